@@ -1,0 +1,189 @@
+//! The `.npz` file of an image's codes.
+
+use std::io::{Cursor, Read, Write};
+
+use ndarray::{Array1, Array2, Array3, ArrayD, ArrayView1, Axis, Ix3, arr0, s};
+use ocdl_math::{Coefficient, Dictionary, SparseCode};
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
+
+use crate::npy::{self, Npy};
+use crate::{Depth, Encoding, FormatError};
+
+/// The most that one array may inflate to.
+const MAX_ARRAY_BYTES: u64 = 4 << 30;
+/// An open boundary adds less than one filter to the grid.
+const MAX_MARGIN: usize = 1024;
+
+/// An image as sparse codes and a lowpass part.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Codes {
+    /// One code, or one for each channel where a grey dictionary coded a colour image.
+    pub planes: Vec<SparseCode>,
+    /// The number of filters in the dictionary.
+    pub filters: usize,
+    /// What the highpass took away, at the size of the image.
+    pub lowpass: Array3<f32>,
+    /// How the image was stored.
+    pub encoding: Encoding,
+}
+
+impl Codes {
+    /// The bytes of the file. The maps of plane c are numbered from c times the filter count.
+    pub fn encode(&self) -> Vec<u8> {
+        let (mut indices, mut values) = (Vec::new(), Vec::new());
+        for (plane, code) in self.planes.iter().enumerate() {
+            for c in code.coefficients() {
+                indices.push([
+                    c.row as i32,
+                    c.column as i32,
+                    (plane * self.filters) as i32 + c.filter as i32,
+                ]);
+                values.push(c.value);
+            }
+        }
+        let grid = self.planes.first().map_or((0, 0), SparseCode::grid);
+        let shape = [grid.0, grid.1, self.planes.len() * self.filters].map(|n| n as i64);
+        let lowpass = match self.lowpass.dim().2 {
+            1 => self.lowpass.index_axis(Axis(2), 0).into_dyn(),
+            _ => self.lowpass.view().into_dyn(),
+        };
+        let arrays = [
+            ("indices", npy::encode(Array2::from(indices).view().into_dyn())),
+            ("values", npy::encode(Array1::from(values).view().into_dyn())),
+            ("shape", npy::encode(ArrayView1::from(&shape).into_dyn())),
+            ("lowpass", npy::encode(lowpass)),
+            ("bits", npy::encode(arr0(self.encoding.depth as i64).view().into_dyn())),
+            ("white", npy::encode(arr0(self.encoding.white).view().into_dyn())),
+        ];
+        let write = || {
+            let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+            for (name, bytes) in arrays {
+                let options =
+                    SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+                archive
+                    .start_file(format!("{name}.npy"), options.large_file(bytes.len() >> 31 > 0))?;
+                archive.write_all(&bytes)?;
+            }
+            archive.finish()
+        };
+        write().expect("writing to memory cannot fail").into_inner()
+    }
+
+    /// Reads a file made for a dictionary of `filters` filters, by ocdl or by `numpy.savez`.
+    pub fn decode(bytes: &[u8], filters: usize) -> Result<Self, FormatError> {
+        let archive = ZipArchive::new(Cursor::new(bytes));
+        let mut archive = Archive(
+            archive.map_err(|_| FormatError::new("not a .npz file; write one with ocdl encode"))?,
+        );
+        let index =
+            |value: f64| if value >= 0.0 && value.fract() == 0.0 { value as u32 } else { u32::MAX };
+        let (shape, indices) = (archive.array("shape", index)?, archive.array("indices", index)?);
+        let values = archive.array("values", |v| v as f32)?;
+        let lowpass = archive.array("lowpass", |v| v as f32)?;
+
+        let lowpass = if lowpass.ndim() == 2 { lowpass.insert_axis(Axis(2)) } else { lowpass };
+        let lowpass = lowpass
+            .into_dimensionality::<Ix3>()
+            .ok()
+            .filter(|l| matches!(l.dim().2, 1 | 3) && !l.is_empty());
+        let lowpass =
+            lowpass.ok_or_else(|| FormatError::new("lowpass must be (H, W) or (H, W, 3)"))?;
+        let (height, width, channels) = lowpass.dim();
+        let covers = |grid: usize, image: usize| (image..image + MAX_MARGIN).contains(&grid);
+        let (grid, maps) = match shape.iter().map(|&n| n as usize).collect::<Vec<_>>()[..] {
+            [rows, columns, maps] if covers(rows, height) && covers(columns, width) => {
+                ((rows, columns), maps)
+            }
+            _ => {
+                return Err(FormatError::new(
+                    "shape must be (rows, columns, filters) and match lowpass",
+                ));
+            }
+        };
+        if maps != filters && maps != channels * filters {
+            return Err(FormatError::new(format!(
+                "these are codes for {maps} filters and the dictionary has {filters}; use the one that made them"
+            )));
+        }
+        if indices.shape() != [values.len(), 3]
+            || !values.iter().chain(&lowpass).all(|v| v.is_finite())
+        {
+            return Err(FormatError::new("indices must be n×3, with n values, all finite"));
+        }
+
+        let outside = || FormatError::new("an index lies outside shape");
+        let mut planes = vec![Vec::new(); maps / filters];
+        for (index, &value) in indices.rows().into_iter().zip(&values) {
+            let (plane, filter) = (index[2] as usize / filters, index[2] % filters as u32);
+            planes.get_mut(plane).ok_or_else(outside)?.push(Coefficient {
+                row: index[0],
+                column: index[1],
+                filter,
+                value,
+            });
+        }
+        let planes =
+            planes.into_iter().map(|plane| SparseCode::new(grid, plane).ok_or_else(outside));
+        Ok(Self {
+            planes: planes.collect::<Result<_, _>>()?,
+            filters,
+            lowpass,
+            encoding: archive.encoding()?,
+        })
+    }
+
+    /// The image: the reconstruction, cropped to the lowpass part and added to it.
+    pub fn image(&self, dictionary: &Dictionary) -> Result<Array3<f32>, FormatError> {
+        let (shape, (height, width, channels)) = (dictionary.shape(), self.lowpass.dim());
+        if shape.filters() != self.filters || self.planes.len() * shape.channels() != channels {
+            return Err(FormatError::new(format!(
+                "these codes were not made with a {shape} dictionary"
+            )));
+        }
+        let mut image = self.lowpass.clone();
+        for (code, mut target) in
+            self.planes.iter().zip(image.axis_chunks_iter_mut(Axis(2), shape.channels()))
+        {
+            target += &code.synthesise(dictionary).slice(s![..height, ..width, ..]);
+        }
+        Ok(image)
+    }
+}
+
+struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
+
+impl Archive<'_> {
+    fn array<T>(
+        &mut self,
+        name: &str,
+        convert: impl Fn(f64) -> T,
+    ) -> Result<ArrayD<T>, FormatError> {
+        let refuse = |reason: &dyn ToString| {
+            FormatError::new(format!("array {name}: {}", reason.to_string()))
+        };
+        let entry = self.0.by_name(&format!("{name}.npy")).map_err(|e| refuse(&e))?;
+        let size = entry.size();
+        if size > MAX_ARRAY_BYTES {
+            return Err(refuse(&"larger than the limit of 4 GiB"));
+        }
+        let mut bytes = Vec::new();
+        entry.take(size + 1).read_to_end(&mut bytes).map_err(|e| refuse(&e))?;
+        Npy::parse(&bytes).and_then(|file| file.read(convert)).map_err(|e| refuse(&e))
+    }
+
+    /// Files from other programs lack these arrays.
+    fn encoding(&mut self) -> Result<Encoding, FormatError> {
+        if self.0.index_for_name("bits.npy").is_none() {
+            return Ok(Encoding::default());
+        }
+        let bits = self.array("bits", |v| v as u8)?.first().copied();
+        let depth = [Depth::Eight, Depth::Sixteen, Depth::Float]
+            .into_iter()
+            .find(|&d| Some(d as u8) == bits);
+        match (depth, self.array("white", |v| v as f32)?.first()) {
+            (Some(depth), Some(&white)) if white.is_normal() => Ok(Encoding { depth, white }),
+            _ => Err(FormatError::new("bits must be 8, 16 or 32, and white a number")),
+        }
+    }
+}

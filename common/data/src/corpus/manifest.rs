@@ -1,0 +1,103 @@
+//! The sorted keys of a corpus, at four bytes a key beyond their text.
+
+use futures::TryStreamExt;
+use rayon::slice::ParallelSliceMut;
+
+use super::CorpusError;
+use crate::{Store, StoreError};
+
+/// The longest key that a manifest holds, in bytes.
+pub(super) const MAX_KEY: usize = 4096;
+
+/// A sorted list of distinct keys.
+#[derive(Debug, Default)]
+pub struct Manifest {
+    /// The keys in the order of their arrival, each ended by a newline.
+    text: String,
+    /// Where each key starts, in sorted order.
+    starts: Vec<u32>,
+}
+
+impl Manifest {
+    /// Adds a key that has no control characters. [`Manifest::sort`] must follow.
+    pub(super) fn push(&mut self, key: &str) -> Result<(), CorpusError> {
+        self.starts.push(self.text.len().try_into().map_err(|_| CorpusError::TooManyKeys)?);
+        self.text.push_str(key);
+        self.text.push('\n');
+        Ok(())
+    }
+
+    /// Sorts the keys, and drops repeats and those that `keep` refuses.
+    pub(super) fn sort(&mut self, mut keep: impl FnMut(&str) -> bool) {
+        let Self { text, starts } = self;
+        starts.retain(|&start| keep(key_at(text, start)));
+        // A newline sorts before any character of a key, so there is no need to find the ends.
+        let bytes = text.as_bytes();
+        let from =
+            |start: u32| &bytes[start as usize..bytes.len().min(start as usize + MAX_KEY + 1)];
+        starts.par_sort_unstable_by(|&a, &b| from(a).cmp(from(b)));
+        starts.dedup_by(|a, b| key_at(text, *a) == key_at(text, *b));
+    }
+
+    /// The number of keys.
+    pub fn len(&self) -> usize {
+        self.starts.len()
+    }
+
+    /// Whether there are no keys.
+    pub fn is_empty(&self) -> bool {
+        self.starts.is_empty()
+    }
+
+    /// The key at `index`, which must be below [`Manifest::len`].
+    pub fn key(&self, index: usize) -> &str {
+        key_at(&self.text, self.starts[index])
+    }
+
+    /// All keys, in order.
+    pub fn keys(&self) -> impl ExactSizeIterator<Item = &str> {
+        (0..self.len()).map(|index| self.key(index))
+    }
+
+    fn lines(&self) -> impl Iterator<Item = &[u8]> {
+        let line = |&start: &u32| {
+            &self.text.as_bytes()[start as usize..][..=key_at(&self.text, start).len()]
+        };
+        self.starts.iter().map(line)
+    }
+
+    /// The CRC-32 of the stored form.
+    pub fn checksum(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        self.lines().for_each(|line| hasher.update(line));
+        hasher.finalize()
+    }
+
+    /// Stores the keys in order, one to a line.
+    pub async fn save(&self, store: &Store, key: &str) -> Result<(), StoreError> {
+        store.put_pieces(key, self.text.len(), self.lines()).await
+    }
+
+    /// Reads what [`Manifest::save`] stored. Returns `None` unless it matches `checksum`.
+    pub async fn load(store: &Store, key: &str, checksum: u32) -> Result<Option<Self>, StoreError> {
+        let object = store.get(key).await?;
+        let Ok(size) = u32::try_from(object.size()) else { return Ok(None) };
+        let mut bytes = Vec::with_capacity(size as usize);
+        let mut chunks = object.chunks();
+        while let Some(chunk) = chunks.try_next().await? {
+            bytes.extend_from_slice(&chunk);
+        }
+        let intact = crc32fast::hash(&bytes) == checksum;
+        Ok(String::from_utf8(bytes).ok().filter(|_| intact).map(|text| {
+            let start = |next: &mut u32, line: &str| {
+                Some(std::mem::replace(next, *next + line.len() as u32))
+            };
+            Self { starts: text.split_inclusive('\n').scan(0, start).collect(), text }
+        }))
+    }
+}
+
+fn key_at(text: &str, start: u32) -> &str {
+    let rest = &text[start as usize..];
+    rest.split_once('\n').map_or(rest, |(key, _)| key)
+}

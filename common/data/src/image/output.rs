@@ -1,0 +1,155 @@
+//! Writing images.
+
+use std::io::Cursor;
+
+use image::codecs::jpeg::JpegEncoder;
+use image::codecs::pnm::{PnmEncoder, PnmSubtype, SampleEncoding};
+use image::{ExtendedColorType as Colour, ImageEncoder, ImageFormat};
+use ndarray::{ArrayView3, Axis};
+use tiff::encoder::{TiffEncoder, colortype};
+
+use crate::{FormatError, npy};
+
+/// The precision of an image file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Depth {
+    /// 8 bits or fewer.
+    Eight = 8,
+    /// Unsigned 16 bits.
+    Sixteen = 16,
+    /// Anything wider.
+    Float = 32,
+}
+
+/// How values were stored, so that results can be stored alike.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Encoding {
+    /// The precision.
+    pub depth: Depth,
+    /// The stored value of 1.
+    pub white: f32,
+}
+
+impl Default for Encoding {
+    fn default() -> Self {
+        Self { depth: Depth::Eight, white: 255.0 }
+    }
+}
+
+/// A format that images can be written in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OutputFormat(Option<ImageFormat>);
+
+impl OutputFormat {
+    pub(crate) const PNG: Self = Self(Some(ImageFormat::Png));
+
+    /// The format that the extension of `name` stands for.
+    pub fn of(name: &str) -> Result<Self, FormatError> {
+        let extension = name.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
+        match extension.as_str() {
+            "npy" => Ok(Self(None)),
+            "png" | "tif" | "tiff" | "jpg" | "jpeg" | "webp" | "bmp" | "pgm" | "ppm" | "pnm" => {
+                Ok(Self(ImageFormat::from_extension(extension)))
+            }
+            _ => Err(FormatError::new(
+                "the name must end in .png, .tif, .npy, .jpg, .webp, .bmp, .pgm or .ppm",
+            )),
+        }
+    }
+
+    /// The file for an image of 1 or 3 channels. Floats are not clipped, and missing values stay
+    /// NaN. In integers they are black, and in PNG transparent.
+    pub fn encode(
+        self,
+        image: ArrayView3<'_, f32>,
+        encoding: Encoding,
+    ) -> Result<Vec<u8>, FormatError> {
+        let (rows, columns, channels) = image.dim();
+        let (width, height) = (columns as u32, rows as u32);
+        let floats = || &image * if encoding.depth == Depth::Float { encoding.white } else { 1.0 };
+        let alpha = self == Self::PNG && image.iter().any(|v| v.is_nan());
+        let samples = |white: f32, opaque: f32| {
+            image.rows().into_iter().flat_map(move |pixel| {
+                let cover = if pixel.iter().any(|v| v.is_nan()) { 0.0 } else { opaque };
+                pixel.into_iter().map(move |v| v * white + 0.5).chain(alpha.then_some(cover))
+            })
+        };
+        let bytes = || samples(255.0, 255.0).map(|v| v as u8).collect::<Vec<_>>();
+        let white = if encoding.depth == Depth::Sixteen { encoding.white } else { 65535.0 };
+        let words = || samples(white, 65535.0).map(|v| v as u16).collect::<Vec<_>>();
+        let kind = channels - 1 + usize::from(alpha);
+        let (narrow, wide) = (
+            [Colour::L8, Colour::La8, Colour::Rgb8, Colour::Rgba8][kind],
+            [Colour::L16, Colour::La16, Colour::Rgb16, Colour::Rgba16][kind],
+        );
+
+        let mut file = Cursor::new(Vec::new());
+        match self.0 {
+            None if channels == 1 => {
+                return Ok(npy::encode(floats().index_axis(Axis(2), 0).into_dyn()));
+            }
+            None => return Ok(npy::encode(floats().view().into_dyn())),
+            Some(ImageFormat::Tiff) => {
+                let mut tiff = TiffEncoder::new(&mut file).map_err(FormatError::new)?;
+                let floats = || floats().iter().copied().collect::<Vec<_>>();
+                match (encoding.depth, channels) {
+                    (Depth::Eight, 1) => {
+                        tiff.write_image::<colortype::Gray8>(width, height, &bytes())
+                    }
+                    (Depth::Eight, _) => {
+                        tiff.write_image::<colortype::RGB8>(width, height, &bytes())
+                    }
+                    (Depth::Sixteen, 1) => {
+                        tiff.write_image::<colortype::Gray16>(width, height, &words())
+                    }
+                    (Depth::Sixteen, _) => {
+                        tiff.write_image::<colortype::RGB16>(width, height, &words())
+                    }
+                    (Depth::Float, 1) => {
+                        tiff.write_image::<colortype::Gray32Float>(width, height, &floats())
+                    }
+                    (Depth::Float, _) => {
+                        tiff.write_image::<colortype::RGB32Float>(width, height, &floats())
+                    }
+                }
+                .map_err(FormatError::new)?;
+            }
+            Some(format) => match format {
+                ImageFormat::Png if encoding.depth != Depth::Eight => {
+                    image::write_buffer_with_format(
+                        &mut file,
+                        bytemuck::cast_slice(&words()),
+                        width,
+                        height,
+                        wide,
+                        format,
+                    )
+                }
+                ImageFormat::Jpeg => JpegEncoder::new_with_quality(&mut file, 95).write_image(
+                    &bytes(),
+                    width,
+                    height,
+                    narrow,
+                ),
+                ImageFormat::Pnm => {
+                    let subtype =
+                        if channels == 1 { PnmSubtype::Graymap } else { PnmSubtype::Pixmap };
+                    let encoder =
+                        PnmEncoder::new(&mut file).with_subtype(subtype(SampleEncoding::Binary));
+                    encoder.write_image(&bytes(), width, height, narrow)
+                }
+                _ => image::write_buffer_with_format(
+                    &mut file,
+                    &bytes(),
+                    width,
+                    height,
+                    narrow,
+                    format,
+                ),
+            }
+            .map_err(FormatError::new)?,
+        }
+        Ok(file.into_inner())
+    }
+}

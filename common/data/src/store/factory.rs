@@ -1,0 +1,234 @@
+//! The one place where cloud clients are built.
+//!
+//! Left to itself, object_store turns to the cloud's metadata address whenever it finds no
+//! credentials. Here that happens only when the user asks for it; otherwise the store is refused
+//! before any request.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as S3};
+use object_store::azure::{AzureConfigKey as Azure, MicrosoftAzureBuilder};
+use object_store::gcp::{GcpCredential, GoogleCloudStorageBuilder, GoogleConfigKey as Gcs};
+use object_store::list::PaginatedListStore;
+use object_store::{ClientOptions, ObjectStore, RetryConfig, StaticCredentialProvider};
+
+use super::location::Provider;
+
+/// What to do about a bucket for which the environment has no credentials.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Credentials {
+    /// Refuse.
+    #[default]
+    Required,
+    /// Send unsigned requests.
+    Anonymous,
+    /// Ask the cloud's metadata service for the machine's identity.
+    Instance,
+}
+
+pub(super) trait Bucket: ObjectStore + PaginatedListStore {}
+impl<T: ObjectStore + PaginatedListStore> Bucket for T {}
+
+pub(super) type Environment = BTreeMap<String, String>;
+
+pub(super) fn environment() -> Environment {
+    let text = |(key, value): (std::ffi::OsString, std::ffi::OsString)| {
+        Some((key.into_string().ok()?, value.into_string().ok()?))
+    };
+    std::env::vars_os().filter_map(text).collect()
+}
+
+pub(super) fn build(
+    provider: Provider,
+    bucket: &str,
+    credentials: Credentials,
+    environment: &Environment,
+) -> Result<Arc<dyn Bucket>, String> {
+    match provider {
+        Provider::S3 => s3(bucket, credentials, environment),
+        Provider::Gcs => gcs(bucket, credentials, environment),
+        Provider::Azure => azure(bucket, credentials, environment),
+    }
+}
+
+fn s3(
+    bucket: &str,
+    credentials: Credentials,
+    environment: &Environment,
+) -> Result<Arc<dyn Bucket>, String> {
+    let builder =
+        AmazonS3Builder::new().with_client_options(client(environment)).with_retry(retry());
+    let mut builder =
+        settings(environment, "AWS_").fold(builder, |b, (key, value)| b.with_config(key, value));
+    let has = |keys: &[S3]| keys.iter().all(|key| builder.get_config_value(key).is_some());
+    let configured = has(&[S3::AccessKeyId, S3::SecretAccessKey])
+        || has(&[S3::WebIdentityTokenFile, S3::RoleArn])
+        || has(&[S3::ContainerCredentialsFullUri, S3::ContainerAuthorizationTokenFile]);
+    match credentials {
+        Credentials::Required if !configured => {
+            return Err(missing("AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"));
+        }
+        Credentials::Anonymous if !configured => {
+            builder =
+                builder.with_skip_signature(true).with_access_key_id("").with_secret_access_key("");
+        }
+        _ => {}
+    }
+    shared(builder.with_bucket_name(bucket).build())
+}
+
+fn gcs(
+    bucket: &str,
+    credentials: Credentials,
+    environment: &Environment,
+) -> Result<Arc<dyn Bucket>, String> {
+    let builder = GoogleCloudStorageBuilder::new()
+        .with_client_options(client(environment))
+        .with_retry(retry());
+    let mut builder =
+        settings(environment, "GOOGLE_").fold(builder, |b, (key, value)| b.with_config(key, value));
+    let login = environment
+        .get("HOME")
+        .map(|home| Path::new(home).join(".config/gcloud/application_default_credentials.json"));
+    let keys = [Gcs::ServiceAccount, Gcs::ServiceAccountKey, Gcs::ApplicationCredentials];
+    let configured = keys.iter().any(|key| builder.get_config_value(key).is_some())
+        || login.is_some_and(|file| file.exists());
+    let fixed = |bearer| Arc::new(StaticCredentialProvider::new(GcpCredential { bearer }));
+    match (builder.get_config_value(&Gcs::BearerToken), credentials) {
+        (Some(token), _) => builder = builder.with_credentials(fixed(token)),
+        (None, Credentials::Required) if !configured => {
+            return Err(missing("GOOGLE_APPLICATION_CREDENTIALS"));
+        }
+        // Skipping signatures does not cover writes, which would still look for a token.
+        (None, Credentials::Anonymous) if !configured => {
+            builder = builder.with_skip_signature(true).with_credentials(fixed(String::new()));
+        }
+        _ => {}
+    }
+    shared(builder.with_bucket_name(bucket).build())
+}
+
+fn azure(
+    bucket: &str,
+    credentials: Credentials,
+    environment: &Environment,
+) -> Result<Arc<dyn Bucket>, String> {
+    let builder =
+        MicrosoftAzureBuilder::new().with_client_options(client(environment)).with_retry(retry());
+    let builder =
+        settings(environment, "AZURE_").fold(builder, |b, (key, value)| b.with_config(key, value));
+    let has = |keys: &[Azure]| {
+        keys.iter().all(|key| builder.get_config_value(key).is_some_and(|v| v != "false"))
+    };
+    let kinds: [(&str, &[Azure]); 6] = [
+        ("bearer_token", &[Azure::Token]),
+        ("access_key", &[Azure::AccessKey]),
+        ("workload_identity", &[Azure::ClientId, Azure::AuthorityId, Azure::FederatedTokenFile]),
+        ("client_secret", &[Azure::ClientId, Azure::AuthorityId, Azure::ClientSecret]),
+        ("sas_token", &[Azure::SasKey]),
+        ("azure_cli", &[Azure::UseAzureCli]),
+    ];
+    let of_kind = |kind| builder.clone().with_config(Azure::CredentialType, kind);
+    let builder = match (kinds.iter().find(|(_, keys)| has(keys)), credentials) {
+        (Some(&(kind, _)), _) => of_kind(kind),
+        (None, Credentials::Instance) => of_kind("managed_identity"),
+        (None, Credentials::Anonymous) => {
+            of_kind("bearer_token").with_bearer_token_authorization("").with_skip_signature(true)
+        }
+        (None, Credentials::Required) => {
+            return Err(missing("AZURE_STORAGE_ACCOUNT_NAME and AZURE_STORAGE_ACCOUNT_KEY"));
+        }
+    };
+    shared(builder.with_container_name(bucket).build())
+}
+
+/// The variables that start with `prefix` and name a setting. Empty ones count as unset.
+fn settings<'a, Key: FromStr>(
+    environment: &'a Environment,
+    prefix: &'a str,
+) -> impl Iterator<Item = (Key, &'a str)> {
+    let relevant = environment
+        .iter()
+        .filter(move |(name, value)| name.starts_with(prefix) && !value.trim().is_empty());
+    relevant
+        .filter_map(|(name, value)| Some((name.to_ascii_lowercase().parse().ok()?, value.trim())))
+}
+
+/// A transfer may take any time, but may not stall. An `http://` endpoint is taken at its word.
+fn client(environment: &Environment) -> ClientOptions {
+    let is_plain = |(name, value): (&String, &String)| {
+        (name.contains("ENDPOINT") || name.ends_with("BASE_URL")) && value.starts_with("http://")
+    };
+    ClientOptions::new()
+        .with_timeout_disabled()
+        .with_read_timeout(Duration::from_secs(60))
+        .with_allow_http(environment.iter().any(is_plain))
+}
+
+/// Short, because the coordinator retries whole tasks, on any worker, and says why.
+fn retry() -> RetryConfig {
+    RetryConfig { max_retries: 3, retry_timeout: Duration::from_secs(10), ..RetryConfig::default() }
+}
+
+fn missing(variables: &str) -> String {
+    format!(
+        "no credentials: set {variables}, or pass --credentials anonymous for a public bucket \
+         or --credentials instance for this machine's identity"
+    )
+}
+
+fn shared(store: object_store::Result<impl Bucket>) -> Result<Arc<dyn Bucket>, String> {
+    Ok(Arc::new(store.map_err(|error| error.to_string())?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn builds(
+        provider: Provider,
+        credentials: Credentials,
+        variables: &[(&str, &str)],
+    ) -> Result<(), String> {
+        let environment =
+            variables.iter().map(|&(name, value)| (name.into(), value.into())).collect();
+        build(provider, "bucket", credentials, &environment).map(drop)
+    }
+
+    #[test]
+    fn without_credentials_no_client_is_built() {
+        let unhelpful = [
+            ("AWS_ENDPOINT", "http://127.0.0.1:9"),
+            ("AWS_ACCESS_KEY_ID", ""),
+            ("AWS_SECRET_ACCESS_KEY", ""),
+            ("AWS_ROLE_ARN", "role"),
+            ("AZURE_STORAGE_ACCOUNT_NAME", "account"),
+            ("AZURE_CLIENT_ID", "client"),
+            ("TOKEN", "stray"),
+        ];
+        for provider in [Provider::S3, Provider::Gcs, Provider::Azure] {
+            let refusal = builds(provider, Credentials::Required, &unhelpful).unwrap_err();
+            assert!(refusal.starts_with("no credentials"), "{refusal}");
+            builds(provider, Credentials::Anonymous, &unhelpful).unwrap();
+        }
+    }
+
+    #[test]
+    fn static_credentials_are_enough() {
+        let variables = [
+            ("AWS_ACCESS_KEY_ID", "id"),
+            ("AWS_SECRET_ACCESS_KEY", "secret"),
+            ("GOOGLE_BEARER_TOKEN", "token"),
+            ("AZURE_STORAGE_ACCOUNT_NAME", "account"),
+            ("AZURE_STORAGE_ACCOUNT_KEY", "c2VjcmV0"),
+        ];
+        for provider in [Provider::S3, Provider::Gcs, Provider::Azure] {
+            builds(provider, Credentials::Required, &variables).unwrap();
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Where data lives: a local path, or a bucket and prefix.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// A cloud provider.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Provider {
+    S3,
+    Gcs,
+    Azure,
+}
+
+const SCHEMES: [(&str, Provider); 3] =
+    [("s3", Provider::S3), ("gs", Provider::Gcs), ("az", Provider::Azure)];
+
+/// An absolute local path, or an `s3://`, `gs://` or `az://` URL. Text is taken literally: `%`, `#`
+/// and `?` are ordinary characters of a name.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Location {
+    pub(super) bucket: Option<(Provider, String)>,
+    /// Without a slash at either end.
+    pub(super) path: String,
+}
+
+impl Location {
+    /// The folder and the name of the last component, if there is one.
+    pub fn split(&self) -> Option<(Self, &str)> {
+        let (parent, name) = self.path.rsplit_once('/').unwrap_or(("", &self.path));
+        (!name.is_empty())
+            .then(|| (Self { bucket: self.bucket.clone(), path: parent.into() }, name))
+    }
+
+    /// The location of `key` below this one.
+    pub fn join(&self, key: &str) -> Self {
+        let path = match (self.path.as_str(), key) {
+            (only, "") | ("", only) => only.to_owned(),
+            (path, key) => format!("{path}/{key}"),
+        };
+        Self { bucket: self.bucket.clone(), path }
+    }
+
+    pub(crate) fn local_path(&self) -> Option<std::path::PathBuf> {
+        self.bucket.is_none().then(|| Path::new("/").join(&self.path))
+    }
+}
+
+impl FromStr for Location {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (scheme, rest) = text.split_once("://").unwrap_or(("file", text));
+        if scheme == "file" {
+            return local(Path::new(rest));
+        }
+        let Some(&(_, provider)) = SCHEMES.iter().find(|(s, _)| s.eq_ignore_ascii_case(scheme))
+        else {
+            return Err("expected a local path, or an s3://, gs:// or az:// URL".into());
+        };
+        let (bucket, path) = rest.split_once('/').unwrap_or((rest, ""));
+        if bucket.is_empty()
+            || !bucket.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+        {
+            return Err(
+                "expected a bucket name after ://; credentials go in the environment".into()
+            );
+        }
+        Ok(Self { bucket: Some((provider, bucket.into())), path: path.trim_matches('/').into() })
+    }
+}
+
+/// Resolves the folders of `path` that exist, so that one place has one name. A file keeps its own
+/// name, even if it is a link.
+fn local(path: &Path) -> Result<Location, String> {
+    let absolute = std::path::absolute(path).map_err(|error| error.to_string())?;
+    let resolve =
+        |folder: &Path| Some(folder.canonicalize().ok()?.join(absolute.strip_prefix(folder).ok()?));
+    let resolved = absolute.ancestors().filter(|folder| folder.is_dir()).find_map(resolve);
+    let text =
+        resolved.as_deref().unwrap_or(&absolute).to_str().ok_or("the path is not valid UTF-8")?;
+    Ok(Location { bucket: None, path: text.trim_matches('/').into() })
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some((provider, bucket)) = &self.bucket {
+            let (scheme, _) = SCHEMES.iter().find(|(_, p)| p == provider).ok_or(fmt::Error)?;
+            write!(f, "{scheme}://{bucket}")?;
+        }
+        write!(f, "/{}", self.path)
+    }
+}
+
+impl TryFrom<String> for Location {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Location> for String {
+    fn from(location: Location) -> Self {
+        location.to_string()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn urls_are_literal_and_carry_no_secrets() {
+        let location: Location = "s3://bucket/a b/100%#1/".parse().unwrap();
+        assert_eq!(location.join("é.png").to_string(), "s3://bucket/a b/100%#1/é.png");
+        for text in ["s3://key:secret@bucket/x", "s3://", "https://example.org/x", ""] {
+            assert!(text.parse::<Location>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn one_folder_has_one_name() {
+        assert_eq!("./src/../src/new/".parse::<Location>(), "src/new".parse());
+    }
+}

@@ -1,0 +1,292 @@
+//! FFT-domain ADMM for CBPDN (Wohlberg 2016), on the split `x = y`:
+//!
+//! ```text
+//! x ← argmin ½‖Dx − s‖² + (ρ/2)‖x − z‖²,  z = y − u
+//! y ← soft(αx + (1 − α)y + u, λ/ρ)
+//! u ← u + αx + (1 − α)y_old − y
+//! ```
+//!
+//! In each frequency bin `x = z + Dᴴe` with `e = (ρI + DDᴴ)⁻¹(s − Dz)`: Sherman–Morrison for grey,
+//! and its rank-3 form for colour. The residual of `x` is `ρe`, which also serves as the dual point.
+//! Missing values of `s` are replaced by the previous `Dx`, which makes this a proximal ADMM for the
+//! masked problem.
+
+use ndarray::{Array3, Axis};
+use num_complex::{Complex32, Complex64};
+use rayon::prelude::*;
+
+use super::duality::{Certificate, lower_bound};
+use super::fft::Fft2;
+use super::{Effort, Problem, Solution, flat};
+use crate::dictionary::dot;
+use crate::{Coefficient, SparseCode};
+
+const RELAXATION: f32 = 1.8;
+const ITERATIONS_PER_CHECK: usize = 10;
+const LEARNING_ITERATIONS: usize = 30;
+/// ρ is left alone after this many iterations, as the convergence proof requires.
+const BALANCED_ITERATIONS: usize = 200;
+
+type Spectrum = Vec<Complex32>;
+
+pub(super) fn solve(problem: &Problem) -> Solution {
+    let mut admm = Admm::new(problem);
+    let Effort::Gap(tolerance) = problem.coding.effort else {
+        admm.iterate(LEARNING_ITERATIONS);
+        return admm.solution();
+    };
+    let mut certificate = Certificate::new(tolerance);
+    loop {
+        admm.iterate(ITERATIONS_PER_CHECK);
+        let solution = admm.solution();
+        if certificate.settles(solution.functional, admm.lower_bound()) {
+            return Solution { gap: certificate.gap(), ..solution };
+        }
+    }
+}
+
+/// The variables of one filter.
+struct Map {
+    /// The filter's spectrum, by channel.
+    filter: Vec<Spectrum>,
+    y: Vec<f32>,
+    u: Vec<f32>,
+    /// The spectrum of `y − u`.
+    z: Spectrum,
+    /// `‖x − y‖²`, `‖y − y_old‖²`, `‖y‖²` and `‖u‖²`.
+    norms: [f64; 4],
+}
+
+struct Admm<'a> {
+    problem: &'a Problem<'a>,
+    fft: Fft2,
+    maps: Vec<Map>,
+    /// The spectrum of the signal with its missing values filled in, by channel.
+    target: Vec<Spectrum>,
+    /// `DDᴴ` by bin, row and column.
+    gram: Vec<Complex32>,
+    /// `e`, by channel.
+    error: Vec<Spectrum>,
+    rho: f32,
+    iterations: usize,
+}
+
+impl<'a> Admm<'a> {
+    fn new(problem: &'a Problem<'a>) -> Self {
+        let (shape, fft) = (problem.shape, Fft2::new(problem.grid()));
+        let maps: Vec<Map> = (0..shape.filters)
+            .into_par_iter()
+            .map(|m| {
+                let mut padded = Array3::zeros(problem.signal.dim());
+                for (tap, &value) in problem.dictionary.filter(m).iter().enumerate() {
+                    let pixel = tap / shape.channels;
+                    padded[[pixel / shape.width, pixel % shape.width, tap % shape.channels]] =
+                        value;
+                }
+                Map {
+                    filter: spectra(&fft, &padded),
+                    y: vec![0.0; problem.pixels()],
+                    u: vec![0.0; problem.pixels()],
+                    z: vec![Complex32::ZERO; fft.bins()],
+                    norms: [0.0; 4],
+                }
+            })
+            .collect();
+        let channels = shape.channels;
+        let mut gram = vec![Complex32::ZERO; fft.bins() * channels * channels];
+        for Map { filter, .. } in &maps {
+            for (bin, matrix) in gram.chunks_exact_mut(channels * channels).enumerate() {
+                for (index, value) in matrix.iter_mut().enumerate() {
+                    *value += filter[index / channels][bin] * filter[index % channels][bin].conj();
+                }
+            }
+        }
+        let signal = flat(&problem.signal);
+        let level = (dot(signal, signal) / signal.len() as f64).sqrt().max(1e-20) as f32;
+        let values = problem.dictionary.values();
+        let energy = (dot(values, values) as f32 / shape.filters as f32).max(1e-12);
+        let rho = (crate::knob("RHO", 1.5) * problem.coding.lambda / level / energy.sqrt())
+            .clamp(1e-3, 1e2)
+            * energy;
+        let target = spectra(&fft, &problem.signal);
+        Self { problem, error: target.clone(), target, gram, maps, fft, rho, iterations: 0 }
+    }
+
+    fn iterate(&mut self, count: usize) {
+        for _ in 0..count {
+            self.balance();
+            self.solve_bins();
+            self.update_maps();
+            self.fill_missing();
+            self.iterations += 1;
+        }
+    }
+
+    /// Computes `e`.
+    fn solve_bins(&mut self) {
+        self.error.par_iter_mut().zip(&self.target).enumerate().for_each(|(c, (error, target))| {
+            error.copy_from_slice(target);
+            for map in &self.maps {
+                for ((e, d), z) in error.iter_mut().zip(&map.filter[c]).zip(&map.z) {
+                    *e -= d * z;
+                }
+            }
+        });
+        match &mut self.error[..] {
+            [red, green, blue] => {
+                for (bin, gram) in self.gram.as_chunks::<9>().0.iter().enumerate() {
+                    [red[bin], green[bin], blue[bin]] =
+                        solve_3x3(gram, self.rho, [red[bin], green[bin], blue[bin]]);
+                }
+            }
+            grey => grey[0].iter_mut().zip(&self.gram).for_each(|(e, g)| *e /= self.rho + g.re),
+        }
+    }
+
+    fn update_maps(&mut self) {
+        let threshold = self.problem.coding.lambda / self.rho;
+        let buffers = || {
+            (self.fft.scratch(), vec![0.0; self.problem.pixels()], vec![0.0; self.problem.pixels()])
+        };
+        self.maps.par_iter_mut().for_each_init(buffers, |(scratch, x, change), map| {
+            add_correlation(&map.filter, &self.error, &mut map.z);
+            self.fft.inverse(&mut map.z, x, scratch);
+            for (((x, y), u), change) in
+                x.iter_mut().zip(&mut map.y).zip(&mut map.u).zip(&mut *change)
+            {
+                let sum = RELAXATION * *x + (1.0 - RELAXATION) * *y + *u;
+                *u = sum.clamp(-threshold, threshold);
+                (*change, *y) = (sum - *u - *y, sum - *u);
+                *x -= *y;
+            }
+            if (self.iterations + 1).is_multiple_of(ITERATIONS_PER_CHECK) {
+                map.norms = [&*x, &*change, &map.y, &map.u].map(|v| dot(v, v));
+            }
+            x.iter_mut().zip(&map.y).zip(&map.u).for_each(|((z, y), u)| *z = y - u);
+            self.fft.forward(x, &mut map.z, scratch);
+        });
+    }
+
+    fn fill_missing(&mut self) {
+        let Some(mask) = &self.problem.mask else { return };
+        let mut filled = self.signal_of(&self.target) - self.signal_of(&self.error) * self.rho;
+        ndarray::azip!((v in &mut filled, &s in &self.problem.signal, &known in mask) {
+            *v = if known > 0.0 { s } else { *v };
+        });
+        self.target = spectra(&self.fft, &filled);
+    }
+
+    /// Moves ρ towards the value at which the relative primal and dual residuals are in balance.
+    fn balance(&mut self) {
+        if !(1..=BALANCED_ITERATIONS).contains(&self.iterations)
+            || !self.iterations.is_multiple_of(ITERATIONS_PER_CHECK)
+        {
+            return;
+        }
+        let [primal, dual, y, u] =
+            std::array::from_fn(|k| self.maps.iter().map(|map| map.norms[k]).sum::<f64>());
+        let ratio = ((primal / y) / (dual / u)).sqrt() / crate::knob("XI", 5.0) as f64;
+        if !ratio.is_finite() || (0.7..1.4).contains(&ratio) {
+            return;
+        }
+        let factor = ratio.sqrt().clamp(0.5, 2.0) as f32;
+        self.rho *= factor;
+        self.maps.par_iter_mut().for_each_init(
+            || self.fft.scratch(),
+            |scratch, map| {
+                map.u.iter_mut().for_each(|u| *u /= factor);
+                let mut z: Vec<f32> = map.y.iter().zip(&map.u).map(|(y, u)| y - u).collect();
+                self.fft.forward(&mut z, &mut map.z, scratch);
+            },
+        );
+    }
+
+    fn solution(&self) -> Solution {
+        let columns = self.problem.grid().1;
+        let mut coefficients = Vec::new();
+        for (filter, map) in self.maps.iter().enumerate() {
+            let nonzeros = map.y.iter().enumerate().filter(|(_, value)| **value != 0.0);
+            coefficients.extend(nonzeros.map(|(pixel, &value)| Coefficient {
+                row: (pixel / columns) as u32,
+                column: (pixel % columns) as u32,
+                filter: filter as u32,
+                value,
+            }));
+        }
+        let l1: f64 = coefficients.iter().map(|c| f64::from(c.value.abs())).sum();
+        let code = SparseCode::sorted(self.problem.grid(), coefficients);
+        let residual =
+            self.masked(&self.problem.signal - &code.synthesise(self.problem.dictionary));
+        let functional = 0.5 * dot(flat(&residual), flat(&residual))
+            + f64::from(self.problem.coding.lambda) * l1;
+        Solution { code, residual, functional, gap: 1.0 }
+    }
+
+    fn lower_bound(&self) -> f64 {
+        let residual = self.masked(self.signal_of(&self.error) * self.rho);
+        let transformed = spectra(&self.fft, &residual);
+        let peak_of = |map: &Map| {
+            let mut spectrum = vec![Complex32::ZERO; self.fft.bins()];
+            let mut correlation = vec![0.0; self.problem.pixels()];
+            add_correlation(&map.filter, &transformed, &mut spectrum);
+            self.fft.inverse(&mut spectrum, &mut correlation, &mut self.fft.scratch());
+            correlation.iter().fold(0.0f32, |peak, c| peak.max(c.abs()))
+        };
+        let peak = self.maps.par_iter().map(peak_of).reduce(|| 0.0, f32::max);
+        let residual = flat(&residual);
+        let overlap = dot(residual, flat(&self.problem.signal));
+        lower_bound(dot(residual, residual), overlap, (peak / self.problem.coding.lambda).into())
+    }
+
+    fn masked(&self, signal: Array3<f32>) -> Array3<f32> {
+        match &self.problem.mask {
+            Some(mask) => signal * mask,
+            None => signal,
+        }
+    }
+
+    fn signal_of(&self, spectra: &[Spectrum]) -> Array3<f32> {
+        let mut signal = Array3::zeros(self.problem.signal.dim());
+        let (mut plane, mut scratch) = (vec![0.0; self.problem.pixels()], self.fft.scratch());
+        for (mut channel, spectrum) in signal.axis_iter_mut(Axis(2)).zip(spectra) {
+            self.fft.inverse(&mut spectrum.clone(), &mut plane, &mut scratch);
+            channel.iter_mut().zip(&plane).for_each(|(v, &value)| *v = value);
+        }
+        signal
+    }
+}
+
+fn spectra(fft: &Fft2, signal: &Array3<f32>) -> Vec<Spectrum> {
+    let mut scratch = fft.scratch();
+    let transform = |channel: ndarray::ArrayView2<'_, f32>| {
+        let mut spectrum = vec![Complex32::ZERO; fft.bins()];
+        fft.forward(&mut channel.iter().copied().collect::<Vec<_>>(), &mut spectrum, &mut scratch);
+        spectrum
+    };
+    signal.axis_iter(Axis(2)).map(transform).collect()
+}
+
+/// Adds `dᴴ · signal` to `sum`.
+fn add_correlation(filter: &[Spectrum], signal: &[Spectrum], sum: &mut [Complex32]) {
+    for (filter, signal) in filter.iter().zip(signal) {
+        sum.iter_mut().zip(filter).zip(signal).for_each(|((sum, d), s)| *sum += d.conj() * s);
+    }
+}
+
+/// Solves `(ρI + G)e = b` by elimination, which needs no pivoting as G is positive semidefinite.
+fn solve_3x3(gram: &[Complex32; 9], rho: f32, b: [Complex32; 3]) -> [Complex32; 3] {
+    let widen = |v: Complex32| Complex64::new(v.re.into(), v.im.into());
+    let (mut matrix, mut b) = (gram.map(widen), b.map(widen));
+    (0..3).for_each(|k| matrix[4 * k] += f64::from(rho));
+    for pivot in 0..3 {
+        for row in (0..3).filter(|&row| row != pivot) {
+            let factor = matrix[3 * row + pivot] / matrix[4 * pivot].re;
+            for column in 0..3 {
+                matrix[3 * row + column] -= factor * matrix[3 * pivot + column];
+            }
+            b[row] -= factor * b[pivot];
+        }
+    }
+    std::array::from_fn(|k| b[k] / matrix[4 * k].re)
+        .map(|e| Complex32::new(e.re as f32, e.im as f32))
+}

@@ -1,0 +1,47 @@
+//! The duality gap, which certifies both solvers.
+//!
+//! Any θ that is zero at missing values and has `|Dᵀθ|ᵢ ≤ λwᵢ` bounds the optimum from below by
+//! `⟨θ, s⟩ − ½‖θ‖²`. A residual, scaled down until it is feasible, is such a θ.
+
+/// The best bound from a multiple of a residual `r`, given `‖r‖²`, `⟨r, s⟩`, and the largest
+/// weighted correlation of `r` as a multiple of λ.
+pub(super) fn lower_bound(energy: f64, overlap: f64, peak: f64) -> f64 {
+    if energy == 0.0 {
+        return 0.0;
+    }
+    let scale = (overlap / energy).min(peak.recip()).max(0.0);
+    scale * overlap - 0.5 * scale * scale * energy
+}
+
+/// Follows the gap of one solve, and says when to stop.
+pub(super) struct Certificate {
+    tolerance: f64,
+    bound: f64,
+    gap: f64,
+    /// The gap at the last real improvement, and how many checks ago that was.
+    milestone: (f64, usize),
+}
+
+impl Certificate {
+    /// Single precision puts a floor under the gap, so a tolerance may be out of reach.
+    const PATIENCE: usize = 60;
+
+    pub fn new(tolerance: f64) -> Self {
+        Self { tolerance, bound: 0.0, gap: 1.0, milestone: (1.0, 0) }
+    }
+
+    /// Records a check, and returns whether the solver should stop.
+    pub fn settles(&mut self, functional: f64, bound: f64) -> bool {
+        self.bound = self.bound.max(bound);
+        self.gap = if functional > 0.0 { (1.0 - self.bound / functional).max(0.0) } else { 0.0 };
+        self.milestone = match self.milestone {
+            (gap, _) if self.gap < 0.9 * gap => (self.gap, 0),
+            (gap, age) => (gap, age + 1),
+        };
+        self.gap <= self.tolerance || self.milestone.1 >= Self::PATIENCE
+    }
+
+    pub fn gap(&self) -> f64 {
+        self.gap
+    }
+}

@@ -1,0 +1,110 @@
+//! The choice of instruction set, made at run time.
+
+use pulp::{Arch, WithSimd};
+
+/// An instruction set that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub struct Simd {
+    name: &'static str,
+    /// For scans, which keep one filter in each lane.
+    wide: Arch,
+    /// For sweeps, which sum across lanes. AVX-512 uses AVX2 here: filter rows rarely fill its
+    /// vectors, and the two then give the same bits.
+    narrow: Arch,
+}
+
+impl Simd {
+    /// Every supported set, fastest first. The last is `portable`.
+    pub fn available() -> Vec<Self> {
+        let mut sets = Vec::new();
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        if let Some(narrow) = pulp::x86::V3::try_new().map(Arch::V3) {
+            if let Some(wide) = pulp::x86::V4::try_new().map(Arch::V4) {
+                sets.push(Self { name: "avx512", wide, narrow });
+            }
+            sets.push(Self { name: "avx2", wide: narrow, narrow });
+        }
+        #[cfg(target_arch = "aarch64")]
+        if let Some(neon) = pulp::aarch64::Neon::try_new().map(Arch::Neon) {
+            sets.push(Self { name: "neon", wide: neon, narrow: neon });
+        }
+        sets.push(Self { name: "portable", wide: Arch::Scalar, narrow: Arch::Scalar });
+        sets
+    }
+
+    /// The fastest supported set.
+    pub fn best() -> Self {
+        Self::available()[0]
+    }
+
+    /// One of `avx512`, `avx2`, `neon` and `portable`.
+    pub fn name(self) -> &'static str {
+        self.name
+    }
+
+    /// Sets of one class give bit-identical results.
+    pub fn class(self) -> &'static str {
+        if self.name == "avx512" { "avx2" } else { self.name }
+    }
+
+    pub(super) fn wide<Op: WithSimd>(self, op: Op) -> Op::Output {
+        self.wide.dispatch(op)
+    }
+
+    pub(super) fn narrow<Op: WithSimd>(self, op: Op) -> Op::Output {
+        self.narrow.dispatch(op)
+    }
+
+    pub(super) fn wide_lanes(self) -> usize {
+        self.wide(Lanes)
+    }
+
+    pub(super) fn narrow_lanes(self) -> usize {
+        self.narrow(Lanes)
+    }
+}
+
+impl PartialEq for Simd {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+struct Lanes;
+
+impl WithSimd for Lanes {
+    type Output = usize;
+
+    fn with_simd<S: pulp::Simd>(self, _: S) -> usize {
+        S::F32_LANES
+    }
+}
+
+/// Zeroed floats that start on a cache line, so that no vector load straddles two.
+pub(super) struct Aligned {
+    storage: Vec<f32>,
+    range: std::ops::Range<usize>,
+}
+
+impl Aligned {
+    pub fn zeroed(len: usize) -> Self {
+        let storage = vec![0.0; len + 15];
+        let start = storage.as_ptr().align_offset(64).min(15);
+        Self { storage, range: start..start + len }
+    }
+}
+
+impl std::ops::Deref for Aligned {
+    type Target = [f32];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f32] {
+        &self.storage[self.range.clone()]
+    }
+}
+
+impl std::ops::DerefMut for Aligned {
+    fn deref_mut(&mut self) -> &mut [f32] {
+        &mut self.storage[self.range.clone()]
+    }
+}

@@ -1,0 +1,137 @@
+//! The sweep kernel: over-relaxed coordinate descent on a window of the residual.
+//!
+//! Each step is `x ← soft(x + ω dᵀr / ‖Wd‖², ωλw / ‖Wd‖²)` followed by `r ← r − Δx·Wd`, which
+//! lowers the functional for any ω between 0 and 2.
+
+use pulp::WithSimd;
+
+use super::simd::{Aligned, Simd};
+use super::window::Layout;
+use crate::Dictionary;
+
+/// A member of the working set.
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    /// Where its patch starts in the window.
+    pub offset: u32,
+    pub filter: u32,
+    pub value: f32,
+    /// The relaxation over the curvature, `ω / ‖Wd‖²`.
+    pub step: f32,
+    /// The weighted penalty, `λw`.
+    pub penalty: f32,
+}
+
+/// A dictionary packed for sweeping.
+pub(super) struct Sweeper {
+    simd: Simd,
+    /// Filter by filter, each row padded with zeros to whole vectors.
+    rows: Aligned,
+    height: usize,
+    vectors_per_row: usize,
+    stride: usize,
+}
+
+impl Sweeper {
+    pub fn new(dictionary: &Dictionary, layout: Layout, simd: Simd) -> Self {
+        let shape = dictionary.shape();
+        let vectors_per_row = shape.row().div_ceil(simd.narrow_lanes());
+        let padded = vectors_per_row * simd.narrow_lanes();
+        let mut rows = Aligned::zeroed(shape.filters * shape.height * padded);
+        let source = dictionary.values().chunks_exact(shape.row());
+        for (target, row) in rows.chunks_exact_mut(padded).zip(source) {
+            target[..row.len()].copy_from_slice(row);
+        }
+        Self { simd, rows, height: shape.height, vectors_per_row, stride: layout.stride }
+    }
+
+    /// Steps through `entries` once, and returns the largest correction as a share of its penalty.
+    pub fn sweep(&self, entries: &mut [Entry], window: &mut [f32], mask: Option<&[f32]>) -> f32 {
+        self.simd.narrow(Sweep { sweeper: self, entries, window, mask })
+    }
+}
+
+struct Sweep<'a> {
+    sweeper: &'a Sweeper,
+    entries: &'a mut [Entry],
+    window: &'a mut [f32],
+    mask: Option<&'a [f32]>,
+}
+
+impl WithSimd for Sweep<'_> {
+    type Output = f32;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> f32 {
+        // Literal sizes let the compiler unroll the common shapes.
+        match (self.sweeper.height, self.sweeper.vectors_per_row) {
+            (8, 1) => self.run(simd, 8, 1),
+            (height, 1) => self.run(simd, height, 1),
+            (height, 2) => self.run(simd, height, 2),
+            (height, 3) => self.run(simd, height, 3),
+            (height, vectors) => self.run(simd, height, vectors),
+        }
+    }
+}
+
+impl Sweep<'_> {
+    #[inline(always)]
+    fn run<S: pulp::Simd>(self, simd: S, height: usize, vectors: usize) -> f32 {
+        let Self { sweeper, entries, window, mask } = self;
+        let (filters, _) = S::as_simd_f32s(&sweeper.rows);
+        let (stride, width) = (sweeper.stride, vectors * S::F32_LANES);
+        let span = (height - 1) * stride + width;
+        let mut unrest = 0.0f32;
+
+        for entry in entries {
+            let filter = &filters[entry.filter as usize * height * vectors..][..height * vectors];
+            let patch = &mut window[entry.offset as usize..][..span];
+
+            let (mut sum, mut other) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
+            for row in 0..height {
+                let (values, _) = S::as_simd_f32s(&patch[row * stride..][..width]);
+                for vector in 0..vectors {
+                    let tap = filter[row * vectors + vector];
+                    (sum, other) = (other, simd.mul_add_e_f32s(values[vector], tap, sum));
+                }
+            }
+            let correlation = simd.reduce_sum_f32s(simd.add_f32s(sum, other));
+
+            let (target, threshold) =
+                (entry.value + entry.step * correlation, entry.step * entry.penalty);
+            let value = target - smaller(larger(target, -threshold), threshold);
+            let change = entry.value - value;
+            if change == 0.0 {
+                continue;
+            }
+            entry.value = value;
+            unrest = larger(unrest, change.abs() / threshold);
+
+            let change = simd.splat_f32s(change);
+            let mask = mask.map(|mask| &mask[entry.offset as usize..][..span]);
+            for row in 0..height {
+                let (values, _) = S::as_mut_simd_f32s(&mut patch[row * stride..][..width]);
+                for vector in 0..vectors {
+                    let mut tap = filter[row * vectors + vector];
+                    if let Some(mask) = mask {
+                        let (known, _) = S::as_simd_f32s(&mask[row * stride..][..width]);
+                        tap = simd.mul_f32s(tap, known[vector]);
+                    }
+                    values[vector] = simd.mul_add_e_f32s(change, tap, values[vector]);
+                }
+            }
+        }
+        unrest
+    }
+}
+
+/// One instruction, where `f32::max` takes three to look for NaN.
+#[inline(always)]
+pub(super) fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+fn smaller(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}

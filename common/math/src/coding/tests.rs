@@ -1,0 +1,219 @@
+use ndarray::Array3;
+
+use super::*;
+use crate::testing::{convolve, correlate, dense, noise, planted_code};
+
+/// Filters, height, width and channels, then the rows and columns of the signal.
+const CASES: [([usize; 4], (usize, usize)); 9] = [
+    ([5, 3, 3, 1], (17, 13)),
+    ([33, 8, 8, 1], (41, 70)),
+    ([3, 4, 5, 3], (19, 22)),
+    ([7, 1, 11, 1], (1, 150)),
+    ([4, 9, 1, 1], (30, 3)),
+    ([6, 5, 5, 1], (5, 5)),
+    ([6, 5, 6, 1], (6, 8)),
+    ([2, 1, 1, 3], (4, 4)),
+    ([17, 3, 19, 1], (9, 47)),
+];
+
+fn problems() -> impl Iterator<Item = (Dictionary, Array3<f32>)> {
+    (0..).zip(CASES).map(|(seed, ([filters, height, width, channels], grid))| {
+        let shape = Shape::new(filters, height, width, channels).unwrap();
+        let mut dictionary = Dictionary::random(shape, seed);
+        dictionary.filter_mut(0).iter_mut().for_each(|v| *v *= 1.3);
+        let planted = planted_code(grid, filters, grid.0 * grid.1 / 40 + 2, seed);
+        let signal =
+            planted.synthesise(&dictionary) + noise((grid.0, grid.1, channels), seed) * 0.3;
+        (dictionary, signal)
+    })
+}
+
+fn tight(solver: Solver) -> Coding {
+    Coding { solver, effort: Effort::Gap(2e-5), ..Coding::new(0.15) }
+}
+
+fn with_holes(signal: &Array3<f32>) -> Array3<f32> {
+    let mut rng = fastrand::Rng::with_seed(9);
+    signal.mapv(|v| if rng.f32() < 0.3 { f32::NAN } else { v })
+}
+
+/// The signal on `grid`, missing wherever it has no value.
+fn on_grid(signal: &Array3<f32>, grid: (usize, usize)) -> Array3<f64> {
+    let value = |index| signal.get(index).map_or(f64::NAN, |&v: &f32| v.into());
+    Array3::from_shape_fn((grid.0, grid.1, signal.dim().2), value)
+}
+
+fn residual_of(dictionary: &Dictionary, signal: &Array3<f64>, maps: &Array3<f64>) -> Array3<f64> {
+    (signal - &convolve(dictionary, maps)).mapv(|r| if r.is_nan() { 0.0 } else { r })
+}
+
+/// Dense accelerated proximal gradient in double precision.
+fn naive_optimum(dictionary: &Dictionary, signal: &Array3<f64>, lambda: f64) -> f64 {
+    let l1_squared = |d: &[f32]| d.iter().map(|v| f64::from(v.abs())).sum::<f64>().powi(2);
+    let step = dictionary.filters().map(l1_squared).sum::<f64>().recip();
+    let mut x = Array3::zeros((signal.dim().0, signal.dim().1, dictionary.shape().filters()));
+    let mut y = x.clone();
+    for k in 0..2500 {
+        let moved = &y + &(correlate(dictionary, &residual_of(dictionary, signal, &y)) * step);
+        let next = moved.mapv(|v| v - v.clamp(-step * lambda, step * lambda));
+        y = &next + &((&next - &x) * (k as f64 / (k as f64 + 3.0)));
+        x = next;
+    }
+    0.5 * residual_of(dictionary, signal, &x).pow2().sum() + lambda * x.abs().sum()
+}
+
+fn assert_optimal(
+    dictionary: &Dictionary,
+    signal: &Array3<f32>,
+    solution: &Solution,
+    penalty: impl Fn([usize; 3]) -> f64,
+) {
+    let maps = dense(&solution.code, dictionary.shape().filters());
+    let residual = residual_of(dictionary, &on_grid(signal, solution.code.grid()), &maps);
+    let mut functional = 0.5 * residual.pow2().sum();
+    for ((i, j, m), &c) in correlate(dictionary, &residual).indexed_iter() {
+        let (x, penalty) = (maps[[i, j, m]], penalty([i, j, m]));
+        assert!(c.abs() <= penalty * 1.002, "{}: {c} exceeds {penalty}", dictionary.shape());
+        if x.abs() > 1e-2 {
+            assert!((c * x.signum() / penalty - 1.0).abs() < 1e-2, "{}", dictionary.shape());
+        }
+        functional += if x == 0.0 { 0.0 } else { penalty * x.abs() };
+    }
+    assert!((solution.functional / functional - 1.0).abs() < 1e-5, "{}", dictionary.shape());
+}
+
+#[test]
+fn synthesis_is_circular_convolution_from_the_top_left() {
+    for (dictionary, signal) in problems() {
+        let filters = dictionary.shape().filters();
+        let code = planted_code((signal.dim().0, signal.dim().1), filters, 20, 1);
+        let error = code.synthesise(&dictionary).mapv(f64::from)
+            - convolve(&dictionary, &dense(&code, filters));
+        assert!(error.iter().all(|e| e.abs() < 1e-5));
+    }
+}
+
+#[test]
+fn optimality_conditions_hold_with_and_without_masks_and_margins() {
+    for (dictionary, signal) in problems() {
+        for boundary in [Boundary::Circular, Boundary::Open] {
+            for signal in [signal.clone(), with_holes(&signal)] {
+                let coder = Coder::new(&dictionary, Coding { boundary, ..tight(Solver::Cd) });
+                let solution = coder.solve(signal.view()).unwrap();
+                assert!(solution.gap <= 2e-5, "{}: {}", dictionary.shape(), solution.gap);
+                assert_optimal(&dictionary, &signal, &solution, |_| 0.15);
+            }
+        }
+    }
+}
+
+#[test]
+fn optimality_conditions_hold_with_weights() {
+    for (dictionary, signal) in problems() {
+        let solution =
+            Coder::new(&dictionary, tight(Solver::Cd)).solve_weighted(signal.view()).unwrap();
+        let guide = correlate(&dictionary, &signal.mapv(f64::from));
+        assert!(!solution.code.coefficients().is_empty());
+        assert_optimal(&dictionary, &signal, &solution, |index| 0.15 / guide[index].powi(2));
+    }
+}
+
+#[test]
+fn the_two_solvers_agree() {
+    for (dictionary, signal) in problems() {
+        for signal in [signal.clone(), with_holes(&signal)] {
+            let [cd, admm] = [Solver::Cd, Solver::Admm]
+                .map(|solver| Coder::new(&dictionary, tight(solver)).solve(signal.view()).unwrap());
+            assert!(admm.gap <= 2e-5, "{}: {}", dictionary.shape(), admm.gap);
+            assert!((cd.functional / admm.functional - 1.0).abs() < 3e-5, "{}", dictionary.shape());
+        }
+    }
+}
+
+#[test]
+fn masked_coding_reaches_the_optimum_of_a_dense_oracle() {
+    for (dictionary, signal) in problems().filter(|(d, s)| d.values().len() * s.len() < 15_000) {
+        let signal = with_holes(&signal);
+        for boundary in [Boundary::Circular, Boundary::Open] {
+            let coder = Coder::new(&dictionary, Coding { boundary, ..tight(Solver::Cd) });
+            let solution = coder.solve(signal.view()).unwrap();
+            let optimum = naive_optimum(&dictionary, &on_grid(&signal, solution.code.grid()), 0.15);
+            assert!((solution.functional / optimum - 1.0).abs() < 5e-5, "{}", dictionary.shape());
+        }
+    }
+}
+
+#[test]
+fn a_loose_gap_still_bounds_the_true_distance() {
+    for (dictionary, signal) in problems() {
+        let best = Coder::new(&dictionary, tight(Solver::Cd)).solve(signal.view()).unwrap();
+        for solver in [Solver::Cd, Solver::Admm] {
+            let coding = Coding { effort: Effort::Gap(0.1), ..tight(solver) };
+            let rough = Coder::new(&dictionary, coding).solve(signal.view()).unwrap();
+            assert!(
+                rough.gap <= 0.1 && 1.0 - best.functional / rough.functional <= rough.gap + 1e-5
+            );
+        }
+    }
+}
+
+#[test]
+fn every_instruction_set_agrees_with_the_portable_one_and_exactly_within_its_class() {
+    for (dictionary, signal) in problems() {
+        let solve = |simd| {
+            Coder::new(&dictionary, Coding { simd, ..tight(Solver::Cd) }).solve(signal.view())
+        };
+        let results: Vec<_> =
+            Simd::available().into_iter().map(|simd| (simd, solve(simd).unwrap())).collect();
+        let (portable, reference) = results.last().unwrap();
+        assert_eq!(portable.name(), "portable");
+        for (simd, solution) in &results {
+            assert!((solution.functional / reference.functional - 1.0).abs() < 3e-5, "{simd:?}");
+            let (_, first) =
+                results.iter().find(|(other, _)| other.class() == simd.class()).unwrap();
+            assert_eq!(solution.code, first.code);
+        }
+    }
+}
+
+#[test]
+fn the_code_does_not_depend_on_the_thread_count() {
+    let dictionary = Dictionary::random(Shape::new(9, 5, 5, 1).unwrap(), 0);
+    let signal = noise((150, 170, 1), 2);
+    let [one, three] = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| {
+            Coder::new(&dictionary, Coding::new(0.4)).solve(signal.view()).unwrap().code
+        })
+    });
+    assert_eq!(one, three);
+}
+
+#[test]
+fn blank_signals_and_zero_filters_give_empty_codes() {
+    let shape = Shape::new(2, 3, 3, 1).unwrap();
+    let zeros = Dictionary::new(shape, vec![0.0; 18]).unwrap();
+    let random = Dictionary::random(shape, 0);
+    let blank = Array3::zeros((8, 8, 1));
+    let missing = Array3::from_elem((8, 8, 1), f32::NAN);
+    for (dictionary, signal) in
+        [(&random, blank), (&random, missing), (&zeros, noise((8, 8, 1), 0))]
+    {
+        for solver in [Solver::Cd, Solver::Admm] {
+            let solution = Coder::new(dictionary, tight(solver)).solve(signal.view()).unwrap();
+            assert!(solution.code.coefficients().is_empty() && solution.gap <= 2e-5);
+        }
+    }
+}
+
+#[test]
+fn impossible_problems_are_refused() {
+    let dictionary = Dictionary::random(Shape::new(2, 3, 3, 1).unwrap(), 0);
+    let solve = |lambda, signal: Array3<f32>| {
+        Coder::new(&dictionary, Coding::new(lambda)).solve(signal.view())
+    };
+    assert!(matches!(solve(0.0, noise((4, 4, 1), 0)), Err(CodingError::Lambda(_))));
+    assert!(matches!(solve(0.1, noise((2, 4, 1), 0)), Err(CodingError::TooSmall(..))));
+    assert!(matches!(solve(0.1, noise((4, 4, 3), 0)), Err(CodingError::Channels(3, 1))));
+    assert!(matches!(solve(0.1, noise((4, 4, 1), 0) * f32::INFINITY), Err(CodingError::NotFinite)));
+}

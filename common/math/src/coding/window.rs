@@ -1,0 +1,144 @@
+//! Tiles of coefficient positions, and their windows: private copies of the pixels they touch.
+//!
+//! Copying a window in and out is cheap next to the work done on it. In return the kernels run in
+//! the first-level cache and never meet an edge, and tiles with disjoint windows run in parallel.
+
+use std::ops::Range;
+
+use ndarray::Array3;
+
+use super::{flat, flat_mut};
+use crate::{Region, Shape};
+
+/// Vector loads may run this far past the end of a window's last row.
+const OVERRUN: usize = 8;
+
+/// The memory layout that all windows of one problem share.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    pub shape: Shape,
+    /// The distance between rows, in values.
+    pub stride: usize,
+}
+
+/// Cuts a grid into tiles, in groups whose windows do not overlap.
+pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<Region>>) {
+    let side = crate::knob("SIDE", 32.0) as usize;
+    let (rows, columns) = (cut(grid.0, shape.height, side), cut(grid.1, shape.width, side));
+    let widest = columns.iter().flatten().map(Range::len).max().unwrap_or(0);
+    let stride = ((widest + shape.width - 1) * shape.channels).next_multiple_of(8);
+    let region = |r: &Range<usize>, c: &Range<usize>| Region {
+        top: r.start,
+        left: c.start,
+        height: r.len(),
+        width: c.len(),
+    };
+    let mut groups = Vec::new();
+    for rows in &rows {
+        for columns in &columns {
+            groups.push(rows.iter().flat_map(|r| columns.iter().map(|c| region(r, c))).collect());
+        }
+    }
+    (Layout { shape, stride }, groups)
+}
+
+/// Cuts one circular axis into intervals, in groups that stay apart when extended by a filter.
+fn cut(extent: usize, filter: usize, side: usize) -> Vec<Vec<Range<usize>>> {
+    // A window must not wrap round onto itself.
+    let longest = side.max(2 * filter).min(extent - filter + 1);
+    let count = extent.div_ceil(longest);
+    let reaches_only_the_next = extent / count >= filter - 1;
+    let mut groups: Vec<Vec<_>> = Vec::new();
+    for index in 0..count {
+        let group = match reaches_only_the_next {
+            true if index > 0 && index + 1 == count && index % 2 == 0 => 2,
+            true => index % 2,
+            false => index,
+        };
+        groups.resize_with(groups.len().max(group + 1), Vec::new);
+        groups[group].push(index * extent / count..(index + 1) * extent / count);
+    }
+    groups
+}
+
+impl Layout {
+    /// The number of values in the window of `tile`.
+    pub fn len(self, tile: Region) -> usize {
+        (tile.height + self.shape.height - 1) * self.stride + OVERRUN
+    }
+
+    /// The distance from the first value of a patch to just past its last.
+    pub fn span(self) -> usize {
+        (self.shape.height - 1) * self.stride + self.shape.row()
+    }
+
+    /// The row and column, within its tile, of the patch at `offset`.
+    pub fn position(self, offset: u32) -> (usize, usize) {
+        let offset = offset as usize;
+        (offset / self.stride, offset % self.stride / self.shape.channels)
+    }
+
+    pub fn window(self, tile: Region, image: &Array3<f32>) -> Vec<f32> {
+        let mut window = vec![0.0; self.len(tile)];
+        self.gather(tile, image, &mut window);
+        window
+    }
+
+    pub fn gather(self, tile: Region, image: &Array3<f32>, window: &mut [f32]) {
+        let values = flat(image);
+        self.for_each_run(tile, image.dim(), |inside, outside, len| {
+            window[inside..][..len].copy_from_slice(&values[outside..][..len]);
+        });
+    }
+
+    pub fn scatter(self, tile: Region, window: &[f32], image: &mut Array3<f32>) {
+        let dim = image.dim();
+        let values = flat_mut(image);
+        self.for_each_run(tile, dim, |inside, outside, len| {
+            values[outside..][..len].copy_from_slice(&window[inside..][..len]);
+        });
+    }
+
+    /// Calls `run` with the window offset, image offset and length of each contiguous run.
+    #[inline(always)]
+    fn for_each_run(
+        self,
+        tile: Region,
+        (rows, columns, channels): (usize, usize, usize),
+        mut run: impl FnMut(usize, usize, usize),
+    ) {
+        let (line, start) = (columns * channels, tile.left * channels);
+        let len = (tile.width + self.shape.width - 1) * channels;
+        let unwrapped = len.min(line - start);
+        for index in 0..tile.height + self.shape.height - 1 {
+            let row = tile.top + index;
+            let row = if row < rows { row } else { row - rows };
+            run(index * self.stride, row * line + start, unwrapped);
+            if unwrapped < len {
+                run(index * self.stride + unwrapped, row * line, len - unwrapped);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn intervals_cover_the_axis_and_windows_of_a_group_never_meet() {
+        for filter in 1..24 {
+            for extent in filter..150 {
+                let groups = cut(extent, filter, 32);
+                assert_eq!(groups.iter().flatten().map(Range::len).sum::<usize>(), extent);
+                for group in groups {
+                    let mut touched = vec![false; extent];
+                    for index in group.into_iter().flat_map(|r| r.start..r.end + filter - 1) {
+                        let before = std::mem::replace(&mut touched[index % extent], true);
+                        assert!(!before, "extent {extent}, filter {filter}");
+                    }
+                }
+            }
+        }
+    }
+}

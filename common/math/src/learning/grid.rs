@@ -1,0 +1,121 @@
+//! The small Fourier grid of the compact statistics.
+//!
+//! For H×W filters, the gradient involves only lags within ±(H − 1) and ±(W − 1). They fit on a
+//! grid of (2H − 1)×(2W − 1) without aliasing, whatever the size of the images. At this size, with
+//! mostly zero input and thousands of transforms side by side, a DFT is fastest as two products
+//! with small matrices.
+//!
+//! Signals are ordered by row, column and lane. Spectra are ordered by row frequency, real or
+//! imaginary part, non-negative column frequency and lane.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
+
+use crate::{Dictionary, Shape};
+
+/// The number of frequency bins that are stored.
+pub(super) fn bins(shape: Shape) -> usize {
+    (2 * shape.height - 1) * shape.width
+}
+
+/// Where the real and the imaginary lanes of `bin` are in a spectrum.
+pub(super) fn parts(shape: Shape, bin: usize, lanes: usize) -> [Range<usize>; 2] {
+    let real = bin / shape.width * 2 * shape.width + bin % shape.width;
+    [real, real + shape.width].map(|index| index * lanes..(index + 1) * lanes)
+}
+
+/// The weight of `bin` in an inverse transform, counting its mirror image.
+pub(super) fn bin_weight(shape: Shape, bin: usize) -> f64 {
+    let copies = if bin.is_multiple_of(shape.width) { 1.0 } else { 2.0 };
+    copies / ((2 * shape.height - 1) * (2 * shape.width - 1)) as f64
+}
+
+/// A DFT from a window of the grid, H rows high, to all bins.
+pub(super) struct Dft {
+    shape: Shape,
+    along_rows: Array2<f32>,
+    down_columns: Array2<f32>,
+}
+
+impl Dft {
+    /// For the support of a filter.
+    pub fn of_filters(shape: Shape) -> Self {
+        Self::new(shape, 0..shape.width as isize)
+    }
+
+    /// For the lags with a row shift of zero or more.
+    pub fn of_lags(shape: Shape) -> Self {
+        Self::new(shape, 1 - shape.width as isize..shape.width as isize)
+    }
+
+    fn new(shape: Shape, columns: Range<isize>) -> Self {
+        let Shape { height, width, .. } = shape;
+        let roots = |side: usize| -> Vec<_> {
+            let period = 2 * side - 1;
+            let root = |k| (-TAU * k as f64 / period as f64).sin_cos();
+            (0..period).map(root).map(|(sin, cos)| [cos as f32, sin as f32]).collect()
+        };
+        let (across, down) = (roots(width), roots(height));
+        let along_rows = Array2::from_shape_fn((2 * width, columns.len()), |(k, j)| {
+            let turn = (k % width) as isize * (columns.start + j as isize);
+            across[turn.rem_euclid(across.len() as isize) as usize][k / width]
+        });
+        let down_columns = Array2::from_shape_fn((2 * down.len(), 2 * height), |(k, i)| {
+            let [cos, sin] = down[(k / 2) * (i / 2) % down.len()];
+            [[cos, -sin], [sin, cos]][k % 2][i % 2]
+        });
+        Self { shape, along_rows, down_columns }
+    }
+
+    pub fn forward(&self, signal: &[f32]) -> Vec<f32> {
+        let rows = multiply_each(self.along_rows.view(), signal, self.shape.height);
+        multiply_each(self.down_columns.view(), &rows, 1)
+    }
+
+    /// The inverse transform, cropped to the window.
+    pub fn inverse(&self, spectrum: &[f32]) -> Vec<f32> {
+        let mut rows = multiply_each(self.down_columns.t(), spectrum, 1);
+        let lanes = rows.len() / (2 * self.shape.height * self.shape.width);
+        for (index, lanes) in rows.chunks_exact_mut(lanes).enumerate() {
+            let weight = bin_weight(self.shape, index) as f32;
+            lanes.iter_mut().for_each(|v| *v *= weight);
+        }
+        multiply_each(self.along_rows.t(), &rows, self.shape.height)
+    }
+
+    /// Transforms values laid out like a [`Dictionary`]'s, with a lane for each channel and filter.
+    pub fn forward_filters(&self, filters: &[f32]) -> Vec<f32> {
+        self.forward(&transposed(filters, self.shape.taps()))
+    }
+
+    /// Inverts [`Dft::forward_filters`].
+    pub fn inverse_filters(&self, spectrum: &[f32]) -> Vec<f32> {
+        transposed(&self.inverse(spectrum), self.shape.filters)
+    }
+
+    pub fn forward_dictionary(&self, dictionary: &Dictionary) -> Vec<f32> {
+        self.forward_filters(dictionary.values())
+    }
+}
+
+pub(super) fn transposed(matrix: &[f32], columns: usize) -> Vec<f32> {
+    let mut result = vec![0.0; matrix.len()];
+    transpose::transpose(matrix, &mut result, columns, matrix.len() / columns);
+    result
+}
+
+/// Multiplies `matrix` into each of `count` matrices stored one after another.
+fn multiply_each(matrix: ArrayView2<'_, f32>, input: &[f32], count: usize) -> Vec<f32> {
+    let (rows, inner) = matrix.dim();
+    let lanes = input.len() / (count * inner);
+    let mut output = vec![0.0; count * rows * lanes];
+    for (from, to) in input.chunks_exact(inner * lanes).zip(output.chunks_exact_mut(rows * lanes)) {
+        let from = ArrayView2::from_shape((inner, lanes), from).expect("an exact chunk");
+        let mut to = ArrayViewMut2::from_shape((rows, lanes), to).expect("an exact chunk");
+        general_mat_mul(1.0, &matrix, &from, 0.0, &mut to);
+    }
+    output
+}

@@ -1,0 +1,44 @@
+//! Convolutional sparse coding and online dictionary learning, without I/O or async.
+//!
+//! The model is `s[i, j, c] ≈ Σ d[m, p, q, c] · x[i − p, j − q, m]`, with circular indices and
+//! SPORCO's conventions throughout. A signal is an `ndarray` of shape (rows, columns, channels) in
+//! which NaN marks a missing value.
+//!
+//! ```
+//! use ndarray::Array3;
+//! use ocdl_math::{Coder, Coding, Dictionary, Shape};
+//!
+//! let dictionary = Dictionary::random(Shape::new(16, 5, 5, 1)?, 0);
+//! let stripes = Array3::from_shape_fn((32, 32, 1), |(_, j, _)| (j as f32).sin());
+//! let solution = Coder::new(&dictionary, Coding::new(0.1)).solve(stripes.view())?;
+//! assert!(solution.gap <= 1e-3);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Work is spread over the current rayon pool, and no result depends on its size.
+
+mod code;
+mod coding;
+mod dictionary;
+mod fill;
+mod highpass;
+mod learning;
+mod regions;
+mod restore;
+#[cfg(test)]
+mod testing;
+
+pub use code::{Coefficient, SparseCode};
+pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, Solver};
+pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
+pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_region};
+pub use learning::{
+    Accumulator, Batch, Forgetting, Learner, Observation, Patch, Statistics, StatisticsError,
+};
+pub use regions::{Region, sample_regions};
+pub use restore::{Restorer, estimate_noise};
+
+/// Temporary tuning knob.
+pub fn knob(name: &str, default: f32) -> f32 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

@@ -1,0 +1,56 @@
+//! Seeded inputs and naive double-precision oracles, shared by the unit tests.
+
+use ndarray::Array3;
+
+use crate::{Coefficient, Dictionary, SparseCode};
+
+pub fn noise(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    Array3::from_shape_simple_fn(size, || rng.f32() - 0.5)
+}
+
+/// `count` coefficients of either sign, between 1 and 2 in size.
+pub fn planted_code(grid: (usize, usize), filters: usize, count: usize, seed: u64) -> SparseCode {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let places = rng.choose_multiple(0..grid.0 * grid.1 * filters, count);
+    let coefficient = |place: usize| Coefficient {
+        row: (place / filters / grid.1) as u32,
+        column: (place / filters % grid.1) as u32,
+        filter: (place % filters) as u32,
+        value: (1.0 + rng.f32()) * if rng.bool() { 1.0 } else { -1.0 },
+    };
+    SparseCode::new(grid, places.into_iter().map(coefficient).collect()).unwrap()
+}
+
+/// The maps of `code` by row, column and filter.
+pub fn dense(code: &SparseCode, filters: usize) -> Array3<f64> {
+    let mut maps = Array3::zeros((code.grid().0, code.grid().1, filters));
+    for c in code.coefficients() {
+        maps[[c.row as usize, c.column as usize, c.filter as usize]] += f64::from(c.value);
+    }
+    maps
+}
+
+/// `Dx`, straight from its definition.
+pub fn convolve(dictionary: &Dictionary, maps: &Array3<f64>) -> Array3<f64> {
+    let (rows, columns, _) = maps.dim();
+    let mut signal = Array3::zeros((rows, columns, dictionary.shape().channels()));
+    for ((p, q, c, m), &d) in dictionary.to_array().indexed_iter() {
+        for (i, j) in ndarray::indices((rows, columns)) {
+            signal[[(i + p) % rows, (j + q) % columns, c]] += f64::from(d) * maps[[i, j, m]];
+        }
+    }
+    signal
+}
+
+/// `Dᵀs`, straight from its definition.
+pub fn correlate(dictionary: &Dictionary, signal: &Array3<f64>) -> Array3<f64> {
+    let (rows, columns, _) = signal.dim();
+    let mut maps = Array3::zeros((rows, columns, dictionary.shape().filters()));
+    for ((p, q, c, m), &d) in dictionary.to_array().indexed_iter() {
+        for (i, j) in ndarray::indices((rows, columns)) {
+            maps[[i, j, m]] += f64::from(d) * signal[[(i + p) % rows, (j + q) % columns, c]];
+        }
+    }
+    maps
+}

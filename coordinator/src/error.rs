@@ -1,0 +1,88 @@
+//! Why a run stops.
+
+use ocdl_data::{CorpusError, Location, StoreError};
+
+/// Why a run did not start, or did not finish.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// A setting cannot work.
+    #[error("{0}")]
+    Setting(String),
+    /// The corpus cannot be found.
+    #[error(transparent)]
+    Corpus(#[from] CorpusError),
+    /// A store failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// The folder holds another run.
+    #[error(
+        "{0} holds a run with other settings: {1}; repeat those to resume, or choose another --out"
+    )]
+    Changed(Location, String),
+    /// The folder holds something that cannot be resumed, and that would be overwritten.
+    #[error(
+        "{0} cannot be resumed: {1}; choose another --out, or start from its dictionary with --init"
+    )]
+    Unresumable(Location, String),
+    /// Another coordinator has taken the folder over.
+    #[error("fenced: another coordinator has taken over {0}, so this one stops")]
+    Fenced(Location),
+    /// Every code is zero, so nothing can be learned.
+    #[error(
+        "every code is zero: --lambda {0} is too large for the scale of this data; try --lambda {1}"
+    )]
+    LambdaTooLarge(f32, f32),
+    /// The images have nothing to code.
+    #[error("nothing to learn: the images are flat; check DATA with `ocdl inspect`")]
+    Flat,
+    /// More than half of the images were skipped.
+    #[error(
+        "most images are unusable ({skipped} of {tried}), such as {example}; check DATA with `ocdl inspect`"
+    )]
+    MostlyUnusable {
+        /// The distinct images skipped.
+        skipped: u64,
+        /// The distinct images tried.
+        tried: u64,
+        /// One of them, with its reason.
+        example: String,
+    },
+    /// Workers keep dying on one image.
+    #[error(
+        "workers keep dying while they code {0}; give them more memory or remove that image, then resume"
+    )]
+    Poison(String),
+    /// Tasks have done nothing but fail for too long.
+    #[error("no task has succeeded within --store-timeout; the last failure was {0}")]
+    Stalled(String),
+    /// The run was asked to stop.
+    #[error("stopped before the run was done; the same command resumes it")]
+    Stopped,
+}
+
+impl RunError {
+    /// The store's failure, if that is what this is.
+    fn store(&self) -> Option<&StoreError> {
+        match self {
+            Self::Store(error) | Self::Corpus(CorpusError::Store(error)) => Some(error),
+            _ => None,
+        }
+    }
+
+    /// Whether the call or its settings are at fault, so that repeating it cannot help.
+    pub fn is_wrong_call(&self) -> bool {
+        match self {
+            Self::Store(_) | Self::Corpus(_) => !self.is_passing(),
+            Self::Setting(_)
+            | Self::Changed(..)
+            | Self::Unresumable(..)
+            | Self::LambdaTooLarge(..) => true,
+            _ => false,
+        }
+    }
+
+    pub(crate) fn is_passing(&self) -> bool {
+        matches!(self.store(), Some(StoreError::Unavailable(..)))
+    }
+}

@@ -1,0 +1,138 @@
+//! The record of a run: its counts, its curves and its skipped files.
+
+use std::collections::BTreeMap;
+
+use ocdl_data::{Note, Printable};
+use ocdl_proto::{Remark, Tally};
+use serde::{Deserialize, Serialize};
+
+/// Each point of the curve lies this much further than the last, so a billion samples take 900.
+const POINT_SPACING: f64 = 1.02;
+const SKIPS_LOGGED: usize = 20;
+
+/// One line of `metrics.jsonl`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Point {
+    pub step: u64,
+    pub samples: u64,
+    pub seconds: f64,
+    pub batch: u64,
+    /// Means over the samples coded since the last point.
+    pub functional: Option<f64>,
+    pub nonzeros_per_pixel: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub test_functional: Option<f64>,
+}
+
+/// How often a peculiarity was seen, and where first.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Warning {
+    pub samples: u64,
+    pub example: String,
+}
+
+/// What the tasks of one step said, until the step is complete.
+#[derive(Default)]
+pub(crate) struct Entries {
+    pub tally: Tally,
+    pub remarks: Vec<(String, Remark)>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Ledger {
+    pub steps: u64,
+    pub samples: u64,
+    pub batch: u64,
+    pub seconds: f64,
+    pub nonzeros: u64,
+    /// The largest norm of a badly fitted patch, which gives the scale of the data.
+    pub patch_norm: f64,
+    pub passed_over: u64,
+    pub curve: Vec<Point>,
+    /// Each skipped file once, with the reason. `skipped_images` of them are in the manifest.
+    pub skipped: BTreeMap<String, String>,
+    pub skipped_images: u64,
+    pub skipped_samples: u64,
+    pub warnings: BTreeMap<Note, Warning>,
+    /// Sums over the samples coded since the last point, and their number.
+    recent: (Tally, u64),
+}
+
+impl Ledger {
+    pub fn record_step(&mut self, batch: u64, seconds: f64, entries: Entries) {
+        (self.steps, self.samples, self.batch, self.seconds) =
+            (self.steps + 1, self.samples + batch, batch, seconds);
+        self.nonzeros = self.nonzeros.saturating_add(entries.tally.nonzeros);
+        self.recent.0 += entries.tally;
+        self.recent.1 += batch;
+        for (key, remark) in entries.remarks {
+            match remark {
+                Remark::Note(note) => self.warn(note, key),
+                Remark::Unusable(reason) | Remark::Unreachable(reason) => {
+                    self.recent.1 = self.recent.1.saturating_sub(1);
+                    self.skipped_samples += 1;
+                    self.skipped_images += u64::from(self.skip(key, reason));
+                }
+            }
+        }
+    }
+
+    /// Returns whether the file is new to the list.
+    pub fn skip(&mut self, key: String, reason: String) -> bool {
+        if self.skipped.contains_key(&key) {
+            return false;
+        }
+        match self.skipped.len() {
+            ..SKIPS_LOGGED => tracing::warn!("skipped {}: {}", Printable(&key), Printable(&reason)),
+            SKIPS_LOGGED => {
+                tracing::warn!("more files are being skipped; skipped.jsonl lists them all")
+            }
+            _ => {}
+        }
+        self.skipped.insert(key, reason).is_none()
+    }
+
+    fn warn(&mut self, note: Note, key: String) {
+        let first = || {
+            tracing::warn!("{}: {note}", Printable(&key));
+            Warning { samples: 0, example: key }
+        };
+        self.warnings.entry(note).or_insert_with(first).samples += 1;
+    }
+
+    pub fn is_point_due(&self) -> bool {
+        self.curve
+            .last()
+            .is_none_or(|last| self.samples as f64 >= last.samples as f64 * POINT_SPACING)
+    }
+
+    /// The test functional is computed whenever the samples have doubled.
+    pub fn is_test_due(&self) -> bool {
+        self.samples >= self.last_test().map_or(25, |point| 2 * point.samples)
+    }
+
+    pub fn last_test(&self) -> Option<&Point> {
+        self.curve.iter().rfind(|point| point.test_functional.is_some())
+    }
+
+    pub fn add_point(&mut self, test_functional: Option<f64>) {
+        let (tally, coded) = std::mem::take(&mut self.recent);
+        self.curve.push(Point {
+            step: self.steps,
+            samples: self.samples,
+            seconds: self.seconds,
+            batch: self.batch,
+            functional: (coded > 0).then(|| tally.functional / coded as f64),
+            nonzeros_per_pixel: (tally.pixels > 0)
+                .then(|| tally.nonzeros as f64 / tally.pixels as f64),
+            test_functional,
+        });
+    }
+
+    /// The mean functional over the last few points.
+    pub fn functional(&self) -> Option<f64> {
+        let recent: Vec<f64> =
+            self.curve.iter().rev().filter_map(|point| point.functional).take(10).collect();
+        (!recent.is_empty()).then(|| recent.iter().sum::<f64>() / recent.len() as f64)
+    }
+}

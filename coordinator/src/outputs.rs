@@ -1,0 +1,103 @@
+//! The files of a run folder that people and programs read. All derive from the checkpoint.
+
+use std::collections::BTreeMap;
+
+use ocdl_data::{Note, Store, StoreError, dictionary_picture, encode_dictionary};
+use ocdl_proto::Status;
+use serde::{Deserialize, Serialize};
+
+use crate::Settings;
+use crate::checkpoint::{Checkpoint, FORMAT};
+use crate::ledger::Warning;
+use crate::report::{self, Snapshot};
+
+/// The name of the dictionary in a run folder.
+pub const DICTIONARY_FILE: &str = "dictionary.npy";
+/// The name of the settings and counts in a run folder.
+pub const RECORD_FILE: &str = "run.json";
+
+#[derive(Serialize)]
+struct Record<'a> {
+    format_version: u32,
+    ocdl_version: &'static str,
+    state: &'a str,
+    samples: u64,
+    total_samples: u64,
+    steps: u64,
+    seconds: f64,
+    images: u64,
+    skipped: usize,
+    skipped_samples: u64,
+    passed_over: u64,
+    test_functional: Option<f64>,
+    warnings: &'a BTreeMap<Note, Warning>,
+    settings: &'a Settings,
+}
+
+/// The settings in the contents of a [`RECORD_FILE`].
+pub fn settings_of_record(bytes: &[u8]) -> Result<Settings, serde_json::Error> {
+    #[derive(Deserialize)]
+    struct Stored {
+        settings: Settings,
+    }
+    serde_json::from_slice(bytes).map(|Stored { settings }| settings)
+}
+
+pub(crate) async fn write(
+    store: &Store,
+    checkpoint: &Checkpoint,
+    status: &Status,
+) -> Result<(), StoreError> {
+    #[derive(Serialize)]
+    struct Skipped<'a> {
+        key: &'a str,
+        error: &'a str,
+    }
+    let (header, ledger) = (&checkpoint.header, &checkpoint.header.ledger);
+    let record = Record {
+        format_version: FORMAT,
+        ocdl_version: env!("CARGO_PKG_VERSION"),
+        state: &status.state,
+        samples: ledger.samples,
+        total_samples: status.total_samples,
+        steps: ledger.steps,
+        seconds: ledger.seconds,
+        images: header.images,
+        skipped: ledger.skipped.len(),
+        skipped_samples: ledger.skipped_samples,
+        passed_over: ledger.passed_over,
+        test_functional: status.test_functional,
+        warnings: &ledger.warnings,
+        settings: &header.settings,
+    };
+    let mut files = vec![
+        ("metrics.jsonl", lines(&ledger.curve)),
+        ("skipped.jsonl", lines(ledger.skipped.iter().map(|(key, error)| Skipped { key, error }))),
+        (
+            "report.html",
+            report::render(&Snapshot::of(checkpoint), status, report::Page::File).into_bytes(),
+        ),
+    ];
+    // Until a code has been non-zero, the dictionary is only the one that the run started from.
+    if ledger.nonzeros > 0 {
+        files.push((DICTIONARY_FILE, encode_dictionary(checkpoint.learner.dictionary())));
+        files.push(("dictionary.png", dictionary_picture(checkpoint.learner.dictionary())));
+    }
+    futures::future::try_join_all(
+        files.into_iter().map(|(name, bytes)| store.put(name, bytes.into())),
+    )
+    .await?;
+    // Last, so that whoever sees "finished" finds the other files finished too.
+    let mut json = serde_json::to_vec_pretty(&record).expect("the record is plain data");
+    json.push(b'\n');
+    store.put(RECORD_FILE, json.into()).await
+}
+
+fn lines(rows: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for row in rows {
+        serde_json::to_writer(&mut bytes, &row).expect("rows are plain data");
+        bytes.push(b'\n');
+    }
+    bytes
+}

@@ -1,0 +1,80 @@
+//! What one invocation asks of a run.
+
+use std::time::Duration;
+
+use ocdl_data::{Credentials, Location};
+use ocdl_math::Dictionary;
+
+use crate::Settings;
+
+/// Beyond this, sample indices would no longer be exact in double precision.
+const MAX_SAMPLES: u64 = 1 << 50;
+const DEFAULT_MIN_SAMPLES: u64 = 400;
+
+/// How long to train.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Length {
+    /// One epoch, and at least 400 samples.
+    #[default]
+    Default,
+    /// This many samples.
+    Samples(u64),
+    /// This many visits to every image.
+    Epochs(u64),
+}
+
+impl Length {
+    pub(crate) fn samples(self, images: u64) -> Option<u64> {
+        let samples = match self {
+            Self::Default => images.max(DEFAULT_MIN_SAMPLES),
+            Self::Samples(samples) => samples,
+            Self::Epochs(epochs) => epochs.saturating_mul(images),
+        };
+        (1..=MAX_SAMPLES).contains(&samples).then_some(samples)
+    }
+}
+
+/// A run's settings, and the choices that may differ from one invocation to the next.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Plan {
+    /// What decides the dictionary.
+    pub settings: Settings,
+    /// The first dictionary, if not a random one.
+    pub initial: Option<Dictionary>,
+    /// The run folder.
+    pub out: Location,
+    /// How long to train.
+    pub length: Length,
+    /// Images on which to follow the functional.
+    pub test: Option<Location>,
+    /// What to do when the environment has no credentials.
+    pub credentials: Credentials,
+    /// The time between checkpoints.
+    pub checkpoint_every: Duration,
+    /// How long a store may keep failing before the run stops.
+    pub store_timeout: Duration,
+    /// How long a worker may be silent before its tasks go to others; `None` is for ever.
+    pub lease: Option<Duration>,
+    /// The build that workers must have; `None` gives up the promise of the same bytes.
+    pub build: Option<String>,
+}
+
+impl Plan {
+    /// A plan with default choices, for workers in this process.
+    pub fn new(settings: Settings, out: Location) -> Self {
+        Self {
+            settings,
+            initial: None,
+            out,
+            length: Length::Default,
+            test: None,
+            credentials: Credentials::default(),
+            checkpoint_every: Duration::from_secs(60),
+            store_timeout: Duration::from_secs(600),
+            lease: None,
+            build: None,
+        }
+    }
+}

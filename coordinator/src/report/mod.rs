@@ -1,0 +1,193 @@
+//! One self-contained page about a run: `report.html`, and the coordinator's live page.
+//!
+//! The page has no scripts, and its policy forbids them. All text goes through [`Text`].
+
+mod chart;
+
+use std::fmt::{self, Display, Write};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use ocdl_data::{Note, Printable, dictionary_picture};
+use ocdl_math::Dictionary;
+use ocdl_proto::Status;
+
+use crate::Settings;
+use crate::checkpoint::Checkpoint;
+use crate::ledger::{Point, Warning};
+
+const SKIPS_SHOWN: usize = 200;
+
+/// Where the page is shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Page {
+    File,
+    Live,
+}
+
+/// What the page shows of a run's state.
+pub(crate) struct Snapshot {
+    /// The part of the status that the state decides.
+    pub status: Status,
+    settings: Settings,
+    dictionary: Dictionary,
+    usage: Vec<f64>,
+    curve: Vec<Point>,
+    warnings: Vec<(Note, Warning)>,
+    skipped: Vec<(String, String)>,
+}
+
+impl Snapshot {
+    pub fn of(Checkpoint { header, learner }: &Checkpoint) -> Self {
+        let ledger = &header.ledger;
+        let mut status = Status::default();
+        (status.samples, status.steps, status.batch) = (ledger.samples, ledger.steps, ledger.batch);
+        (status.skipped, status.seconds) = (ledger.skipped.len() as u64, ledger.seconds);
+        status.functional = ledger.functional();
+        status.test_functional = ledger.last_test().and_then(|point| point.test_functional);
+        Self {
+            status,
+            settings: header.settings.clone(),
+            dictionary: learner.dictionary().clone(),
+            usage: learner.usage(),
+            curve: ledger.curve.clone(),
+            warnings: ledger.warnings.clone().into_iter().collect(),
+            skipped: ledger
+                .skipped
+                .iter()
+                .take(SKIPS_SHOWN)
+                .map(|(key, reason)| (key.clone(), reason.clone()))
+                .collect(),
+        }
+    }
+}
+
+/// Displays a value as HTML text.
+struct Text<T>(T);
+
+impl<T: Display> Display for Text<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Printable(&self.0).to_string().chars().try_for_each(|c| match c {
+            '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(c)),
+            _ => f.write_char(c),
+        })
+    }
+}
+
+pub(crate) fn render(snapshot: &Snapshot, status: &Status, page: Page) -> String {
+    fmt::from_fn(|f| {
+        let refresh = if page == Page::Live && status.state == "training" { "<meta http-equiv=\"refresh\" content=\"2\">" } else { "" };
+        let (state, shape) = (Text(&status.state), snapshot.dictionary.shape());
+        write!(
+            f,
+            "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">{refresh}\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
+             <title>ocdl: {state}</title><style>\n{}</style></head><body>\n\
+             <h1>{shape} dictionary <span class=\"state {state}\">{state}</span></h1>\n\
+             <progress max=\"{}\" value=\"{}\"></progress>\n",
+            include_str!("style.css"),
+            status.total_samples,
+            status.samples,
+        )?;
+        figures(f, status, page)?;
+        notices(f, snapshot, status)?;
+        pictures(f, snapshot)?;
+        table(f, "Settings", snapshot.settings.listed())?;
+        if status.skipped > 0 {
+            table(f, "Skipped files", snapshot.skipped.clone())?;
+        }
+        if status.skipped > SKIPS_SHOWN as u64 {
+            writeln!(f, "<p>These are the first {SKIPS_SHOWN}; skipped.jsonl lists all.</p>")?;
+        }
+        writeln!(f, "</body></html>")
+    })
+    .to_string()
+}
+
+fn figures(f: &mut fmt::Formatter<'_>, status: &Status, page: Page) -> fmt::Result {
+    let live = page == Page::Live;
+    let rate = if live {
+        status.samples_per_second
+    } else {
+        status.samples as f64 / status.seconds.max(1e-9)
+    };
+    let figures = [
+        ("samples", Some(format!("{} of {}", status.samples, status.total_samples))),
+        ("elapsed", Some(duration(status.seconds))),
+        ("time left", status.seconds_left.filter(|_| live).map(duration)),
+        ("samples per second", Some(format!("{rate:.1}"))),
+        ("workers (threads)", live.then(|| format!("{} ({})", status.workers, status.threads))),
+        ("retries", Some(status.retries.to_string())),
+        ("skipped files", Some(status.skipped.to_string())),
+        ("functional", status.functional.map(chart::number)),
+        ("test functional", status.test_functional.map(chart::number)),
+    ];
+    f.write_str("<dl>")?;
+    for (name, value) in figures.iter().filter_map(|(name, value)| Some((name, value.as_ref()?))) {
+        write!(f, "<div><dt>{name}</dt><dd>{value}</dd></div>")?;
+    }
+    f.write_str("</dl>\n")
+}
+
+fn notices(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot, status: &Status) -> fmt::Result {
+    for (note, Warning { samples, example }) in &snapshot.warnings {
+        writeln!(
+            f,
+            "<p class=\"notice\">{samples} samples, such as {}: {}.</p>",
+            Text(example),
+            Text(note)
+        )?;
+    }
+    match &status.last_failure {
+        Some(failure) => writeln!(
+            f,
+            "<p class=\"notice\">The last retry followed a failure {}.</p>",
+            Text(failure)
+        ),
+        None => Ok(()),
+    }
+}
+
+fn pictures(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Result {
+    let picture = BASE64_STANDARD.encode(dictionary_picture(&snapshot.dictionary));
+    writeln!(
+        f,
+        "<h2>Filters</h2><img alt=\"The filters\" src=\"data:image/png;base64,{picture}\">\n<div class=\"charts\">"
+    )?;
+    let curves: [(&str, fn(&Point) -> Option<f64>); 3] = [
+        ("Test functional", |point| point.test_functional),
+        ("Functional per sample", |point| point.functional),
+        ("Non-zeros per pixel", |point| point.nonzeros_per_pixel),
+    ];
+    for (title, value) in curves {
+        let points: Vec<_> = snapshot
+            .curve
+            .iter()
+            .filter_map(|point| Some((point.samples as f64, value(point)?)))
+            .collect();
+        if !points.is_empty() {
+            writeln!(f, "<section><h2>{title}</h2>{}</section>", chart::curve(&points))?;
+        }
+    }
+    writeln!(
+        f,
+        "<section><h2>Usage: share of code energy, %</h2>{}</section></div>",
+        chart::shares(&snapshot.usage)
+    )
+}
+
+fn table(f: &mut fmt::Formatter<'_>, title: &str, rows: Vec<(String, String)>) -> fmt::Result {
+    writeln!(f, "<h2>{title}</h2><table>")?;
+    for (name, value) in rows {
+        writeln!(f, "<tr><th>{}</th><td>{}</td></tr>", Text(name), Text(value))?;
+    }
+    writeln!(f, "</table>")
+}
+
+fn duration(seconds: f64) -> String {
+    match seconds as u64 {
+        ..60 => format!("{seconds:.1} s"),
+        whole @ ..3600 => format!("{} min {} s", whole / 60, whole % 60),
+        whole => format!("{} h {} min", whole / 3600, whole % 3600 / 60),
+    }
+}

@@ -1,0 +1,153 @@
+//! The coordinator's ports: gRPC, health, and the live page with its metrics.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use ocdl_proto::wire::coordinator_server::CoordinatorServer;
+use ocdl_proto::{MAX_REPORT_BYTES, Tls, Token};
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+use tonic::service::Routes;
+use tonic::transport::server::TcpIncoming;
+
+use crate::{Hub, grpc, web};
+
+const DEFAULT_PAGE: &str = "127.0.0.1:7071";
+/// Large enough that statistics arrive in few frames, and without waiting for window updates.
+const HTTP2_WINDOW: u32 = 1 << 20;
+
+/// Why the ports cannot be opened.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ServerError {
+    /// An address is not one.
+    #[error("{0} {1}: expected HOST:PORT ({2})")]
+    Address(&'static str, String, std::io::Error),
+    /// An address cannot be listened on.
+    #[error("{0} {1}: {2}; choose another address")]
+    Bind(&'static str, SocketAddr, std::io::Error),
+    /// An address is open to the network, and nothing guards it.
+    #[error(
+        "{0} {1} is not loopback: set OCDL_TOKEN or --token-file, or pass --insecure on a network that you trust"
+    )]
+    Unguarded(&'static str, SocketAddr),
+    /// Clients' certificates can be checked only over TLS.
+    #[error("--tls-ca needs --tls-cert and --tls-key")]
+    NoIdentity,
+    /// The certificate, key or authority cannot be used.
+    #[error("--tls-cert, --tls-key or --tls-ca: not a usable PEM certificate and key ({0:?})")]
+    Tls(tonic::transport::Error),
+}
+
+/// Where to listen, each as `HOST:PORT`.
+#[derive(Clone, Debug)]
+pub struct Listeners {
+    /// For workers and `ocdl status`.
+    pub grpc: String,
+    /// For the page and the metrics. By default 127.0.0.1:7071, or any free port if that is taken.
+    pub page: Option<String>,
+    /// For health checks alone, in plain text.
+    pub health: Option<String>,
+}
+
+/// What guards the gRPC port and the page.
+#[derive(Clone, Default)]
+pub struct Security {
+    /// Required of every caller, if set.
+    pub token: Option<Token>,
+    /// Whether addresses other than loopback may go without a token.
+    pub insecure: bool,
+    /// The server's certificate, and the authority for clients' certificates.
+    pub tls: Tls,
+}
+
+/// Open ports. They close when this is dropped.
+pub struct Server {
+    security: Security,
+    transport: tonic::transport::Server,
+    waiting: Option<[TcpListener; 2]>,
+    tasks: JoinSet<Result<(), tonic::transport::Error>>,
+}
+
+impl Server {
+    /// Opens the ports. Health checks are answered from now on, and the rest after [`Server::serve`].
+    pub async fn bind(listeners: &Listeners, security: Security) -> Result<Self, ServerError> {
+        let guarded = security.token.is_some() || security.insecure;
+        let transport = match security.tls.server() {
+            Some(tls) => {
+                tonic::transport::Server::builder().tls_config(tls).map_err(ServerError::Tls)?
+            }
+            None if security.tls.is_wanted() => return Err(ServerError::NoIdentity),
+            None => tonic::transport::Server::builder(),
+        };
+        let grpc = listen("--listen", &listeners.grpc, guarded).await?;
+        let page = match (
+            &listeners.page,
+            listen("--http", listeners.page.as_deref().unwrap_or(DEFAULT_PAGE), guarded).await,
+        ) {
+            (None, Err(_)) => listen("--http", "127.0.0.1:0", guarded).await?,
+            (_, page) => page?,
+        };
+        let mut tasks = JoinSet::new();
+        if let Some(address) = &listeners.health {
+            let listener = listen("--health-listen", address, true).await?;
+            tracing::info!("health checks on {}", address_of(&listener));
+            let router = tonic::transport::Server::builder()
+                .add_service(tonic_health::server::health_reporter().1);
+            tasks.spawn(router.serve_with_incoming(incoming(listener)));
+        }
+        Ok(Self { security, transport, waiting: Some([grpc, page]), tasks })
+    }
+
+    /// Starts to answer workers, status requests and browsers.
+    pub async fn serve(&mut self, hub: Arc<Hub>) {
+        let Some([grpc, page]) = self.waiting.take() else { return };
+        let scheme = if self.security.tls.is_wanted() { "https" } else { "http" };
+        tracing::info!("listening on {scheme}://{}", address_of(&grpc));
+        tracing::info!("live page on {scheme}://{}", address_of(&page));
+
+        let is_local = page.local_addr().is_ok_and(|address| address.ip().is_loopback());
+        let guard = match &self.security.token {
+            Some(token) => web::Guard::Token(token.clone()),
+            None if is_local && !self.security.insecure => web::Guard::LocalNames,
+            None => web::Guard::Open,
+        };
+        let routes = Routes::from(web::router(hub.clone(), guard));
+        let router = self.transport.clone().accept_http1(true).add_routes(routes);
+        self.tasks.spawn(router.serve_with_incoming(incoming(page)));
+
+        let (reporter, health) = tonic_health::server::health_reporter();
+        reporter.set_serving::<CoordinatorServer<grpc::Service>>().await;
+        let service =
+            CoordinatorServer::new(grpc::Service { hub, token: self.security.token.clone() });
+        let router = (self.transport.clone())
+            .initial_stream_window_size(HTTP2_WINDOW)
+            .initial_connection_window_size(HTTP2_WINDOW)
+            .max_frame_size(HTTP2_WINDOW)
+            .max_concurrent_streams(8)
+            .http2_keepalive_interval(Some(Duration::from_secs(30)))
+            .add_service(health)
+            .add_service(service.max_decoding_message_size(MAX_REPORT_BYTES));
+        self.tasks.spawn(router.serve_with_incoming(incoming(grpc)));
+    }
+}
+
+async fn listen(flag: &'static str, text: &str, guarded: bool) -> Result<TcpListener, ServerError> {
+    let resolved = tokio::net::lookup_host(text)
+        .await
+        .and_then(|mut all| all.next().ok_or(std::io::ErrorKind::NotFound.into()));
+    let address = resolved.map_err(|error| ServerError::Address(flag, text.into(), error))?;
+    if !(guarded || address.ip().is_loopback()) {
+        return Err(ServerError::Unguarded(flag, address));
+    }
+    TcpListener::bind(address).await.map_err(|error| ServerError::Bind(flag, address, error))
+}
+
+fn address_of(listener: &TcpListener) -> String {
+    listener.local_addr().map_or_else(|error| error.to_string(), |address| address.to_string())
+}
+
+fn incoming(listener: TcpListener) -> TcpIncoming {
+    TcpIncoming::from(listener).with_nodelay(Some(true))
+}

@@ -1,0 +1,151 @@
+//! One worker's session, over any transport.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::{Stream, StreamExt, stream};
+use ocdl_data::{Printable, StoreError};
+use ocdl_proto::{Hello, Order, Outcome, Remark, Report};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+
+use crate::Hub;
+use crate::hub::OUTBOX;
+use crate::scheduler::{TaskId, WorkerId};
+
+const HELLO_WITHIN: Duration = Duration::from_secs(10);
+/// How many other objects are tried before the whole store is taken to be away.
+const PROBES: usize = 32;
+
+/// Why the coordinator turned a worker away.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Refusal {
+    #[error(
+        "its build is {0:?} and the run's is {1:?}, so the dictionary would depend on who did what; \
+         use one release and processor class, or start the coordinator with --allow-mixed-builds"
+    )]
+    Build(String, String),
+    #[error("protocol violation: {0}")]
+    Violation(&'static str),
+}
+
+impl Hub {
+    /// Starts a session for a worker in this process, and returns its ends of the two streams.
+    pub fn connect(self: &Arc<Self>) -> (impl Stream<Item = Order> + use<>, mpsc::Sender<Report>) {
+        let (sender, mut receiver) = mpsc::channel(4);
+        let (orders, _) =
+            self.open_session(stream::poll_fn(move |context| receiver.poll_recv(context)));
+        (orders, sender)
+    }
+
+    /// The orders end when the session does.
+    pub(crate) fn open_session<R: Stream<Item = Report> + Send + 'static>(
+        self: &Arc<Self>,
+        reports: R,
+    ) -> (impl Stream<Item = Order> + use<R>, JoinHandle<Result<(), Refusal>>) {
+        let (outbox, mut orders) = mpsc::channel(OUTBOX);
+        let session = tokio::spawn(self.clone().attend(reports, outbox));
+        (stream::poll_fn(move |context| orders.poll_recv(context)), session)
+    }
+
+    async fn attend(
+        self: Arc<Self>,
+        reports: impl Stream<Item = Report>,
+        outbox: mpsc::Sender<Order>,
+    ) -> Result<(), Refusal> {
+        let mut reports = pin!(reports);
+        let hello = match tokio::time::timeout(HELLO_WITHIN, reports.next()).await {
+            Ok(Some(Report::Hello(hello))) => hello,
+            _ => return Err(Refusal::Violation("a session starts with Hello")),
+        };
+        self.check_build(&hello)?;
+        let (name, threads) = (Printable(hello.name.clone()), hello.threads);
+        let Some(id) = self.join(hello, outbox) else { return Ok(()) };
+        if self.build.is_some() {
+            tracing::info!(threads, "worker {name} joined");
+        }
+        let ending = loop {
+            // Waking now and then ends the session of a worker that was expelled for its silence.
+            let Ok(report) = tokio::time::timeout(HELLO_WITHIN, reports.next()).await else {
+                if self.is_member(id) { continue } else { break Ok(false) }
+            };
+            match report.filter(|_| self.hear(id)) {
+                None => break Ok(false),
+                Some(Report::Goodbye) => break Ok(true),
+                Some(Report::Hello(_)) => break Err(Refusal::Violation("a second Hello")),
+                Some(Report::Heartbeat) => {}
+                Some(Report::Starting(task, position)) => self.starting(id, task, position),
+                Some(Report::Failed(task, reason)) => self.fail(id, task, &reason),
+                Some(Report::Done(task, outcome)) => match self.accept(id, task, outcome).await {
+                    Ok(()) => {}
+                    Err(refusal) => break Err(refusal),
+                },
+            }
+        };
+        self.leave(id, !matches!(ending, Ok(false)));
+        ending.map(drop)
+    }
+
+    fn check_build(&self, hello: &Hello) -> Result<(), Refusal> {
+        match &self.build {
+            Some(build) if *build != hello.build => {
+                Err(Refusal::Build(hello.build.clone(), build.clone()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn accept(&self, id: WorkerId, task: TaskId, outcome: Outcome) -> Result<(), Refusal> {
+        let Some(samples) = self.held(id, task) else { return Ok(()) };
+        for (position, remark) in &outcome.remarks {
+            let sample = samples
+                .clone()
+                .nth(*position)
+                .ok_or(Refusal::Violation("a remark on no sample"))?;
+            if let Remark::Unreachable(reason) = remark
+                && let Err(doubt) =
+                    self.keeping_lease(id, self.confirm_unreachable(self.key_of(sample))).await
+            {
+                self.fail(id, task, &format!("{reason} ({doubt})"));
+                return Ok(());
+            }
+        }
+        self.complete(id, task, outcome);
+        Ok(())
+    }
+
+    /// One worker's word never costs a sample: the object must be out of the coordinator's reach
+    /// too, while others are within it.
+    async fn confirm_unreachable(&self, key: &str) -> Result<(), &'static str> {
+        const AWAY: &str = "the store seems to be down or unmounted";
+        let probe = async |key| self.data.get(key).await.map(drop);
+        let is_gone = |result: Result<(), StoreError>| match result {
+            Ok(()) => {
+                Err("the coordinator can read it; check this worker's credentials and mounts")
+            }
+            Err(error) if error.is_about_the_object() => Ok(()),
+            Err(_) => Err(AWAY),
+        };
+        is_gone(probe(key).await)?;
+        let stride = self.manifest.len().div_ceil(PROBES);
+        for index in (0..self.manifest.len()).step_by(stride) {
+            if probe(self.manifest.key(index)).await.is_ok() {
+                // The store may have come back in between.
+                return is_gone(probe(key).await);
+            }
+        }
+        Err(AWAY)
+    }
+
+    /// The worker's heartbeats wait behind the report that is being checked.
+    async fn keeping_lease<T>(&self, id: WorkerId, check: impl Future<Output = T>) -> T {
+        let mut check = pin!(check);
+        loop {
+            if let Ok(result) = tokio::time::timeout(self.job.heartbeat, &mut check).await {
+                return result;
+            }
+            self.hear(id);
+        }
+    }
+}

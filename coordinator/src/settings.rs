@@ -1,0 +1,178 @@
+//! The settings that decide a run's dictionary. They are stored with the run, and cannot change.
+
+use std::fmt;
+use std::num::NonZeroU64;
+use std::str::FromStr;
+
+use ocdl_data::{Location, Reading, Selection};
+use ocdl_math::{Boundary, Constraints, Forgetting, Shape, Solver, Statistics};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::RunError;
+
+const MAX_LAG: usize = 64;
+
+/// How many samples one step takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum BatchSize {
+    /// A share of the samples so far, small next to what the statistics remember.
+    Auto,
+    /// Always this many.
+    #[serde(untagged)]
+    Fixed(NonZeroU64),
+}
+
+impl FromStr for BatchSize {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            _ => text
+                .parse()
+                .map(Self::Fixed)
+                .map_err(|_| "expected auto, or a whole number of at least 1"),
+        }
+    }
+}
+
+impl fmt::Display for BatchSize {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.write_str("auto"),
+            Self::Fixed(size) => size.fmt(f),
+        }
+    }
+}
+
+/// Everything that the dictionary depends on, but for the number of samples. Each field is named
+/// for its flag.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The corpus.
+    pub data: Location,
+    /// Which of its files count.
+    #[serde(flatten)]
+    pub selection: Selection,
+    /// The number of filters.
+    pub filters: usize,
+    /// Their height and width.
+    pub filter_size: [usize; 2],
+    /// Whether they have three channels.
+    pub color: bool,
+    /// The weight of the ℓ1 penalty.
+    pub lambda: f32,
+    /// The highpass setting μ; 0 is off.
+    pub highpass: f32,
+    /// The forgetting exponent.
+    pub forget: Forgetting,
+    /// The samples in one step.
+    pub batch: BatchSize,
+    /// How many steps old the dictionary that codes a batch is.
+    pub lag: usize,
+    /// The side of a region; 0 is the whole image.
+    pub region: usize,
+    /// The most regions taken from one sample.
+    pub regions_per_image: usize,
+    /// Decides the first dictionary, the order of samples and their regions.
+    pub seed: u64,
+    /// The checksum of the first dictionary, if one was given. [`crate::Run::open`] fills it in.
+    pub init: Option<String>,
+    /// The coding algorithm.
+    pub solver: Solver,
+    /// The boundary condition.
+    pub boundary: Boundary,
+    /// What filters must satisfy.
+    pub constraint: Constraints,
+    /// How files become values.
+    #[serde(flatten)]
+    pub reading: Reading,
+}
+
+impl Settings {
+    /// The default settings for `data`.
+    pub fn new(data: Location) -> Self {
+        Self {
+            data,
+            selection: Selection::default(),
+            filters: 32,
+            filter_size: [8, 8],
+            color: false,
+            lambda: 0.1,
+            highpass: 5.0,
+            forget: Forgetting::new(40.0).expect("not negative"),
+            batch: BatchSize::Auto,
+            lag: 1,
+            region: 256,
+            regions_per_image: 8,
+            seed: 0,
+            init: None,
+            solver: Solver::Auto,
+            boundary: Boundary::Circular,
+            constraint: Constraints::None,
+            reading: Reading::default(),
+        }
+    }
+
+    /// The dictionary's shape, once the settings are known to work together.
+    pub(crate) fn checked_shape(&self) -> Result<Shape, RunError> {
+        let [height, width] = self.filter_size;
+        let of_size = |error: &dyn fmt::Display| {
+            RunError::Setting(format!("--filters and --filter-size: {error}"))
+        };
+        let shape = Shape::new(self.filters, height, width, if self.color { 3 } else { 1 })
+            .map_err(|e| of_size(&e))?;
+        Statistics::len_for(shape).map_err(|e| of_size(&e))?;
+        let checks = [
+            (self.lambda > 0.0 && self.lambda.is_finite(), "--lambda must be a positive number"),
+            ((0.0..=1e6).contains(&self.highpass), "--highpass must be between 0 and 1e6"),
+            (self.lag <= MAX_LAG, "--lag must be at most 64"),
+            (
+                self.region == 0 || self.region >= height.max(width),
+                "--region must be 0, or at least --filter-size",
+            ),
+            (self.regions_per_image > 0, "--regions-per-image must be at least 1"),
+            (
+                self.constraint != Constraints::ZeroMean || height * width > 1,
+                "--zero-mean needs a --filter-size above 1",
+            ),
+        ];
+        match checks.iter().find(|(holds, _)| !holds) {
+            Some((_, complaint)) => Err(RunError::Setting((*complaint).into())),
+            None => Ok(shape),
+        }
+    }
+
+    /// Each setting's name on the command line, and its value as text.
+    pub(crate) fn listed(&self) -> Vec<(String, String)> {
+        // Going through text keeps 0.1 from becoming 0.10000000149.
+        let fields: Map<String, Value> = serde_json::to_string(self)
+            .and_then(|text| serde_json::from_str(&text))
+            .unwrap_or_default();
+        let name = |field: &str| match field {
+            "data" => "DATA".to_owned(),
+            "constraint" => "--zero-mean, --nonnegative".to_owned(),
+            _ => format!("--{}", field.replace('_', "-")),
+        };
+        let text = |field: &str, value: &Value| match value {
+            _ if field == "filter_size" => format!("{}x{}", value[0], value[1]),
+            Value::String(text) => text.clone(),
+            Value::Null => "none".to_owned(),
+            Value::Array(items) if items.is_empty() => "none".to_owned(),
+            other => other.to_string(),
+        };
+        fields.iter().map(|(field, value)| (name(field), text(field, value))).collect()
+    }
+
+    /// How `self` differs from the `stored` settings, if it does.
+    pub(crate) fn difference_from(&self, stored: &Self) -> Option<String> {
+        let pairs = stored.listed().into_iter().zip(self.listed());
+        let changes = pairs
+            .filter(|(was, is)| was != is)
+            .map(|((name, was), (_, is))| format!("{name} was {was} and is now {is}"));
+        changes.reduce(|all, next| format!("{all}, {next}"))
+    }
+}

@@ -1,0 +1,118 @@
+//! The read-only live page, and Prometheus metrics.
+
+use std::fmt::Write;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::uri::Authority;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{self, Next};
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::get;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use ocdl_proto::{Status, Token};
+
+use crate::Hub;
+use crate::report::{self, Page};
+
+/// Who may look.
+#[derive(Clone)]
+pub(crate) enum Guard {
+    /// Whoever has the token, as a bearer token or as the password of basic authentication.
+    Token(Token),
+    /// Whoever asks for a loopback name, which a web page that has rebound its own name cannot.
+    LocalNames,
+    Open,
+}
+
+pub(crate) fn router(hub: Arc<Hub>, guard: Guard) -> Router {
+    let page = async |State(hub): State<Arc<Hub>>| {
+        Html(report::render(&hub.snapshot(), &hub.status(), Page::Live))
+    };
+    let metrics = async |State(hub): State<Arc<Hub>>| {
+        ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], metrics(&hub.status()))
+    };
+    Router::new()
+        .route("/", get(page))
+        .route("/metrics", get(metrics))
+        .fallback(async || StatusCode::NOT_FOUND)
+        .layer(middleware::from_fn_with_state(guard, admit))
+        .with_state(hub)
+}
+
+async fn admit(State(guard): State<Guard>, request: Request, next: Next) -> Response {
+    let offered =
+        request.headers().get(header::AUTHORIZATION).map_or(&[][..], HeaderValue::as_bytes);
+    match guard {
+        Guard::Token(token)
+            if !token.authorises(offered)
+                && !basic_password(offered).is_some_and(|p| token.matches(&p)) =>
+        {
+            let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"ocdl\"")];
+            (StatusCode::UNAUTHORIZED, challenge, "Give the cluster's token as the password.\n")
+                .into_response()
+        }
+        Guard::LocalNames if !names_loopback(&request) => (
+            StatusCode::FORBIDDEN,
+            "Ask for this page as localhost, or give the cluster a token.\n",
+        )
+            .into_response(),
+        _ => next.run(request).await,
+    }
+}
+
+fn basic_password(header: &[u8]) -> Option<Vec<u8>> {
+    let pair = BASE64_STANDARD.decode(header.strip_prefix(b"Basic ")?).ok()?;
+    pair.splitn(2, |&byte| byte == b':').nth(1).map(<[u8]>::to_vec)
+}
+
+fn names_loopback(request: &Request) -> bool {
+    let from_header = || Authority::try_from(request.headers().get(header::HOST)?.as_bytes()).ok();
+    request.uri().authority().cloned().or_else(from_header).is_none_or(|authority| {
+        let host = authority.host().trim_matches(['[', ']']);
+        host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback())
+    })
+}
+
+/// No metric has a label, so no user's text can end up in one.
+fn metrics(status: &Status) -> String {
+    let count = |value: u64| Some(value as f64);
+    let metrics = [
+        ("samples_total", "Samples merged.", count(status.samples)),
+        ("target_samples", "Samples asked for.", count(status.total_samples)),
+        ("steps_total", "Dictionary updates.", count(status.steps)),
+        ("batch_samples", "Samples in the last step.", count(status.batch)),
+        ("skipped_files_total", "Distinct files skipped.", count(status.skipped)),
+        ("workers", "Workers connected.", count(status.workers.into())),
+        ("worker_threads", "Threads of the connected workers.", count(status.threads.into())),
+        (
+            "retries_total",
+            "Tasks handed out again after a failure or a lost worker.",
+            count(status.retries),
+        ),
+        ("copies_total", "Second copies of slow tasks.", count(status.copies)),
+        ("received_bytes_total", "Bytes of statistics received.", count(status.received_bytes)),
+        (
+            "samples_per_second",
+            "Samples coded per second, recently.",
+            Some(status.samples_per_second),
+        ),
+        ("remaining_seconds", "Time left at the recent rate.", status.seconds_left),
+        ("functional", "Mean functional of recent samples.", status.functional),
+        ("test_functional", "Functional summed over the test images.", status.test_functional),
+        ("finished", "1 once the run is done.", count((status.state == "finished").into())),
+    ];
+    let mut text = String::new();
+    for (name, help, value) in metrics {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        if let Some(value) = value {
+            let _ = write!(
+                text,
+                "# HELP ocdl_{name} {help}\n# TYPE ocdl_{name} {kind}\nocdl_{name} {value}\n"
+            );
+        }
+    }
+    text
+}

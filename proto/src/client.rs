@@ -1,0 +1,124 @@
+//! The client side of the gRPC service.
+
+use std::error::Error;
+use std::time::Duration;
+
+use futures::{Stream, StreamExt, TryStreamExt, future, stream};
+use tonic::transport::{Channel, Endpoint};
+
+use crate::orders::MAX_ORDER_BYTES;
+use crate::wire::coordinator_client::CoordinatorClient;
+use crate::{Order, OrderDecoder, Report, Status, Tls, Token, encode_report, wire};
+
+const ANSWER_WITHIN: Duration = Duration::from_secs(10);
+
+/// Why a coordinator's address or the TLS settings cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ClientError(String);
+
+/// How to reach a coordinator. Each call makes its own connection, and so resolves the name anew.
+#[derive(Clone, Debug)]
+pub struct Client {
+    endpoint: Endpoint,
+    token: Option<Token>,
+}
+
+impl Client {
+    /// Takes `http://host:port`, `https://host:port`, or `host:port` for whichever suits `tls`.
+    pub fn new(url: &str, token: Option<Token>, tls: &Tls) -> Result<Self, ClientError> {
+        let wants_tls = tls.is_wanted();
+        let (scheme, address) =
+            url.split_once("://").unwrap_or((if wants_tls { "https" } else { "http" }, url));
+        let malformed = || ClientError("expected http://HOST:PORT or https://HOST:PORT".into());
+        let endpoint =
+            Endpoint::from_shared(format!("{scheme}://{address}")).map_err(|_| malformed())?;
+        let endpoint = match scheme {
+            _ if address.contains('@') => return Err(malformed()),
+            "https" => {
+                endpoint.tls_config(tls.client()).map_err(|error| ClientError(causes(&error)))?
+            }
+            "http" if wants_tls => {
+                return Err(ClientError("the --tls flags need an https:// address".into()));
+            }
+            "http" => endpoint,
+            _ => return Err(malformed()),
+        };
+        let endpoint = endpoint
+            .connect_timeout(Duration::from_secs(3))
+            .http2_keep_alive_interval(Duration::from_secs(3))
+            .keep_alive_timeout(ANSWER_WITHIN)
+            .keep_alive_while_idle(true);
+        Ok(Self { endpoint, token })
+    }
+
+    /// The coordinator's address.
+    pub fn url(&self) -> String {
+        self.endpoint.uri().to_string().trim_end_matches('/').to_owned()
+    }
+
+    /// Asks how the run is going.
+    pub async fn status(&self) -> Result<Status, tonic::Status> {
+        let call =
+            async { self.connect().await?.get_status(self.request(wire::StatusRequest {})).await };
+        Ok(in_time(call).await?.into_inner())
+    }
+
+    /// Opens a worker's session, which sends `reports` and yields the checked orders.
+    pub async fn work<R: Stream<Item = Report> + Send + 'static>(
+        &self,
+        reports: R,
+    ) -> Result<impl Stream<Item = Result<Order, tonic::Status>> + use<R>, tonic::Status> {
+        let messages = reports.flat_map(|report| stream::iter(encode_report(report))).boxed();
+        let call = async { self.connect().await?.work(self.request(messages)).await };
+        let mut decoder = OrderDecoder::default();
+        let decode = move |message| {
+            future::ready(
+                decoder.decode(message).map_err(|v| tonic::Status::invalid_argument(v.to_string())),
+            )
+        };
+        Ok(in_time(call).await?.into_inner().try_filter_map(decode))
+    }
+
+    async fn connect(&self) -> Result<CoordinatorClient<Channel>, tonic::Status> {
+        let channel = self
+            .endpoint
+            .connect()
+            .await
+            .map_err(|error| tonic::Status::unavailable(causes(&error)))?;
+        Ok(CoordinatorClient::new(channel).max_decoding_message_size(MAX_ORDER_BYTES))
+    }
+
+    fn request<T>(&self, message: T) -> tonic::Request<T> {
+        let mut request = tonic::Request::new(message);
+        if let Some(token) = &self.token {
+            let mut value: tonic::metadata::AsciiMetadataValue =
+                token.header().parse().expect("tokens are visible ASCII");
+            value.set_sensitive(true);
+            request.metadata_mut().insert("authorization", value);
+        }
+        request
+    }
+}
+
+async fn in_time<T>(
+    call: impl Future<Output = Result<T, tonic::Status>>,
+) -> Result<T, tonic::Status> {
+    let answer = tokio::time::timeout(ANSWER_WITHIN, call).await;
+    answer.unwrap_or_else(|_| Err(tonic::Status::unavailable("no answer")))
+}
+
+/// Whether a call failed because the coordinator will not have this client as it is set up.
+pub fn is_refusal(status: &tonic::Status) -> bool {
+    matches!(status.code(), tonic::Code::Unauthenticated | tonic::Code::FailedPrecondition)
+}
+
+/// One line that says what went wrong with a call.
+pub fn describe(status: &tonic::Status) -> String {
+    status.source().map_or_else(|| status.message().to_owned(), causes)
+}
+
+/// The innermost cause, since the outer ones only say "transport error".
+fn causes(error: &(dyn Error + 'static)) -> String {
+    std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error).to_string()
+}

@@ -1,0 +1,145 @@
+//! What the coordinator and a worker say to each other, as checked values.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ocdl_data::{Location, Note, Reading};
+use ocdl_math::{Boundary, Dictionary, Shape, Simd, Solver, Statistics};
+
+/// Names what decides the last bits of a result: the release and the class of instruction set.
+pub fn build_name(simd: Simd) -> String {
+    format!("{} {} {}", env!("CARGO_PKG_VERSION"), std::env::consts::ARCH, simd.class())
+}
+
+/// How a worker introduces itself.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Hello {
+    /// For logs only.
+    pub name: String,
+    /// How many samples it codes at once.
+    pub threads: usize,
+    /// Its [`build_name`].
+    pub build: String,
+}
+
+/// What all tasks of a run share.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Job {
+    /// The folder or prefix that keys are relative to.
+    pub data: Location,
+    /// How files become values.
+    pub reading: Reading,
+    /// The dictionary's dimensions.
+    pub shape: Shape,
+    /// The weight of the ℓ1 penalty.
+    pub lambda: f32,
+    /// The highpass setting μ.
+    pub highpass: f32,
+    /// The coding algorithm.
+    pub solver: Solver,
+    /// The boundary condition.
+    pub boundary: Boundary,
+    /// The side of a region; 0 is the whole image.
+    pub region: usize,
+    /// The most regions to take from one sample.
+    pub regions_per_image: usize,
+    /// How often to send a heartbeat.
+    pub heartbeat: Duration,
+}
+
+/// One visit to one image.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sample {
+    /// The image.
+    pub key: String,
+    /// Chooses its regions.
+    pub seed: u64,
+    /// Its forgetting weight.
+    pub weight: f32,
+}
+
+/// Samples to code with one dictionary, and to sum in order.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Task {
+    /// The index of the first sample in the run.
+    pub id: u64,
+    /// The step, which is also the version of the dictionary.
+    pub step: u64,
+    /// The dictionary.
+    pub dictionary: Arc<Dictionary>,
+    /// The samples.
+    pub samples: Vec<Sample>,
+    /// Whether to code one sample at a time, each announced by [`Report::Starting`].
+    pub careful: bool,
+}
+
+/// From the coordinator to a worker.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Order {
+    /// The answer to [`Hello`].
+    Job(Job),
+    /// Work.
+    Task(Task),
+    /// This task's result is no longer needed.
+    Cancel(u64),
+    /// The run is over: learned, or failed for this reason.
+    Finish(Result<(), String>),
+}
+
+/// Unweighted sums over coded samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Tally {
+    /// The CBPDN objective.
+    pub functional: f64,
+    /// The non-zero coefficients.
+    pub nonzeros: u64,
+    /// The pixels coded.
+    pub pixels: u64,
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.functional += other.functional;
+        self.nonzeros = self.nonzeros.saturating_add(other.nonzeros);
+        self.pixels = self.pixels.saturating_add(other.pixels);
+    }
+}
+
+/// Something to say about a sample.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Remark {
+    /// It was not coded, because the object is no usable image.
+    Unusable(String),
+    /// It was not coded, because this worker found the object missing or forbidden.
+    Unreachable(String),
+    /// It was coded, and has a peculiarity.
+    Note(Note),
+}
+
+/// The result of a task.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outcome {
+    /// The weighted Â and b̂.
+    pub statistics: Statistics,
+    /// Figures for progress reports.
+    pub tally: Tally,
+    /// Each with its sample's position in the task.
+    pub remarks: Vec<(usize, Remark)>,
+}
+
+/// From a worker to the coordinator.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Report {
+    /// The first message.
+    Hello(Hello),
+    /// The worker is alive.
+    Heartbeat,
+    /// In this careful task, the sample at this position is next.
+    Starting(u64, usize),
+    /// This task is done.
+    Done(u64, Outcome),
+    /// This task should be tried again, for this reason.
+    Failed(u64, String),
+    /// The worker is stopping on request.
+    Goodbye,
+}

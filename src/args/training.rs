@@ -1,0 +1,183 @@
+//! The flags that `train` and `coordinator` share.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use ocdl_coordinator::{BatchSize, Length, Plan, Settings};
+use ocdl_data::Location;
+use ocdl_math::{Boundary, Constraints, Dictionary, Forgetting, Solver};
+
+use super::input::{ReadingArgs, SelectionArgs};
+use super::{Common, values};
+use crate::model;
+
+#[derive(Args)]
+pub struct TrainingArgs {
+    /// Folder, prefix or single file of images
+    data: Location,
+
+    /// Run folder, for the dictionary, the report and checkpoints
+    #[arg(long, value_name = "DIR")]
+    out: Location,
+
+    /// Samples to learn from; each is one visit to one image [default: one epoch, and at least 400]
+    #[arg(long, value_name = "N", conflicts_with = "epochs", value_parser = clap::value_parser!(u64).range(1..))]
+    samples: Option<u64>,
+
+    /// Visits to every image
+    #[arg(long, value_name = "N", conflicts_with = "samples", value_parser = clap::value_parser!(u64).range(1..))]
+    epochs: Option<u64>,
+
+    /// Images on which to follow the functional
+    #[arg(long, value_name = "DATA")]
+    test: Option<Location>,
+
+    /// Time between checkpoints
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = values::duration)]
+    checkpoint_every: Duration,
+
+    /// How long a store may keep failing before the run stops
+    #[arg(long, value_name = "TIME", default_value = "10m", value_parser = values::duration)]
+    store_timeout: Duration,
+
+    #[command(flatten)]
+    dictionary: DictionaryArgs,
+    #[command(flatten)]
+    learning: LearningArgs,
+    #[command(flatten)]
+    selection: SelectionArgs,
+    #[command(flatten)]
+    reading: ReadingArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Dictionary")]
+struct DictionaryArgs {
+    /// Number of filters [default: 32]
+    #[arg(long, value_name = "M")]
+    filters: Option<usize>,
+
+    /// Side of a filter, or HxW [default: 8]
+    #[arg(long, value_name = "SIZE", value_parser = values::filter_size)]
+    filter_size: Option<[usize; 2]>,
+
+    /// Learn RGB filters
+    #[arg(long, alias = "colour")]
+    color: bool,
+
+    /// Keep each channel of each filter at a mean of zero
+    #[arg(long, conflicts_with = "nonnegative")]
+    zero_mean: bool,
+
+    /// Keep filters free of negative values
+    #[arg(long, conflicts_with = "zero_mean")]
+    nonnegative: bool,
+
+    /// Run folder or .npy file to start from, which also gives the default shape [default: random]
+    #[arg(long, value_name = "DICT")]
+    init: Option<Location>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Learning")]
+struct LearningArgs {
+    /// Weight of the l1 penalty; larger gives sparser codes [default: 0.1]
+    #[arg(long, value_name = "VALUE", value_parser = values::positive)]
+    lambda: Option<f32>,
+
+    /// Strength of the smoothing whose result is subtracted first; 0 is off [default: 5]
+    #[arg(long, value_name = "MU", value_parser = values::highpass)]
+    highpass: Option<f32>,
+
+    /// Forgetting exponent; inf keeps the last batch only [default: 40]
+    #[arg(long, value_name = "P")]
+    forget: Option<Forgetting>,
+
+    /// Samples per dictionary update; auto grows with the run [default: auto]
+    #[arg(long, value_name = "auto|N")]
+    batch: Option<BatchSize>,
+
+    /// Updates by which coding may run ahead; 0 is the paper's algorithm [default: 1]
+    #[arg(long, value_name = "N")]
+    lag: Option<usize>,
+
+    /// Side of the regions that are coded; 0 is the whole image [default: 256]
+    #[arg(long, value_name = "N")]
+    region: Option<usize>,
+
+    /// Most regions to take from one sample [default: 8]
+    #[arg(long, value_name = "K")]
+    regions_per_image: Option<usize>,
+
+    /// Decides the first dictionary, the order of images and their regions [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+
+    /// Sparse coding algorithm [default: auto]
+    #[arg(long, value_parser = values::solver())]
+    solver: Option<Solver>,
+
+    /// What lies beyond a region's edge: its other side, or missing data [default: circular]
+    #[arg(long, value_parser = values::boundary())]
+    boundary: Option<Boundary>,
+}
+
+impl TrainingArgs {
+    pub async fn resolve(self, common: &Common) -> Result<Plan> {
+        let initial = match &self.dictionary.init {
+            Some(location) => Some(model::read_dictionary(location, common.credentials).await?.0),
+            None => None,
+        };
+        let mut settings = Settings::new(self.data);
+        self.dictionary.apply(&mut settings, initial.as_ref());
+        self.learning.apply(&mut settings);
+        (settings.selection, settings.reading) =
+            (self.selection.resolve(), self.reading.resolve(settings.reading));
+
+        let mut plan = Plan::new(settings, self.out);
+        plan.length = self
+            .samples
+            .map(Length::Samples)
+            .or(self.epochs.map(Length::Epochs))
+            .unwrap_or_default();
+        (plan.initial, plan.test, plan.credentials) = (initial, self.test, common.credentials);
+        (plan.checkpoint_every, plan.store_timeout) = (self.checkpoint_every, self.store_timeout);
+        Ok(plan)
+    }
+}
+
+impl DictionaryArgs {
+    fn apply(&self, settings: &mut Settings, initial: Option<&Dictionary>) {
+        let shape = initial.map(Dictionary::shape);
+        set(&mut settings.filters, self.filters.or(shape.map(|shape| shape.filters())));
+        set(
+            &mut settings.filter_size,
+            self.filter_size.or(shape.map(|shape| [shape.height(), shape.width()])),
+        );
+        settings.color = self.color || shape.is_some_and(|shape| shape.channels() == 3);
+        set(&mut settings.constraint, self.zero_mean.then_some(Constraints::ZeroMean));
+        set(&mut settings.constraint, self.nonnegative.then_some(Constraints::Nonnegative));
+    }
+}
+
+impl LearningArgs {
+    fn apply(&self, settings: &mut Settings) {
+        set(&mut settings.lambda, self.lambda);
+        set(&mut settings.highpass, self.highpass);
+        set(&mut settings.forget, self.forget);
+        set(&mut settings.batch, self.batch);
+        set(&mut settings.lag, self.lag);
+        set(&mut settings.region, self.region);
+        set(&mut settings.regions_per_image, self.regions_per_image);
+        set(&mut settings.seed, self.seed);
+        set(&mut settings.solver, self.solver);
+        set(&mut settings.boundary, self.boundary);
+    }
+}
+
+fn set<T>(setting: &mut T, given: Option<T>) {
+    if let Some(value) = given {
+        *setting = value;
+    }
+}

@@ -1,0 +1,46 @@
+//! `ocdl train`: the coordinator and one worker, joined by channels.
+
+use anyhow::Result;
+use ocdl_coordinator::{DICTIONARY_FILE, Plan, Run, RunError};
+use ocdl_data::Location;
+use ocdl_worker::Worker;
+use tokio_util::sync::CancellationToken;
+
+use super::print;
+use crate::args::Common;
+use crate::args::input::MemoryArgs;
+use crate::args::training::TrainingArgs;
+use crate::{progress, signals};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    training: TrainingArgs,
+    #[command(flatten)]
+    memory: MemoryArgs,
+}
+
+pub async fn run(args: Args, common: &Common) -> Result<()> {
+    let stop = signals::watch()?;
+    let (run, out) = open(args.training.resolve(common).await?, &stop).await?;
+    let mut worker = Worker::new("this machine");
+    (worker.credentials, worker.memory, worker.simd) =
+        (common.credentials, args.memory.memory, common.simd);
+    let (orders, reports) = run.hub().connect();
+    tokio::spawn(async move { worker.serve(orders, reports).await });
+    train(run, &out, &stop).await
+}
+
+pub(super) async fn open(
+    plan: Plan,
+    stop: &CancellationToken,
+) -> Result<(Run, Location), RunError> {
+    let out = plan.out.clone();
+    Ok((stop.run_until_cancelled(Run::open(plan)).await.ok_or(RunError::Stopped)??, out))
+}
+
+pub(super) async fn train(run: Run, out: &Location, stop: &CancellationToken) -> Result<()> {
+    let status = progress::during(run.hub(), run.train(stop)).await?;
+    tracing::info!("done: {}", progress::summary(&status));
+    Ok(print(out.join(DICTIONARY_FILE))?)
+}

@@ -1,0 +1,14 @@
+//! The worker: fetches the images of a task, codes them, and contributes their summed statistics.
+//!
+//! A worker keeps nothing between tasks. [`Worker::serve`] runs one session over any pair of
+//! streams, and [`Worker::join`] runs sessions over gRPC until the run is over.
+
+mod pool;
+mod remote;
+mod sample;
+mod session;
+mod task;
+
+pub use pool::on_pool;
+pub use remote::WorkerError;
+pub use session::{Ending, Worker};

@@ -1,0 +1,116 @@
+//! Working for a coordinator over gRPC, across its restarts and the network's faults.
+
+use std::time::Duration;
+
+use futures::{StreamExt, TryStreamExt, future, stream};
+use ocdl_data::{Printable, StoreError};
+use ocdl_proto::{Client, Order, Report, describe, is_refusal};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep, timeout};
+use tokio_util::sync::CancellationToken;
+
+use crate::{Ending, Worker};
+
+const FIRST_DELAY: Duration = Duration::from_millis(50);
+/// Shorter than a finished coordinator lingers by default, so that no worker misses the end.
+const LONGEST_DELAY: Duration = Duration::from_secs(2);
+const GOODBYE_WITHIN: Duration = Duration::from_secs(1);
+
+/// Why a worker stopped before its run was learned.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum WorkerError {
+    /// The coordinator will not have this worker as it is set up.
+    #[error("the coordinator refused this worker: {0}")]
+    Refused(String),
+    /// The data's store cannot be used as this worker is set up.
+    #[error(transparent)]
+    Store(StoreError),
+    /// The coordinator stayed away for too long.
+    #[error("no coordinator at {0} for {1:?} ({2}); check --coordinator, or raise --give-up-after")]
+    Unreachable(String, Duration, String),
+    /// The coordinator ended the run in failure.
+    #[error("the run failed: {0}")]
+    RunFailed(String),
+    /// The worker was asked to stop.
+    #[error("stopped before the run was over")]
+    Stopped,
+}
+
+impl Worker {
+    /// Works until the run is over, `stop` fires, or the coordinator has been away for `patience`.
+    pub async fn join(
+        &self,
+        client: &Client,
+        patience: Duration,
+        stop: &CancellationToken,
+    ) -> Result<(), WorkerError> {
+        let (mut last_contact, mut delay) = (Instant::now(), FIRST_DELAY);
+        loop {
+            let mut welcomed = false;
+            let reason = match self.connect(client, stop, &mut welcomed).await {
+                Ok(Ending::Finished(result)) => return result.map_err(WorkerError::RunFailed),
+                Ok(Ending::NoStore(error)) => return Err(WorkerError::Store(error)),
+                Err(status) if is_refusal(&status) => {
+                    return Err(WorkerError::Refused(describe(&status)));
+                }
+                _ if stop.is_cancelled() => return Err(WorkerError::Stopped),
+                Ok(Ending::Disconnected) => "the session was closed".to_owned(),
+                Err(status) => describe(&status),
+            };
+            if welcomed {
+                (last_contact, delay) = (Instant::now(), FIRST_DELAY);
+            }
+            if last_contact.elapsed() >= patience {
+                return Err(WorkerError::Unreachable(client.url(), patience, reason));
+            }
+            if delay == FIRST_DELAY {
+                tracing::warn!(
+                    "no coordinator at {} ({}); trying for {patience:?}",
+                    client.url(),
+                    Printable(reason)
+                );
+            }
+            let pause = sleep(delay.mul_f64(0.5 + fastrand::f64() / 2.0));
+            stop.run_until_cancelled(pause).await.ok_or(WorkerError::Stopped)?;
+            delay = LONGEST_DELAY.min(2 * delay);
+        }
+    }
+
+    async fn connect(
+        &self,
+        client: &Client,
+        stop: &CancellationToken,
+        welcomed: &mut bool,
+    ) -> Result<Ending, tonic::Status> {
+        let (reports, mut outgoing) = mpsc::channel(4);
+        let opening = client.work(stream::poll_fn(move |context| outgoing.poll_recv(context)));
+        let Some(orders) = stop.run_until_cancelled(opening).await else {
+            return Ok(Ending::Disconnected);
+        };
+        let mut failure = None;
+        let mut orders = orders?
+            .inspect_ok(|order| {
+                if matches!(order, Order::Job(_)) {
+                    tracing::info!("working for {}", client.url());
+                    *welcomed = true;
+                }
+            })
+            .filter_map(|order| future::ready(order.map_err(|status| failure = Some(status)).ok()))
+            .boxed();
+        let ending = match stop.run_until_cancelled(self.serve(&mut orders, reports.clone())).await
+        {
+            Some(ending @ (Ending::Finished(_) | Ending::Disconnected)) => ending,
+            leaving => {
+                let goodbye = async {
+                    let _ = reports.send(Report::Goodbye).await;
+                    while orders.next().await.is_some() {}
+                };
+                let _ = timeout(GOODBYE_WITHIN, goodbye).await;
+                return Ok(leaving.unwrap_or(Ending::Disconnected));
+            }
+        };
+        drop(orders);
+        failure.map_or(Ok(ending), Err)
+    }
+}

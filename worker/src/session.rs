@@ -1,0 +1,107 @@
+//! One session with a coordinator, over any transport.
+
+use std::collections::HashMap;
+use std::pin::pin;
+use std::time::Duration;
+
+use futures::future::abortable;
+use futures::stream::FuturesUnordered;
+use futures::{FutureExt, Stream, StreamExt};
+use ocdl_data::{Credentials, Loader, Location, Store, StoreError};
+use ocdl_math::Simd;
+use ocdl_proto::{Hello, Order, Report, build_name};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use crate::task::Context;
+
+/// A worker's own settings. It codes on the global rayon pool.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Worker {
+    /// What the coordinator's logs call it.
+    pub name: String,
+    /// What to do when the environment has no credentials.
+    pub credentials: Credentials,
+    /// Where this worker finds the data, if not where the coordinator does.
+    pub data: Option<Location>,
+    /// About how many bytes the images being worked on may take.
+    pub memory: u64,
+    /// The instruction set.
+    pub simd: Simd,
+}
+
+/// Why a session ended.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Ending {
+    /// The run is over: learned, or failed for this reason.
+    Finished(Result<(), String>),
+    /// This worker cannot build a client for the data's store.
+    NoStore(StoreError),
+    /// The orders ended. Another session may follow.
+    Disconnected,
+}
+
+impl Worker {
+    /// A worker with default settings.
+    pub fn new(name: impl Into<String>) -> Self {
+        let (credentials, memory) = (Credentials::default(), Loader::DEFAULT_MEMORY);
+        Self { name: name.into(), credentials, data: None, memory, simd: Simd::best() }
+    }
+
+    /// Asks for work through `reports`, and carries out `orders` until they end.
+    pub async fn serve(
+        &self,
+        orders: impl Stream<Item = Order>,
+        reports: mpsc::Sender<Report>,
+    ) -> Ending {
+        let hello = Hello {
+            name: self.name.clone(),
+            threads: rayon::current_num_threads(),
+            build: build_name(self.simd),
+        };
+        let _ = reports.send(Report::Hello(hello)).await;
+        let mut orders = pin!(orders);
+        let job = match orders.next().await {
+            Some(Order::Job(job)) => job,
+            Some(Order::Finish(result)) => return Ending::Finished(result),
+            _ => return Ending::Disconnected,
+        };
+        // A task of its own, which no amount of work in this one can delay.
+        let mut heartbeat = JoinSet::new();
+        heartbeat.spawn(beat(job.heartbeat, reports.clone()));
+        let context = match Store::open(
+            self.data.clone().unwrap_or_else(|| job.data.clone()),
+            self.credentials,
+        ) {
+            Ok(store) => Context::new(self, job, store, reports),
+            Err(error) => return Ending::NoStore(error),
+        };
+
+        let (mut running, mut handles) = (FuturesUnordered::new(), HashMap::new());
+        loop {
+            tokio::select! {
+                biased;
+                Some(id) = running.next() => drop(handles.remove(&id)),
+                order = orders.next() => match order {
+                    Some(Order::Task(task)) => {
+                        let id = task.id;
+                        let (run, handle) = abortable(context.run(task));
+                        handles.insert(id, handle);
+                        running.push(run.map(move |_| id));
+                    }
+                    Some(Order::Cancel(id)) => handles.get(&id).into_iter().for_each(|handle| handle.abort()),
+                    Some(Order::Finish(result)) => return Ending::Finished(result),
+                    Some(Order::Job(_)) | None => return Ending::Disconnected,
+                },
+            }
+        }
+    }
+}
+
+async fn beat(period: Duration, reports: mpsc::Sender<Report>) {
+    while reports.send(Report::Heartbeat).await.is_ok() {
+        tokio::time::sleep(period).await;
+    }
+}
