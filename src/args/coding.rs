@@ -53,19 +53,27 @@ pub struct CodingArgs {
 
     /// Relative duality gap at which to stop; single precision may not get below 1e-5
     #[arg(long, value_name = "GAP", default_value = "1e-3", value_parser = values::between(1e-12, 1.0))]
-    pub tolerance: f32,
+    tolerance: f32,
+
+    /// Stop after this many iterations instead, without computing the gap
+    #[arg(long, value_name = "N", conflicts_with = "tolerance", value_parser = clap::value_parser!(u16).range(1..))]
+    iterations: Option<u16>,
 }
 
 impl CodingArgs {
     pub fn apply(&self, coding: &mut Coding) {
         coding.lambda = self.lambda.unwrap_or(coding.lambda);
         coding.boundary = self.boundary.unwrap_or(coding.boundary);
-        (coding.solver, coding.effort) = (self.solver, Effort::Gap(self.tolerance.into()));
+        coding.solver = self.solver;
+        coding.effort = match self.iterations {
+            Some(count) => Effort::Iterations(count.into()),
+            None => Effort::Gap(self.tolerance.into()),
+        };
     }
 
     /// Warns if a solver stopped short of the tolerance.
-    pub fn check_gap(&self, name: impl std::fmt::Display, gap: f64) {
-        if gap > self.tolerance.into() {
+    pub fn check_gap(&self, name: impl std::fmt::Display, gap: Option<f64>) {
+        if let Some(gap) = gap.filter(|&gap| gap > self.tolerance.into()) {
             tracing::warn!(
                 "{}: the duality gap stalled at {gap:.1e}, above --tolerance",
                 ocdl_data::Printable(name)

@@ -56,7 +56,7 @@ struct Score {
     functional: f64,
     nonzeros: usize,
     psnr: f64,
-    gap: f64,
+    gap: Option<f64>,
     /// The time in the solver.
     seconds: f64,
     #[serde(skip)]
@@ -136,8 +136,9 @@ fn print_table(evaluation: &Evaluation<'_>) -> std::io::Result<()> {
         "functional", "nonzeros", "psnr", "gap"
     ))?;
     for Scored { key, score: Score { functional, nonzeros, psnr, gap, .. } } in &evaluation.images {
+        let gap = gap.map_or("-".into(), |gap| format!("{gap:.1e}"));
         print(format_args!(
-            "{functional:12.4} {nonzeros:10} {psnr:7.2} {gap:8.1e}  {}",
+            "{functional:12.4} {nonzeros:10} {psnr:7.2} {gap:>8}  {}",
             Printable(key)
         ))?;
     }

@@ -32,7 +32,8 @@ impl SparseCode {
     }
 
     pub(crate) fn sorted(grid: (usize, usize), mut coefficients: Vec<Coefficient>) -> Self {
-        coefficients.sort_by_key(|c| (c.row, c.column, c.filter));
+        coefficients
+            .sort_unstable_by_key(|c| (u64::from(c.row) << 32 | u64::from(c.column), c.filter));
         Self { grid, coefficients }
     }
 

@@ -11,7 +11,7 @@
 //! let dictionary = Dictionary::random(Shape::new(16, 5, 5, 1)?, 0);
 //! let stripes = Array3::from_shape_fn((32, 32, 1), |(_, j, _)| (j as f32).sin());
 //! let solution = Coder::new(&dictionary, Coding::new(0.1)).solve(stripes.view())?;
-//! assert!(solution.gap <= 1e-3);
+//! assert!(solution.gap.is_some_and(|gap| gap <= 1e-3));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
@@ -37,8 +37,3 @@ pub use learning::{
 };
 pub use regions::{Region, sample_regions};
 pub use restore::{Restorer, estimate_noise};
-
-/// Temporary tuning knob.
-pub fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

@@ -7,8 +7,16 @@ use ndarray::{Array3, ArrayView3, Axis, azip, s};
 
 use crate::{
     Boundary, Coder, Coding, CodingError, Constraints, Dictionary, Effort, Simd, Split, highpass,
-    knob,
 };
+
+/// λ as a multiple of σ³, which keeps what correlates by more than about 3.1 σ.
+const DENOISING_PENALTY: f32 = 30.0;
+const INPAINTING_LAMBDA: f32 = 0.0125;
+/// Further rounds lower the functional, but not the error.
+const DENOISING_ROUNDS: usize = 3;
+const INPAINTING_ROUNDS: usize = 4;
+/// The direction of the rows and of the columns.
+const MIRRORS: [(isize, isize); 4] = [(1, 1), (-1, -1), (1, -1), (-1, 1)];
 
 /// Estimates the standard deviation of white Gaussian noise, from the median response to fourth
 /// differences along both axes, where pictures have little energy. Returns `None` if the image has
@@ -61,19 +69,16 @@ impl Restorer {
         if sigma < 1e-5 {
             return Ok(image.to_owned());
         }
-        let coder = self.coder(
-            knob("DK", 40.0) * sigma.powi(3) * (sigma / 0.1).powf(knob("DE", 0.0)),
-            knob("DT", 1e-2),
-        );
+        let coder = self.coder(DENOISING_PENALTY * sigma.powi(3), DENOISING_ROUNDS);
         let noise = mean_over_mirrors(highpass(image, self.mu).high.view(), |high| {
             Ok(coder.solve_weighted(high)?.residual)
         })?;
-        Ok(&image - &(noise * knob("DR", 1.0)))
+        Ok(&image - &noise)
     }
 
     /// Fills in the missing values of `image`, and keeps the others.
     pub fn inpaint(&self, image: ArrayView3<'_, f32>) -> Result<Array3<f32>, CodingError> {
-        let coder = self.coder(knob("IL", 0.02), knob("IT", 1e-1));
+        let coder = self.coder(INPAINTING_LAMBDA, INPAINTING_ROUNDS);
         let Split { low, high } = highpass(image, self.mu);
         let mut filled = low
             + mean_over_mirrors(high.view(), |high| {
@@ -83,8 +88,8 @@ impl Restorer {
         Ok(filled)
     }
 
-    fn coder(&self, lambda: f32, gap: f32) -> Coder<'_> {
-        let (boundary, effort) = (Boundary::Open, Effort::Gap(gap.into()));
+    fn coder(&self, lambda: f32, rounds: usize) -> Coder<'_> {
+        let (boundary, effort) = (Boundary::Open, Effort::Iterations(rounds));
         Coder::new(
             &self.dictionary,
             Coding { boundary, effort, simd: self.simd, ..Coding::new(lambda) },
@@ -97,14 +102,13 @@ fn mean_over_mirrors(
     image: ArrayView3<'_, f32>,
     estimate: impl Fn(ArrayView3<'_, f32>) -> Result<Array3<f32>, CodingError> + Sync,
 ) -> Result<Array3<f32>, CodingError> {
-    let mirrors = &[(1, 1), (-1, -1), (1, -1), (-1, 1)][..knob("MIRRORS", 4.0) as usize];
     let (rows, columns, _) = image.dim();
     let mut mean = Array3::zeros(image.dim());
-    for &(down, across) in mirrors {
+    for (down, across) in MIRRORS {
         let mirror = s![..;down, ..;across, ..];
         let estimate = estimate(image.slice(mirror))?;
         mean.slice_mut(mirror)
-            .scaled_add(1.0 / mirrors.len() as f32, &estimate.slice(s![..rows, ..columns, ..]));
+            .scaled_add(1.0 / MIRRORS.len() as f32, &estimate.slice(s![..rows, ..columns, ..]));
     }
     Ok(mean)
 }

@@ -22,6 +22,10 @@ use crate::dictionary::dot;
 use crate::{Coefficient, SparseCode};
 
 const RELAXATION: f32 = 1.8;
+/// As a multiple of λ over the level of the signal.
+const FIRST_RHO: f32 = 2.0;
+/// The ratio of the relative primal and dual residuals that ρ is steered towards.
+const BALANCE: f64 = 2.0;
 const ITERATIONS_PER_CHECK: usize = 10;
 const LEARNING_ITERATIONS: usize = 30;
 /// ρ is left alone after this many iterations, as the convergence proof requires.
@@ -31,16 +35,16 @@ type Spectrum = Vec<Complex32>;
 
 pub(super) fn solve(problem: &Problem) -> Solution {
     let mut admm = Admm::new(problem);
-    let Effort::Gap(tolerance) = problem.coding.effort else {
-        admm.iterate(LEARNING_ITERATIONS);
-        return admm.solution();
+    let tolerance = match problem.coding.effort {
+        Effort::Gap(tolerance) => tolerance,
+        Effort::Iterations(count) => return admm.iterate(count),
+        Effort::Learning => return admm.iterate(LEARNING_ITERATIONS),
     };
     let mut certificate = Certificate::new(tolerance);
     loop {
-        admm.iterate(ITERATIONS_PER_CHECK);
-        let solution = admm.solution();
+        let solution = admm.iterate(ITERATIONS_PER_CHECK);
         if certificate.settles(solution.functional, admm.lower_bound()) {
-            return Solution { gap: certificate.gap(), ..solution };
+            return Solution { gap: Some(certificate.gap()), ..solution };
         }
     }
 }
@@ -105,14 +109,13 @@ impl<'a> Admm<'a> {
         let level = (dot(signal, signal) / signal.len() as f64).sqrt().max(1e-20) as f32;
         let values = problem.dictionary.values();
         let energy = (dot(values, values) as f32 / shape.filters as f32).max(1e-12);
-        let rho = (crate::knob("RHO", 1.5) * problem.coding.lambda / level / energy.sqrt())
-            .clamp(1e-3, 1e2)
-            * energy;
+        let rho =
+            (FIRST_RHO * problem.coding.lambda / level / energy.sqrt()).clamp(1e-3, 1e2) * energy;
         let target = spectra(&fft, &problem.signal);
         Self { problem, error: target.clone(), target, gram, maps, fft, rho, iterations: 0 }
     }
 
-    fn iterate(&mut self, count: usize) {
+    fn iterate(&mut self, count: usize) -> Solution {
         for _ in 0..count {
             self.balance();
             self.solve_bins();
@@ -120,6 +123,7 @@ impl<'a> Admm<'a> {
             self.fill_missing();
             self.iterations += 1;
         }
+        self.solution()
     }
 
     /// Computes `e`.
@@ -185,7 +189,7 @@ impl<'a> Admm<'a> {
         }
         let [primal, dual, y, u] =
             std::array::from_fn(|k| self.maps.iter().map(|map| map.norms[k]).sum::<f64>());
-        let ratio = ((primal / y) / (dual / u)).sqrt() / crate::knob("XI", 5.0) as f64;
+        let ratio = ((primal / y) / (dual / u)).sqrt() / BALANCE;
         if !ratio.is_finite() || (0.7..1.4).contains(&ratio) {
             return;
         }
@@ -219,7 +223,7 @@ impl<'a> Admm<'a> {
             self.masked(&self.problem.signal - &code.synthesise(self.problem.dictionary));
         let functional = 0.5 * dot(flat(&residual), flat(&residual))
             + f64::from(self.problem.coding.lambda) * l1;
-        Solution { code, residual, functional, gap: 1.0 }
+        Solution { code, residual, functional, gap: None }
     }
 
     fn lower_bound(&self) -> f64 {

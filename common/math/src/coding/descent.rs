@@ -8,67 +8,35 @@ use ndarray::Array3;
 use rayon::prelude::*;
 
 use super::duality::{Certificate, lower_bound};
-use super::tile::{Kernels, Scratch, Screen, Tile};
+use super::screen::Rigour;
+use super::tile::{Kernels, Scratch, Tile};
 use super::window::partition;
 use super::{Effort, Problem, Solution, flat};
+use crate::SparseCode;
 use crate::dictionary::dot;
-use crate::{SparseCode, knob};
+
+/// Fewer rounds cost learning a visible amount, and more gain little.
+const LEARNING_ROUNDS: usize = 4;
+const SWEEPS_PER_VISIT: usize = 2;
+/// Scans may overlook violations below this share of the last round's largest.
+const OVERLOOKED: f32 = 0.1;
+/// Tiles are swept until their corrections fall below this share of the largest violation.
+const CALM: f32 = 0.25;
+/// From this round on every scan is safe, so that progress is always certified.
+const SAFE_FROM: usize = 40;
 
 pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution {
     let mut descent = Descent::new(problem, guide);
-    let (tolerance, rounds) = match problem.coding.effort {
-        Effort::Gap(t) => (t, knob("ROUNDS", 1e6) as usize),
-        Effort::Learning => (0.0, knob("LROUNDS", 3.0) as usize),
+    let rounds = match problem.coding.effort {
+        Effort::Gap(tolerance) => return descent.certified(tolerance),
+        Effort::Iterations(rounds) => rounds,
+        Effort::Learning => LEARNING_ROUNDS,
     };
-    let mut certificate = Certificate::new(tolerance);
-    let (caution, thin, passes, sweeps, calm, grow, drop, shuffle) = (
-        knob("CAUTION", 0.5),
-        knob("THIN", 2.0),
-        knob("PASSES", 2.0),
-        knob("SWEEPS", 2.0),
-        knob("CALM", 0.1),
-        knob("GROW", 0.5),
-        knob("DROP", 1.0),
-        knob("SHUFFLE", 1.0),
-    );
-    let trace = knob("TRACE", 0.0) > 0.0;
-    let t0 = std::time::Instant::now();
     for round in 0..rounds {
-        let slack = 1.0 + tolerance as f32 / 2.0;
-        let mut peak = descent.scan(Screen { caution, slack, thin: (round as f32) < thin });
-        if tolerance > 0.0 {
-            let (f, b) = descent.bounds(peak);
-            if trace {
-                let (sc, sw) =
-                    descent.tiles().fold((0, 0), |a, t| (a.0 + t.scanned, a.1 + t.swept));
-                eprintln!(
-                    "{round} {:?} f {f:.5} gap {:.1e} peak {peak} scanned {:.2} swept {sw}",
-                    t0.elapsed(),
-                    1.0 - b / f,
-                    sc as f32 / problem.pixels() as f32
-                );
-            }
-            let mut bound = 0.0;
-            if 1.0 - b / f <= tolerance || f == 0.0 || round > 30 {
-                peak = descent.scan(Screen { caution: 1.0, slack, thin: false });
-                bound = descent.bounds(peak).1;
-            }
-            if certificate.settles(f, bound) {
-                break;
-            }
-        }
-        let calm = (calm * (peak - 1.0).min(1.0)).max(tolerance as f32 / 4.0);
-        let n = (passes + grow * round as f32) as usize;
-        for pass in 0..n {
-            descent.sweep(
-                sweeps as usize,
-                calm,
-                drop == 1.0 || (drop == 2.0 && pass + 1 == n),
-                shuffle > 0.0,
-            );
-        }
+        descent.scan(round, 0.0);
+        descent.sweep(round, 0.0);
     }
-    descent.finish(certificate.gap())
+    descent.finish(None)
 }
 
 struct Descent<'a> {
@@ -77,6 +45,8 @@ struct Descent<'a> {
     /// The windows of the tiles in one group are disjoint.
     groups: Vec<Vec<Tile>>,
     residual: Array3<f32>,
+    /// By what share of λ the best score of the last scan may exceed it.
+    violation: f32,
 }
 
 impl<'a> Descent<'a> {
@@ -86,48 +56,90 @@ impl<'a> Descent<'a> {
         let tile = |region| Tile::new(region, &kernels, problem.mask.as_ref(), guide);
         let groups =
             regions.into_iter().map(|group| group.into_par_iter().map(tile).collect()).collect();
-        Self { problem, kernels, groups, residual: problem.signal.clone() }
+        Self { problem, kernels, groups, residual: problem.signal.clone(), violation: 0.0 }
+    }
+
+    /// Runs until a safe scan confirms a gap within `tolerance`.
+    fn certified(mut self, tolerance: f64) -> Solution {
+        let mut certificate = Certificate::new(tolerance);
+        // A violation of v leaves a gap of less than v.
+        let slack = 0.8 * tolerance as f32;
+        for round in 0.. {
+            self.scan(round, slack);
+            let (functional, mut bound) = self.bounds();
+            let is_promising = functional - bound <= tolerance * functional;
+            if is_promising || round >= SAFE_FROM {
+                let seen = self.violation;
+                self.scan_with(1.0, slack, false);
+                self.violation = self.violation.max(seen);
+                (_, bound) = self.bounds();
+                if certificate.settles(functional, bound) {
+                    break;
+                }
+            }
+            self.sweep(round, slack / 2.0);
+        }
+        self.finish(Some(certificate.gap()))
+    }
+
+    /// Grows the working set. Real drifts stay far below their bound, so early scans discount them.
+    fn scan(&mut self, round: usize, slack: f32) {
+        let caution = if round == 0 { 1.0 } else { (0.25 + 0.02 * round as f32).min(1.0) };
+        let slack = slack.max(OVERLOOKED * self.violation.min(2.0));
+        self.scan_with(caution, slack, round == 0);
+    }
+
+    fn scan_with(&mut self, caution: f32, slack: f32, peaks_only: bool) {
+        let lambda = self.problem.coding.lambda;
+        let rigour = Rigour { caution, limit: lambda * (1.0 + slack) };
+        let scan = |scratch: &mut Scratch, tile: &mut Tile| {
+            tile.scan(&self.kernels, &self.residual, rigour, peaks_only, scratch)
+        };
+        let tiles: Vec<&mut Tile> = self.groups.iter_mut().flatten().collect();
+        let peak = tiles
+            .into_par_iter()
+            .map_init(Scratch::default, scan)
+            .reduce(|| rigour.limit, f32::max);
+        self.violation = peak / lambda - 1.0;
+    }
+
+    /// Visits the tiles that are furthest from optimal. As the working set settles, it is swept
+    /// more often and with more over-relaxation.
+    fn sweep(&mut self, round: usize, slack: f32) {
+        let calm = slack.max(CALM * self.violation.min(1.0));
+        let relaxation = (1.3 + 0.04 * round as f32).min(1.7);
+        for _ in 0..2 + round.min(50) {
+            for group in &mut self.groups {
+                let mut restless: Vec<&mut Tile> =
+                    group.iter_mut().filter(|tile| tile.is_restless(calm)).collect();
+                restless.par_iter_mut().for_each(|tile| {
+                    tile.sweep(&self.kernels, &self.residual, SWEEPS_PER_VISIT, relaxation, calm)
+                });
+                for tile in restless {
+                    tile.publish(self.kernels.layout, &mut self.residual);
+                }
+            }
+        }
     }
 
     fn tiles(&self) -> impl Iterator<Item = &Tile> {
         self.groups.iter().flatten()
     }
 
-    /// Grows the working set, and returns the largest score as a multiple of λ.
-    fn scan(&mut self, screen: Screen) -> f32 {
-        let tiles: Vec<&mut Tile> = self.groups.iter_mut().flatten().collect();
-        tiles.into_par_iter().for_each_init(Scratch::default, |scratch, tile| {
-            tile.scan(&self.kernels, &self.residual, screen, scratch);
-        });
-        self.tiles().map(|tile| tile.peak).fold(0.0, f32::max)
-    }
-
-    /// Visits every tile whose last corrections were larger than `calm`.
-    fn sweep(&mut self, sweeps: usize, calm: f32, drop: bool, shuffle: bool) {
-        for group in &mut self.groups {
-            let mut restless: Vec<&mut Tile> =
-                group.iter_mut().filter(|tile| tile.unrest > calm && !tile.is_empty()).collect();
-            restless.par_iter_mut().for_each(|tile| {
-                tile.sweep(&self.kernels, &self.residual, sweeps, calm, drop, shuffle)
-            });
-            for tile in restless {
-                tile.publish(self.kernels.layout, &mut self.residual);
-            }
-        }
-    }
-
-    /// The functional, and the bound on its optimum that holds if no score exceeds `peak`.
-    fn bounds(&self, peak: f32) -> (f64, f64) {
+    /// The functional, and a bound on its optimum that holds if the last scan missed nothing.
+    fn bounds(&self) -> (f64, f64) {
         let residual = flat(&self.residual);
         let (energy, overlap) =
-            (dot(residual, residual), dot(residual, flat(&self.problem.signal)));
+            rayon::join(|| dot(residual, residual), || dot(residual, flat(&self.problem.signal)));
         let penalty: f64 = self.tiles().map(Tile::penalty).sum();
-        (0.5 * energy + penalty, lower_bound(energy, overlap, peak.into()))
+        (0.5 * energy + penalty, lower_bound(energy, overlap, 1.0 + f64::from(self.violation)))
     }
 
-    fn finish(self, gap: f64) -> Solution {
-        let (functional, _) = self.bounds(1.0);
-        let coefficients = self.tiles().flat_map(|tile| tile.coefficients(self.kernels.layout));
+    fn finish(self, gap: Option<f64>) -> Solution {
+        let (functional, _) = self.bounds();
+        let layout = self.kernels.layout;
+        let coefficients =
+            self.groups.into_iter().flatten().flat_map(|tile| tile.into_coefficients(layout));
         let code = SparseCode::sorted(self.problem.grid(), coefficients.collect());
         Solution { code, residual: self.residual, functional, gap }
     }

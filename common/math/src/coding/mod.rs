@@ -12,6 +12,7 @@ mod descent;
 mod duality;
 mod fft;
 mod scan;
+mod screen;
 mod simd;
 mod sweep;
 #[cfg(test)]
@@ -61,7 +62,9 @@ pub enum Boundary {
 pub enum Effort {
     /// At this relative duality gap, or when the solver stops making progress.
     Gap(f64),
-    /// After the small, fixed amount of work that learning needs. No gap is computed.
+    /// After this many rounds of descent or iterations of ADMM.
+    Iterations(usize),
+    /// After the small, fixed number of iterations that learning needs.
     Learning,
 }
 
@@ -135,8 +138,8 @@ pub struct Solution {
     pub residual: Array3<f32>,
     /// The value of the objective.
     pub functional: f64,
-    /// A bound on the functional's relative distance from the optimum; 1 if none was computed.
-    pub gap: f64,
+    /// A bound on the functional's relative distance from the optimum, under [`Effort::Gap`].
+    pub gap: Option<f64>,
 }
 
 /// Solves CBPDN for one dictionary.

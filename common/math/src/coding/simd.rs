@@ -108,3 +108,14 @@ impl std::ops::DerefMut for Aligned {
         &mut self.storage[self.range.clone()]
     }
 }
+
+/// One instruction, where `f32::max` takes three to look for NaN.
+#[inline(always)]
+pub(super) fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+pub(super) fn smaller(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}

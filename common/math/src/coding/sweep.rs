@@ -5,7 +5,7 @@
 
 use pulp::WithSimd;
 
-use super::simd::{Aligned, Simd};
+use super::simd::{Aligned, Simd, larger, smaller};
 use super::window::Layout;
 use crate::Dictionary;
 
@@ -16,7 +16,7 @@ pub(super) struct Entry {
     pub offset: u32,
     pub filter: u32,
     pub value: f32,
-    /// The relaxation over the curvature, `ω / ‖Wd‖²`.
+    /// The inverse of the curvature `‖Wd‖²`.
     pub step: f32,
     /// The weighted penalty, `λw`.
     pub penalty: f32,
@@ -46,8 +46,14 @@ impl Sweeper {
     }
 
     /// Steps through `entries` once, and returns the largest correction as a share of its penalty.
-    pub fn sweep(&self, entries: &mut [Entry], window: &mut [f32], mask: Option<&[f32]>) -> f32 {
-        self.simd.narrow(Sweep { sweeper: self, entries, window, mask })
+    pub fn sweep(
+        &self,
+        entries: &mut [Entry],
+        window: &mut [f32],
+        mask: Option<&[f32]>,
+        relaxation: f32,
+    ) -> f32 {
+        self.simd.narrow(Sweep { sweeper: self, entries, window, mask, relaxation })
     }
 }
 
@@ -56,6 +62,7 @@ struct Sweep<'a> {
     entries: &'a mut [Entry],
     window: &'a mut [f32],
     mask: Option<&'a [f32]>,
+    relaxation: f32,
 }
 
 impl WithSimd for Sweep<'_> {
@@ -77,7 +84,7 @@ impl WithSimd for Sweep<'_> {
 impl Sweep<'_> {
     #[inline(always)]
     fn run<S: pulp::Simd>(self, simd: S, height: usize, vectors: usize) -> f32 {
-        let Self { sweeper, entries, window, mask } = self;
+        let Self { sweeper, entries, window, mask, relaxation } = self;
         let (filters, _) = S::as_simd_f32s(&sweeper.rows);
         let (stride, width) = (sweeper.stride, vectors * S::F32_LANES);
         let span = (height - 1) * stride + width;
@@ -97,13 +104,11 @@ impl Sweep<'_> {
             }
             let correlation = simd.reduce_sum_f32s(simd.add_f32s(sum, other));
 
-            let (target, threshold) =
-                (entry.value + entry.step * correlation, entry.step * entry.penalty);
+            let step = relaxation * entry.step;
+            let (target, threshold) = (entry.value + step * correlation, step * entry.penalty);
             let value = target - smaller(larger(target, -threshold), threshold);
             let change = entry.value - value;
-            if change == 0.0 {
-                continue;
-            }
+            // Updating even when nothing changed is faster than an unpredictable branch.
             entry.value = value;
             unrest = larger(unrest, change.abs() / threshold);
 
@@ -123,15 +128,4 @@ impl Sweep<'_> {
         }
         unrest
     }
-}
-
-/// One instruction, where `f32::max` takes three to look for NaN.
-#[inline(always)]
-pub(super) fn larger(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
-}
-
-#[inline(always)]
-fn smaller(a: f32, b: f32) -> f32 {
-    if a < b { a } else { b }
 }

@@ -100,7 +100,12 @@ fn optimality_conditions_hold_with_and_without_masks_and_margins() {
             for signal in [signal.clone(), with_holes(&signal)] {
                 let coder = Coder::new(&dictionary, Coding { boundary, ..tight(Solver::Cd) });
                 let solution = coder.solve(signal.view()).unwrap();
-                assert!(solution.gap <= 2e-5, "{}: {}", dictionary.shape(), solution.gap);
+                assert!(
+                    solution.gap.unwrap() <= 2e-5,
+                    "{}: {}",
+                    dictionary.shape(),
+                    solution.gap.unwrap()
+                );
                 assert_optimal(&dictionary, &signal, &solution, |_| 0.15);
             }
         }
@@ -124,7 +129,7 @@ fn the_two_solvers_agree() {
         for signal in [signal.clone(), with_holes(&signal)] {
             let [cd, admm] = [Solver::Cd, Solver::Admm]
                 .map(|solver| Coder::new(&dictionary, tight(solver)).solve(signal.view()).unwrap());
-            assert!(admm.gap <= 2e-5, "{}: {}", dictionary.shape(), admm.gap);
+            assert!(admm.gap.unwrap() <= 2e-5, "{}: {}", dictionary.shape(), admm.gap.unwrap());
             assert!((cd.functional / admm.functional - 1.0).abs() < 3e-5, "{}", dictionary.shape());
         }
     }
@@ -151,7 +156,8 @@ fn a_loose_gap_still_bounds_the_true_distance() {
             let coding = Coding { effort: Effort::Gap(0.1), ..tight(solver) };
             let rough = Coder::new(&dictionary, coding).solve(signal.view()).unwrap();
             assert!(
-                rough.gap <= 0.1 && 1.0 - best.functional / rough.functional <= rough.gap + 1e-5
+                rough.gap.unwrap() <= 0.1
+                    && 1.0 - best.functional / rough.functional <= rough.gap.unwrap() + 1e-5
             );
         }
     }
@@ -201,7 +207,7 @@ fn blank_signals_and_zero_filters_give_empty_codes() {
     {
         for solver in [Solver::Cd, Solver::Admm] {
             let solution = Coder::new(dictionary, tight(solver)).solve(signal.view()).unwrap();
-            assert!(solution.code.coefficients().is_empty() && solution.gap <= 2e-5);
+            assert!(solution.code.coefficients().is_empty() && solution.gap.unwrap() <= 2e-5);
         }
     }
 }

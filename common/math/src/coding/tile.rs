@@ -1,17 +1,17 @@
-//! One tile's share of the working set: screening, admission and sweeps.
-//!
-//! A correlation moves by at most `‖d‖ · ‖Δr‖` over its patch. Each position therefore keeps its
-//! best score when last scanned and the drift since, and is scanned again only when their sum could
-//! pass λ. Before the first scan both are taken from a residual of zero.
+//! One tile's share of the working set: admission, sweeps and pruning.
 
 use ndarray::Array3;
 
 use super::scan::{Match, Scanner};
-use super::sweep::{Entry, Sweeper, larger};
+use super::screen::{Rigour, Screen, Sift, Sums};
+use super::sweep::{Entry, Sweeper};
 use super::window::Layout;
 use super::{Problem, Simd};
 use crate::dictionary::dot;
 use crate::{Coefficient, Dictionary, Region};
+
+/// How much of a change in the residual is expected to upset a tile's coefficients.
+const DISTURBANCE: f32 = 0.25;
 
 /// What all tiles of a problem share.
 pub(super) struct Kernels<'a> {
@@ -24,7 +24,6 @@ pub(super) struct Kernels<'a> {
     /// `‖d‖²` of each filter.
     energies: Vec<f32>,
     largest_norm: f32,
-    omega: f32,
 }
 
 impl<'a> Kernels<'a> {
@@ -40,7 +39,6 @@ impl<'a> Kernels<'a> {
             sweeper: Sweeper::new(dictionary, layout, simd),
             largest_norm: energies.iter().copied().fold(0.0, f32::max).sqrt(),
             energies,
-            omega: crate::knob("OMEGA", 1.5),
         }
     }
 
@@ -63,49 +61,26 @@ impl<'a> Kernels<'a> {
 /// Buffers that a thread reuses from tile to tile.
 #[derive(Default)]
 pub(super) struct Scratch {
-    columns: Vec<f32>,
-    sums: Vec<f32>,
+    sums: Sums,
     offsets: Vec<u32>,
     matches: Vec<Match>,
-    excess: Vec<f32>,
     members: Vec<u64>,
-}
-
-/// How thorough a scan is.
-#[derive(Clone, Copy)]
-pub(super) struct Screen {
-    /// The share of the worst-case drift to reckon with. Only 1 is safe.
-    pub caution: f32,
-    /// Scores up to this multiple of λ may go unnoticed.
-    pub slack: f32,
-    pub thin: bool,
-}
-
-/// The signal whose correlations weight the penalty.
-struct Guide {
-    window: Vec<f32>,
-    /// The largest inverse weight at each position.
-    gains: Vec<f32>,
+    candidates: Vec<(u32, Match)>,
+    newcomers: Vec<(u32, Match)>,
 }
 
 pub(super) struct Tile {
     region: Region,
     entries: Vec<Entry>,
     window: Vec<f32>,
-    /// The window at the last scan.
-    seen: Vec<f32>,
-    /// These two are indexed like the window, by the offset of a patch.
-    scores: Vec<f32>,
-    drifts: Vec<f32>,
+    screen: Screen,
+    /// Absent where nothing in the window is missing.
     mask: Option<Vec<f32>>,
-    guide: Option<Guide>,
+    /// The signal whose correlations weight the penalty.
+    guide: Option<Vec<f32>>,
     rng: fastrand::Rng,
-    /// The largest correction in the last sweep, as a share of its penalty.
-    pub unrest: f32,
-    /// A bound on all scores at the last scan, as a multiple of λ.
-    pub peak: f32,
-    pub scanned: usize,
-    pub swept: usize,
+    /// About how far its coefficients are from optimal, as a share of their penalty.
+    unrest: f32,
 }
 
 impl Tile {
@@ -116,156 +91,93 @@ impl Tile {
         guide: Option<&Array3<f32>>,
     ) -> Self {
         let layout = kernels.layout;
-        let positions = region.height * layout.stride;
-        let has_holes = |mask: &&Array3<f32>| {
-            let mut ones = vec![1.0; layout.len(region)];
-            layout.gather(region, mask, &mut ones);
-            ones.contains(&0.0)
-        };
-        let guide = guide.map(|guide| {
-            let window = layout.window(region, guide);
-            let offsets: Vec<u32> = offsets(region, layout).map(|offset| offset as u32).collect();
-            let (mut matches, mut gains) = (Vec::new(), vec![0.0; positions]);
-            kernels.scanner.scan(&window, None, &offsets, &mut matches);
-            for (&offset, best) in offsets.iter().zip(matches) {
-                gains[offset as usize] = best.score * best.score;
-            }
-            Guide { window, gains }
-        });
+        let mut screen = Screen::new(region, layout);
+        let guide = guide.map(|guide| layout.window(region, guide, 0.0));
+        if let Some(guide) = &guide {
+            let (offsets, mut matches) = (layout.offsets(region).collect::<Vec<_>>(), Vec::new());
+            kernels.scanner.scan(guide, None, &offsets, &mut matches);
+            screen.weigh(&offsets, &matches);
+        }
         Self {
             region,
             entries: Vec::new(),
             window: vec![0.0; layout.len(region)],
-            seen: vec![0.0; layout.len(region)],
-            scores: vec![0.0; positions],
-            drifts: vec![0.0; positions],
-            mask: mask.filter(has_holes).map(|mask| layout.window(region, mask)),
+            screen,
+            mask: mask
+                .map(|mask| layout.window(region, mask, 1.0))
+                .filter(|mask| mask.contains(&0.0)),
             guide,
             rng: fastrand::Rng::with_seed(((region.top as u64) << 32) + region.left as u64),
             unrest: 0.0,
-            peak: 0.0,
-            scanned: 0,
-            swept: 0,
         }
     }
 
-    /// Scores the positions that might violate optimality, and admits the best violators.
+    /// Scores the positions that might violate optimality, admits the best filter at each that
+    /// does, and returns the best score. With `peaks_only`, a position must beat its neighbours.
     pub fn scan(
         &mut self,
         kernels: &Kernels,
         residual: &Array3<f32>,
-        screen: Screen,
+        rigour: Rigour,
+        peaks_only: bool,
         scratch: &mut Scratch,
-    ) {
+    ) -> f32 {
         kernels.layout.gather(self.region, residual, &mut self.window);
-        let unscanned = kernels.simd.wide(
-            #[inline(always)]
-            || {
-                self.add_drift(kernels, scratch);
-                self.select(kernels, screen, &mut scratch.offsets)
-            },
+        let moved = kernels.simd.wide(Sift {
+            screen: &mut self.screen,
+            window: &self.window,
+            layout: kernels.layout,
+            norm: kernels.largest_norm,
+            rigour,
+            sums: &mut scratch.sums,
+            selected: &mut scratch.offsets,
+        });
+        kernels.scanner.scan(
+            &self.window,
+            self.guide.as_deref(),
+            &scratch.offsets,
+            &mut scratch.matches,
         );
-        let guide = self.guide.as_ref().map(|guide| &guide.window[..]);
-        kernels.scanner.scan(&self.window, guide, &scratch.offsets, &mut scratch.matches);
-        self.scanned += scratch.offsets.len();
-
-        let mut peak = unscanned;
-        for (&offset, best) in scratch.offsets.iter().zip(&scratch.matches) {
-            (self.scores[offset as usize], self.drifts[offset as usize]) = (best.score, 0.0);
-            peak = larger(peak, best.score);
+        let peak = self.screen.record(&scratch.offsets, &scratch.matches);
+        self.unrest =
+            (self.unrest + DISTURBANCE * moved / kernels.lambda).max(peak / kernels.lambda - 1.0);
+        if peak > kernels.lambda {
+            self.admit(kernels, peaks_only, scratch);
         }
-        self.peak = peak / kernels.lambda;
-        self.admit(kernels, screen, scratch);
-        self.unrest = f32::INFINITY;
+        peak
     }
 
-    /// Adds `‖d‖ · ‖Δr‖` of each patch to its drift. Flat loops over the window vectorise well.
-    #[inline(always)]
-    fn add_drift(&mut self, kernels: &Kernels, Scratch { columns, sums, .. }: &mut Scratch) {
-        let Layout { shape, stride } = kernels.layout;
-        self.seen
-            .iter_mut()
-            .zip(&self.window)
-            .for_each(|(old, new)| *old = (new - *old) * (new - *old));
-        add_shifted(&self.seen, shape.height, stride, self.drifts.len(), columns);
-        add_shifted(columns, shape.row(), 1, columns.len() + 1 - shape.row(), sums);
-        self.seen.copy_from_slice(&self.window);
-
-        sums.iter_mut().for_each(|sum| *sum = sum.sqrt() * kernels.largest_norm);
-        if let Some(guide) = &self.guide {
-            sums.iter_mut().zip(&guide.gains).for_each(|(sum, gain)| *sum *= gain);
-        }
-        self.drifts.iter_mut().zip(&*sums).for_each(|(drift, sum)| *drift += sum);
-    }
-
-    /// Lists the positions to scan, and returns a bound on the scores of the others.
-    #[inline(always)]
-    fn select(&self, kernels: &Kernels, screen: Screen, selected: &mut Vec<u32>) -> f32 {
-        let Layout { shape, stride } = kernels.layout;
-        let limit = kernels.lambda * screen.slack;
-        selected.resize(self.region.height * self.region.width, 0);
-        let mut count = 0;
-        for row in 0..self.region.height {
-            let (start, len) = (row * stride, self.region.width * shape.channels);
-            let (scores, drifts) = (&self.scores[start..][..len], &self.drifts[start..][..len]);
-            let mut column = 0;
-            while column < len {
-                selected[count] = (start + column) as u32;
-                count += usize::from(scores[column] + screen.caution * drifts[column] > limit);
-                column += shape.channels;
-            }
-        }
-        selected.truncate(count);
-        limit
-    }
-
-    fn admit(&mut self, kernels: &Kernels, screen: Screen, scratch: &mut Scratch) {
-        let Layout { shape, stride } = kernels.layout;
-        let Scratch { offsets, matches, excess, members, .. } = scratch;
-        members.clear();
-        members.resize((self.scores.len() * shape.filters).div_ceil(64), 0);
+    fn admit(&mut self, kernels: &Kernels, peaks_only: bool, scratch: &mut Scratch) {
+        let Scratch { offsets, matches, members, candidates, newcomers, .. } = scratch;
+        let filters = kernels.layout.shape.filters;
         let bit = |offset: u32, filter: u32| {
-            let index = offset as usize * shape.filters + filter as usize;
+            let index = offset as usize * filters + filter as usize;
             (index / 64, 1 << (index % 64))
         };
-        for entry in &self.entries {
-            let (word, mask) = bit(entry.offset, entry.filter);
+        members.clear();
+        members.resize((self.region.height * kernels.layout.stride * filters).div_ceil(64), 0);
+        for (word, mask) in self.entries.iter().map(|entry| bit(entry.offset, entry.filter)) {
             members[word] |= mask;
         }
-        let pad = stride + shape.channels;
-        excess.clear();
-        excess.resize(self.scores.len() + 2 * pad, 0.0);
-        let mut count = 0;
-        for index in 0..offsets.len() {
-            let (offset, best) = (offsets[index], matches[index]);
-            (offsets[count], matches[count]) = (offset, best);
-            count += usize::from(best.score > kernels.lambda);
-        }
-        for (&offset, best) in offsets[..count].iter().zip(&*matches) {
-            excess[offset as usize + pad] = best.score;
-        }
-        let before = self.entries.len();
-        for (&offset, best) in offsets[..count].iter().zip(&*matches) {
-            let at = offset as usize + pad;
-            if screen.thin {
-                let around = larger(
-                    larger(excess[at - stride], excess[at + stride]),
-                    larger(excess[at - shape.channels], excess[at + shape.channels]),
-                );
-                if around > best.score {
-                    continue;
-                }
-            }
+        let pairs = offsets.iter().copied().zip(matches.iter().copied());
+        let violators = compact(candidates, pairs, |(_, best)| best.score > kernels.lambda);
+        let newcomers = compact(newcomers, violators.iter().copied(), |(offset, best)| {
             let (word, mask) = bit(offset, best.filter);
-            if members[word] & mask == 0 {
-                self.entries.extend(self.entry(kernels, offset, best.filter));
+            let stands_out =
+                !peaks_only || best.score >= self.screen.best_around(offset, kernels.layout);
+            stands_out & (members[word] & mask == 0)
+        });
+        self.entries.reserve_exact(newcomers.len());
+        for &(offset, best) in newcomers {
+            if let Some(entry) = self.entry(kernels, offset, best.filter) {
+                self.entries.push(entry);
             }
         }
-        if self.entries.len() > before {
-            self.rng.shuffle(&mut self.entries);
-        }
+        // Neighbours in a row converge slowly, and stall the processor on each other's stores.
+        self.rng.shuffle(&mut self.entries);
     }
 
+    #[inline]
     fn entry(&self, kernels: &Kernels, offset: u32, filter: u32) -> Option<Entry> {
         let curvature = match &self.mask {
             Some(mask) => kernels.over_patch(filter, mask, offset, |d, known| d * d * known),
@@ -273,47 +185,45 @@ impl Tile {
         };
         let penalty = match &self.guide {
             Some(guide) => {
-                kernels.lambda
-                    / kernels.over_patch(filter, &guide.window, offset, |d, g| d * g).powi(2)
+                kernels.lambda / kernels.over_patch(filter, guide, offset, |d, g| d * g).powi(2)
             }
             None => kernels.lambda,
         };
-        let step = kernels.omega / curvature;
+        let step = curvature.recip();
         (step * penalty).is_finite().then_some(Entry { offset, filter, value: 0.0, step, penalty })
     }
 
-    /// Sweeps a copy of the residual. [`Tile::publish`] must follow before a neighbour sweeps.
+    pub fn is_restless(&self, calm: f32) -> bool {
+        self.unrest > calm && !self.entries.is_empty()
+    }
+
+    /// Sweeps a copy of the residual until it is calm, then drops the zeros. [`Tile::publish`] must
+    /// follow before a neighbour sweeps.
     pub fn sweep(
         &mut self,
         kernels: &Kernels,
         residual: &Array3<f32>,
         sweeps: usize,
+        relaxation: f32,
         calm: f32,
-        drop: bool,
-        shuffle: bool,
     ) {
         kernels.layout.gather(self.region, residual, &mut self.window);
         for _ in 0..sweeps {
-            self.unrest =
-                kernels.sweeper.sweep(&mut self.entries, &mut self.window, self.mask.as_deref());
-            self.swept += self.entries.len();
-            if shuffle {
-                self.rng.shuffle(&mut self.entries);
-            }
+            self.unrest = kernels.sweeper.sweep(
+                &mut self.entries,
+                &mut self.window,
+                self.mask.as_deref(),
+                relaxation,
+            );
             if self.unrest <= calm {
                 break;
             }
         }
-        if drop {
-            self.prune();
-        }
-    }
-
-    pub fn prune(&mut self) {
-        let mut kept = 0;
-        for index in 0..self.entries.len() {
-            self.entries[kept] = self.entries[index];
-            kept += usize::from(self.entries[kept].value != 0.0);
+        let (entries, mut kept) = (&mut self.entries[..], 0);
+        for index in 0..entries.len() {
+            let entry = entries[index];
+            entries[kept] = entry;
+            kept += usize::from(entry.value != 0.0);
         }
         self.entries.truncate(kept);
     }
@@ -322,21 +232,18 @@ impl Tile {
         layout.scatter(self.region, &self.window, residual);
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
-    }
-
     /// This tile's share of `λ Σ w|x|`.
     pub fn penalty(&self) -> f64 {
         self.entries.iter().map(|e| f64::from(e.penalty * e.value.abs())).sum()
     }
 
-    pub fn coefficients(&self, layout: Layout) -> impl Iterator<Item = Coefficient> {
-        self.entries.iter().filter(|entry| entry.value != 0.0).map(move |entry| {
+    pub fn into_coefficients(self, layout: Layout) -> impl Iterator<Item = Coefficient> {
+        let region = self.region;
+        self.entries.into_iter().filter(|entry| entry.value != 0.0).map(move |entry| {
             let (row, column) = layout.position(entry.offset);
             Coefficient {
-                row: (self.region.top + row) as u32,
-                column: (self.region.left + column) as u32,
+                row: (region.top + row) as u32,
+                column: (region.left + column) as u32,
                 filter: entry.filter,
                 value: entry.value,
             }
@@ -344,18 +251,18 @@ impl Tile {
     }
 }
 
-fn offsets(region: Region, layout: Layout) -> impl Iterator<Item = usize> {
-    let row =
-        move |i| (0..region.width).map(move |j| i * layout.stride + j * layout.shape.channels);
-    (0..region.height).flat_map(row)
-}
-
-/// `sums[i] = Σₖ values[i + k · shift]` for `k < count` and `i < len`.
+/// The `items` that pass `keep`, gathered in `buffer` without a branch, which could not be predicted.
 #[inline(always)]
-fn add_shifted(values: &[f32], count: usize, shift: usize, len: usize, sums: &mut Vec<f32>) {
-    sums.clear();
-    sums.extend_from_slice(&values[..len]);
-    for k in 1..count {
-        sums.iter_mut().zip(&values[k * shift..]).for_each(|(sum, value)| *sum += value);
+fn compact<T: Copy + Default>(
+    buffer: &mut Vec<T>,
+    items: impl ExactSizeIterator<Item = T>,
+    keep: impl Fn(T) -> bool,
+) -> &[T] {
+    buffer.resize(buffer.len().max(items.len()), T::default());
+    let (slots, mut count) = (&mut buffer[..], 0);
+    for item in items {
+        slots[count] = item;
+        count += usize::from(keep(item));
     }
+    &slots[..count]
 }

@@ -7,11 +7,12 @@ use std::ops::Range;
 
 use ndarray::Array3;
 
+use super::screen::BLOCK;
 use super::{flat, flat_mut};
 use crate::{Region, Shape};
 
-/// Vector loads may run this far past the end of a window's last row.
-const OVERRUN: usize = 8;
+/// The side of a tile. Larger ones leave the first-level cache, and skip less of what is settled.
+const SIDE: usize = 32;
 
 /// The memory layout that all windows of one problem share.
 #[derive(Clone, Copy)]
@@ -23,8 +24,7 @@ pub(super) struct Layout {
 
 /// Cuts a grid into tiles, in groups whose windows do not overlap.
 pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<Region>>) {
-    let side = crate::knob("SIDE", 32.0) as usize;
-    let (rows, columns) = (cut(grid.0, shape.height, side), cut(grid.1, shape.width, side));
+    let (rows, columns) = (cut(grid.0, shape.height), cut(grid.1, shape.width));
     let widest = columns.iter().flatten().map(Range::len).max().unwrap_or(0);
     let stride = ((widest + shape.width - 1) * shape.channels).next_multiple_of(8);
     let region = |r: &Range<usize>, c: &Range<usize>| Region {
@@ -43,9 +43,9 @@ pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<
 }
 
 /// Cuts one circular axis into intervals, in groups that stay apart when extended by a filter.
-fn cut(extent: usize, filter: usize, side: usize) -> Vec<Vec<Range<usize>>> {
+fn cut(extent: usize, filter: usize) -> Vec<Vec<Range<usize>>> {
     // A window must not wrap round onto itself.
-    let longest = side.max(2 * filter).min(extent - filter + 1);
+    let longest = SIDE.max(2 * filter).min(extent - filter + 1);
     let count = extent.div_ceil(longest);
     let reaches_only_the_next = extent / count >= filter - 1;
     let mut groups: Vec<Vec<_>> = Vec::new();
@@ -62,9 +62,9 @@ fn cut(extent: usize, filter: usize, side: usize) -> Vec<Vec<Range<usize>>> {
 }
 
 impl Layout {
-    /// The number of values in the window of `tile`.
+    /// The number of values in the window of `tile`, with room for vectors that overrun its end.
     pub fn len(self, tile: Region) -> usize {
-        (tile.height + self.shape.height - 1) * self.stride + OVERRUN
+        (tile.height + self.shape.height - 1) * self.stride + BLOCK
     }
 
     /// The distance from the first value of a patch to just past its last.
@@ -78,8 +78,17 @@ impl Layout {
         (offset / self.stride, offset % self.stride / self.shape.channels)
     }
 
-    pub fn window(self, tile: Region, image: &Array3<f32>) -> Vec<f32> {
-        let mut window = vec![0.0; self.len(tile)];
+    /// The offset of the patch at each position of `tile`.
+    pub fn offsets(self, tile: Region) -> impl Iterator<Item = u32> {
+        let row = move |i| {
+            (0..tile.width).map(move |j| (i * self.stride + j * self.shape.channels) as u32)
+        };
+        (0..tile.height).flat_map(row)
+    }
+
+    /// A new window of `image`, with `padding` between its rows.
+    pub fn window(self, tile: Region, image: &Array3<f32>, padding: f32) -> Vec<f32> {
+        let mut window = vec![padding; self.len(tile)];
         self.gather(tile, image, &mut window);
         window
     }
@@ -129,7 +138,7 @@ mod tests {
     fn intervals_cover_the_axis_and_windows_of_a_group_never_meet() {
         for filter in 1..24 {
             for extent in filter..150 {
-                let groups = cut(extent, filter, 32);
+                let groups = cut(extent, filter);
                 assert_eq!(groups.iter().flatten().map(Range::len).sum::<usize>(), extent);
                 for group in groups {
                     let mut touched = vec![false; extent];

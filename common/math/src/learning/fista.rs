@@ -16,6 +16,9 @@ use crate::{Constraints, Dictionary};
 /// Filters whose codes have less than this share of the largest energy stay as they are.
 const UNUSED: f64 = 1e-9;
 
+/// Scaled by the energies, A has ones on its diagonal and is rarely much larger in any direction.
+const FIRST_LIPSCHITZ: f64 = 1.5;
+
 /// When to stop.
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
@@ -42,7 +45,7 @@ pub(super) fn minimise(
     let mut current = start.clone();
     let mut gradient = quadratic.gradient(current.values());
     let (mut ahead, mut gradient_ahead) = (current.values().to_vec(), gradient.clone());
-    let (mut lipschitz, mut momentum) = (crate::knob("LIP", 1.5) as f64, 1.0f32);
+    let (mut lipschitz, mut momentum) = (FIRST_LIPSCHITZ, 1.0f32);
 
     for _ in 0..budget.iterations {
         let mut next = current.clone();

@@ -8,7 +8,14 @@ use super::fista::{self, Budget};
 use super::renewal::{self, Renewal};
 use super::sums::Sums;
 use super::{Batch, Forgetting};
-use crate::{Constraints, Dictionary, knob};
+use crate::{Constraints, Dictionary};
+
+/// Each update starts next to its answer, which the next batch will move anyway.
+const BUDGET: Budget = Budget { iterations: 12, movement: 3e-4 };
+/// The samples for which a new filter is left alone, besides half of those that came before it.
+const GRACE: u64 = 8;
+/// The share of a renewed filter's past energy that holds it in place until it has codes of its own.
+const ANCHOR: f64 = 0.5;
 
 /// Merges batches and updates the dictionary.
 ///
@@ -45,7 +52,7 @@ impl Learner {
             sums: Sums::zero(initial.shape()),
             upcoming: vec![initial.clone(); lag + 1].into(),
             pending: Vec::new(),
-            settled_at: vec![knob("GRACE", 8.0) as u64; initial.shape().filters],
+            settled_at: vec![GRACE; initial.shape().filters],
             dictionary: initial,
         }
     }
@@ -88,11 +95,7 @@ impl Learner {
     pub fn step(&mut self, batch: &Batch, end: u64) {
         self.sums.merge(self.forgetting.decay(self.samples, end), &batch.sums);
         self.samples = end;
-        let budget = Budget {
-            iterations: knob("ITERS", 12.0) as usize,
-            movement: knob("MOVE", 3e-4) as f64,
-        };
-        self.dictionary = fista::minimise(&self.sums, &self.dictionary, self.constraints, budget);
+        self.dictionary = fista::minimise(&self.sums, &self.dictionary, self.constraints, BUDGET);
 
         let used = self.upcoming.pop_front().expect("one dictionary is always upcoming");
         let mut next = self.look_ahead(&used);
@@ -104,18 +107,19 @@ impl Learner {
         self.upcoming.push_back(next);
     }
 
-    /// A stale dictionary is sent further along the way it is moving. Without lag, as in the
-    /// paper, it is sent as it is.
+    /// Without lag, or with the naive update, the algorithm is the paper's and takes no shortcuts.
+    /// This is asked between one dictionary leaving the queue and the next joining it.
+    fn takes_shortcuts(&self) -> bool {
+        !self.upcoming.is_empty() && self.forgetting.exponent().is_finite()
+    }
+
+    /// A dictionary that will be stale when used is sent further along the way it is moving.
     fn look_ahead(&self, used: &Dictionary) -> Dictionary {
         let mut next = self.dictionary.clone();
-        let lag = self.upcoming.len();
-        if lag > 0 && self.forgetting.exponent().is_finite() {
-            let factor = knob("BETA", 1.0) / lag as f32;
-            next.values_mut().copy_from_slice(&fista::extrapolate(
-                self.dictionary.values(),
-                used.values(),
-                factor,
-            ));
+        if self.takes_shortcuts() {
+            let factor = (self.upcoming.len() as f32).recip();
+            let ahead = fista::extrapolate(self.dictionary.values(), used.values(), factor);
+            next.values_mut().copy_from_slice(&ahead);
             next.project(self.constraints);
         }
         next
@@ -123,26 +127,21 @@ impl Learner {
 
     fn propose_renewal(&mut self, batch: &Batch) {
         let is_pending = |m| self.pending.iter().any(|(renewal, _)| renewal.filter == m);
-        let eligible = (0..self.settled_at.len())
-            .filter(|&m| self.settled_at[m] <= self.samples && !is_pending(m));
-        let reseeded = |worst| renewal::reseed(&self.sums.energies(), eligible.clone(), worst);
-        let renewal = (batch.worst().and_then(reseeded)).or_else(|| {
-            (self.samples < knob("UNTIL", 1e9) as u64)
-                .then(|| renewal::recentre(&self.dictionary, eligible))
-                .flatten()
-        });
-        if let Some(mut renewal) = renewal {
+        let is_settled = |&m: &usize| self.settled_at[m] <= self.samples && !is_pending(m);
+        let eligible: Vec<usize> = (0..self.settled_at.len()).filter(is_settled).collect();
+        let reseeded = |worst| renewal::reseed(&self.sums.energies(), &eligible, worst);
+        let recentred =
+            || renewal::recentre(&self.dictionary, &eligible).filter(|_| self.takes_shortcuts());
+        if let Some(mut renewal) = batch.worst().and_then(reseeded).or_else(recentred) {
             self.constraints.project(&mut renewal.values, self.dictionary.shape().channels);
-            self.settled_at[renewal.filter] = self.samples
-                + (self.samples as f32 * knob("REST", 0.5)) as u64
-                + knob("GRACE", 8.0) as u64;
+            self.settled_at[renewal.filter] = self.samples + self.samples / 2 + GRACE;
             self.pending.push((renewal, self.upcoming.len()));
         }
     }
 
     fn apply_due_renewals(&mut self, next: &Dictionary) {
         for (Renewal { filter, values }, _) in self.pending.extract_if(.., |(_, wait)| *wait == 0) {
-            let energy = self.sums.energies()[filter].max(0.0) * knob("ANCHOR", 0.5) as f64;
+            let energy = self.sums.energies()[filter].max(0.0) * ANCHOR;
             self.sums.replace(filter, &self.dictionary, next, energy);
             self.dictionary.filter_mut(filter).copy_from_slice(&values);
         }

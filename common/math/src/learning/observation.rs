@@ -65,20 +65,30 @@ impl Observation {
 }
 
 fn correlate(code: &SparseCode, target: &Array3<f32>, shape: Shape) -> Vec<f32> {
+    const LANES: usize = 8;
+    // With the signal extended periodically and the rows of the sums padded, every step is a vector.
     let (rows, columns) = code.grid();
-    let (values, line) = (flat(target), columns * shape.channels);
-    let mut cross = vec![0.0; shape.values()];
+    let (line, padded) = (columns * shape.channels, shape.row().next_multiple_of(LANES));
+    let stride = line + padded;
+    let mut extended = Vec::with_capacity((rows + shape.height) * stride);
+    for row in flat(target).chunks_exact(line).cycle().take(rows + shape.height) {
+        extended.extend_from_slice(row);
+        extended.extend(row.iter().cycle().take(padded));
+    }
+    let mut sums = vec![0.0; shape.filters * shape.height * padded];
     for c in code.coefficients() {
-        let sums = &mut cross[c.filter as usize * shape.taps()..][..shape.taps()];
-        let start = c.column as usize * shape.channels;
-        for (row, sums) in (c.row as usize..).zip(sums.chunks_exact_mut(shape.row())) {
-            let source = &values[if row < rows { row } else { row - rows } * line..][..line];
-            let (now, wrapped) = sums.split_at_mut(shape.row().min(line - start));
-            now.iter_mut().zip(&source[start..]).for_each(|(sum, s)| *sum += c.value * s);
-            wrapped.iter_mut().zip(source).for_each(|(sum, s)| *sum += c.value * s);
+        let patch = &extended[c.row as usize * stride + c.column as usize * shape.channels..];
+        let filter = &mut sums[c.filter as usize * shape.height * padded..];
+        for start in (0..padded).step_by(LANES) {
+            for row in 0..shape.height {
+                let values: [f32; LANES] =
+                    *patch[row * stride + start..].first_chunk().expect("padded");
+                let sums = &mut filter[row * padded + start..][..LANES];
+                (0..LANES).for_each(|lane| sums[lane] += c.value * values[lane]);
+            }
         }
     }
-    cross
+    sums.chunks_exact(padded).flat_map(|row| &row[..shape.row()]).copied().collect()
 }
 
 /// The worst of the disjoint filter-sized blocks.

@@ -1,11 +1,17 @@
 //! Deterministic repairs that lead out of poor local minima: filters that have fallen out of use
-//! are re-seeded, and filters that have drifted to the edge of their support are moved back.
+//! are re-seeded, and filters that have drifted against the edge of their support are moved back.
 
+use ndarray::{Array3, ArrayView3, Axis, Slice};
 use serde::{Deserialize, Serialize};
 
 use super::Patch;
+use crate::Dictionary;
 use crate::dictionary::dot;
-use crate::{Dictionary, Shape, knob};
+
+/// A filter is out of use below this share of the mean energy of all filters' codes.
+const OUT_OF_USE: f64 = 1e-2;
+/// How far from the middle, in pixels, the centre of a filter's energy may lie.
+const LOPSIDED: f32 = 0.7;
 
 /// A new value for one filter.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -15,48 +21,75 @@ pub(super) struct Renewal {
 }
 
 /// Re-seeds the least used of the `eligible` filters from `worst`, if it is out of use.
-pub(super) fn reseed(
-    energies: &[f64],
-    eligible: impl Iterator<Item = usize>,
-    worst: &Patch,
-) -> Option<Renewal> {
+pub(super) fn reseed(energies: &[f64], eligible: &[usize], worst: &Patch) -> Option<Renewal> {
     let mean = energies.iter().sum::<f64>() / energies.len() as f64;
-    let filter = eligible.min_by(|&a, &b| energies[a].total_cmp(&energies[b]))?;
-    let usable = dot(&worst.values, &worst.values) > 0.0;
-    (energies[filter] < knob("UNUSED", 1e-3) as f64 * mean && usable)
-        .then(|| Renewal { filter, values: worst.values.clone() })
+    let filter = *eligible.iter().min_by(|&&a, &&b| energies[a].total_cmp(&energies[b]))?;
+    let is_due = energies[filter] < OUT_OF_USE * mean && dot(&worst.values, &worst.values) > 0.0;
+    is_due.then(|| Renewal { filter, values: worst.values.clone() })
 }
 
 /// Shifts the most lopsided of the `eligible` filters by a pixel towards the middle.
-pub(super) fn recentre(
-    dictionary: &Dictionary,
-    eligible: impl Iterator<Item = usize>,
-) -> Option<Renewal> {
+pub(super) fn recentre(dictionary: &Dictionary, eligible: &[usize]) -> Option<Renewal> {
     let shape = dictionary.shape();
-    let reach = |offset: &[f32; 2]| offset[0].abs().max(offset[1].abs());
-    let (filter, offset) = eligible
-        .map(|m| (m, centroid(dictionary.filter(m), shape)))
-        .max_by(|a, b| reach(&a.1).total_cmp(&reach(&b.1)))?;
-    let limit = knob("LOPSIDED", 100.0);
-    let [down, right] = offset.map(|o| if o.abs() > limit { o.signum() as isize } else { 0 });
-    let old = dictionary.filter(filter);
-    let shifted = |tap: usize| {
-        let row = (tap / shape.row()).checked_add_signed(down).filter(|&p| p < shape.height)?;
-        let column = (tap % shape.row()).checked_add_signed(right * shape.channels as isize)?;
-        (column < shape.row()).then(|| old[row * shape.row() + column])
+    let view = |m| {
+        ArrayView3::from_shape((shape.height, shape.width, shape.channels), dictionary.filter(m))
     };
-    let values = (0..shape.taps()).map(|tap| shifted(tap).unwrap_or(0.0)).collect();
-    (down != 0 || right != 0).then_some(Renewal { filter, values })
+    let leanings = eligible.iter().filter_map(|&m| {
+        let filter = view(m).ok()?;
+        Some((m, filter, [0, 1].map(|axis| leaning(filter, Axis(axis)))))
+    });
+    let reach = |leaning: &[f32; 2]| leaning[0].abs().max(leaning[1].abs());
+    let (filter, old, leaning) = leanings
+        .filter(|l| reach(&l.2) > 0.0)
+        .max_by(|a, b| reach(&a.2).total_cmp(&reach(&b.2)))?;
+
+    let all_but_an_end = |leaning: f32| match leaning {
+        0.0 => Slice::from(..),
+        ..0.0 => Slice::from(..-1),
+        _ => Slice::from(1..),
+    };
+    let part = |sign: f32| {
+        move |axis: ndarray::AxisDescription| {
+            all_but_an_end(sign * leaning.get(axis.axis.index()).unwrap_or(&0.0))
+        }
+    };
+    let mut new = Array3::zeros(old.dim());
+    new.slice_each_axis_mut(part(-1.0)).assign(&old.slice_each_axis(part(1.0)));
+    Some(Renewal { filter, values: new.into_iter().collect() })
 }
 
-/// The centre of a unit filter's energy, in rows and columns from the middle of its support.
-fn centroid(filter: &[f32], shape: Shape) -> [f32; 2] {
-    let mut centre = [-(shape.height as f32 - 1.0) / 2.0, -(shape.width as f32 - 1.0) / 2.0];
-    for (p, row) in filter.chunks_exact(shape.row()).enumerate() {
-        for (q, pixel) in row.chunks_exact(shape.channels).enumerate() {
-            let energy: f32 = pixel.iter().map(|v| v * v).sum();
-            centre = [centre[0] + energy * p as f32, centre[1] + energy * q as f32];
-        }
+/// How far along `axis` a unit filter's energy lies from the middle. Zero unless that is too far,
+/// and the filter also presses against the near edge more than the far one, which a shift drops.
+fn leaning(filter: ArrayView3<'_, f32>, axis: Axis) -> f32 {
+    let profile: Vec<f32> =
+        filter.axis_iter(axis).map(|line| line.iter().map(|v| v * v).sum()).collect();
+    let middle = (profile.len() - 1) as f32 / 2.0;
+    let offset: f32 =
+        profile.iter().enumerate().map(|(index, energy)| energy * (index as f32 - middle)).sum();
+    let (first, last) = (profile[0], profile[profile.len() - 1]);
+    let (near, far) = if offset < 0.0 { (first, last) } else { (last, first) };
+    if offset.abs() > LOPSIDED && near > 2.0 * far { offset } else { 0.0 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Shape;
+
+    #[test]
+    fn only_a_filter_that_presses_against_an_edge_is_moved() {
+        let moved = |values: [f32; 5]| {
+            let [across, down] = [(1, 5), (5, 1)].map(|(height, width)| {
+                let dictionary =
+                    Dictionary::new(Shape::new(1, height, width, 1).unwrap(), values.into());
+                recentre(&dictionary.unwrap(), &[0]).map(|renewal| renewal.values)
+            });
+            assert_eq!(across, down);
+            across
+        };
+        assert_eq!(moved([0.6, 0.8, 0.0, 0.0, 0.0]), Some(vec![0.0, 0.6, 0.8, 0.0, 0.0]));
+        assert_eq!(moved([0.0, 0.0, 0.0, 0.6, 0.8]), Some(vec![0.0, 0.0, 0.6, 0.8, 0.0]));
+        assert_eq!(moved([0.0, 0.0, 1.0, 0.0, 0.0]), None);
+        assert_eq!(moved([0.0, 0.99, 0.1, 0.1, 0.1]), None);
     }
-    centre
 }

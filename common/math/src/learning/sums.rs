@@ -135,20 +135,32 @@ impl Quadratic {
         let spectrum = self.dft.forward_filters(filters);
         let mut product = vec![0.0; spectrum.len()];
         // No multiply-add is fused here, so every instruction set gives the same bits.
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || self.multiply(&spectrum, &mut product),
-        );
+        pulp::Arch::new().dispatch(Multiply {
+            quadratic: self,
+            spectrum: &spectrum,
+            product: &mut product,
+        });
         let mut gradient = self.dft.inverse_filters(&product);
         gradient.iter_mut().zip(&self.cross).for_each(|(g, b)| *g -= b);
         gradient
     }
+}
+
+struct Multiply<'a> {
+    quadratic: &'a Quadratic,
+    spectrum: &'a [f32],
+    product: &'a mut [f32],
+}
+
+impl pulp::WithSimd for Multiply<'_> {
+    type Output = ();
 
     #[inline(always)]
-    fn multiply(&self, spectrum: &[f32], product: &mut [f32]) {
-        let Shape { filters, channels, .. } = self.shape;
-        for (bin, matrix) in self.gram.chunks_exact(2 * filters * filters).enumerate() {
-            let [re, im] = grid::parts(self.shape, bin, channels * filters).map(|part| part.start);
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        let Self { quadratic: Quadratic { shape, gram, .. }, spectrum, product } = self;
+        let Shape { filters, channels, .. } = *shape;
+        for (bin, matrix) in gram.chunks_exact(2 * filters * filters).enumerate() {
+            let [re, im] = grid::parts(*shape, bin, channels * filters).map(|part| part.start);
             for lane in (0..channels).map(|c| c * filters) {
                 let input = [re, im].map(|part| &spectrum[part + lane..][..filters]);
                 let (before, after) = product.split_at_mut(im);

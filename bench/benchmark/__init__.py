@@ -1,0 +1,1 @@
+"""ocdl beside SPORCO, and the experiments of Liu et al."""

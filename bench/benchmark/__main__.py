@@ -1,0 +1,52 @@
+"""The benchmark's command line."""
+
+import argparse
+import os
+import shutil
+from pathlib import Path
+
+from . import boundaries, cluster, coding, learning, paper, product, restoration, scale
+from .cache import CACHE, WORK, processor
+from .study import Study
+
+EXPERIMENTS = {
+    "coding": coding.run,
+    "race": learning.race,
+    "quality": learning.quality,
+    "colour": learning.colour,
+    "paper": paper.run,
+    "restoration": restoration.run,
+    "boundaries": boundaries.run,
+    "cluster": cluster.run,
+    "scale": scale.run,
+}
+
+
+def main() -> None:
+    """Runs the chosen experiments, one after another."""
+    parser = argparse.ArgumentParser(prog="bench/run", description="Benchmark ocdl beside SPORCO.")
+    parser.add_argument("train", type=Path, help="folder of 50 or more 256x256 8-bit images")
+    parser.add_argument("test", type=Path, help="folder of a few more")
+    parser.add_argument("--colour", type=Path, help="folder of RGB images, for the colour cases")
+    parser.add_argument("--out", type=Path, default=WORK / "results", help="for tables and plots")
+    parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
+    parser.add_argument("--fresh", action="store_true", help="forget SPORCO's cached results")
+    arguments = parser.parse_args()
+    for folder in (arguments.train, arguments.test, arguments.colour):
+        if folder and not folder.is_dir():
+            parser.error(f"{folder} is not a folder")
+    if not shutil.which("time"):
+        parser.error("GNU time measures memory; install the package `time`")
+    if arguments.fresh:
+        shutil.rmtree(CACHE, ignore_errors=True)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    print(f"{processor()}, {os.cpu_count()} cores; results go to {arguments.out}\n", flush=True)
+    study = Study(arguments.train, arguments.test, arguments.colour, arguments.out)
+    try:
+        for name in arguments.only:
+            EXPERIMENTS[name](study)
+    finally:
+        product.clean_up()
+
+
+main()

@@ -1,0 +1,111 @@
+"""The release binary, as the benchmark calls it."""
+
+import itertools
+import json
+import os
+import shutil
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .cache import WORK
+from .images import Array
+
+BINARY = WORK.parent / "release" / "ocdl"
+SCRATCH = WORK / f"scratch-{os.getpid()}"
+
+_names = itertools.count()
+
+
+@dataclass
+class Call:
+    """A finished command."""
+
+    output: str
+    seconds: float
+    cpu_seconds: float
+    peak_megabytes: float
+
+
+def fresh(suffix: str = "") -> Path:
+    """A path that nothing uses yet."""
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    return SCRATCH / f"{next(_names)}{suffix}"
+
+
+def saved(array: Array) -> Path:
+    """An array as a file."""
+    np.save(path := fresh(".npy"), array)
+    return path
+
+
+def saved_all(arrays: list[Array]) -> Path:
+    """Arrays as a folder."""
+    (folder := fresh()).mkdir()
+    for index, array in enumerate(arrays):
+        np.save(folder / f"{index:04}.npy", array)
+    return folder
+
+
+def clean_up() -> None:
+    """Removes all that `fresh` named."""
+    shutil.rmtree(SCRATCH, ignore_errors=True)
+
+
+class Process:
+    """A running command. GNU time measures it: a child of this process would inherit its size."""
+
+    def __init__(self, *arguments: object) -> None:
+        self.usage, self.started = fresh(), time.perf_counter()
+        measure = ["time", "--format", "%U %S %M", "--output", self.usage]
+        command = [*measure, BINARY, *arguments, "--log-level", "error"]
+        self.child = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True)
+
+    def finish(self) -> Call:
+        """Waits for it to succeed."""
+        output, _ = self.child.communicate()
+        seconds = time.perf_counter() - self.started
+        if self.child.returncode != 0:
+            raise subprocess.CalledProcessError(self.child.returncode, self.child.args)
+        user, system, kibibytes = map(float, self.usage.read_text().split())
+        return Call(output, seconds, user + system, kibibytes * 1024 / 1e6)
+
+
+def call(*arguments: object) -> Call:
+    """Runs a command."""
+    return Process(*arguments).finish()
+
+
+def train(
+    data: Path | str, samples: int, *flags: object, out: Path | None = None
+) -> tuple[Path, Call]:
+    """Trains on two threads, or extends the run in `out`."""
+    out = out or fresh()
+    return out, call("train", data, "--out", out, "--samples", samples, "--threads", 2, *flags)
+
+
+def evaluate(dictionary: Path, data: Path, *flags: object) -> dict[str, Any]:
+    """The result of `ocdl eval`."""
+    result: dict[str, Any] = json.loads(call("eval", dictionary, data, "--json", *flags).output)
+    return result
+
+
+def score(dictionary: Path, data: Path, *flags: object) -> float:
+    """The test functional, by the one evaluator that scores every dictionary."""
+    return float(evaluate(dictionary, data, *flags)["functional"])
+
+
+def record(run: Path) -> dict[str, Any]:
+    """The contents of a run's `run.json`."""
+    result: dict[str, Any] = json.loads((run / "run.json").read_text())
+    return result
+
+
+def test_curve(run: Path, x: str) -> list[tuple[float, float]]:
+    """The test functional of a run against `samples` or `seconds`."""
+    points = map(json.loads, (run / "metrics.jsonl").read_text().splitlines())
+    return [(point[x], point["test_functional"]) for point in points if "test_functional" in point]

@@ -1,0 +1,62 @@
+use ndarray::Array3;
+use ocdl_data::{Codes, Encoding, decode_dictionary, encode_dictionary};
+use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
+
+use crate::files::{npy, read};
+
+pub fn codes() -> Codes {
+    let plane = |filter| {
+        SparseCode::new((4, 5), vec![Coefficient { row: 3, column: 1, filter, value: -0.5 }])
+            .unwrap()
+    };
+    let lowpass = Array3::from_shape_fn((3, 4, 3), |(i, j, c)| (i + j + c) as f32);
+    Codes {
+        planes: vec![plane(0), plane(1), plane(1)],
+        filters: 2,
+        lowpass,
+        encoding: Encoding::default(),
+    }
+}
+
+#[test]
+fn dictionaries_load_in_either_order_and_precision_with_singleton_axes() {
+    let singles: Vec<u8> =
+        [0f32, 4.0, 1.0, 5.0, 2.0, 6.0, 3.0, 7.0].iter().flat_map(|v| v.to_le_bytes()).collect();
+    let doubles: Vec<u8> =
+        [0f64, 2.0, 1.0, 3.0, 4.0, 6.0, 5.0, 7.0].iter().flat_map(|v| v.to_be_bytes()).collect();
+    for shape in ["(2, 2, 2)", "(2, 2, 1, 2)", "(2, 2, 1, 1, 2)"] {
+        for file in [npy("<f4", false, shape, &singles), npy(">f8", true, shape, &doubles)] {
+            assert_eq!(
+                decode_dictionary(&file).unwrap().values(),
+                [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]
+            );
+        }
+    }
+    for (dtype, shape) in
+        [("<f4", "(4, 2)"), ("<f4", "(2, 1, 2, 2)"), ("<i4", "(2, 2, 2)"), ("<f4", "(2, 2, 3)")]
+    {
+        assert!(decode_dictionary(&npy(dtype, false, shape, &singles)).is_err(), "{dtype} {shape}");
+    }
+}
+
+#[test]
+fn dictionaries_are_written_in_sporco_shapes() {
+    for (channels, shape) in [(1, "(2, 4, 5"), (3, "(2, 4, 3, 5")] {
+        let dictionary = Dictionary::random(Shape::new(5, 2, 4, channels).unwrap(), 0);
+        let file = encode_dictionary(&dictionary);
+        assert!(String::from_utf8_lossy(&file).contains(shape));
+        assert_eq!(decode_dictionary(&file).unwrap(), dictionary);
+    }
+}
+
+#[test]
+fn an_image_in_fortran_order_is_not_transposed() {
+    let signal = read(&npy("|u1", true, "(2, 3)", &[0, 153, 51, 204, 102, 255])).unwrap().signal(1);
+    assert_eq!(signal.into_raw_vec_and_offset().0, [0.0, 0.2, 0.4, 0.6, 0.8, 1.0]);
+}
+
+#[test]
+fn codes_round_trip() {
+    assert_eq!(Codes::decode(&codes().encode(), 2).unwrap(), codes());
+    assert!(Codes::decode(&codes().encode(), 4).is_err());
+}

@@ -1,0 +1,7 @@
+//! Tests of the crate's public interface, on files that they make themselves.
+
+mod arrays;
+mod corpus;
+mod files;
+mod images;
+mod mutations;

@@ -1,0 +1,12 @@
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: ocdl-worker
+spec:
+  parallelism: 2
+  template:
+    spec:
+      containers:
+        - name: worker
+          resources:
+            requests: {cpu: 500m, memory: 128Mi}

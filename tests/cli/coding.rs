@@ -1,0 +1,119 @@
+//! Using a dictionary: eval, encode, decode, denoise and inpaint.
+
+use ndarray::{Array3, Axis, s};
+
+use crate::support::{Scratch, json_lines};
+
+fn trained(flags: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.run(&format!("train data --out run --filters 12 --filter-size 6 --samples 80 {flags}"));
+    scratch
+}
+
+fn psnr(truth: &Array3<f32>, estimate: &Array3<f32>) -> f64 {
+    -10.0 * f64::from((truth - estimate).pow2().mean().unwrap()).log10()
+}
+
+fn colour_picture(scratch: &Scratch) -> Array3<f32> {
+    let planes = [0, 1, 2].map(|seed| scratch.image(&format!("data/{seed}.png")));
+    ndarray::concatenate(Axis(2), &planes.each_ref().map(|plane| plane.slice(s![.., ..41, ..])))
+        .unwrap()
+}
+
+#[test]
+fn a_run_folder_brings_its_settings_and_a_bare_file_does_not() {
+    let scratch = trained("--lambda 0.05 --highpass 2 --boundary open");
+    let eval = |call: &str| {
+        json_lines(&scratch.run(&format!("eval {call} data/0.png --json")).stdout)[0]["functional"]
+            .clone()
+    };
+    assert_eq!(eval("run"), eval("run/dictionary.npy --lambda 0.05 --highpass 2 --boundary open"));
+    assert_ne!(eval("run"), eval("run/dictionary.npy"));
+}
+
+#[test]
+fn decoding_gives_the_reconstruction_that_eval_scores() {
+    for (training, coding) in [("", ""), ("", "--boundary open"), ("--color", "--solver admm")] {
+        let scratch = trained(training);
+        let image = if training.is_empty() {
+            scratch.image("data/0.png")
+        } else {
+            colour_picture(&scratch)
+        };
+        scratch.write_floats("in.npy", &image);
+        scratch.run(&format!("encode run in.npy --out codes.npz {coding}"));
+        scratch.run("decode run codes.npz --out out.npy");
+        let scored = &json_lines(&scratch.run(&format!("eval run in.npy --json {coding}")).stdout)
+            [0]["images"][0];
+        assert!(
+            (psnr(&image, &scratch.image("out.npy")) - scored["psnr"].as_f64().unwrap()).abs()
+                < 1e-3
+        );
+        assert!(
+            scored["gap"].as_f64().unwrap() <= 1e-3 && scored["nonzeros"].as_u64().unwrap() > 0
+        );
+    }
+}
+
+#[test]
+fn a_grey_dictionary_codes_colour_channel_by_channel() {
+    let scratch = trained("");
+    let image = colour_picture(&scratch);
+    let round_trip = |image: &Array3<f32>| {
+        scratch.write_floats("in.npy", image);
+        scratch.run("encode run in.npy --out codes.npz");
+        scratch.run("decode run codes.npz --out out.npy");
+        scratch.image("out.npy")
+    };
+    let green = s![.., .., 1..2];
+    assert_eq!(round_trip(&image).slice(green), round_trip(&image.slice(green).to_owned()));
+}
+
+#[test]
+fn denoising_estimates_the_noise_and_removes_most_of_it() {
+    let scratch = trained("");
+    let (truth, mut rng) = (scratch.image("data/9.png"), fastrand::Rng::with_seed(0));
+    let noisy = truth.mapv(|value| value + 0.05 * ((0..12).map(|_| rng.f32()).sum::<f32>() - 6.0));
+    scratch.write_floats("noisy.npy", &noisy);
+    let log = scratch.run("denoise run noisy.npy --out clean.npy").stderr;
+    let sigma: f32 = log.trim().strip_prefix("estimated --sigma ").unwrap().parse().unwrap();
+    assert!((0.045..0.06).contains(&sigma), "{sigma}");
+    assert!(psnr(&truth, &scratch.image("clean.npy")) > psnr(&truth, &noisy) + 3.0);
+}
+
+#[test]
+fn inpainting_fills_what_is_masked_or_nan_and_keeps_the_rest() {
+    let scratch = trained("");
+    let (truth, mut rng) = (scratch.image("data/9.png"), fastrand::Rng::with_seed(0));
+    let mask = truth.mapv(|_| f32::from(rng.bool()));
+    scratch.write_floats("mask.png", &mask);
+    scratch.write_floats("damaged.npy", &(&truth + &(&mask * 7.0)));
+    scratch.write_floats(
+        "holed.npy",
+        &(&truth + &mask.mapv(|m| if m > 0.0 { f32::NAN } else { 0.0 })),
+    );
+    scratch.run("inpaint run damaged.npy --mask mask.png --out masked.npy");
+    scratch.run("inpaint run holed.npy --out filled.npy");
+    let filled = scratch.image("filled.npy");
+    assert_eq!(filled, scratch.image("masked.npy"));
+    assert!(((&filled - &truth) * (1.0 - mask)).iter().all(|&change| change == 0.0));
+    assert!(psnr(&truth, &filled) > 24.0, "{}", psnr(&truth, &filled));
+}
+
+#[test]
+fn mismatched_files_are_refused_by_name() {
+    let scratch = trained("");
+    scratch.run("train data --out other --filters 5 --samples 2");
+    scratch.run("encode run data/0.png --out codes.npz");
+    scratch.refuses("decode other codes.npz --out out.png", 2, &["codes.npz", "12 filters"]);
+    scratch.refuses("decode run data/0.png --out out.png", 2, &["0.png", "not a .npz"]);
+    scratch.refuses("decode run codes.npz --out out.doc", 2, &["--out", ".png"]);
+    scratch.refuses("eval data data", 2, &["run folder or a .npy"]);
+    scratch.refuses("eval data/0.png data", 2, &["0.png", "not a .npy"]);
+    scratch.refuses(
+        "inpaint run data/0.png --mask data/1.png --out out.png",
+        2,
+        &["--mask", "48x42", "48x41"],
+    );
+    scratch.refuses("denoise run absent.png --out out.png", 2, &["absent.png", "not found"]);
+}

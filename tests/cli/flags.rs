@@ -1,0 +1,95 @@
+//! Flags, variables and settings files.
+
+use crate::support::Scratch;
+
+#[test]
+fn flags_override_variables_which_override_the_file() {
+    let mut scratch = Scratch::new();
+    let settings = "\u{feff}out = 'run'\r\nfilters = 2\r\nfilter_size = '3x4'\r\nseed = 1\r\nlambda = 0.05\r\n\
+        forget = inf\r\ncolor = true\r\nexclude = ['1*', '2*']\r\nsamples = 99\r\nlisten = 'for the coordinator'\r\n";
+    scratch
+        .write("ocdl.toml", settings.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    for (name, value) in
+        [("OCDL_FILTERS", "3"), ("OCDL_SEED", "2"), ("OCDL_ZERO_MEAN", "1"), ("OCDL_LAG", "")]
+    {
+        scratch.set(name, value);
+    }
+    scratch.run("train data --config ocdl.toml --seed 3 --epochs 1");
+    let record = scratch.json("run/run.json");
+    let expected = serde_json::json!({
+        "filters": 3, "filter_size": [3, 4], "seed": 3, "lambda": 0.05, "forget": "inf", "color": true,
+        "constraint": "zero-mean", "lag": 1,
+    });
+    expected
+        .as_object()
+        .unwrap()
+        .iter()
+        .for_each(|(key, value)| assert_eq!(&record["settings"][key], value));
+    assert_eq!(record["samples"], 8);
+}
+
+#[test]
+fn faults_in_the_file_are_named() {
+    let scratch = Scratch::new();
+    for (text, words) in [
+        ("filtres = 3", "filtres"),
+        ("a = 1\nb = ", "line 2"),
+        ("color = 3", "true or false"),
+        ("[train]", "sections"),
+    ] {
+        scratch.write("ocdl.toml", text);
+        scratch.refuses("train data --out run --config ocdl.toml", 2, &["ocdl.toml", words]);
+    }
+}
+
+#[test]
+fn impossible_settings_exit_2_naming_the_flag_and_write_nothing() {
+    let scratch = Scratch::new();
+    let calls = [
+        "--lambda 0",
+        "--lambda nan",
+        "--highpass -1",
+        "--filters 0",
+        "--filters 4000",
+        "--filter-size 0",
+        "--filter-size 8x",
+        "--forget -1",
+        "--batch 0",
+        "--lag 65",
+        "--region 4",
+        "--regions-per-image 0",
+        "--samples 0",
+        "--epochs 18446744073709551615",
+        "--threads 0",
+        "--zero-mean --nonnegative",
+        "--zero-mean --filter-size 1",
+        "--include [",
+        "--checkpoint-every soon",
+        "--max-bytes 0",
+    ];
+    for flags in calls {
+        scratch.refuses(
+            &format!("train data --out run {flags}"),
+            2,
+            &[flags.split(' ').next().unwrap()],
+        );
+    }
+    assert!(!scratch.path("run").exists());
+}
+
+#[test]
+fn the_defaults_in_the_help_are_those_of_a_run() {
+    let scratch = Scratch::new();
+    let help = scratch.run("train --help").stdout.split_whitespace().collect::<Vec<_>>().join(" ");
+    let names = "filters filter-size lambda highpass forget batch lag region regions-per-image seed solver boundary max-bytes max-pixels";
+    let stated = names.split(' ').map(|name| {
+        let (_, entry) = help.split_once(&format!("--{name} <")).unwrap();
+        format!(
+            " --{name} {}",
+            entry.split_once("[default: ").unwrap().1.split_once(']').unwrap().0
+        )
+    });
+    // Resuming is refused if any setting differs.
+    scratch.run("train data --out run --samples 1");
+    scratch.run(&format!("train data --out run --samples 1 {}", stated.collect::<String>()));
+}

@@ -1,0 +1,148 @@
+//! Tokens, TLS, and what is allowed without them.
+
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
+
+use crate::support::{Coordinator, SMALL, Scratch};
+
+fn start<'a>(scratch: &'a Scratch, flags: &str) -> Coordinator<'a> {
+    Coordinator::start(scratch, &format!("data --out run {SMALL} --samples 20 {flags}"))
+}
+
+/// Writes `name`-ca.pem, and a certificate and key that it signed.
+fn write_certificates(scratch: &Scratch, name: &str) {
+    let mut authority = CertificateParams::new([]).unwrap();
+    authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    authority.distinguished_name.push(rcgen::DnType::CommonName, name);
+    let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
+    let key = KeyPair::generate().unwrap();
+    let certificate =
+        CertificateParams::new(["127.0.0.1".into()]).unwrap().signed_by(&key, &authority).unwrap();
+    scratch.write(&format!("{name}-ca.pem"), authority.pem());
+    scratch.write(&format!("{name}.pem"), certificate.pem());
+    scratch.write(&format!("{name}.key"), key.serialize_pem());
+}
+
+#[test]
+fn addresses_other_than_loopback_are_refused_without_a_token() {
+    let scratch = Scratch::new();
+    scratch.refuses(
+        "coordinator data --out run --listen 0.0.0.0:0",
+        2,
+        &["--listen", "OCDL_TOKEN", "--insecure"],
+    );
+    scratch.refuses(
+        "coordinator data --out run --listen 127.0.0.1:0 --http 0.0.0.0:0",
+        2,
+        &["--http", "--insecure"],
+    );
+    assert!(!scratch.path("run").exists());
+}
+
+#[test]
+fn a_token_guards_work_status_and_the_page_and_is_never_written() {
+    let scratch = Scratch::new();
+    scratch.write("token", "open-sesame\r\n");
+    scratch.write("wrong", "open-barley");
+    let coordinator = start(&scratch, "--token-file token --log-level debug");
+    for command in ["worker", "worker --token-file wrong", "status", "status --token-file wrong"] {
+        scratch.refuses(&format!("{command} --coordinator {}", coordinator.address), 2, &["token"]);
+    }
+    let code = |headers| coordinator.get("/metrics", headers)[9..12].to_owned();
+    assert_eq!([code(""), code("Authorization: Bearer open-barley\r\n")], ["401"; 2]);
+    let (bearer, basic) =
+        ("Authorization: Bearer open-sesame\r\n", "Authorization: Basic eDpvcGVuLXNlc2FtZQ==\r\n");
+    assert_eq!([code(bearer), code(basic)], ["200"; 2]);
+
+    let worker = coordinator.worker("--token-file token --log-format json").exits(0);
+    let mut written = vec![worker.stderr, coordinator.finish([]).stderr];
+    let files = scratch
+        .checkpoints("run", "")
+        .into_iter()
+        .chain(["run/run.json".into(), "run/report.html".into()]);
+    written.extend(files.map(|name| String::from_utf8_lossy(&scratch.read(&name)).into_owned()));
+    assert!(written.iter().all(|text| !text.contains("sesame")));
+}
+
+#[test]
+fn an_unguarded_page_answers_only_to_loopback_names() {
+    let scratch = Scratch::new();
+    let coordinator = start(&scratch, "");
+    assert!(coordinator.get("/", "Host: localhost:1\r\n").starts_with("HTTP/1.0 200"));
+    assert!(coordinator.get("/", "Host: rebound.example\r\n").starts_with("HTTP/1.0 403"));
+}
+
+#[test]
+fn tls_checks_the_coordinator() {
+    let scratch = Scratch::new();
+    ["good", "other"].into_iter().for_each(|name| write_certificates(&scratch, name));
+    let coordinator = start(&scratch, "--tls-cert good.pem --tls-key good.key");
+    let address = &coordinator.address;
+    scratch.refuses(&format!("status --coordinator http://{address}"), 1, &["no coordinator"]);
+    scratch.refuses(
+        &format!("status --coordinator https://{address} --tls-ca other-ca.pem"),
+        1,
+        &["certificate"],
+    );
+    scratch.refuses(
+        &format!("status --coordinator http://{address} --tls-ca good-ca.pem"),
+        2,
+        &["https://"],
+    );
+    let worker = coordinator.worker("--tls-ca good-ca.pem");
+    coordinator.finish([worker]);
+}
+
+#[test]
+fn mutual_tls_checks_the_workers() {
+    let scratch = Scratch::new();
+    ["server", "client", "other"].into_iter().for_each(|name| write_certificates(&scratch, name));
+    let coordinator =
+        start(&scratch, "--tls-cert server.pem --tls-key server.key --tls-ca client-ca.pem");
+    for identity in ["", "--tls-cert other.pem --tls-key other.key"] {
+        coordinator
+            .worker(&format!("--tls-ca server-ca.pem --give-up-after 0 {identity}"))
+            .exits(1);
+    }
+    assert!(!coordinator.process.log().contains("joined"));
+    let worker =
+        coordinator.worker("--tls-ca server-ca.pem --tls-cert client.pem --tls-key client.key");
+    coordinator.finish([worker]);
+}
+
+#[tokio::test]
+async fn a_worker_of_another_build_is_refused() {
+    use futures::StreamExt;
+    use ocdl_proto::{Client, Hello, Report, Tls, is_refusal};
+    let scratch = Scratch::new();
+    let coordinator = start(&scratch, "");
+    let hello = Report::Hello(Hello { name: "mock".into(), threads: 1, build: "0.0.0".into() });
+    let client = Client::new(&coordinator.address, None, &Tls::default()).unwrap();
+    let refusal = client
+        .work(futures::stream::iter([hello]))
+        .await
+        .unwrap()
+        .boxed()
+        .next()
+        .await
+        .unwrap()
+        .unwrap_err();
+    assert!(is_refusal(&refusal) && refusal.message().contains("--allow-mixed-builds"));
+}
+
+#[tokio::test]
+async fn health_needs_no_token_on_either_port() {
+    use tonic_health::pb::health_check_response::ServingStatus;
+    use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+    let mut scratch = Scratch::new();
+    scratch.set("OCDL_TOKEN", "secret");
+    let mut coordinator = start(&scratch, "--health-listen 127.0.0.1:0");
+    for address in [coordinator.process.logs("health checks on "), coordinator.address.clone()] {
+        let channel = tonic::transport::Endpoint::new(format!("http://{address}"))
+            .unwrap()
+            .connect()
+            .await
+            .unwrap();
+        let answer = HealthClient::new(channel).check(HealthCheckRequest::default()).await.unwrap();
+        assert_eq!(answer.get_ref().status(), ServingStatus::Serving);
+    }
+}

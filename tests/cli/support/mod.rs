@@ -1,0 +1,158 @@
+//! A scratch folder with a small corpus, and ways to run `ocdl` in it.
+
+mod cluster;
+mod process;
+mod s3;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use image::{GrayImage, Luma};
+use ndarray::Array3;
+use ocdl_data::{Depth, Encoding, ImageFile, OutputFormat, Reading};
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub use self::cluster::{Coordinator, free_address};
+pub use self::process::{Finished, Process};
+pub use self::s3::S3;
+
+/// A dictionary small enough to learn in a moment.
+pub const SMALL: &str = "--filters 6 --filter-size 5";
+pub const IMAGES: u64 = 10;
+
+pub struct Scratch {
+    folder: TempDir,
+    pub variables: Vec<(String, String)>,
+}
+
+impl Scratch {
+    /// A folder whose `data` holds ten pictures.
+    pub fn new() -> Self {
+        let scratch = Self { folder: TempDir::new().unwrap(), variables: Vec::new() };
+        (0..IMAGES).for_each(|seed| scratch.write(&format!("data/{seed}.png"), png(seed)));
+        scratch
+    }
+
+    pub fn set(&mut self, name: &str, value: &str) {
+        self.variables.push((name.into(), value.into()));
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    pub fn json(&self, name: &str) -> Value {
+        serde_json::from_slice(&self.read(name)).unwrap()
+    }
+
+    pub fn json_lines(&self, name: &str) -> Vec<Value> {
+        json_lines(&String::from_utf8(self.read(name)).unwrap())
+    }
+
+    pub fn write_floats(&self, name: &str, image: &Array3<f32>) {
+        let encoding = Encoding { depth: Depth::Float, white: 1.0 };
+        self.write(name, OutputFormat::of(name).unwrap().encode(image.view(), encoding).unwrap());
+    }
+
+    pub fn image(&self, name: &str) -> Array3<f32> {
+        let raster =
+            ImageFile::open(self.read(name).into(), Reading::default()).unwrap().decode().unwrap();
+        raster.signal(raster.channels())
+    }
+
+    pub fn dictionary(&self, run: &str) -> Vec<u8> {
+        self.read(&format!("{run}/dictionary.npy"))
+    }
+
+    /// The names of the files in a run's checkpoint folder that end in `suffix`, in order.
+    pub fn checkpoints(&self, run: &str, suffix: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(run).join("checkpoints")).into_iter().flatten();
+        let names = entries
+            .map(|entry| format!("{run}/checkpoints/{}", entry.unwrap().file_name().display()));
+        let mut names: Vec<_> = names.filter(|name| name.ends_with(suffix)).collect();
+        names.sort();
+        names
+    }
+
+    /// Runs `program` here, with none of the caller's variables, so that it can find no cloud.
+    pub fn command(&self, program: impl AsRef<Path>) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.current_dir(self.folder.path()).env_clear().envs(self.variables.clone());
+        command
+    }
+
+    pub fn spawn(&self, arguments: &str) -> Process {
+        Process::start(self.command(env!("CARGO_BIN_EXE_ocdl")).args(arguments.split_whitespace()))
+    }
+
+    #[track_caller]
+    pub fn run(&self, arguments: &str) -> Finished {
+        self.spawn(arguments).exits(0)
+    }
+
+    /// Runs a call that must end with `code` and a last line that holds all of `words`.
+    #[track_caller]
+    pub fn refuses(&self, arguments: &str, code: i32, words: &[&str]) {
+        let finished = self.spawn(arguments).exits(code);
+        let error = &finished.stderr[finished.stderr.rfind("error: ").expect(&finished.stderr)..];
+        assert!(words.iter().all(|word| error.contains(word)), "{arguments}: {error}");
+    }
+
+    /// The dictionary that local mode learns with `flags`.
+    #[track_caller]
+    pub fn local(&self, flags: &str) -> Vec<u8> {
+        let run = format!("local-{}", fastrand::u64(..));
+        self.run(&format!("train data --out {run} {flags}"));
+        self.dictionary(&run)
+    }
+}
+
+/// Overlapping rectangles, whose edges are there to be learned.
+pub fn picture(seed: u64, height: u32, width: u32) -> GrayImage {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut image = GrayImage::from_pixel(width, height, Luma([128]));
+    for _ in 0..height * width / 200 + 1 {
+        let (x, y, side, shade) = (rng.u32(..width), rng.u32(..height), rng.u32(4..20), rng.u8(..));
+        for (i, j) in
+            (x..width.min(x + side)).flat_map(|i| (y..height.min(y + side)).map(move |j| (i, j)))
+        {
+            image.put_pixel(i, j, Luma([shade]));
+        }
+    }
+    image
+}
+
+pub fn png(seed: u64) -> Vec<u8> {
+    let mut bytes = std::io::Cursor::new(Vec::new());
+    picture(seed, 48, 41 + seed as u32 % 16).write_to(&mut bytes, image::ImageFormat::Png).unwrap();
+    bytes.into_inner()
+}
+
+pub fn json_lines(text: &str) -> Vec<Value> {
+    text.lines().map(|line| serde_json::from_str(line).expect(line)).collect()
+}
+
+/// Polls until `check` gives a value. The limit only keeps a broken test from hanging.
+#[track_caller]
+pub fn eventually<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(value) = check() {
+            return value;
+        }
+        assert!(started.elapsed() < Duration::from_secs(120), "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}

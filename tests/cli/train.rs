@@ -1,0 +1,101 @@
+//! Training in one process.
+
+use ndarray::Array3;
+use ocdl_data::decode_dictionary;
+
+use crate::support::{IMAGES, SMALL, Scratch, json_lines};
+
+#[test]
+fn training_lowers_the_test_functional_and_fills_the_run_folder() {
+    let scratch = Scratch::new();
+    let finished = scratch.run(&format!("train data --out run {SMALL} --test data/0.png"));
+    assert!(finished.stdout.trim().ends_with("run/dictionary.npy"));
+    let record = scratch.json("run/run.json");
+    assert_eq!([&record["samples"], &record["skipped"], &record["format_version"]], [400, 0, 1]);
+    assert!(
+        scratch.read("run/skipped.jsonl").is_empty()
+            && scratch.read("run/report.html").len() > 1000
+    );
+    assert_eq!(scratch.image("run/dictionary.png").dim().2, 1);
+    let is_unit = |filter: &[f32]| (filter.iter().map(|v| v * v).sum::<f32>() - 1.0).abs() < 1e-5;
+    assert!(decode_dictionary(&scratch.dictionary("run")).unwrap().filters().all(is_unit));
+
+    scratch.run(&format!("train data --out brief {SMALL} --samples 1"));
+    let score = |run| {
+        json_lines(&scratch.run(&format!("eval {run} data/0.png --json")).stdout)[0]["functional"]
+            .as_f64()
+            .unwrap()
+    };
+    let last = scratch.json_lines("run/metrics.jsonl").pop().unwrap();
+    assert_eq!(last["test_functional"].as_f64().unwrap(), score("run"));
+    assert!(score("run") < 0.85 * score("brief"));
+}
+
+#[test]
+fn the_bytes_depend_on_the_seed_and_not_on_the_threads() {
+    let scratch = Scratch::new();
+    let schedules = [
+        "--forget 4 --region 20",
+        "--forget 5 --batch 1 --lag 0",
+        "--forget inf --batch 10 --lag 0",
+        "--solver admm --batch 9 --region 16 --regions-per-image 1",
+        "--color --boundary open --lag 3 --zero-mean",
+        "--filter-size 1x9 --nonnegative --highpass 0",
+    ];
+    for flags in schedules {
+        let learn = |more| scratch.local(&format!("{SMALL} --samples 40 {flags} {more}"));
+        let one = learn("--threads 1");
+        assert!(one == learn("--threads 3") && one != learn("--seed 1"), "{flags}");
+    }
+}
+
+#[test]
+fn constraints_hold_in_the_learned_filters() {
+    let scratch = Scratch::new();
+    let learn = |flags| {
+        decode_dictionary(&scratch.local(&format!("{SMALL} --samples 40 {flags}"))).unwrap()
+    };
+    assert!(learn("--zero-mean").filters().all(|filter| filter.iter().sum::<f32>().abs() < 1e-5));
+    assert!(learn("--nonnegative").values().iter().all(|&value| value >= 0.0));
+}
+
+#[test]
+fn too_large_a_lambda_is_answered_with_one_that_works() {
+    let scratch = Scratch::new();
+    let call = format!("train data --out run {SMALL} --samples 30");
+    let log = scratch.spawn(&format!("{call} --lambda 50")).exits(2).stderr;
+    assert!(!scratch.path("run/dictionary.npy").exists());
+    scratch.run(&format!("{call} {}", log.split_once("; try ").expect(&log).1));
+}
+
+#[test]
+fn flat_images_give_no_dictionary() {
+    let scratch = Scratch::new();
+    scratch.write_floats("flat/grey.npy", &Array3::from_elem((20, 20, 1), 0.5));
+    scratch.refuses("train flat --out run --samples 5", 1, &["flat"]);
+    assert!(!scratch.path("run/dictionary.npy").exists());
+}
+
+#[test]
+fn an_initial_dictionary_gives_the_shape() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("train data --out first {SMALL} --samples 5"));
+    scratch.run("train data --out second --init first --epochs 2");
+    let record = scratch.json("second/run.json");
+    assert_eq!([&record["settings"]["filters"], &record["samples"]], [6, 2 * IMAGES]);
+    scratch.refuses(
+        "train data --out third --init first --filters 7",
+        2,
+        &["--init is 5x5x6", "5x5x7"],
+    );
+}
+
+#[test]
+fn json_logs_have_spans_for_steps_and_tasks() {
+    let log = Scratch::new()
+        .run(&format!("train data --out run {SMALL} --samples 3 --log-format json"))
+        .stderr;
+    let count =
+        |name: &str| json_lines(&log).iter().filter(|line| line["span"]["name"] == name).count();
+    assert_eq!([count("step"), count("task")], [3, 3]);
+}

@@ -1,0 +1,31 @@
+import subprocess
+from pathlib import Path
+
+import pytest
+from harness import BINARY, SeaweedFS
+
+
+def pytest_addoption(parser):
+    parser.addoption("--reference", type=Path, help="folder with corpus/, formats/ and reference/")
+
+
+@pytest.fixture(scope="session")
+def seaweedfs(tmp_path_factory):
+    server = SeaweedFS(tmp_path_factory.mktemp("seaweedfs"))
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def spawn():
+    """Starts `ocdl` processes that end with the test."""
+    processes = []
+
+    def start(*arguments, env=None):
+        processes.append(subprocess.Popen([BINARY, *map(str, arguments)], env=env or {}))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()

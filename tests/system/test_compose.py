@@ -1,0 +1,81 @@
+"""The shipped Dockerfile and Compose files, under faults."""
+
+import json
+import os
+import subprocess
+
+import pytest
+import standins
+from harness import ROOT, SAMPLES, eventually, free_port, metrics, ocdl, run
+
+PROJECT = f"ocdltest{os.getpid()}"
+FLAGS = "--samples 2500 --region 64 --regions-per-image 2 --checkpoint-every 1s"
+
+
+@pytest.fixture(scope="module")
+def variables(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compose")
+    images = standins.make_all(PROJECT, folder) | {"IMAGE": f"{PROJECT}-ocdl"}
+    settings = {"RUNS": str(folder / "runs"), "PAGE_PORT": str(free_port()), "THREADS": "1"}
+    variables = images | settings | {"PATH": os.environ["PATH"], "FLAGS": FLAGS}
+    yield variables
+    print(compose(variables, "logs", "--tail", 30))
+    compose(variables, "down", "--volumes", "--timeout", 1)
+    subprocess.run(["docker", "rmi", *reversed(images.values())], capture_output=True)
+
+
+def compose(variables, *arguments, file="compose.yaml"):
+    return run(
+        "docker-compose", "-p", PROJECT, "-f", ROOT / "deploy" / file, *arguments, env=variables
+    )
+
+
+def dictionary(variables, name):
+    with open(f"{variables['RUNS']}/{name}/dictionary.npy", "rb") as file:
+        return file.read()
+
+
+def test_the_cluster_survives_a_kill_a_partition_and_a_restart(variables, tmp_path):
+    compose(variables, "up", "--detach", "--scale", "worker=3")
+    coordinator = compose(variables, "ps", "-q", "coordinator").strip()
+    killed, isolated, steady = compose(variables, "ps", "-q", "worker").split()
+    assert json.loads(run("docker", "inspect", steady))[0]["Config"]["User"] == "65532:65532"
+
+    def mid_run(what, check):
+        def attempt():
+            now = metrics(f"127.0.0.1:{variables['PAGE_PORT']}")
+            assert not now["finished"], f"the run ended before {what}"
+            return check(now)
+
+        eventually(what, attempt)
+
+    mid_run("three workers", lambda now: now["workers"] == 3 and now["samples_total"] > 0)
+    run("docker", "kill", killed)
+    mid_run("the kill", lambda now: now["workers"] == 2)
+    # Pausing the last worker keeps the run from ending, however fast the machine is.
+    run("docker", "pause", steady)
+    run("docker", "network", "disconnect", f"{PROJECT}_default", isolated)
+    mid_run("the partition", lambda now: now["workers"] == 0 and now["retries_total"] > 0)
+    run("docker", "network", "connect", f"{PROJECT}_default", isolated)
+    mid_run("the healing", lambda now: now["workers"] == 1)
+    run("docker", "restart", "--time", 0, coordinator)
+    mid_run("the restart", lambda now: now["samples_total"] > 0)
+    run("docker", "unpause", steady)
+
+    assert run("docker", "wait", coordinator, isolated, steady).split() == ["0"] * 3
+    ocdl("train", SAMPLES, "--out", tmp_path, *FLAGS.split())
+    assert dictionary(variables, "demo") == (tmp_path / "dictionary.npy").read_bytes()
+
+
+def test_the_bucket_file_trains_on_a_store_that_it_did_not_start(variables, tmp_path):
+    compose(variables, "up", "--detach", "s3")
+    compose(variables, "run", "--rm", "-T", "load")
+    own = variables | {"DATA": "s3://images/demo", "RUN": "own", "FLAGS": "--samples 8 --linger 3s"}
+    own |= {
+        "AWS_ENDPOINT_URL": "http://s3:8333",
+        "AWS_ACCESS_KEY_ID": "demo",
+        "AWS_SECRET_ACCESS_KEY": "demo",
+    }
+    compose(own, "up", "--scale", "worker=1", file="compose.bucket.yaml")
+    ocdl("train", SAMPLES, "--out", tmp_path, "--samples", 8)
+    assert dictionary(variables, "own") == (tmp_path / "dictionary.npy").read_bytes()
