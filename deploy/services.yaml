@@ -32,8 +32,8 @@ services:
       args: [BUILD_IMAGE, RUNTIME_IMAGE]
     user: "0"
     network_mode: none
-    entrypoint: [install, -d, -o, "${RUN_AS:-1000}", /runs, "/runs/${RUN:-demo}"]
-    command: []
+    entrypoint: [sh, -c]
+    command: ['mkdir -p "/runs/${RUN:-demo}" && chown "${RUN_AS:-1000}" /runs "/runs/${RUN:-demo}"']
     volumes: ["${RUNS:-./runs}:/runs"]
 
   coordinator:

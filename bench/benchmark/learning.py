@@ -1,5 +1,6 @@
 """Dictionary learning beside SPORCO's learners: how soon, and how good."""
 
+import inspect
 import statistics
 
 import numpy as np
@@ -13,15 +14,25 @@ LADDER = (25, 50, 75, 100, 150, 200, 300, 400, 600, 800, 1600, 3200)
 
 
 def peer_online(study: Study) -> list[peer.Snapshot]:
-    """SPORCO's online run, with the faster of one and two threads."""
+    """SPORCO's long online run, which is there for its dictionaries."""
+    return peer.learn_online(images.load_all(study.train), PEER_IMAGES, 1)
+
+
+def peer_pace(study: Study) -> float:
+    """SPORCO's seconds per image, which are the same for every image: the best of short runs on
+    one and two threads, made now, and of the long run."""
     train = images.load_all(study.train)
-    threads = min((1, 2), key=lambda threads: peer.learn_online(train, 4, threads)[-1][1])
-    return peer.learn_online(train, PEER_IMAGES, threads)
+    timed = inspect.unwrap(peer.learn_online)
+    runs = [timed(train, 10, 1), timed(train, 10, 2), peer_online(study)]
+    return float(min(run[-1][1] / run[-1][0] for run in runs))
 
 
 def race(study: Study) -> None:
     """The time for a whole `ocdl train` process to match SPORCO's online learner."""
-    theirs = [(t, product.score(product.saved(d), study.test)) for _, t, d in peer_online(study)]
+    pace = peer_pace(study)
+    theirs = [
+        (pace * n, product.score(product.saved(d), study.test)) for n, _, d in peer_online(study)
+    ]
     their_time, goal = theirs[-1]
     curves = {"SPORCO online": theirs}
     rows: list[list[object]] = [
@@ -55,12 +66,8 @@ def quality(study: Study) -> None:
         f"{peer.score(np.load(runs[scores.index(median)] / 'dictionary.npy'), tests, 0.1):.2f}"
     )
     online = peer_online(study)[-1][2]
-    batch = peer.learn_batch(images.load_all(study.train)[:10], 100)
-    ours = [f"{product.score(product.saved(d), study.test):.2f}" for d in (online, batch)]
-    rows.append(
-        [f"SPORCO online, {PEER_IMAGES} images", ours[0], f"{peer.score(online, tests, 0.1):.2f}"]
-    )
-    rows.append(["SPORCO batch, 10 images, 100 iterations", ours[1], ""])
+    scored = product.score(product.saved(online), study.test), peer.score(online, tests, 0.1)
+    rows.append([f"SPORCO online, {PEER_IMAGES} images", *(f"{value:.2f}" for value in scored)])
     study.table("quality", ["dictionary", "test functional", "by SPORCO's coder"], rows)
 
 

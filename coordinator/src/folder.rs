@@ -110,7 +110,7 @@ impl Folder {
         }
     }
 
-    /// Gives up the claim of a run that has learned nothing, so that other settings can be tried.
+    /// Gives up the claim of a run that has saved no progress, so that other settings can be tried.
     pub async fn release(&mut self, manifest_checksum: u32) -> Result<(), RunError> {
         self.check_fence().await?;
         for number in self.numbers.drain(..) {

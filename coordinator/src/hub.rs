@@ -11,6 +11,7 @@ use ocdl_proto::{Hello, Job, Order, Outcome, Sample, Status, Task};
 use tokio::sync::{Notify, mpsc};
 
 use crate::checkpoint::Checkpoint;
+use crate::phase::Phase;
 use crate::report::Snapshot;
 use crate::schedule::{Schedule, Shuffle};
 use crate::scheduler::{Assignment, Command, Scheduler, TaskId, WorkerId};
@@ -59,35 +60,6 @@ struct State {
     last_failure: Option<String>,
     fatal: Option<RunError>,
     phase: Phase,
-}
-
-/// Where a run is in its life.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Phase {
-    Training,
-    Finished,
-    /// This coordinator is going, and another may carry on.
-    Stopped,
-    Failed(String),
-}
-
-impl Phase {
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Training => "training",
-            Self::Finished => "finished",
-            Self::Stopped => "stopped",
-            Self::Failed(_) => "failed",
-        }
-    }
-
-    fn last_order(&self) -> Option<Order> {
-        match self {
-            Self::Training | Self::Stopped => None,
-            Self::Finished => Some(Order::Finish(Ok(()))),
-            Self::Failed(reason) => Some(Order::Finish(Err(reason.clone()))),
-        }
-    }
 }
 
 impl Hub {
@@ -182,7 +154,7 @@ impl Hub {
     pub(crate) fn join(&self, hello: Hello, outbox: mpsc::Sender<Order>) -> Option<WorkerId> {
         self.handle(|state, now| {
             if state.phase != Phase::Training || state.members.len() >= MAX_WORKERS {
-                state.phase.last_order().map(|order| outbox.try_send(order));
+                state.phase.announce(&outbox);
                 return None;
             }
             outbox.try_send(Order::Job(self.job.clone())).ok()?;
@@ -281,7 +253,7 @@ impl Hub {
     pub(crate) fn close(&self, phase: Phase) {
         let mut state = self.lock();
         for (_, member) in state.members.drain() {
-            phase.last_order().map(|order| member.outbox.try_send(order));
+            phase.announce(&member.outbox);
         }
         state.phase = phase;
     }

@@ -11,6 +11,7 @@ mod grpc;
 mod hub;
 mod ledger;
 mod outputs;
+mod phase;
 mod plan;
 mod report;
 mod run;

@@ -47,6 +47,7 @@ pub(crate) async fn write(
     store: &Store,
     checkpoint: &Checkpoint,
     status: &Status,
+    with_dictionary: bool,
 ) -> Result<(), StoreError> {
     #[derive(Serialize)]
     struct Skipped<'a> {
@@ -78,8 +79,7 @@ pub(crate) async fn write(
             report::render(&Snapshot::of(checkpoint), status, report::Page::File).into_bytes(),
         ),
     ];
-    // Until a code has been non-zero, the dictionary is only the one that the run started from.
-    if ledger.nonzeros > 0 {
+    if with_dictionary {
         files.push((DICTIONARY_FILE, encode_dictionary(checkpoint.learner.dictionary())));
         files.push(("dictionary.png", dictionary_picture(checkpoint.learner.dictionary())));
     }

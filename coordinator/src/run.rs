@@ -21,6 +21,9 @@ pub struct Run {
     pub(crate) state: Checkpoint,
     pub(crate) test_set: Option<TestSet>,
     pub(crate) total: u64,
+    /// Whether a checkpoint holds anything learned. Until then there is no dictionary to write,
+    /// and the folder can be given up without loss.
+    pub(crate) has_saved_progress: bool,
     pub(crate) hub: Arc<Hub>,
 }
 
@@ -82,7 +85,8 @@ impl Run {
             folder.save(&state).await?;
         }
         let hub = Arc::new(Hub::new(plan, &state, data, manifest, total));
-        Ok(Self { plan: plan.clone(), folder, state, test_set, total, hub })
+        let has_saved_progress = state.header.ledger.nonzeros > 0;
+        Ok(Self { plan: plan.clone(), folder, state, test_set, total, has_saved_progress, hub })
     }
 }
 

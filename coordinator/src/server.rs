@@ -91,7 +91,7 @@ impl Server {
         };
         let mut tasks = JoinSet::new();
         if let Some(address) = &listeners.health {
-            let listener = listen("--health-listen", address, true).await?;
+            let listener = listen("--health-listen", address, guarded).await?;
             tracing::info!("health checks on {}", address_of(&listener));
             let router = tonic::transport::Server::builder()
                 .add_service(tonic_health::server::health_reporter().1);

@@ -22,7 +22,7 @@ impl TestSet {
         credentials: Credentials,
     ) -> Result<Self, RunError> {
         let corpus = Corpus::open(data, &Selection::default(), credentials).await?;
-        let loader = Loader::new(corpus.store, settings.reading, Loader::DEFAULT_MEMORY);
+        let loader = Loader::new(corpus.store, settings.reading, Loader::default_memory());
         let (mut signals, mut pixels) = (Vec::new(), 0);
         for key in corpus.manifest.keys() {
             let refuse = |reason: &dyn ToString| {

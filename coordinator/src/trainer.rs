@@ -8,8 +8,8 @@ use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
-use crate::hub::Phase;
 use crate::ledger::Entries;
+use crate::phase::Phase;
 use crate::report::Snapshot;
 use crate::run::Patience;
 use crate::schedule::Step;
@@ -59,7 +59,7 @@ impl Run {
                     RunError::LambdaTooLarge(..) | RunError::Flat | RunError::MostlyUnusable { .. },
                 ),
                 _,
-            ) if self.state.header.ledger.nonzeros == 0 => self.abandon(&phase).await,
+            ) if !self.has_saved_progress => self.abandon(&phase).await,
             _ => self.save(&phase).await,
         };
         self.hub.close(if saved.is_ok() { phase } else { Phase::Stopped });
@@ -215,6 +215,7 @@ impl Run {
 
     async fn save(&mut self, phase: &Phase) -> Result<(), RunError> {
         self.folder.save(&self.state).await?;
+        self.has_saved_progress = self.state.header.ledger.nonzeros > 0;
         self.write_outputs(phase).await
     }
 
@@ -227,6 +228,7 @@ impl Run {
         self.hub.show(Snapshot::of(&self.state));
         let mut status = self.hub.status();
         status.state = phase.name().into();
-        Ok(outputs::write(&self.folder.store, &self.state, &status).await?)
+        Ok(outputs::write(&self.folder.store, &self.state, &status, self.has_saved_progress)
+            .await?)
     }
 }

@@ -69,7 +69,7 @@ impl Client {
         &self,
         reports: R,
     ) -> Result<impl Stream<Item = Result<Order, tonic::Status>> + use<R>, tonic::Status> {
-        let messages = reports.flat_map(|report| stream::iter(encode_report(report))).boxed();
+        let messages = reports.flat_map(|report| stream::iter(encode_report(report)));
         let call = async { self.connect().await?.work(self.request(messages)).await };
         let mut decoder = OrderDecoder::default();
         let decode = move |message| {

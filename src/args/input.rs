@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use ocdl_data::{Limits, Reading, Selection};
+use ocdl_data::{Limits, Loader, Reading, Selection};
 
 use super::values;
 
@@ -61,7 +61,14 @@ impl ReadingArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Images")]
 pub struct MemoryArgs {
-    /// Memory for the images being worked on; a larger image is worked on alone
-    #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = values::bytes)]
-    pub memory: u64,
+    /// Memory for the images being worked on; a larger one is worked on alone
+    /// [default: 256MiB for each thread, and at least 1GiB]
+    #[arg(long, value_name = "SIZE", value_parser = values::bytes)]
+    memory: Option<u64>,
+}
+
+impl MemoryArgs {
+    pub fn resolve(&self) -> u64 {
+        self.memory.unwrap_or_else(Loader::default_memory)
+    }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use futures::StreamExt;
-use ocdl_data::{Corpus, LoadError, Location, Note, Printable, Raster};
+use ocdl_data::{Corpus, LoadError, Location, Printable, Raster};
 use ocdl_math::{Coder, CodingError, highpass};
 use serde::Serialize;
 
@@ -59,8 +59,6 @@ struct Score {
     gap: Option<f64>,
     /// The time in the solver.
     seconds: f64,
-    #[serde(skip)]
-    notes: Vec<Note>,
 }
 
 #[derive(Serialize)]
@@ -73,10 +71,11 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let mut model = args.model.resolve(&args.reading, common).await?;
     args.coding.apply(&mut model.coding);
     let corpus = Corpus::open(&args.data, &args.selection.resolve(), common.credentials).await?;
-    let memory = (args.memory.memory, model.coding.bytes_per_pixel(model.dictionary.shape()));
+    let memory = (args.memory.resolve(), model.coding.bytes_per_pixel(model.dictionary.shape()));
     let model = Arc::new(model);
-    let mut results =
-        pin!(each_image(&corpus, model.reading, memory, move |raster| score(&model, raster)));
+    let mut results = pin!(each_image(&corpus, model.reading, memory, move |key, raster| score(
+        &model, key, raster
+    )));
 
     let mut evaluation = Evaluation::default();
     let mut skip = |key, error: String| {
@@ -87,7 +86,6 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     while let Some((key, result)) = results.next().await {
         match result {
             Ok(Ok(score)) => {
-                score.notes.iter().for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
                 args.coding.check_gap(key, score.gap);
                 evaluation.functional += score.functional;
                 evaluation.images.push(Scored { key, score });
@@ -108,8 +106,8 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     Ok(())
 }
 
-fn score(model: &Model, raster: Raster) -> Result<Score, CodingError> {
-    let notes = raster.notes().collect();
+fn score(model: &Model, key: &str, raster: Raster) -> Result<Score, CodingError> {
+    raster.notes().for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
     let high =
         highpass(raster.signal(model.dictionary.shape().channels()).view(), model.highpass).high;
     drop(raster);
@@ -126,7 +124,6 @@ fn score(model: &Model, raster: Raster) -> Result<Score, CodingError> {
         psnr,
         gap: solution.gap,
         seconds,
-        notes,
     })
 }
 

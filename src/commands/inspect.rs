@@ -66,7 +66,9 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     };
     let reading = args.reading.resolve(Reading::default());
     let mut results =
-        pin!(each_image(&corpus, reading, (args.memory.memory, 0), |raster| measure(&raster)));
+        pin!(each_image(&corpus, reading, (args.memory.resolve(), 0), |_, raster| measure(
+            &raster
+        )));
     while let Some((key, result)) = results.next().await {
         let finding = match result {
             Ok(finding) => finding,

@@ -29,7 +29,7 @@ fn each_image<T: Send + 'static>(
     corpus: &Corpus,
     reading: Reading,
     (memory, pixel_bytes): (u64, u64),
-    work: impl Fn(Raster) -> T + Clone + Send + 'static,
+    work: impl Fn(&str, Raster) -> T + Clone + Send + 'static,
 ) -> impl Stream<Item = (&str, Result<T, LoadError>)> {
     let loader = Loader::new(corpus.store.clone(), reading, memory);
     let start = move |key: &str| {
@@ -37,7 +37,7 @@ fn each_image<T: Send + 'static>(
         // Spawned, so that an image that holds memory goes on while the stream's reader is busy.
         tokio::spawn(async move {
             let fetched = loader.fetch(&key, |pixels| pixels * pixel_bytes).await?;
-            Ok(on_pool(move || fetched.decode(work)).await?)
+            Ok(on_pool(move || fetched.decode(|raster| work(&key, raster))).await?)
         })
     };
     let results = stream::iter(corpus.manifest.keys())

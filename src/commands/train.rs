@@ -25,7 +25,7 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let (run, out) = open(args.training.resolve(common).await?, &stop).await?;
     let mut worker = Worker::new("this machine");
     (worker.credentials, worker.memory, worker.simd) =
-        (common.credentials, args.memory.memory, common.simd);
+        (common.credentials, args.memory.resolve(), common.simd);
     let (orders, reports) = run.hub().connect();
     tokio::spawn(async move { worker.serve(orders, reports).await });
     train(run, &out, &stop).await

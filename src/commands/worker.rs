@@ -37,7 +37,7 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
         || format!("{}:{}", gethostname::gethostname().display(), std::process::id());
     let mut worker = Worker::new(args.name.unwrap_or_else(default_name));
     (worker.credentials, worker.simd) = (common.credentials, common.simd);
-    (worker.data, worker.memory) = (args.data_root, args.memory.memory);
+    (worker.data, worker.memory) = (args.data_root, args.memory.resolve());
     worker.join(&args.client.resolve()?, args.give_up_after, &stop).await?;
     tracing::info!("the run is over");
     Ok(())

@@ -57,6 +57,8 @@ fn a_run_where_most_images_fail_stops_with_the_reason() {
         1,
         &["most images", "11 of 21", "empty file"],
     );
+    assert!(!scratch.path("run/dictionary.npy").exists());
+    scratch.run(&format!("train data --out run {SMALL} --samples 5 --exclude bad-*"));
 }
 
 #[test]

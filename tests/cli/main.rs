@@ -7,5 +7,6 @@ mod corpus;
 mod flags;
 mod resume;
 mod security;
+mod stored;
 mod support;
 mod train;

@@ -46,7 +46,7 @@ pub enum Ending {
 impl Worker {
     /// A worker with default settings.
     pub fn new(name: impl Into<String>) -> Self {
-        let (credentials, memory) = (Credentials::default(), Loader::DEFAULT_MEMORY);
+        let (credentials, memory) = (Credentials::default(), Loader::default_memory());
         Self { name: name.into(), credentials, data: None, memory, simd: Simd::best() }
     }
 

@@ -41,8 +41,10 @@ impl Fetched {
 }
 
 impl Loader {
-    /// The default for the `memory` of [`Loader::new`].
-    pub const DEFAULT_MEMORY: u64 = 1 << 30;
+    /// Enough `memory` for each thread of the rayon pool to work on a photograph.
+    pub fn default_memory() -> u64 {
+        (256 << 20) * rayon::current_num_threads().max(4) as u64
+    }
 
     /// A loader whose images take about `memory` bytes at most. An image that needs more than that
     /// is loaded alone.

@@ -154,7 +154,8 @@ fn pictures(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Result {
         f,
         "<h2>Filters</h2><img alt=\"The filters\" src=\"data:image/png;base64,{picture}\">\n<div class=\"charts\">"
     )?;
-    let curves: [(&str, fn(&Point) -> Option<f64>); 3] = [
+    type Series = fn(&Point) -> Option<f64>;
+    let curves: [(&str, Series); 3] = [
         ("Test functional", |point| point.test_functional),
         ("Functional per sample", |point| point.functional),
         ("Non-zeros per pixel", |point| point.nonzeros_per_pixel),

@@ -1,13 +1,12 @@
 #!/bin/sh
 # Usage: load.sh HOST FOLDER. Copies FOLDER into the bucket `images` of the SeaweedFS at HOST.
 for _ in $(seq 60); do
-  # The copy exits 0 even when it fails, so its output is read.
-  log=$(weed filer.copy "$2" "http://$1:8888/buckets/images/" 2>&1)
-  if echo "$log" | grep -q '^copied' && ! echo "$log" | grep -v '^copied' | grep -qiE 'error|fail'; then
-    echo "loaded $(echo "$log" | grep -c '^copied') files"
+  # The copy can fail and still exit 0, but it is silent only when it succeeds.
+  if log=$(weed filer.copy "$2" "http://$1:8888/buckets/images/" 2>&1) && [ -z "$log" ]; then
+    echo "loaded $2"
     exit 0
   fi
-  sleep 2
+  sleep 1
 done
 echo "could not load $2: $log" >&2
 exit 1

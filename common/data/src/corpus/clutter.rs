@@ -14,8 +14,9 @@ const IMAGES: &[&str] =
 pub(super) fn is_clutter(key: &str, empty: bool) -> bool {
     let (folders, name) = key.rsplit_once('/').unwrap_or(("", key));
     let among = |names: &[&str], name: &str| names.iter().any(|n| n.eq_ignore_ascii_case(name));
+    let is_hidden = |folder: &str| folder.starts_with('.') && !matches!(folder, "." | "..");
     let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
-    folders.split('/').any(|folder| folder.starts_with('.') || among(SYSTEM_FOLDERS, folder))
+    folders.split('/').any(|folder| is_hidden(folder) || among(SYSTEM_FOLDERS, folder))
         || name.starts_with("._")
         || among(SYSTEM_FILES, name)
         || among(SYSTEM_FOLDERS, name)

@@ -141,7 +141,10 @@ impl ImageFile {
     /// Decodes the first page.
     pub fn decode(self) -> Result<Raster, ImageError> {
         // Decoders abort the process when an allocation of theirs fails, so try one first.
-        drop(zeroed::<u8>(self.memory().try_into().unwrap_or(usize::MAX))?);
+        let (memory, mut trial) =
+            (self.memory().try_into().unwrap_or(usize::MAX), Vec::<u8>::new());
+        trial.try_reserve_exact(memory).map_err(|_| ImageError::OutOfMemory(memory))?;
+        drop(std::hint::black_box(trial));
         let stored = contained(|| match self.format {
             Format::Common(format) => common::decode(&self.bytes, format),
             Format::Tiff => tiff::decode(&self.bytes),
@@ -171,6 +174,6 @@ fn contained<T>(decode: impl FnOnce() -> Result<T, ImageError>) -> Result<T, Ima
 }
 
 fn zeroed<T: bytemuck::Zeroable>(len: usize) -> Result<Vec<T>, ImageError> {
-    let vector = bytemuck::allocation::try_zeroed_vec(len).map(std::hint::black_box);
+    let vector = bytemuck::allocation::try_zeroed_vec(len);
     vector.map_err(|()| ImageError::OutOfMemory(len.saturating_mul(size_of::<T>())))
 }

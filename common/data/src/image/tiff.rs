@@ -90,9 +90,9 @@ fn check_supported(tags: &mut Reader<'_>, colour: ColorType) -> Result<(), Image
             Err(undecodable("extra channels with a predictor; save grey or RGB"))
         }
         ColorType::Multiband { num_samples: 2, bit_depth: 8.. } if has_alpha => Ok(()),
-        ColorType::Gray(1 | 2 | 4 | 8..)
-        | ColorType::RGB(8..)
-        | ColorType::RGBA(8..)
+        ColorType::Gray(1 | 2 | 4 | 8 | 16 | 32 | 64)
+        | ColorType::RGB(8 | 16 | 32 | 64)
+        | ColorType::RGBA(8 | 16 | 32 | 64)
         | ColorType::YCbCr(8) => Ok(()),
         ColorType::CMYK(8 | 16) | ColorType::CMYKA(8 | 16) => Ok(()),
         _ => Err(undecodable(format!(

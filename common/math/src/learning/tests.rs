@@ -9,8 +9,10 @@ use super::*;
 use crate::testing::{convolve, dense, noise, planted_code};
 use crate::{Coder, Coding, Constraints, Dictionary, Effort, Shape};
 
+type Size = (usize, usize);
+
 /// Filters, height, width and channels, then two signal sizes, one barely larger than a filter.
-const CASES: [([usize; 4], [(usize, usize); 2]); 5] = [
+const CASES: [([usize; 4], [Size; 2]); 5] = [
     ([3, 3, 3, 1], [(11, 13), (3, 4)]),
     ([2, 4, 5, 3], [(9, 12), (5, 5)]),
     ([5, 1, 6, 1], [(1, 37), (2, 7)]),
