@@ -42,7 +42,7 @@ pub(crate) struct Header {
     /// Whether the end of the run shortened the last step. A longer run goes back one step, and so
     /// gives the same bytes as if it had been asked for at the start.
     pub cut_short: bool,
-    /// The build that wrote this, if workers had to match it.
+    /// The build that wrote this.
     pub build: Option<String>,
     /// Tells one coordinator's writes from another's, however alike they are otherwise.
     pub writer: u64,

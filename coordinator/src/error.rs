@@ -17,7 +17,7 @@ pub enum RunError {
     Store(#[from] StoreError),
     /// The folder holds another run.
     #[error(
-        "{0} holds a run with other settings: {1}; repeat those to resume, or choose another --out"
+        "{0} holds a run with other settings: {1}; repeat those to resume, or choose another --out and start it from this one with --init"
     )]
     Changed(Location, String),
     /// The folder holds something that cannot be resumed, and that would be overwritten.
@@ -34,7 +34,9 @@ pub enum RunError {
     )]
     LambdaTooLarge(f32, f32),
     /// The images have nothing to code.
-    #[error("nothing to learn: the images are flat; check DATA with `ocdl inspect`")]
+    #[error(
+        "nothing to learn: the images are flat, or need a --white-level; check DATA with `ocdl inspect`"
+    )]
     Flat,
     /// More than half of the images were skipped.
     #[error(

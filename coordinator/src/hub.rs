@@ -31,7 +31,10 @@ pub struct Hub {
     pub(crate) job: Job,
     pub(crate) data: Store,
     pub(crate) manifest: Manifest,
+    /// The build that workers must have.
     pub(crate) build: Option<String>,
+    /// Whether workers come and go, as they do not in one process.
+    pub(crate) has_leases: bool,
     schedule: Schedule,
     shuffle: Shuffle,
     store_timeout: Duration,
@@ -110,7 +113,8 @@ impl Hub {
             data,
             shuffle: Shuffle { seed: settings.seed, images: manifest.len() as u64 },
             manifest,
-            build: plan.build.clone(),
+            build: (!plan.allow_mixed_builds).then(|| plan.build.clone()),
+            has_leases: plan.lease.is_some(),
             schedule,
             store_timeout: plan.store_timeout,
             started: Instant::now(),

@@ -68,7 +68,7 @@ impl Ledger {
         for (key, remark) in entries.remarks {
             match remark {
                 Remark::Note(note) => self.warn(note, key),
-                Remark::Unusable(reason) | Remark::Unreachable(reason) => {
+                Remark::Unusable(reason, _) | Remark::Unreachable(reason) => {
                     self.recent.1 = self.recent.1.saturating_sub(1);
                     self.skipped_samples += 1;
                     self.skipped_images += u64::from(self.skip(key, reason));

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use ocdl_data::{Credentials, Location};
-use ocdl_math::Dictionary;
+use ocdl_math::{Dictionary, Simd};
+use ocdl_proto::build_name;
 
 use crate::Settings;
 
@@ -57,8 +58,10 @@ pub struct Plan {
     pub store_timeout: Duration,
     /// How long a worker may be silent before its tasks go to others; `None` is for ever.
     pub lease: Option<Duration>,
-    /// The build that workers must have; `None` gives up the promise of the same bytes.
-    pub build: Option<String>,
+    /// The release and class of processor that this invocation codes with.
+    pub build: String,
+    /// Whether workers may have other builds, which gives up the promise of the same bytes.
+    pub allow_mixed_builds: bool,
 }
 
 impl Plan {
@@ -74,7 +77,8 @@ impl Plan {
             checkpoint_every: Duration::from_secs(60),
             store_timeout: Duration::from_secs(600),
             lease: None,
-            build: None,
+            build: build_name(Simd::best()),
+            allow_mixed_builds: false,
         }
     }
 }

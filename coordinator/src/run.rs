@@ -81,7 +81,8 @@ impl Run {
                 plan.out
             )));
         } else if total > done {
-            (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
+            (state.header.writer, state.header.build) =
+                (fastrand::u64(..), Some(plan.build.clone()));
             folder.save(&state).await?;
         }
         let hub = Arc::new(Hub::new(plan, &state, data, manifest, total));
@@ -103,14 +104,19 @@ async fn resume(
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let header = &state.header;
     let manifest = folder.load_manifest(header.manifest_checksum).await?;
-    if let (Some(before), Some(now)) = (&header.build, &plan.build)
+    if let (Some(before), now) = (&header.build, &plan.build)
         && before != now
     {
         tracing::warn!(
             "the run began on build {before:?} and goes on with {now:?}; its last bits may differ"
         );
     }
-    tracing::info!("resuming {} at {} samples", Printable(&plan.out), header.ledger.samples);
+    tracing::info!(
+        "resuming, with the {} images that it began with, {} at {} samples",
+        header.images,
+        Printable(&plan.out),
+        header.ledger.samples
+    );
     let data = Store::open(header.root.clone(), plan.credentials)?;
     Ok((state, data, manifest))
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{Stream, StreamExt, stream};
-use ocdl_data::{Printable, StoreError};
+use ocdl_data::Printable;
 use ocdl_proto::{Hello, Order, Outcome, Remark, Report};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
@@ -15,8 +15,6 @@ use crate::hub::OUTBOX;
 use crate::scheduler::{TaskId, WorkerId};
 
 const HELLO_WITHIN: Duration = Duration::from_secs(10);
-/// How many other objects are tried before the whole store is taken to be away.
-const PROBES: usize = 32;
 
 /// Why the coordinator turned a worker away.
 #[derive(Debug, thiserror::Error)]
@@ -62,7 +60,7 @@ impl Hub {
         self.check_build(&hello)?;
         let (name, threads) = (Printable(hello.name.clone()), hello.threads);
         let Some(id) = self.join(hello, outbox) else { return Ok(()) };
-        if self.build.is_some() {
+        if self.has_leases {
             tracing::info!(threads, "worker {name} joined");
         }
         let ending = loop {
@@ -103,10 +101,12 @@ impl Hub {
                 .clone()
                 .nth(*position)
                 .ok_or(Refusal::Violation("a remark on no sample"))?;
-            if let Remark::Unreachable(reason) = remark
-                && let Err(doubt) =
-                    self.keeping_lease(id, self.confirm_unreachable(self.key_of(sample))).await
-            {
+            let (key, reason, size) = match remark {
+                Remark::Unusable(reason, size) => (self.key_of(sample), reason, Some(*size)),
+                Remark::Unreachable(reason) => (self.key_of(sample), reason, None),
+                Remark::Note(_) => continue,
+            };
+            if let Err(doubt) = self.keeping_lease(id, self.confirm(key, size)).await {
                 self.fail(id, task, &format!("{reason} ({doubt})"));
                 return Ok(());
             }
@@ -115,27 +115,27 @@ impl Hub {
         Ok(())
     }
 
-    /// One worker's word never costs a sample: the object must be out of the coordinator's reach
-    /// too, while others are within it.
-    async fn confirm_unreachable(&self, key: &str) -> Result<(), &'static str> {
-        const AWAY: &str = "the store seems to be down or unmounted";
-        let probe = async |key| self.data.get(key).await.map(drop);
-        let is_gone = |result: Result<(), StoreError>| match result {
-            Ok(()) => {
-                Err("the coordinator can read it; check this worker's credentials and mounts")
-            }
-            Err(error) if error.is_about_the_object() => Ok(()),
-            Err(_) => Err(AWAY),
+    /// One worker's word never costs a sample. The coordinator must find the object with the same
+    /// `size`, or else find it out of reach too while others are within it.
+    async fn confirm(&self, key: &str, size: Option<u64>) -> Result<(), String> {
+        let away = || "the store seems to be down or unmounted".to_owned();
+        let compare = async || match self.data.get(key).await.map(|object| object.size()) {
+            Ok(found) if Some(found) == size => Ok(()),
+            Ok(found) => Err(format!(
+                "the coordinator finds {key} with {found} bytes; check this worker's credentials and mounts"
+            )),
+            Err(error) if error.is_about_the_object() && size.is_none() => Ok(()),
+            Err(_) => Err(away()),
         };
-        is_gone(probe(key).await)?;
-        let stride = self.manifest.len().div_ceil(PROBES);
-        for index in (0..self.manifest.len()).step_by(stride) {
-            if probe(self.manifest.key(index)).await.is_ok() {
-                // The store may have come back in between.
-                return is_gone(probe(key).await);
+        compare().await?;
+        match size {
+            Some(_) => Ok(()),
+            // The store may have come back in between, so the object is tried again.
+            None if matches!(self.manifest.has_readable_key(&self.data).await, Ok(true)) => {
+                compare().await
             }
+            None => Err(away()),
         }
-        Err(AWAY)
     }
 
     /// The worker's heartbeats wait behind the report that is being checked.

@@ -16,7 +16,7 @@ use crate::schedule::Step;
 use crate::{Run, RunError, outputs};
 
 const FENCE_EVERY: Duration = Duration::from_secs(2);
-const SHOW_EVERY: Duration = Duration::from_millis(100);
+const SHOW_EVERY: Duration = Duration::from_millis(200);
 /// The samples that must have been tried before a run is judged, unless it has fewer.
 const TRIED_BEFORE_UNUSABLE: u64 = 200;
 const CODED_BEFORE_ALL_ZERO: u64 = 100;
@@ -29,7 +29,8 @@ struct Clock {
     started: (Instant, f64),
     saved: Instant,
     fenced: Instant,
-    shown: Instant,
+    /// When watchers were last given the state, and after which step.
+    shown: (Instant, u64),
 }
 
 impl Run {
@@ -60,6 +61,7 @@ impl Run {
                 ),
                 _,
             ) if !self.has_saved_progress => self.abandon(&phase).await,
+            _ if self.state.header.ledger.samples == 0 => self.abandon(&phase).await,
             _ => self.save(&phase).await,
         };
         self.hub.close(if saved.is_ok() { phase } else { Phase::Stopped });
@@ -75,13 +77,15 @@ impl Run {
             started: (now, self.state.header.ledger.seconds),
             saved: now,
             fenced: now,
-            shown: now,
+            shown: (now, 0),
         };
         let shape = self.hub.job.shape;
+        // A run that failed on its last step has not finished.
+        self.judge()?;
         // A step is gathered apart from the state, which can therefore be saved at any moment.
         let (mut batch, mut entries) = (Batch::new(shape), Entries::default());
         while self.state.header.ledger.samples < self.total {
-            let next = tokio::time::timeout(FENCE_EVERY, self.hub.next_result());
+            let next = tokio::time::timeout(SHOW_EVERY, self.hub.next_result());
             if let Ok(next) = stop.run_until_cancelled(next).await.ok_or(RunError::Stopped)? {
                 let (task, outcome) = next?;
                 batch.add(&outcome.statistics);
@@ -97,11 +101,16 @@ impl Run {
                         self.save_patiently(&Phase::Training, stop).await?;
                     }
                     block_in_place(|| {
-                        self.step(&task.step, &batch, std::mem::take(&mut entries), &mut clock)
+                        self.step(&task.step, &batch, std::mem::take(&mut entries), &clock)
                     });
                     batch = Batch::new(shape);
                     self.judge()?;
                 }
+            }
+            let steps = self.state.header.ledger.steps;
+            if clock.shown.1 != steps && clock.shown.0.elapsed() >= SHOW_EVERY {
+                clock.shown = (Instant::now(), steps);
+                self.hub.show(Snapshot::of(&self.state));
             }
             self.tend_folder(&mut clock).await?;
         }
@@ -115,7 +124,7 @@ impl Run {
     }
 
     #[tracing::instrument(name = "step", skip_all, fields(number = step.number))]
-    fn step(&mut self, step: &Step, batch: &Batch, entries: Entries, clock: &mut Clock) {
+    fn step(&mut self, step: &Step, batch: &Batch, entries: Entries, clock: &Clock) {
         let (learner, header) = (&mut self.state.learner, &mut self.state.header);
         learner.step(batch, step.samples.end);
         self.hub
@@ -139,10 +148,6 @@ impl Run {
             ledger.add_point(test_set.and_then(|set| set.functional(learner.dictionary())));
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
-        if ledger.steps == 1 || clock.shown.elapsed() >= SHOW_EVERY {
-            clock.shown = Instant::now();
-            self.hub.show(Snapshot::of(&self.state));
-        }
     }
 
     /// Stops a run that cannot give a dictionary worth having.
@@ -164,16 +169,11 @@ impl Run {
             return Ok(());
         }
         // What the highpass leaves of a flat image is rounding error.
-        if ledger.patch_norm < 1e-5 && !ledger.warnings.contains_key(&ocdl_data::Note::Dim) {
+        if ledger.patch_norm < 1e-5 {
             return Err(RunError::Flat);
         }
         let suggestion = format!("{:.0e}", LAMBDA_PER_PATCH_NORM * ledger.patch_norm);
-        match suggestion.parse() {
-            Ok(lambda) if lambda > 0.0 => {
-                Err(RunError::LambdaTooLarge(header.settings.lambda, lambda))
-            }
-            _ => Err(RunError::Flat),
-        }
+        Err(RunError::LambdaTooLarge(header.settings.lambda, suggestion.parse().unwrap_or(0.0)))
     }
 
     /// Checkpoints and looks for a rival, each when due. Training goes on while the store is away.

@@ -108,8 +108,8 @@ impl std::ops::AddAssign for Tally {
 /// Something to say about a sample.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Remark {
-    /// It was not coded, because the object is no usable image.
-    Unusable(String),
+    /// It was not coded, because the object, of this many bytes, is no usable image.
+    Unusable(String, u64),
     /// It was not coded, because this worker found the object missing or forbidden.
     Unreachable(String),
     /// It was coded, and has a peculiarity.

@@ -54,12 +54,12 @@ pub fn encode_report(report: Report) -> Vec<wire::WorkerMessage> {
 }
 
 fn encode_remark((position, remark): (usize, Remark)) -> Option<wire::Remark> {
-    let (kind, reason) = match remark {
-        Remark::Unusable(reason) => (RemarkKind::Unusable, reason),
-        Remark::Unreachable(reason) => (RemarkKind::Unreachable, reason),
-        Remark::Note(note) => (NOTES.iter().find(|(known, _)| *known == note)?.1, String::new()),
+    let (kind, reason, size) = match remark {
+        Remark::Unusable(reason, size) => (RemarkKind::Unusable, reason, size),
+        Remark::Unreachable(reason) => (RemarkKind::Unreachable, reason, 0),
+        Remark::Note(note) => (NOTES.iter().find(|(known, _)| *known == note)?.1, String::new(), 0),
     };
-    Some(wire::Remark { position: position as u32, kind: kind.into(), reason })
+    Some(wire::Remark { position: position as u32, kind: kind.into(), reason, size })
 }
 
 /// Decodes and checks the reports of one session. It holds one contribution at most.
@@ -142,7 +142,7 @@ impl ReportDecoder {
 
 fn decode_remark(remark: &wire::Remark) -> Option<(usize, Remark)> {
     let decoded = match remark.kind() {
-        RemarkKind::Unusable => Remark::Unusable(shortened(&remark.reason)),
+        RemarkKind::Unusable => Remark::Unusable(shortened(&remark.reason), remark.size),
         RemarkKind::Unreachable => Remark::Unreachable(shortened(&remark.reason)),
         kind => Remark::Note(NOTES.iter().find(|(_, known)| *known == kind)?.0),
     };

@@ -43,7 +43,7 @@ fn done() -> Report {
     let outcome = Outcome {
         statistics: Statistics::new(shape(), values, worst).unwrap(),
         tally: Tally { functional: 1.5, nonzeros: 2, pixels: 3 },
-        remarks: vec![(0, Remark::Unusable("empty file".into())), (1, Remark::Note(Note::Dim))],
+        remarks: vec![(0, Remark::Unusable("damaged".into(), 7)), (1, Remark::Note(Note::Dim))],
     };
     Report::Done(9, outcome)
 }

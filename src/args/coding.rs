@@ -52,7 +52,7 @@ pub struct CodingArgs {
     boundary: Option<Boundary>,
 
     /// Relative duality gap at which to stop; single precision may not get below 1e-5
-    #[arg(long, value_name = "GAP", default_value = "1e-3", value_parser = values::between(1e-12, 1.0))]
+    #[arg(long, value_name = "GAP", default_value = "1e-3", conflicts_with = "iterations", value_parser = values::between(1e-12, 1.0))]
     tolerance: f32,
 
     /// Stop after this many iterations instead, without computing the gap

@@ -42,19 +42,33 @@ pub fn parse() -> Cli {
     Cli::from_arg_matches(&command.get_matches_from(words)).unwrap_or_else(|error| error.exit())
 }
 
-/// Gives each flag its variable. An empty one counts as unset, as Compose files leave them.
+/// Gives each flag its variable, unless a flag that rules it out was typed. A variable that is
+/// empty, as Compose files leave them, or that turns a switch off, counts as unset.
 fn with_variables(command: Command) -> Command {
+    let is_typed = |arg: &Arg| {
+        let flag = format!("--{}", arg.get_long().unwrap_or_default());
+        std::env::args_os().any(|word| word.to_string_lossy().split('=').next() == Some(&flag))
+    };
+    let is_overruled = |arg: &&Arg| {
+        !arg.is_global_set() && command.get_arg_conflicts_with(arg).into_iter().any(is_typed)
+    };
+    let overruled: Vec<_> =
+        command.get_arguments().filter(is_overruled).map(|arg| arg.get_id().clone()).collect();
     command.mut_args(|arg| {
+        let is_switch = !arg.get_action().takes_values();
+        let unset: &[&str] = if is_switch { &["", "0", "false", "no", "off"] } else { &[""] };
+        let is_set = |name: &String| {
+            std::env::var_os(name)
+                .is_some_and(|value| !unset.iter().any(|word| value.eq_ignore_ascii_case(word)))
+        };
         let name =
             arg.get_long().map(|long| format!("OCDL_{}", long.to_uppercase().replace('-', "_")));
-        let arg = if matches!(arg.get_action(), ArgAction::SetTrue) {
+        let arg = if is_switch {
             arg.value_parser(BoolishValueParser::new())
         } else {
-            arg
+            arg.allow_negative_numbers(true)
         };
-        let arg =
-            if arg.get_action().takes_values() { arg.allow_negative_numbers(true) } else { arg };
-        match name.filter(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty())) {
+        match name.filter(|name| is_set(name) && !overruled.contains(arg.get_id())) {
             Some(name) => arg.env(name).hide_env(true),
             None => arg,
         }

@@ -7,6 +7,7 @@ use clap::Args;
 use ocdl_coordinator::{BatchSize, Length, Plan, Settings};
 use ocdl_data::Location;
 use ocdl_math::{Boundary, Constraints, Dictionary, Forgetting, Solver};
+use ocdl_proto::build_name;
 
 use super::input::{ReadingArgs, SelectionArgs};
 use super::{Common, values};
@@ -74,7 +75,8 @@ struct DictionaryArgs {
     #[arg(long, conflicts_with = "zero_mean")]
     nonnegative: bool,
 
-    /// Run folder or .npy file to start from, which also gives the default shape [default: random]
+    /// Run folder or .npy file to start from; its shape, and a run's lambda and highpass, become
+    /// the defaults [default: random]
     #[arg(long, value_name = "DICT")]
     init: Option<Location>,
 }
@@ -125,11 +127,16 @@ struct LearningArgs {
 
 impl TrainingArgs {
     pub async fn resolve(self, common: &Common) -> Result<Plan> {
-        let initial = match &self.dictionary.init {
-            Some(location) => Some(model::read_dictionary(location, common.credentials).await?.0),
-            None => None,
-        };
         let mut settings = Settings::new(self.data);
+        let mut initial = None;
+        if let Some(location) = &self.dictionary.init {
+            let (dictionary, stored) = model::read_dictionary(location, common.credentials).await?;
+            initial = Some(dictionary);
+            if let Some(stored) = stored {
+                (settings.lambda, settings.highpass) = (stored.lambda, stored.highpass);
+                (settings.boundary, settings.reading) = (stored.boundary, stored.reading);
+            }
+        }
         self.dictionary.apply(&mut settings, initial.as_ref());
         self.learning.apply(&mut settings);
         (settings.selection, settings.reading) =
@@ -143,6 +150,7 @@ impl TrainingArgs {
             .unwrap_or_default();
         (plan.initial, plan.test, plan.credentials) = (initial, self.test, common.credentials);
         (plan.checkpoint_every, plan.store_timeout) = (self.checkpoint_every, self.store_timeout);
+        plan.build = build_name(common.simd);
         Ok(plan)
     }
 }

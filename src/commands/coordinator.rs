@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use ocdl_coordinator::{Listeners, Security, Server};
-use ocdl_proto::build_name;
 
 use super::train;
 use crate::args::network::SecurityArgs;
@@ -75,7 +74,7 @@ pub async fn run(
 
     let mut plan = training.resolve(common).await?;
     plan.lease = Some(cluster.lease);
-    plan.build = (!cluster.allow_mixed_builds).then(|| build_name(common.simd));
+    plan.allow_mixed_builds = cluster.allow_mixed_builds;
     let (run, out) = train::open(plan, &stop).await?;
     let hub = run.hub();
     server.serve(hub.clone()).await;

@@ -91,8 +91,10 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
                 evaluation.images.push(Scored { key, score });
             }
             Ok(Err(error)) => skip(key, error.to_string()),
-            Err(LoadError::Image(error)) => skip(key, error.to_string()),
-            Err(LoadError::Store(error)) => return Err(error.into()),
+            Err(LoadError::Store(error)) if !error.is_about_the_object() => {
+                return Err(error.into());
+            }
+            Err(error) => skip(key, error.to_string()),
         }
     }
     if evaluation.images.is_empty() {

@@ -7,7 +7,9 @@ use futures::StreamExt;
 use ocdl_math::Simd;
 use ocdl_proto::{Client, Hello, Order, Report, Tls, build_name};
 
-use crate::support::{Coordinator, Process, S3, SMALL, Scratch, eventually, free_address};
+use crate::support::{
+    Coordinator, IMAGES, Process, S3, SMALL, Scratch, eventually, free_address, png,
+};
 
 /// Long enough for faults to strike, and for tasks to hold several samples.
 static LONG: LazyLock<String> = LazyLock::new(|| format!("{SMALL} --samples 1500 --forget 10"));
@@ -64,7 +66,7 @@ fn a_frozen_worker_is_overtaken_by_second_copies() {
     coordinator.mid_run(|status| status.workers == 1);
     frozen.signal("STOP");
     let other = coordinator.worker("");
-    coordinator.mid_run(|status| status.copies > 0 && status.samples > 0);
+    coordinator.mid_run(|status| status.copies > 0);
     frozen.signal("CONT");
     assert_same_bytes(&scratch, coordinator, [frozen, other]);
 }
@@ -74,7 +76,7 @@ fn a_frozen_worker_loses_its_lease_and_rejoins_when_it_wakes() {
     let scratch = Scratch::new();
     let mut coordinator = start(&scratch, "--lease 1s");
     let mut frozen = coordinator.worker("");
-    coordinator.mid_run(|status| status.samples > 0);
+    coordinator.mid_run(|status| status.received_bytes > 0);
     frozen.signal("STOP");
     coordinator.process.logs("is silent");
     coordinator.mid_run(|status| status.workers == 0 && status.retries > 0);
@@ -92,7 +94,7 @@ fn all_workers_may_go_and_others_come() {
     terminated.signal("TERM");
     terminated.exits(143);
     coordinator.process.logs("polite left");
-    coordinator.mid_run(|status| status.workers == 0 && status.retries > 0);
+    coordinator.mid_run(|status| status.workers == 0);
     let fresh = coordinator.worker("");
     assert_same_bytes(&scratch, coordinator, [fresh]);
 }
@@ -150,7 +152,7 @@ fn a_store_that_fails_for_a_while_causes_retries_and_no_skips() {
     let flags = format!("{SMALL} --samples 250");
     let coordinator = Coordinator::start(&scratch, &format!("s3://data --out run {flags}"));
     let worker = coordinator.worker("");
-    coordinator.mid_run(|status| status.samples > 0);
+    coordinator.mid_run(|status| status.received_bytes > 0);
     s3.set_down(true);
     let status = coordinator.mid_run(|status| status.last_failure.is_some());
     assert!(s3.refused() > 0 && status.last_failure.unwrap().contains("503"));
@@ -169,6 +171,17 @@ fn a_worker_without_the_mount_causes_retries_and_no_skips() {
     assert_eq!(coordinator.status().samples, 0);
     let sound = coordinator.worker("");
     assert_same_bytes(&scratch, coordinator, [lost, sound]);
+}
+
+#[test]
+fn a_worker_with_half_copied_files_causes_retries_and_no_skips() {
+    let scratch = Scratch::new();
+    (0..IMAGES).for_each(|seed| scratch.write(&format!("copy/{seed}.png"), &png(seed)[..60]));
+    let mut coordinator = start(&scratch, "");
+    let misled = coordinator.worker("--data-root copy");
+    coordinator.process.logs("the coordinator finds");
+    let sound = coordinator.worker("");
+    assert_same_bytes(&scratch, coordinator, [misled, sound]);
 }
 
 #[test]

@@ -59,14 +59,23 @@ fn a_run_where_most_images_fail_stops_with_the_reason() {
     );
     assert!(!scratch.path("run/dictionary.npy").exists());
     scratch.run(&format!("train data --out run {SMALL} --samples 5 --exclude bad-*"));
+    // The verdict stands when it fell on a last, shortened step.
+    (0..2).for_each(|_| {
+        scratch.refuses(
+            &format!("train data --out late {SMALL} --epochs 1 --batch 15"),
+            1,
+            &["most images"],
+        )
+    });
 }
 
 #[test]
 fn a_run_folder_inside_the_data_is_not_part_of_it() {
-    for out in ["data/runs/first", "data"] {
+    for out in ["data/runs/first", "data", "data/cats"] {
         let scratch = Scratch::new();
+        scratch.write("data/cats/tom.png", png(0));
         scratch.run(&format!("train data --out {out} {SMALL} --samples 3"));
-        assert_eq!(inspected(&scratch, "").len() as u64, IMAGES);
+        assert_eq!(inspected(&scratch, "").len() as u64, IMAGES + 1);
     }
 }
 
@@ -89,6 +98,13 @@ fn missing_and_empty_data_have_their_own_errors() {
     let scratch = Scratch::new();
     std::fs::create_dir(scratch.path("bare")).unwrap();
     scratch.refuses("train absent --out run", 2, &["absent", "no such file or folder"]);
+    scratch.write("prefixed.txt", "data/0.png");
+    scratch.refuses(
+        "train data --out run --manifest prefixed.txt",
+        2,
+        &["data/data/0.png", "relative"],
+    );
+    scratch.refuses("train data --out data/0.png", 2, &["0.png", "Not a directory"]);
     scratch.refuses("inspect bare", 2, &["bare", "no images"]);
     scratch.refuses("inspect data --manifest absent.txt", 2, &["--manifest", "absent.txt"]);
 }

@@ -9,9 +9,14 @@ fn flags_override_variables_which_override_the_file() {
         forget = inf\r\ncolor = true\r\nexclude = ['1*', '2*']\r\nsamples = 99\r\nlisten = 'for the coordinator'\r\n";
     scratch
         .write("ocdl.toml", settings.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
-    for (name, value) in
-        [("OCDL_FILTERS", "3"), ("OCDL_SEED", "2"), ("OCDL_ZERO_MEAN", "1"), ("OCDL_LAG", "")]
-    {
+    for (name, value) in [
+        ("OCDL_FILTERS", "3"),
+        ("OCDL_SEED", "2"),
+        ("OCDL_ZERO_MEAN", "1"),
+        ("OCDL_LAG", ""),
+        ("OCDL_SAMPLES", "7"),
+        ("OCDL_NONNEGATIVE", "false"),
+    ] {
         scratch.set(name, value);
     }
     scratch.run("train data --config ocdl.toml --seed 3 --epochs 1");

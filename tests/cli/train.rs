@@ -77,12 +77,13 @@ fn flat_images_give_no_dictionary() {
 }
 
 #[test]
-fn an_initial_dictionary_gives_the_shape() {
+fn an_initial_run_gives_the_shape_and_the_highpass() {
     let scratch = Scratch::new();
-    scratch.run(&format!("train data --out first {SMALL} --samples 5"));
+    scratch.run(&format!("train data --out first {SMALL} --samples 5 --highpass 2"));
     scratch.run("train data --out second --init first --epochs 2");
     let record = scratch.json("second/run.json");
     assert_eq!([&record["settings"]["filters"], &record["samples"]], [6, 2 * IMAGES]);
+    assert_eq!(record["settings"]["highpass"], 2.0);
     scratch.refuses(
         "train data --out third --init first --filters 7",
         2,

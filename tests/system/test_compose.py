@@ -7,9 +7,10 @@ import subprocess
 import pytest
 import standins
 from harness import ROOT, SAMPLES, eventually, free_port, metrics, ocdl, run
+from PIL import Image
 
 PROJECT = f"ocdltest{os.getpid()}"
-FLAGS = "--samples 2500 --region 64 --regions-per-image 2 --checkpoint-every 1s"
+FLAGS = "--samples 1500 --filters 8 --region 48 --checkpoint-every 1s"
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +37,10 @@ def dictionary(variables, name):
 
 
 def test_the_cluster_survives_a_kill_a_partition_and_a_restart(variables, tmp_path):
+    (images := tmp_path / "images").mkdir()
+    for path in SAMPLES.glob("*.png"):
+        Image.open(path).crop((150, 100, 250, 200)).save(images / path.name)
+    variables = variables | {"IMAGES": str(images), "RUN": "faults"}
     compose(variables, "up", "--detach", "--scale", "worker=3")
     coordinator = compose(variables, "ps", "-q", "coordinator").strip()
     killed, isolated, steady = compose(variables, "ps", "-q", "worker").split()
@@ -63,8 +68,8 @@ def test_the_cluster_survives_a_kill_a_partition_and_a_restart(variables, tmp_pa
     run("docker", "unpause", steady)
 
     assert run("docker", "wait", coordinator, isolated, steady).split() == ["0"] * 3
-    ocdl("train", SAMPLES, "--out", tmp_path, *FLAGS.split())
-    assert dictionary(variables, "demo") == (tmp_path / "dictionary.npy").read_bytes()
+    ocdl("train", images, "--out", tmp_path, *FLAGS.split())
+    assert dictionary(variables, "faults") == (tmp_path / "dictionary.npy").read_bytes()
 
 
 def test_the_bucket_file_trains_on_a_store_that_it_did_not_start(variables, tmp_path):

@@ -34,13 +34,14 @@ fn coding(job: &Job) -> Coding {
     coding
 }
 
+/// Fails with the reason why the image is unusable.
 pub(crate) fn code(
     raster: &Raster,
     job: &Job,
     dictionary: &Dictionary,
     seed: u64,
     simd: Simd,
-) -> Coded {
+) -> Result<Coded, String> {
     let mut coding = coding(job);
     coding.simd = simd;
     let coder = Coder::new(dictionary, coding);
@@ -57,10 +58,8 @@ pub(crate) fn code(
         if high.iter().all(|value| value.is_nan()) {
             continue;
         }
-        let observation = match Observation::new(&coder, high.view()) {
-            Ok(observation) => observation,
-            Err(error) => return Remark::Unusable(error.to_string()).into(),
-        };
+        let observation =
+            Observation::new(&coder, high.view()).map_err(|error| error.to_string())?;
         coded.tally += Tally {
             functional: observation.functional(),
             nonzeros: observation.code().coefficients().len() as u64,
@@ -69,9 +68,9 @@ pub(crate) fn code(
         coded.observations.push(observation);
     }
     if coded.observations.is_empty() && is_all_missing(raster) {
-        return Remark::Unusable("every pixel is transparent or NaN".into()).into();
+        return Err("every pixel is transparent or NaN".into());
     }
-    coded
+    Ok(coded)
 }
 
 /// The region with the pixels around it that the highpass needs, and its place among them.

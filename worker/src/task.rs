@@ -84,18 +84,23 @@ impl Context {
             tokio::time::sleep(ANNOUNCEMENT_DELAY).await;
         }
         let working = |pixels| sample::working_memory(&self.job, pixels);
-        let fetched = self.loader.fetch(&task.samples[position].key, working).await;
+        let key = &task.samples[position].key;
+        let (size, fetched) = match self.loader.start(key).await {
+            Ok(object) => (object.size(), self.loader.finish(key, object, working).await),
+            Err(error) => (0, Err(error.into())),
+        };
         let (job, simd) = (self.job.clone(), self.simd);
         on_pool(move || {
             let sample = &task.samples[position];
             let code = |raster| sample::code(&raster, &job, &task.dictionary, sample.seed, simd);
             // Only what would fail on every worker may cost a sample.
             let coded = match fetched.and_then(|fetched| Ok(fetched.decode(code)?)) {
-                Ok(coded) => coded,
+                Ok(Ok(coded)) => coded,
+                Ok(Err(reason)) => Remark::Unusable(reason, size).into(),
                 Err(LoadError::Image(error @ ImageError::OutOfMemory(_))) => {
                     return Err(format!("{}: {error}", sample.key));
                 }
-                Err(LoadError::Image(error)) => Remark::Unusable(error.to_string()).into(),
+                Err(LoadError::Image(error)) => Remark::Unusable(error.to_string(), size).into(),
                 Err(LoadError::Store(error)) if error.is_about_the_object() => {
                     Remark::Unreachable(error.to_string()).into()
                 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::{ImageError, ImageFile, Raster, Reading, Store, StoreError};
+use crate::{ImageError, ImageFile, Object, Raster, Reading, Store, StoreError};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -68,7 +68,21 @@ impl Loader {
         key: &str,
         working: impl FnOnce(u64) -> u64,
     ) -> Result<Fetched, LoadError> {
-        let mut object = self.store.get(key).await?;
+        self.finish(key, self.start(key).await?, working).await
+    }
+
+    /// The first half of [`Loader::fetch`], for callers who want the object's size.
+    pub async fn start(&self, key: &str) -> Result<Object, StoreError> {
+        self.store.get(key).await
+    }
+
+    /// The second half of [`Loader::fetch`].
+    pub async fn finish(
+        &self,
+        key: &str,
+        mut object: Object,
+        working: impl FnOnce(u64) -> u64,
+    ) -> Result<Fetched, LoadError> {
         let size = object.size();
         self.reading.limits.check_bytes(size)?;
         let for_file = match self.files.try_reserve(size) {

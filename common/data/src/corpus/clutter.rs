@@ -34,10 +34,9 @@ pub(super) fn run_folder(key: &str) -> Option<&str> {
     (is_ours && (folder.is_empty() || folder.ends_with('/'))).then_some(folder)
 }
 
-/// Whether `key` was written by the run in `folder`. A run at the root shares it with the images.
+/// Whether `key` was written by the run in `folder`, which may hold images of the user's too.
 pub(super) fn belongs_to_run(key: &str, folder: &str) -> bool {
-    match folder {
-        "" => key.starts_with("checkpoints/") || matches!(key, "dictionary.npy" | "dictionary.png"),
-        _ => key.starts_with(folder),
-    }
+    key.strip_prefix(folder).is_some_and(|name| {
+        name.starts_with("checkpoints/") || matches!(name, "dictionary.npy" | "dictionary.png")
+    })
 }

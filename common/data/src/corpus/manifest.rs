@@ -9,6 +9,8 @@ use crate::{Store, StoreError};
 /// The longest key that a manifest holds, in bytes.
 pub(super) const MAX_KEY: usize = 4096;
 
+const PROBES: usize = 32;
+
 /// A sorted list of distinct keys.
 #[derive(Debug, Default)]
 pub struct Manifest {
@@ -57,6 +59,17 @@ impl Manifest {
     /// All keys, in order.
     pub fn keys(&self) -> impl ExactSizeIterator<Item = &str> {
         (0..self.len()).map(|index| self.key(index))
+    }
+
+    /// Whether any of a few evenly spread keys can be read from `store`.
+    pub async fn has_readable_key(&self, store: &Store) -> Result<bool, StoreError> {
+        for index in (0..self.len()).step_by(self.len().div_ceil(PROBES).max(1)) {
+            match store.get(self.key(index)).await {
+                Err(error) if error.is_about_the_object() => {}
+                result => return result.map(|_| true),
+            }
+        }
+        Ok(false)
     }
 
     fn lines(&self) -> impl Iterator<Item = &[u8]> {

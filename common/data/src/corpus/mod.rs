@@ -110,6 +110,18 @@ impl Corpus {
             }
         }
         let (manifest, census) = sieve.finish();
+        if let Some(path) = &selection.manifest
+            && !manifest.has_readable_key(&store).await?
+        {
+            let reason = match manifest.keys().next() {
+                Some(key) => format!(
+                    "its keys, such as {}, cannot be read; they must be relative to DATA",
+                    data.join(key)
+                ),
+                None => "it names no images".into(),
+            };
+            return Err(CorpusError::KeyList(path.clone(), reason));
+        }
         if manifest.is_empty() {
             let others = census.passed_over + census.excluded + census.unreachable.len() as u64;
             return Err(CorpusError::Empty(data.clone(), others));

@@ -46,7 +46,7 @@ pub(super) struct Stored {
 pub enum Note {
     /// Only the first of several pages or frames is read.
     MorePages,
-    /// The values use a small part of their integer type.
+    /// The values use a small part of their range.
     Dim,
     /// The values lie far outside 0..1.
     Bright,
@@ -57,10 +57,10 @@ impl fmt::Display for Note {
         f.write_str(match self {
             Self::MorePages => "several pages or frames, of which only the first is read; split the file to use all",
             Self::Dim => {
-                "values fill under an eighth of their integer range, as with 12 bits in a 16-bit file; \
-                 rescale with --white-level, such as --white-level 4095"
+                "values fill under an eighth of their range, as with 12 bits in a 16-bit file; \
+                 set --white-level to the value of white, such as 4095"
             }
-            Self::Bright => "float values lie far outside 0..1; rescale with --white-level, set to the value of white",
+            Self::Bright => "values lie far outside 0..1, as with floats in the thousands; set --white-level to the value of white",
         })
     }
 }
@@ -77,10 +77,10 @@ pub struct Raster {
 impl Raster {
     pub(super) fn new(stored: Stored, white_level: Option<f32>) -> Result<Self, ImageError> {
         let (rows, columns, step) = stored.size;
-        let (len, peak) = match &stored.samples {
-            Samples::U8(values) => (values.len(), None),
-            Samples::U16(values) => (values.len(), Some(peak(values, step))),
-            Samples::F32(values) => (values.len(), Some(peak(values, step))),
+        let len = match &stored.samples {
+            Samples::U8(values) => values.len(),
+            Samples::U16(values) => values.len(),
+            Samples::F32(values) => values.len(),
         };
         if len != rows * columns * step || !(1..=4).contains(&step) {
             return Err(undecodable("its pixels do not match its header"));
@@ -96,14 +96,17 @@ impl Raster {
             }
             (Range::Float, None) => (0.0, 1.0),
         };
-        let scale_note = match peak.map(|peak| peak / (white - black)) {
-            Some(1e9..) => return Err(ImageError::NotFinite),
-            Some(8.0..) => Some(Note::Bright),
-            Some(f32::MIN_POSITIVE..0.125)
-                if stored.range != Range::Float && white_level.is_none() =>
-            {
-                Some(Note::Dim)
-            }
+        let levels = match &stored.samples {
+            Samples::U8(_) => None,
+            Samples::U16(values) => Some(levels(values, step, white - black)),
+            Samples::F32(values) => Some(levels(values, step, white - black)),
+        };
+        let has_range = stored.range != Range::Float || white_level.is_some();
+        let scale_note = match levels {
+            Some((1e9.., _)) => return Err(ImageError::NotFinite),
+            Some((8.0.., _)) => Some(Note::Bright),
+            // A few hot pixels do not make an image bright.
+            Some((f32::MIN_POSITIVE.., lit)) if has_range && lit <= len / 1000 => Some(Note::Dim),
             _ => None,
         };
         Ok(Self { stored, black, white, scale_note })
@@ -232,11 +235,18 @@ impl Raster {
     }
 }
 
-/// The largest magnitude, apart from alpha and NaN.
-fn peak<T: Copy + Into<f32>>(samples: &[T], step: usize) -> f32 {
-    let larger = |peak: f32, &value: &T| peak.max(value.into().abs());
-    match step {
-        2 | 4 => samples.chunks_exact(step).flat_map(|pixel| &pixel[..step - 1]).fold(0.0, larger),
-        _ => samples.iter().fold(0.0, larger),
-    }
+/// The largest magnitude as a share of `range`, and how many exceed an eighth of it. Alpha and NaN
+/// do not count.
+fn levels<T: Copy + Into<f32>>(samples: &[T], step: usize, range: f32) -> (f32, usize) {
+    let add = |(peak, lit): (f32, usize), &value: &T| {
+        let size = value.into().abs();
+        (peak.max(size), lit + usize::from(size > range / 8.0))
+    };
+    let (peak, lit) = match step {
+        2 | 4 => {
+            samples.chunks_exact(step).flat_map(|pixel| &pixel[..step - 1]).fold((0.0, 0), add)
+        }
+        _ => samples.iter().fold((0.0, 0), add),
+    };
+    (peak / range, lit)
 }

@@ -5,7 +5,7 @@ use std::io::Cursor;
 
 use image::metadata::Orientation;
 use tiff::ColorType;
-use tiff::decoder::{BufferLayoutPreference, Decoder, DecodingResult, Limits};
+use tiff::decoder::{BufferLayoutPreference, ChunkType, Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 
 use super::raster::{Range, Samples, Stored};
@@ -50,7 +50,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Stored, ImageError> {
     let bytes = normalise(bytes, &mut tags, is_palette)?;
     let mut limits = Limits::default();
     (limits.decoding_buffer_size, limits.intermediate_buffer_size) = (usize::MAX, bytes.len());
-    let mut reader = open(&bytes)?.with_limits(limits);
+    let mut reader = open(&bytes)?.with_limits(limits.clone());
 
     let colour = reader.colortype().map_err(undecodable)?;
     let (step, bits) = (usize::from(colour.num_samples()), u32::from(colour.bit_depth()));
@@ -58,13 +58,28 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Stored, ImageError> {
     let (columns, rows) = reader.dimensions().map_err(undecodable)?;
     let size = (rows as usize, columns as usize, step);
     let mut result = DecodingResult::U8(Vec::new());
-    let layout = reader.read_image_to_buffer(&mut result).map_err(undecodable)?;
+    let layout = reader.image_buffer_layout().map_err(undecodable)?;
+    result.resize_to(&layout, &limits).map_err(undecodable)?;
+    let mut buffer = result.as_buffer(0);
+    match reader.get_chunk_type() {
+        ChunkType::Tile if layout.planes > 1 => {
+            read_planar_tiles(&mut reader, buffer.as_bytes_mut(), size, bits as usize / 8)
+        }
+        _ => reader.read_image_bytes(buffer.as_bytes_mut()),
+    }
+    .map_err(undecodable)?;
     let (samples, range) = samples(result, &layout, size, bits);
 
     let orientation =
         number(&mut tags, Tag::Orientation).and_then(|value| Orientation::from_exif(value as u8));
     let orientation = orientation.unwrap_or(Orientation::NoTransforms);
-    let stored = Stored { size, samples, range, orientation, more_pages: reader.more_images() };
+    let stored = Stored {
+        size,
+        samples,
+        range,
+        orientation,
+        more_pages: reader.more_images() || is_imagej_stack(&mut tags),
+    };
     match colour {
         _ if is_palette => {
             look_up(stored, &tags.get_tag_u16_vec(Tag::ColorMap).map_err(undecodable)?)
@@ -78,6 +93,41 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Stored, ImageError> {
         }),
         _ => Ok(stored),
     }
+}
+
+/// The crate crops the bottom tiles of the first plane only, and so overruns the others.
+fn read_planar_tiles(
+    reader: &mut Reader<'_>,
+    planes: &mut [u8],
+    (rows, columns, _): (usize, usize, usize),
+    sample_bytes: usize,
+) -> tiff::TiffResult<()> {
+    let (width, height) = reader.chunk_dimensions();
+    let (across, down) = (columns.div_ceil(width as usize), rows.div_ceil(height as usize));
+    let line = columns * sample_bytes;
+    for (index, plane) in planes.chunks_exact_mut(rows * line).enumerate() {
+        for tile in 0..across * down {
+            let chunk = (index * across * down + tile) as u32;
+            let len = reader.chunk_data_dimensions(chunk).0 as usize * sample_bytes;
+            let (top, left) =
+                (tile / across * height as usize, tile % across * width as usize * sample_bytes);
+            let mut pixels = reader.read_chunk(chunk)?;
+            for (target, source) in plane
+                .chunks_exact_mut(line)
+                .skip(top)
+                .zip(pixels.as_buffer(0).as_bytes().chunks_exact(len))
+            {
+                target[left..left + len].copy_from_slice(source);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// ImageJ gives a large stack one directory, and states its length in the description.
+fn is_imagej_stack(tags: &mut Reader<'_>) -> bool {
+    let description = tags.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    description.lines().any(|line| line.strip_prefix("images=").is_some_and(|count| count != "1"))
 }
 
 fn check_supported(tags: &mut Reader<'_>, colour: ColorType) -> Result<(), ImageError> {

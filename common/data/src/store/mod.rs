@@ -5,6 +5,7 @@ mod listing;
 mod location;
 
 use std::error::Error;
+use std::io::ErrorKind;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -24,7 +25,7 @@ const PART_BYTES: usize = 8 << 20;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StoreError {
-    /// The client cannot be built from the environment.
+    /// The store cannot work as it is set up.
     #[error("{0}: {1}")]
     Setup(Location, String),
     /// The bucket does not exist.
@@ -56,12 +57,20 @@ impl StoreError {
         let says = |words: &[&str]| words.iter().any(|word| cause.contains(word));
         match (error.downcast_ref(), io) {
             _ if says(&["NoSuchBucket", "ContainerNotFound"]) => Self::NoBucket(location),
-            (Some(E::NotFound { .. }), _) | (_, Some(std::io::ErrorKind::NotFound)) => {
+            (Some(E::NotFound { .. }), _) | (_, Some(ErrorKind::NotFound)) => {
                 Self::NotFound(location)
             }
             (Some(E::AlreadyExists { .. } | E::Precondition { .. }), _) => Self::Exists(location),
             (Some(E::PermissionDenied { .. } | E::Unauthenticated { .. }), _)
-            | (_, Some(std::io::ErrorKind::PermissionDenied)) => Self::Denied(location),
+            | (_, Some(ErrorKind::PermissionDenied)) => Self::Denied(location),
+            (
+                _,
+                Some(
+                    ErrorKind::NotADirectory
+                    | ErrorKind::IsADirectory
+                    | ErrorKind::ReadOnlyFilesystem,
+                ),
+            ) => Self::Setup(location, cause),
             _ if says(&["403 Forbidden", "401 Unauthorized"]) => Self::Denied(location),
             _ => {
                 // A response body can quote the request, signature included.
@@ -155,13 +164,19 @@ impl Store {
     pub async fn get(&self, key: &str) -> Result<Object, StoreError> {
         let location = self.root.join(key);
         if let Some(file) = location.local_path() {
-            let metadata =
-                tokio::fs::metadata(&file).await.map_err(|error| match error.kind() {
-                    std::io::ErrorKind::NotADirectory | std::io::ErrorKind::InvalidFilename => {
-                        StoreError::NotFound(location.clone())
-                    }
-                    _ => StoreError::new(location.clone(), &error),
-                })?;
+            let metadata = match tokio::fs::metadata(&file).await {
+                Ok(metadata) => metadata,
+                // A name that cannot exist, or a link that leads nowhere.
+                Err(error)
+                    if matches!(
+                        error.kind(),
+                        ErrorKind::NotADirectory | ErrorKind::InvalidFilename
+                    ) || file.is_symlink() =>
+                {
+                    return Err(StoreError::NotFound(location));
+                }
+                Err(error) => return Err(StoreError::new(location, &error)),
+            };
             // Opening a pipe would block for ever.
             if !metadata.is_file() {
                 return Err(StoreError::NotFound(location));

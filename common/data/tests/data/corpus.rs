@@ -44,6 +44,7 @@ async fn odd_names_are_listed_in_order_and_can_be_read() {
 #[tokio::test]
 async fn lists_of_keys_are_read_however_they_were_saved() {
     let folder = TempDir::new().unwrap();
+    fs::write(folder.path().join("b.png"), "").unwrap();
     let plain = "b.png\na/é.png\n";
     let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
         text.encode_utf16().flat_map(order).collect::<Vec<_>>()
@@ -69,7 +70,12 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
 #[tokio::test]
 async fn a_manifest_of_several_parts_is_stored_and_checked() {
     let folder = TempDir::new().unwrap();
-    let text: String = (0..10_000).rev().map(|index| format!("{index:01000}\n")).collect();
+    fs::write(folder.path().join("-first"), "").unwrap();
+    let text: String = (1..10_000)
+        .rev()
+        .map(|index| format!("{index:01000}\n"))
+        .chain(["-first".into()])
+        .collect();
     let Corpus { store, manifest, .. } = listed(folder.path(), text.as_bytes()).await.unwrap();
     assert!(manifest.keys().is_sorted() && manifest.len() == 10_000);
     manifest.save(&store, "stored").await.unwrap();

@@ -27,7 +27,7 @@ pub fn npy(dtype: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
         .concat()
 }
 
-/// An uncompressed little-endian TIFF with one strip for each of `planes`, and tags of shorts.
+/// An uncompressed little-endian TIFF with a strip or tile for each of `planes`, and tags of shorts.
 pub fn tiff((height, width): (u16, u16), tags: &[(u16, &[u16])], planes: &[&[u8]]) -> Vec<u8> {
     let mut file = b"II*\0\0\0\0\0".to_vec();
     let lens: Vec<u16> = planes.iter().map(|plane| plane.len() as u16).collect();
@@ -35,7 +35,10 @@ pub fn tiff((height, width): (u16, u16), tags: &[(u16, &[u16])], planes: &[&[u8]
         (0..planes.len()).map(|index| 8 + lens[..index].iter().sum::<u16>()).collect();
     file.extend(planes.concat());
     let (height, width) = ([height], [width]);
-    let mut tags = [tags, &[(256, &width), (257, &height), (273, &starts), (279, &lens)]].concat();
+    let (offsets, counts) =
+        if tags.iter().any(|tag| tag.0 == TILE_WIDTH) { (324, 325) } else { (273, 279) };
+    let mut tags =
+        [tags, &[(256, &width), (257, &height), (offsets, &starts), (counts, &lens)]].concat();
     tags.sort();
     let mut directory = (tags.len() as u16).to_le_bytes().to_vec();
     for (tag, values) in tags {
@@ -62,6 +65,8 @@ pub const ORIENTATION: u16 = 274;
 pub const SAMPLES: u16 = 277;
 pub const PLANAR: u16 = 284;
 pub const PALETTE: u16 = 320;
+pub const TILE_WIDTH: u16 = 322;
+pub const TILE_HEIGHT: u16 = 323;
 pub const SAMPLE_FORMAT: u16 = 339;
 
 /// One-row TIFFs of every kind, each with the values that it stands for.

@@ -93,6 +93,7 @@ fn further_pages_and_unusual_scales_are_noted() {
         (frames, Note::MorePages),
         (b"P5 1 1 255 aP5 1 1 255 b".to_vec(), Note::MorePages),
         (npy("<u2", false, "(1, 1)", &4095u16.to_le_bytes()), Note::Dim),
+        (npy("<u2", false, "(1, 2000)", &[&[255; 2][..], &[9; 3998]].concat()), Note::Dim),
         (npy("<i8", false, "(1, 1)", &255i64.to_le_bytes()), Note::Dim),
         (npy(">f8", false, "(1, 1)", &3000f64.to_be_bytes()), Note::Bright),
     ];
@@ -138,4 +139,25 @@ fn written_images_read_back_at_their_depth() {
             assert_close(&raster.signal(channels), image, tolerance);
         }
     }
+}
+
+#[test]
+fn planar_tiles_that_overhang_the_image_are_cropped() {
+    let value = |i: usize, j: usize, c: usize| (5 * i + 3 * j + 40 * c) as u8;
+    let tile = |t: usize| {
+        (0..256).map(|k| value(t / 2 % 2 * 16 + k / 16, t % 2 * 16 + k % 16, t / 4)).collect()
+    };
+    let tiles: Vec<Vec<u8>> = (0..12).map(tile).collect();
+    let tags: [(u16, &[u16]); 6] = [
+        (BITS, &[8; 3]),
+        (PHOTOMETRIC, &[2]),
+        (SAMPLES, &[3]),
+        (PLANAR, &[2]),
+        (TILE_WIDTH, &[16]),
+        (TILE_HEIGHT, &[16]),
+    ];
+    let file = tiff((20, 19), &tags, &tiles.iter().map(Vec::as_slice).collect::<Vec<_>>());
+    let expected =
+        Array3::from_shape_fn((20, 19, 3), |(i, j, c)| f32::from(value(i, j, c)) / 255.0);
+    assert_eq!(read(&file).unwrap().signal(3), expected);
 }
