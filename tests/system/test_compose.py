@@ -10,7 +10,7 @@ from harness import ROOT, SAMPLES, eventually, free_port, metrics, ocdl, run
 from PIL import Image
 
 PROJECT = f"ocdltest{os.getpid()}"
-FLAGS = "--samples 1500 --filters 8 --region 48 --checkpoint-every 1s"
+FLAGS = "--samples 2000 --filters 8 --region 48 --checkpoint-every 1s"
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def variables(tmp_path_factory):
     settings = {"RUNS": str(folder / "runs"), "PAGE_PORT": str(free_port()), "THREADS": "1"}
     variables = images | settings | {"PATH": os.environ["PATH"], "FLAGS": FLAGS}
     yield variables
-    print(compose(variables, "logs", "--tail", 30))
+    print(compose(variables, "logs", "--tail", 8, "--no-color"))
     compose(variables, "down", "--volumes", "--timeout", 1)
     subprocess.run(["docker", "rmi", *reversed(images.values())], capture_output=True)
 
@@ -41,31 +41,41 @@ def test_the_cluster_survives_a_kill_a_partition_and_a_restart(variables, tmp_pa
     for path in SAMPLES.glob("*.png"):
         Image.open(path).crop((150, 100, 250, 200)).save(images / path.name)
     variables = variables | {"IMAGES": str(images), "RUN": "faults"}
-    compose(variables, "up", "--detach", "--scale", "worker=3")
-    coordinator = compose(variables, "ps", "-q", "coordinator").strip()
-    killed, isolated, steady = compose(variables, "ps", "-q", "worker").split()
-    assert json.loads(run("docker", "inspect", steady))[0]["Config"]["User"] == "65532:65532"
 
     def mid_run(what, check):
         def attempt():
             now = metrics(f"127.0.0.1:{variables['PAGE_PORT']}")
             assert not now["finished"], f"the run ended before {what}"
-            return check(now)
+            return now if check(now) else None
 
-        eventually(what, attempt)
+        return eventually(what, attempt)
 
-    mid_run("three workers", lambda now: now["workers"] == 3 and now["samples_total"] > 0)
+    def advance():
+        """Between faults the store is paused, so the run lasts however fast the machine is."""
+        before = mid_run("a status", lambda now: True)["samples_total"]
+        run("docker", "unpause", store)
+        mid_run("progress", lambda now: now["samples_total"] > before)
+        run("docker", "pause", store)
+
+    compose(variables, "up", "--detach", "--scale", "worker=0")
+    store, coordinator = (compose(variables, "ps", "-q", s).strip() for s in ("s3", "coordinator"))
+    mid_run("the start", lambda now: True)
+    run("docker", "pause", store)
+    compose(variables, "up", "--detach", "--no-deps", "--scale", "worker=3", "worker")
+    killed, isolated, steady = compose(variables, "ps", "-q", "worker").split()
+    assert json.loads(run("docker", "inspect", steady))[0]["Config"]["User"] == "65532:65532"
+    mid_run("three workers", lambda now: now["workers"] == 3)
+    advance()
     run("docker", "kill", killed)
     mid_run("the kill", lambda now: now["workers"] == 2)
-    # Pausing the last worker keeps the run from ending, however fast the machine is.
-    run("docker", "pause", steady)
     run("docker", "network", "disconnect", f"{PROJECT}_default", isolated)
-    mid_run("the partition", lambda now: now["workers"] == 0 and now["retries_total"] > 0)
+    advance()
+    mid_run("the partition", lambda now: now["workers"] == 1)
     run("docker", "network", "connect", f"{PROJECT}_default", isolated)
-    mid_run("the healing", lambda now: now["workers"] == 1)
+    mid_run("the healing", lambda now: now["workers"] == 2)
     run("docker", "restart", "--time", 0, coordinator)
-    mid_run("the restart", lambda now: now["samples_total"] > 0)
-    run("docker", "unpause", steady)
+    mid_run("the restart", lambda now: now["samples_total"] > 0 and now["workers"] == 2)
+    run("docker", "unpause", store)
 
     assert run("docker", "wait", coordinator, isolated, steady).split() == ["0"] * 3
     ocdl("train", images, "--out", tmp_path, *FLAGS.split())
