@@ -17,6 +17,16 @@ pub(super) fn number(value: f64) -> String {
     }
 }
 
+/// Replaces each value by the mean of the `span` points that end there.
+pub(super) fn running_mean(points: &[(f64, f64)], span: usize) -> Vec<(f64, f64)> {
+    let mean = |recent: &[(f64, f64)]| {
+        recent.iter().map(|point| point.1).sum::<f64>() / recent.len() as f64
+    };
+    (0..points.len())
+        .map(|end| (points[end].0, mean(&points[(end + 1).saturating_sub(span)..=end])))
+        .collect()
+}
+
 /// A line through `(samples, value)`, with samples on a logarithmic axis. There must be a point.
 pub(super) fn curve(points: &[(f64, f64)]) -> impl Display {
     let (first, last) = (points[0].0, points[points.len() - 1].0);

@@ -16,6 +16,7 @@ use crate::checkpoint::Checkpoint;
 use crate::ledger::{Point, Warning};
 
 const SKIPS_SHOWN: usize = 200;
+const RUNNING_MEAN: usize = 30;
 
 /// Where the page is shown.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -155,17 +156,19 @@ fn pictures(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Result {
         "<h2>Filters</h2><img alt=\"The filters\" src=\"data:image/png;base64,{picture}\">\n<div class=\"charts\">"
     )?;
     type Series = fn(&Point) -> Option<f64>;
-    let curves: [(&str, Series); 3] = [
-        ("Test functional", |point| point.test_functional),
-        ("Functional per sample", |point| point.functional),
-        ("Non-zeros per pixel", |point| point.nonzeros_per_pixel),
+    // Images differ far more than dictionaries do, so figures per sample are shown as running means.
+    let curves: [(&str, Series, usize); 3] = [
+        ("Test functional", |point| point.test_functional, 1),
+        ("Functional per sample, running mean", |point| point.functional, RUNNING_MEAN),
+        ("Non-zeros per pixel, running mean", |point| point.nonzeros_per_pixel, RUNNING_MEAN),
     ];
-    for (title, value) in curves {
+    for (title, value, span) in curves {
         let points: Vec<_> = snapshot
             .curve
             .iter()
             .filter_map(|point| Some((point.samples as f64, value(point)?)))
             .collect();
+        let points = chart::running_mean(&points, span);
         if !points.is_empty() {
             writeln!(f, "<section><h2>{title}</h2>{}</section>", chart::curve(&points))?;
         }
