@@ -81,6 +81,7 @@ def measure(name: str, cases: list[Case], tune_on_crop: bool = True) -> list[obj
         auto_is_best &= case.admm_is_slower_than(ours)
     sporco, *others = np.mean(times, axis=0)
     cells = [f"{1e3 * seconds:.0f} ms ({sporco / seconds:.0f}×)" for seconds in others]
+    print(name, f"{sporco:.1f} s", *cells, auto_is_best, sep="; ", flush=True)
     return [name, f"{sporco:.1f} s", *cells, "yes" if auto_is_best else "no"]
 
 
