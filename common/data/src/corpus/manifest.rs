@@ -1,7 +1,6 @@
 //! The sorted keys of a corpus, at four bytes a key beyond their text.
 
 use futures::TryStreamExt;
-use rayon::slice::ParallelSliceMut;
 
 use super::CorpusError;
 use crate::{Store, StoreError};
@@ -10,11 +9,14 @@ use crate::{Store, StoreError};
 pub(super) const MAX_KEY: usize = 4096;
 
 const PROBES: usize = 32;
+/// Keys are first sorted in runs of this many, which fit in the cache. Merging the runs, and any
+/// later walk in order, then reads each run's text from front to back instead of at random.
+const RUN: usize = 1 << 14;
 
 /// A sorted list of distinct keys.
 #[derive(Debug, Default)]
 pub struct Manifest {
-    /// The keys in the order of their arrival, each ended by a newline.
+    /// The keys, each ended by a newline.
     text: String,
     /// Where each key starts, in sorted order.
     starts: Vec<u32>,
@@ -23,22 +25,34 @@ pub struct Manifest {
 impl Manifest {
     /// Adds a key that has no control characters. [`Manifest::sort`] must follow.
     pub(super) fn push(&mut self, key: &str) -> Result<(), CorpusError> {
-        self.starts.push(self.text.len().try_into().map_err(|_| CorpusError::TooManyKeys)?);
+        u32::try_from(self.text.len() + key.len() + 1).map_err(|_| CorpusError::TooManyKeys)?;
+        self.starts.push(self.text.len() as u32);
         self.text.push_str(key);
         self.text.push('\n');
+        if self.starts.len().is_multiple_of(RUN) {
+            self.sort_last_run();
+        }
         Ok(())
+    }
+
+    fn sort_last_run(&mut self) {
+        let run = self.starts.last_chunk_mut::<RUN>().expect("called after a whole run");
+        let arrived = self.text.split_off(run[0] as usize);
+        let mut keys: Vec<&str> = arrived.split_inclusive('\n').collect();
+        keys.sort_unstable();
+        for (start, key) in run.iter_mut().zip(keys) {
+            *start = self.text.len() as u32;
+            self.text.push_str(key);
+        }
     }
 
     /// Sorts the keys, and drops repeats and those that `keep` refuses.
     pub(super) fn sort(&mut self, mut keep: impl FnMut(&str) -> bool) {
         let Self { text, starts } = self;
         starts.retain(|&start| keep(key_at(text, start)));
-        // A newline sorts before any character of a key, so there is no need to find the ends.
-        let bytes = text.as_bytes();
-        let from =
-            |start: u32| &bytes[start as usize..bytes.len().min(start as usize + MAX_KEY + 1)];
-        starts.par_sort_unstable_by(|&a, &b| from(a).cmp(from(b)));
-        starts.dedup_by(|a, b| key_at(text, *a) == key_at(text, *b));
+        // The stable sort is the one that finds runs and merges them.
+        starts.sort_by_key(|&start| key_at(text, start));
+        starts.dedup_by_key(|start| key_at(text, *start));
     }
 
     /// The number of keys.
@@ -112,5 +126,27 @@ impl Manifest {
 
 fn key_at(text: &str, start: u32) -> &str {
     let rest = &text[start as usize..];
-    rest.split_once('\n').map_or(rest, |(key, _)| key)
+    memchr::memchr(b'\n', rest.as_bytes()).map_or(rest, |end| &rest[..end])
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn keys_come_out_sorted_and_distinct_across_runs() {
+        let mut rng = fastrand::Rng::with_seed(0);
+        let mut key =
+            |_| (0..rng.usize(1..9)).map(|_| [' ', '/', 'a', 'é'][rng.usize(..4)]).collect();
+        for count in [RUN - 1, RUN, 3 * RUN + 5] {
+            let keys: Vec<String> = (0..count).map(&mut key).collect();
+            let mut manifest = Manifest::default();
+            keys.iter().for_each(|key| manifest.push(key).unwrap());
+            manifest.sort(|key| key != "a");
+            let expected: BTreeSet<&str> = keys.iter().map(String::as_str).collect();
+            assert!(manifest.keys().eq(expected.into_iter().filter(|&key| key != "a")));
+        }
+    }
 }
