@@ -36,7 +36,7 @@ impl Model {
             Loader::new(Store::open(location.clone(), self.credentials)?, self.reading, u64::MAX);
         loader.load("").await.map_err(|error| match error {
             LoadError::Store(error) => error.into(),
-            LoadError::Image(error) => anyhow::Error::new(error).context(location.clone()),
+            LoadError::Image { error, .. } => anyhow::Error::new(error).context(location.clone()),
         })
     }
 

@@ -37,7 +37,7 @@ fn each_image<T: Send + 'static>(
         // Spawned, so that an image that holds memory goes on while the stream's reader is busy.
         tokio::spawn(async move {
             let fetched = loader.fetch(&key, |pixels| pixels * pixel_bytes).await?;
-            Ok(on_pool(move || fetched.decode(|raster| work(&key, raster))).await?)
+            on_pool(move || fetched.decode(|raster| work(&key, raster))).await
         })
     };
     let results = stream::iter(corpus.manifest.keys())

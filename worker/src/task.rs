@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ocdl_data::{ImageError, LoadError, Loader, Store};
+use ocdl_data::{Fetched, ImageError, LoadError, Loader, Store};
 use ocdl_math::{Accumulator, Simd};
 use ocdl_proto::{Job, Outcome, Remark, Report, Tally, Task};
 use tokio::sync::{Semaphore, mpsc};
@@ -84,23 +84,26 @@ impl Context {
             tokio::time::sleep(ANNOUNCEMENT_DELAY).await;
         }
         let working = |pixels| sample::working_memory(&self.job, pixels);
-        let key = &task.samples[position].key;
-        let (size, fetched) = match self.loader.start(key).await {
-            Ok(object) => (object.size(), self.loader.finish(key, object, working).await),
-            Err(error) => (0, Err(error.into())),
-        };
+        let fetched = self.loader.fetch(&task.samples[position].key, working).await;
         let (job, simd) = (self.job.clone(), self.simd);
         on_pool(move || {
             let sample = &task.samples[position];
-            let code = |raster| sample::code(&raster, &job, &task.dictionary, sample.seed, simd);
+            let code = |image: Fetched| {
+                let bytes = image.bytes();
+                image.decode(|raster| {
+                    sample::code(&raster, &job, &task.dictionary, sample.seed, simd)
+                        .unwrap_or_else(|reason| Remark::Unusable(reason, bytes).into())
+                })
+            };
             // Only what would fail on every worker may cost a sample.
-            let coded = match fetched.and_then(|fetched| Ok(fetched.decode(code)?)) {
-                Ok(Ok(coded)) => coded,
-                Ok(Err(reason)) => Remark::Unusable(reason, size).into(),
-                Err(LoadError::Image(error @ ImageError::OutOfMemory(_))) => {
+            let coded = match fetched.and_then(code) {
+                Ok(coded) => coded,
+                Err(LoadError::Image { error: error @ ImageError::OutOfMemory(_), .. }) => {
                     return Err(format!("{}: {error}", sample.key));
                 }
-                Err(LoadError::Image(error)) => Remark::Unusable(error.to_string(), size).into(),
+                Err(LoadError::Image { error, bytes }) => {
+                    Remark::Unusable(error.to_string(), bytes).into()
+                }
                 Err(LoadError::Store(error)) if error.is_about_the_object() => {
                     Remark::Unreachable(error.to_string()).into()
                 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::{ImageError, ImageFile, Object, Raster, Reading, Store, StoreError};
+use crate::{ImageError, ImageFile, Raster, Reading, Store, StoreError};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -12,9 +12,14 @@ pub enum LoadError {
     /// The store did not deliver it.
     #[error(transparent)]
     Store(#[from] StoreError),
-    /// It was delivered, and is no usable image.
-    #[error(transparent)]
-    Image(#[from] ImageError),
+    /// It is there, and is no usable image.
+    #[error("{error}")]
+    Image {
+        /// What is wrong with it.
+        error: ImageError,
+        /// The size of the file.
+        bytes: u64,
+    },
 }
 
 /// Fetches images, and makes callers wait while too much memory is spoken for.
@@ -30,13 +35,19 @@ pub struct Loader {
 /// A fetched image, and the memory reserved for working on it.
 pub struct Fetched {
     file: ImageFile,
+    bytes: u64,
     _reserved: [OwnedSemaphorePermit; 2],
 }
 
 impl Fetched {
+    /// The size of the file.
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
     /// Decodes the image and passes it to `work`. The reservation ends when that returns.
-    pub fn decode<T>(self, work: impl FnOnce(Raster) -> T) -> Result<T, ImageError> {
-        self.file.decode().map(work)
+    pub fn decode<T>(self, work: impl FnOnce(Raster) -> T) -> Result<T, LoadError> {
+        self.file.decode().map(work).map_err(|error| LoadError::Image { error, bytes: self.bytes })
     }
 }
 
@@ -59,7 +70,7 @@ impl Loader {
 
     /// Fetches and decodes `key` on the calling thread. The caller answers for its memory.
     pub async fn load(&self, key: &str) -> Result<Raster, LoadError> {
-        Ok(self.fetch(key, |_| 0).await?.file.decode()?)
+        self.fetch(key, |_| 0).await?.decode(|raster| raster)
     }
 
     /// Fetches `key`. Given its pixel count, `working` says how many bytes the caller needs besides.
@@ -68,37 +79,24 @@ impl Loader {
         key: &str,
         working: impl FnOnce(u64) -> u64,
     ) -> Result<Fetched, LoadError> {
-        self.finish(key, self.start(key).await?, working).await
-    }
-
-    /// The first half of [`Loader::fetch`], for callers who want the object's size.
-    pub async fn start(&self, key: &str) -> Result<Object, StoreError> {
-        self.store.get(key).await
-    }
-
-    /// The second half of [`Loader::fetch`].
-    pub async fn finish(
-        &self,
-        key: &str,
-        mut object: Object,
-        working: impl FnOnce(u64) -> u64,
-    ) -> Result<Fetched, LoadError> {
-        let size = object.size();
-        self.reading.limits.check_bytes(size)?;
-        let for_file = match self.files.try_reserve(size) {
+        let mut object = self.store.get(key).await?;
+        let bytes = object.size();
+        let unusable = |error| LoadError::Image { error, bytes };
+        self.reading.limits.check_bytes(bytes).map_err(unusable)?;
+        let for_file = match self.files.try_reserve(bytes) {
             Some(reserved) => reserved,
             None => {
                 // A response left unread for long would time out.
                 drop(object);
-                let reserved = self.files.reserve(size).await;
+                let reserved = self.files.reserve(bytes).await;
                 object = self.store.get(key).await?;
                 reserved
             }
         };
-        let file = ImageFile::open(object.bytes().await?, self.reading)?;
+        let file = ImageFile::open(object.bytes().await?, self.reading).map_err(unusable)?;
         let for_pixels =
             self.pixels.reserve(file.memory().saturating_add(working(file.pixels()))).await;
-        Ok(Fetched { file, _reserved: [for_file, for_pixels] })
+        Ok(Fetched { file, bytes, _reserved: [for_file, for_pixels] })
     }
 }
 

@@ -39,8 +39,11 @@ pub(super) fn header(bytes: &[u8], format: ImageFormat) -> Result<Header, ImageE
     Ok(Header { height: height.into(), width: width.into(), pixel_bytes })
 }
 
-pub(super) fn decode(bytes: &[u8], format: ImageFormat) -> Result<Stored, ImageError> {
-    let Header { height, width, pixel_bytes } = header(bytes, format)?;
+pub(super) fn decode(
+    bytes: &[u8],
+    format: ImageFormat,
+    Header { height, width, pixel_bytes }: Header,
+) -> Result<Stored, ImageError> {
     if format == ImageFormat::Jpeg {
         jpeg::check(bytes, height * width)?;
     }

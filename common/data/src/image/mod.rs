@@ -92,6 +92,7 @@ enum Format {
 }
 
 /// What a header says.
+#[derive(Clone, Copy)]
 struct Header {
     height: u64,
     width: u64,
@@ -103,8 +104,7 @@ struct Header {
 pub struct ImageFile {
     bytes: Bytes,
     format: Format,
-    pixels: u64,
-    pixel_bytes: u64,
+    header: Header,
     white_level: Option<f32>,
 }
 
@@ -113,7 +113,7 @@ impl ImageFile {
     pub fn open(bytes: Bytes, reading: Reading) -> Result<Self, ImageError> {
         reading.limits.check_bytes(bytes.len() as u64)?;
         let format = sniff(&bytes)?;
-        let Header { height, width, pixel_bytes } = contained(|| match format {
+        let header @ Header { height, width, .. } = contained(|| match format {
             Format::Common(format) => common::header(&bytes, format),
             Format::Tiff => tiff::header(&bytes),
             Format::Array => array::header(&bytes),
@@ -123,19 +123,17 @@ impl ImageFile {
             pixels if pixels > reading.limits.max_pixels => {
                 Err(ImageError::TooManyPixels(height, width, reading.limits.max_pixels))
             }
-            pixels => {
-                Ok(Self { bytes, format, pixels, pixel_bytes, white_level: reading.white_level })
-            }
+            _ => Ok(Self { bytes, format, header, white_level: reading.white_level }),
         }
     }
 
     /// About how many bytes [`ImageFile::decode`] needs.
     pub(crate) fn memory(&self) -> u64 {
-        self.pixels.saturating_mul(self.pixel_bytes)
+        self.pixels().saturating_mul(self.header.pixel_bytes)
     }
 
     pub(crate) fn pixels(&self) -> u64 {
-        self.pixels
+        self.header.height.saturating_mul(self.header.width)
     }
 
     /// Decodes the first page.
@@ -146,7 +144,7 @@ impl ImageFile {
         trial.try_reserve_exact(memory).map_err(|_| ImageError::OutOfMemory(memory))?;
         drop(std::hint::black_box(trial));
         let stored = contained(|| match self.format {
-            Format::Common(format) => common::decode(&self.bytes, format),
+            Format::Common(format) => common::decode(&self.bytes, format, self.header),
             Format::Tiff => tiff::decode(&self.bytes),
             Format::Array => array::decode(&self.bytes),
         })?;

@@ -14,7 +14,7 @@ use std::ops::Range;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
-use crate::{Dictionary, Shape};
+use crate::Shape;
 
 /// The number of frequency bins that are stored.
 pub(super) fn bins(shape: Shape) -> usize {
@@ -86,7 +86,7 @@ impl Dft {
         multiply_each(self.along_rows.t(), &rows, self.shape.height)
     }
 
-    /// Transforms values laid out like a [`Dictionary`]'s, with a lane for each channel and filter.
+    /// Transforms values laid out like a dictionary's, with a lane for each channel and filter.
     pub fn forward_filters(&self, filters: &[f32]) -> Vec<f32> {
         self.forward(&transposed(filters, self.shape.taps()))
     }
@@ -94,10 +94,6 @@ impl Dft {
     /// Inverts [`Dft::forward_filters`].
     pub fn inverse_filters(&self, spectrum: &[f32]) -> Vec<f32> {
         transposed(&self.inverse(spectrum), self.shape.filters)
-    }
-
-    pub fn forward_dictionary(&self, dictionary: &Dictionary) -> Vec<f32> {
-        self.forward_filters(dictionary.values())
     }
 }
 

@@ -76,7 +76,7 @@ impl Sums {
     pub fn replace(&mut self, m: usize, old: &Dictionary, new: &Dictionary, energy: f64) {
         let Shape { filters, channels, .. } = self.shape;
         let dft = Dft::of_filters(self.shape);
-        let (old, new) = (dft.forward_dictionary(old), dft.forward_dictionary(new));
+        let [old, new] = [old, new].map(|dictionary| dft.forward_filters(dictionary.values()));
         let (gram, cross) = self.values.split_at_mut(gram_len(self.shape));
         for (bin, matrix) in gram.chunks_exact_mut(filters * filters).enumerate() {
             let [re, im] = grid::parts(self.shape, bin, channels * filters).map(|part| part.start);
