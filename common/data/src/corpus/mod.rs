@@ -81,7 +81,9 @@ impl Corpus {
     ) -> Result<Self, CorpusError> {
         let store = Store::open(data.clone(), credentials)?;
         match data.local_path() {
-            Some(path) if path.is_file() => return Self::single(&store),
+            Some(path) if path.is_file() && selection.manifest.is_none() => {
+                return Self::single(&store);
+            }
             Some(path) if !path.exists() => return Err(CorpusError::Missing(data.clone())),
             _ => {}
         }

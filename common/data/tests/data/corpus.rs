@@ -68,6 +68,17 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
 }
 
 #[tokio::test]
+async fn a_list_of_keys_is_not_ignored_when_the_data_is_one_file() {
+    let folder = TempDir::new().unwrap();
+    let file = folder.path().join("a.png");
+    fs::write(&file, "a.png").unwrap();
+    let mut selection = Selection::default();
+    selection.manifest = Some(file.clone());
+    let opened = Corpus::open(store(&file).root(), &selection, Credentials::Required).await;
+    assert!(matches!(opened, Err(CorpusError::KeyList(..))));
+}
+
+#[tokio::test]
 async fn a_manifest_of_several_parts_is_stored_and_checked() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("-first"), "").unwrap();
