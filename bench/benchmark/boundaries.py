@@ -1,8 +1,11 @@
 """Learning with open and circular boundaries, and with missing pixels."""
 
+import statistics
+
 import numpy as np
 
 from . import images, product
+from .learning import SEEDS
 from .study import Study
 
 SAMPLES = 200
@@ -15,9 +18,10 @@ def run(study: Study) -> None:
         row: list[object] = [region]
         for boundary in ("circular", "open"):
             flags = ("--region", region, "--regions-per-image", 64, "--boundary", boundary)
-            run, call = product.train(study.train, SAMPLES, *flags)
-            value = product.score(run, study.test, "--boundary", "open")
-            row.append(f"{value:.2f} ({call.seconds:.1f} s)")
+            trained = [product.train(study.train, SAMPLES, *flags, "--seed", s) for s in SEEDS]
+            scores = [product.score(run, study.test, "--boundary", "open") for run, _ in trained]
+            seconds = statistics.median(call.seconds for _, call in trained)
+            row.append(f"{', '.join(f'{value:.2f}' for value in scores)} ({seconds:.1f} s)")
         rows.append(row)
     study.table("boundaries", ["region", "circular", "open"], rows)
 

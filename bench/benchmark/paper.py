@@ -1,8 +1,8 @@
-"""The experiments in section 3 of Liu et al., with the paper's schedule."""
+"""The experiments in section 3 of Liu et al., with the paper's schedule and random start."""
 
 from pathlib import Path
 
-from . import images, product
+from . import images, peer, product
 from .study import Curve, Study
 
 EXACT = ("--batch", 1, "--lag", 0)
@@ -10,11 +10,17 @@ SAMPLES = 200
 BATCH_UPDATES = (5, 10, 20, 40)
 
 
+def random_start(study: Study) -> tuple[object, ...]:
+    """The flags that start a run from white noise."""
+    image = images.load(images.files(study.train)[0])
+    return "--init", product.saved(peer.random_dictionary(image))
+
+
 def forgetting(study: Study) -> None:
     """Figure 1: the forgetting exponent."""
     curves = {}
     for exponent in ("1", "2", "5", "10", "40", "inf"):
-        flags = ("--forget", exponent, "--test", study.test, *EXACT)
+        flags = ("--forget", exponent, "--test", study.test, *EXACT, *random_start(study))
         run, _ = product.train(study.train, SAMPLES, *flags)
         curves[f"p = {exponent}"] = product.test_curve(run, "samples")
     header = ["exponent", *(f"{samples} samples" for samples, _ in curves["p = 1"])]
@@ -26,6 +32,7 @@ def forgetting(study: Study) -> None:
 def follow(study: Study, data: Path, marks: list[int], *flags: object) -> tuple[Curve, float]:
     """Extends one run from mark to mark. Returns its curve against time, and its peak memory."""
     run, curve, peak = product.fresh(), [], 0.0
+    flags = (*flags, *random_start(study))
     for samples in marks:
         peak = max(peak, product.train(data, samples, *flags, out=run)[1].peak_megabytes)
         curve.append((product.record(run)["seconds"], product.score(run, study.test)))
