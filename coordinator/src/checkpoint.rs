@@ -43,7 +43,7 @@ pub(crate) struct Header {
     /// gives the same bytes as if it had been asked for at the start.
     pub cut_short: bool,
     /// The build that wrote this.
-    pub build: Option<String>,
+    pub build: String,
     /// Tells one coordinator's writes from another's, however alike they are otherwise.
     pub writer: u64,
     pub ledger: Ledger,
@@ -103,7 +103,7 @@ mod tests {
             manifest_checksum: 1,
             images: 2,
             cut_short: false,
-            build: None,
+            build: String::new(),
             writer: 3,
             ledger: Ledger::default(),
         };

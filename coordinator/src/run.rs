@@ -81,8 +81,7 @@ impl Run {
                 plan.out
             )));
         } else if total > done {
-            (state.header.writer, state.header.build) =
-                (fastrand::u64(..), Some(plan.build.clone()));
+            (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
             folder.save(&state).await?;
         }
         let hub = Arc::new(Hub::new(plan, &state, data, manifest, total));
@@ -104,9 +103,8 @@ async fn resume(
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let header = &state.header;
     let manifest = folder.load_manifest(header.manifest_checksum).await?;
-    if let (Some(before), now) = (&header.build, &plan.build)
-        && before != now
-    {
+    let (before, now) = (&header.build, &plan.build);
+    if before != now {
         tracing::warn!(
             "the run began on build {before:?} and goes on with {now:?}; its last bits may differ"
         );
@@ -153,11 +151,12 @@ async fn begin(
         manifest_checksum: folder.save_manifest(&manifest).await?,
         images,
         cut_short: false,
-        build: None,
+        build: plan.build.clone(),
         writer: 0,
         ledger,
     };
-    let initial = plan.initial.clone().unwrap_or_else(|| Dictionary::random(shape, settings.seed));
+    let initial =
+        plan.initial.clone().unwrap_or_else(|| Dictionary::patterns(shape, settings.seed));
     let learner = Learner::new(initial, settings.constraint, settings.forget, settings.lag);
     Ok((Checkpoint { header, learner }, store, manifest))
 }

@@ -76,7 +76,7 @@ struct DictionaryArgs {
     nonnegative: bool,
 
     /// Run folder or .npy file to start from; its shape, and a run's lambda and highpass, become
-    /// the defaults [default: random]
+    /// the defaults [default: edges, ridges and spots]
     #[arg(long, value_name = "DICT")]
     init: Option<Location>,
 }

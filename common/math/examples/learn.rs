@@ -24,7 +24,7 @@ fn picture(seed: u64) -> Array3<f32> {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let shape = Shape::new(16, 8, 8, 1)?;
-    let initial = Dictionary::random(shape, 0);
+    let initial = Dictionary::patterns(shape, 0);
     let forgetting: Forgetting = "40".parse()?;
     let mut learner = Learner::new(initial.clone(), Constraints::None, forgetting, 0);
     let mut rough = Coding::new(0.1);
@@ -42,7 +42,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let image = picture(1000);
     let split = highpass(image.view(), 5.0);
-    for (name, dictionary) in [("random", &initial), ("learned", learner.dictionary())] {
+    for (name, dictionary) in [("initial", &initial), ("learned", learner.dictionary())] {
         let solution = Coder::new(dictionary, Coding::new(0.1)).solve(split.high.view())?;
         let rebuilt = solution.code.synthesise(dictionary) + &split.low;
         let error = (rebuilt - &image).pow2().mean().unwrap_or(0.0).sqrt();

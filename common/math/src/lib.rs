@@ -23,6 +23,7 @@ mod dictionary;
 mod fill;
 mod highpass;
 mod learning;
+mod patterns;
 mod regions;
 mod restore;
 #[cfg(test)]

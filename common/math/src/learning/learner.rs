@@ -16,6 +16,8 @@ const BUDGET: Budget = Budget { iterations: 12, movement: 3e-4 };
 const GRACE: u64 = 8;
 /// The share of a renewed filter's past energy that holds it in place until it has codes of its own.
 const ANCHOR: f64 = 0.5;
+/// The result averages past dictionaries with weights that grow like this power of the samples.
+const AVERAGING: i32 = 6;
 
 /// Merges batches and updates the dictionary.
 ///
@@ -27,7 +29,9 @@ pub struct Learner {
     forgetting: Forgetting,
     samples: u64,
     sums: Sums,
-    dictionary: Dictionary,
+    /// It minimises the sums, and so follows the last few samples.
+    minimiser: Dictionary,
+    average: Dictionary,
     upcoming: VecDeque<Dictionary>,
     /// Renewals that coders have been given. Each takes effect here once the batches coded before
     /// it, as many as its count says, have been merged.
@@ -53,13 +57,15 @@ impl Learner {
             upcoming: vec![initial.clone(); lag + 1].into(),
             pending: Vec::new(),
             settled_at: vec![GRACE; initial.shape().filters],
-            dictionary: initial,
+            average: initial.clone(),
+            minimiser: initial,
         }
     }
 
-    /// The dictionary learned so far.
+    /// The dictionary learned so far. With a lag and a finite exponent, it is an average over about
+    /// the last sixth of the run, which takes out the noise of single samples.
     pub fn dictionary(&self) -> &Dictionary {
-        &self.dictionary
+        &self.average
     }
 
     /// The dictionaries with which to code the next batches, in order.
@@ -81,9 +87,10 @@ impl Learner {
 
     /// Whether the parts of a deserialised learner belong together. No other method checks.
     pub fn is_consistent(&self) -> bool {
-        let shape = self.dictionary.shape();
+        let shape = self.minimiser.shape();
         let fits = |r: &Renewal| r.filter < shape.filters && r.values.len() == shape.taps();
         self.sums.fits(shape)
+            && self.average.shape() == shape
             && !self.upcoming.is_empty()
             && self.upcoming.iter().all(|dictionary| dictionary.shape() == shape)
             && self.pending.iter().all(|(renewal, _)| fits(renewal))
@@ -94,10 +101,11 @@ impl Learner {
     /// samples carry the weights of [`Forgetting::weight`].
     pub fn step(&mut self, batch: &Batch, end: u64) {
         self.sums.merge(self.forgetting.decay(self.samples, end), &batch.sums);
-        self.samples = end;
-        self.dictionary = fista::minimise(&self.sums, &self.dictionary, self.constraints, BUDGET);
+        let before = std::mem::replace(&mut self.samples, end);
+        self.minimiser = fista::minimise(&self.sums, &self.minimiser, self.constraints, BUDGET);
 
         let used = self.upcoming.pop_front().expect("one dictionary is always upcoming");
+        self.update_average(before);
         let mut next = self.look_ahead(&used);
         self.propose_renewal(batch);
         for (renewal, _) in &self.pending {
@@ -113,12 +121,23 @@ impl Learner {
         !self.upcoming.is_empty() && self.forgetting.exponent().is_finite()
     }
 
+    fn update_average(&mut self, samples_before: u64) {
+        if self.takes_shortcuts() {
+            let kept = (samples_before as f32 / self.samples as f32).powi(AVERAGING);
+            let pairs = self.average.values_mut().iter_mut().zip(self.minimiser.values());
+            pairs.for_each(|(mean, new)| *mean = new + kept * (*mean - new));
+            self.average.project(self.constraints);
+        } else {
+            self.average.clone_from(&self.minimiser);
+        }
+    }
+
     /// A dictionary that will be stale when used is sent further along the way it is moving.
     fn look_ahead(&self, used: &Dictionary) -> Dictionary {
-        let mut next = self.dictionary.clone();
+        let mut next = self.minimiser.clone();
         if self.takes_shortcuts() {
             let factor = (self.upcoming.len() as f32).recip();
-            let ahead = fista::extrapolate(self.dictionary.values(), used.values(), factor);
+            let ahead = fista::extrapolate(self.minimiser.values(), used.values(), factor);
             next.values_mut().copy_from_slice(&ahead);
             next.project(self.constraints);
         }
@@ -131,9 +150,9 @@ impl Learner {
         let eligible: Vec<usize> = (0..self.settled_at.len()).filter(is_settled).collect();
         let reseeded = |worst| renewal::reseed(&self.sums.energies(), &eligible, worst);
         let recentred =
-            || renewal::recentre(&self.dictionary, &eligible).filter(|_| self.takes_shortcuts());
+            || renewal::recentre(&self.minimiser, &eligible).filter(|_| self.takes_shortcuts());
         if let Some(mut renewal) = batch.worst().and_then(reseeded).or_else(recentred) {
-            self.constraints.project(&mut renewal.values, self.dictionary.shape().channels);
+            self.constraints.project(&mut renewal.values, self.minimiser.shape().channels);
             self.settled_at[renewal.filter] = self.samples + self.samples / 2 + GRACE;
             self.pending.push((renewal, self.upcoming.len()));
         }
@@ -142,8 +161,9 @@ impl Learner {
     fn apply_due_renewals(&mut self, next: &Dictionary) {
         for (Renewal { filter, values }, _) in self.pending.extract_if(.., |(_, wait)| *wait == 0) {
             let energy = self.sums.energies()[filter].max(0.0) * ANCHOR;
-            self.sums.replace(filter, &self.dictionary, next, energy);
-            self.dictionary.filter_mut(filter).copy_from_slice(&values);
+            self.sums.replace(filter, &self.minimiser, next, energy);
+            self.minimiser.filter_mut(filter).copy_from_slice(&values);
+            self.average.filter_mut(filter).copy_from_slice(&values);
         }
         self.pending.iter_mut().for_each(|(_, wait)| *wait -= 1);
     }

@@ -76,9 +76,9 @@ fn spatial_gradient(Sample { maps, signal, .. }: &Sample, at: &Dictionary) -> Ar
 /// The DFT of `plane`, padded with zeros to `size`, in the direction of `sign`.
 fn dft(plane: ArrayView2<'_, Complex64>, size: (usize, usize), sign: f64) -> Array2<Complex64> {
     let kernel = |n: usize, len: usize| {
-        Array2::from_shape_fn((n, len), |(k, i)| {
-            Complex64::cis(sign * TAU * (k * i) as f64 / n as f64)
-        })
+        let roots: Vec<_> =
+            (0..n).map(|k| Complex64::cis(sign * TAU * k as f64 / n as f64)).collect();
+        Array2::from_shape_fn((n, len), |(k, i)| roots[k * i % n])
     };
     kernel(size.0, plane.nrows()).dot(&plane).dot(&kernel(size.1, plane.ncols()).t())
 }
@@ -207,9 +207,11 @@ fn recovery(planted: &Dictionary, m: usize, learned: &Dictionary) -> f64 {
 
 #[test]
 fn planted_filters_are_recovered_up_to_shift_and_sign_even_with_missing_pixels() {
-    for (channels, lag, missing) in [(1, 0, 0.0), (1, 1, 0.0), (3, 1, 0.0), (1, 1, 0.25)] {
+    let cases = [(1, 0, 0.0), (1, 1, 0.0), (3, 1, 0.0), (1, 1, 0.25)];
+    let starts = [Dictionary::random, Dictionary::patterns];
+    for (start, (channels, lag, missing)) in starts.iter().flat_map(|s| cases.map(|c| (s, c))) {
         let planted = Dictionary::random(Shape::new(3, 4, 4, channels).unwrap(), 5);
-        let initial = Dictionary::random(Shape::new(6, 7, 7, channels).unwrap(), 6);
+        let initial = start(Shape::new(6, 7, 7, channels).unwrap(), 6);
         let learner = Learner::new(initial, Constraints::None, Forgetting::new(20.0).unwrap(), lag);
         let learner = learn(learner, 300, |t| {
             let mut rng = fastrand::Rng::with_seed(!t);
@@ -224,6 +226,22 @@ fn planted_filters_are_recovered_up_to_shift_and_sign_even_with_missing_pixels()
             );
         }
     }
+}
+
+#[test]
+fn the_result_is_the_last_minimiser_without_lag_and_a_steadier_mean_with_it() {
+    let planted = Dictionary::random(Shape::new(3, 4, 4, 1).unwrap(), 5);
+    let signal =
+        |t| planted_code((24, 24), 3, 8, t).synthesise(&planted) + noise((24, 24, 1), t) * 0.5;
+    let [exact, averaged] = [0, 1].map(|lag| {
+        let forgetting = Forgetting::new(200.0).unwrap();
+        learn(Learner::new(planted.clone(), Constraints::None, forgetting, lag), 200, signal)
+    });
+    assert_eq!(Some(exact.dictionary()), exact.upcoming().next());
+    let error = |learner: &Learner| -> f64 {
+        (0..3).map(|m| 1.0 - recovery(&planted, m, learner.dictionary())).sum()
+    };
+    assert!(error(&averaged) < error(&exact) / 3.0, "{} {}", error(&averaged), error(&exact));
 }
 
 #[test]
