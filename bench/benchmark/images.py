@@ -25,6 +25,12 @@ def load(path: Path, colour: bool = False) -> Array:
     return scaled if colour or scaled.ndim == 2 else (scaled @ GREY).astype(np.float32)
 
 
+def scaled_grey(path: Path, side: int) -> Array:
+    """An image in grey, scaled to a square."""
+    image = Image.open(path).convert("L").resize((side, side), Image.Resampling.LANCZOS)
+    return np.asarray(image, np.float32) / np.float32(255)
+
+
 def load_all(folder: Path, colour: bool = False) -> list[Array]:
     """Every image of a folder."""
     return [load(path, colour) for path in files(folder)]

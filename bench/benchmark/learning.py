@@ -1,7 +1,10 @@
 """Dictionary learning beside SPORCO's learners: how soon, and how good."""
 
+import functools
 import inspect
+import math
 import statistics
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from .study import Study
 
 SEEDS = (0, 1, 2)
 PEER_IMAGES = 600
-LADDER = (25, 50, 75, 100, 150, 200, 300, 400, 600, 800, 1600, 3200)
+LADDER = (25, 50, 75, 100, 150, 200, 300, 400, 800, 1600)
 
 
 def peer_online(study: Study) -> list[peer.Snapshot]:
@@ -27,48 +30,66 @@ def peer_pace(study: Study) -> float:
     return float(min(run[-1][1] / run[-1][0] for run in runs))
 
 
+def scoring_sets(study: Study) -> dict[str, Path]:
+    """The test images, and larger sets on which luck counts for less."""
+    sets = {"test": study.test, "training": study.train}
+    if study.colour:
+        others = [images.scaled_grey(path, 256) for path in images.files(study.colour)]
+        sets["other"] = product.saved_all(others)
+    return sets
+
+
 def race(study: Study) -> None:
     """The time for a whole `ocdl train` process to match SPORCO's online learner."""
-    pace = peer_pace(study)
-    theirs = [
-        (pace * n, product.score(product.saved(d), study.test)) for n, _, d in peer_online(study)
-    ]
-    their_time, goal = theirs[-1]
-    curves = {"SPORCO online": theirs}
-    rows: list[list[object]] = [
-        ["SPORCO online", PEER_IMAGES, f"{their_time:.0f} s", f"{goal:.2f}", ""]
-    ]
-    for seed in SEEDS:
-        curve = curves[f"ocdl, seed {seed}"] = []
-        for samples in LADDER:
-            run, call = product.train(study.train, samples, "--seed", seed)
-            curve.append((call.seconds, value := product.score(run, study.test)))
-            if value <= goal:
-                break
-        ratio = f"{their_time / call.seconds:.0f}×" if value <= goal else "not reached"
-        rows.append([f"ocdl, seed {seed}", samples, f"{call.seconds:.1f} s", f"{value:.2f}", ratio])
-    study.table("race", ["learner", "samples", "time", "test functional", "speed-up"], rows)
+    pace, snapshots = peer_pace(study), peer_online(study)
+    their_time, their_dictionary = pace * PEER_IMAGES, product.saved(snapshots[-1][2])
+    train = functools.cache(lambda seed, n: product.train(study.train, n, "--seed", seed))
+    curves = {
+        "SPORCO online": [
+            (pace * n, product.score(product.saved(d), study.test)) for n, _, d in snapshots
+        ]
+    }
+    rows = []
+    for name, data in scoring_sets(study).items():
+        goal, times, cells = product.score(their_dictionary, data), [], []
+        for seed in SEEDS:
+            curve = []
+            for samples in LADDER:
+                run, call = train(seed, samples)
+                curve.append((call.seconds, value := product.score(run, data)))
+                if value <= goal:
+                    break
+            times.append(call.seconds if value <= goal else math.inf)
+            cells.append(f"{call.seconds:.1f} s ({samples})" if value <= goal else "not reached")
+            if data == study.test:
+                curves[f"ocdl, seed {seed}"] = curve
+        ratio = their_time / statistics.median(times)
+        speed_up = f"{ratio:.0f}×" if ratio else "none"
+        rows.append([name, f"{goal:.2f}", f"{their_time:.0f} s", ", ".join(cells), speed_up])
+    header = ["images", "functional", "SPORCO", "ocdl by seed (samples)", "median speed-up"]
+    study.table("race", header, rows)
     study.plot("race", "seconds", curves)
 
 
 def quality(study: Study) -> None:
-    """The test functional with default settings, which SPORCO's own coder confirms."""
-    tests, runs = images.load_all(study.test), [product.fresh() for _ in SEEDS]
-    rows: list[list[object]] = []
+    """The functional with default settings. SPORCO's own coder confirms it on the test images."""
+    sets, tests = scoring_sets(study), images.load_all(study.test)
+
+    def row(name: str, dictionaries: list[Path], confirm: bool) -> list[object]:
+        scores = {key: [product.score(d, data) for d in dictionaries] for key, data in sets.items()}
+        median = dictionaries[scores["test"].index(statistics.median(scores["test"]))]
+        confirmed = f"{peer.score(np.load(median), tests, 0.1):.2f}" if confirm else ""
+        return [name, *(", ".join(f"{v:.2f}" for v in each) for each in scores.values()), confirmed]
+
+    runs, rows = [product.fresh() for _ in SEEDS], []
     for samples in (800, 3200):
         for seed, run in zip(SEEDS, runs, strict=True):
             product.train(study.train, samples, "--seed", seed, out=run)
-        scores = [product.score(run, study.test) for run in runs]
-        median = statistics.median(scores)
-        each = ", ".join(f"{value:.2f}" for value in scores)
-        rows.append([f"ocdl, {samples} samples", f"{median:.2f} (seeds: {each})", ""])
-    rows[-1][-1] = (
-        f"{peer.score(np.load(runs[scores.index(median)] / 'dictionary.npy'), tests, 0.1):.2f}"
-    )
-    online = peer_online(study)[-1][2]
-    scored = product.score(product.saved(online), study.test), peer.score(online, tests, 0.1)
-    rows.append([f"SPORCO online, {PEER_IMAGES} images", *(f"{value:.2f}" for value in scored)])
-    study.table("quality", ["dictionary", "test functional", "by SPORCO's coder"], rows)
+        dictionaries = [run / "dictionary.npy" for run in runs]
+        rows.append(row(f"ocdl, {samples} samples", dictionaries, confirm=samples == 3200))
+    online = product.saved(peer_online(study)[-1][2])
+    rows.append(row(f"SPORCO online, {PEER_IMAGES} images", [online], confirm=True))
+    study.table("quality", ["dictionary", *sets, "median test, by SPORCO's coder"], rows)
 
 
 def colour(study: Study) -> None:

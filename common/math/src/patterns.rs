@@ -23,15 +23,15 @@ const MIX: [(Kind, f64); 4] =
 
 impl Dictionary {
     /// A start for learning: unit-norm edges, ridges and ripples at evenly spread angles, and spots
-    /// of several sizes. The seed turns them, and adds a little noise.
+    /// of several sizes. The seed adds a little noise, and colours the spots.
     pub fn patterns(shape: Shape, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(!seed);
         let mut dictionary = Self::random(shape, seed);
         let mut first = 0;
         for (kind, share) in MIX {
-            let (end, turn) = ((share * shape.filters as f64).round() as usize, rng.f64());
+            let end = (share * shape.filters as f64).round() as usize;
             for m in first..end {
-                let place = ((m - first) as f64 + turn) / (end - first) as f64;
+                let place = (m - first) as f64 / (end - first) as f64;
                 let pattern = draw(kind, place, shape, &mut rng);
                 let pairs = dictionary.filter_mut(m).iter_mut().zip(pattern);
                 pairs.for_each(|(value, pattern)| *value = pattern + NOISE * *value);
