@@ -1,29 +1,49 @@
 //! The bridge from async code to the rayon pool.
 
-use std::sync::LazyLock;
+use std::collections::VecDeque;
+use std::sync::{Mutex, MutexGuard};
 
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::oneshot;
 
-/// Enough that a thread which finishes a job finds another.
-const JOBS_PER_THREAD: usize = 2;
+type Job = Box<dyn FnOnce() + Send>;
 
-/// A pool thread that waits inside one job starts on any other that is queued. Jobs therefore wait
-/// here instead, where they cannot all be begun, and take their memory, at once.
-static TURNS: LazyLock<Semaphore> =
-    LazyLock::new(|| Semaphore::new(JOBS_PER_THREAD * rayon::current_num_threads()));
+/// A pool thread that waits inside one job starts on any other that rayon holds. So rayon gets one
+/// job for each thread, and the rest wait here, where they take no memory.
+struct Queue {
+    begun: usize,
+    waiting: VecDeque<Job>,
+}
+
+fn queue() -> MutexGuard<'static, Queue> {
+    static QUEUE: Mutex<Queue> = Mutex::new(Queue { begun: 0, waiting: VecDeque::new() });
+    QUEUE.lock().expect("no job runs under the lock")
+}
 
 /// Runs `work` on the global rayon pool, unless the future is dropped before its turn comes.
 pub async fn on_pool<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    let turn = TURNS.acquire().await.expect("never closed");
     let (sender, receiver) = oneshot::channel();
     let span = tracing::Span::current();
-    rayon::spawn_fifo(move || {
-        let _turn = turn;
+    queue().waiting.push_back(Box::new(move || {
         if !sender.is_closed() {
             drop(sender.send(span.in_scope(work)));
         }
-    });
+    }));
+    begin_next();
     receiver.await.expect("a panic on the pool aborts the process")
+}
+
+fn begin_next() {
+    let mut state = queue();
+    if state.begun < rayon::current_num_threads()
+        && let Some(job) = state.waiting.pop_front()
+    {
+        state.begun += 1;
+        rayon::spawn(|| {
+            job();
+            queue().begun -= 1;
+            begin_next();
+        });
+    }
 }
 
 #[cfg(test)]
@@ -43,7 +63,7 @@ mod tests {
             BEGUN.fetch_sub(1, Ordering::SeqCst);
             at_once
         };
-        let limit = JOBS_PER_THREAD * rayon::current_num_threads();
+        let limit = rayon::current_num_threads();
         let at_once = futures::future::join_all((0..8 * limit).map(|_| on_pool(job))).await;
         assert!(at_once.iter().all(|&count| count <= limit), "{at_once:?}");
     }
