@@ -29,10 +29,12 @@ fn main() -> ExitCode {
 fn run(Cli { command, common }: Cli) -> Result<()> {
     let threads = common.threads();
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(threads.min(8))
-        .enable_all()
-        .build()?;
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    if has_address_space_limit() {
+        // glibc reserves 64 MB for each thread, and a burst of file reads starts dozens.
+        builder.max_blocking_threads(2);
+    }
+    let runtime = builder.worker_threads(threads.min(8)).enable_all().build()?;
     let result = runtime.block_on(async {
         match command {
             Command::Train(args) => train::run(args, &common).await,
@@ -50,4 +52,11 @@ fn run(Cli { command, common }: Cli) -> Result<()> {
     // A read from a hung mount must not keep the process alive.
     runtime.shutdown_background();
     result
+}
+
+/// Whether `ulimit -v` is set, as batch schedulers often do.
+fn has_address_space_limit() -> bool {
+    let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
+    let limit = limits.lines().find_map(|line| line.strip_prefix("Max address space"));
+    limit.is_some_and(|limit| !limit.trim_start().starts_with("unlimited"))
 }

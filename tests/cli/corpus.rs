@@ -138,8 +138,10 @@ fn headers_that_claim_huge_sizes_are_refused_under_a_memory_cap() {
     scratch.write("huge/over.npy", npy("(100000, 100000)"));
     scratch.write("huge/wrapping.npy", npy("(4294967296, 4294967296, 4)"));
     scratch.write("huge/header.npy", b"\x93NUMPY\x02\x00\xff\xff\xff\xff");
+    // Reading many files at once must not use up the address space either.
+    (0..400).for_each(|index| scratch.write(&format!("huge/{index}.png"), png(index)));
     let script = format!(
-        "ulimit -v 1000000 && exec {} inspect huge --json --threads 1",
+        "ulimit -v 1000000 && exec {} inspect huge --json --threads 2",
         env!("CARGO_BIN_EXE_ocdl")
     );
     let lines = json_lines(
