@@ -16,7 +16,7 @@ const BUDGET: Budget = Budget { iterations: 12, movement: 3e-4 };
 const GRACE: u64 = 8;
 /// The share of a renewed filter's past energy that holds it in place until it has codes of its own.
 const ANCHOR: f64 = 0.5;
-/// The result averages past dictionaries with weights that grow like this power of the samples.
+/// The forgetting exponent of the running mean of dictionaries.
 const AVERAGING: i32 = 6;
 
 /// Merges batches and updates the dictionary.
