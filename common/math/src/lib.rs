@@ -34,7 +34,8 @@ pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, S
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
 pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_region};
 pub use learning::{
-    Accumulator, Batch, Forgetting, Learner, Observation, Patch, Statistics, StatisticsError,
+    Accumulator, Batch, Forgetting, Learner, Momentum, Observation, Patch, Settling, Statistics,
+    StatisticsError, StatisticsKind,
 };
 pub use regions::{Region, sample_regions};
 pub use restore::{Restorer, estimate_noise};

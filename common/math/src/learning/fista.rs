@@ -9,6 +9,7 @@
 //! is affine, so that at the extrapolated point follows from the last two, and each iteration
 //! applies Â once.
 
+use super::quadratic::Workspace;
 use super::sums::Sums;
 use crate::dictionary::dot;
 use crate::{Constraints, Dictionary};
@@ -32,6 +33,7 @@ pub(super) fn minimise(
     start: &Dictionary,
     constraints: Constraints,
     budget: Budget,
+    workspace: &mut Workspace,
 ) -> Dictionary {
     let shape = start.shape();
     let energies = sums.energies();
@@ -39,7 +41,7 @@ pub(super) fn minimise(
     if largest < f64::MIN_POSITIVE {
         return start.clone();
     }
-    let quadratic = sums.quadratic(largest.recip());
+    let quadratic = sums.quadratic(largest.recip(), workspace);
     let energies: Vec<f64> = energies.iter().map(|energy| energy / largest).collect();
 
     let mut current = start.clone();
@@ -83,7 +85,7 @@ pub(super) fn minimise(
     current
 }
 
-fn difference(a: &[f32], b: &[f32]) -> Vec<f32> {
+pub(super) fn difference(a: &[f32], b: &[f32]) -> Vec<f32> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 

@@ -21,6 +21,11 @@ pub(super) fn bins(shape: Shape) -> usize {
     (2 * shape.height - 1) * shape.width
 }
 
+/// The number of lags with a row shift of zero or more. The others mirror them.
+pub(super) fn lags(shape: Shape) -> usize {
+    shape.height * (2 * shape.width - 1)
+}
+
 /// Where the real and the imaginary lanes of `bin` are in a spectrum.
 pub(super) fn parts(shape: Shape, bin: usize, lanes: usize) -> [Range<usize>; 2] {
     let real = bin / shape.width * 2 * shape.width + bin % shape.width;
@@ -31,6 +36,17 @@ pub(super) fn parts(shape: Shape, bin: usize, lanes: usize) -> [Range<usize>; 2]
 pub(super) fn bin_weight(shape: Shape, bin: usize) -> f64 {
     let copies = if bin.is_multiple_of(shape.width) { 1.0 } else { 2.0 };
     copies / ((2 * shape.height - 1) * (2 * shape.width - 1)) as f64
+}
+
+/// Adds a spectrum of filters, times a real factor for each bin and filter, to `sums`.
+pub(super) fn add_product(shape: Shape, factors: &[f32], spectrum: &[f32], sums: &mut [f32]) {
+    for (bin, factors) in factors.chunks_exact(shape.filters).enumerate() {
+        let lanes = parts(shape, bin, shape.channels * shape.filters);
+        for start in lanes.into_iter().flat_map(|part| part.step_by(shape.filters)) {
+            let terms = factors.iter().zip(&spectrum[start..]);
+            sums[start..].iter_mut().zip(terms).for_each(|(sum, (a, d))| *sum += a * d);
+        }
+    }
 }
 
 /// A DFT from a window of the grid, H rows high, to all bins.

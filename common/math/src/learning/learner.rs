@@ -5,9 +5,10 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::fista::{self, Budget};
+use super::quadratic::Workspace;
 use super::renewal::{self, Renewal};
 use super::sums::Sums;
-use super::{Batch, Forgetting};
+use super::{Batch, Forgetting, Momentum, StatisticsKind};
 use crate::{Constraints, Dictionary};
 
 /// Each update starts next to its answer, which the next batch will move anyway.
@@ -18,6 +19,12 @@ const GRACE: u64 = 8;
 const ANCHOR: f64 = 0.5;
 /// The forgetting exponent of the running mean of dictionaries.
 const AVERAGING: i32 = 6;
+/// With momentum, the sums hold little more than the last batch. A filter that was rare in it is
+/// held back by this share of its energy before.
+const HELD: f64 = 0.7;
+/// With momentum, filters are re-centred for this many steps. Later, too few steps are left to make
+/// up for the edge that a shift drops.
+const RECENTRING_STEPS: u32 = 24;
 
 /// Merges batches and updates the dictionary.
 ///
@@ -29,7 +36,8 @@ pub struct Learner {
     forgetting: Forgetting,
     samples: u64,
     sums: Sums,
-    /// It minimises the sums, and so follows the last few samples.
+    /// It minimises the sums, or with momentum is a stride towards that, and so follows the last
+    /// few samples.
     minimiser: Dictionary,
     average: Dictionary,
     upcoming: VecDeque<Dictionary>,
@@ -37,12 +45,26 @@ pub struct Learner {
     /// it, as many as its count says, have been merged.
     pending: Vec<(Renewal, usize)>,
     /// The sample count before which each filter is left alone.
-    settled_at: Vec<u64>,
+    #[serde(rename = "settled_at")]
+    spared_until: Vec<u64>,
+    #[serde(skip)]
+    workspace: Workspace,
 }
 
 impl Learner {
-    /// Starts from `initial`, projected onto the constraints.
+    /// A learner from full statistics.
     pub fn new(
+        initial: Dictionary,
+        constraints: Constraints,
+        forgetting: Forgetting,
+        lag: usize,
+    ) -> Self {
+        Self::of_kind(StatisticsKind::Full, initial, constraints, forgetting, lag)
+    }
+
+    /// Starts from `initial`, projected onto the constraints.
+    pub fn of_kind(
+        kind: StatisticsKind,
         mut initial: Dictionary,
         constraints: Constraints,
         forgetting: Forgetting,
@@ -53,17 +75,18 @@ impl Learner {
             constraints,
             forgetting,
             samples: 0,
-            sums: Sums::zero(initial.shape()),
+            sums: Sums::zero(kind, initial.shape()),
             upcoming: vec![initial.clone(); lag + 1].into(),
             pending: Vec::new(),
-            settled_at: vec![GRACE; initial.shape().filters],
+            spared_until: vec![GRACE; initial.shape().filters],
             average: initial.clone(),
             minimiser: initial,
+            workspace: Workspace::default(),
         }
     }
 
-    /// The dictionary learned so far. With a lag and a finite exponent, it is an average over about
-    /// the last sixth of the run, which takes out the noise of single samples.
+    /// The dictionary learned so far. With momentum, or with a lag and a finite exponent, it is an
+    /// average over about the last sixth of the run, which takes out the noise of single batches.
     pub fn dictionary(&self) -> &Dictionary {
         &self.average
     }
@@ -85,6 +108,11 @@ impl Learner {
         energies.iter().map(|energy| (energy / total).max(0.0)).collect()
     }
 
+    /// Whether it takes batches of `kind`.
+    pub fn takes(&self, kind: StatisticsKind) -> bool {
+        self.sums.are_of(kind)
+    }
+
     /// Whether the parts of a deserialised learner belong together. No other method checks.
     pub fn is_consistent(&self) -> bool {
         let shape = self.minimiser.shape();
@@ -94,68 +122,90 @@ impl Learner {
             && !self.upcoming.is_empty()
             && self.upcoming.iter().all(|dictionary| dictionary.shape() == shape)
             && self.pending.iter().all(|(renewal, _)| fits(renewal))
-            && self.settled_at.len() == shape.filters
+            && self.spared_until.len() == shape.filters
     }
 
     /// Merges the batch that brings the sample count to `end`, and updates the dictionary. Its
     /// samples carry the weights of [`Forgetting::weight`].
     pub fn step(&mut self, batch: &Batch, end: u64) {
-        self.sums.merge(self.forgetting.decay(self.samples, end), &batch.sums);
-        let before = std::mem::replace(&mut self.samples, end);
-        self.minimiser = fista::minimise(&self.sums, &self.minimiser, self.constraints, BUDGET);
+        let before = self.merge(batch, end);
+        let Self { sums, minimiser, constraints, workspace, .. } = self;
+        *minimiser = fista::minimise(sums, minimiser, *constraints, BUDGET, workspace);
 
         let used = self.upcoming.pop_front().expect("one dictionary is always upcoming");
+        let (mut next, lag) = (self.minimiser.clone(), self.upcoming.len());
+        // Without lag, or with the naive update, the algorithm is the paper's.
+        let is_the_papers = lag == 0 || self.forgetting.exponent().is_infinite();
+        if is_the_papers {
+            self.average.clone_from(&self.minimiser);
+        } else {
+            self.update_average(before);
+            // A dictionary that will be stale when used is sent further along the way it is moving.
+            let ahead = fista::extrapolate(next.values(), used.values(), (lag as f32).recip());
+            next.values_mut().copy_from_slice(&ahead);
+            next.project(self.constraints);
+        }
+        self.propose_renewal(batch, !is_the_papers);
+        self.enqueue(next);
+    }
+
+    /// Does what [`Learner::step`] does, with momentum. That suits batches that are a large share
+    /// of the run, and whose samples all have a weight of one.
+    ///
+    /// # Panics
+    ///
+    /// If the learner has a lag, under which momentum diverges.
+    pub fn step_with(&mut self, momentum: &mut Momentum, batch: &Batch, end: u64) {
+        let used = self.upcoming.pop_front().expect("one dictionary is always upcoming");
+        assert!(self.upcoming.is_empty(), "momentum with a lag");
+        let held = self.sums.energies().into_iter().map(|energy| HELD * energy);
+        let before = self.merge(batch, end);
+        let shortfalls = held.zip(self.sums.energies()).map(|(held, now)| (held - now).max(0.0));
+        self.sums.anchor(&shortfalls.collect::<Vec<_>>(), &used);
+
+        let Self { sums, minimiser, constraints, workspace, .. } = self;
+        let target = fista::minimise(sums, &used, *constraints, BUDGET, workspace);
+        let reached = momentum.stride(&used, &target, *constraints);
+        let next = momentum.look_ahead(minimiser, &reached, end - before, *constraints);
+        *minimiser = reached;
         self.update_average(before);
-        let mut next = self.look_ahead(&used);
-        self.propose_renewal(batch);
+        self.propose_renewal(batch, momentum.steps() <= RECENTRING_STEPS);
+        self.enqueue(next);
+    }
+
+    /// Returns the sample count before the batch.
+    fn merge(&mut self, batch: &Batch, end: u64) -> u64 {
+        self.sums.merge(self.forgetting.decay(self.samples, end), &batch.sums);
+        std::mem::replace(&mut self.samples, end)
+    }
+
+    fn update_average(&mut self, samples_before: u64) {
+        let kept = (samples_before as f32 / self.samples as f32).powi(AVERAGING);
+        let pairs = self.average.values_mut().iter_mut().zip(self.minimiser.values());
+        pairs.for_each(|(mean, new)| *mean = new + kept * (*mean - new));
+        self.average.project(self.constraints);
+    }
+
+    fn propose_renewal(&mut self, batch: &Batch, may_recentre: bool) {
+        let is_pending = |m| self.pending.iter().any(|(renewal, _)| renewal.filter == m);
+        let is_eligible = |&m: &usize| self.spared_until[m] <= self.samples && !is_pending(m);
+        let eligible: Vec<usize> = (0..self.spared_until.len()).filter(is_eligible).collect();
+        let reseeded = |worst| renewal::reseed(&self.sums.energies(), &eligible, worst);
+        let recentred = || may_recentre.then(|| renewal::recentre(&self.minimiser, &eligible))?;
+        if let Some(mut renewal) = batch.worst().and_then(reseeded).or_else(recentred) {
+            self.constraints.project(&mut renewal.values, self.minimiser.shape().channels);
+            self.spared_until[renewal.filter] = self.samples + self.samples / 2 + GRACE;
+            self.pending.push((renewal, self.upcoming.len()));
+        }
+    }
+
+    /// Makes `next`, with the renewals that are pending, the last of the upcoming dictionaries.
+    fn enqueue(&mut self, mut next: Dictionary) {
         for (renewal, _) in &self.pending {
             next.filter_mut(renewal.filter).copy_from_slice(&renewal.values);
         }
         self.apply_due_renewals(&next);
         self.upcoming.push_back(next);
-    }
-
-    /// Without lag, or with the naive update, the algorithm is the paper's and takes no shortcuts.
-    /// This is asked between one dictionary leaving the queue and the next joining it.
-    fn takes_shortcuts(&self) -> bool {
-        !self.upcoming.is_empty() && self.forgetting.exponent().is_finite()
-    }
-
-    fn update_average(&mut self, samples_before: u64) {
-        if self.takes_shortcuts() {
-            let kept = (samples_before as f32 / self.samples as f32).powi(AVERAGING);
-            let pairs = self.average.values_mut().iter_mut().zip(self.minimiser.values());
-            pairs.for_each(|(mean, new)| *mean = new + kept * (*mean - new));
-            self.average.project(self.constraints);
-        } else {
-            self.average.clone_from(&self.minimiser);
-        }
-    }
-
-    /// A dictionary that will be stale when used is sent further along the way it is moving.
-    fn look_ahead(&self, used: &Dictionary) -> Dictionary {
-        let mut next = self.minimiser.clone();
-        if self.takes_shortcuts() {
-            let factor = (self.upcoming.len() as f32).recip();
-            let ahead = fista::extrapolate(self.minimiser.values(), used.values(), factor);
-            next.values_mut().copy_from_slice(&ahead);
-            next.project(self.constraints);
-        }
-        next
-    }
-
-    fn propose_renewal(&mut self, batch: &Batch) {
-        let is_pending = |m| self.pending.iter().any(|(renewal, _)| renewal.filter == m);
-        let is_settled = |&m: &usize| self.settled_at[m] <= self.samples && !is_pending(m);
-        let eligible: Vec<usize> = (0..self.settled_at.len()).filter(is_settled).collect();
-        let reseeded = |worst| renewal::reseed(&self.sums.energies(), &eligible, worst);
-        let recentred =
-            || renewal::recentre(&self.minimiser, &eligible).filter(|_| self.takes_shortcuts());
-        if let Some(mut renewal) = batch.worst().and_then(reseeded).or_else(recentred) {
-            self.constraints.project(&mut renewal.values, self.minimiser.shape().channels);
-            self.settled_at[renewal.filter] = self.samples + self.samples / 2 + GRACE;
-            self.pending.push((renewal, self.upcoming.len()));
-        }
     }
 
     fn apply_due_renewals(&mut self, next: &Dictionary) {

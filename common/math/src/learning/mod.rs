@@ -7,20 +7,33 @@
 //! Liu, Garcia-Cardona, Wohlberg and Yin, *Online Convolutional Dictionary Learning* (2017).
 //! An [`Accumulator`] sums [`Observation`]s into [`Statistics`]; those of one step make a
 //! [`Batch`]; the [`Learner`] merges it under the [`Forgetting`] factor and updates the dictionary.
+//! [`Momentum`] lets it do with far fewer steps, and [`Settling`] says when it may stop.
 
+mod accumulator;
+mod autocorrelation;
 mod fista;
 mod forgetting;
 mod grid;
+mod kind;
 mod learner;
+mod momentum;
 mod observation;
+mod pairs;
+mod pieces;
+mod quadratic;
 mod renewal;
+mod settling;
 mod statistics;
 mod sums;
 #[cfg(test)]
 mod tests;
 
+pub use accumulator::Accumulator;
 pub use forgetting::Forgetting;
+pub use kind::StatisticsKind;
 pub use learner::Learner;
+pub use momentum::Momentum;
 pub use observation::{Observation, Patch};
-pub use statistics::{Accumulator, Statistics, StatisticsError};
+pub use settling::Settling;
+pub use statistics::{Statistics, StatisticsError};
 pub use sums::Batch;

@@ -2,6 +2,7 @@
 
 use ndarray::{Array3, ArrayView3, s};
 
+use super::StatisticsKind;
 use crate::coding::flat;
 use crate::{Coder, CodingError, Shape, SparseCode};
 
@@ -26,17 +27,28 @@ impl Patch {
 /// A signal's code, and its share of `b`. It is small next to the signal.
 #[derive(Clone, Debug)]
 pub struct Observation {
+    pub(super) kind: StatisticsKind,
     pub(super) code: SparseCode,
-    /// `Σⱼ xₘ[j] s[j + p]`, laid out like the dictionary.
+    /// `Σⱼ xₘ[j] s[j + p]`, laid out like the dictionary. For diagonal statistics, the residual
+    /// stands in for s.
     pub(super) cross: Vec<f32>,
     pub(super) worst: Patch,
     functional: f64,
 }
 
 impl Observation {
+    /// Codes `signal` for full statistics.
+    pub fn new(coder: &Coder<'_>, signal: ArrayView3<'_, f32>) -> Result<Self, CodingError> {
+        Self::of_kind(StatisticsKind::Full, coder, signal)
+    }
+
     /// Codes `signal`. Missing values are filled in with the reconstruction, which gives a loss that
     /// majorises the masked one and is still a plain convolution.
-    pub fn new(coder: &Coder<'_>, signal: ArrayView3<'_, f32>) -> Result<Self, CodingError> {
+    pub fn of_kind(
+        kind: StatisticsKind,
+        coder: &Coder<'_>,
+        signal: ArrayView3<'_, f32>,
+    ) -> Result<Self, CodingError> {
         let solution = coder.solve(signal)?;
         let complete = signal.dim() == solution.residual.dim()
             && !signal.fold(false, |any, v| any | v.is_nan());
@@ -45,8 +57,13 @@ impl Observation {
             false => solution.code.synthesise(coder.dictionary) + &solution.residual,
         };
         let shape = coder.dictionary.shape();
+        let correlated = match kind {
+            StatisticsKind::Full => &target,
+            StatisticsKind::Diagonal => &solution.residual,
+        };
         Ok(Self {
-            cross: correlate(&solution.code, &target, shape),
+            kind,
+            cross: correlate(&solution.code, correlated, shape),
             worst: worst_patch(&solution.residual, &target, shape),
             code: solution.code,
             functional: solution.functional,

@@ -1,10 +1,10 @@
-//! Running sums of statistics in double precision, and the quadratic that they define.
+//! Running sums of statistics, in double precision.
 
 use serde::{Deserialize, Serialize};
 
 use super::grid::{self, Dft};
-use super::statistics::{gram_len, total_len};
-use super::{Patch, Statistics};
+use super::quadratic::{Quadratic, Workspace};
+use super::{Patch, Statistics, StatisticsKind, pieces};
 use crate::{Dictionary, Shape};
 
 /// The statistics of one step. The order in which they are added decides the last bits.
@@ -15,17 +15,28 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// An empty batch.
+    /// An empty batch of full statistics.
     pub fn new(shape: Shape) -> Self {
-        Self { sums: Sums::zero(shape), worst: None }
+        Self::of_kind(StatisticsKind::Full, shape)
     }
 
-    /// Adds statistics, which must be for this batch's shape.
+    /// An empty batch.
+    pub fn of_kind(kind: StatisticsKind, shape: Shape) -> Self {
+        Self { sums: Sums::zero(kind, shape), worst: None }
+    }
+
+    /// Adds statistics, which must be of this batch's kind and shape.
     pub fn add(&mut self, statistics: &Statistics) {
         assert_eq!(statistics.shape, self.sums.shape, "statistics of another dictionary");
-        let pairs = self.sums.values.iter_mut().zip(&statistics.values);
-        pairs.for_each(|(sum, &value)| *sum += f64::from(value));
+        assert_eq!(statistics.values.len(), self.sums.values.len(), "statistics of another kind");
+        pieces::zip(&mut self.sums.values, &statistics.values, |sum, new| *sum += f64::from(new));
         Patch::keep_worse(&mut self.worst, &statistics.worst);
+    }
+
+    /// Empties the batch, and keeps its memory.
+    pub fn clear(&mut self) {
+        self.sums.values.fill(0.0);
+        self.worst = None;
     }
 
     /// The worst fitted patch so far.
@@ -42,47 +53,74 @@ pub(super) struct Sums {
 }
 
 impl Sums {
-    pub fn zero(shape: Shape) -> Self {
-        Self { shape, values: vec![0.0; total_len(shape)] }
+    pub fn zero(kind: StatisticsKind, shape: Shape) -> Self {
+        Self { shape, values: vec![0.0; kind.total_len(shape)] }
+    }
+
+    /// The length tells the kinds apart, but for a single filter, where they are the same thing.
+    fn kind(&self) -> StatisticsKind {
+        match self.values.len() == StatisticsKind::Full.total_len(self.shape) {
+            true => StatisticsKind::Full,
+            false => StatisticsKind::Diagonal,
+        }
+    }
+
+    pub fn are_of(&self, kind: StatisticsKind) -> bool {
+        self.values.len() == kind.total_len(self.shape)
     }
 
     pub fn fits(&self, shape: Shape) -> bool {
-        self.shape == shape
-            && self.values.len() == total_len(shape)
-            && self.values.iter().all(|v| v.is_finite())
+        self.shape == shape && self.are_of(self.kind()) && self.values.iter().all(|v| v.is_finite())
     }
 
     pub fn merge(&mut self, decay: f64, batch: &Self) {
-        self.values.iter_mut().zip(&batch.values).for_each(|(sum, new)| *sum = decay * *sum + new);
-    }
-
-    fn matrices(&self) -> impl Iterator<Item = &[f64]> {
-        self.values[..gram_len(self.shape)].chunks_exact(self.shape.filters.pow(2))
+        assert_eq!(self.values.len(), batch.values.len(), "a batch of another kind or shape");
+        pieces::zip(&mut self.values, &batch.values, |sum, new| *sum = decay * *sum + new);
     }
 
     /// `Aₘₘ[0]`: the weighted energy of each filter's codes.
     pub fn energies(&self) -> Vec<f64> {
-        let mut energies = vec![0.0; self.shape.filters];
-        for (bin, matrix) in self.matrices().enumerate() {
-            let weight = grid::bin_weight(self.shape, bin);
-            let diagonal = matrix.iter().step_by(self.shape.filters + 1);
+        let (kind, shape) = (self.kind(), self.shape);
+        let mut energies = vec![0.0; shape.filters];
+        let bins = self.values[..kind.gram_len(shape)].chunks_exact(kind.bin_len(shape));
+        for (bin, matrix) in bins.enumerate() {
+            let weight = grid::bin_weight(shape, bin);
+            let diagonal = matrix.iter().step_by(kind.diagonal_stride(shape));
             energies.iter_mut().zip(diagonal).for_each(|(sum, value)| *sum += weight * value);
         }
         energies
     }
 
+    /// Adds `½ Σ strengthsₘ ‖dₘ − towardsₘ‖²`, which leaves the gradient at `towards` as it is.
+    pub fn anchor(&mut self, strengths: &[f64], towards: &Dictionary) {
+        let (kind, shape) = (self.kind(), self.shape);
+        let (gram, cross) = self.values.split_at_mut(kind.gram_len(shape));
+        for matrix in gram.chunks_exact_mut(kind.bin_len(shape)) {
+            let diagonal = matrix.iter_mut().step_by(kind.diagonal_stride(shape));
+            diagonal.zip(strengths).for_each(|(value, strength)| *value += strength);
+        }
+        let spectrum = Dft::of_filters(shape).forward_filters(towards.values());
+        for ((sum, value), strength) in cross.iter_mut().zip(spectrum).zip(strengths.iter().cycle())
+        {
+            *sum += strength * f64::from(value);
+        }
+    }
+
     /// Forgets the codes of filter `m`. Its share of past signals, as `old` has it, is taken out of
     /// the other filters' targets. In their place stands a pull of strength `energy` towards `new`.
     pub fn replace(&mut self, m: usize, old: &Dictionary, new: &Dictionary, energy: f64) {
-        let Shape { filters, channels, .. } = self.shape;
-        let dft = Dft::of_filters(self.shape);
+        let (kind, shape) = (self.kind(), self.shape);
+        let Shape { filters, channels, .. } = shape;
+        let dft = Dft::of_filters(shape);
         let [old, new] = [old, new].map(|dictionary| dft.forward_filters(dictionary.values()));
-        let (gram, cross) = self.values.split_at_mut(gram_len(self.shape));
-        for (bin, matrix) in gram.chunks_exact_mut(filters * filters).enumerate() {
-            let [re, im] = grid::parts(self.shape, bin, channels * filters).map(|part| part.start);
+        let (gram, cross) = self.values.split_at_mut(kind.gram_len(shape));
+        // A diagonal Â couples no filter to another.
+        let coupled = if kind == StatisticsKind::Full { 0..filters } else { 0..0 };
+        for (bin, matrix) in gram.chunks_exact_mut(kind.bin_len(shape)).enumerate() {
+            let [re, im] = grid::parts(shape, bin, channels * filters).map(|part| part.start);
             for lane in (0..channels).map(|c| c * filters) {
                 let (u, v) = (f64::from(old[re + lane + m]), f64::from(old[im + lane + m]));
-                for n in 0..filters {
+                for n in coupled.clone() {
                     let (upper, lower) = (matrix[n * filters + m], matrix[m * filters + n]);
                     let (real, imaginary) = ((upper + lower) / 2.0, (upper - lower) / 2.0);
                     cross[re + lane + n] -= real * u - imaginary * v;
@@ -92,111 +130,15 @@ impl Sums {
                     cross[part + lane + m] = energy * f64::from(new[part + lane + m]);
                 }
             }
-            for n in 0..filters {
+            for n in coupled.clone() {
                 (matrix[n * filters + m], matrix[m * filters + n]) = (0.0, 0.0);
             }
-            matrix[m * filters + m] = energy;
+            matrix[m * kind.diagonal_stride(shape)] = energy;
         }
     }
 
-    /// The surrogate times `scale`, in single precision.
-    pub fn quadratic(&self, scale: f64) -> Quadratic {
-        let (shape, dft) = (self.shape, Dft::of_filters(self.shape));
-        let narrow = |&value: &f64| {
-            // The sums of a filter that is out of use decay towards slow, subnormal numbers.
-            let value = (value * scale) as f32;
-            if value.abs() < 1e-20 { 0.0 } else { value }
-        };
-        let mut gram = Vec::with_capacity(2 * gram_len(shape));
-        for matrix in self.matrices() {
-            let packed: Vec<f32> = matrix.iter().map(narrow).collect();
-            let mirrored = grid::transposed(&packed, shape.filters);
-            gram.extend(packed.iter().zip(&mirrored).map(|(a, b)| (a + b) / 2.0));
-            gram.extend(packed.iter().zip(&mirrored).map(|(a, b)| (a - b) / 2.0));
-        }
-        let cross: Vec<f32> = self.values[gram_len(shape)..].iter().map(narrow).collect();
-        Quadratic { shape, gram, cross: dft.inverse_filters(&cross), dft }
+    /// The surrogate times `scale`.
+    pub fn quadratic<'a>(&self, scale: f64, workspace: &'a mut Workspace) -> Quadratic<'a> {
+        Quadratic::new(self.kind(), self.shape, &self.values, scale, workspace)
     }
-}
-
-/// `½dᵀAd − bᵀd` on the support of the filters.
-pub(super) struct Quadratic {
-    shape: Shape,
-    dft: Dft,
-    /// For each bin, the real and then the imaginary part of Â.
-    gram: Vec<f32>,
-    /// `b`, laid out like the dictionary.
-    cross: Vec<f32>,
-}
-
-impl Quadratic {
-    /// `Ad − b`, with `Ad` computed bin by bin.
-    pub fn gradient(&self, filters: &[f32]) -> Vec<f32> {
-        let spectrum = self.dft.forward_filters(filters);
-        let mut product = vec![0.0; spectrum.len()];
-        // No multiply-add is fused here, so every instruction set gives the same bits.
-        pulp::Arch::new().dispatch(Multiply {
-            quadratic: self,
-            spectrum: &spectrum,
-            product: &mut product,
-        });
-        let mut gradient = self.dft.inverse_filters(&product);
-        gradient.iter_mut().zip(&self.cross).for_each(|(g, b)| *g -= b);
-        gradient
-    }
-}
-
-struct Multiply<'a> {
-    quadratic: &'a Quadratic,
-    spectrum: &'a [f32],
-    product: &'a mut [f32],
-}
-
-impl pulp::WithSimd for Multiply<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        let Self { quadratic: Quadratic { shape, gram, .. }, spectrum, product } = self;
-        let Shape { filters, channels, .. } = *shape;
-        for (bin, matrix) in gram.chunks_exact(2 * filters * filters).enumerate() {
-            let [re, im] = grid::parts(*shape, bin, channels * filters).map(|part| part.start);
-            for lane in (0..channels).map(|c| c * filters) {
-                let input = [re, im].map(|part| &spectrum[part + lane..][..filters]);
-                let (before, after) = product.split_at_mut(im);
-                let mut output =
-                    [&mut before[re + lane..][..filters], &mut after[lane..][..filters]];
-                let done = multiply_blocks::<16>(matrix, input, &mut output, 0);
-                let done = multiply_blocks::<4>(matrix, input, &mut output, done);
-                multiply_blocks::<1>(matrix, input, &mut output, done);
-            }
-        }
-    }
-}
-
-/// Computes as many blocks of `N` outputs from `start` on as fit, and returns where they end.
-/// Column n of a Hermitian matrix is the conjugate of row n, so all reads run along rows.
-#[inline(always)]
-fn multiply_blocks<const N: usize>(
-    matrix: &[f32],
-    [u, v]: [&[f32]; 2],
-    output: &mut [&mut [f32]; 2],
-    mut start: usize,
-) -> usize {
-    let size = u.len();
-    let (real, imaginary) = matrix.split_at(size * size);
-    while start + N <= size {
-        let (mut re, mut im) = ([0.0; N], [0.0; N]);
-        for (n, (&u, &v)) in u.iter().zip(v).enumerate() {
-            let (a, b) = (&real[n * size + start..][..N], &imaginary[n * size + start..][..N]);
-            for k in 0..N {
-                re[k] += a[k] * u + b[k] * v;
-                im[k] += a[k] * v - b[k] * u;
-            }
-        }
-        output[0][start..][..N].copy_from_slice(&re);
-        output[1][start..][..N].copy_from_slice(&im);
-        start += N;
-    }
-    start
 }

@@ -1,0 +1,130 @@
+//! Acceleration for runs that take few steps, each on many samples.
+//!
+//! One step from the coding dictionary y to the minimiser z of the sums is a preconditioned gradient
+//! step on the functional, and a short one, since it holds the codes still. Nesterov's momentum
+//! lengthens it:
+//!
+//! ```text
+//! d ← y + ω (z − y)          y ← d + β (d − d_last)
+//! ```
+//!
+//! A diagonal Â overlooks that filters whose codes overlap push the same way, and then z overshoots,
+//! as it does in colour. So each filter has a stride ω, which shrinks while its steps keep
+//! reversing, and grows back to one when they stop.
+
+use serde::{Deserialize, Serialize};
+
+use super::fista::{difference, extrapolate};
+use crate::dictionary::dot;
+use crate::{Constraints, Dictionary, Shape};
+
+/// β is k / (k + `WARM_UP`) after k steps, until it reaches `LARGEST_FACTOR`.
+const WARM_UP: f32 = 3.0;
+const LARGEST_FACTOR: f32 = 0.8;
+/// Smaller batches are too noisy to follow further than they lead.
+const SMALLEST_BATCH: u64 = 4;
+/// The cosine between successive steps at which a stride stays as it is. Noise alone gives −0.2.
+const STEADY_COSINE: f64 = -0.3;
+/// How fast a stride follows that cosine.
+const GAIN: f64 = 0.5;
+const SHORTEST_STRIDE: f32 = 0.1;
+
+/// What [`Learner::step_with`](super::Learner::step_with) carries from one step to the next.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Momentum {
+    steps: u32,
+    /// ω of each filter.
+    strides: Vec<f32>,
+    /// z − y of the last step, laid out like the dictionary.
+    last_step: Vec<f32>,
+}
+
+impl Momentum {
+    /// At rest.
+    pub fn new(shape: Shape) -> Self {
+        Self { steps: 0, strides: vec![1.0; shape.filters], last_step: vec![0.0; shape.values()] }
+    }
+
+    /// Whether a deserialised momentum suits a dictionary of `shape`. No other method checks.
+    pub fn fits(&self, shape: Shape) -> bool {
+        self.strides.len() == shape.filters
+            && self.strides.iter().all(|stride| (SHORTEST_STRIDE..=1.0).contains(stride))
+            && self.last_step.len() == shape.values()
+            && self.last_step.iter().all(|value| value.is_finite())
+    }
+
+    pub(super) fn steps(&self) -> u32 {
+        self.steps
+    }
+
+    /// Goes from `used` towards `minimiser`, each filter by its stride.
+    pub(super) fn stride(
+        &mut self,
+        used: &Dictionary,
+        minimiser: &Dictionary,
+        constraints: Constraints,
+    ) -> Dictionary {
+        let (mut reached, taps) = (used.clone(), used.shape().taps());
+        let step = difference(minimiser.values(), used.values());
+        let steps = step.chunks_exact(taps).zip(self.last_step.chunks_exact(taps));
+        for (m, ((step, last), stride)) in steps.zip(&mut self.strides).enumerate() {
+            let cosine = dot(step, last) / (dot(step, step) * dot(last, last)).sqrt().max(1e-30);
+            let change = 1.0 + GAIN * (cosine - STEADY_COSINE);
+            *stride = (*stride * change as f32).clamp(SHORTEST_STRIDE, 1.0);
+            reached.filter_mut(m).iter_mut().zip(step).for_each(|(d, step)| *d += *stride * step);
+        }
+        self.last_step = step;
+        reached.project(constraints);
+        reached
+    }
+
+    /// The dictionary with which to code, once a batch of `samples` has led from `last` to `reached`.
+    pub(super) fn look_ahead(
+        &mut self,
+        last: &Dictionary,
+        reached: &Dictionary,
+        samples: u64,
+        constraints: Constraints,
+    ) -> Dictionary {
+        let (mut next, steps) = (reached.clone(), self.steps as f32);
+        self.steps = self.steps.saturating_add(1);
+        if samples >= SMALLEST_BATCH {
+            let factor = LARGEST_FACTOR.min(steps / (steps + WARM_UP));
+            next.values_mut().copy_from_slice(&extrapolate(
+                reached.values(),
+                last.values(),
+                factor,
+            ));
+            next.project(constraints);
+        }
+        next
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The distance left after descending a quadratic whose curvature is `excess` times Â's.
+    fn distance_left(excess: f32) -> f32 {
+        let shape = Shape::new(1, 1, 2, 1).unwrap();
+        let at = |angle: f32| Dictionary::new(shape, vec![angle.cos(), angle.sin()]).unwrap();
+        let angle = |d: &Dictionary| d.values()[1].atan2(d.values()[0]);
+        let (mut momentum, mut last, mut used) = (Momentum::new(shape), at(0.05), at(0.05));
+        for _ in 0..60 {
+            let minimiser = at((1.0 - excess) * angle(&used));
+            let reached = momentum.stride(&used, &minimiser, Constraints::None);
+            used = momentum.look_ahead(&last, &reached, 10, Constraints::None);
+            last = reached;
+        }
+        angle(&last).abs()
+    }
+
+    #[test]
+    fn steps_that_fall_short_are_lengthened_and_those_that_overshoot_are_shortened() {
+        // Plain steps would leave 0.015 of the first, and diverge on the last two.
+        for excess in [0.02, 1.0, 2.5, 4.0] {
+            assert!(distance_left(excess) < 1e-3, "{excess}: {}", distance_left(excess));
+        }
+    }
+}

@@ -1,0 +1,13 @@
+mod oracles;
+mod runs;
+mod sums;
+
+use super::{Batch, Statistics, StatisticsKind};
+
+const KINDS: [StatisticsKind; 2] = [StatisticsKind::Full, StatisticsKind::Diagonal];
+
+fn batch_with(statistics: &Statistics) -> Batch {
+    let mut batch = Batch::of_kind(statistics.kind, statistics.shape);
+    batch.add(statistics);
+    batch
+}
