@@ -15,7 +15,7 @@ pub use self::dictionary::{decode_dictionary, dictionary_picture, encode_diction
 pub use self::image::{
     Depth, Encoding, ImageError, ImageFile, Limits, Note, OutputFormat, Raster, Reading,
 };
-pub use self::loader::{Fetched, LoadError, Loader};
+pub use self::loader::{Fetched, LoadError, Loader, Reservation};
 pub use self::store::{Credentials, Location, Object, Store, StoreError};
 pub use self::text::{Printable, text_reader};
 

@@ -39,6 +39,12 @@ pub struct Fetched {
     _reserved: [OwnedSemaphorePermit; 2],
 }
 
+/// Memory that is spoken for until this is dropped.
+#[derive(Debug)]
+pub struct Reservation {
+    _permit: OwnedSemaphorePermit,
+}
+
 impl Fetched {
     /// The size of the file.
     pub fn bytes(&self) -> u64 {
@@ -66,6 +72,11 @@ impl Loader {
             files: Budget::new(memory / 4),
             pixels: Budget::new(memory - memory / 4),
         }
+    }
+
+    /// Waits for `bytes` with which to work on an image that was fetched earlier.
+    pub async fn reserve(&self, bytes: u64) -> Reservation {
+        Reservation { _permit: self.pixels.reserve(bytes).await }
     }
 
     /// Fetches and decodes `key` on the calling thread. The caller answers for its memory.
