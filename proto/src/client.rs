@@ -6,9 +6,9 @@ use std::time::Duration;
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
 use tonic::transport::{Channel, Endpoint};
 
-use crate::orders::MAX_ORDER_BYTES;
-use crate::wire::coordinator_client::CoordinatorClient;
-use crate::{Order, OrderDecoder, Report, Status, Tls, Token, encode_report, wire};
+use crate::directives::{DirectiveDecoder, MAX_DIRECTIVE_BYTES};
+use crate::v1::coordinator_client::CoordinatorClient;
+use crate::{Directive, Report, Status, Tls, Token, Violation, report_messages, v1};
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(10);
 
@@ -60,23 +60,20 @@ impl Client {
     /// Asks how the run is going.
     pub async fn status(&self) -> Result<Status, tonic::Status> {
         let call =
-            async { self.connect().await?.get_status(self.request(wire::StatusRequest {})).await };
+            async { self.connect().await?.get_status(self.request(v1::StatusRequest {})).await };
         Ok(in_time(call).await?.into_inner())
     }
 
-    /// Opens a worker's session, which sends `reports` and yields the checked orders.
-    pub async fn work<R: Stream<Item = Report> + Send + 'static>(
+    /// Opens a worker's session, which sends `reports` and yields the checked directives.
+    pub async fn session<R: Stream<Item = Report> + Send + 'static>(
         &self,
         reports: R,
-    ) -> Result<impl Stream<Item = Result<Order, tonic::Status>> + use<R>, tonic::Status> {
-        let messages = reports.flat_map(|report| stream::iter(encode_report(report)));
+    ) -> Result<impl Stream<Item = Result<Directive, tonic::Status>> + use<R>, tonic::Status> {
+        let messages = reports.flat_map(|report| stream::iter(report_messages(report)));
         let call = async { self.connect().await?.work(self.request(messages)).await };
-        let mut decoder = OrderDecoder::default();
-        let decode = move |message| {
-            future::ready(
-                decoder.decode(message).map_err(|v| tonic::Status::invalid_argument(v.to_string())),
-            )
-        };
+        let mut decoder = DirectiveDecoder::default();
+        let decode =
+            move |message| future::ready(decoder.decode(message).map_err(Violation::status));
         Ok(in_time(call).await?.into_inner().try_filter_map(decode))
     }
 
@@ -86,7 +83,7 @@ impl Client {
             .connect()
             .await
             .map_err(|error| tonic::Status::unavailable(causes(&error)))?;
-        Ok(CoordinatorClient::new(channel).max_decoding_message_size(MAX_ORDER_BYTES))
+        Ok(CoordinatorClient::new(channel).max_decoding_message_size(MAX_DIRECTIVE_BYTES))
     }
 
     fn request<T>(&self, message: T) -> tonic::Request<T> {

@@ -1,11 +1,12 @@
 //! The protocol between ocdl's coordinator and its workers.
 //!
-//! Both sides speak in [`Order`]s and [`Report`]s. In one process these travel through channels;
+//! Both sides speak in [`Directive`]s and [`Report`]s. In one process these travel through channels;
 //! over gRPC they are encoded as `ocdl/v1/coordinator.proto` says, and checked on arrival.
 
 mod client;
+mod directives;
 mod messages;
-mod orders;
+mod released;
 mod reports;
 mod security;
 #[cfg(test)]
@@ -13,16 +14,29 @@ mod tests;
 
 /// The generated messages, client and server.
 #[allow(missing_docs)]
-pub mod wire {
+pub mod v1 {
     tonic::include_proto!("ocdl.v1");
 }
 
+/// The generated code without the fields that were added after 0.1.0.
+#[deprecated(since = "0.2.0", note = "use `v1`")]
+#[allow(deprecated, missing_docs)]
+pub mod wire {
+    pub use crate::v1::Status;
+    include!(concat!(env!("OUT_DIR"), "/wire/ocdl.v1.rs"));
+}
+
 pub use client::{Client, ClientError, describe, is_refusal};
-pub use messages::{Hello, Job, Order, Outcome, Remark, Report, Sample, Tally, Task, build_name};
-pub use orders::{OrderDecoder, OrderEncoder};
-pub use reports::{MAX_REPORT_BYTES, ReportDecoder, encode_report};
+pub use directives::DirectiveEncoder;
+pub use messages::{
+    Brief, Directive, Hello, Job, Outcome, Prefetch, Remark, Report, Sample, Tally, Task,
+    build_name,
+};
+#[allow(deprecated)]
+pub use released::{Order, OrderDecoder, OrderEncoder, ReportDecoder, encode_report};
+pub use reports::{MAX_REPORT_BYTES, ReportReader, report_messages};
 pub use security::{Tls, Token};
-pub use wire::Status;
+pub use v1::Status;
 
 /// A message that breaks the protocol.
 #[derive(Debug, thiserror::Error)]
@@ -32,6 +46,10 @@ pub struct Violation(String);
 impl Violation {
     fn new(reason: impl ToString) -> Self {
         Self(reason.to_string())
+    }
+
+    fn status(self) -> tonic::Status {
+        tonic::Status::invalid_argument(self.to_string())
     }
 
     fn unless(holds: bool, reason: &str) -> Result<(), Self> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ocdl_data::{Location, Note, Reading};
-use ocdl_math::{Boundary, Dictionary, Shape, Simd, Solver, Statistics};
+use ocdl_math::{Boundary, Dictionary, Shape, Simd, Solver, Statistics, StatisticsKind};
 
 /// Names what decides the last bits of a result: the release and the class of instruction set.
 pub fn build_name(simd: Simd) -> String {
@@ -22,7 +22,7 @@ pub struct Hello {
     pub build: String,
 }
 
-/// What all tasks of a run share.
+/// What to read, and how to code it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Job {
     /// The folder or prefix that keys are relative to.
@@ -45,6 +45,23 @@ pub struct Job {
     pub regions_per_image: usize,
     /// How often to send a heartbeat.
     pub heartbeat: Duration,
+}
+
+/// What all tasks of a run share.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Brief {
+    /// What to read, and how to code it.
+    pub job: Job,
+    /// The kind of statistics that the run needs.
+    pub statistics: StatisticsKind,
+}
+
+impl From<Job> for Brief {
+    /// With full statistics.
+    fn from(job: Job) -> Self {
+        Self { job, statistics: StatisticsKind::Full }
+    }
 }
 
 /// One visit to one image.
@@ -73,13 +90,33 @@ pub struct Task {
     pub careful: bool,
 }
 
+/// Samples that a worker will probably be given, once their step has its dictionary.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Prefetch {
+    /// That step.
+    pub step: u64,
+    /// The samples, in the order in which they will be needed.
+    pub samples: Vec<Sample>,
+}
+
+impl Prefetch {
+    /// Announces `samples` of `step`.
+    pub fn new(step: u64, samples: Vec<Sample>) -> Self {
+        Self { step, samples }
+    }
+}
+
 /// From the coordinator to a worker.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Order {
+#[non_exhaustive]
+pub enum Directive {
     /// The answer to [`Hello`].
-    Job(Job),
+    Brief(Brief),
     /// Work.
     Task(Task),
+    /// Work to come, which may be ignored.
+    Prefetch(Prefetch),
     /// This task's result is no longer needed.
     Cancel(u64),
     /// The run is over: learned, or failed for this reason.

@@ -2,11 +2,11 @@
 
 use bytes::Bytes;
 use ocdl_data::Note;
-use ocdl_math::{Patch, Shape, Statistics};
+use ocdl_math::{Patch, Shape, Statistics, StatisticsKind};
 
-use crate::wire::remark::Kind as RemarkKind;
-use crate::wire::worker_message::Kind;
-use crate::{Hello, Outcome, Remark, Report, Tally, Violation, wire};
+use crate::v1::remark::Kind as RemarkKind;
+use crate::v1::worker_message::Kind;
+use crate::{Hello, Outcome, Remark, Report, Tally, Violation, v1};
 
 /// The largest message that a coordinator takes from a worker.
 pub const MAX_REPORT_BYTES: usize = 16 << 20;
@@ -20,20 +20,20 @@ const NOTES: [(Note, RemarkKind); 3] = [
     (Note::Bright, RemarkKind::Bright),
 ];
 
-/// The messages for `report`.
-pub fn encode_report(report: Report) -> Vec<wire::WorkerMessage> {
-    let kinds = match report {
+/// The messages for `report`. Each is made when it is asked for, so statistics are never held twice.
+pub fn report_messages(report: Report) -> impl Iterator<Item = v1::WorkerMessage> {
+    let (head, statistics) = match report {
         Report::Hello(Hello { name, threads, build }) => {
-            vec![Kind::Hello(wire::Hello { name, threads: threads as u32, build })]
+            (Kind::Hello(v1::Hello { name, threads: threads as u32, build }), None)
         }
-        Report::Heartbeat => vec![Kind::Heartbeat(wire::Heartbeat {})],
+        Report::Heartbeat => (Kind::Heartbeat(v1::Heartbeat {}), None),
         Report::Starting(task, position) => {
-            vec![Kind::Starting(wire::Starting { task, position: position as u32 })]
+            (Kind::Starting(v1::Starting { task, position: position as u32 }), None)
         }
-        Report::Failed(task, reason) => vec![Kind::Failure(wire::Failure { task, reason })],
-        Report::Goodbye => vec![Kind::Goodbye(wire::Goodbye {})],
+        Report::Failed(task, reason) => (Kind::Failure(v1::Failure { task, reason }), None),
+        Report::Goodbye => (Kind::Goodbye(v1::Goodbye {}), None),
         Report::Done(task, Outcome { statistics, tally, remarks }) => {
-            let head = wire::Contribution {
+            let head = v1::Contribution {
                 task,
                 functional: tally.functional,
                 nonzeros: tally.nonzeros,
@@ -41,42 +41,43 @@ pub fn encode_report(report: Report) -> Vec<wire::WorkerMessage> {
                 patch: statistics.worst().values.clone(),
                 misfit: statistics.worst().misfit,
                 remarks: remarks.into_iter().filter_map(encode_remark).collect(),
+                diagonal: statistics.kind() == StatisticsKind::Diagonal,
             };
-            let chunk = |values: &[f32]| {
-                let words: Vec<[u8; 4]> = values.iter().map(|v| v.to_le_bytes()).collect();
-                Kind::Statistics(Bytes::from(words.into_flattened()))
-            };
-            let chunks = statistics.values().chunks(CHUNK_VALUES).map(chunk);
-            std::iter::once(Kind::Contribution(head)).chain(chunks).collect()
+            (Kind::Contribution(head), Some(statistics))
         }
     };
-    kinds.into_iter().map(|kind| wire::WorkerMessage { kind: Some(kind) }).collect()
+    let chunks = (0..).map_while(move |index| {
+        let values = statistics.as_ref()?.values().chunks(CHUNK_VALUES).nth(index)?;
+        let words: Vec<[u8; 4]> = values.iter().map(|v| v.to_le_bytes()).collect();
+        Some(Kind::Statistics(Bytes::from(words.into_flattened())))
+    });
+    std::iter::once(head).chain(chunks).map(|kind| v1::WorkerMessage { kind: Some(kind) })
 }
 
-fn encode_remark((position, remark): (usize, Remark)) -> Option<wire::Remark> {
+fn encode_remark((position, remark): (usize, Remark)) -> Option<v1::Remark> {
     let (kind, reason, size) = match remark {
         Remark::Unusable(reason, size) => (RemarkKind::Unusable, reason, size),
         Remark::Unreachable(reason) => (RemarkKind::Unreachable, reason, 0),
         Remark::Note(note) => (NOTES.iter().find(|(known, _)| *known == note)?.1, String::new(), 0),
     };
-    Some(wire::Remark { position: position as u32, kind: kind.into(), reason, size })
+    Some(v1::Remark { position: position as u32, kind: kind.into(), reason, size })
 }
 
 /// Decodes and checks the reports of one session. It holds one contribution at most.
 #[derive(Debug)]
-pub struct ReportDecoder {
+pub struct ReportReader {
     shape: Shape,
-    partial: Option<(wire::Contribution, Vec<f32>)>,
+    partial: Option<(v1::Contribution, Vec<f32>)>,
 }
 
-impl ReportDecoder {
-    /// A decoder for a run that learns a dictionary of `shape`.
+impl ReportReader {
+    /// A reader for a run that learns a dictionary of `shape`.
     pub fn new(shape: Shape) -> Self {
         Self { shape, partial: None }
     }
 
     /// The report that `message` completes. Any other message is a sign of life.
-    pub fn decode(&mut self, message: wire::WorkerMessage) -> Result<Report, Violation> {
+    pub fn read(&mut self, message: v1::WorkerMessage) -> Result<Report, Violation> {
         Ok(match message.kind {
             None | Some(Kind::Heartbeat(_)) => Report::Heartbeat,
             Some(Kind::Goodbye(_)) => Report::Goodbye,
@@ -87,7 +88,7 @@ impl ReportDecoder {
                 Report::Failed(failure.task, shortened(&failure.reason))
             }
             Some(Kind::Statistics(chunk)) => self.extend(&chunk)?,
-            Some(Kind::Hello(wire::Hello { name, threads, build })) => {
+            Some(Kind::Hello(v1::Hello { name, threads, build })) => {
                 Violation::unless(
                     (1..=MAX_THREADS).contains(&threads),
                     "a worker has 1 to 4096 threads",
@@ -112,9 +113,10 @@ impl ReportDecoder {
     }
 
     fn extend(&mut self, chunk: &[u8]) -> Result<Report, Violation> {
-        let len = Statistics::len_for(self.shape).map_err(Violation::new)?;
         let (head, mut values) =
             self.partial.take().ok_or_else(|| Violation::new("stray statistics"))?;
+        let kind = if head.diagonal { StatisticsKind::Diagonal } else { StatisticsKind::Full };
+        let len = kind.len_for(self.shape).map_err(Violation::new)?;
         let (words, rest) = chunk.as_chunks();
         Violation::unless(
             rest.is_empty() && values.len() + words.len() <= len,
@@ -128,7 +130,8 @@ impl ReportDecoder {
         }
         let worst = Patch { misfit: head.misfit, values: head.patch };
         let outcome = Outcome {
-            statistics: Statistics::new(self.shape, values, worst).map_err(Violation::new)?,
+            statistics: Statistics::of_kind(kind, self.shape, values, worst)
+                .map_err(Violation::new)?,
             tally: Tally {
                 functional: head.functional,
                 nonzeros: head.nonzeros,
@@ -140,7 +143,7 @@ impl ReportDecoder {
     }
 }
 
-fn decode_remark(remark: &wire::Remark) -> Option<(usize, Remark)> {
+fn decode_remark(remark: &v1::Remark) -> Option<(usize, Remark)> {
     let decoded = match remark.kind() {
         RemarkKind::Unusable => Remark::Unusable(shortened(&remark.reason), remark.size),
         RemarkKind::Unreachable => Remark::Unreachable(shortened(&remark.reason)),

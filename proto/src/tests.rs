@@ -2,9 +2,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ocdl_data::{Note, Reading};
-use ocdl_math::{Boundary, Dictionary, Patch, Shape, Solver, Statistics};
+use ocdl_math::{Boundary, Dictionary, Patch, Shape, Solver, Statistics, StatisticsKind};
 
-use crate::wire::{coordinator_message, worker_message};
+use crate::directives::DirectiveDecoder;
+use crate::v1::{coordinator_message, worker_message};
 use crate::*;
 
 fn shape() -> Shape {
@@ -26,9 +27,17 @@ fn job() -> Job {
     }
 }
 
-fn task(step: u64, key: &str, weight: f32) -> Order {
+fn brief(job: Job) -> Directive {
+    Directive::Brief(job.into())
+}
+
+fn prefetch(key: &str) -> Directive {
+    Directive::Prefetch(Prefetch::new(2, vec![Sample { key: key.into(), seed: 8, weight: 1.0 }]))
+}
+
+fn task(step: u64, key: &str, weight: f32) -> Directive {
     let samples = vec![Sample { key: key.into(), seed: 7, weight }];
-    Order::Task(Task {
+    Directive::Task(Task {
         id: 3,
         step,
         dictionary: Arc::new(Dictionary::random(shape(), step)),
@@ -38,73 +47,119 @@ fn task(step: u64, key: &str, weight: f32) -> Order {
 }
 
 fn done() -> Report {
-    let values = (0..Statistics::len_for(shape()).unwrap()).map(|i| i as f32).collect();
+    done_with(StatisticsKind::Full)
+}
+
+fn messages_of(report: Report) -> Vec<v1::WorkerMessage> {
+    report_messages(report).collect()
+}
+
+fn done_with(kind: StatisticsKind) -> Report {
+    let values = (0..kind.len_for(shape()).unwrap()).map(|i| i as f32).collect();
     let worst = Patch { misfit: 2.0, values: vec![0.5; shape().taps()] };
     let outcome = Outcome {
-        statistics: Statistics::new(shape(), values, worst).unwrap(),
+        statistics: Statistics::of_kind(kind, shape(), values, worst).unwrap(),
         tally: Tally { functional: 1.5, nonzeros: 2, pixels: 3 },
         remarks: vec![(0, Remark::Unusable("damaged".into(), 7)), (1, Remark::Note(Note::Dim))],
     };
     Report::Done(9, outcome)
 }
 
-fn wire_orders(orders: &[Order]) -> Vec<wire::CoordinatorMessage> {
-    let mut encoder = OrderEncoder::default();
-    orders.iter().flat_map(|order| encoder.encode(order.clone())).collect()
+fn wire_directives(directives: &[Directive]) -> Vec<v1::CoordinatorMessage> {
+    let mut encoder = DirectiveEncoder::default();
+    directives.iter().flat_map(|directive| encoder.encode(directive.clone())).collect()
 }
 
-fn read_orders(messages: Vec<wire::CoordinatorMessage>) -> Result<Vec<Order>, Violation> {
-    let mut decoder = OrderDecoder::default();
+fn read_directives(messages: Vec<v1::CoordinatorMessage>) -> Result<Vec<Directive>, Violation> {
+    let mut decoder = DirectiveDecoder::default();
     messages.into_iter().filter_map(|message| decoder.decode(message).transpose()).collect()
 }
 
-fn last_report(messages: Vec<wire::WorkerMessage>) -> Result<Report, Violation> {
-    let mut decoder = ReportDecoder::new(shape());
-    messages.into_iter().try_fold(Report::Heartbeat, |_, message| decoder.decode(message))
+fn last_report(messages: Vec<v1::WorkerMessage>) -> Result<Report, Violation> {
+    let mut reader = ReportReader::new(shape());
+    messages.into_iter().try_fold(Report::Heartbeat, |_, message| reader.read(message))
 }
 
 #[test]
-fn orders_round_trip_and_share_dictionaries() {
-    let orders = [
-        Order::Job(job()),
+fn directives_round_trip_and_share_dictionaries() {
+    let directives = [
+        brief(job()),
         task(1, "a", 1.0),
+        prefetch("d"),
         task(1, "b", 0.5),
         task(0, "c", 0.0),
-        Order::Cancel(3),
-        Order::Finish(Err("reason".into())),
+        Directive::Cancel(3),
+        Directive::Finish(Err("reason".into())),
     ];
-    let messages = wire_orders(&orders);
-    assert_eq!(messages.len(), orders.len() + 2);
-    assert_eq!(read_orders(messages).unwrap(), orders);
+    let messages = wire_directives(&directives);
+    assert_eq!(messages.len(), directives.len() + 2);
+    assert_eq!(read_directives(messages).unwrap(), directives);
 }
 
 #[test]
-fn malformed_orders_are_refused() {
-    let refused = |orders: &[Order]| read_orders(wire_orders(orders)).is_err();
+fn malformed_directives_are_refused() {
+    let refused = |directives: &[Directive]| read_directives(wire_directives(directives)).is_err();
     assert!(refused(&[task(0, "a", 1.0)]));
-    assert!(refused(&[Order::Job(job()), task(0, "a", f32::NAN)]));
-    assert!(refused(&[Order::Job(job()), task(0, "../secret", 1.0)]));
-    assert!(refused(&[Order::Job(Job { lambda: f32::INFINITY, ..job() })]));
-    assert!(refused(&[Order::Job(Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() })]));
-    let mut messages = wire_orders(&[Order::Job(job()), task(0, "a", 1.0)]);
+    assert!(refused(&[brief(job()), task(0, "a", f32::NAN)]));
+    assert!(refused(&[brief(job()), task(0, "../secret", 1.0)]));
+    assert!(refused(&[brief(job()), prefetch("../secret")]));
+    assert!(refused(&[brief(Job { lambda: f32::INFINITY, ..job() })]));
+    assert!(refused(&[brief(Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() })]));
+    let mut messages = wire_directives(&[brief(job()), task(0, "a", 1.0)]);
     let Some(coordinator_message::Kind::Dictionary(dictionary)) = &mut messages[1].kind else {
         panic!()
     };
     dictionary.values.pop();
-    assert!(read_orders(messages).is_err());
+    assert!(read_directives(messages).is_err());
 }
 
 #[test]
 fn statistics_round_trip_in_chunks() {
-    let messages = encode_report(done());
+    let messages = messages_of(done());
     assert!(messages.len() > 2);
     assert_eq!(last_report(messages).unwrap(), done());
 }
 
 #[test]
+fn diagonal_statistics_round_trip_and_have_no_limit() {
+    let report = done_with(StatisticsKind::Diagonal);
+    assert_eq!(last_report(messages_of(report.clone())).unwrap(), report);
+    let job = Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() };
+    let directives = [Directive::Brief(Brief { job, statistics: StatisticsKind::Diagonal })];
+    assert_eq!(read_directives(wire_directives(&directives)).unwrap(), directives);
+}
+
+#[test]
+#[allow(deprecated)]
+fn the_released_items_still_round_trip_and_have_not_grown() {
+    let (mut encoder, mut decoder) = (OrderEncoder::default(), OrderDecoder::default());
+    for order in [brief(job()), task(1, "a", 1.0)].map(Order::from_directive).map(Option::unwrap) {
+        let messages = encoder.encode(order.clone()).into_iter();
+        assert_eq!(messages.map(|m| decoder.decode(m).unwrap()).last(), Some(Some(order)));
+    }
+    let mut decoder = ReportDecoder::new(shape());
+    let messages = encode_report(done());
+    assert_eq!(messages.iter().map(|m| decoder.decode(m.clone()).unwrap()).last(), Some(done()));
+
+    // These patterns compile only while they name every field and variant.
+    let Some(wire::worker_message::Kind::Contribution(head)) = &messages[0].kind else { panic!() };
+    let wire::Contribution {
+        task,
+        functional: _,
+        nonzeros: _,
+        pixels: _,
+        patch: _,
+        misfit: _,
+        remarks: _,
+    } = head;
+    use wire::coordinator_message::Kind::{Cancel, Dictionary, Finish, Job, Task};
+    let (Job(_) | Dictionary(_) | Task(_) | Cancel(_) | Finish(_)) = Cancel(*task);
+}
+
+#[test]
 fn malformed_contributions_are_refused() {
     let with_first_chunk = |change: fn(&mut Vec<u8>)| {
-        let mut messages = encode_report(done());
+        let mut messages = messages_of(done());
         let Some(worker_message::Kind::Statistics(chunk)) = &mut messages[1].kind else { panic!() };
         let mut bytes = chunk.to_vec();
         change(&mut bytes);
@@ -114,8 +169,8 @@ fn malformed_contributions_are_refused() {
     assert!(with_first_chunk(|bytes| bytes[..4].copy_from_slice(&f32::NAN.to_le_bytes())).is_err());
     assert!(with_first_chunk(|bytes| bytes.push(0)).is_err());
     assert!(with_first_chunk(|bytes| bytes.extend([0; 4])).is_err());
-    assert!(last_report(encode_report(done())[1..].to_vec()).is_err());
-    assert!(last_report(vec![encode_report(done())[0].clone(); 2]).is_err());
+    assert!(last_report(messages_of(done())[1..].to_vec()).is_err());
+    assert!(last_report(vec![messages_of(done())[0].clone(); 2]).is_err());
 }
 
 #[test]
