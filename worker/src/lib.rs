@@ -1,9 +1,10 @@
 //! The worker: fetches the images of a task, codes them, and contributes their summed statistics.
 //!
-//! A worker keeps nothing between tasks. [`Worker::serve`] runs one session over any pair of
+//! Nothing that a worker keeps between tasks affects a result. [`Worker::serve`] runs one session over any pair of
 //! streams, and [`Worker::join`] runs sessions over gRPC until the run is over.
 
 mod pool;
+mod prefetch;
 mod remote;
 mod sample;
 mod session;

@@ -12,18 +12,33 @@ type Job = Box<dyn FnOnce() + Send>;
 struct Queue {
     begun: usize,
     waiting: VecDeque<Job>,
+    /// These begin only when no other job waits.
+    deferred: VecDeque<Job>,
 }
 
 fn queue() -> MutexGuard<'static, Queue> {
-    static QUEUE: Mutex<Queue> = Mutex::new(Queue { begun: 0, waiting: VecDeque::new() });
+    static QUEUE: Mutex<Queue> =
+        Mutex::new(Queue { begun: 0, waiting: VecDeque::new(), deferred: VecDeque::new() });
     QUEUE.lock().expect("no job runs under the lock")
 }
 
 /// Runs `work` on the global rayon pool, unless the future is dropped before its turn comes.
 pub async fn on_pool<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    submit(|queue| &mut queue.waiting, work).await
+}
+
+/// Does what [`on_pool`] does, when a thread has nothing else to do.
+pub(crate) async fn when_idle<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    submit(|queue| &mut queue.deferred, work).await
+}
+
+async fn submit<T: Send + 'static>(
+    line: fn(&mut Queue) -> &mut VecDeque<Job>,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> T {
     let (sender, receiver) = oneshot::channel();
     let span = tracing::Span::current();
-    queue().waiting.push_back(Box::new(move || {
+    line(&mut queue()).push_back(Box::new(move || {
         if !sender.is_closed() {
             drop(sender.send(span.in_scope(work)));
         }
@@ -35,7 +50,7 @@ pub async fn on_pool<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stati
 fn begin_next() {
     let mut state = queue();
     if state.begun < rayon::current_num_threads()
-        && let Some(job) = state.waiting.pop_front()
+        && let Some(job) = state.waiting.pop_front().or_else(|| state.deferred.pop_front())
     {
         state.begun += 1;
         rayon::spawn(|| {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, future, stream};
 use ocdl_data::{Printable, StoreError};
-use ocdl_proto::{Client, Order, Report, describe, is_refusal};
+use ocdl_proto::{Client, Directive, Report, describe, is_refusal};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -84,33 +84,35 @@ impl Worker {
         welcomed: &mut bool,
     ) -> Result<Ending, tonic::Status> {
         let (reports, mut outgoing) = mpsc::channel(4);
-        let opening = client.work(stream::poll_fn(move |context| outgoing.poll_recv(context)));
-        let Some(orders) = stop.run_until_cancelled(opening).await else {
+        let opening = client.session(stream::poll_fn(move |context| outgoing.poll_recv(context)));
+        let Some(directives) = stop.run_until_cancelled(opening).await else {
             return Ok(Ending::Disconnected);
         };
         let mut failure = None;
-        let mut orders = orders?
-            .inspect_ok(|order| {
-                if matches!(order, Order::Job(_)) {
+        let mut directives = directives?
+            .inspect_ok(|directive| {
+                if matches!(directive, Directive::Brief(_)) {
                     tracing::info!("working for {}", client.url());
                     *welcomed = true;
                 }
             })
-            .filter_map(|order| future::ready(order.map_err(|status| failure = Some(status)).ok()))
+            .filter_map(|directive| {
+                future::ready(directive.map_err(|status| failure = Some(status)).ok())
+            })
             .boxed();
-        let ending = match stop.run_until_cancelled(self.serve(&mut orders, reports.clone())).await
-        {
-            Some(ending @ (Ending::Finished(_) | Ending::Disconnected)) => ending,
-            leaving => {
-                let goodbye = async {
-                    let _ = reports.send(Report::Goodbye).await;
-                    while orders.next().await.is_some() {}
-                };
-                let _ = timeout(GOODBYE_WITHIN, goodbye).await;
-                return Ok(leaving.unwrap_or(Ending::Disconnected));
-            }
-        };
-        drop(orders);
+        let ending =
+            match stop.run_until_cancelled(self.serve(&mut directives, reports.clone())).await {
+                Some(ending @ (Ending::Finished(_) | Ending::Disconnected)) => ending,
+                leaving => {
+                    let goodbye = async {
+                        let _ = reports.send(Report::Goodbye).await;
+                        while directives.next().await.is_some() {}
+                    };
+                    let _ = timeout(GOODBYE_WITHIN, goodbye).await;
+                    return Ok(leaving.unwrap_or(Ending::Disconnected));
+                }
+            };
+        drop(directives);
         failure.map_or(Ok(ending), Err)
     }
 }

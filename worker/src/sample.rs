@@ -1,11 +1,13 @@
 //! From a decoded image to observations: regions, highpass and coding.
 
-use ocdl_data::Raster;
+use ndarray::Array3;
+use ocdl_data::{Note, Raster};
 use ocdl_math::{
-    Coder, Coding, Dictionary, Effort, HIGHPASS_MARGIN, Observation, Region, Simd, highpass_region,
-    sample_regions,
+    Coder, Coding, Dictionary, Effort, HIGHPASS_MARGIN, Observation, Region, Simd, StatisticsKind,
+    highpass_region, sample_regions,
 };
 use ocdl_proto::{Job, Remark, Tally};
+use rayon::prelude::*;
 
 /// What became of one sample.
 #[derive(Default)]
@@ -21,11 +23,26 @@ impl From<Remark> for Coded {
     }
 }
 
+/// Regions are coded side by side as far as they fit in this, since a small one has too few tiles to
+/// share among threads.
+const SIDE_BY_SIDE_BYTES: u64 = 16 << 20;
+
 /// About how many bytes coding takes for an image of `pixels`.
 pub(crate) fn working_memory(job: &Job, pixels: u64) -> u64 {
-    let at_once =
-        if job.region == 0 { pixels } else { pixels.min((job.region as u64).saturating_pow(2)) };
-    at_once.saturating_mul(coding(job).bytes_per_pixel(job.shape))
+    let of = |pixels: u64| pixels.saturating_mul(coding(job).bytes_per_pixel(job.shape));
+    if job.region == 0 {
+        return of(pixels);
+    }
+    let region = (job.region as u64).saturating_pow(2);
+    let signals = pixels.min(region.saturating_mul(job.regions_per_image as u64));
+    let at_once = of(signals).min(of(region).max(SIDE_BY_SIDE_BYTES));
+    at_once.saturating_add(signals * (job.shape.channels() * size_of::<f32>()) as u64)
+}
+
+/// How many regions of `pixels` to work on at once.
+fn side_by_side(job: &Job, pixels: usize) -> usize {
+    let each = (pixels as u64).saturating_mul(coding(job).bytes_per_pixel(job.shape));
+    (SIDE_BY_SIDE_BYTES / each.max(1)).max(1) as usize
 }
 
 fn coding(job: &Job) -> Coding {
@@ -34,43 +51,77 @@ fn coding(job: &Job) -> Coding {
     coding
 }
 
-/// Fails with the reason why the image is unusable.
-pub(crate) fn code(
-    raster: &Raster,
-    job: &Job,
-    dictionary: &Dictionary,
-    seed: u64,
-    simd: Simd,
-) -> Result<Coded, String> {
-    let mut coding = coding(job);
-    coding.simd = simd;
-    let coder = Coder::new(dictionary, coding);
-    let mut coded =
-        Coded { remarks: raster.notes().map(Remark::Note).collect(), ..Coded::default() };
-    for region in sample_regions(raster.size(), job.region, job.regions_per_image, seed) {
-        let (context, inner) = with_context(region, raster.size());
-        let high = highpass_region(
-            raster.region(context, job.shape.channels()).view(),
-            inner,
-            job.highpass,
-        )
-        .high;
-        if high.iter().all(|value| value.is_nan()) {
-            continue;
-        }
-        let observation =
-            Observation::new(&coder, high.view()).map_err(|error| error.to_string())?;
-        coded.tally += Tally {
-            functional: observation.functional(),
-            nonzeros: observation.code().coefficients().len() as u64,
-            pixels: (region.height * region.width) as u64,
+/// All of a sample's work that needs no dictionary: its regions, highpassed.
+pub(crate) struct Prepared {
+    signals: Vec<Array3<f32>>,
+    notes: Vec<Note>,
+    is_all_missing: bool,
+    file_bytes: u64,
+}
+
+impl Prepared {
+    pub fn of(raster: &Raster, job: &Job, seed: u64, file_bytes: u64) -> Self {
+        let signal = |&region: &Region| {
+            let (context, inner) = with_context(region, raster.size());
+            let pixels = raster.region(context, job.shape.channels());
+            let high = highpass_region(pixels.view(), inner, job.highpass).high;
+            high.iter().any(|value| !value.is_nan()).then_some(high)
         };
-        coded.observations.push(observation);
+        let regions = sample_regions(raster.size(), job.region, job.regions_per_image, seed);
+        let at_once = side_by_side(job, regions.first().map_or(0, |r| r.height * r.width));
+        let mut signals = Vec::new();
+        regions
+            .chunks(at_once)
+            .for_each(|some| signals.par_extend(some.par_iter().filter_map(signal)));
+        let is_all_missing = signals.is_empty() && is_all_missing(raster);
+        Self { signals, notes: raster.notes().collect(), is_all_missing, file_bytes }
     }
-    if coded.observations.is_empty() && is_all_missing(raster) {
-        return Err("every pixel is transparent or NaN".into());
+
+    pub fn pixels(&self) -> u64 {
+        self.signals.iter().map(|signal| (signal.dim().0 * signal.dim().1) as u64).sum()
     }
-    Ok(coded)
+
+    pub fn bytes(&self) -> u64 {
+        self.signals.iter().map(|signal| (signal.len() * size_of::<f32>()) as u64).sum()
+    }
+
+    /// Regions and their tiles spread over whichever threads are idle.
+    pub fn code(
+        &self,
+        job: &Job,
+        kind: StatisticsKind,
+        dictionary: &Dictionary,
+        simd: Simd,
+    ) -> Coded {
+        let unusable = |reason: String| Remark::Unusable(reason, self.file_bytes).into();
+        if self.is_all_missing {
+            return unusable("every pixel is transparent or NaN".into());
+        }
+        let mut coding = coding(job);
+        coding.simd = simd;
+        let coder = Coder::new(dictionary, coding);
+        let observe = |signal: &Array3<f32>| Observation::of_kind(kind, &coder, signal.view());
+        // All results are gathered first, so that the error that is reported is always the first.
+        let at_once = side_by_side(job, self.signals.first().map_or(0, |s| s.dim().0 * s.dim().1));
+        let mut results = Vec::new();
+        self.signals
+            .chunks(at_once)
+            .for_each(|some| results.par_extend(some.par_iter().map(observe)));
+        let observations = match results.into_iter().collect::<Result<Vec<_>, _>>() {
+            Ok(observations) => observations,
+            Err(error) => return unusable(error.to_string()),
+        };
+        let tally = Tally {
+            functional: observations.iter().fold(0.0, |sum, one| sum + one.functional()),
+            nonzeros: observations.iter().map(|one| one.code().coefficients().len() as u64).sum(),
+            pixels: self.pixels(),
+        };
+        Coded {
+            observations,
+            tally,
+            remarks: self.notes.iter().copied().map(Remark::Note).collect(),
+        }
+    }
 }
 
 /// The region with the pixels around it that the highpass needs, and its place among them.

@@ -9,7 +9,7 @@ use futures::stream::FuturesUnordered;
 use futures::{FutureExt, Stream, StreamExt};
 use ocdl_data::{Credentials, Loader, Location, Store, StoreError};
 use ocdl_math::Simd;
-use ocdl_proto::{Hello, Order, Report, build_name};
+use ocdl_proto::{Directive, Hello, Report, build_name};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -39,7 +39,7 @@ pub enum Ending {
     Finished(Result<(), String>),
     /// This worker cannot build a client for the data's store.
     NoStore(StoreError),
-    /// The orders ended. Another session may follow.
+    /// The directives ended. Another session may follow.
     Disconnected,
 }
 
@@ -50,10 +50,10 @@ impl Worker {
         Self { name: name.into(), credentials, data: None, memory, simd: Simd::best() }
     }
 
-    /// Asks for work through `reports`, and carries out `orders` until they end.
+    /// Asks for work through `reports`, and carries out `directives` until they end.
     pub async fn serve(
         &self,
-        orders: impl Stream<Item = Order>,
+        directives: impl Stream<Item = impl Into<Directive>>,
         reports: mpsc::Sender<Report>,
     ) -> Ending {
         let hello = Hello {
@@ -62,20 +62,20 @@ impl Worker {
             build: build_name(self.simd),
         };
         let _ = reports.send(Report::Hello(hello)).await;
-        let mut orders = pin!(orders);
-        let job = match orders.next().await {
-            Some(Order::Job(job)) => job,
-            Some(Order::Finish(result)) => return Ending::Finished(result),
+        let mut directives = pin!(directives.map(Into::into));
+        let brief = match directives.next().await {
+            Some(Directive::Brief(brief)) => brief,
+            Some(Directive::Finish(result)) => return Ending::Finished(result),
             _ => return Ending::Disconnected,
         };
         // A task of its own, which no amount of work in this one can delay.
         let mut heartbeat = JoinSet::new();
-        heartbeat.spawn(beat(job.heartbeat, reports.clone()));
+        heartbeat.spawn(beat(brief.job.heartbeat, reports.clone()));
         let context = match Store::open(
-            self.data.clone().unwrap_or_else(|| job.data.clone()),
+            self.data.clone().unwrap_or_else(|| brief.job.data.clone()),
             self.credentials,
         ) {
-            Ok(store) => Context::new(self, job, store, reports),
+            Ok(store) => Context::new(self, brief, store, reports),
             Err(error) => return Ending::NoStore(error),
         };
 
@@ -84,16 +84,17 @@ impl Worker {
             tokio::select! {
                 biased;
                 Some(id) = running.next() => drop(handles.remove(&id)),
-                order = orders.next() => match order {
-                    Some(Order::Task(task)) => {
+                directive = directives.next() => match directive {
+                    Some(Directive::Task(task)) => {
                         let id = task.id;
                         let (run, handle) = abortable(context.run(task));
                         handles.insert(id, handle);
                         running.push(run.map(move |_| id));
                     }
-                    Some(Order::Cancel(id)) => handles.get(&id).into_iter().for_each(|handle| handle.abort()),
-                    Some(Order::Finish(result)) => return Ending::Finished(result),
-                    Some(Order::Job(_)) | None => return Ending::Disconnected,
+                    Some(Directive::Prefetch(prefetch)) => context.prefetch(prefetch),
+                    Some(Directive::Cancel(id)) => handles.get(&id).into_iter().for_each(|handle| handle.abort()),
+                    Some(Directive::Finish(result)) => return Ending::Finished(result),
+                    Some(_) | None => return Ending::Disconnected,
                 },
             }
         }

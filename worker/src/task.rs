@@ -1,16 +1,17 @@
 //! One task: samples are fetched and coded side by side, and summed in their order.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ocdl_data::{Fetched, ImageError, LoadError, Loader, Store};
-use ocdl_math::{Accumulator, Simd};
-use ocdl_proto::{Job, Outcome, Remark, Report, Tally, Task};
+use ocdl_data::{Fetched, ImageError, LoadError, Loader, Reservation, Store};
+use ocdl_math::{Accumulator, Simd, StatisticsKind};
+use ocdl_proto::{Brief, Job, Outcome, Prefetch, Remark, Report, Tally, Task};
 use tokio::sync::{Semaphore, mpsc};
 
-use crate::sample::{self, Coded};
+use crate::prefetch::{Prefetcher, Ready};
+use crate::sample::{self, Coded, Prepared};
 use crate::{Worker, on_pool};
 
 /// Reads in flight beyond one for each thread: enough to hide a store's latency.
@@ -18,29 +19,51 @@ const READS_AHEAD_PER_THREAD: usize = 16;
 const MAX_READS_AHEAD: usize = 512;
 /// Time for an announcement to leave this process, in case the sample then kills it.
 const ANNOUNCEMENT_DELAY: Duration = Duration::from_millis(50);
+/// Samples of the next step may take one part in this many of a worker's memory.
+const PREFETCH_SHARE: u64 = 8;
 
 /// What the tasks of one session share.
 pub(crate) struct Context {
-    job: Arc<Job>,
-    simd: Simd,
+    coding: Arc<Coding>,
     loader: Loader,
+    prefetcher: Prefetcher,
     /// Fair, so that older tasks finish first.
     in_flight: Semaphore,
     reports: mpsc::Sender<Report>,
 }
 
+/// The part of a context that jobs on the pool need.
+struct Coding {
+    job: Arc<Job>,
+    kind: StatisticsKind,
+    simd: Simd,
+    /// Empty accumulators. With full statistics, fresh pages would cost more than summing does.
+    spare: Mutex<Vec<Accumulator>>,
+}
+
 impl Context {
-    pub fn new(worker: &Worker, job: Job, store: Store, reports: mpsc::Sender<Report>) -> Self {
-        let threads = rayon::current_num_threads();
+    pub fn new(worker: &Worker, brief: Brief, store: Store, reports: mpsc::Sender<Report>) -> Self {
+        let (job, threads) = (Arc::new(brief.job), rayon::current_num_threads());
+        let for_prefetching = worker.memory / PREFETCH_SHARE;
+        let loader = Loader::new(store, job.reading, worker.memory - for_prefetching);
         Self {
-            loader: Loader::new(store, job.reading, worker.memory),
+            prefetcher: Prefetcher::new(job.clone(), loader.clone(), for_prefetching),
+            loader,
             in_flight: Semaphore::new(
                 threads + MAX_READS_AHEAD.min(threads * READS_AHEAD_PER_THREAD),
             ),
-            job: Arc::new(job),
-            simd: worker.simd,
+            coding: Arc::new(Coding {
+                job,
+                kind: brief.statistics,
+                simd: worker.simd,
+                spare: Mutex::default(),
+            }),
             reports,
         }
+    }
+
+    pub fn prefetch(&self, prefetch: Prefetch) {
+        self.prefetcher.begin(prefetch);
     }
 
     /// Does a task and reports on it.
@@ -62,6 +85,7 @@ impl Context {
     }
 
     async fn contribute(&self, task: Arc<Task>) -> Result<Outcome, String> {
+        self.coding.kind.len_for(self.coding.job.shape).map_err(|error| error.to_string())?;
         let sum = Arc::new(Mutex::new(OrderedSum::default()));
         let count = task.samples.len();
         let samples = stream::iter(0..count)
@@ -83,40 +107,61 @@ impl Context {
             let _ = self.reports.send(Report::Starting(task.id, position)).await;
             tokio::time::sleep(ANNOUNCEMENT_DELAY).await;
         }
-        let working = |pixels| sample::working_memory(&self.job, pixels);
-        let fetched = self.loader.fetch(&task.samples[position].key, working).await;
-        let (job, simd) = (self.job.clone(), self.simd);
+        let (coding, sample) = (self.coding.clone(), &task.samples[position]);
+        let working = |pixels| sample::working_memory(&self.coding.job, pixels);
+        let source = match self.prefetcher.take(sample).await {
+            Some(ready) => {
+                let reservation = self.loader.reserve(working(ready.0.pixels())).await;
+                Source::Prefetched(ready, reservation)
+            }
+            None => Source::Store(self.loader.fetch(&sample.key, working).await),
+        };
         on_pool(move || {
-            let sample = &task.samples[position];
-            let code = |image: Fetched| {
-                let bytes = image.bytes();
-                image.decode(|raster| {
-                    sample::code(&raster, &job, &task.dictionary, sample.seed, simd)
-                        .unwrap_or_else(|reason| Remark::Unusable(reason, bytes).into())
-                })
-            };
-            // Only what would fail on every worker may cost a sample.
-            let coded = match fetched.and_then(code) {
-                Ok(coded) => coded,
-                Err(LoadError::Image { error: error @ ImageError::OutOfMemory(_), .. }) => {
-                    return Err(format!("{}: {error}", sample.key));
-                }
-                Err(LoadError::Image { error, bytes }) => {
-                    Remark::Unusable(error.to_string(), bytes).into()
-                }
-                Err(LoadError::Store(error)) if error.is_about_the_object() => {
-                    Remark::Unreachable(error.to_string()).into()
-                }
-                Err(LoadError::Store(error)) => return Err(error.to_string()),
-            };
+            let coded = coding.code(source, &task, position)?;
             // Summing here, rather than in a job of its own, keeps it from queueing behind later tasks.
-            Ok(sum
-                .lock()
-                .expect("a panic on the pool aborts the process")
-                .add(&task, position, coded))
+            Ok(lock(&sum).add(&coding, &task, position, coded))
         })
         .await
     }
+}
+
+/// Where a sample comes from, with the memory that coding it takes.
+enum Source {
+    Prefetched(Ready, Reservation),
+    Store(Result<Fetched, LoadError>),
+}
+
+impl Coding {
+    /// Fails with the reason why the task should be tried again.
+    fn code(&self, source: Source, task: &Task, position: usize) -> Result<Coded, String> {
+        let sample = &task.samples[position];
+        let code =
+            |prepared: &Prepared| prepared.code(&self.job, self.kind, &task.dictionary, self.simd);
+        let coded = match source {
+            Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
+            Source::Store(fetched) => fetched.and_then(|image| {
+                let bytes = image.bytes();
+                image.decode(|raster| code(&Prepared::of(&raster, &self.job, sample.seed, bytes)))
+            }),
+        };
+        // Only what would fail on every worker may cost a sample.
+        coded.or_else(|error| match error {
+            LoadError::Image { error: error @ ImageError::OutOfMemory(_), .. } => {
+                Err(format!("{}: {error}", sample.key))
+            }
+            LoadError::Image { error, bytes } => {
+                Ok(Remark::Unusable(error.to_string(), bytes).into())
+            }
+            LoadError::Store(error) if error.is_about_the_object() => {
+                Ok(Remark::Unreachable(error.to_string()).into())
+            }
+            LoadError::Store(error) => Err(error.to_string()),
+        })
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().expect("a panic on the pool aborts the process")
 }
 
 /// Adds samples in the order of the task, whatever order they arrive in.
@@ -132,11 +177,19 @@ struct OrderedSum {
 
 impl OrderedSum {
     /// Returns the outcome once every sample has arrived.
-    fn add(&mut self, task: &Task, position: usize, coded: Coded) -> Option<Outcome> {
+    fn add(
+        &mut self,
+        coding: &Coding,
+        task: &Task,
+        position: usize,
+        coded: Coded,
+    ) -> Option<Outcome> {
         self.early.insert(position, coded);
         while let Some(coded) = self.early.remove(&self.added) {
-            let accumulator =
-                self.accumulator.get_or_insert_with(|| Accumulator::new(task.dictionary.shape()));
+            let accumulator = self.accumulator.get_or_insert_with(|| {
+                let spare = lock(&coding.spare).pop();
+                spare.unwrap_or_else(|| Accumulator::of_kind(coding.kind, coding.job.shape))
+            });
             for observation in &coded.observations {
                 accumulator.add(observation, task.samples[self.added].weight);
             }
@@ -144,11 +197,9 @@ impl OrderedSum {
             self.remarks.extend(coded.remarks.into_iter().map(|remark| (self.added, remark)));
             self.added += 1;
         }
-        let accumulator = self.accumulator.take_if(|_| self.added == task.samples.len())?;
-        Some(Outcome {
-            statistics: accumulator.finish(),
-            tally: self.tally,
-            remarks: std::mem::take(&mut self.remarks),
-        })
+        let mut accumulator = self.accumulator.take_if(|_| self.added == task.samples.len())?;
+        let statistics = accumulator.take(&task.dictionary);
+        lock(&coding.spare).push(accumulator);
+        Some(Outcome { statistics, tally: self.tally, remarks: std::mem::take(&mut self.remarks) })
     }
 }
