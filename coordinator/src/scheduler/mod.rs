@@ -4,8 +4,10 @@
 //! results come out through `poll_*`. Whatever the events, each task's result comes out exactly
 //! once and in the order of the samples, which is what makes every run give the same bytes.
 
+mod earmarks;
 #[cfg(test)]
 mod simulation;
+mod stragglers;
 #[cfg(test)]
 mod tests;
 mod worker;
@@ -14,6 +16,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Range;
 use std::time::Duration;
 
+use self::earmarks::Earmarks;
 use self::worker::Worker;
 use crate::schedule::{Schedule, Step};
 
@@ -21,7 +24,6 @@ use crate::schedule::{Schedule, Step};
 const LOSSES_BEFORE_CARE: u32 = 2;
 /// A sample during which this many more were lost stops the run.
 const DEATHS_BEFORE_POISON: u32 = 3;
-const SOONEST_COPY: Duration = Duration::from_millis(250);
 
 pub(crate) type WorkerId = u64;
 /// The index of a task's first sample.
@@ -41,6 +43,12 @@ pub(crate) enum Command {
         task: Assignment,
         careful: bool,
     },
+    /// Tell a worker of samples that it will probably be given.
+    Prefetch {
+        worker: WorkerId,
+        step: Step,
+        samples: Vec<u64>,
+    },
     Cancel {
         worker: WorkerId,
         task: TaskId,
@@ -59,8 +67,8 @@ pub(crate) struct Counters {
 
 struct Slot<R> {
     task: Assignment,
-    /// Each worker that holds it, and since when.
-    holders: Vec<(WorkerId, Duration)>,
+    /// The workers that hold it, in the order in which they got it.
+    holders: Vec<WorkerId>,
     result: Option<R>,
     losses: u32,
     /// The sample that a careful holder last announced, and the deaths during each.
@@ -90,10 +98,13 @@ pub(crate) struct Scheduler<R> {
     horizon: u64,
     slots: BTreeMap<TaskId, Slot<R>>,
     waiting: BTreeSet<TaskId>,
+    earmarks: Earmarks,
     workers: BTreeMap<WorkerId, Worker>,
     /// The workers with room for a task, least loaded first.
     available: BTreeSet<(u64, WorkerId)>,
-    /// A running mean of the time from assignment to result.
+    /// The workers with a task that has not begun, in the same order.
+    backlogged: BTreeSet<(u64, WorkerId)>,
+    /// A running mean of the time from a task's beginning to its result.
     usual: Option<Duration>,
     commands: VecDeque<Command>,
     counters: Counters,
@@ -116,8 +127,10 @@ impl<R> Scheduler<R> {
             horizon: steps + schedule.lag,
             slots: BTreeMap::new(),
             waiting: BTreeSet::new(),
+            earmarks: Earmarks::new(schedule, schedule.step(steps, samples)),
             workers: BTreeMap::new(),
             available: BTreeSet::new(),
+            backlogged: BTreeSet::new(),
             usual: None,
             commands: VecDeque::new(),
             counters: Counters::default(),
@@ -146,15 +159,18 @@ impl<R> Scheduler<R> {
     pub fn handle_result(&mut self, id: WorkerId, task: TaskId, result: R, now: Duration) -> bool {
         let Some(slot) = self.held_slot(id, task) else { return false };
         slot.result = Some(result);
-        for (holder, since) in std::mem::take(&mut slot.holders) {
-            self.change_worker(holder, |worker| worker.release(task));
-            if holder == id {
-                let took = now.saturating_sub(since);
-                self.usual = Some(self.usual.map_or(took, |usual| (7 * usual + took) / 8));
-                self.change_worker(id, Worker::succeed);
-            } else {
-                self.commands.push_back(Command::Cancel { worker: holder, task });
-            }
+        let holders = slot.holders.clone();
+        if let Some(took) = self.workers[&id].began(task).map(|began| now.saturating_sub(began)) {
+            self.usual = Some(self.usual.map_or(took, |usual| (7 * usual + took) / 8));
+        }
+        self.change_worker(id, Worker::succeed);
+        // Whoever was overtaken rests, or it would hold up the next step too.
+        for &slow in holders.iter().take_while(|&&holder| holder != id) {
+            self.change_worker(slow, |worker| _ = worker.rest(now));
+        }
+        for worker in holders {
+            self.release(worker, task, now);
+            self.commands.extend((worker != id).then_some(Command::Cancel { worker, task }));
         }
         true
     }
@@ -163,7 +179,7 @@ impl<R> Scheduler<R> {
     pub fn handle_failure(&mut self, id: WorkerId, task: TaskId, now: Duration) -> bool {
         let mut began = false;
         if self.held_slot(id, task).is_some() {
-            self.take_back(id, task);
+            self.take_back(id, task, now);
             self.change_worker(id, |worker| began = worker.rest(now));
         }
         began
@@ -172,6 +188,7 @@ impl<R> Scheduler<R> {
     /// A worker that did not say goodbye may have been killed by one of its images.
     pub fn handle_leave(&mut self, id: WorkerId, said_goodbye: bool) {
         let Some(worker) = self.workers.get(&id) else { return };
+        let heard = worker.heard;
         for task in worker.tasks().collect::<Vec<_>>() {
             let slot = self.slots.get_mut(&task).expect("held tasks have slots");
             let announced = slot.announced.take();
@@ -185,7 +202,7 @@ impl<R> Scheduler<R> {
                     );
                 }
             }
-            self.take_back(id, task);
+            self.take_back(id, task, heard);
         }
         if let Some(worker) = self.workers.remove(&id) {
             self.available.remove(&(worker.load(), id));
@@ -195,6 +212,7 @@ impl<R> Scheduler<R> {
     /// The dictionary for one more step is known.
     pub fn handle_dictionary(&mut self) {
         self.horizon += 1;
+        self.earmarks.advance(self.schedule);
     }
 
     /// Call a few times a second: ends leases and rests, and copies slow tasks.
@@ -230,9 +248,9 @@ impl<R> Scheduler<R> {
         Some((first.remove().task, result))
     }
 
-    /// The samples of `task`, if `id` holds it.
-    pub fn held(&mut self, id: WorkerId, task: TaskId) -> Option<Range<u64>> {
-        self.held_slot(id, task).map(|slot| slot.task.samples.clone())
+    /// The place of `task` in the run, if `id` holds it.
+    pub fn held(&self, id: WorkerId, task: TaskId) -> Option<&Assignment> {
+        self.slots.get(&task).filter(|slot| slot.holders.contains(&id)).map(|slot| &slot.task)
     }
 
     pub fn counters(&self) -> Counters {
@@ -244,12 +262,15 @@ impl<R> Scheduler<R> {
         let mut from = 0;
         while let Some(&task) = self.waiting.range(from..).next() {
             let suspect = self.slots[&task].is_suspect();
-            match self.least_loaded(suspect) {
+            let has_room = |id: &WorkerId| self.workers.get(id).is_some_and(Worker::has_room);
+            match self.earmarks.take(task).filter(has_room).or_else(|| self.least_loaded(suspect)) {
                 Some(id) => self.assign(id, task, now),
                 None if suspect => from = task + 1,
                 None => break,
             }
         }
+        self.move_backlogs(now);
+        self.commands.extend(self.earmarks.share_out(self.schedule, &self.workers));
     }
 
     /// Cuts the next task, if its dictionary is known.
@@ -258,12 +279,9 @@ impl<R> Scheduler<R> {
         else {
             return false;
         };
-        let end = step.samples.end.min(start + step.task_size());
-        let next = if end < step.samples.end {
-            Some(step.clone())
-        } else {
-            self.schedule.step(step.number + 1, end)
-        };
+        let end = step.samples.end.min(start + self.schedule.task_size(&step));
+        let next =
+            if end < step.samples.end { Some(step.clone()) } else { self.schedule.after(&step) };
         self.cursor = next.map(|step| (end, step));
         let task = Assignment { step, samples: start..end };
         let slot = Slot {
@@ -278,25 +296,6 @@ impl<R> Scheduler<R> {
         self.waiting.insert(start)
     }
 
-    /// Offers overdue tasks to idle workers, oldest first. Each further copy waits twice as long.
-    fn copy_stragglers(&mut self, now: Duration) {
-        let patience = self
-            .usual
-            .map_or(self.lease.min(8 * SOONEST_COPY), |usual| SOONEST_COPY.max(2 * usual));
-        let is_overdue = |slot: &Slot<R>| {
-            let wait = patience.saturating_mul(1 << slot.holders.len().min(20) >> 1);
-            !slot.is_suspect()
-                && slot.holders.last().is_some_and(|&(_, since)| now.saturating_sub(since) > wait)
-        };
-        let overdue: Vec<TaskId> =
-            self.slots.iter().filter(|(_, slot)| is_overdue(slot)).map(|(&id, _)| id).collect();
-        for task in overdue {
-            let Some(id) = self.least_loaded(true) else { return };
-            self.counters.copies += 1;
-            self.assign(id, task, now);
-        }
-    }
-
     fn least_loaded(&self, must_be_idle: bool) -> Option<WorkerId> {
         self.available.first().filter(|(load, _)| !must_be_idle || *load == 0).map(|&(_, id)| id)
     }
@@ -304,16 +303,21 @@ impl<R> Scheduler<R> {
     fn assign(&mut self, id: WorkerId, task: TaskId, now: Duration) {
         self.waiting.remove(&task);
         let slot = self.slots.get_mut(&task).expect("assigned tasks have slots");
-        slot.holders.push((id, now));
+        slot.holders.push(id);
         let (samples, careful) = (slot.len(), slot.is_suspect());
         self.commands.push_back(Command::Assign { worker: id, task: slot.task.clone(), careful });
-        self.change_worker(id, |worker| worker.hold(task, samples, careful));
+        self.change_worker(id, |worker| worker.hold(task, samples, careful, now));
     }
 
-    fn take_back(&mut self, id: WorkerId, task: TaskId) {
-        self.change_worker(id, |worker| worker.release(task));
+    fn release(&mut self, id: WorkerId, task: TaskId, now: Duration) -> &mut Slot<R> {
+        self.change_worker(id, |worker| worker.release(task, now));
         let slot = self.slots.get_mut(&task).expect("held tasks have slots");
-        slot.holders.retain(|&(holder, _)| holder != id);
+        slot.holders.retain(|&holder| holder != id);
+        slot
+    }
+
+    fn take_back(&mut self, id: WorkerId, task: TaskId, now: Duration) {
+        let slot = self.release(id, task, now);
         if slot.holders.is_empty() {
             slot.announced = None;
             self.waiting.insert(task);
@@ -322,16 +326,18 @@ impl<R> Scheduler<R> {
     }
 
     fn held_slot(&mut self, id: WorkerId, task: TaskId) -> Option<&mut Slot<R>> {
-        self.slots
-            .get_mut(&task)
-            .filter(|slot| slot.holders.iter().any(|&(holder, _)| holder == id))
+        self.slots.get_mut(&task).filter(|slot| slot.holders.contains(&id))
     }
 
-    /// Changes a worker, and keeps its entry among the available ones true.
+    /// Changes a worker, and keeps its entries among the available and the backlogged true.
     fn change_worker(&mut self, id: WorkerId, change: impl FnOnce(&mut Worker)) {
         let Some(worker) = self.workers.get_mut(&id) else { return };
         self.available.remove(&(worker.load(), id));
+        self.backlogged.remove(&(worker.load(), id));
         change(worker);
+        if worker.last_waiting().is_some() {
+            self.backlogged.insert((worker.load(), id));
+        }
         if worker.has_room() {
             self.available.insert((worker.load(), id));
         }

@@ -53,6 +53,8 @@ struct Faults {
     restarts: u64,
     copies: u64,
     careful: u64,
+    cancelled: u64,
+    announced: u64,
 }
 
 struct Cluster<'a> {
@@ -177,7 +179,11 @@ impl Cluster<'_> {
                 Command::Expel(id) => {
                     self.faults.expelled += u64::from(self.workers.remove(&id).is_some())
                 }
-                Command::Cancel { .. } => {}
+                Command::Prefetch { step, .. } => {
+                    assert_eq!(step.number, self.learned.steps + self.schedule.lag + 1);
+                    self.faults.announced += 1;
+                }
+                Command::Cancel { .. } => self.faults.cancelled += 1,
                 Command::Poison(_) => self.restart(),
             }
         }
@@ -190,9 +196,8 @@ fn undisturbed(schedule: Schedule) -> Learned {
     let mut learned = Learned::new(schedule.lag);
     while let Some(step) = schedule.step(learned.steps, learned.merged.len() as u64) {
         let dictionary = learned.dictionaries[step.number as usize];
-        for start in step.samples.clone().step_by(step.task_size() as usize) {
-            learned
-                .merge(&step, (start..step.samples.end.min(start + step.task_size()), dictionary));
+        for samples in schedule.tasks(&step) {
+            learned.merge(&step, (samples, dictionary));
         }
     }
     learned
@@ -204,10 +209,13 @@ fn every_schedule_of_faults_counts_each_sample_once_and_learns_the_same() {
     for seed in 0..3000 {
         let mut rng = Rng::with_seed(seed);
         let fixed = BatchSize::Fixed(rng.u64(1..30).try_into().unwrap());
+        let is_wide = rng.bool();
         let schedule = Schedule {
             batch: if rng.bool() { BatchSize::Auto } else { fixed },
             forget: Forgetting::new(rng.f64() * 5.0).unwrap(),
-            lag: rng.u64(..3),
+            is_wide,
+            lag: if is_wide { 0 } else { rng.u64(..3) },
+            ample_task: if rng.bool() { 1 } else { u64::MAX },
             total: rng.u64(1..120),
         };
         let (window, learned) = (rng.usize(1..12), Learned::new(schedule.lag));
@@ -239,6 +247,8 @@ fn every_schedule_of_faults_counts_each_sample_once_and_learns_the_same() {
         assert!(cluster.learned.merged.iter().copied().eq(0..schedule.total), "seed {seed}");
         assert_eq!(cluster.learned, undisturbed(schedule), "seed {seed}");
     }
-    let Faults { lost, ignored, expelled, restarts, copies, careful } = faults;
-    assert!([lost, ignored, expelled, restarts, copies, careful].iter().all(|&count| count > 500));
+    let Faults { lost, ignored, expelled, restarts, copies, careful, cancelled, announced } =
+        faults;
+    let counts = [lost, ignored, expelled, restarts, copies, careful, cancelled, announced];
+    assert!(counts.iter().all(|&count| count > 500), "{counts:?}");
 }

@@ -10,9 +10,25 @@ fn at(milliseconds: u64) -> Duration {
 }
 
 fn scheduler(batch: u64, lag: u64, window: usize) -> Scheduler<&'static str> {
+    scheduler_of_tasks(batch, u64::MAX, lag, window)
+}
+
+fn scheduler_of_tasks(
+    batch: u64,
+    ample_task: u64,
+    lag: u64,
+    window: usize,
+) -> Scheduler<&'static str> {
     let batch = BatchSize::Fixed(batch.try_into().unwrap());
     Scheduler::new(
-        Schedule { batch, forget: Forgetting::new(5.0).unwrap(), lag, total: 1000 },
+        Schedule {
+            batch,
+            forget: Forgetting::new(5.0).unwrap(),
+            is_wide: false,
+            lag,
+            ample_task,
+            total: 1000,
+        },
         0,
         0,
         LEASE,
@@ -21,7 +37,16 @@ fn scheduler(batch: u64, lag: u64, window: usize) -> Scheduler<&'static str> {
 }
 
 fn commands(scheduler: &mut Scheduler<&'static str>, now: Duration) -> Vec<Command> {
-    std::iter::from_fn(|| scheduler.poll_command(now)).collect()
+    let all = std::iter::from_fn(|| scheduler.poll_command(now));
+    all.filter(|command| !matches!(command, Command::Prefetch { .. })).collect()
+}
+
+fn announced(scheduler: &mut Scheduler<&'static str>, now: Duration) -> Vec<(WorkerId, Vec<u64>)> {
+    let share = |command| match command {
+        Command::Prefetch { worker, samples, .. } => Some((worker, samples)),
+        _ => None,
+    };
+    std::iter::from_fn(|| scheduler.poll_command(now)).filter_map(share).collect()
 }
 
 fn assigned(scheduler: &mut Scheduler<&'static str>, now: Duration) -> Vec<(WorkerId, TaskId)> {
@@ -59,6 +84,60 @@ fn a_slow_task_is_copied_and_only_the_first_result_counts() {
     assert_eq!(commands(&mut s, at(310)), [Command::Cancel { worker: 0, task: 0 }]);
     assert!(!s.handle_result(0, 0, "late", at(320)) && !s.handle_result(1, 0, "again", at(320)));
     assert_eq!(s.poll_result().unwrap().1, "copy");
+}
+
+#[test]
+fn every_worker_gets_one_sample_before_any_gets_two() {
+    let mut s = scheduler_of_tasks(4, 1, 0, 100);
+    (0..3).for_each(|id| s.handle_join(id, 8, at(0)));
+    assert_eq!(assigned(&mut s, at(0)), [(0, 0), (1, 1), (2, 2), (0, 3)]);
+}
+
+#[test]
+fn the_next_step_is_announced_once_and_goes_to_the_workers_that_were_told() {
+    let mut s = scheduler_of_tasks(3, 1, 0, 100);
+    (1..3).for_each(|id| s.handle_join(id, 2, at(0)));
+    assert_eq!(announced(&mut s, at(0)), [(1, vec![3, 5]), (2, vec![4])]);
+    s.handle_join(0, 2, at(1));
+    assert!(announced(&mut s, at(1)).is_empty());
+    for (id, task) in [(1, 0), (2, 1), (1, 2)] {
+        assert!(s.handle_result(id, task, "", at(5)) && s.poll_result().is_some());
+    }
+    s.handle_leave(2, false);
+    s.handle_dictionary();
+    assert_eq!(assigned(&mut s, at(6)), [(1, 3), (0, 4), (1, 5)]);
+}
+
+#[test]
+fn a_task_that_has_not_begun_moves_to_a_free_thread() {
+    let mut s = scheduler_of_tasks(4, 1, 0, 100);
+    (0..2).for_each(|id| s.handle_join(id, 1, at(0)));
+    assert_eq!(assigned(&mut s, at(0)), [(0, 0), (1, 1), (0, 2), (1, 3)]);
+    s.handle_result(1, 1, "", at(10));
+    assert!(commands(&mut s, at(10)).is_empty());
+    s.handle_result(1, 3, "", at(20));
+    let moved = commands(&mut s, at(20));
+    assert!(matches!(
+        moved[..],
+        [Command::Cancel { worker: 0, task: 2 }, Command::Assign { worker: 1, .. }]
+    ));
+    assert!(s.handle_result(1, 2, "", at(30)) && commands(&mut s, at(30)).is_empty());
+    assert_eq!(s.counters(), Counters::default());
+}
+
+#[test]
+fn a_worker_that_was_overtaken_sits_out_the_next_step() {
+    let mut s = scheduler_of_tasks(2, 1, 0, 100);
+    (0..2).for_each(|id| s.handle_join(id, 1, at(0)));
+    assigned(&mut s, at(0));
+    s.handle_result(1, 1, "", at(10));
+    s.handle_timeout(at(300));
+    assert!(s.handle_result(1, 0, "", at(310)));
+    commands(&mut s, at(310));
+    s.handle_dictionary();
+    assert_eq!(assigned(&mut s, at(320)), [(1, 2), (1, 3)]);
+    s.handle_timeout(at(520));
+    assert_eq!(assigned(&mut s, at(520)), [(0, 3)]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What the scheduler knows of one worker.
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::TaskId;
@@ -11,14 +11,26 @@ const TASKS_AHEAD: usize = 2;
 const FIRST_REST: Duration = Duration::from_millis(200);
 const LONGEST_REST: Duration = Duration::from_secs(5);
 
+/// Samples per thread in fixed point, and zero only for none.
+pub(super) fn load(samples: u64, threads: u64) -> u64 {
+    (samples << 16).div_ceil(threads)
+}
+
+struct Held {
+    task: TaskId,
+    samples: u64,
+    /// Workers take tasks in order, so one has begun once those before it leave a thread free.
+    began: Option<Duration>,
+}
+
 pub(super) struct Worker {
     pub heard: Duration,
-    threads: u64,
-    /// The number of samples in each task that it holds, and their sum.
-    tasks: BTreeMap<TaskId, u64>,
+    pub threads: u64,
+    /// The tasks that it holds, oldest first, and the sum of their samples.
+    tasks: VecDeque<Held>,
     samples: u64,
     careful: bool,
-    /// After a failure it gets nothing until this time.
+    /// After a failure, or after being overtaken, it gets nothing until this time.
     resting_until: Option<Duration>,
     next_rest: Duration,
 }
@@ -28,7 +40,7 @@ impl Worker {
         Self {
             heard: now,
             threads: threads.max(1) as u64,
-            tasks: BTreeMap::new(),
+            tasks: VecDeque::new(),
             samples: 0,
             careful: false,
             resting_until: None,
@@ -37,29 +49,57 @@ impl Worker {
     }
 
     pub fn tasks(&self) -> impl Iterator<Item = TaskId> {
-        self.tasks.keys().copied()
+        self.tasks.iter().map(|held| held.task)
     }
 
-    /// Samples per thread in fixed point, and zero only when idle.
+    pub fn began(&self, task: TaskId) -> Option<Duration> {
+        self.tasks.iter().find(|held| held.task == task)?.began
+    }
+
+    /// The newest task, if it has not begun.
+    pub fn last_waiting(&self) -> Option<TaskId> {
+        self.tasks.back().filter(|held| held.began.is_none()).map(|held| held.task)
+    }
+
     pub fn load(&self) -> u64 {
-        (self.samples << 16).div_ceil(self.threads)
+        load(self.samples, self.threads)
+    }
+
+    /// Whether it may be given more, now or when it has room.
+    pub fn is_fit(&self) -> bool {
+        !self.careful && self.resting_until.is_none()
     }
 
     pub fn has_room(&self) -> bool {
         let hungry = self.tasks.len() < TASKS_AHEAD
             || self.samples < self.threads * SAMPLES_AHEAD_PER_THREAD;
-        hungry && !self.careful && self.resting_until.is_none()
+        hungry && self.is_fit()
     }
 
-    pub fn hold(&mut self, task: TaskId, samples: u64, careful: bool) {
-        self.tasks.insert(task, samples);
+    pub fn has_free_thread(&self) -> bool {
+        self.samples < self.threads
+    }
+
+    pub fn hold(&mut self, task: TaskId, samples: u64, careful: bool, now: Duration) {
+        let began = self.has_free_thread().then_some(now);
+        self.tasks.push_back(Held { task, samples, began });
         self.samples += samples;
         self.careful = careful;
     }
 
-    pub fn release(&mut self, task: TaskId) {
-        self.samples -= self.tasks.remove(&task).unwrap_or(0);
+    pub fn release(&mut self, task: TaskId, now: Duration) {
+        let place = self.tasks.iter().position(|held| held.task == task);
+        self.samples -=
+            place.and_then(|place| self.tasks.remove(place)).map_or(0, |held| held.samples);
         self.careful = false;
+        let mut before = 0;
+        for held in &mut self.tasks {
+            if before >= self.threads {
+                break;
+            }
+            held.began.get_or_insert(now);
+            before += held.samples;
+        }
     }
 
     pub fn succeed(&mut self) {
