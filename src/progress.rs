@@ -58,3 +58,12 @@ pub fn summary(status: &Status) -> String {
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
+
+/// A few words on whether more samples would help.
+pub fn settling(status: &Status) -> String {
+    match (status.settled_at, status.movement) {
+        (Some(samples), _) => format!("settled after {samples} samples, so more gain little"),
+        (None, Some(_)) => "not settled, so more samples may help".into(),
+        (None, None) => "too early to tell whether it has settled".into(),
+    }
+}

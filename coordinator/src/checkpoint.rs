@@ -1,21 +1,23 @@
 //! The checkpoint format.
 //!
 //! ```text
-//! "ocdlckpt" | format: u32 | header length: u64 | header: JSON | learner: postcard | CRC-32
+//! "ocdlckpt" | format: u32 | header length: u64 | header: JSON | state: postcard | CRC-32
 //! ```
 //!
-//! Integers are little-endian, and the checksum covers all that precedes it.
+//! Integers are little-endian, and the checksum covers all that precedes it. The state is the
+//! learner, its momentum and its settling. Format 1 has the learner alone.
 
 use ocdl_data::Location;
-use ocdl_math::Learner;
+use ocdl_math::{Batch, Dictionary, Learner, Momentum, Settling};
 use serde::{Deserialize, Serialize};
 
 use crate::Settings;
 use crate::ledger::Ledger;
+use crate::schedule::Step;
 
 const MAGIC: &[u8; 8] = b"ocdlckpt";
 /// The version of the checkpoint and of the run folder around it.
-pub(crate) const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 2;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub(crate) enum CheckpointError {
@@ -30,6 +32,9 @@ pub(crate) enum CheckpointError {
 pub(crate) struct Checkpoint {
     pub header: Header,
     pub learner: Learner,
+    /// Only wide steps have any.
+    momentum: Option<Momentum>,
+    pub settling: Settling,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,13 +55,35 @@ pub(crate) struct Header {
 }
 
 impl Checkpoint {
+    /// A run before its first step.
+    pub fn new(header: Header, initial: Dictionary) -> Self {
+        let settings @ &Settings { constraint, forget, lag, .. } = &header.settings;
+        let momentum = settings.is_wide().then(|| Momentum::new(initial.shape()));
+        let learner =
+            Learner::of_kind(settings.statistics_kind(), initial, constraint, forget, lag);
+        Self { header, learner, momentum, settling: Settling::default() }
+    }
+
+    /// Updates the dictionary from the batch of `step`.
+    pub fn learn(&mut self, step: &Step, batch: &Batch) {
+        match &mut self.momentum {
+            Some(momentum) => self.learner.step_with(momentum, batch, step.samples.end),
+            None => self.learner.step(batch, step.samples.end),
+        }
+        self.header.cut_short = step.cut_short;
+        // The verdict must not depend on how long a run was asked for.
+        if !step.cut_short {
+            self.settling.observe(&self.learner);
+        }
+    }
+
     pub fn encode(&self) -> Vec<u8> {
         let header = serde_json::to_vec(&self.header).expect("the header is plain data");
         let bytes =
             [MAGIC, &FORMAT.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header]
                 .concat();
-        let mut bytes =
-            postcard::to_extend(&self.learner, bytes).expect("the learner is plain data");
+        let state = (&self.learner, &self.momentum, &self.settling);
+        let mut bytes = postcard::to_extend(&state, bytes).expect("the state is plain data");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }
@@ -67,36 +94,63 @@ impl Checkpoint {
             .filter(|(body, sum)| crc32fast::hash(body) == u32::from_le_bytes(**sum));
         let body = intact.and_then(|(body, _)| body.strip_prefix(MAGIC)?.split_first_chunk());
         match body.map(|(format, rest)| (u32::from_le_bytes(*format), rest)) {
-            Some((FORMAT, rest)) => Self::decode_body(rest).ok_or(CheckpointError::Damaged),
+            Some((format @ 1..=FORMAT, rest)) => {
+                Self::decode_body(format, rest).ok_or(CheckpointError::Damaged)
+            }
             Some((newer, _)) if newer > FORMAT => Err(CheckpointError::Newer(newer)),
             _ => Err(CheckpointError::Damaged),
         }
     }
 
-    fn decode_body(bytes: &[u8]) -> Option<Self> {
+    fn decode_body(format: u32, bytes: &[u8]) -> Option<Self> {
         let (len, rest) = bytes.split_first_chunk()?;
-        let (header, learner) = rest.split_at_checked(u64::from_le_bytes(*len).try_into().ok()?)?;
+        let (header, state) = rest.split_at_checked(u64::from_le_bytes(*len).try_into().ok()?)?;
         let header: Header = serde_json::from_slice(header).ok()?;
-        let learner: Learner = postcard::from_bytes(learner).ok()?;
+        let (learner, momentum, settling): (Learner, Option<Momentum>, Settling) = match format {
+            1 => (postcard::from_bytes(state).ok()?, None, Settling::default()),
+            _ => postcard::from_bytes(state).ok()?,
+        };
+        let (settings, shape) = (&header.settings, header.settings.checked_shape().ok()?);
         let agree = learner.is_consistent()
-            && header.settings.checked_shape().ok()? == learner.dictionary().shape()
-            && header.settings.lag + 1 == learner.upcoming().len()
-            && header.ledger.samples == learner.samples();
-        agree.then_some(Self { header, learner })
+            && learner.dictionary().shape() == shape
+            && learner.takes(settings.statistics_kind())
+            && learner.upcoming().len() == settings.lag + 1
+            && learner.samples() == header.ledger.samples
+            && momentum.is_some() == settings.is_wide()
+            && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape))
+            && settling.fits(shape);
+        agree.then_some(Self { header, learner, momentum, settling })
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use ocdl_math::{Dictionary, Shape};
+    use ocdl_math::Shape;
 
     use super::*;
 
-    fn checkpoint() -> Checkpoint {
+    /// A wide run and a narrow one, each far enough along to have marks of its settling.
+    fn checkpoints() -> [Checkpoint; 2] {
+        [1, 2].map(|lag| {
+            let mut checkpoint = fresh(lag);
+            (0..7).for_each(|_| advance(&mut checkpoint));
+            checkpoint
+        })
+    }
+
+    fn advance(checkpoint: &mut Checkpoint) {
+        let (kind, start) =
+            (checkpoint.header.settings.statistics_kind(), checkpoint.learner.samples());
+        let step = Step { number: 0, samples: start..start + 10, cut_short: false };
+        checkpoint.learn(&step, &Batch::of_kind(kind, checkpoint.learner.dictionary().shape()));
+        checkpoint.header.ledger.samples = step.samples.end;
+    }
+
+    fn fresh(lag: usize) -> Checkpoint {
         let root: Location = "s3://bucket/images".parse().unwrap();
-        let settings = Settings { filters: 2, filter_size: [2, 3], ..Settings::new(root.clone()) };
-        let initial = Dictionary::random(Shape::new(2, 2, 3, 1).unwrap(), 0);
-        let learner = Learner::new(initial, settings.constraint, settings.forget, settings.lag);
+        let mut settings =
+            Settings { filters: 2, filter_size: [2, 3], lag, ..Settings::new(root.clone()) };
+        settings.resolve(None);
         let header = Header {
             settings,
             root,
@@ -107,7 +161,7 @@ mod tests {
             writer: 3,
             ledger: Ledger::default(),
         };
-        Checkpoint { header, learner }
+        Checkpoint::new(header, Dictionary::random(Shape::new(2, 2, 3, 1).unwrap(), 0))
     }
 
     fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
@@ -118,37 +172,39 @@ mod tests {
 
     #[test]
     fn a_checkpoint_round_trips_and_any_damage_is_noticed() {
-        let bytes = checkpoint().encode();
-        assert_eq!(Checkpoint::decode(&bytes), Ok(checkpoint()));
-        for index in 0..bytes.len() {
-            let mut flipped = bytes.clone();
-            flipped[index] ^= 1 << (index % 8);
-            assert_eq!(Checkpoint::decode(&flipped), Err(CheckpointError::Damaged));
-            assert_eq!(Checkpoint::decode(&bytes[..index]), Err(CheckpointError::Damaged));
+        for checkpoint in checkpoints() {
+            let bytes = checkpoint.encode();
+            assert_eq!(Checkpoint::decode(&bytes), Ok(checkpoint));
+            for index in 0..bytes.len() {
+                let mut flipped = bytes.clone();
+                flipped[index] ^= 1 << (index % 8);
+                assert_eq!(Checkpoint::decode(&flipped), Err(CheckpointError::Damaged));
+                assert_eq!(Checkpoint::decode(&bytes[..index]), Err(CheckpointError::Damaged));
+            }
         }
     }
 
     #[test]
     fn mutations_behind_a_valid_checksum_are_refused_or_usable() {
-        let (bytes, mut rng) = (checkpoint().encode(), fastrand::Rng::with_seed(0));
-        let mut refused = 0;
-        for _ in 0..3000 {
-            let mut mutated = bytes.clone();
-            (0..rng.usize(1..4)).for_each(|_| mutated[rng.usize(..bytes.len())] = rng.u8(..));
-            match Checkpoint::decode(&resealed(mutated)) {
-                Ok(mut read) => {
-                    read.learner.step(&ocdl_math::Batch::new(read.learner.dictionary().shape()), 1)
+        for checkpoint in checkpoints() {
+            let (bytes, mut rng) = (checkpoint.encode(), fastrand::Rng::with_seed(0));
+            let mut refused = 0;
+            for _ in 0..3000 {
+                let mut mutated = bytes.clone();
+                (0..rng.usize(1..4)).for_each(|_| mutated[rng.usize(..bytes.len())] = rng.u8(..));
+                match Checkpoint::decode(&resealed(mutated)) {
+                    Ok(mut read) => (0..3).for_each(|_| advance(&mut read)),
+                    Err(_) => refused += 1,
                 }
-                Err(_) => refused += 1,
             }
+            assert!((1..3000).contains(&refused));
         }
-        assert!((1..3000).contains(&refused));
     }
 
     #[test]
     fn a_newer_format_is_not_mistaken_for_damage() {
-        let mut bytes = checkpoint().encode();
-        bytes[8] = 2;
-        assert_eq!(Checkpoint::decode(&resealed(bytes)), Err(CheckpointError::Newer(2)));
+        let mut bytes = fresh(1).encode();
+        bytes[8] = 3;
+        assert_eq!(Checkpoint::decode(&resealed(bytes)), Err(CheckpointError::Newer(3)));
     }
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use futures::stream::BoxStream;
 use futures::{StreamExt, future, stream};
 use ocdl_data::Printable;
-use ocdl_proto::wire::{self, coordinator_server};
-use ocdl_proto::{OrderEncoder, ReportDecoder, Token};
+use ocdl_proto::v1::{self, coordinator_server};
+use ocdl_proto::{DirectiveEncoder, ReportReader, Token};
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::Hub;
@@ -32,24 +32,26 @@ impl Service {
 
 #[tonic::async_trait]
 impl coordinator_server::Coordinator for Service {
-    type WorkStream = BoxStream<'static, Result<wire::CoordinatorMessage, Status>>;
+    type WorkStream = BoxStream<'static, Result<v1::CoordinatorMessage, Status>>;
 
     async fn work(
         &self,
-        request: Request<Streaming<wire::WorkerMessage>>,
+        request: Request<Streaming<v1::WorkerMessage>>,
     ) -> Result<Response<Self::WorkStream>, Status> {
         self.authorise(&request)?;
-        let decode = |decoder: &mut ReportDecoder, message: Result<_, Status>| {
-            let decoded = message.ok().map(|message| decoder.decode(message));
+        let decode = |reader: &mut ReportReader, message: Result<_, Status>| {
+            let decoded = message.ok().map(|message| reader.read(message));
             let complain =
                 |violation| tracing::warn!("dropping a worker: {}", Printable(violation));
             future::ready(decoded.and_then(|report| report.map_err(complain).ok()))
         };
-        let reports = request.into_inner().scan(ReportDecoder::new(self.hub.job.shape), decode);
-        let (orders, session) = self.hub.open_session(reports);
+        let reports =
+            request.into_inner().scan(ReportReader::new(self.hub.brief.job.shape), decode);
+        let (directives, session) = self.hub.open_session(reports);
 
-        let mut encoder = OrderEncoder::default();
-        let messages = orders.flat_map(move |order| stream::iter(encoder.encode(order))).map(Ok);
+        let mut encoder = DirectiveEncoder::default();
+        let messages =
+            directives.flat_map(move |directive| stream::iter(encoder.encode(directive))).map(Ok);
         let verdict = stream::once(session).filter_map(async |ending| {
             let refusal = ending.ok()?.err()?;
             tracing::warn!("refused a worker: {}", Printable(&refusal));
@@ -63,8 +65,8 @@ impl coordinator_server::Coordinator for Service {
 
     async fn get_status(
         &self,
-        request: Request<wire::StatusRequest>,
-    ) -> Result<Response<wire::Status>, Status> {
+        request: Request<v1::StatusRequest>,
+    ) -> Result<Response<v1::Status>, Status> {
         self.authorise(&request)?;
         Ok(Response::new(self.hub.status()))
     }

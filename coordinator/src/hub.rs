@@ -1,19 +1,20 @@
-//! The shell around the scheduler: it supplies the clock, turns commands into orders, and is where
+//! The shell around the scheduler: it supplies the clock, turns commands into directives, and is where
 //! sessions, the trainer and status requests meet.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use ocdl_data::{Manifest, Printable, Store};
-use ocdl_math::{Dictionary, Statistics};
-use ocdl_proto::{Hello, Job, Order, Outcome, Sample, Status, Task};
+use ocdl_math::Dictionary;
+use ocdl_proto::{Brief, Directive, Hello, Job, Outcome, Prefetch, Sample, Status, Task};
 use tokio::sync::{Notify, mpsc};
 
 use crate::checkpoint::Checkpoint;
 use crate::phase::Phase;
 use crate::report::Snapshot;
-use crate::schedule::{Schedule, Shuffle};
+use crate::schedule::{Schedule, Shuffle, Step};
 use crate::scheduler::{Assignment, Command, Scheduler, TaskId, WorkerId};
 use crate::{Plan, RunError};
 
@@ -21,14 +22,15 @@ use crate::{Plan, RunError};
 const WAITING_BYTES: usize = 1 << 30;
 const MAX_WINDOW: usize = 4096;
 pub(crate) const MAX_WORKERS: usize = 4096;
-/// More orders than a live worker can have unread: each task in the window, and its cancellation.
-pub(crate) const OUTBOX: usize = 2 * MAX_WINDOW + 2;
+/// More directives than a live worker can have unread: each task in the window, its announcement
+/// and its cancellation.
+pub(crate) const OUTBOX: usize = 3 * MAX_WINDOW + 2;
 const TICK: Duration = Duration::from_millis(100);
 const RATE_OVER: Duration = Duration::from_secs(10);
 
 /// A run as its workers and watchers see it.
 pub struct Hub {
-    pub(crate) job: Job,
+    pub(crate) brief: Brief,
     pub(crate) data: Store,
     pub(crate) manifest: Manifest,
     /// The build that workers must have.
@@ -46,7 +48,7 @@ pub struct Hub {
 
 struct Member {
     hello: Hello,
-    outbox: mpsc::Sender<Order>,
+    outbox: mpsc::Sender<Directive>,
 }
 
 struct State {
@@ -77,7 +79,7 @@ impl Hub {
         let shape = checkpoint.learner.dictionary().shape();
         let (schedule, lease) =
             (Schedule::new(settings, total), plan.lease.unwrap_or(Duration::MAX));
-        let window = Statistics::len_for(shape)
+        let window = (settings.statistics_kind().len_for(shape))
             .map_or(1, |len| WAITING_BYTES / (4 * len))
             .clamp(1, MAX_WINDOW);
         let state = State {
@@ -96,7 +98,7 @@ impl Hub {
             fatal: None,
             phase: Phase::Training,
         };
-        let job = Job {
+        let mut brief = Brief::from(Job {
             data: data.root().clone(),
             reading: settings.reading,
             shape,
@@ -107,9 +109,10 @@ impl Hub {
             region: settings.region,
             regions_per_image: settings.regions_per_image,
             heartbeat: (lease / 5).clamp(Duration::from_millis(1), Duration::from_secs(1)),
-        };
+        });
+        brief.statistics = settings.statistics_kind();
         Self {
-            job,
+            brief,
             data,
             shuffle: Shuffle { seed: settings.seed, images: manifest.len() as u64 },
             manifest,
@@ -155,13 +158,13 @@ impl Hub {
     }
 
     /// Admits a worker, unless the run is over or the cluster is full.
-    pub(crate) fn join(&self, hello: Hello, outbox: mpsc::Sender<Order>) -> Option<WorkerId> {
+    pub(crate) fn join(&self, hello: Hello, outbox: mpsc::Sender<Directive>) -> Option<WorkerId> {
         self.handle(|state, now| {
             if state.phase != Phase::Training || state.members.len() >= MAX_WORKERS {
                 state.phase.announce(&outbox);
                 return None;
             }
-            outbox.try_send(Order::Job(self.job.clone())).ok()?;
+            outbox.try_send(Directive::Brief(self.brief.clone())).ok()?;
             state.next_id += 1;
             state.scheduler.handle_join(state.next_id, hello.threads, now);
             state.members.insert(state.next_id, Member { hello, outbox });
@@ -180,19 +183,24 @@ impl Hub {
         self.lock().members.contains_key(&id)
     }
 
-    pub(crate) fn held(&self, id: WorkerId, task: TaskId) -> Option<std::ops::Range<u64>> {
-        self.lock().scheduler.held(id, task)
+    /// The samples of `task` and the dictionary that codes them, if `id` holds it.
+    pub(crate) fn held(&self, id: WorkerId, task: TaskId) -> Option<(Range<u64>, Arc<Dictionary>)> {
+        let state = self.lock();
+        let Assignment { step, samples } = state.scheduler.held(id, task)?;
+        Some((samples.clone(), state.dictionaries[&step.number].clone()))
     }
 
     pub(crate) fn starting(&self, id: WorkerId, task: TaskId, position: usize) {
         self.lock().scheduler.handle_starting(id, task, position as u64);
     }
 
-    pub(crate) fn complete(&self, id: WorkerId, task: TaskId, outcome: Outcome) {
+    pub(crate) fn complete(&self, id: WorkerId, task: TaskId, outcome: Outcome, bytes: u64) {
         self.handle(|state, now| {
-            state.received_bytes += size_of_val(outcome.statistics.values()) as u64;
-            let samples =
-                state.scheduler.held(id, task).map_or(0, |samples| samples.end - samples.start);
+            state.received_bytes += bytes;
+            let samples = state
+                .scheduler
+                .held(id, task)
+                .map_or(0, |held| held.samples.end - held.samples.start);
             if state.scheduler.handle_result(id, task, outcome, now) {
                 (state.coded, state.failing_since) = (state.coded + samples, None);
             }
@@ -282,11 +290,15 @@ impl Hub {
         while let Some(command) =
             state.scheduler.poll_command(now).filter(|_| state.phase == Phase::Training)
         {
-            let (id, order) = match command {
+            let (id, directive) = match command {
                 Command::Assign { worker, task, careful } => {
-                    (worker, Order::Task(self.task(state, &task, careful)))
+                    (worker, Directive::Task(self.task(state, &task, careful)))
                 }
-                Command::Cancel { worker, task } => (worker, Order::Cancel(task)),
+                Command::Prefetch { worker, step, samples } => {
+                    let samples = samples.into_iter().map(|index| self.sample(index, &step));
+                    (worker, Directive::Prefetch(Prefetch::new(step.number, samples.collect())))
+                }
+                Command::Cancel { worker, task } => (worker, Directive::Cancel(task)),
                 Command::Expel(id) => {
                     if let Some(member) = state.members.remove(&id) {
                         tracing::warn!(
@@ -304,7 +316,11 @@ impl Hub {
                     continue;
                 }
             };
-            if state.members.get(&id).is_some_and(|member| member.outbox.try_send(order).is_err()) {
+            if state
+                .members
+                .get(&id)
+                .is_some_and(|member| member.outbox.try_send(directive).is_err())
+            {
                 state.members.remove(&id);
                 state.scheduler.handle_leave(id, false);
             }
@@ -318,17 +334,20 @@ impl Hub {
         Assignment { step, samples }: &Assignment,
         careful: bool,
     ) -> Task {
-        let sample = |index| Sample {
-            key: self.key_of(index).into(),
-            seed: self.shuffle.region_seed(index),
-            weight: self.schedule.forget.weight(index, step.samples.end) as f32,
-        };
         Task {
             id: samples.start,
             step: step.number,
             dictionary: state.dictionaries[&step.number].clone(),
-            samples: samples.clone().map(sample).collect(),
+            samples: samples.clone().map(|index| self.sample(index, step)).collect(),
             careful,
+        }
+    }
+
+    fn sample(&self, index: u64, step: &Step) -> Sample {
+        Sample {
+            key: self.key_of(index).into(),
+            seed: self.shuffle.region_seed(index),
+            weight: self.schedule.weight(index, step),
         }
     }
 

@@ -22,6 +22,9 @@ pub(crate) struct Point {
     pub nonzeros_per_pixel: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub test_functional: Option<f64>,
+    /// [`ocdl_math::Settling::movement`], as last measured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub movement: Option<f64>,
 }
 
 /// How often a peculiarity was seen, and where first.
@@ -115,7 +118,7 @@ impl Ledger {
         self.curve.iter().rfind(|point| point.test_functional.is_some())
     }
 
-    pub fn add_point(&mut self, test_functional: Option<f64>) {
+    pub fn add_point(&mut self, test_functional: Option<f64>, movement: Option<f64>) {
         let (tally, coded) = std::mem::take(&mut self.recent);
         self.curve.push(Point {
             step: self.steps,
@@ -126,6 +129,7 @@ impl Ledger {
             nonzeros_per_pixel: (tally.pixels > 0)
                 .then(|| tally.nonzeros as f64 / tally.pixels as f64),
             test_functional,
+            movement,
         });
     }
 

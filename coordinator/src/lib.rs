@@ -30,4 +30,4 @@ pub use outputs::{DICTIONARY_FILE, RECORD_FILE, settings_of_record};
 pub use plan::{Length, Plan};
 pub use run::Run;
 pub use server::{Listeners, Security, Server, ServerError};
-pub use settings::{BatchSize, Settings};
+pub use settings::{BatchSize, Settings, Stepping};

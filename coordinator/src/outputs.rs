@@ -30,6 +30,9 @@ struct Record<'a> {
     skipped_samples: u64,
     passed_over: u64,
     test_functional: Option<f64>,
+    settled: bool,
+    settled_at: Option<u64>,
+    movement: Option<f64>,
     warnings: &'a BTreeMap<Note, Warning>,
     settings: &'a Settings,
 }
@@ -68,6 +71,9 @@ pub(crate) async fn write(
         skipped_samples: ledger.skipped_samples,
         passed_over: ledger.passed_over,
         test_functional: status.test_functional,
+        settled: status.settled_at.is_some(),
+        settled_at: status.settled_at,
+        movement: status.movement,
         warnings: &ledger.warnings,
         settings: &header.settings,
     };

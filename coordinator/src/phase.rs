@@ -1,6 +1,6 @@
 //! Where a run is in its life.
 
-use ocdl_proto::Order;
+use ocdl_proto::Directive;
 use tokio::sync::mpsc;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -23,12 +23,12 @@ impl Phase {
     }
 
     /// Tells a worker that the run is over, if it is and the worker is still there.
-    pub fn announce(&self, outbox: &mpsc::Sender<Order>) {
+    pub fn announce(&self, outbox: &mpsc::Sender<Directive>) {
         let result = match self {
             Self::Training | Self::Stopped => return,
             Self::Finished => Ok(()),
             Self::Failed(reason) => Err(reason.clone()),
         };
-        let _ = outbox.try_send(Order::Finish(result));
+        let _ = outbox.try_send(Directive::Finish(result));
     }
 }

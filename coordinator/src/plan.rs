@@ -11,29 +11,20 @@ use crate::Settings;
 /// Beyond this, sample indices would no longer be exact in double precision.
 const MAX_SAMPLES: u64 = 1 << 50;
 const DEFAULT_MIN_SAMPLES: u64 = 400;
+/// The same for a run that ends once it has settled. With few samples a step, it may never.
+const SETTLING_MIN_SAMPLES: u64 = 1_000_000;
 
 /// How long to train.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Length {
-    /// One epoch, and at least 400 samples.
+    /// One epoch, and at least 400 samples, or a million with [`Plan::until_settled`].
     #[default]
     Default,
     /// This many samples.
     Samples(u64),
     /// This many visits to every image.
     Epochs(u64),
-}
-
-impl Length {
-    pub(crate) fn samples(self, images: u64) -> Option<u64> {
-        let samples = match self {
-            Self::Default => images.max(DEFAULT_MIN_SAMPLES),
-            Self::Samples(samples) => samples,
-            Self::Epochs(epochs) => epochs.saturating_mul(images),
-        };
-        (1..=MAX_SAMPLES).contains(&samples).then_some(samples)
-    }
 }
 
 /// A run's settings, and the choices that may differ from one invocation to the next.
@@ -48,6 +39,8 @@ pub struct Plan {
     pub out: Location,
     /// How long to train.
     pub length: Length,
+    /// Whether to end before that, once more samples would not help.
+    pub until_settled: bool,
     /// Images on which to follow the functional.
     pub test: Option<Location>,
     /// What to do when the environment has no credentials.
@@ -72,6 +65,7 @@ impl Plan {
             initial: None,
             out,
             length: Length::Default,
+            until_settled: false,
             test: None,
             credentials: Credentials::default(),
             checkpoint_every: Duration::from_secs(60),
@@ -80,5 +74,16 @@ impl Plan {
             build: build_name(Simd::best()),
             allow_mixed_builds: false,
         }
+    }
+
+    /// The samples asked for, if they are within the limit.
+    pub(crate) fn samples(&self, images: u64) -> Option<u64> {
+        let samples = match self.length {
+            Length::Default if self.until_settled => images.max(SETTLING_MIN_SAMPLES),
+            Length::Default => images.max(DEFAULT_MIN_SAMPLES),
+            Length::Samples(samples) => samples,
+            Length::Epochs(epochs) => epochs.saturating_mul(images),
+        };
+        (1..=MAX_SAMPLES).contains(&samples).then_some(samples)
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ocdl_data::{Corpus, Manifest, Printable, Store, encode_dictionary};
-use ocdl_math::{Dictionary, Learner, Shape};
+use ocdl_math::{Dictionary, Shape};
 
 use crate::checkpoint::{Checkpoint, Header};
 use crate::folder::Folder;
@@ -20,7 +20,7 @@ pub struct Run {
     pub(crate) folder: Folder,
     pub(crate) state: Checkpoint,
     pub(crate) test_set: Option<TestSet>,
-    pub(crate) total: u64,
+    total: u64,
     /// Whether a checkpoint holds anything learned. Until then there is no dictionary to write,
     /// and the folder can be given up without loss.
     pub(crate) has_saved_progress: bool,
@@ -31,7 +31,9 @@ impl Run {
     /// Checks the plan against the folder, finds the corpus or resumes, and claims the folder.
     /// Nothing is written unless all of that is in order.
     pub async fn open(mut plan: Plan) -> Result<Self, RunError> {
-        let shape = plan.settings.checked_shape()?;
+        let mut if_new = plan.settings.clone();
+        if_new.resolve(None);
+        let shape = if_new.checked_shape()?;
         if let Some(other) =
             plan.initial.as_ref().map(Dictionary::shape).filter(|&other| other != shape)
         {
@@ -45,7 +47,7 @@ impl Run {
         plan.settings.init = plan.initial.as_ref().map(checksum);
         let mut patience = Patience::new(plan.store_timeout);
         loop {
-            match Self::try_open(&plan, shape).await {
+            match Self::try_open(plan.clone(), shape).await {
                 Err(error) => patience.wait_after(error).await?,
                 opened => return opened,
             }
@@ -57,9 +59,15 @@ impl Run {
         self.hub.clone()
     }
 
-    async fn try_open(plan: &Plan, shape: Shape) -> Result<Self, RunError> {
+    /// Whether the plan asks for no more steps.
+    pub(crate) fn is_done(&self) -> bool {
+        is_done(&self.plan, &self.state, self.total)
+    }
+
+    async fn try_open(mut plan: Plan, shape: Shape) -> Result<Self, RunError> {
         let mut folder = Folder::open(Store::open(plan.out.clone(), plan.credentials)?).await?;
-        let stored = folder.load(|images| plan.length.samples(images)).await?;
+        let stored = folder.load(|images| plan.samples(images)).await?;
+        plan.settings.resolve(stored.as_ref().map(|stored| &stored.header.settings));
         if let Some(difference) =
             stored.as_ref().and_then(|s| plan.settings.difference_from(&s.header.settings))
         {
@@ -70,28 +78,32 @@ impl Run {
             None => None,
         };
         let (mut state, data, manifest) = match stored {
-            Some(state) => resume(plan, &folder, state).await?,
-            None => begin(plan, &folder, shape).await?,
+            Some(state) => resume(&plan, &folder, state).await?,
+            None => begin(&plan, &folder, shape).await?,
         };
-        let total = total_samples(plan, state.header.images)?;
+        let total = total_samples(&plan, state.header.images)?;
         let done = state.header.ledger.samples;
         if total < done {
             return Err(RunError::Setting(format!(
                 "{} has {done} samples already; pass --samples {done} or more",
                 plan.out
             )));
-        } else if total > done {
+        } else if !is_done(&plan, &state, total) {
             (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
             folder.save(&state).await?;
         }
-        let hub = Arc::new(Hub::new(plan, &state, data, manifest, total));
+        let hub = Arc::new(Hub::new(&plan, &state, data, manifest, total));
         let has_saved_progress = state.header.ledger.nonzeros > 0;
-        Ok(Self { plan: plan.clone(), folder, state, test_set, total, has_saved_progress, hub })
+        Ok(Self { plan, folder, state, test_set, total, has_saved_progress, hub })
     }
 }
 
+fn is_done(plan: &Plan, state: &Checkpoint, total: u64) -> bool {
+    state.learner.samples() == total || plan.until_settled && state.settling.settled_at().is_some()
+}
+
 fn total_samples(plan: &Plan, images: u64) -> Result<u64, RunError> {
-    plan.length.samples(images).ok_or_else(|| {
+    plan.samples(images).ok_or_else(|| {
         RunError::Setting("--samples or --epochs: a run has 1 to 2^50 samples".into())
     })
 }
@@ -135,8 +147,9 @@ async fn begin(
         Corpus::open(&settings.data, &settings.selection, plan.credentials).await?;
     let images = manifest.len() as u64;
     let total = total_samples(plan, images)?;
+    let up_to = if plan.until_settled { "up to " } else { "" };
     tracing::info!(
-        "learning {shape} from {images} images in {total} samples ({} other files passed over, {} excluded)",
+        "learning {shape} from {images} images in {up_to}{total} samples ({} other files passed over, {} excluded)",
         census.passed_over,
         census.excluded
     );
@@ -157,8 +170,7 @@ async fn begin(
     };
     let initial =
         plan.initial.clone().unwrap_or_else(|| Dictionary::patterns(shape, settings.seed));
-    let learner = Learner::new(initial, settings.constraint, settings.forget, settings.lag);
-    Ok((Checkpoint { header, learner }, store, manifest))
+    Ok((Checkpoint::new(header, initial), store, manifest))
 }
 
 /// Waits out a store that is down, for a limited time.

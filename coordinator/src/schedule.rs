@@ -2,15 +2,22 @@
 //!
 //! All of it follows from the settings and a sample's index. Nothing depends on the workers.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
-use ocdl_math::Forgetting;
+use ocdl_math::{Forgetting, StatisticsKind};
 
 use crate::{BatchSize, Settings};
 
-/// The largest automatic batch.
-const MAX_BATCH: u64 = 1 << 16;
+/// An automatic wide batch is this share of the samples so far, within these bounds. A run can be
+/// saved only between steps, and larger ones would take minutes on one machine.
+const WIDE_SHARE: u64 = 10;
+const WIDE_BATCH: RangeInclusive<u64> = 4..=4096;
+const NARROW_BATCH: RangeInclusive<u64> = 1..=1 << 16;
 const MAX_TASK: u64 = 64;
+/// With diagonal statistics, a step has up to this many tasks before they grow.
+const TASKS_PER_STEP: u64 = 512;
+/// Diagonal statistics cost about a hundredth of coding this many pixels, for any dictionary.
+const PIXELS_PER_TASK: u64 = 1 << 16;
 
 /// A step's samples.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,33 +28,42 @@ pub(crate) struct Step {
     pub cut_short: bool,
 }
 
-impl Step {
-    /// Tasks grow with the batch, so that their number and their share of traffic both improve.
-    pub fn task_size(&self) -> u64 {
-        (self.samples.end - self.samples.start).isqrt().clamp(1, MAX_TASK)
-    }
-}
-
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Schedule {
     pub batch: BatchSize,
     pub forget: Forgetting,
+    pub is_wide: bool,
     pub lag: u64,
+    /// The samples that make a task worth its contribution.
+    pub ample_task: u64,
     pub total: u64,
 }
 
 impl Schedule {
     pub fn new(settings: &Settings, total: u64) -> Self {
-        Self { batch: settings.batch, forget: settings.forget, lag: settings.lag as u64, total }
+        let pixels = (settings.region as u64)
+            .saturating_pow(2)
+            .saturating_mul(settings.regions_per_image as u64);
+        let ample_task = match settings.statistics_kind() {
+            StatisticsKind::Diagonal => PIXELS_PER_TASK.checked_div(pixels).unwrap_or(1),
+            _ => MAX_TASK,
+        };
+        let (batch, forget, lag) = (settings.batch, settings.forget, settings.lag as u64);
+        Self { batch, forget, is_wide: settings.is_wide(), lag, ample_task, total }
     }
 
     /// The step that follows `start` samples, unless the run ends there.
     pub fn step(&self, number: u64, start: u64) -> Option<Step> {
-        // The statistics remember about t/p samples, and a batch of half that costs nothing.
+        let within =
+            |size: u64, bounds: RangeInclusive<u64>| size.clamp(*bounds.start(), *bounds.end());
         let size = match self.batch {
             BatchSize::Fixed(size) => size.get(),
-            BatchSize::Auto => ((start as f64 / (2.0 * self.forget.exponent().max(1.0))) as u64)
-                .clamp(1, MAX_BATCH),
+            BatchSize::Auto if self.is_wide => within(start / WIDE_SHARE, WIDE_BATCH),
+            // The statistics remember about t/p samples, and a batch of half that costs nothing.
+            BatchSize::Auto => within(
+                (start as f64 / (2.0 * self.forget.exponent().max(1.0))) as u64,
+                NARROW_BATCH,
+            ),
         };
         let end = start.saturating_add(size);
         (start < self.total).then(|| Step {
@@ -55,6 +71,27 @@ impl Schedule {
             samples: start..end.min(self.total),
             cut_short: end > self.total,
         })
+    }
+
+    pub fn after(&self, step: &Step) -> Option<Step> {
+        self.step(step.number + 1, step.samples.end)
+    }
+
+    /// Tasks are no larger than pays, nor than the square root of the batch, so that their number
+    /// grows with it too.
+    pub fn task_size(&self, step: &Step) -> u64 {
+        let batch = step.samples.end - step.samples.start;
+        self.ample_task.max(batch.div_ceil(TASKS_PER_STEP)).min(batch.isqrt()).clamp(1, MAX_TASK)
+    }
+
+    pub fn tasks(&self, step: &Step) -> impl Iterator<Item = Range<u64>> + use<> {
+        let (size, end) = (self.task_size(step), step.samples.end);
+        step.samples.clone().step_by(size as usize).map(move |start| start..end.min(start + size))
+    }
+
+    /// Forgetting within a wide step would waste most of it.
+    pub fn weight(&self, sample: u64, step: &Step) -> f32 {
+        if self.is_wide { 1.0 } else { self.forget.weight(sample, step.samples.end) as f32 }
     }
 }
 
@@ -115,21 +152,44 @@ mod tests {
         }
     }
 
+    fn schedule(change: impl FnOnce(&mut Settings), total: u64) -> Schedule {
+        let mut settings = Settings::new("images".parse().unwrap());
+        change(&mut settings);
+        settings.resolve(None);
+        Schedule::new(&settings, total)
+    }
+
+    fn batch_after(schedule: Schedule, start: u64) -> u64 {
+        schedule.step(0, start).unwrap().samples.count() as u64
+    }
+
     #[test]
-    fn the_automatic_batch_grows_with_the_run_up_to_its_cap() {
+    fn the_default_schedule_is_wide_from_the_start_and_takes_few_steps() {
+        let endless = schedule(|_| {}, u64::MAX);
+        assert_eq!([0, 49, 50, 800, 1 << 40].map(|t| batch_after(endless, t)), [4, 4, 5, 80, 4096]);
+        let run = schedule(|_| {}, 1600);
+        assert_eq!(std::iter::successors(run.step(0, 0), |step| run.after(step)).count(), 50);
+    }
+
+    #[test]
+    fn the_narrow_batch_grows_with_the_run_up_to_its_cap() {
         let size = |p: f64, start| {
-            let schedule = Schedule {
-                batch: BatchSize::Auto,
-                forget: Forgetting::new(p).unwrap(),
-                lag: 1,
-                total: u64::MAX,
-            };
-            schedule.step(0, start).unwrap().samples.count() as u64
+            let narrow = |s: &mut Settings| (s.lag, s.forget) = (0, Forgetting::new(p).unwrap());
+            batch_after(schedule(narrow, u64::MAX), start)
         };
-        assert_eq!(
-            [0, 159, 160, 800, 1 << 40].map(|start| size(40.0, start)),
-            [1, 1, 2, 10, MAX_BATCH]
-        );
+        assert_eq!([0, 159, 160, 800, 1 << 40].map(|t| size(40.0, t)), [1, 1, 2, 10, 1 << 16]);
         assert_eq!([size(f64::INFINITY, 1 << 20), size(0.0, 0), size(0.0, 100)], [1, 1, 50]);
+    }
+
+    #[test]
+    fn tasks_are_as_small_as_the_cost_of_their_contribution_allows() {
+        let sizes = |change: fn(&mut Settings)| {
+            let step = |batch| Step { number: 0, samples: 0..batch, cut_short: false };
+            [4, 400, 4096, 1 << 16].map(|batch| schedule(change, 0).task_size(&step(batch)))
+        };
+        assert_eq!(sizes(|_| {}), [1, 1, 8, 64]);
+        assert_eq!(sizes(|s| s.region = 0), [1, 1, 8, 64]);
+        assert_eq!(sizes(|s| (s.region, s.regions_per_image) = (64, 1)), [2, 16, 16, 64]);
+        assert_eq!(sizes(|s| s.statistics = Some(StatisticsKind::Full)), [2, 20, 64, 64]);
     }
 }

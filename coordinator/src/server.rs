@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_proto::wire::coordinator_server::CoordinatorServer;
+use ocdl_proto::v1::coordinator_server::CoordinatorServer;
 use ocdl_proto::{MAX_REPORT_BYTES, Tls, Token};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;

@@ -4,11 +4,12 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::{Stream, StreamExt, stream};
+use futures::{Stream, StreamExt, future, stream};
 use ocdl_data::Printable;
-use ocdl_proto::{Hello, Order, Outcome, Remark, Report};
+use ocdl_math::StatisticsKind;
+use ocdl_proto::{Directive, Hello, Outcome, Remark, Report};
 use tokio::sync::mpsc;
-use tokio::task::JoinHandle;
+use tokio::task::{JoinHandle, spawn_blocking};
 
 use crate::Hub;
 use crate::hub::OUTBOX;
@@ -30,27 +31,39 @@ pub(crate) enum Refusal {
 
 impl Hub {
     /// Starts a session for a worker in this process, and returns its ends of the two streams.
-    pub fn connect(self: &Arc<Self>) -> (impl Stream<Item = Order> + use<>, mpsc::Sender<Report>) {
+    pub fn attach(
+        self: &Arc<Self>,
+    ) -> (impl Stream<Item = Directive> + use<>, mpsc::Sender<Report>) {
         let (sender, mut receiver) = mpsc::channel(4);
-        let (orders, _) =
+        let (directives, _) =
             self.open_session(stream::poll_fn(move |context| receiver.poll_recv(context)));
-        (orders, sender)
+        (directives, sender)
     }
 
-    /// The orders end when the session does.
+    /// Does what [`Hub::attach`] does, for a worker that sends full statistics and reads nothing ahead.
+    #[deprecated(since = "0.2.0", note = "use `Hub::attach`")]
+    #[allow(deprecated)]
+    pub fn connect(
+        self: &Arc<Self>,
+    ) -> (impl Stream<Item = ocdl_proto::Order> + use<>, mpsc::Sender<Report>) {
+        let (directives, sender) = self.attach();
+        (directives.map(ocdl_proto::Order::from_directive).filter_map(future::ready), sender)
+    }
+
+    /// The directives end when the session does.
     pub(crate) fn open_session<R: Stream<Item = Report> + Send + 'static>(
         self: &Arc<Self>,
         reports: R,
-    ) -> (impl Stream<Item = Order> + use<R>, JoinHandle<Result<(), Refusal>>) {
-        let (outbox, mut orders) = mpsc::channel(OUTBOX);
+    ) -> (impl Stream<Item = Directive> + use<R>, JoinHandle<Result<(), Refusal>>) {
+        let (outbox, mut directives) = mpsc::channel(OUTBOX);
         let session = tokio::spawn(self.clone().attend(reports, outbox));
-        (stream::poll_fn(move |context| orders.poll_recv(context)), session)
+        (stream::poll_fn(move |context| directives.poll_recv(context)), session)
     }
 
     async fn attend(
         self: Arc<Self>,
         reports: impl Stream<Item = Report>,
-        outbox: mpsc::Sender<Order>,
+        outbox: mpsc::Sender<Directive>,
     ) -> Result<(), Refusal> {
         let mut reports = pin!(reports);
         let hello = match tokio::time::timeout(HELLO_WITHIN, reports.next()).await {
@@ -94,8 +107,13 @@ impl Hub {
         }
     }
 
-    async fn accept(&self, id: WorkerId, task: TaskId, outcome: Outcome) -> Result<(), Refusal> {
-        let Some(samples) = self.held(id, task) else { return Ok(()) };
+    async fn accept(
+        &self,
+        id: WorkerId,
+        task: TaskId,
+        mut outcome: Outcome,
+    ) -> Result<(), Refusal> {
+        let Some((samples, dictionary)) = self.held(id, task) else { return Ok(()) };
         for (position, remark) in &outcome.remarks {
             let sample = samples
                 .clone()
@@ -111,7 +129,19 @@ impl Hub {
                 return Ok(());
             }
         }
-        self.complete(id, task, outcome);
+        let bytes = size_of_val(outcome.statistics.values()) as u64;
+        if outcome.statistics.kind() != self.brief.statistics {
+            if self.brief.statistics != StatisticsKind::Diagonal {
+                return Err(Refusal::Violation(
+                    "diagonal statistics in a run that needs full ones",
+                ));
+            }
+            // A worker that knows no other kind has sent full statistics.
+            let reduce = spawn_blocking(move || outcome.statistics.to_diagonal(&dictionary));
+            let Ok(reduced) = self.keeping_lease(id, reduce).await else { return Ok(()) };
+            outcome.statistics = reduced;
+        }
+        self.complete(id, task, outcome, bytes);
         Ok(())
     }
 
@@ -142,7 +172,7 @@ impl Hub {
     async fn keeping_lease<T>(&self, id: WorkerId, check: impl Future<Output = T>) -> T {
         let mut check = pin!(check);
         loop {
-            if let Ok(result) = tokio::time::timeout(self.job.heartbeat, &mut check).await {
+            if let Ok(result) = tokio::time::timeout(self.brief.job.heartbeat, &mut check).await {
                 return result;
             }
             self.hear(id);

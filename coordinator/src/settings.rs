@@ -5,19 +5,20 @@ use std::num::NonZeroU64;
 use std::str::FromStr;
 
 use ocdl_data::{Location, Reading, Selection};
-use ocdl_math::{Boundary, Constraints, Forgetting, Shape, Solver, Statistics};
+use ocdl_math::{Boundary, Constraints, Forgetting, Shape, Solver, StatisticsKind};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::RunError;
 
 const MAX_LAG: usize = 64;
+const NARROW_LAG: usize = 1;
 
 /// How many samples one step takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum BatchSize {
-    /// A share of the samples so far, small next to what the statistics remember.
+    /// A share of the samples so far, which depends on the [`Stepping`].
     Auto,
     /// Always this many.
     #[serde(untagged)]
@@ -47,8 +48,20 @@ impl fmt::Display for BatchSize {
     }
 }
 
+/// Which schedule a run follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Stepping {
+    /// Few steps of many samples, with momentum and no lag.
+    Wide,
+    /// The paper's: many steps that each add little to the statistics, with an optional lag.
+    Narrow,
+}
+
 /// Everything that the dictionary depends on, but for the number of samples. Each field is named
-/// for its flag.
+/// for its flag. [`crate::Run::open`] fills in those that are left to it, from the stored run if
+/// there is one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
@@ -71,8 +84,15 @@ pub struct Settings {
     pub forget: Forgetting,
     /// The samples in one step.
     pub batch: BatchSize,
-    /// How many steps old the dictionary that codes a batch is.
+    /// How many steps old the dictionary that codes a narrow step is.
     pub lag: usize,
+    /// The schedule, which `--lag` chooses. Left out, it is narrow if `lag` has been changed, and
+    /// wide otherwise.
+    #[serde(default = "stepping_of_format_1")]
+    pub schedule: Option<Stepping>,
+    /// Left out, they are full for narrow steps and diagonal for wide ones.
+    #[serde(default = "statistics_of_format_1")]
+    pub statistics: Option<StatisticsKind>,
     /// The side of a region; 0 is the whole image.
     pub region: usize,
     /// The most regions taken from one sample.
@@ -92,6 +112,14 @@ pub struct Settings {
     pub reading: Reading,
 }
 
+fn stepping_of_format_1() -> Option<Stepping> {
+    Some(Stepping::Narrow)
+}
+
+fn statistics_of_format_1() -> Option<StatisticsKind> {
+    Some(StatisticsKind::Full)
+}
+
 impl Settings {
     /// The default settings for `data`.
     pub fn new(data: Location) -> Self {
@@ -105,7 +133,9 @@ impl Settings {
             highpass: 5.0,
             forget: Forgetting::new(40.0).expect("not negative"),
             batch: BatchSize::Auto,
-            lag: 1,
+            lag: NARROW_LAG,
+            schedule: None,
+            statistics: None,
             region: 256,
             regions_per_image: 8,
             seed: 0,
@@ -117,7 +147,31 @@ impl Settings {
         }
     }
 
-    /// The dictionary's shape, once the settings are known to work together.
+    /// Fills in what was left out. A `stored` run keeps what it has, whatever the defaults are now.
+    pub(crate) fn resolve(&mut self, stored: Option<&Self>) {
+        if self.lag == NARROW_LAG {
+            let inherited = stored.and_then(|stored| stored.schedule);
+            self.schedule.get_or_insert(inherited.unwrap_or(Stepping::Wide));
+        }
+        if *self.schedule.get_or_insert(Stepping::Narrow) == Stepping::Wide
+            && self.lag == NARROW_LAG
+        {
+            self.lag = 0;
+        }
+        let inherited = stored.and_then(|stored| stored.statistics);
+        self.statistics = self.statistics.or(inherited).or(Some(self.statistics_kind()));
+    }
+
+    pub(crate) fn is_wide(&self) -> bool {
+        self.schedule == Some(Stepping::Wide)
+    }
+
+    pub(crate) fn statistics_kind(&self) -> StatisticsKind {
+        let usual = if self.is_wide() { StatisticsKind::Diagonal } else { StatisticsKind::Full };
+        self.statistics.unwrap_or(usual)
+    }
+
+    /// The dictionary's shape, once resolved settings are known to work together.
     pub(crate) fn checked_shape(&self) -> Result<Shape, RunError> {
         let [height, width] = self.filter_size;
         let of_size = |error: &dyn fmt::Display| {
@@ -125,11 +179,14 @@ impl Settings {
         };
         let shape = Shape::new(self.filters, height, width, if self.color { 3 } else { 1 })
             .map_err(|e| of_size(&e))?;
-        Statistics::len_for(shape).map_err(|e| of_size(&e))?;
+        self.statistics_kind().len_for(shape).map_err(|error| {
+            of_size(&format!("{error}; use --statistics diagonal, or fewer or smaller filters"))
+        })?;
         let checks = [
             (self.lambda > 0.0 && self.lambda.is_finite(), "--lambda must be a positive number"),
             ((0.0..=1e6).contains(&self.highpass), "--highpass must be between 0 and 1e6"),
             (self.lag <= MAX_LAG, "--lag must be at most 64"),
+            (self.lag == 0 || !self.is_wide(), "wide steps have no --lag"),
             (
                 self.region == 0 || self.region >= height.max(width),
                 "--region must be 0, or at least --filter-size",
@@ -159,12 +216,14 @@ impl Settings {
         };
         let text = |field: &str, value: &Value| match value {
             _ if field == "filter_size" => format!("{}x{}", value[0], value[1]),
+            _ if field == "lag" && self.is_wide() => "auto".to_owned(),
             Value::String(text) => text.clone(),
             Value::Null => "none".to_owned(),
             Value::Array(items) if items.is_empty() => "none".to_owned(),
             other => other.to_string(),
         };
-        fields.iter().map(|(field, value)| (name(field), text(field, value))).collect()
+        let flags = fields.iter().filter(|(field, _)| *field != "schedule");
+        flags.map(|(field, value)| (name(field), text(field, value))).collect()
     }
 
     /// How `self` differs from the `stored` settings, if it does.

@@ -8,6 +8,7 @@ use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
+use crate::checkpoint::{Checkpoint, Header};
 use crate::ledger::Entries;
 use crate::phase::Phase;
 use crate::report::Snapshot;
@@ -39,7 +40,7 @@ impl Run {
     pub async fn train(mut self, stop: &CancellationToken) -> Result<Status, RunError> {
         let mut timers = JoinSet::new();
         timers.spawn(self.hub.clone().keep_time());
-        let was_done = self.state.header.ledger.samples == self.total;
+        let was_done = self.is_done();
         let learned = self.learn(stop).await;
         self.hub.show(Snapshot::of(&self.state));
 
@@ -79,12 +80,12 @@ impl Run {
             fenced: now,
             shown: (now, 0),
         };
-        let shape = self.hub.job.shape;
         // A run that failed on its last step has not finished.
         self.judge()?;
         // A step is gathered apart from the state, which can therefore be saved at any moment.
-        let (mut batch, mut entries) = (Batch::new(shape), Entries::default());
-        while self.state.header.ledger.samples < self.total {
+        let mut batch = Batch::of_kind(self.hub.brief.statistics, self.hub.brief.job.shape);
+        let mut entries = Entries::default();
+        while !self.is_done() {
             let next = tokio::time::timeout(SHOW_EVERY, self.hub.next_result());
             if let Ok(next) = stop.run_until_cancelled(next).await.ok_or(RunError::Stopped)? {
                 let (task, outcome) = next?;
@@ -103,7 +104,7 @@ impl Run {
                     block_in_place(|| {
                         self.step(&task.step, &batch, std::mem::take(&mut entries), &clock)
                     });
-                    batch = Batch::new(shape);
+                    batch.clear();
                     self.judge()?;
                 }
             }
@@ -125,13 +126,15 @@ impl Run {
 
     #[tracing::instrument(name = "step", skip_all, fields(number = step.number))]
     fn step(&mut self, step: &Step, batch: &Batch, entries: Entries, clock: &Clock) {
-        let (learner, header) = (&mut self.state.learner, &mut self.state.header);
-        learner.step(batch, step.samples.end);
-        self.hub
-            .publish(learner.upcoming().next_back().expect("one dictionary is always upcoming"));
+        self.state.learn(step, batch);
+        let is_last = self.is_done();
+        let Checkpoint { header: Header { ledger, .. }, learner, settling, .. } = &mut self.state;
+        if !is_last {
+            self.hub.publish(
+                learner.upcoming().next_back().expect("one dictionary is always upcoming"),
+            );
+        }
 
-        header.cut_short = step.cut_short;
-        let ledger = &mut header.ledger;
         let seconds = clock.started.1 + clock.started.0.elapsed().as_secs_f64();
         ledger.record_step(step.samples.end - step.samples.start, seconds, entries);
         let energy: f64 = batch
@@ -142,10 +145,10 @@ impl Run {
             .sum();
         ledger.patch_norm = ledger.patch_norm.max(energy.sqrt());
 
-        let is_last = ledger.samples == self.total;
         let test_set = self.test_set.as_ref().filter(|_| is_last || ledger.is_test_due());
         if is_last || test_set.is_some() || ledger.is_point_due() {
-            ledger.add_point(test_set.and_then(|set| set.functional(learner.dictionary())));
+            let test_functional = test_set.and_then(|set| set.functional(learner.dictionary()));
+            ledger.add_point(test_functional, settling.movement());
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
     }
@@ -153,7 +156,7 @@ impl Run {
     /// Stops a run that cannot give a dictionary worth having.
     fn judge(&self) -> Result<(), RunError> {
         let (header, ledger) = (&self.state.header, &self.state.header.ledger);
-        let is_last = ledger.samples == self.total;
+        let is_last = self.is_done();
         let (skipped, tried) = (ledger.skipped_images, ledger.samples.min(header.images));
         if 2 * skipped > tried && (is_last || tried >= TRIED_BEFORE_UNUSABLE.min(header.images)) {
             let example =
@@ -178,9 +181,7 @@ impl Run {
 
     /// Checkpoints and looks for a rival, each when due. Training goes on while the store is away.
     async fn tend_folder(&mut self, clock: &mut Clock) -> Result<(), RunError> {
-        let result = if clock.saved.elapsed() >= self.plan.checkpoint_every
-            && self.state.header.ledger.samples < self.total
-        {
+        let result = if clock.saved.elapsed() >= self.plan.checkpoint_every && !self.is_done() {
             let result = self.save(&Phase::Training).await;
             clock.saved = Instant::now();
             result

@@ -102,6 +102,12 @@ fn metrics(status: &Status) -> String {
         ("remaining_seconds", "Time left at the recent rate.", status.seconds_left),
         ("functional", "Mean functional of recent samples.", status.functional),
         ("test_functional", "Functional summed over the test images.", status.test_functional),
+        ("movement", "How far filters moved while the samples last doubled.", status.movement),
+        (
+            "settled",
+            "1 once more samples would not help.",
+            count(status.settled_at.is_some().into()),
+        ),
         ("finished", "1 once the run is done.", count((status.state == "finished").into())),
     ];
     let mut text = String::new();

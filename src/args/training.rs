@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use ocdl_coordinator::{BatchSize, Length, Plan, Settings};
+use ocdl_coordinator::{BatchSize, Length, Plan, Settings, Stepping};
 use ocdl_data::Location;
-use ocdl_math::{Boundary, Constraints, Dictionary, Forgetting, Solver};
+use ocdl_math::{Boundary, Constraints, Dictionary, Forgetting, Solver, StatisticsKind};
 use ocdl_proto::build_name;
 
 use super::input::{ReadingArgs, SelectionArgs};
+use super::values::AutoOr;
 use super::{Common, values};
 use crate::model;
 
@@ -29,6 +30,11 @@ pub struct TrainingArgs {
     /// Visits to every image
     #[arg(long, value_name = "N", conflicts_with = "samples", value_parser = clap::value_parser!(u64).range(1..))]
     epochs: Option<u64>,
+
+    /// End early, once more samples would not help; the default length is then a million samples,
+    /// or one epoch if that is more
+    #[arg(long)]
+    until_settled: bool,
 
     /// Images on which to follow the functional
     #[arg(long, value_name = "DATA")]
@@ -100,9 +106,15 @@ struct LearningArgs {
     #[arg(long, value_name = "auto|N")]
     batch: Option<BatchSize>,
 
-    /// Updates by which coding may run ahead; 0 is the paper's algorithm [default: 1]
-    #[arg(long, value_name = "N")]
-    lag: Option<usize>,
+    /// A number asks for the paper's narrow steps, with coding that many updates ahead, and 0 is
+    /// its algorithm; auto takes wide steps with momentum [default: auto]
+    #[arg(long, value_name = "auto|N", value_parser = values::auto_or_count)]
+    lag: Option<AutoOr<usize>>,
+
+    /// The paper's statistics, which grow with the square of --filters, or their diagonal; auto is
+    /// full if --lag is a number [default: auto]
+    #[arg(long, value_name = "KIND", value_parser = values::statistics())]
+    statistics: Option<AutoOr<StatisticsKind>>,
 
     /// Side of the regions that are coded; 0 is the whole image [default: 256]
     #[arg(long, value_name = "N")]
@@ -150,6 +162,7 @@ impl TrainingArgs {
             .unwrap_or_default();
         (plan.initial, plan.test, plan.credentials) = (initial, self.test, common.credentials);
         (plan.checkpoint_every, plan.store_timeout) = (self.checkpoint_every, self.store_timeout);
+        plan.until_settled = self.until_settled;
         plan.build = build_name(common.simd);
         Ok(plan)
     }
@@ -175,7 +188,10 @@ impl LearningArgs {
         set(&mut settings.highpass, self.highpass);
         set(&mut settings.forget, self.forget);
         set(&mut settings.batch, self.batch);
-        set(&mut settings.lag, self.lag);
+        if let Some(lag) = self.lag.flatten() {
+            (settings.lag, settings.schedule) = (lag, Some(Stepping::Narrow));
+        }
+        settings.statistics = self.statistics.flatten();
         set(&mut settings.region, self.region);
         set(&mut settings.regions_per_image, self.regions_per_image);
         set(&mut settings.seed, self.seed);

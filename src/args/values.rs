@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use ocdl_math::{Boundary, Solver};
+use ocdl_math::{Boundary, Solver, StatisticsKind};
+
+/// A value, or `None` for `auto`. Spelled out, clap would take it for a flag with an optional value.
+pub type AutoOr<T> = Option<T>;
 
 /// A choice among named values.
 pub fn one_of<T: Clone + Send + Sync + 'static>(
@@ -21,6 +24,21 @@ pub fn solver() -> impl TypedValueParser<Value = Solver> {
 
 pub fn boundary() -> impl TypedValueParser<Value = Boundary> {
     one_of([("circular", Boundary::Circular), ("open", Boundary::Open)])
+}
+
+pub fn statistics() -> impl TypedValueParser<Value = AutoOr<StatisticsKind>> {
+    one_of([
+        ("auto", None),
+        ("full", Some(StatisticsKind::Full)),
+        ("diagonal", Some(StatisticsKind::Diagonal)),
+    ])
+}
+
+pub fn auto_or_count(text: &str) -> Result<AutoOr<usize>, &'static str> {
+    (text != "auto")
+        .then(|| text.parse())
+        .transpose()
+        .map_err(|_| "expected auto, or a whole number")
 }
 
 /// A number from `low` to `high`.

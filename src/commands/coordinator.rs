@@ -13,7 +13,7 @@ use crate::exit::wrong_call;
 use crate::signals;
 
 const SHORTEST_LEASE: Duration = Duration::from_millis(500);
-/// Time for the last orders to reach the workers that are connected.
+/// Time for the last directives to reach the workers that are connected.
 const SHORTEST_LINGER: Duration = Duration::from_millis(200);
 
 #[derive(clap::Args)]

@@ -33,6 +33,7 @@ pub async fn run(args: Args) -> Result<()> {
         "{} workers with {} threads, batch {}, {} retries",
         status.workers, status.threads, status.batch, status.retries
     ))?;
+    print(progress::settling(&status))?;
     if let Some(failure) = &status.last_failure {
         print(format_args!("last failure {}", Printable(failure)))?;
     }

@@ -26,8 +26,8 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let mut worker = Worker::new("this machine");
     (worker.credentials, worker.memory, worker.simd) =
         (common.credentials, args.memory.resolve(), common.simd);
-    let (orders, reports) = run.hub().connect();
-    tokio::spawn(async move { worker.serve(orders, reports).await });
+    let (directives, reports) = run.hub().attach();
+    tokio::spawn(async move { worker.serve(directives, reports).await });
     train(run, &out, &stop).await
 }
 
@@ -41,6 +41,6 @@ pub(super) async fn open(
 
 pub(super) async fn train(run: Run, out: &Location, stop: &CancellationToken) -> Result<()> {
     let status = progress::during(run.hub(), run.train(stop)).await?;
-    tracing::info!("done: {}", progress::summary(&status));
+    tracing::info!("done: {}; {}", progress::summary(&status), progress::settling(&status));
     Ok(print(out.join(DICTIONARY_FILE))?)
 }

@@ -8,7 +8,7 @@ use std::fmt::{self, Display, Write};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ocdl_data::{Note, Printable, dictionary_picture};
-use ocdl_math::Dictionary;
+use ocdl_math::{Dictionary, Settling};
 use ocdl_proto::Status;
 
 use crate::Settings;
@@ -38,13 +38,14 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn of(Checkpoint { header, learner }: &Checkpoint) -> Self {
+    pub fn of(Checkpoint { header, learner, settling, .. }: &Checkpoint) -> Self {
         let ledger = &header.ledger;
         let mut status = Status::default();
         (status.samples, status.steps, status.batch) = (ledger.samples, ledger.steps, ledger.batch);
         (status.skipped, status.seconds) = (ledger.skipped.len() as u64, ledger.seconds);
         status.functional = ledger.functional();
         status.test_functional = ledger.last_test().and_then(|point| point.test_functional);
+        (status.movement, status.settled_at) = (settling.movement(), settling.settled_at());
         Self {
             status,
             settings: header.settings.clone(),
@@ -88,9 +89,10 @@ pub(crate) fn render(snapshot: &Snapshot, status: &Status, page: Page) -> String
              <progress max=\"{}\" value=\"{}\"></progress>\n",
             include_str!("style.css"),
             status.total_samples,
-            status.samples,
+            if status.state == "finished" { status.total_samples } else { status.samples },
         )?;
         figures(f, status, page)?;
+        settling(f, status)?;
         notices(f, snapshot, status)?;
         pictures(f, snapshot)?;
         table(f, "Settings", snapshot.settings.listed())?;
@@ -130,6 +132,23 @@ fn figures(f: &mut fmt::Formatter<'_>, status: &Status, page: Page) -> fmt::Resu
     f.write_str("</dl>\n")
 }
 
+fn settling(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
+    match (status.settled_at, status.movement) {
+        (Some(samples), _) => {
+            writeln!(f, "<p>The dictionary settled after {samples} samples: more gain little.</p>")
+        }
+        (None, Some(movement)) => writeln!(
+            f,
+            "<p>The dictionary has not settled, so more samples may help. Its filters moved by \
+             {movement:.3} while the samples last doubled, and settled ones move by under {}.</p>",
+            Settling::THRESHOLD
+        ),
+        (None, None) => {
+            writeln!(f, "<p>It is too early to tell whether the dictionary has settled.</p>")
+        }
+    }
+}
+
 fn notices(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot, status: &Status) -> fmt::Result {
     for (note, Warning { samples, example }) in &snapshot.warnings {
         writeln!(
@@ -157,8 +176,9 @@ fn pictures(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Result {
     )?;
     type Series = fn(&Point) -> Option<f64>;
     // Images differ far more than dictionaries do, so figures per sample are shown as running means.
-    let curves: [(&str, Series, usize); 3] = [
+    let curves: [(&str, Series, usize); 4] = [
         ("Test functional", |point| point.test_functional, 1),
+        ("Movement of the filters while the samples doubled", |point| point.movement, 1),
         ("Functional per sample, running mean", |point| point.functional, RUNNING_MEAN),
         ("Non-zeros per pixel, running mean", |point| point.nonzeros_per_pixel, RUNNING_MEAN),
     ];
