@@ -1,9 +1,13 @@
 //! Images and run folders in S3.
 
-use crate::support::{Coordinator, S3, SMALL, Scratch, json_lines, png};
+use crate::support::{Coordinator, Kind, S3, SMALL, Scratch, json_lines, png, under_both_kinds};
 
-#[test]
-fn a_run_from_and_to_a_bucket_resumes_and_equals_a_local_one() {
+under_both_kinds!(
+    a_run_from_and_to_a_bucket_resumes_and_equals_a_local_one,
+    a_worker_with_wrong_credentials_causes_retries_and_no_skips,
+);
+
+fn a_run_from_and_to_a_bucket_resumes_and_equals_a_local_one(kind: Kind) {
     let mut scratch = Scratch::new();
     for (seed, name) in
         (20..).zip(["a b/é.png", "100%.png", "50%25.png", "[1]#2.png", "scan#123", "x+y&z?.png"])
@@ -13,11 +17,15 @@ fn a_run_from_and_to_a_bucket_resumes_and_equals_a_local_one() {
     std::fs::create_dir(scratch.path("runs")).unwrap();
     let _s3 = S3::serve(&mut scratch);
     for samples in [20, 40] {
-        scratch.run(&format!("train s3://data --out s3://runs/first {SMALL} --samples {samples}"));
+        scratch.run(&format!(
+            "train s3://data --out s3://runs/first {SMALL} {kind} --samples {samples}"
+        ));
     }
     let record = scratch.json("runs/first/run.json");
     assert_eq!([&record["images"], &record["skipped"]], [16, 0]);
-    assert!(scratch.dictionary("runs/first") == scratch.local(&format!("{SMALL} --samples 40")));
+    assert!(
+        scratch.dictionary("runs/first") == scratch.local(&format!("{SMALL} {kind} --samples 40"))
+    );
     let scored = scratch.run("eval s3://runs/first s3://data/100%.png --json").stdout;
     assert_eq!(json_lines(&scored)[0]["images"][0]["key"], "100%.png");
 }
@@ -44,13 +52,12 @@ fn each_way_of_missing_a_bucket_has_its_own_error() {
     assert!(!scratch.path("run").exists());
 }
 
-#[test]
-fn a_worker_with_wrong_credentials_causes_retries_and_no_skips() {
+fn a_worker_with_wrong_credentials_causes_retries_and_no_skips(kind: Kind) {
     let (mut scratch, mut elsewhere) = (Scratch::new(), Scratch::new());
     let _s3 = S3::serve(&mut scratch);
     elsewhere.variables = scratch.variables.clone();
     elsewhere.set("AWS_SECRET_ACCESS_KEY", "mistaken-secret");
-    let flags = format!("{SMALL} --samples 40");
+    let flags = format!("{SMALL} {kind} --samples 40");
     let mut coordinator = Coordinator::start(&scratch, &format!("s3://data --out run {flags}"));
     let denied =
         elsewhere.spawn(&format!("worker --coordinator {} --name denied", coordinator.address));

@@ -23,7 +23,7 @@ fn flags_override_variables_which_override_the_file() {
     let record = scratch.json("run/run.json");
     let expected = serde_json::json!({
         "filters": 3, "filter_size": [3, 4], "seed": 3, "lambda": 0.05, "forget": "inf", "color": true,
-        "constraint": "zero-mean", "lag": 1,
+        "constraint": "zero-mean", "schedule": "wide",
     });
     expected
         .as_object()
@@ -55,7 +55,10 @@ fn impossible_settings_exit_2_naming_the_flag_and_write_nothing() {
         "--lambda nan",
         "--highpass -1",
         "--filters 0",
-        "--filters 4000",
+        "--filters 4000 --statistics full",
+        "--filters 4097",
+        "--statistics some",
+        "--lag soon",
         "--filter-size 0",
         "--filter-size 8x",
         "--forget -1",
@@ -86,7 +89,7 @@ fn impossible_settings_exit_2_naming_the_flag_and_write_nothing() {
 fn the_defaults_in_the_help_are_those_of_a_run() {
     let scratch = Scratch::new();
     let help = scratch.run("train --help").stdout.split_whitespace().collect::<Vec<_>>().join(" ");
-    let names = "filters filter-size lambda highpass forget batch lag region regions-per-image seed solver boundary max-bytes max-pixels";
+    let names = "filters filter-size lambda highpass forget batch lag statistics region regions-per-image seed solver boundary max-bytes max-pixels";
     let stated = names.split(' ').map(|name| {
         let (_, entry) = help.split_once(&format!("--{name} <")).unwrap();
         format!(

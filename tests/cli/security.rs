@@ -118,7 +118,7 @@ async fn a_worker_of_another_build_is_refused() {
     let hello = Report::Hello(Hello { name: "mock".into(), threads: 1, build: "0.0.0".into() });
     let client = Client::new(&coordinator.address, None, &Tls::default()).unwrap();
     let refusal = client
-        .work(futures::stream::iter([hello]))
+        .session(futures::stream::iter([hello]))
         .await
         .unwrap()
         .boxed()

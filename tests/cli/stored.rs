@@ -5,22 +5,53 @@ use std::path::Path;
 
 use crate::support::{S3, Scratch};
 
+/// A scratch folder with a copy of what `format` stored, and the store that its run reads.
+fn stored(format: u32) -> (Scratch, S3) {
+    let mut scratch = Scratch::new();
+    let stored =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/stored/format-{format}/."));
+    assert!(scratch.command("/bin/cp").arg("-R").arg(stored).arg(".").status().unwrap().success());
+    let s3 = S3::serve(&mut scratch);
+    (scratch, s3)
+}
+
+const CALL: &str = "train s3://data --out run --filters 3 --filter-size 2x3";
+
+/// Repeats the command that stored a run of `samples`, and then extends it.
+fn assert_resumes(scratch: &Scratch, samples: u64) {
+    scratch.run("eval run data");
+    let before = scratch.dictionary("run");
+    scratch.run(&format!("{CALL} --samples {samples}"));
+    assert!(scratch.dictionary("run") == before);
+    let log = scratch.run(&format!("{CALL} --samples {}", samples + 18)).stderr;
+    assert!(log.contains(&format!("at {samples} samples")), "{log}");
+    assert_eq!(scratch.json("run/run.json")["samples"], samples + 18);
+}
+
 #[test]
 fn format_1_runs_resume_and_its_codes_decode() {
-    let mut scratch = Scratch::new();
-    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/format-1/.");
-    assert!(scratch.command("/bin/cp").arg("-R").arg(stored).arg(".").status().unwrap().success());
-    let _s3 = S3::serve(&mut scratch);
-
+    let (scratch, _s3) = stored(1);
     scratch.run("decode run codes.npz --out decoded.npy");
     let error = scratch.image("decoded.npy") - scratch.image("expected.npy");
     assert!(error.iter().all(|e| e.abs() < 1e-6));
-    scratch.run("eval run data");
+    assert_resumes(&scratch, 12);
+}
 
-    let (call, before) =
-        ("train s3://data --out run --filters 3 --filter-size 2x3", scratch.dictionary("run"));
-    scratch.run(&format!("{call} --samples 12"));
-    assert!(scratch.dictionary("run") == before);
-    assert!(scratch.run(&format!("{call} --samples 30")).stderr.contains("at 12 samples"));
-    assert_eq!(scratch.json("run/run.json")["samples"], 30);
+#[test]
+fn a_format_1_run_keeps_its_schedule_and_statistics() {
+    let (scratch, _s3) = stored(1);
+    let changed = format!("{CALL} --samples 30 --statistics diagonal");
+    scratch.refuses(&changed, 2, &["--statistics was full and is now diagonal"]);
+    for (samples, flags) in [(20, ""), (25, "--lag 1 --batch auto"), (30, "")] {
+        scratch.run(&format!("{CALL} --samples {samples} {flags}"));
+    }
+    let record = scratch.json("run/run.json");
+    assert_eq!([&record["steps"], &record["settings"]["lag"]], [30, 1]);
+    assert_eq!(record["settings"]["statistics"], "full");
+}
+
+#[test]
+fn format_2_runs_resume() {
+    let (scratch, _s3) = stored(2);
+    assert_resumes(&scratch, 60);
 }

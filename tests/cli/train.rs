@@ -11,7 +11,7 @@ fn training_lowers_the_test_functional_and_fills_the_run_folder() {
     let finished = scratch.run(&format!("train data --out run {SMALL} --test data/0.png"));
     assert!(finished.stdout.trim().ends_with("run/dictionary.npy"));
     let record = scratch.json("run/run.json");
-    assert_eq!([&record["samples"], &record["skipped"], &record["format_version"]], [400, 0, 1]);
+    assert_eq!([&record["samples"], &record["skipped"], &record["format_version"]], [400, 0, 2]);
     assert!(
         scratch.read("run/skipped.jsonl").is_empty()
             && scratch.read("run/report.html").len() > 1000
@@ -42,10 +42,29 @@ fn the_bytes_depend_on_the_seed_and_not_on_the_threads() {
         "--color --boundary open --lag 3 --zero-mean",
         "--filter-size 1x9 --nonnegative --highpass 0",
     ];
-    for flags in schedules {
-        let learn = |more| scratch.local(&format!("{SMALL} --samples 40 {flags} {more}"));
+    for (flags, kind) in schedules.iter().flat_map(|flags| [(flags, "full"), (flags, "diagonal")]) {
+        let flags = format!("{SMALL} --samples 40 {flags} --statistics {kind}");
+        let learn = |more| scratch.local(&format!("{flags} {more}"));
         let one = learn("--threads 1");
         assert!(one == learn("--threads 3") && one != learn("--seed 1"), "{flags}");
+    }
+}
+
+#[test]
+fn statistics_are_full_with_a_lag_and_diagonal_without() {
+    let scratch = Scratch::new();
+    for (flags, schedule, statistics) in [
+        ("", "wide", "diagonal"),
+        ("--batch 1", "wide", "diagonal"),
+        ("--statistics full", "wide", "full"),
+        ("--lag 1", "narrow", "full"),
+        ("--forget 5 --batch 1 --lag 0", "narrow", "full"),
+        ("--lag 0 --statistics diagonal", "narrow", "diagonal"),
+    ] {
+        let run = format!("{schedule}-{statistics}-{}", flags.len());
+        scratch.run(&format!("train data --out {run} {SMALL} --samples 2 {flags}"));
+        let settings = &scratch.json(&format!("{run}/run.json"))["settings"];
+        assert_eq!([&settings["schedule"], &settings["statistics"]], [schedule, statistics]);
     }
 }
 
@@ -94,9 +113,9 @@ fn an_initial_run_gives_the_shape_and_the_highpass() {
 #[test]
 fn json_logs_have_spans_for_steps_and_tasks() {
     let log = Scratch::new()
-        .run(&format!("train data --out run {SMALL} --samples 3 --log-format json"))
+        .run(&format!("train data --out run {SMALL} --samples 6 --log-format json"))
         .stderr;
     let count =
         |name: &str| json_lines(&log).iter().filter(|line| line["span"]["name"] == name).count();
-    assert_eq!([count("step"), count("task")], [3, 3]);
+    assert_eq!([count("step"), count("task")], [2, 6]);
 }

@@ -1,6 +1,7 @@
 //! A scratch folder with a small corpus, and ways to run `ocdl` in it.
 
 mod cluster;
+mod kind;
 mod process;
 mod s3;
 
@@ -16,6 +17,8 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub use self::cluster::{Coordinator, free_address};
+pub use self::kind::Kind;
+pub(crate) use self::kind::under_both_kinds;
 pub use self::process::{Finished, Process};
 pub use self::s3::S3;
 
