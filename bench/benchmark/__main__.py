@@ -5,7 +5,18 @@ import os
 import shutil
 from pathlib import Path
 
-from . import boundaries, cluster, coding, learning, paper, product, restoration, scale
+from . import (
+    boundaries,
+    cluster,
+    coding,
+    growth,
+    learning,
+    paper,
+    product,
+    restoration,
+    scale,
+    scaling,
+)
 from .cache import CACHE, WORK, processor
 from .study import Study
 
@@ -19,6 +30,8 @@ EXPERIMENTS = {
     "boundaries": boundaries.run,
     "cluster": cluster.run,
     "scale": scale.run,
+    "growth": growth.run,
+    "scaling": scaling.run,
 }
 
 
@@ -28,6 +41,7 @@ def main() -> None:
     parser.add_argument("train", type=Path, help="folder of 50 or more 256x256 8-bit images")
     parser.add_argument("test", type=Path, help="folder of a few more")
     parser.add_argument("--colour", type=Path, help="folder of RGB images, for the colour cases")
+    parser.add_argument("--baseline", type=Path, help="binary of ocdl 0.1.0, for `scaling`")
     parser.add_argument("--out", type=Path, default=WORK / "results", help="for tables and plots")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
     parser.add_argument("--fresh", action="store_true", help="forget SPORCO's cached results")
@@ -41,7 +55,9 @@ def main() -> None:
         shutil.rmtree(CACHE, ignore_errors=True)
     arguments.out.mkdir(parents=True, exist_ok=True)
     print(f"{processor()}, {os.cpu_count()} cores; results go to {arguments.out}\n", flush=True)
-    study = Study(arguments.train, arguments.test, arguments.colour, arguments.out)
+    study = Study(
+        arguments.train, arguments.test, arguments.colour, arguments.baseline, arguments.out
+    )
     try:
         for name in arguments.only:
             EXPERIMENTS[name](study)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import socket
 import threading
 import time
 import urllib.parse
@@ -13,27 +12,24 @@ from pathlib import Path
 
 from . import images, product
 from .study import Study
+from .workers import free_address
 
-# The automatic batch is 40 after 3,200 samples.
+# The automatic batch is 40 after 400 samples.
 GROWN = (800, "--batch", 40)
-# One step whose tasks are as large as those of the largest automatic batch.
-FULL = (4096, "--batch", 4096)
+# Filters and their side, for what the coordinator costs.
+LARGE = ((256, 8), (256, 16))
 
 
-def cluster(data: Path, samples: int, *flags: object) -> tuple[Path, float, float, float]:
-    """A run with two one-thread workers: its folder, the CPU seconds of the coordinator and of the
-    workers, and the bytes of statistics received."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
-    run = product.fresh()
+def cluster(data: Path, samples: int, *flags: object) -> tuple[Path, product.Call, float]:
+    """A run with two one-thread workers: its folder, the coordinator, and the workers' CPU time."""
+    address, run = free_address(), product.fresh()
     workers = [
         product.Process("worker", "--coordinator", address, "--threads", 1) for _ in range(2)
     ]
     flags = ("--out", run, "--samples", samples, "--listen", address, *flags)
     coordinator = product.Process("coordinator", data, *flags)
     working = sum(worker.finish().cpu_seconds for worker in workers)
-    status = json.loads(product.call("status", "--coordinator", address, "--json").output)
-    return run, coordinator.finish().cpu_seconds, working, status["received_bytes"]
+    return run, coordinator.finish(), working
 
 
 def rate(run: Path) -> float:
@@ -79,8 +75,8 @@ def slow_bucket(folder: Path, latency: float) -> Iterator[None]:
             server.shutdown()
 
 
-def run(study: Study) -> None:
-    """Throughput against local mode, and the coordinator's share at full task size."""
+def throughput(study: Study) -> None:
+    """Samples per second against local mode."""
     local, _ = product.train(study.train, *GROWN)
     rates = {"`ocdl train --threads 2`": rate(local)}
     rates["two one-thread workers"] = rate(cluster(study.train, *GROWN)[0])
@@ -94,12 +90,19 @@ def run(study: Study) -> None:
     ]
     study.table("throughput", ["set-up", "samples per second", "of local"], rows)
 
-    _, coordinating, working, received = cluster(study.train, *FULL, "--init", local)
-    row = [
-        f"{received / FULL[0] / 1e3:.1f} kB",
-        f"{100 * coordinating / working:.2f} %",
-        f"{1e3 * working / FULL[0]:.1f} ms",
-    ]
-    study.table(
-        "coordinator", ["received per sample", "coordinator CPU", "worker CPU per sample"], [row]
-    )
+
+def coordinator(study: Study) -> None:
+    """What it costs with large dictionaries, over 1,600 samples."""
+    rows = []
+    for filters, side in LARGE:
+        _, call, working = cluster(study.train, 1600, "--filters", filters, "--filter-size", side)
+        share, memory = f"{100 * call.cpu_seconds / working:.2f} %", f"{call.peak_megabytes:.0f} MB"
+        rows.append([f"{side}×{side}×{filters}", f"{working / 1.6:.0f} ms", share, memory])
+    header = ["dictionary", "workers' CPU per sample", "coordinator's CPU", "its memory"]
+    study.table("coordinator", header, rows)
+
+
+def run(study: Study) -> None:
+    """Both."""
+    throughput(study)
+    coordinator(study)

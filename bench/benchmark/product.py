@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import shutil
+import signal
 import subprocess
 import time
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ class Call:
     """A finished command."""
 
     output: str
+    log: str
     seconds: float
     cpu_seconds: float
     peak_megabytes: float
@@ -59,20 +61,30 @@ def clean_up() -> None:
 class Process:
     """A running command. GNU time measures it: a child of this process would inherit its size."""
 
-    def __init__(self, *arguments: object) -> None:
-        self.usage, self.started = fresh(), time.perf_counter()
+    def __init__(self, *arguments: object, binary: Path = BINARY, traced: bool = False) -> None:
+        """A traced command keeps its JSON log, with a line for each step and task."""
+        self.usage, self.log, self.started = fresh(), fresh(), time.perf_counter()
         measure = ["time", "--format", "%U %S %M", "--output", self.usage]
-        command = [*measure, BINARY, *arguments, "--log-level", "error"]
-        self.child = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True)
+        logging = ("--log-format", "json") if traced else ("--log-level", "error")
+        command = list(map(str, [*measure, binary, *arguments, *logging]))
+        with self.log.open("w") as log:
+            self.child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
+
+    def kill(self) -> None:
+        """Ends the command, which is the child of GNU time."""
+        pid = self.child.pid
+        for command in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            os.kill(int(command), signal.SIGKILL)
+        self.child.wait()
 
     def finish(self) -> Call:
         """Waits for it to succeed."""
         output, _ = self.child.communicate()
         seconds = time.perf_counter() - self.started
         if self.child.returncode != 0:
-            raise subprocess.CalledProcessError(self.child.returncode, self.child.args)
+            raise RuntimeError(f"{self.child.args!r} failed: {self.log.read_text()[-1000:]}")
         user, system, kibibytes = map(float, self.usage.read_text().split())
-        return Call(output, seconds, user + system, kibibytes * 1024 / 1e6)
+        return Call(output, self.log.read_text(), seconds, user + system, kibibytes * 1024 / 1e6)
 
 
 def call(*arguments: object) -> Call:

@@ -1,9 +1,11 @@
 """The inputs of a benchmark run, and where its tables and plots go."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 Curve = Sequence[tuple[float, float]]
@@ -16,6 +18,7 @@ class Study:
     train: Path
     test: Path
     colour: Path | None
+    baseline: Path | None
     out: Path
 
     def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -25,14 +28,20 @@ class Study:
         print(f"{name}\n\n{text}", flush=True)
         (self.out / f"{name}.md").write_text(text)
 
-    def plot(self, name: str, axis: str, curves: Mapping[str, Curve]) -> None:
-        """Plots test functionals against a logarithmic `axis`, to `name`.png."""
+    @contextmanager
+    def axes(self, name: str) -> Iterator[Axes]:
+        """Axes to draw labelled curves on, which are then written to `name`.png."""
         figure = Figure(figsize=(7, 3.6), dpi=100, layout="tight")
         axes = figure.subplots()
-        for label, curve in curves.items():
-            axes.semilogx(*zip(*curve, strict=True), marker=".", label=label)
-        lowest = min(y for curve in curves.values() for _, y in curve)
-        axes.set(xlabel=axis, ylabel="test functional", ylim=(0.998 * lowest, 1.04 * lowest))
+        yield axes
         axes.grid(alpha=0.3)
         axes.legend()
         figure.savefig(self.out / f"{name}.png")
+
+    def plot(self, name: str, axis: str, curves: Mapping[str, Curve]) -> None:
+        """Plots test functionals against a logarithmic `axis`."""
+        with self.axes(name) as axes:
+            for label, curve in curves.items():
+                axes.semilogx(*zip(*curve, strict=True), marker=".", label=label)
+            lowest = min(y for curve in curves.values() for _, y in curve)
+            axes.set(xlabel=axis, ylabel="test functional", ylim=(0.998 * lowest, 1.04 * lowest))

@@ -1,0 +1,139 @@
+"""A real coordinator under real workers, simulated ones, or real ones in containers."""
+
+import json
+import re
+import socket
+import subprocess
+import tarfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from . import images, product
+
+SIMULATOR = product.BINARY.with_name("ocdl-simulator")
+CONTRIBUTIONS = 6
+PERIOD_MICROSECONDS = 20_000
+
+
+@dataclass
+class Job:
+    """What a coordinator is asked for: filters of 8x8, and otherwise the defaults."""
+
+    data: Path
+    filters: int
+    samples: int
+    flags: tuple[object, ...] = ()
+    binary: Path = product.BINARY
+
+    def start(self, address: str, *flags: object) -> tuple[Path, product.Process]:
+        """Starts the coordinator, and returns its run folder too."""
+        run = product.fresh()
+        size = ("--filters", self.filters, "--samples", self.samples)
+        places = ("--out", run, "--listen", address, "--http", "127.0.0.1:0")
+        arguments = ("coordinator", self.data, *size, *places, *self.flags, *flags)
+        return run, product.Process(*arguments, binary=self.binary, traced=True)
+
+
+@dataclass
+class Costs:
+    """What the simulator replays."""
+
+    samples: list[float]
+    serial: float
+    per_task: float = 0.0
+
+
+@dataclass
+class Result:
+    """A finished run, with the time that its `run.json` gives."""
+
+    seconds: float
+    coordinator: product.Call
+    workers: list[product.Call]
+
+
+def free_address() -> str:
+    """A port on loopback."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def events(call: product.Call, message: str) -> list[tuple[float, dict[str, int]]]:
+    """The time and the span of each line with `message` in the log of a traced call."""
+    lines = (line for line in map(json.loads, call.log.splitlines()) if line["message"] == message)
+    return [(datetime.fromisoformat(line["timestamp"]).timestamp(), line["span"]) for line in lines]
+
+
+def real(job: Job, workers: int, threads: int) -> Result:
+    """On loopback."""
+    run, coordinator = job.start(address := free_address())
+    flags = ("worker", "--coordinator", address, "--threads", threads)
+    started = [product.Process(*flags, binary=job.binary, traced=True) for _ in range(workers)]
+    calls = [worker.finish() for worker in started]
+    call = coordinator.finish()
+    return Result(product.record(run)["seconds"], call, calls)
+
+
+def simulated(job: Job, costs: Costs, workers: int, threads: int) -> Result:
+    """The baseline's coordinator is sent full statistics, which are all that it knows."""
+    (times := product.fresh()).write_text("".join(f"{seconds}\n" for seconds in costs.samples))
+    address = free_address()
+    command = [
+        *(SIMULATOR, "--coordinator", f"http://{address}", "--workers", workers),
+        *("--threads", threads, "--times", times, "--serial", costs.serial),
+        *("--per-task", costs.per_task, "--filters", job.filters, "--filter-size", 8),
+        *(() if job.binary == product.BINARY else ("--full",)),
+        *images.files(job.data)[:CONTRIBUTIONS],
+    ]
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as simulator:
+        if not simulator.stdout or not simulator.stdout.readline():
+            raise RuntimeError("the simulator did not start")
+        run, coordinator = job.start(address, "--allow-mixed-builds", "--lease", "1m")
+        if simulator.wait() != 0:
+            coordinator.kill()
+            raise RuntimeError("the simulator failed")
+    call = coordinator.finish()
+    return Result(product.record(run)["seconds"], call, [])
+
+
+def docker(*arguments: object) -> str:
+    """The output of a Docker command."""
+    return subprocess.check_output(["docker", *map(str, arguments)], text=True).strip()
+
+
+@contextmanager
+def worker_image() -> Iterator[str]:
+    """An image of the binary and its libraries, which needs no registry."""
+    libraries = re.findall(
+        r"(/\S+) \(0x", subprocess.check_output(["ldd", product.BINARY], text=True)
+    )
+    with tarfile.open(archive := product.fresh(".tar"), "w", dereference=True) as files:
+        files.add(product.BINARY, "ocdl")
+        for library in libraries:
+            files.add(library)
+    image = docker("import", archive)
+    try:
+        yield image
+    finally:
+        docker("image", "rm", "--force", image)
+
+
+def contained(job: Job, workers: int, share: float) -> Result:
+    """Each worker has one thread, and `share` of a core."""
+    address, data = free_address(), job.data.resolve()
+    with worker_image() as image, ExitStack() as containers:
+        for _ in range(workers):
+            container = docker(
+                *("run", "--detach", "--network", "host", "--volume", f"{data}:/data:ro"),
+                *("--cpu-period", PERIOD_MICROSECONDS),
+                *("--cpu-quota", round(share * PERIOD_MICROSECONDS)),
+                *(image, "/ocdl", "worker", "--coordinator", address),
+                *("--threads", 1, "--data-root", "/data"),
+            )
+            containers.callback(docker, "rm", "--force", container)
+        run, coordinator = job.start(address)
+        call = coordinator.finish()
+    return Result(product.record(run)["seconds"], call, [])
