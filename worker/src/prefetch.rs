@@ -13,7 +13,7 @@ use ocdl_data::Loader;
 use ocdl_proto::{Job, Prefetch, Sample};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::pool::when_idle;
+use crate::pool::{Wanted, when_idle};
 use crate::sample::{self, Prepared};
 
 /// A sample that is ready to code, and its share of the prefetcher's memory.
@@ -22,6 +22,7 @@ pub(crate) type Ready = (Prepared, OwnedSemaphorePermit);
 /// A read under way or done. Dropping it ends the read.
 struct Entry {
     step: u64,
+    wanted: Wanted,
     read: RemoteHandle<Option<Ready>>,
 }
 
@@ -55,15 +56,19 @@ impl Prefetcher {
         let mut entries = self.entries();
         entries.retain(|_, entry| entry.step >= step.saturating_sub(1));
         for Sample { key, seed, .. } in samples {
-            let (task, read) = self.reader.clone().read(key.clone(), seed).remote_handle();
+            let wanted = Wanted::default();
+            let (task, read) =
+                self.reader.clone().read(key.clone(), seed, wanted.clone()).remote_handle();
             tokio::spawn(task);
-            entries.insert((key, seed), Entry { step, read });
+            entries.insert((key, seed), Entry { step, wanted, read });
         }
     }
 
     /// Waits for `sample` if it is being read.
     pub async fn take(&self, sample: &Sample) -> Option<Ready> {
         let entry = self.entries().remove(&(sample.key.clone(), sample.seed))?;
+        // Left until a thread is idle, it would keep every later result of its step waiting.
+        entry.wanted.store(true, Relaxed);
         entry.read.await
     }
 
@@ -73,16 +78,17 @@ impl Prefetcher {
 }
 
 impl Reader {
-    async fn read(self: Arc<Self>, key: String, seed: u64) -> Option<Ready> {
+    async fn read(self: Arc<Self>, key: String, seed: u64, wanted: Wanted) -> Option<Ready> {
         let reserve = |size| self.memory.clone().try_acquire_many_owned(size).ok();
         let set_aside = reserve(self.expected.load(Relaxed))?;
         let working = |pixels| sample::working_memory(&self.job, pixels);
         let (image, job) = (self.loader.fetch(&key, working).await.ok()?, self.job.clone());
         let bytes = image.bytes();
-        let prepared =
-            when_idle(move || image.decode(|raster| Prepared::of(&raster, &job, seed, bytes)))
-                .await
-                .ok()?;
+        let prepared = when_idle(wanted, move || {
+            image.decode(|raster| Prepared::of(&raster, &job, seed, bytes))
+        })
+        .await
+        .ok()?;
         let size = kibibytes(prepared.bytes());
         self.expected.store(size, Relaxed);
         drop(set_aside);
