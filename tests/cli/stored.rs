@@ -17,14 +17,15 @@ fn stored(format: u32) -> (Scratch, S3) {
 
 const CALL: &str = "train s3://data --out run --filters 3 --filter-size 2x3";
 
-/// Repeats the command that stored a run of `samples`, and then extends it.
-fn assert_resumes(scratch: &Scratch, samples: u64) {
+/// Repeats the command that stored a run of `samples`, and then extends it from the end of its last
+/// whole step.
+fn assert_resumes(scratch: &Scratch, samples: u64, whole: u64) {
     scratch.run("eval run data");
     let before = scratch.dictionary("run");
     scratch.run(&format!("{CALL} --samples {samples}"));
     assert!(scratch.dictionary("run") == before);
     let log = scratch.run(&format!("{CALL} --samples {}", samples + 18)).stderr;
-    assert!(log.contains(&format!("at {samples} samples")), "{log}");
+    assert!(log.contains(&format!("at {whole} samples")), "{log}");
     assert_eq!(scratch.json("run/run.json")["samples"], samples + 18);
 }
 
@@ -34,7 +35,7 @@ fn format_1_runs_resume_and_its_codes_decode() {
     scratch.run("decode run codes.npz --out decoded.npy");
     let error = scratch.image("decoded.npy") - scratch.image("expected.npy");
     assert!(error.iter().all(|e| e.abs() < 1e-6));
-    assert_resumes(&scratch, 12);
+    assert_resumes(&scratch, 12, 12);
 }
 
 #[test]
@@ -53,5 +54,5 @@ fn a_format_1_run_keeps_its_schedule_and_statistics() {
 #[test]
 fn format_2_runs_resume() {
     let (scratch, _s3) = stored(2);
-    assert_resumes(&scratch, 60);
+    assert_resumes(&scratch, 60, 57);
 }
