@@ -16,7 +16,7 @@ LARGE, SMALL = 256, 32
 CLUSTERS = ((8, 1), (16, 1), (64, 1), (8, 8), (32, 8))
 BASELINE_CLUSTERS = ((8, 1), (64, 1), (32, 8))
 PLOTTED = ((8, 1), (16, 1), (64, 1), (32, 8))
-CHECKED_SAMPLES = 800
+CHECKED_SAMPLES = 480
 CONTAINERS, CONTAINER_SHARE = 8, 0.125
 
 
@@ -55,22 +55,24 @@ def baseline_costs(job: Job, costs: Costs) -> Costs:
 
 
 def check(study: Study, job: Job, costs: Costs) -> None:
-    """The simulation beside real workers."""
+    """The simulation beside real workers. These share the machine, and so take more CPU time for a
+    sample than a lone one. The times that are replayed are stretched by as much."""
     job = replace(job, samples=CHECKED_SAMPLES)
-    pairs = {"2 on loopback": (workers.real(job, 2, 1), workers.simulated(job, costs, 2, 1))}
+
+    def row(name: str, real: Result, count: int, share: float) -> list[str]:
+        stretch = real.worker_cpu_seconds / sum(costs.samples[:CHECKED_SAMPLES])
+        slowed = replace(costs, samples=[seconds * stretch / share for seconds in costs.samples])
+        seconds = workers.simulated(job, slowed, count, 1).seconds
+        return [name, f"{stretch:.2f}×", f"{real.seconds:.1f} s", f"{seconds:.1f} s"]
+
+    rows = [row("2 on loopback", workers.real(job, 2, 1), 2, 1.0)]
     if shutil.which("docker"):
-        slowed = replace(costs, samples=[seconds / CONTAINER_SHARE for seconds in costs.samples])
-        pairs[f"{CONTAINERS} in containers, {CONTAINER_SHARE} of a core each"] = (
-            workers.contained(job, CONTAINERS, CONTAINER_SHARE),
-            workers.simulated(job, slowed, CONTAINERS, 1),
-        )
+        name = f"{CONTAINERS} in containers, {CONTAINER_SHARE} of a core each"
+        real = workers.contained(job, CONTAINERS, CONTAINER_SHARE)
+        rows.append(row(name, real, CONTAINERS, CONTAINER_SHARE))
     else:
         print("scaling: not checked against containers, as Docker is missing\n")
-    rows = [
-        [name, f"{a.seconds:.1f} s", f"{b.seconds:.1f} s", f"{b.seconds / a.seconds:.2f}"]
-        for name, (a, b) in pairs.items()
-    ]
-    study.table("simulation", ["one-thread workers", "real", "simulated", "ratio"], rows)
+    study.table("simulation", ["one-thread workers", "CPU per sample", "real", "simulated"], rows)
 
 
 def measure(

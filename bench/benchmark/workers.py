@@ -1,12 +1,14 @@
 """A real coordinator under real workers, simulated ones, or real ones in containers."""
 
 import json
+import os
 import re
 import socket
 import subprocess
 import tarfile
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -53,6 +55,7 @@ class Result:
     seconds: float
     coordinator: product.Call
     workers: list[product.Call]
+    worker_cpu_seconds: float = 0.0
 
 
 def free_address() -> str:
@@ -74,7 +77,7 @@ def real(job: Job, workers: int, threads: int) -> Result:
     started = [product.Process(*flags, binary=job.binary, traced=True) for _ in range(workers)]
     calls = [worker.finish() for worker in started]
     call = coordinator.finish()
-    return Result(product.record(run)["seconds"], call, calls)
+    return Result(product.record(run)["seconds"], call, calls, sum(c.cpu_seconds for c in calls))
 
 
 def simulated(job: Job, costs: Costs, workers: int, threads: int) -> Result:
@@ -121,9 +124,16 @@ def worker_image() -> Iterator[str]:
         docker("image", "rm", "--force", image)
 
 
+def cpu_seconds(process: str) -> float:
+    """What a running process has used so far."""
+    fields = Path(f"/proc/{process}/stat").read_text().split()
+    return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+
 def contained(job: Job, workers: int, share: float) -> Result:
     """Each worker has one thread, and `share` of a core."""
     address, data = free_address(), job.data.resolve()
+    used: dict[str, float] = {}
     with worker_image() as image, ExitStack() as containers:
         for _ in range(workers):
             container = docker(
@@ -134,6 +144,12 @@ def contained(job: Job, workers: int, share: float) -> Result:
                 *("--threads", 1, "--data-root", "/data"),
             )
             containers.callback(docker, "rm", "--force", container)
+            used[docker("inspect", "--format", "{{.State.Pid}}", container)] = 0.0
         run, coordinator = job.start(address)
+        while coordinator.child.poll() is None:
+            for process in used:
+                with suppress(OSError):
+                    used[process] = cpu_seconds(process)
+            time.sleep(0.2)
         call = coordinator.finish()
-    return Result(product.record(run)["seconds"], call, [])
+    return Result(product.record(run)["seconds"], call, [], sum(used.values()))
