@@ -4,30 +4,19 @@
 //! learns from them. Workers reach it through its [`Hub`]: directly in one process, or through a
 //! [`Server`] over gRPC.
 
-mod checkpoint;
 mod error;
-mod folder;
-mod grpc;
-mod hub;
-mod ledger;
-mod outputs;
-mod phase;
 mod plan;
+mod record;
 mod report;
 mod run;
 mod schedule;
-mod scheduler;
-mod server;
-mod session;
+mod serve;
 mod settings;
-mod test_set;
-mod trainer;
-mod web;
 
 pub use error::RunError;
-pub use hub::Hub;
-pub use outputs::{DICTIONARY_FILE, RECORD_FILE, settings_of_record};
 pub use plan::{Length, Plan};
 pub use run::Run;
-pub use server::{Listeners, Security, Server, ServerError};
+pub use run::outputs::{DICTIONARY_FILE, RECORD_FILE, settings_of_record};
+pub use serve::hub::Hub;
+pub use serve::server::{Listeners, Security, Server, ServerError};
 pub use settings::{BatchSize, Settings, Stepping};

@@ -12,8 +12,8 @@ use ocdl_math::{Dictionary, Settling};
 use ocdl_proto::Status;
 
 use crate::Settings;
-use crate::checkpoint::Checkpoint;
-use crate::ledger::{Point, Warning};
+use crate::record::checkpoint::Checkpoint;
+use crate::record::ledger::{Point, Warning};
 
 const SKIPS_SHOWN: usize = 200;
 const RUNNING_MEAN: usize = 30;

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use ocdl_data::{Manifest, Store, StoreError};
 
 use crate::RunError;
-use crate::checkpoint::{Checkpoint, CheckpointError};
+use crate::record::checkpoint::{Checkpoint, CheckpointError};
 
 const CHECKPOINTS: &str = "checkpoints";
 const KEPT: usize = 3;

@@ -11,11 +11,11 @@ use ocdl_math::Dictionary;
 use ocdl_proto::{Brief, Directive, Hello, Job, Outcome, Prefetch, Sample, Status, Task};
 use tokio::sync::{Notify, mpsc};
 
-use crate::checkpoint::Checkpoint;
-use crate::phase::Phase;
+use crate::record::checkpoint::Checkpoint;
 use crate::report::Snapshot;
+use crate::schedule::scheduler::{Assignment, Command, Scheduler, TaskId, WorkerId};
 use crate::schedule::{Schedule, Shuffle, Step};
-use crate::scheduler::{Assignment, Command, Scheduler, TaskId, WorkerId};
+use crate::serve::phase::Phase;
 use crate::{Plan, RunError};
 
 /// The most memory that results waiting for an earlier one may take, and the most such results.

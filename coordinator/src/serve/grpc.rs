@@ -10,7 +10,7 @@ use ocdl_proto::{DirectiveEncoder, ReportReader, Token};
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::Hub;
-use crate::session::Refusal;
+use crate::serve::session::Refusal;
 
 pub(crate) struct Service {
     pub hub: Arc<Hub>,

@@ -7,8 +7,8 @@ use ocdl_proto::Status;
 use serde::{Deserialize, Serialize};
 
 use crate::Settings;
-use crate::checkpoint::{Checkpoint, FORMAT};
-use crate::ledger::Warning;
+use crate::record::checkpoint::{Checkpoint, FORMAT};
+use crate::record::ledger::Warning;
 use crate::report::{self, Snapshot};
 
 /// The name of the dictionary in a run folder.

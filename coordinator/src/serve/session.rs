@@ -12,8 +12,8 @@ use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 
 use crate::Hub;
-use crate::hub::OUTBOX;
-use crate::scheduler::{TaskId, WorkerId};
+use crate::schedule::scheduler::{TaskId, WorkerId};
+use crate::serve::hub::OUTBOX;
 
 const HELLO_WITHIN: Duration = Duration::from_secs(10);
 

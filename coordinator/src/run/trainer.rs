@@ -8,13 +8,14 @@ use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
-use crate::checkpoint::{Checkpoint, Header};
-use crate::ledger::Entries;
-use crate::phase::Phase;
+use super::outputs;
+use crate::record::checkpoint::{Checkpoint, Header};
+use crate::record::ledger::Entries;
 use crate::report::Snapshot;
 use crate::run::Patience;
 use crate::schedule::Step;
-use crate::{Run, RunError, outputs};
+use crate::serve::phase::Phase;
+use crate::{Run, RunError};
 
 const FENCE_EVERY: Duration = Duration::from_secs(2);
 const SHOW_EVERY: Duration = Duration::from_millis(200);

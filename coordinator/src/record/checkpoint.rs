@@ -12,7 +12,7 @@ use ocdl_math::{Batch, Dictionary, Learner, Momentum, Settling};
 use serde::{Deserialize, Serialize};
 
 use crate::Settings;
-use crate::ledger::Ledger;
+use crate::record::ledger::Ledger;
 use crate::schedule::Step;
 
 const MAGIC: &[u8; 8] = b"ocdlckpt";

@@ -2,6 +2,8 @@
 //!
 //! All of it follows from the settings and a sample's index. Nothing depends on the workers.
 
+pub(crate) mod scheduler;
+
 use std::ops::{Range, RangeInclusive};
 
 use ocdl_math::{Forgetting, StatisticsKind};

@@ -1,15 +1,20 @@
 //! Opening a run: a new one, or the one that its folder holds.
 
+mod folder;
+pub(crate) mod outputs;
+mod test_set;
+mod trainer;
+
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ocdl_data::{Corpus, Manifest, Printable, Store, encode_dictionary};
 use ocdl_math::{Dictionary, Shape};
 
-use crate::checkpoint::{Checkpoint, Header};
-use crate::folder::Folder;
-use crate::ledger::Ledger;
-use crate::test_set::TestSet;
+use crate::record::checkpoint::{Checkpoint, Header};
+use crate::record::ledger::Ledger;
+use crate::run::folder::Folder;
+use crate::run::test_set::TestSet;
 use crate::{DICTIONARY_FILE, Hub, Plan, RunError};
 
 const RETRY_AFTER: Duration = Duration::from_secs(2);

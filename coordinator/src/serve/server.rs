@@ -11,7 +11,8 @@ use tokio::task::JoinSet;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 
-use crate::{Hub, grpc, web};
+use super::{grpc, web};
+use crate::Hub;
 
 const DEFAULT_PAGE: &str = "127.0.0.1:7071";
 /// Large enough that statistics arrive in few frames, and without waiting for window updates.
