@@ -31,6 +31,23 @@ pub struct Codes {
 impl Codes {
     /// The bytes of the file. The maps of plane c are numbered from c times the filter count.
     pub fn encode(&self) -> Vec<u8> {
+        self.encode_with(None)
+    }
+
+    /// Does what [`Codes::encode`] does, and names the `dictionary` that made the codes.
+    pub fn encode_naming(&self, dictionary: &Dictionary) -> Vec<u8> {
+        self.encode_with(Some(checksum(dictionary)))
+    }
+
+    /// Whether the file of `bytes` names a dictionary other than `dictionary`.
+    pub fn name_another(bytes: &[u8], dictionary: &Dictionary) -> bool {
+        let named = ZipArchive::new(Cursor::new(bytes))
+            .ok()
+            .and_then(|zip| Archive(zip).array("dictionary", |v| v as u32).ok()?.first().copied());
+        named.is_some_and(|named| named != checksum(dictionary))
+    }
+
+    fn encode_with(&self, dictionary: Option<u32>) -> Vec<u8> {
         let (mut indices, mut values) = (Vec::new(), Vec::new());
         for (plane, code) in self.planes.iter().enumerate() {
             for c in code.coefficients() {
@@ -56,9 +73,11 @@ impl Codes {
             ("bits", npy::encode(arr0(self.encoding.depth as i64).view().into_dyn())),
             ("white", npy::encode(arr0(self.encoding.white).view().into_dyn())),
         ];
+        let name = dictionary
+            .map(|sum| ("dictionary", npy::encode(arr0(i64::from(sum)).view().into_dyn())));
         let write = || {
             let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
-            for (name, bytes) in arrays {
+            for (name, bytes) in arrays.into_iter().chain(name) {
                 let options =
                     SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
                 archive
@@ -149,6 +168,13 @@ impl Codes {
         }
         Ok(image)
     }
+}
+
+/// The CRC-32 of the values, as little-endian float32 in the order of `dictionary.npy`.
+fn checksum(dictionary: &Dictionary) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    dictionary.to_array().iter().for_each(|value| hasher.update(&value.to_le_bytes()));
+    hasher.finalize()
 }
 
 struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);

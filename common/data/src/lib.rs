@@ -10,7 +10,7 @@ mod store;
 mod text;
 
 pub use self::codes::Codes;
-pub use self::corpus::{Census, Corpus, CorpusError, Manifest, Selection};
+pub use self::corpus::{Census, Corpus, CorpusError, Digest, Fingerprint, Manifest, Selection};
 pub use self::dictionary::{decode_dictionary, dictionary_picture, encode_dictionary};
 pub use self::image::{
     Depth, Encoding, ImageError, ImageFile, Limits, Note, OutputFormat, Raster, Reading,

@@ -36,6 +36,7 @@ pub struct Loader {
 pub struct Fetched {
     file: ImageFile,
     bytes: u64,
+    working: u64,
     _reserved: [OwnedSemaphorePermit; 2],
 }
 
@@ -53,7 +54,8 @@ impl Fetched {
 
     /// Decodes the image and passes it to `work`. The reservation ends when that returns.
     pub fn decode<T>(self, work: impl FnOnce(Raster) -> T) -> Result<T, LoadError> {
-        self.file.decode().map(work).map_err(|error| LoadError::Image { error, bytes: self.bytes })
+        let raster = self.file.decode_with_room_for(self.working);
+        raster.map(work).map_err(|error| LoadError::Image { error, bytes: self.bytes })
     }
 }
 
@@ -105,9 +107,9 @@ impl Loader {
             }
         };
         let file = ImageFile::open(object.bytes().await?, self.reading).map_err(unusable)?;
-        let for_pixels =
-            self.pixels.reserve(file.memory().saturating_add(working(file.pixels()))).await;
-        Ok(Fetched { file, bytes, _reserved: [for_file, for_pixels] })
+        let working = working(file.pixels());
+        let for_pixels = self.pixels.reserve(file.memory().saturating_add(working)).await;
+        Ok(Fetched { file, bytes, working, _reserved: [for_file, for_pixels] })
     }
 }
 

@@ -75,10 +75,15 @@ impl Manifest {
         (0..self.len()).map(|index| self.key(index))
     }
 
+    /// Up to 32 keys, evenly spread.
+    pub fn spread(&self) -> impl ExactSizeIterator<Item = &str> {
+        (0..self.len()).step_by(self.len().div_ceil(PROBES).max(1)).map(|index| self.key(index))
+    }
+
     /// Whether any of a few evenly spread keys can be read from `store`.
     pub async fn has_readable_key(&self, store: &Store) -> Result<bool, StoreError> {
-        for index in (0..self.len()).step_by(self.len().div_ceil(PROBES).max(1)) {
-            match store.get(self.key(index)).await {
+        for key in self.spread().collect::<Vec<_>>() {
+            match store.get(key).await {
                 Err(error) if error.is_about_the_object() => {}
                 result => return result.map(|_| true),
             }

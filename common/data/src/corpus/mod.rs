@@ -1,6 +1,7 @@
 //! Finding the images of a corpus.
 
 mod clutter;
+mod fingerprint;
 mod key_list;
 mod manifest;
 
@@ -10,6 +11,7 @@ use std::path::PathBuf;
 use globset::{Glob, GlobSet, GlobSetBuilder};
 use serde::{Deserialize, Serialize};
 
+pub use self::fingerprint::{Digest, Fingerprint};
 pub use self::manifest::Manifest;
 use crate::store::Listed;
 use crate::{Credentials, Location, Store, StoreError};

@@ -39,8 +39,13 @@ pub enum ImageError {
     #[error("non-finite: holds values that are infinite or beyond ±1e9")]
     NotFinite,
     /// This machine cannot hold it. Another one might.
-    #[error("too large: this machine cannot spare {0} bytes for its pixels")]
+    #[error("too large: {} {} bytes for its pixels; give ocdl more memory, or cut the image up", Self::OUT_OF_MEMORY, .0)]
     OutOfMemory(usize),
+}
+
+impl ImageError {
+    /// The words by which [`ImageError::OutOfMemory`] is known once it has been sent on as text.
+    pub const OUT_OF_MEMORY: &str = "this machine cannot spare";
 }
 
 fn undecodable(reason: impl ToString) -> ImageError {
@@ -138,9 +143,14 @@ impl ImageFile {
 
     /// Decodes the first page.
     pub fn decode(self) -> Result<Raster, ImageError> {
-        // Decoders abort the process when an allocation of theirs fails, so try one first.
-        let (memory, mut trial) =
-            (self.memory().try_into().unwrap_or(usize::MAX), Vec::<u8>::new());
+        self.decode_with_room_for(0)
+    }
+
+    /// Does that only if `working` more bytes can be had too.
+    pub(crate) fn decode_with_room_for(self, working: u64) -> Result<Raster, ImageError> {
+        // An allocation that fails later aborts the process, so try one first.
+        let memory = self.memory().saturating_add(working).try_into().unwrap_or(usize::MAX);
+        let mut trial = Vec::<u8>::new();
         trial.try_reserve_exact(memory).map_err(|_| ImageError::OutOfMemory(memory))?;
         drop(std::hint::black_box(trial));
         let stored = contained(|| match self.format {

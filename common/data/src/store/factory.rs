@@ -14,7 +14,9 @@ use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as S3};
 use object_store::azure::{AzureConfigKey as Azure, MicrosoftAzureBuilder};
 use object_store::gcp::{GcpCredential, GoogleCloudStorageBuilder, GoogleConfigKey as Gcs};
 use object_store::list::PaginatedListStore;
-use object_store::{ClientOptions, ObjectStore, RetryConfig, StaticCredentialProvider};
+use object_store::{
+    BackoffConfig, ClientOptions, ObjectStore, RetryConfig, StaticCredentialProvider,
+};
 
 use super::location::Provider;
 
@@ -36,11 +38,27 @@ impl<T: ObjectStore + PaginatedListStore> Bucket for T {}
 
 pub(super) type Environment = BTreeMap<String, String>;
 
-pub(super) fn environment() -> Environment {
+/// Which way a client's large transfers go.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Direction {
+    Down,
+    Up,
+}
+
+/// A download may take any time, but may not stall. The timeout for that runs until a reply begins,
+/// so it would also cap an upload, and a client for uploads gets none.
+pub(super) fn environment(direction: Direction) -> Environment {
     let text = |(key, value): (std::ffi::OsString, std::ffi::OsString)| {
         Some((key.into_string().ok()?, value.into_string().ok()?))
     };
-    std::env::vars_os().filter_map(text).collect()
+    let mut environment: Environment = std::env::vars_os().filter_map(text).collect();
+    for name in ["AWS_READ_TIMEOUT", "GOOGLE_READ_TIMEOUT", "AZURE_READ_TIMEOUT"] {
+        let chosen = environment.remove(name).filter(|value| !value.trim().is_empty());
+        if direction == Direction::Down {
+            environment.insert(name.into(), chosen.unwrap_or_else(|| "60s".into()));
+        }
+    }
+    environment
 }
 
 pub(super) fn build(
@@ -61,8 +79,11 @@ fn s3(
     credentials: Credentials,
     environment: &Environment,
 ) -> Result<Arc<dyn Bucket>, String> {
-    let builder =
-        AmazonS3Builder::new().with_client_options(client(environment)).with_retry(retry());
+    // Some servers lack bulk deletes, and ocdl deletes one object at a time.
+    let builder = AmazonS3Builder::new()
+        .with_client_options(client(environment))
+        .with_retry(retry())
+        .with_disable_bulk_delete(true);
     let mut builder =
         settings(environment, "AWS_").fold(builder, |b, (key, value)| b.with_config(key, value));
     let has = |keys: &[S3]| keys.iter().all(|key| builder.get_config_value(key).is_some());
@@ -159,20 +180,20 @@ fn settings<'a, Key: FromStr>(
         .filter_map(|(name, value)| Some((name.to_ascii_lowercase().parse().ok()?, value.trim())))
 }
 
-/// A transfer may take any time, but may not stall. An `http://` endpoint is taken at its word.
+/// An `http://` endpoint is taken at its word.
 fn client(environment: &Environment) -> ClientOptions {
     let is_plain = |(name, value): (&String, &String)| {
         (name.contains("ENDPOINT") || name.ends_with("BASE_URL")) && value.starts_with("http://")
     };
-    ClientOptions::new()
-        .with_timeout_disabled()
-        .with_read_timeout(Duration::from_secs(60))
-        .with_allow_http(environment.iter().any(is_plain))
+    ClientOptions::new().with_timeout_disabled().with_allow_http(environment.iter().any(is_plain))
 }
 
-/// Short, because the coordinator retries whole tasks, on any worker, and says why.
+/// Enough for a hiccup. It is no longer because the coordinator retries whole tasks, on any worker,
+/// and says why.
 fn retry() -> RetryConfig {
-    RetryConfig { max_retries: 3, retry_timeout: Duration::from_secs(10), ..RetryConfig::default() }
+    let (init_backoff, max_backoff) = (Duration::from_millis(200), Duration::from_secs(1));
+    let backoff = BackoffConfig { init_backoff, max_backoff, base: 2.0 };
+    RetryConfig { backoff, max_retries: 30, retry_timeout: Duration::from_secs(5) }
 }
 
 fn missing(variables: &str) -> String {

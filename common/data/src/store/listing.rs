@@ -4,15 +4,19 @@
 //! folders are therefore walked directly, and buckets are paged by hand.
 
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use object_store::list::PaginatedListOptions;
 use object_store::path;
 use tokio::sync::mpsc;
 
 use super::factory::Bucket;
-use super::{Store, StoreError};
+use super::{Location, Store, StoreError};
 
 const PAGE: usize = 1000;
+/// How long a page is tried once the listing is under way, and has work to lose.
+const PAGE_PATIENCE: Duration = Duration::from_secs(120);
+const RETRY_AFTER: Duration = Duration::from_secs(1);
 
 /// One entry of a listing. Keys are relative to the store's root.
 pub(crate) enum Listed {
@@ -31,8 +35,7 @@ impl Store {
     /// Calls `visit` with everything below the root, in no particular order.
     pub(crate) async fn list(&self, mut visit: impl FnMut(Listed)) -> Result<(), StoreError> {
         if let Some(bucket) = &self.bucket {
-            let listed = list_bucket(bucket.as_ref(), &self.root.path, visit).await;
-            return listed.map_err(|error| StoreError::new(self.root.clone(), &error));
+            return list_bucket(bucket.as_ref(), &self.root, visit).await;
         }
         let folder = self.root.local_path().expect("a store without a bucket is local");
         drop(
@@ -81,12 +84,12 @@ fn walk(folder: PathBuf, sender: &mpsc::Sender<Listed>) {
 /// the listing resumes behind it.
 async fn list_bucket(
     bucket: &dyn Bucket,
-    root: &str,
+    root: &Location,
     mut visit: impl FnMut(Listed),
-) -> object_store::Result<()> {
-    let prefix = if root.is_empty() { String::new() } else { format!("{root}/") };
+) -> Result<(), StoreError> {
+    let prefix = if root.path.is_empty() { String::new() } else { format!("{}/", root.path) };
     let mut options = PaginatedListOptions::default();
-    let mut size = PAGE;
+    let (mut size, mut last_page) = (PAGE, None);
     loop {
         let request = PaginatedListOptions { max_keys: Some(size), ..options.clone() };
         match bucket.list_paginated(Some(prefix.as_str()).filter(|p| !p.is_empty()), request).await
@@ -101,7 +104,7 @@ async fn list_bucket(
                     return Ok(());
                 };
                 (options.page_token, options.offset) = (Some(token), None);
-                size = (2 * size).min(PAGE);
+                (size, last_page) = ((2 * size).min(PAGE), Some(Instant::now()));
             }
             Err(object_store::Error::InvalidPath { .. }) if size > 1 => size /= 2,
             Err(object_store::Error::InvalidPath {
@@ -114,7 +117,13 @@ async fn list_bucket(
                 });
                 (options.page_token, options.offset) = (None, Some(path));
             }
-            Err(error) => return Err(error),
+            Err(error) => {
+                let error = StoreError::new(root.clone(), &error);
+                if !error.is_passing() || last_page.is_none_or(|at| at.elapsed() > PAGE_PATIENCE) {
+                    return Err(error);
+                }
+                tokio::time::sleep(RETRY_AFTER).await;
+            }
         }
     }
 }

@@ -44,6 +44,12 @@ impl Location {
         Self { bucket: self.bucket.clone(), path }
     }
 
+    /// Whether the two name one object, if need be through links.
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        let real = |location: &Self| location.local_path()?.canonicalize().ok();
+        self == other || real(self).is_some_and(|path| Some(path) == real(other))
+    }
+
     pub(crate) fn local_path(&self) -> Option<std::path::PathBuf> {
         self.bucket.is_none().then(|| Path::new("/").join(&self.path))
     }

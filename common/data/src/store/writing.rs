@@ -1,0 +1,136 @@
+//! Writing and removing objects.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use bytes::Bytes;
+use object_store::{ObjectStore, ObjectStoreExt, PutMode, WriteMultipart};
+
+use super::factory::{self, Direction};
+use super::{Classify, Credentials, Store, StoreError};
+
+const PART_BYTES: usize = 8 << 20;
+/// An upload shows no progress until it is done, so a stalled one can only be told by its time.
+const UPLOAD_TIME: Duration = Duration::from_secs(120);
+const SLOW_BYTES_PER_SECOND: usize = 100_000;
+const MAX_DOUBLINGS: u32 = 6;
+
+/// What the uploads to one store share.
+#[derive(Default)]
+pub(super) struct Uploads {
+    credentials: Credentials,
+    /// A bucket's own client for them, built on first use.
+    client: OnceLock<Result<Arc<dyn ObjectStore>, String>>,
+    /// The uploads that ran out of time. Each doubles the time that later ones get.
+    timeouts: AtomicU32,
+}
+
+impl Uploads {
+    pub fn new(credentials: Credentials) -> Self {
+        Self { credentials, ..Self::default() }
+    }
+}
+
+impl Store {
+    /// Writes an object atomically, in place of any other.
+    pub async fn put(&self, key: &str, bytes: Bytes) -> Result<(), StoreError> {
+        let (objects, len) = (self.uploader()?, bytes.len());
+        let put = async |path| objects.put(&path, bytes.into()).await;
+        self.upload(key, len, StoreError::new, put).await
+    }
+
+    /// Writes an object atomically, unless a different one has its key.
+    pub async fn create(&self, key: &str, bytes: Bytes) -> Result<(), StoreError> {
+        let objects = self.uploader()?;
+        let put = async |path| {
+            objects.put_opts(&path, bytes.clone().into(), PutMode::Create.into()).await
+        };
+        match self.upload(key, bytes.len(), StoreError::of_create, put).await {
+            Err(StoreError::Exists(location)) => match self.read(key).await? {
+                // The client may have retried a write that had already succeeded.
+                Some(found) if found == bytes => Ok(()),
+                Some(_) => Err(StoreError::Exists(location)),
+                // S3 answers 409 while another write is under way, which may yet fail.
+                None => Err(StoreError::Unavailable(location, "the write met a conflict".into())),
+            },
+            result => result,
+        }
+    }
+
+    /// Writes an object of `len` bytes atomically, without holding all of it.
+    pub(crate) async fn put_pieces<'a>(
+        &self,
+        key: &str,
+        len: usize,
+        pieces: impl Iterator<Item = &'a [u8]>,
+    ) -> Result<(), StoreError> {
+        if len <= PART_BYTES {
+            return self.put(key, pieces.flatten().copied().collect()).await;
+        }
+        let objects = self.uploader()?;
+        let upload = async |path| {
+            let parts = objects.put_multipart(&path).await?;
+            let mut writer = WriteMultipart::new_with_chunk_size(parts, PART_BYTES);
+            for piece in pieces {
+                writer.wait_for_capacity(2).await?;
+                writer.write(piece);
+            }
+            writer.finish().await
+        };
+        self.upload(key, len, StoreError::new, upload).await
+    }
+
+    /// Removes an object, if there is one.
+    pub async fn delete(&self, key: &str) -> Result<(), StoreError> {
+        let delete = async |path| self.objects.delete(&path).await;
+        match self.request(key, StoreError::new, delete).await {
+            Err(StoreError::NotFound(_)) => Ok(()),
+            result => result,
+        }
+    }
+
+    /// Removes what killed writes have left in `folder` of the files whose names `is_own` accepts.
+    /// A local file is staged as `name#1` until it is whole, while a bucket shows nothing.
+    pub async fn remove_leftovers(&self, folder: &str, is_own: impl Fn(&str) -> bool) {
+        let Some(folder) = self.root.join(folder).local_path() else { return };
+        let Ok(mut entries) = tokio::fs::read_dir(folder).await else { return };
+        while let Ok(Some(entry)) = entries.next_entry().await {
+            if let Some((name, number)) = entry.file_name().to_string_lossy().rsplit_once('#')
+                && number.parse::<u32>().is_ok()
+                && is_own(name)
+            {
+                // One that stays does no harm.
+                let _ = tokio::fs::remove_file(entry.path()).await;
+            }
+        }
+    }
+
+    fn uploader(&self) -> Result<Arc<dyn ObjectStore>, StoreError> {
+        let Some((provider, name)) = &self.root.bucket else { return Ok(self.objects.clone()) };
+        let Uploads { credentials, client, .. } = &*self.uploads;
+        let build = || {
+            let environment = factory::environment(Direction::Up);
+            Ok(factory::build(*provider, name, *credentials, &environment)? as Arc<dyn ObjectStore>)
+        };
+        let built = client.get_or_init(build).clone();
+        built.map_err(|reason| StoreError::Setup(self.root.clone(), reason))
+    }
+
+    async fn upload<T, F: Future<Output = object_store::Result<T>>>(
+        &self,
+        key: &str,
+        len: usize,
+        classify: Classify,
+        call: impl FnOnce(object_store::path::Path) -> F,
+    ) -> Result<(), StoreError> {
+        let at_first = UPLOAD_TIME + Duration::from_secs((len / SLOW_BYTES_PER_SECOND) as u64);
+        let time = at_first * (1 << self.uploads.timeouts.load(Relaxed).min(MAX_DOUBLINGS));
+        let Ok(result) = tokio::time::timeout(time, self.request(key, classify, call)).await else {
+            self.uploads.timeouts.fetch_add(1, Relaxed);
+            let reason = format!("the write was not done after {time:?}");
+            return Err(StoreError::Unavailable(self.root.join(key), reason));
+        };
+        result.map(drop)
+    }
+}
