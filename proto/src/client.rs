@@ -11,6 +11,7 @@ use crate::v1::coordinator_client::CoordinatorClient;
 use crate::{Directive, Report, Status, Tls, Token, Violation, report_messages, v1};
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(10);
+const LONGEST_PATIENCE: Duration = Duration::from_secs(24 * 3600);
 
 /// Why a coordinator's address or the TLS settings cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -47,7 +48,6 @@ impl Client {
         let endpoint = endpoint
             .connect_timeout(Duration::from_secs(3))
             .http2_keep_alive_interval(Duration::from_secs(3))
-            .keep_alive_timeout(ANSWER_WITHIN)
             .keep_alive_while_idle(true);
         Ok(Self { endpoint, token })
     }
@@ -59,8 +59,9 @@ impl Client {
 
     /// Asks how the run is going.
     pub async fn status(&self) -> Result<Status, tonic::Status> {
-        let call =
-            async { self.connect().await?.get_status(self.request(v1::StatusRequest {})).await };
+        let call = async {
+            self.connect(ANSWER_WITHIN).await?.get_status(self.request(v1::StatusRequest {})).await
+        };
         Ok(in_time(call).await?.into_inner())
     }
 
@@ -69,17 +70,27 @@ impl Client {
         &self,
         reports: R,
     ) -> Result<impl Stream<Item = Result<Directive, tonic::Status>> + use<R>, tonic::Status> {
+        // A connection's patience is fixed when it is made, so the lease is asked for first.
+        let lease = match self.status().await {
+            Err(status) if status.code() == tonic::Code::Unimplemented => None,
+            status => status?.lease_seconds.and_then(|s| Duration::try_from_secs_f64(s).ok()),
+        };
+        let patience = lease.unwrap_or_default().clamp(ANSWER_WITHIN, LONGEST_PATIENCE);
         let messages = reports.flat_map(|report| stream::iter(report_messages(report)));
-        let call = async { self.connect().await?.work(self.request(messages)).await };
+        let call = async { self.connect(patience).await?.work(self.request(messages)).await };
         let mut decoder = DirectiveDecoder::default();
         let decode =
             move |message| future::ready(decoder.decode(message).map_err(Violation::status));
         Ok(in_time(call).await?.into_inner().try_filter_map(decode))
     }
 
-    async fn connect(&self) -> Result<CoordinatorClient<Channel>, tonic::Status> {
-        let channel = self
-            .endpoint
+    /// The connection ends if the coordinator is silent, and then answers no ping for `patience`.
+    async fn connect(
+        &self,
+        patience: Duration,
+    ) -> Result<CoordinatorClient<Channel>, tonic::Status> {
+        let channel = (self.endpoint.clone())
+            .keep_alive_timeout(patience)
             .connect()
             .await
             .map_err(|error| tonic::Status::unavailable(causes(&error)))?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Limits, Reading};
+use ocdl_data::{Digest, Limits, Reading};
 use ocdl_math::{Boundary, Dictionary, Shape, Solver, StatisticsKind};
 
 use crate::v1::coordinator_message::Kind;
@@ -11,6 +11,7 @@ use crate::{Brief, Directive, Job, Prefetch, Sample, Task, Violation, v1};
 
 pub(crate) const MAX_DIRECTIVE_BYTES: usize = 32 << 20;
 const MAX_SAMPLES: usize = 4096;
+const MAX_DIGESTS: usize = 64;
 
 /// Encodes the directives of one session.
 #[derive(Debug, Default)]
@@ -103,13 +104,17 @@ fn decode_samples(samples: Vec<v1::Sample>) -> Result<Vec<Sample>, Violation> {
     Violation::unless((1..=MAX_SAMPLES).contains(&samples.len()), "no samples, or too many")?;
     let sample = |v1::Sample { key, seed, weight }| {
         Violation::unless((0.0..=1.0).contains(&weight), "a weight outside 0..1")?;
-        Violation::unless(key.split('/').all(|part| part != ".."), "a key outside the data")?;
-        Ok(Sample { key, seed, weight })
+        Ok(Sample { key: checked_key(key)?, seed, weight })
     };
     samples.into_iter().map(sample).collect()
 }
 
-fn encode_brief(Brief { job, statistics }: &Brief) -> v1::Job {
+fn checked_key(key: String) -> Result<String, Violation> {
+    Violation::unless(key.split('/').all(|part| part != ".."), "a key outside the data")?;
+    Ok(key)
+}
+
+fn encode_brief(Brief { job, statistics, fingerprint }: &Brief) -> v1::Job {
     let solver = match job.solver {
         Solver::Cd => v1::job::Solver::Cd,
         Solver::Admm => v1::job::Solver::Admm,
@@ -133,6 +138,13 @@ fn encode_brief(Brief { job, statistics }: &Brief) -> v1::Job {
         white_level: job.reading.white_level,
         heartbeat_milliseconds: job.heartbeat.as_millis().try_into().unwrap_or(u32::MAX),
         diagonal: *statistics == StatisticsKind::Diagonal,
+        fingerprint: (fingerprint.files())
+            .map(|(key, Digest { size, checksum, .. })| v1::Digest {
+                key: key.into(),
+                size,
+                checksum,
+            })
+            .collect(),
     }
 }
 
@@ -148,6 +160,9 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
         && job.regions_per_image > 0
         && job.heartbeat_milliseconds > 0;
     Violation::unless(in_range, "a job with a setting out of range")?;
+    Violation::unless(job.fingerprint.len() <= MAX_DIGESTS, "too many digests")?;
+    let file = |d: &v1::Digest| Ok((checked_key(d.key.clone())?, Digest::new(d.size, d.checksum)));
+    let fingerprint = job.fingerprint.iter().map(file).collect::<Result<_, Violation>>()?;
     let limits = Limits { max_bytes: job.max_bytes, max_pixels: job.max_pixels };
     let job = Job {
         data: job.data.parse().map_err(Violation::new)?,
@@ -165,5 +180,5 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
         regions_per_image: job.regions_per_image as usize,
         heartbeat: Duration::from_millis(job.heartbeat_milliseconds.into()),
     };
-    Ok(Brief { job, statistics })
+    Ok(Brief { job, statistics, fingerprint })
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Location, Note, Reading};
+use ocdl_data::{Digest, Fingerprint, Location, Note, Reading, Store, StoreError};
 use ocdl_math::{Boundary, Dictionary, Shape, Simd, Solver, Statistics, StatisticsKind};
 
 /// Names what decides the last bits of a result: the release and the class of instruction set.
@@ -55,12 +55,14 @@ pub struct Brief {
     pub job: Job,
     /// The kind of statistics that the run needs.
     pub statistics: StatisticsKind,
+    /// What the worker should find in the data. It is empty if there can be no doubt.
+    pub fingerprint: Fingerprint,
 }
 
 impl From<Job> for Brief {
     /// With full statistics.
     fn from(job: Job) -> Self {
-        Self { job, statistics: StatisticsKind::Full }
+        Self { job, statistics: StatisticsKind::Full, fingerprint: Fingerprint::default() }
     }
 }
 
@@ -152,6 +154,23 @@ pub enum Remark {
     /// It was coded, and has a peculiarity.
     Note(Note),
 }
+
+impl Remark {
+    /// What to append to the reason why `key` is [`Remark::Unusable`], so that the coordinator can
+    /// tell a damaged copy from a damaged file.
+    pub async fn evidence(store: &Store, key: &str) -> Result<String, StoreError> {
+        let digest = Digest::of(store, key, 64 << 20).await?;
+        Ok(format!("{EVIDENCE}{:08x}]", digest.checksum))
+    }
+
+    /// Takes the [`Remark::evidence`] off a `reason`, if it has any.
+    pub fn take_evidence(reason: &mut String) -> Option<String> {
+        let start = reason.rfind(EVIDENCE).filter(|_| reason.ends_with(']'))?;
+        Some(reason.split_off(start))
+    }
+}
+
+const EVIDENCE: &str = " [crc32:";
 
 /// The result of a task.
 #[derive(Clone, Debug, PartialEq)]

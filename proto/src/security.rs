@@ -41,19 +41,30 @@ impl fmt::Debug for Token {
 /// PEM files for one side of a connection.
 #[derive(Clone, Default)]
 pub struct Tls {
-    pub(crate) identity: Option<Identity>,
-    pub(crate) authority: Option<Certificate>,
+    /// The certificate chain and the key.
+    identity: Option<[Vec<u8>; 2]>,
+    authority: Option<Certificate>,
 }
 
 impl Tls {
     /// Sets this side's certificate chain and key.
     pub fn with_identity(self, certificate: &[u8], key: &[u8]) -> Self {
-        Self { identity: Some(Identity::from_pem(certificate, key)), ..self }
+        Self { identity: Some([certificate.into(), key.into()]), ..self }
     }
 
     /// Sets the authority that the other side's certificate must come from.
     pub fn with_authority(self, certificate: &[u8]) -> Self {
         Self { authority: Some(Certificate::from_pem(certificate)), ..self }
+    }
+
+    /// This side's certificate chain and key, as they were given.
+    pub fn identity_pem(&self) -> Option<(&[u8], &[u8])> {
+        self.identity.as_ref().map(|[certificate, key]| (&certificate[..], &key[..]))
+    }
+
+    /// The authority, as it was given.
+    pub fn authority_pem(&self) -> Option<&[u8]> {
+        self.authority.as_ref().map(Certificate::get_ref)
     }
 
     /// Whether anything is set.
@@ -63,7 +74,7 @@ impl Tls {
 
     /// A server's settings, if it has an identity. With an authority, clients need certificates.
     pub fn server(&self) -> Option<ServerTlsConfig> {
-        let config = ServerTlsConfig::new().identity(self.identity.clone()?);
+        let config = ServerTlsConfig::new().identity(self.identity()?);
         Some(self.authority.iter().cloned().fold(config, ServerTlsConfig::client_ca_root))
     }
 
@@ -72,6 +83,10 @@ impl Tls {
             Some(authority) => ClientTlsConfig::new().ca_certificate(authority.clone()),
             None => ClientTlsConfig::new().with_native_roots(),
         };
-        self.identity.iter().cloned().fold(config, ClientTlsConfig::identity)
+        self.identity().into_iter().fold(config, ClientTlsConfig::identity)
+    }
+
+    fn identity(&self) -> Option<Identity> {
+        self.identity_pem().map(|(certificate, key)| Identity::from_pem(certificate, key))
     }
 }

@@ -125,7 +125,9 @@ fn diagonal_statistics_round_trip_and_have_no_limit() {
     let report = done_with(StatisticsKind::Diagonal);
     assert_eq!(last_report(messages_of(report.clone())).unwrap(), report);
     let job = Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() };
-    let directives = [Directive::Brief(Brief { job, statistics: StatisticsKind::Diagonal })];
+    let fingerprint = [("a/b.png".into(), ocdl_data::Digest::new(1, 2))].into_iter().collect();
+    let directives =
+        [Directive::Brief(Brief { job, statistics: StatisticsKind::Diagonal, fingerprint })];
     assert_eq!(read_directives(wire_directives(&directives)).unwrap(), directives);
 }
 

@@ -3,6 +3,7 @@
 //! Nothing that a worker keeps between tasks affects a result. [`Worker::serve`] runs one session over any pair of
 //! streams, and [`Worker::join`] runs sessions over gRPC until the run is over.
 
+mod corpus;
 mod pool;
 mod prefetch;
 mod remote;

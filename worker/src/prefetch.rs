@@ -64,6 +64,11 @@ impl Prefetcher {
         }
     }
 
+    /// Drops all that has been read.
+    pub fn forget(&self) {
+        self.entries().clear();
+    }
+
     /// Waits for `sample` if it is being read.
     pub async fn take(&self, sample: &Sample) -> Option<Ready> {
         let entry = self.entries().remove(&(sample.key.clone(), sample.seed))?;

@@ -10,6 +10,7 @@ use ocdl_math::{Accumulator, Simd, StatisticsKind};
 use ocdl_proto::{Brief, Job, Outcome, Prefetch, Remark, Report, Tally, Task};
 use tokio::sync::{Semaphore, mpsc};
 
+use crate::corpus::CorpusCheck;
 use crate::prefetch::{Prefetcher, Ready};
 use crate::sample::{self, Coded, Prepared};
 use crate::{Worker, on_pool};
@@ -25,6 +26,7 @@ const PREFETCH_SHARE: u64 = 8;
 /// What the tasks of one session share.
 pub(crate) struct Context {
     coding: Arc<Coding>,
+    corpus: CorpusCheck,
     loader: Loader,
     prefetcher: Prefetcher,
     /// Fair, so that older tasks finish first.
@@ -45,8 +47,9 @@ impl Context {
     pub fn new(worker: &Worker, brief: Brief, store: Store, reports: mpsc::Sender<Report>) -> Self {
         let (job, threads) = (Arc::new(brief.job), rayon::current_num_threads());
         let for_prefetching = worker.memory / PREFETCH_SHARE;
-        let loader = Loader::new(store, job.reading, worker.memory - for_prefetching);
+        let loader = Loader::new(store.clone(), job.reading, worker.memory - for_prefetching);
         Self {
+            corpus: CorpusCheck::new(store, brief.fingerprint),
             prefetcher: Prefetcher::new(job.clone(), loader.clone(), for_prefetching),
             loader,
             in_flight: Semaphore::new(
@@ -86,6 +89,7 @@ impl Context {
 
     async fn contribute(&self, task: Arc<Task>) -> Result<Outcome, String> {
         self.coding.kind.len_for(self.coding.job.shape).map_err(|error| error.to_string())?;
+        self.corpus.pass().await.inspect_err(|_| self.prefetcher.forget())?;
         let sum = Arc::new(Mutex::new(OrderedSum::default()));
         let count = task.samples.len();
         let samples = stream::iter(0..count)
@@ -93,7 +97,9 @@ impl Context {
         let finished = samples.buffer_unordered(if task.careful { 1 } else { count });
         let outcome =
             std::pin::pin!(finished.try_filter_map(async |outcome| Ok(outcome))).try_next().await?;
-        Ok(outcome.expect("the last sample to be added completes the sum"))
+        let mut outcome = outcome.expect("the last sample to be added completes the sum");
+        self.corpus.add_evidence(&task, &mut outcome.remarks).await?;
+        Ok(outcome)
     }
 
     async fn add_sample(

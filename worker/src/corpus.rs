@@ -1,0 +1,64 @@
+//! Making sure that this worker reads the same files as the coordinator.
+
+use std::time::{Duration, Instant};
+
+use ocdl_data::{Fingerprint, Printable, Store};
+use ocdl_proto::{Remark, Task};
+use tokio::sync::Mutex;
+
+/// Tasks arrive in bursts, and one look at the files does for a burst.
+const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(100);
+
+pub(crate) struct CorpusCheck {
+    store: Store,
+    expected: Fingerprint,
+    /// What was last found, and when.
+    found: Mutex<Option<(Fingerprint, Instant)>>,
+}
+
+impl CorpusCheck {
+    pub fn new(store: Store, expected: Fingerprint) -> Self {
+        Self { store, expected, found: Mutex::default() }
+    }
+
+    /// Fails while a file differs. Files that are out of reach are for the task to report, and are
+    /// looked at again until enough have been seen.
+    pub async fn pass(&self) -> Result<(), String> {
+        let mut last = self.found.lock().await;
+        let holds = |(found, at): &(Fingerprint, Instant)| {
+            self.expected.is_confirmed_by(found) || at.elapsed() < LOOK_AGAIN_AFTER
+        };
+        let earlier = last.take();
+        let is_first = earlier.is_none();
+        let (found, _) = last.insert(match earlier.filter(holds) {
+            Some(earlier) => earlier,
+            None => (Fingerprint::take(&self.store, self.expected.keys()).await, Instant::now()),
+        });
+        let Some(key) = self.expected.difference_from(found) else { return Ok(()) };
+        let reason = format!(
+            "{} is not the file that the coordinator finds; check this worker's --data-root and mounts",
+            self.store.root().join(key)
+        );
+        if is_first {
+            tracing::warn!("{}", Printable(&reason));
+        }
+        Err(reason)
+    }
+
+    /// Lets the coordinator check that the files which were unusable here are the ones that it has.
+    pub async fn add_evidence(
+        &self,
+        task: &Task,
+        remarks: &mut [(usize, Remark)],
+    ) -> Result<(), String> {
+        for (position, remark) in remarks {
+            if let Remark::Unusable(reason, _) = remark
+                && self.expected.keys().len() > 0
+            {
+                let evidence = Remark::evidence(&self.store, &task.samples[*position].key).await;
+                reason.push_str(&evidence.map_err(|error| error.to_string())?);
+            }
+        }
+        Ok(())
+    }
+}
