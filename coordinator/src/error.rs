@@ -1,5 +1,7 @@
 //! Why a run stops.
 
+use std::time::Duration;
+
 use ocdl_data::{CorpusError, Location, StoreError};
 
 /// Why a run did not start, or did not finish.
@@ -61,6 +63,18 @@ pub enum RunError {
     /// The run was asked to stop.
     #[error("stopped before the run was done; the same command resumes it")]
     Stopped,
+    /// The folder has a file that a run would replace.
+    #[error("{0} is not ocdl's, and a run would replace it; move it, or choose another --out")]
+    Occupied(Location),
+    /// A file cannot be used, and nothing may be skipped.
+    #[error("--strict: {0}; mend that file and resume, or leave out --strict to skip it")]
+    Unskippable(String),
+    /// The only machine cannot hold an image.
+    #[error("{0}")]
+    OutOfMemory(String),
+    /// No worker has been connected for too long.
+    #[error("no worker for {0:?}; start some and resume, or raise --wait-for-workers")]
+    NoWorkers(Duration),
 }
 
 impl RunError {
@@ -79,12 +93,13 @@ impl RunError {
             Self::Setting(_)
             | Self::Changed(..)
             | Self::Unresumable(..)
+            | Self::Occupied(_)
             | Self::LambdaTooLarge(..) => true,
             _ => false,
         }
     }
 
     pub(crate) fn is_passing(&self) -> bool {
-        matches!(self.store(), Some(StoreError::Unavailable(..)))
+        self.store().is_some_and(StoreError::is_passing)
     }
 }

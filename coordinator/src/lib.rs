@@ -1,7 +1,7 @@
 //! The coordinator: schedules tasks, merges their statistics, and keeps the run folder.
 //!
 //! A pure state machine decides who does what, and hands results on in a fixed order. A [`Run`]
-//! learns from them. Workers reach it through its [`Hub`]: directly in one process, or through a
+//! learns from them, and a second state machine decides what it saves. Workers reach it through its [`Hub`]: directly in one process, or through a
 //! [`Server`] over gRPC.
 
 mod error;
@@ -14,9 +14,10 @@ mod serve;
 mod settings;
 
 pub use error::RunError;
-pub use plan::{Length, Plan};
+pub use plan::{Length, Plan, Skipping};
 pub use run::Run;
-pub use run::outputs::{DICTIONARY_FILE, RECORD_FILE, settings_of_record};
+pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES};
+pub use run::outputs::settings_of_record;
 pub use serve::hub::Hub;
 pub use serve::server::{Listeners, Security, Server, ServerError};
 pub use settings::{BatchSize, Settings, Stepping};

@@ -27,6 +27,19 @@ pub enum Length {
     Epochs(u64),
 }
 
+/// When a run may go on without a sample. Each skip changes the dictionary.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Skipping {
+    /// If its file is unusable, or has stayed missing for a while among others that are there.
+    #[default]
+    Cautiously,
+    /// Never: an unusable file stops the run, and a missing one is waited for.
+    Never,
+    /// Also at once if its file is missing, however many others are.
+    Freely,
+}
+
 /// A run's settings, and the choices that may differ from one invocation to the next.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -41,6 +54,8 @@ pub struct Plan {
     pub length: Length,
     /// Whether to end before that, once more samples would not help.
     pub until_settled: bool,
+    /// When samples may be skipped.
+    pub skipping: Skipping,
     /// Images on which to follow the functional.
     pub test: Option<Location>,
     /// What to do when the environment has no credentials.
@@ -51,6 +66,8 @@ pub struct Plan {
     pub store_timeout: Duration,
     /// How long a worker may be silent before its tasks go to others; `None` is for ever.
     pub lease: Option<Duration>,
+    /// How long to go on with no worker connected; `None` is for ever.
+    pub wait_for_workers: Option<Duration>,
     /// The release and class of processor that this invocation codes with.
     pub build: String,
     /// Whether workers may have other builds, which gives up the promise of the same bytes.
@@ -66,11 +83,13 @@ impl Plan {
             out,
             length: Length::Default,
             until_settled: false,
+            skipping: Skipping::default(),
             test: None,
             credentials: Credentials::default(),
             checkpoint_every: Duration::from_secs(60),
             store_timeout: Duration::from_secs(600),
             lease: None,
+            wait_for_workers: None,
             build: build_name(Simd::best()),
             allow_mixed_builds: false,
         }

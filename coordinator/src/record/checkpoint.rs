@@ -7,7 +7,7 @@
 //! Integers are little-endian, and the checksum covers all that precedes it. The state is the
 //! learner, its momentum and its settling. Format 1 has the learner alone.
 
-use ocdl_data::Location;
+use ocdl_data::{Fingerprint, Location};
 use ocdl_math::{Batch, Dictionary, Learner, Momentum, Settling};
 use serde::{Deserialize, Serialize};
 
@@ -52,6 +52,21 @@ pub(crate) struct Header {
     /// Tells one coordinator's writes from another's, however alike they are otherwise.
     pub writer: u64,
     pub ledger: Ledger,
+    /// The data, as it was last seen.
+    #[serde(default)]
+    pub fingerprint: Fingerprint,
+    /// As it was read. [`Checkpoint::encode`] is given the one to write.
+    #[serde(default)]
+    pub seal: Seal,
+}
+
+/// What a checkpoint says of its folder.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Seal {
+    /// The most samples from which any checkpoint so far has learned something.
+    pub furthest: u64,
+    /// Whether the run gave the folder up with nothing learned, so that another may begin there.
+    pub released: bool,
 }
 
 impl Checkpoint {
@@ -77,8 +92,9 @@ impl Checkpoint {
         }
     }
 
-    pub fn encode(&self) -> Vec<u8> {
-        let header = serde_json::to_vec(&self.header).expect("the header is plain data");
+    pub fn encode(&self, seal: Seal) -> Vec<u8> {
+        let header = Header { seal, ..self.header.clone() };
+        let header = serde_json::to_vec(&header).expect("the header is plain data");
         let bytes =
             [MAGIC, &FORMAT.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header]
                 .concat();
@@ -160,6 +176,8 @@ mod tests {
             build: String::new(),
             writer: 3,
             ledger: Ledger::default(),
+            fingerprint: Fingerprint::default(),
+            seal: Seal::default(),
         };
         Checkpoint::new(header, Dictionary::random(Shape::new(2, 2, 3, 1).unwrap(), 0))
     }
@@ -173,7 +191,7 @@ mod tests {
     #[test]
     fn a_checkpoint_round_trips_and_any_damage_is_noticed() {
         for checkpoint in checkpoints() {
-            let bytes = checkpoint.encode();
+            let bytes = checkpoint.encode(Seal::default());
             assert_eq!(Checkpoint::decode(&bytes), Ok(checkpoint));
             for index in 0..bytes.len() {
                 let mut flipped = bytes.clone();
@@ -187,7 +205,8 @@ mod tests {
     #[test]
     fn mutations_behind_a_valid_checksum_are_refused_or_usable() {
         for checkpoint in checkpoints() {
-            let (bytes, mut rng) = (checkpoint.encode(), fastrand::Rng::with_seed(0));
+            let (bytes, mut rng) =
+                (checkpoint.encode(Seal::default()), fastrand::Rng::with_seed(0));
             let mut refused = 0;
             for _ in 0..3000 {
                 let mut mutated = bytes.clone();
@@ -203,7 +222,7 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_not_mistaken_for_damage() {
-        let mut bytes = fresh(1).encode();
+        let mut bytes = fresh(1).encode(Seal::default());
         bytes[8] = 3;
         assert_eq!(Checkpoint::decode(&resealed(bytes)), Err(CheckpointError::Newer(3)));
     }

@@ -80,6 +80,17 @@ impl Ledger {
         }
     }
 
+    /// Whether recording `entries` would add to the skipped files.
+    pub fn would_skip_more(&self, entries: &Entries) -> bool {
+        let mut skips = entries.remarks.iter().filter(|(_, r)| !matches!(r, Remark::Note(_)));
+        skips.any(|(key, _)| !self.skipped.contains_key(key))
+    }
+
+    /// Lets every file be tried, and the corpus be judged, anew.
+    pub fn forget_skipped_files(&mut self) {
+        (self.skipped, self.skipped_images) = (BTreeMap::new(), 0);
+    }
+
     /// Returns whether the file is new to the list.
     pub fn skip(&mut self, key: String, reason: String) -> bool {
         if self.skipped.contains_key(&key) {

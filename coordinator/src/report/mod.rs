@@ -43,6 +43,7 @@ impl Snapshot {
         let mut status = Status::default();
         (status.samples, status.steps, status.batch) = (ledger.samples, ledger.steps, ledger.batch);
         (status.skipped, status.seconds) = (ledger.skipped.len() as u64, ledger.seconds);
+        status.skipped_samples = ledger.skipped_samples;
         status.functional = ledger.functional();
         status.test_functional = ledger.last_test().and_then(|point| point.test_functional);
         (status.movement, status.settled_at) = (settling.movement(), settling.settled_at());
@@ -91,6 +92,9 @@ pub(crate) fn render(snapshot: &Snapshot, status: &Status, page: Page) -> String
             status.total_samples,
             if status.state == "finished" { status.total_samples } else { status.samples },
         )?;
+        if let Some(failure) = &status.failure {
+            writeln!(f, "<p class=\"notice\">The run ended early: {}.</p>", Text(failure))?;
+        }
         figures(f, status, page)?;
         settling(f, status)?;
         notices(f, snapshot, status)?;

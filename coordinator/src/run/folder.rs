@@ -1,128 +1,163 @@
-//! The checkpoints of a run folder, and the fence that they make.
-//!
-//! Checkpoints are numbered and written create-only. A coordinator claims the folder by writing the
-//! next one, so any other finds its next number taken, or a higher one present, and stops.
+//! The shell around the keeper: it supplies the clock, and carries out requests beside training.
 
-use bytes::Bytes;
-use ocdl_data::{Manifest, Store, StoreError};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use crate::RunError;
-use crate::record::checkpoint::{Checkpoint, CheckpointError};
+use ocdl_data::{Printable, Store, StoreError};
+use tokio::task::{JoinSet, spawn_blocking};
+use tokio_util::sync::CancellationToken;
 
-const CHECKPOINTS: &str = "checkpoints";
-const KEPT: usize = 3;
+use super::keeper::{Ending, Keeper, Mark, Outcome, Reply, Request, Stage};
+use super::{layout, outputs};
+use crate::record::checkpoint::Checkpoint;
+use crate::report::Snapshot;
+use crate::{Hub, RunError};
 
-pub(crate) struct Folder {
-    pub store: Store,
-    /// The checkpoints that existed when last listed, oldest first.
-    numbers: Vec<u64>,
-    /// A write that failed may still have happened, so it is repeated before any other.
-    unconfirmed: Option<Bytes>,
+const TICK: Duration = Duration::from_millis(100);
+/// A listing that hangs must not hold up the checkpoint behind it.
+const LIST_WITHIN: Duration = Duration::from_secs(10);
+
+pub(super) type State = Arc<Checkpoint>;
+
+impl Stage for State {
+    fn mark(&self) -> Mark {
+        let ledger = &self.header.ledger;
+        Mark {
+            samples: ledger.samples,
+            skipped: ledger.skipped_samples,
+            has_learned: ledger.nonzeros > 0,
+            cut_short: self.header.cut_short,
+        }
+    }
 }
 
-fn checkpoint_key(number: u64) -> String {
-    format!("{CHECKPOINTS}/{number:08}.ckpt")
-}
-
-fn manifest_key(checksum: u32) -> String {
-    format!("{CHECKPOINTS}/manifest-{checksum:08x}.txt")
+pub(super) struct Folder {
+    store: Store,
+    hub: Arc<Hub>,
+    pub keeper: Keeper<State>,
+    opened: Instant,
+    /// One request at most, which ends when this is dropped. It says whether it was a delete.
+    under_way: JoinSet<(bool, Result<Reply, StoreError>)>,
+    /// Why the last request failed, if it did.
+    failure: Option<StoreError>,
+    has_warned_of_deletes: bool,
 }
 
 impl Folder {
-    pub async fn open(store: Store) -> Result<Self, StoreError> {
-        Ok(Self { numbers: list(&store).await?, store, unconfirmed: None })
+    pub fn new(store: Store, hub: Arc<Hub>, keeper: Keeper<State>) -> Self {
+        let (opened, under_way) = (Instant::now(), JoinSet::new());
+        Self { store, hub, keeper, opened, under_way, failure: None, has_warned_of_deletes: false }
     }
 
-    /// The newest intact checkpoint from which `total`, given the image count, can be reached.
-    pub async fn load(
-        &self,
-        total: impl Fn(u64) -> Option<u64>,
-    ) -> Result<Option<Checkpoint>, RunError> {
-        let unresumable = |reason: String| RunError::Unresumable(self.store.root().clone(), reason);
-        for key in self.numbers.iter().rev().copied().map(checkpoint_key) {
-            let bytes = self.store.read(&key).await?.unwrap_or_default();
-            match Checkpoint::decode(&bytes) {
-                Ok(Checkpoint { header, .. })
-                    if header.cut_short && total(header.images) > Some(header.ledger.samples) => {}
-                Ok(checkpoint) => return Ok(Some(checkpoint)),
-                Err(CheckpointError::Damaged) => {
-                    tracing::warn!("{key} is damaged; trying the checkpoint before it")
-                }
-                Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
+    /// The keeper's time.
+    pub fn now(&self) -> Duration {
+        self.opened.elapsed()
+    }
+
+    /// Makes the folder this run's, with `state` as its newest checkpoint.
+    pub async fn claim(&mut self, state: &State) -> Result<(), RunError> {
+        self.keeper.handle_claim(state, self.now());
+        self.settle(&CancellationToken::new()).await
+    }
+
+    /// Writes what an `ending` in `state` calls for. Once `stop` has fired, that has little time.
+    pub async fn close(
+        &mut self,
+        state: &State,
+        ending: Ending,
+        stop: &CancellationToken,
+    ) -> Result<(), RunError> {
+        self.keeper.handle_end(state, ending, self.now());
+        self.settle(stop).await
+    }
+
+    /// Begins the next request, and waits a moment for a reply. It may be cancelled. Returns whether
+    /// a claim or an ending has been written.
+    pub async fn tend(&mut self) -> Result<bool, RunError> {
+        if let Some(request) = self.keeper.poll_request(self.now()) {
+            let (store, hub) = (self.store.clone(), self.hub.clone());
+            let is_delete = matches!(request, Request::Delete(_));
+            self.under_way.spawn(async move { (is_delete, perform(&store, &hub, request).await) });
+        }
+        tokio::select! {
+            Some(joined) = self.under_way.join_next() => {
+                let (is_delete, result) = joined.expect("requests do not panic");
+                let reply = self.note(is_delete, result);
+                self.keeper.handle_reply(reply, self.now());
+            }
+            () = tokio::time::sleep(TICK) => {}
+        }
+        let root = || self.store.root().clone();
+        match self.keeper.poll_outcome(self.opened.elapsed()) {
+            None => Ok(false),
+            Some(Outcome::Written) => Ok(true),
+            Some(Outcome::Fenced) => Err(RunError::Fenced(root())),
+            Some(Outcome::GaveUp) => {
+                let silent = || StoreError::Unavailable(root(), "the store does not answer".into());
+                Err(self.failure.take().unwrap_or_else(silent).into())
             }
         }
-        if self.numbers.is_empty() {
-            Ok(None)
-        } else {
-            Err(unresumable("no checkpoint is intact".into()))
+    }
+
+    async fn settle(&mut self, stop: &CancellationToken) -> Result<(), RunError> {
+        loop {
+            if stop.is_cancelled() {
+                self.keeper.handle_signal(self.now());
+            }
+            if self.tend().await? {
+                return Ok(());
+            }
         }
     }
 
-    pub async fn load_manifest(&self, checksum: u32) -> Result<Manifest, RunError> {
-        let key = manifest_key(checksum);
-        match Manifest::load(&self.store, &key, checksum).await {
-            Ok(Some(manifest)) if !manifest.is_empty() => Ok(manifest),
-            Ok(_) | Err(StoreError::NotFound(_)) => Err(RunError::Unresumable(
-                self.store.root().clone(),
-                format!("{key} is missing or damaged"),
-            )),
-            Err(error) => Err(error.into()),
+    /// Warns once of each spell of failures.
+    fn note(&mut self, is_delete: bool, result: Result<Reply, StoreError>) -> Reply {
+        let error = match result {
+            Ok(reply) => {
+                self.failure = None;
+                return reply;
+            }
+            Err(error) => error,
+        };
+        let (is_passing, text) = (error.is_passing(), Printable(&error).to_string());
+        if is_delete {
+            if !std::mem::replace(&mut self.has_warned_of_deletes, true) {
+                tracing::warn!("old checkpoints cannot be deleted, and will pile up: {text}");
+            }
+        } else if self.failure.replace(error).is_none() {
+            tracing::warn!("the run folder is out of reach: {text}");
         }
-    }
-
-    /// Stores the manifest, and returns its checksum.
-    pub async fn save_manifest(&self, manifest: &Manifest) -> Result<u32, StoreError> {
-        let checksum = manifest.checksum();
-        manifest.save(&self.store, &manifest_key(checksum)).await.map(|()| checksum)
-    }
-
-    /// Writes the next checkpoint, and prunes old ones.
-    pub async fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), RunError> {
-        self.confirm().await?;
-        self.unconfirmed = Some(checkpoint.encode().into());
-        self.confirm().await?;
-        // Pruning frees old numbers, so a successful write does not prove ownership.
-        self.check_fence().await?;
-        while self.numbers.len() > KEPT {
-            self.store.delete(&checkpoint_key(self.numbers[0])).await?;
-            self.numbers.remove(0);
-        }
-        Ok(())
-    }
-
-    async fn confirm(&mut self) -> Result<(), RunError> {
-        let Some(bytes) = self.unconfirmed.clone() else { return Ok(()) };
-        let number = self.numbers.last().map_or(0, |last| last + 1);
-        match self.store.create(&checkpoint_key(number), bytes).await {
-            Err(StoreError::Exists(_)) => return Err(RunError::Fenced(self.store.root().clone())),
-            result => result?,
-        }
-        self.numbers.push(number);
-        self.unconfirmed = None;
-        Ok(())
-    }
-
-    pub async fn check_fence(&mut self) -> Result<(), RunError> {
-        self.confirm().await?;
-        match list(&self.store).await?.last() > self.numbers.last() {
-            true => Err(RunError::Fenced(self.store.root().clone())),
-            false => Ok(()),
-        }
-    }
-
-    /// Gives up the claim of a run that has saved no progress, so that other settings can be tried.
-    pub async fn release(&mut self, manifest_checksum: u32) -> Result<(), RunError> {
-        self.check_fence().await?;
-        for number in self.numbers.drain(..) {
-            self.store.delete(&checkpoint_key(number)).await?;
-        }
-        Ok(self.store.delete(&manifest_key(manifest_checksum)).await?)
+        Reply::Failed { is_passing }
     }
 }
 
-async fn list(store: &Store) -> Result<Vec<u64>, StoreError> {
-    let number = |key: &String| key.strip_suffix(".ckpt")?.parse::<u32>().ok().map(u64::from);
-    let mut numbers: Vec<u64> = store.keys(CHECKPOINTS).await?.iter().filter_map(number).collect();
-    numbers.sort_unstable();
-    Ok(numbers)
+async fn perform(store: &Store, hub: &Hub, request: Request<State>) -> Result<Reply, StoreError> {
+    match request {
+        Request::Create { number, state, seal } => {
+            let bytes = spawn_blocking(move || state.encode(seal)).await;
+            let bytes = bytes.expect("encoding does not panic").into();
+            match store.create(&layout::checkpoint_key(number), bytes).await {
+                Err(StoreError::Exists(_)) => return Ok(Reply::Taken),
+                result => result?,
+            }
+        }
+        Request::List => {
+            let late = |_| StoreError::Unavailable(store.root().clone(), "no listing came".into());
+            let numbers = tokio::time::timeout(LIST_WITHIN, layout::checkpoints(store)).await;
+            return Ok(Reply::Listed(numbers.map_err(late)??));
+        }
+        Request::Publish { state, ending, with_dictionary } => {
+            let mut status = hub.status_of(&Snapshot::of(&state));
+            status.state = match ending {
+                None => "training",
+                Some(Ending::Finished) => "finished",
+                Some(Ending::Stopped) => "stopped",
+                Some(Ending::Failed | Ending::Condemned) => "failed",
+            }
+            .into();
+            outputs::write(store, &state, &status, with_dictionary).await?;
+        }
+        Request::Delete(number) => store.delete(&layout::checkpoint_key(number)).await?,
+    }
+    Ok(Reply::Done)
 }

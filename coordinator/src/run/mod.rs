@@ -1,35 +1,38 @@
 //! Opening a run: a new one, or the one that its folder holds.
 
 mod folder;
+mod keeper;
+pub(crate) mod layout;
 pub(crate) mod outputs;
+mod stored;
 mod test_set;
 mod trainer;
+mod verdict;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ocdl_data::{Corpus, Manifest, Printable, Store, encode_dictionary};
+use ocdl_data::{Corpus, Fingerprint, Manifest, Printable, Store, encode_dictionary};
 use ocdl_math::{Dictionary, Shape};
 
-use crate::record::checkpoint::{Checkpoint, Header};
+use self::folder::{Folder, State};
+use self::keeper::{Keeper, Policy};
+use self::stored::Stored;
+use self::test_set::TestSet;
+use crate::record::checkpoint::{Checkpoint, Header, Seal};
 use crate::record::ledger::Ledger;
-use crate::run::folder::Folder;
-use crate::run::test_set::TestSet;
-use crate::{DICTIONARY_FILE, Hub, Plan, RunError};
+use crate::{Hub, Plan, RunError, Skipping};
 
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 /// A run that owns its folder, and is ready for [`Run::train`].
 pub struct Run {
-    pub(crate) plan: Plan,
-    pub(crate) folder: Folder,
-    pub(crate) state: Checkpoint,
-    pub(crate) test_set: Option<TestSet>,
+    plan: Plan,
+    folder: Folder,
+    state: State,
+    test_set: Option<TestSet>,
     total: u64,
-    /// Whether a checkpoint holds anything learned. Until then there is no dictionary to write,
-    /// and the folder can be given up without loss.
-    pub(crate) has_saved_progress: bool,
-    pub(crate) hub: Arc<Hub>,
+    hub: Arc<Hub>,
 }
 
 impl Run {
@@ -50,10 +53,14 @@ impl Run {
         let checksum =
             |initial| format!("crc32:{:08x}", crc32fast::hash(&encode_dictionary(initial)));
         plan.settings.init = plan.initial.as_ref().map(checksum);
-        let mut patience = Patience::new(plan.store_timeout);
+        let started = Instant::now();
         loop {
             match Self::try_open(plan.clone(), shape).await {
-                Err(error) => patience.wait_after(error).await?,
+                Err(error) if error.is_passing() && started.elapsed() < plan.store_timeout => {
+                    let (error, limit) = (Printable(error), plan.store_timeout);
+                    tracing::warn!("{error}; trying again for up to {limit:?}");
+                    tokio::time::sleep(RETRY_AFTER).await;
+                }
                 opened => return opened,
             }
         }
@@ -65,26 +72,22 @@ impl Run {
     }
 
     /// Whether the plan asks for no more steps.
-    pub(crate) fn is_done(&self) -> bool {
+    fn is_done(&self) -> bool {
         is_done(&self.plan, &self.state, self.total)
     }
 
     async fn try_open(mut plan: Plan, shape: Shape) -> Result<Self, RunError> {
-        let mut folder = Folder::open(Store::open(plan.out.clone(), plan.credentials)?).await?;
-        let stored = folder.load(|images| plan.samples(images)).await?;
-        plan.settings.resolve(stored.as_ref().map(|stored| &stored.header.settings));
-        if let Some(difference) =
-            stored.as_ref().and_then(|s| plan.settings.difference_from(&s.header.settings))
-        {
-            return Err(RunError::Changed(plan.out.clone(), Printable(difference).to_string()));
-        }
+        let store = Store::open(plan.out.clone(), plan.credentials)?;
+        let Stored { state, newest, furthest, released_manifest } =
+            Stored::load(&store, &plan).await?;
+        plan.settings.resolve(state.as_ref().map(|state| &state.header.settings));
         let test_set = match &plan.test {
             Some(data) => Some(TestSet::load(data, &plan.settings, shape, plan.credentials).await?),
             None => None,
         };
-        let (mut state, data, manifest) = match stored {
-            Some(state) => resume(&plan, &folder, state).await?,
-            None => begin(&plan, &folder, shape).await?,
+        let (mut state, data, manifest) = match state {
+            Some(state) => resume(&plan, &store, state).await?,
+            None => begin(&plan, &store, shape).await?,
         };
         let total = total_samples(&plan, state.header.images)?;
         let done = state.header.ledger.samples;
@@ -93,13 +96,28 @@ impl Run {
                 "{} has {done} samples already; pass --samples {done} or more",
                 plan.out
             )));
-        } else if !is_done(&plan, &state, total) {
-            (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
-            folder.save(&state).await?;
         }
+        (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
         let hub = Arc::new(Hub::new(&plan, &state, data, manifest, total));
-        let has_saved_progress = state.header.ledger.nonzeros > 0;
-        Ok(Self { plan, folder, state, test_set, total, has_saved_progress, hub })
+        let state = Arc::new(state);
+        let policy = Policy {
+            checkpoint_every: plan.checkpoint_every,
+            patience: plan.store_timeout,
+            probation: verdict::delay(state.header.images),
+        };
+        let mut folder =
+            Folder::new(store.clone(), hub.clone(), Keeper::new(policy, newest, furthest));
+        if !is_done(&plan, &state, total) {
+            folder.claim(&state).await?;
+            layout::remove_leftovers(&store).await;
+            if let Some(old) =
+                released_manifest.filter(|&old| old != state.header.manifest_checksum)
+            {
+                // One that stays does no harm.
+                let _ = store.delete(&layout::manifest_key(old)).await;
+            }
+        }
+        Ok(Self { plan, folder, state, test_set, total, hub })
     }
 }
 
@@ -115,11 +133,16 @@ fn total_samples(plan: &Plan, images: u64) -> Result<u64, RunError> {
 
 async fn resume(
     plan: &Plan,
-    folder: &Folder,
-    state: Checkpoint,
+    folder: &Store,
+    mut state: Checkpoint,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
-    let header = &state.header;
-    let manifest = folder.load_manifest(header.manifest_checksum).await?;
+    let header = &mut state.header;
+    let manifest = stored::load_manifest(folder, header.manifest_checksum).await?;
+    let data = stored::find_data(plan, header, &manifest).await?;
+    // Format 1 saved states that had failed for their data, which may have been mended since.
+    if matches!(verdict::judge(header, false), Err(RunError::MostlyUnusable { .. })) {
+        header.ledger.forget_skipped_files();
+    }
     let (before, now) = (&header.build, &plan.build);
     if before != now {
         tracing::warn!(
@@ -132,24 +155,23 @@ async fn resume(
         Printable(&plan.out),
         header.ledger.samples
     );
-    let data = Store::open(header.root.clone(), plan.credentials)?;
     Ok((state, data, manifest))
 }
 
 async fn begin(
     plan: &Plan,
-    folder: &Folder,
+    folder: &Store,
     shape: Shape,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let settings = &plan.settings;
-    if folder.store.read(DICTIONARY_FILE).await?.is_some() {
-        return Err(RunError::Unresumable(
-            plan.out.clone(),
-            "it has a dictionary but no checkpoints".into(),
-        ));
-    }
     let Corpus { store, manifest, census } =
         Corpus::open(&settings.data, &settings.selection, plan.credentials).await?;
+    if let Some((key, reason)) = census.unreachable.first_key_value()
+        && plan.skipping == Skipping::Never
+    {
+        let file = store.root().join(key);
+        return Err(RunError::Unskippable(Printable(format!("{file}: {reason}")).to_string()));
+    }
     let images = manifest.len() as u64;
     let total = total_samples(plan, images)?;
     let up_to = if plan.until_settled { "up to " } else { "" };
@@ -163,39 +185,21 @@ async fn begin(
     for (key, reason) in census.unreachable {
         ledger.skip(key, reason);
     }
+    let manifest_checksum = manifest.checksum();
+    manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
     let header = Header {
         settings: settings.clone(),
         root: store.root().clone(),
-        manifest_checksum: folder.save_manifest(&manifest).await?,
+        manifest_checksum,
         images,
         cut_short: false,
         build: plan.build.clone(),
         writer: 0,
         ledger,
+        fingerprint: Fingerprint::take(&store, manifest.spread()).await,
+        seal: Seal::default(),
     };
     let initial =
         plan.initial.clone().unwrap_or_else(|| Dictionary::patterns(shape, settings.seed));
     Ok((Checkpoint::new(header, initial), store, manifest))
-}
-
-/// Waits out a store that is down, for a limited time.
-pub(crate) struct Patience {
-    since: Instant,
-    limit: Duration,
-}
-
-impl Patience {
-    pub fn new(limit: Duration) -> Self {
-        Self { since: Instant::now(), limit }
-    }
-
-    /// Returns when it is time to try again, or gives `error` back.
-    pub async fn wait_after(&mut self, error: RunError) -> Result<(), RunError> {
-        if !error.is_passing() || self.since.elapsed() >= self.limit {
-            return Err(error);
-        }
-        tracing::warn!("{}; trying again for up to {:?}", Printable(error), self.limit);
-        tokio::time::sleep(RETRY_AFTER).await;
-        Ok(())
-    }
 }

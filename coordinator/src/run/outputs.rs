@@ -6,21 +6,20 @@ use ocdl_data::{Note, Store, StoreError, dictionary_picture, encode_dictionary};
 use ocdl_proto::Status;
 use serde::{Deserialize, Serialize};
 
+use super::layout::{
+    DICTIONARY_FILE, METRICS_FILE, PICTURE_FILE, RECORD_FILE, REPORT_FILE, SKIPPED_FILE,
+};
 use crate::Settings;
 use crate::record::checkpoint::{Checkpoint, FORMAT};
 use crate::record::ledger::Warning;
 use crate::report::{self, Snapshot};
-
-/// The name of the dictionary in a run folder.
-pub const DICTIONARY_FILE: &str = "dictionary.npy";
-/// The name of the settings and counts in a run folder.
-pub const RECORD_FILE: &str = "run.json";
 
 #[derive(Serialize)]
 struct Record<'a> {
     format_version: u32,
     ocdl_version: &'static str,
     state: &'a str,
+    failure: Option<&'a str>,
     samples: u64,
     total_samples: u64,
     steps: u64,
@@ -62,6 +61,7 @@ pub(crate) async fn write(
         format_version: FORMAT,
         ocdl_version: env!("CARGO_PKG_VERSION"),
         state: &status.state,
+        failure: status.failure.as_deref(),
         samples: ledger.samples,
         total_samples: status.total_samples,
         steps: ledger.steps,
@@ -78,16 +78,16 @@ pub(crate) async fn write(
         settings: &header.settings,
     };
     let mut files = vec![
-        ("metrics.jsonl", lines(&ledger.curve)),
-        ("skipped.jsonl", lines(ledger.skipped.iter().map(|(key, error)| Skipped { key, error }))),
+        (METRICS_FILE, lines(&ledger.curve)),
+        (SKIPPED_FILE, lines(ledger.skipped.iter().map(|(key, error)| Skipped { key, error }))),
         (
-            "report.html",
+            REPORT_FILE,
             report::render(&Snapshot::of(checkpoint), status, report::Page::File).into_bytes(),
         ),
     ];
     if with_dictionary {
         files.push((DICTIONARY_FILE, encode_dictionary(checkpoint.learner.dictionary())));
-        files.push(("dictionary.png", dictionary_picture(checkpoint.learner.dictionary())));
+        files.push((PICTURE_FILE, dictionary_picture(checkpoint.learner.dictionary())));
     }
     futures::future::try_join_all(
         files.into_iter().map(|(name, bytes)| store.put(name, bytes.into())),

@@ -1,5 +1,6 @@
-//! The training loop: merge results in order, update the dictionary, and keep the folder current.
+//! The training loop: merge results in order, update the dictionary, and tell the folder's keeper.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ocdl_data::Printable;
@@ -8,31 +9,33 @@ use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
-use super::outputs;
+use super::keeper::Ending;
+use super::verdict;
 use crate::record::checkpoint::{Checkpoint, Header};
 use crate::record::ledger::Entries;
 use crate::report::Snapshot;
-use crate::run::Patience;
 use crate::schedule::Step;
 use crate::serve::phase::Phase;
 use crate::{Run, RunError};
 
-const FENCE_EVERY: Duration = Duration::from_secs(2);
 const SHOW_EVERY: Duration = Duration::from_millis(200);
-/// The samples that must have been tried before a run is judged, unless it has fewer.
-const TRIED_BEFORE_UNUSABLE: u64 = 200;
-const CODED_BEFORE_ALL_ZERO: u64 = 100;
-/// On photographs, the default λ is about this share of the norm of the worst fitted patch.
-const LAMBDA_PER_PATCH_NORM: f64 = 0.05;
 
-/// When things were last done.
+/// Training time, over all invocations.
 struct Clock {
-    /// The start of training, and the seconds that earlier invocations took.
-    started: (Instant, f64),
-    saved: Instant,
-    fenced: Instant,
-    /// When watchers were last given the state, and after which step.
-    shown: (Instant, u64),
+    started: Instant,
+    earlier_seconds: f64,
+}
+
+/// How `result` ends a run, unless the folder is no longer its own.
+fn ending_of(result: &Result<(), RunError>) -> Option<Ending> {
+    use RunError::*;
+    Some(match result {
+        Ok(()) => Ending::Finished,
+        Err(Fenced(_)) => return None,
+        Err(Stopped | Stalled(_) | Store(_) | NoWorkers(_)) => Ending::Stopped,
+        Err(LambdaTooLarge(..) | Flat | MostlyUnusable { .. }) => Ending::Condemned,
+        Err(_) => Ending::Failed,
+    })
 }
 
 impl Run {
@@ -41,80 +44,63 @@ impl Run {
     pub async fn train(mut self, stop: &CancellationToken) -> Result<Status, RunError> {
         let mut timers = JoinSet::new();
         timers.spawn(self.hub.clone().keep_time());
-        let was_done = self.is_done();
         let learned = self.learn(stop).await;
         self.hub.show(Snapshot::of(&self.state));
+        let failure = learned.as_ref().err().filter(|error| !matches!(error, RunError::Stopped));
+        let (ending, failure) = (ending_of(&learned), failure.map(RunError::to_string));
+        self.hub.explain(failure.clone());
 
-        let phase = match &learned {
-            Ok(()) => Phase::Finished,
-            // These end this coordinator, not the run, so the workers wait for the next one.
-            Err(
-                RunError::Stopped | RunError::Fenced(_) | RunError::Stalled(_) | RunError::Store(_),
-            ) => Phase::Stopped,
-            Err(error) => Phase::Failed(error.to_string()),
+        let saved = match ending {
+            Some(ending) => self.folder.close(&self.state, ending, stop).await,
+            None => Ok(()),
         };
-        let saved = match (&learned, &phase) {
-            (Err(RunError::Fenced(_)), _) => Ok(()),
-            _ if was_done => self.write_outputs(&phase).await,
-            (_, Phase::Finished) => self.save_patiently(&phase, stop).await,
-            (
-                Err(
-                    RunError::LambdaTooLarge(..) | RunError::Flat | RunError::MostlyUnusable { .. },
-                ),
-                _,
-            ) if !self.has_saved_progress => self.abandon(&phase).await,
-            _ if self.state.header.ledger.samples == 0 => self.abandon(&phase).await,
-            _ => self.save(&phase).await,
-        };
-        self.hub.close(if saved.is_ok() { phase } else { Phase::Stopped });
+        self.hub.close(match ending.filter(|_| saved.is_ok()) {
+            Some(Ending::Finished) => Phase::Finished,
+            Some(Ending::Failed | Ending::Condemned) => Phase::Failed(failure.unwrap_or_default()),
+            // This coordinator ends, and not the run, so the workers wait for the next one.
+            Some(Ending::Stopped) | None => Phase::Stopped,
+        });
         if let (Err(_), Err(error)) = (&learned, &saved) {
-            tracing::warn!("the last checkpoint was not written: {}", Printable(error));
+            tracing::warn!("the last checkpoint may not have been written: {}", Printable(error));
         }
         learned.and(saved).map(|()| self.hub.status())
     }
 
     async fn learn(&mut self, stop: &CancellationToken) -> Result<(), RunError> {
-        let now = Instant::now();
-        let mut clock = Clock {
-            started: (now, self.state.header.ledger.seconds),
-            saved: now,
-            fenced: now,
-            shown: (now, 0),
-        };
-        // A run that failed on its last step has not finished.
-        self.judge()?;
+        let clock =
+            Clock { started: Instant::now(), earlier_seconds: self.state.header.ledger.seconds };
+        // When watchers were last given the state, and after which step.
+        let mut shown = (Instant::now(), 0);
         // A step is gathered apart from the state, which can therefore be saved at any moment.
         let mut batch = Batch::of_kind(self.hub.brief.statistics, self.hub.brief.job.shape);
         let mut entries = Entries::default();
         while !self.is_done() {
-            let next = tokio::time::timeout(SHOW_EVERY, self.hub.next_result());
-            if let Ok(next) = stop.run_until_cancelled(next).await.ok_or(RunError::Stopped)? {
-                let (task, outcome) = next?;
-                batch.add(&outcome.statistics);
-                entries.tally += outcome.tally;
-                let key = |position: usize| {
-                    self.hub.key_of(task.samples.start + position as u64).to_owned()
-                };
-                entries.remarks.extend(
-                    outcome.remarks.into_iter().map(|(position, remark)| (key(position), remark)),
-                );
-                if task.samples.end == task.step.samples.end {
-                    if task.step.cut_short {
-                        self.save_patiently(&Phase::Training, stop).await?;
-                    }
-                    block_in_place(|| {
-                        self.step(&task.step, &batch, std::mem::take(&mut entries), &clock)
-                    });
-                    batch.clear();
-                    self.judge()?;
-                }
-            }
+            self.folder.keeper.handle_progress(&self.state, self.folder.now());
             let steps = self.state.header.ledger.steps;
-            if clock.shown.1 != steps && clock.shown.0.elapsed() >= SHOW_EVERY {
-                clock.shown = (Instant::now(), steps);
+            if shown.1 != steps && shown.0.elapsed() >= SHOW_EVERY {
+                shown = (Instant::now(), steps);
                 self.hub.show(Snapshot::of(&self.state));
             }
-            self.tend_folder(&mut clock).await?;
+            let (task, outcome) = tokio::select! {
+                biased;
+                () = stop.cancelled() => return Err(RunError::Stopped),
+                tended = self.folder.tend() => {
+                    tended?;
+                    continue;
+                }
+                next = self.hub.next_result() => next?,
+            };
+            batch.add(&outcome.statistics);
+            entries.tally += outcome.tally;
+            let key = |position| self.hub.key_of(task.samples.start + position as u64).to_owned();
+            let remarks = outcome.remarks.into_iter();
+            entries.remarks.extend(remarks.map(|(position, remark)| (key(position), remark)));
+            if task.samples.end == task.step.samples.end {
+                let entries = std::mem::take(&mut entries);
+                block_in_place(|| self.step(&task.step, &batch, entries, &clock));
+                batch.clear();
+                verdict::judge(&self.state.header, self.is_done())?;
+            }
         }
         let unused = self.state.learner.usage().iter().filter(|&&share| share == 0.0).count();
         if unused > 0 {
@@ -127,16 +113,20 @@ impl Run {
 
     #[tracing::instrument(name = "step", skip_all, fields(number = step.number))]
     fn step(&mut self, step: &Step, batch: &Batch, entries: Entries, clock: &Clock) {
-        self.state.learn(step, batch);
+        let skips_new_file = self.state.header.ledger.would_skip_more(&entries);
+        self.folder.keeper.handle_step(&self.state, step.cut_short, skips_new_file);
+        // The state is copied only if the folder still needs it as it is.
+        Arc::make_mut(&mut self.state).learn(step, batch);
         let is_last = self.is_done();
-        let Checkpoint { header: Header { ledger, .. }, learner, settling, .. } = &mut self.state;
+        let Checkpoint { header: Header { ledger, .. }, learner, settling, .. } =
+            Arc::make_mut(&mut self.state);
         if !is_last {
             self.hub.publish(
                 learner.upcoming().next_back().expect("one dictionary is always upcoming"),
             );
         }
 
-        let seconds = clock.started.1 + clock.started.0.elapsed().as_secs_f64();
+        let seconds = clock.earlier_seconds + clock.started.elapsed().as_secs_f64();
         ledger.record_step(step.samples.end - step.samples.start, seconds, entries);
         let energy: f64 = batch
             .worst()
@@ -152,85 +142,5 @@ impl Run {
             ledger.add_point(test_functional, settling.movement());
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
-    }
-
-    /// Stops a run that cannot give a dictionary worth having.
-    fn judge(&self) -> Result<(), RunError> {
-        let (header, ledger) = (&self.state.header, &self.state.header.ledger);
-        let is_last = self.is_done();
-        let (skipped, tried) = (ledger.skipped_images, ledger.samples.min(header.images));
-        if 2 * skipped > tried && (is_last || tried >= TRIED_BEFORE_UNUSABLE.min(header.images)) {
-            let example =
-                ledger.skipped.iter().next().map(|(key, reason)| format!("{key}: {reason}"));
-            return Err(RunError::MostlyUnusable {
-                skipped,
-                tried,
-                example: example.unwrap_or_default(),
-            });
-        }
-        let coded = ledger.samples.saturating_sub(ledger.skipped_samples);
-        if ledger.nonzeros > 0 || !(is_last || coded >= CODED_BEFORE_ALL_ZERO) {
-            return Ok(());
-        }
-        // What the highpass leaves of a flat image is rounding error.
-        if ledger.patch_norm < 1e-5 {
-            return Err(RunError::Flat);
-        }
-        let suggestion = format!("{:.0e}", LAMBDA_PER_PATCH_NORM * ledger.patch_norm);
-        Err(RunError::LambdaTooLarge(header.settings.lambda, suggestion.parse().unwrap_or(0.0)))
-    }
-
-    /// Checkpoints and looks for a rival, each when due. Training goes on while the store is away.
-    async fn tend_folder(&mut self, clock: &mut Clock) -> Result<(), RunError> {
-        let result = if clock.saved.elapsed() >= self.plan.checkpoint_every && !self.is_done() {
-            let result = self.save(&Phase::Training).await;
-            clock.saved = Instant::now();
-            result
-        } else if clock.fenced.elapsed() >= FENCE_EVERY {
-            self.folder.check_fence().await
-        } else {
-            return Ok(());
-        };
-        clock.fenced = Instant::now();
-        match result {
-            Err(RunError::Store(error)) => {
-                tracing::warn!("the run folder is out of reach: {}", Printable(error))
-            }
-            result => result?,
-        }
-        Ok(())
-    }
-
-    async fn save_patiently(
-        &mut self,
-        phase: &Phase,
-        stop: &CancellationToken,
-    ) -> Result<(), RunError> {
-        let mut patience = Patience::new(self.plan.store_timeout);
-        while let Err(error) = self.save(phase).await {
-            stop.run_until_cancelled(patience.wait_after(error))
-                .await
-                .ok_or(RunError::Stopped)??;
-        }
-        Ok(())
-    }
-
-    async fn save(&mut self, phase: &Phase) -> Result<(), RunError> {
-        self.folder.save(&self.state).await?;
-        self.has_saved_progress = self.state.header.ledger.nonzeros > 0;
-        self.write_outputs(phase).await
-    }
-
-    async fn abandon(&mut self, phase: &Phase) -> Result<(), RunError> {
-        self.folder.release(self.state.header.manifest_checksum).await?;
-        self.write_outputs(phase).await
-    }
-
-    async fn write_outputs(&self, phase: &Phase) -> Result<(), RunError> {
-        self.hub.show(Snapshot::of(&self.state));
-        let mut status = self.hub.status();
-        status.state = phase.name().into();
-        Ok(outputs::write(&self.folder.store, &self.state, &status, self.has_saved_progress)
-            .await?)
     }
 }

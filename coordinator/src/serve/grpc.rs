@@ -1,33 +1,75 @@
 //! The gRPC service: it checks the token, and translates between the wire and a session.
 
-use std::sync::Arc;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use futures::stream::BoxStream;
-use futures::{StreamExt, future, stream};
+use futures::{Stream, StreamExt, future, stream};
 use ocdl_data::Printable;
 use ocdl_proto::v1::{self, coordinator_server};
 use ocdl_proto::{DirectiveEncoder, ReportReader, Token};
 use tonic::{Request, Response, Status, Streaming};
 
+use super::connections::Peer;
+use super::session::Refusal;
 use crate::Hub;
-use crate::serve::session::Refusal;
 
-pub(crate) struct Service {
+const REPEAT_AFTER: Duration = Duration::from_secs(10);
+
+/// Logs why callers are turned away. They keep trying, so a reason is not repeated at once.
+#[derive(Default)]
+pub(super) struct Refusals(Mutex<Option<(String, Instant)>>);
+
+impl Refusals {
+    pub fn log(&self, caller: Option<SocketAddr>, reason: String) {
+        let mut last = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if last.as_ref().is_none_or(|(said, at)| *said != reason || at.elapsed() > REPEAT_AFTER) {
+            let caller = caller.map_or_else(|| "a caller".into(), |address| address.to_string());
+            tracing::warn!("refused {caller}: {}", Printable(&reason));
+            *last = Some((reason, Instant::now()));
+        }
+    }
+}
+
+pub(super) struct Service {
     pub hub: Arc<Hub>,
     pub token: Option<Token>,
+    pub refusals: Arc<Refusals>,
 }
 
 impl Service {
-    fn authorise<T>(&self, request: &Request<T>) -> Result<(), Status> {
+    fn authorise<T>(&self, request: &Request<T>) -> Result<Option<Peer>, Status> {
+        let peer = request.extensions().get::<Peer>().cloned();
         let offered =
             request.metadata().get("authorization").map_or(&[][..], |value| value.as_bytes());
-        match &self.token {
-            Some(token) if !token.authorises(offered) => Err(Status::unauthenticated(
-                "wrong or missing token; set OCDL_TOKEN or --token-file to the coordinator's",
-            )),
-            _ => Ok(()),
+        if self.token.as_ref().is_none_or(|token| token.authorises(offered)) {
+            return Ok(peer);
         }
+        self.refusals.log(peer.map(|peer| peer.address), "wrong or missing token".into());
+        Err(Status::unauthenticated(
+            "wrong or missing token; set OCDL_TOKEN or --token-file to the coordinator's",
+        ))
     }
+}
+
+/// `items`, and whatever `filler` gives each time that none has come for a `period`.
+fn filling_gaps<T>(
+    items: impl Stream<Item = T>,
+    period: Duration,
+    filler: impl Fn() -> Option<T>,
+) -> impl Stream<Item = T> {
+    stream::unfold((Box::pin(items), filler), move |(mut items, filler)| async move {
+        loop {
+            let item = match tokio::time::timeout(period, items.next()).await {
+                Ok(item) => Some(item?),
+                Err(_) => filler(),
+            };
+            if let Some(item) = item {
+                return Some((item, (items, filler)));
+            }
+        }
+    })
 }
 
 #[tonic::async_trait]
@@ -38,26 +80,34 @@ impl coordinator_server::Coordinator for Service {
         &self,
         request: Request<Streaming<v1::WorkerMessage>>,
     ) -> Result<Response<Self::WorkStream>, Status> {
-        self.authorise(&request)?;
+        let peer = self.authorise(&request)?;
+        let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), self.hub.brief.job.heartbeat);
         let decode = |reader: &mut ReportReader, message: Result<_, Status>| {
             let decoded = message.ok().map(|message| reader.read(message));
             let complain =
                 |violation| tracing::warn!("dropping a worker: {}", Printable(violation));
             future::ready(decoded.and_then(|report| report.map_err(complain).ok()))
         };
-        let reports =
-            request.into_inner().scan(ReportReader::new(self.hub.brief.job.shape), decode);
+        // On a slow link one message can outlast the lease, so any byte is a sign of life.
+        let sign_of_life = move || peer.as_ref()?.has_sent().then(|| Ok(Default::default()));
+        let reports = filling_gaps(request.into_inner(), heartbeat, sign_of_life)
+            .scan(ReportReader::new(self.hub.brief.job.shape), decode);
         let (directives, session) = self.hub.open_session(reports);
 
         let mut encoder = DirectiveEncoder::default();
         let messages =
-            directives.flat_map(move |directive| stream::iter(encoder.encode(directive))).map(Ok);
-        let verdict = stream::once(session).filter_map(async |ending| {
-            let refusal = ending.ok()?.err()?;
-            tracing::warn!("refused a worker: {}", Printable(&refusal));
-            Some(Err(match refusal {
-                Refusal::Build(..) => Status::failed_precondition(refusal.to_string()),
-                Refusal::Violation(_) => Status::invalid_argument(refusal.to_string()),
+            directives.flat_map(move |directive| stream::iter(encoder.encode(directive)));
+        // A worker that hears nothing sends a ping, which would wait behind its own statistics.
+        let messages = filling_gaps(messages, heartbeat, || Some(Default::default())).map(Ok);
+        let refusals = self.refusals.clone();
+        let verdict = stream::once(session).filter_map(move |ending| {
+            future::ready(ending.ok().and_then(Result::err).map(|refusal| {
+                refusals.log(caller, refusal.to_string());
+                Err(match refusal {
+                    Refusal::Build(..) => Status::failed_precondition(refusal.to_string()),
+                    Refusal::Violation(_) => Status::invalid_argument(refusal.to_string()),
+                    Refusal::Full(_) => Status::resource_exhausted(refusal.to_string()),
+                })
             }))
         });
         Ok(Response::new(messages.chain(verdict).boxed()))

@@ -1,8 +1,12 @@
 //! A run as the network sees it: workers' sessions, the gRPC service and the live page.
 
+mod absences;
+mod connections;
 mod grpc;
 pub(crate) mod hub;
+mod page_tls;
 pub(crate) mod phase;
 pub(crate) mod server;
 mod session;
 mod web;
+mod witness;

@@ -8,15 +8,19 @@ use ocdl_proto::v1::coordinator_server::CoordinatorServer;
 use ocdl_proto::{MAX_REPORT_BYTES, Tls, Token};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
+use tokio_rustls::TlsAcceptor;
 use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
 
-use super::{grpc, web};
+use super::connections::{Allowance, incoming};
+use super::{grpc, page_tls, web};
 use crate::Hub;
 
 const DEFAULT_PAGE: &str = "127.0.0.1:7071";
 /// Large enough that statistics arrive in few frames, and without waiting for window updates.
 const HTTP2_WINDOW: u32 = 1 << 20;
+/// A silent connection is pinged after this, and closed after as long again, or after the lease.
+const PING_AFTER: Duration = Duration::from_secs(30);
+const LONGEST_SILENCE: Duration = Duration::from_secs(24 * 3600);
 
 /// Why the ports cannot be opened.
 #[derive(Debug, thiserror::Error)]
@@ -39,6 +43,9 @@ pub enum ServerError {
     /// The certificate, key or authority cannot be used.
     #[error("--tls-cert, --tls-key or --tls-ca: not a usable PEM certificate and key ({0:?})")]
     Tls(tonic::transport::Error),
+    /// They cannot be used for the page.
+    #[error("--tls-cert, --tls-key or --tls-ca: not a usable PEM certificate and key ({0})")]
+    PageTls(String),
 }
 
 /// Where to listen, each as `HOST:PORT`.
@@ -67,6 +74,7 @@ pub struct Security {
 pub struct Server {
     security: Security,
     transport: tonic::transport::Server,
+    page_tls: Option<TlsAcceptor>,
     waiting: Option<[TcpListener; 2]>,
     tasks: JoinSet<Result<(), tonic::transport::Error>>,
 }
@@ -82,6 +90,8 @@ impl Server {
             None if security.tls.is_wanted() => return Err(ServerError::NoIdentity),
             None => tonic::transport::Server::builder(),
         };
+        let page_tls = page_tls::acceptor(&security.tls)
+            .map_err(|error| ServerError::PageTls(error.to_string()))?;
         let grpc = listen("--listen", &listeners.grpc, guarded).await?;
         let page = match (
             &listeners.page,
@@ -96,9 +106,11 @@ impl Server {
             tracing::info!("health checks on {}", address_of(&listener));
             let router = tonic::transport::Server::builder()
                 .add_service(tonic_health::server::health_reporter().1);
-            tasks.spawn(router.serve_with_incoming(incoming(listener)));
+            tasks.spawn(
+                router.serve_with_incoming(incoming(listener, Allowance::of_this_process().other)),
+            );
         }
-        Ok(Self { security, transport, waiting: Some([grpc, page]), tasks })
+        Ok(Self { security, transport, page_tls, waiting: Some([grpc, page]), tasks })
     }
 
     /// Starts to answer workers, status requests and browsers.
@@ -114,23 +126,40 @@ impl Server {
             None if is_local && !self.security.insecure => web::Guard::LocalNames,
             None => web::Guard::Open,
         };
-        let routes = Routes::from(web::router(hub.clone(), guard));
-        let router = self.transport.clone().accept_http1(true).add_routes(routes);
-        self.tasks.spawn(router.serve_with_incoming(incoming(page)));
+        let (allowance, refusals) =
+            (Allowance::of_this_process(), Arc::<grpc::Refusals>::default());
+        let port = grpc.local_addr().map_or(0, |address| address.port());
+        let door = web::Door { guard, grpc_port: port, refusals: refusals.clone() };
+        let routes = Routes::from(web::router(hub.clone(), door));
+        let router = tonic::transport::Server::builder().accept_http1(true).add_routes(routes);
+        let visitors = incoming(page, allowance.other);
+        match self.page_tls.take() {
+            Some(tls) => {
+                self.tasks.spawn(router.serve_with_incoming(page_tls::secured(tls, visitors)))
+            }
+            None => self.tasks.spawn(router.serve_with_incoming(visitors)),
+        };
 
+        // A few connections stay free, to answer `ocdl status` and to tell further workers why not.
+        hub.limit_workers(allowance.grpc - allowance.other.min(allowance.grpc / 2));
+        let silence = hub.lease.unwrap_or_default().clamp(PING_AFTER, LONGEST_SILENCE);
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<CoordinatorServer<grpc::Service>>().await;
-        let service =
-            CoordinatorServer::new(grpc::Service { hub, token: self.security.token.clone() });
+        let service = CoordinatorServer::new(grpc::Service {
+            hub,
+            token: self.security.token.clone(),
+            refusals,
+        });
         let router = (self.transport.clone())
             .initial_stream_window_size(HTTP2_WINDOW)
             .initial_connection_window_size(HTTP2_WINDOW)
             .max_frame_size(HTTP2_WINDOW)
             .max_concurrent_streams(8)
-            .http2_keepalive_interval(Some(Duration::from_secs(30)))
+            .http2_keepalive_interval(Some(PING_AFTER))
+            .http2_keepalive_timeout(Some(silence))
             .add_service(health)
             .add_service(service.max_decoding_message_size(MAX_REPORT_BYTES));
-        self.tasks.spawn(router.serve_with_incoming(incoming(grpc)));
+        self.tasks.spawn(router.serve_with_incoming(incoming(grpc, allowance.grpc)));
     }
 }
 
@@ -147,8 +176,4 @@ async fn listen(flag: &'static str, text: &str, guarded: bool) -> Result<TcpList
 
 fn address_of(listener: &TcpListener) -> String {
     listener.local_addr().map_or_else(|error| error.to_string(), |address| address.to_string())
-}
-
-fn incoming(listener: TcpListener) -> TcpIncoming {
-    TcpIncoming::from(listener).with_nodelay(Some(true))
 }

@@ -11,6 +11,7 @@ use ocdl_proto::{Directive, Hello, Outcome, Remark, Report};
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 
+use super::witness::Objection;
 use crate::Hub;
 use crate::schedule::scheduler::{TaskId, WorkerId};
 use crate::serve::hub::OUTBOX;
@@ -27,6 +28,11 @@ pub(crate) enum Refusal {
     Build(String, String),
     #[error("protocol violation: {0}")]
     Violation(&'static str),
+    #[error(
+        "the coordinator has all the {0} workers that it can take; give workers more threads, or \
+         raise its limit on open files (ulimit -n) for up to 4096"
+    )]
+    Full(usize),
 }
 
 impl Hub {
@@ -72,8 +78,12 @@ impl Hub {
         };
         self.check_build(&hello)?;
         let (name, threads) = (Printable(hello.name.clone()), hello.threads);
-        let Some(id) = self.join(hello, outbox) else { return Ok(()) };
-        if self.has_leases {
+        let mut brief = self.brief.clone();
+        if self.lease.is_some() {
+            brief.fingerprint = self.witness.fingerprint().await;
+        }
+        let Some(id) = self.join(hello, brief, outbox)? else { return Ok(()) };
+        if self.lease.is_some() {
             tracing::info!(threads, "worker {name} joined");
         }
         let ending = loop {
@@ -114,20 +124,29 @@ impl Hub {
         mut outcome: Outcome,
     ) -> Result<(), Refusal> {
         let Some((samples, dictionary)) = self.held(id, task) else { return Ok(()) };
-        for (position, remark) in &outcome.remarks {
+        let (mut doubt, mut missed) = (None, Vec::new());
+        // All are looked at, so that the waits for several missing files run side by side.
+        for (position, remark) in &mut outcome.remarks {
             let sample = samples
                 .clone()
                 .nth(*position)
                 .ok_or(Refusal::Violation("a remark on no sample"))?;
-            let (key, reason, size) = match remark {
-                Remark::Unusable(reason, size) => (self.key_of(sample), reason, Some(*size)),
-                Remark::Unreachable(reason) => (self.key_of(sample), reason, None),
-                Remark::Note(_) => continue,
-            };
-            if let Err(doubt) = self.keeping_lease(id, self.confirm(key, size)).await {
-                self.fail(id, task, &format!("{reason} ({doubt})"));
-                return Ok(());
+            missed.extend(matches!(remark, Remark::Unreachable(_)).then_some(sample));
+            let checked = self.witness.confirm(self.image_of(sample), remark);
+            match (self.keeping_lease(id, checked).await, remark) {
+                (Err(Objection::Doubt(reason)), _) => doubt = doubt.or(Some(reason)),
+                (Err(Objection::Strict), Remark::Unusable(why, _) | Remark::Unreachable(why)) => {
+                    self.refuse_to_skip(sample, why);
+                    return Ok(());
+                }
+                _ => {}
             }
+        }
+        let found = samples.filter(|sample| !missed.contains(sample));
+        self.witness.note_found(found.map(|sample| self.image_of(sample)));
+        if let Some(doubt) = doubt {
+            self.fail(id, task, &doubt);
+            return Ok(());
         }
         let bytes = size_of_val(outcome.statistics.values()) as u64;
         if outcome.statistics.kind() != self.brief.statistics {
@@ -145,37 +164,14 @@ impl Hub {
         Ok(())
     }
 
-    /// One worker's word never costs a sample. The coordinator must find the object with the same
-    /// `size`, or else find it out of reach too while others are within it.
-    async fn confirm(&self, key: &str, size: Option<u64>) -> Result<(), String> {
-        let away = || "the store seems to be down or unmounted".to_owned();
-        let compare = async || match self.data.get(key).await.map(|object| object.size()) {
-            Ok(found) if Some(found) == size => Ok(()),
-            Ok(found) => Err(format!(
-                "the coordinator finds {key} with {found} bytes; check this worker's credentials and mounts"
-            )),
-            Err(error) if error.is_about_the_object() && size.is_none() => Ok(()),
-            Err(_) => Err(away()),
-        };
-        compare().await?;
-        match size {
-            Some(_) => Ok(()),
-            // The store may have come back in between, so the object is tried again.
-            None if matches!(self.manifest.has_readable_key(&self.data).await, Ok(true)) => {
-                compare().await
-            }
-            None => Err(away()),
-        }
-    }
-
     /// The worker's heartbeats wait behind the report that is being checked.
     async fn keeping_lease<T>(&self, id: WorkerId, check: impl Future<Output = T>) -> T {
         let mut check = pin!(check);
         loop {
+            self.hear(id);
             if let Ok(result) = tokio::time::timeout(self.brief.job.heartbeat, &mut check).await {
                 return result;
             }
-            self.hear(id);
         }
     }
 }

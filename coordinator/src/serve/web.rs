@@ -7,13 +7,15 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::uri::Authority;
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ocdl_proto::{Status, Token};
 
+use super::connections::Peer;
+use super::grpc::Refusals;
 use crate::Hub;
 use crate::report::{self, Page};
 
@@ -27,7 +29,15 @@ pub(crate) enum Guard {
     Open,
 }
 
-pub(crate) fn router(hub: Arc<Hub>, guard: Guard) -> Router {
+/// What it takes to turn a visitor away, and say why.
+#[derive(Clone)]
+pub(super) struct Door {
+    pub guard: Guard,
+    pub grpc_port: u16,
+    pub refusals: Arc<Refusals>,
+}
+
+pub(super) fn router(hub: Arc<Hub>, door: Door) -> Router {
     let page = async |State(hub): State<Arc<Hub>>| {
         Html(report::render(&hub.snapshot(), &hub.status(), Page::Live))
     };
@@ -38,18 +48,27 @@ pub(crate) fn router(hub: Arc<Hub>, guard: Guard) -> Router {
         .route("/", get(page))
         .route("/metrics", get(metrics))
         .fallback(async || StatusCode::NOT_FOUND)
-        .layer(middleware::from_fn_with_state(guard, admit))
+        .layer(middleware::from_fn_with_state(door, admit))
         .with_state(hub)
 }
 
-async fn admit(State(guard): State<Guard>, request: Request, next: Next) -> Response {
-    let offered =
-        request.headers().get(header::AUTHORIZATION).map_or(&[][..], HeaderValue::as_bytes);
-    match guard {
+async fn admit(State(door): State<Door>, request: Request, next: Next) -> Response {
+    if value_of(&request, header::CONTENT_TYPE).starts_with(b"application/grpc") {
+        let port = door.grpc_port;
+        let advice = format!("this is the port of its page; give --coordinator port {port}");
+        return tonic::Status::failed_precondition(advice).into_http();
+    }
+    let offered = value_of(&request, header::AUTHORIZATION);
+    match door.guard {
         Guard::Token(token)
             if !token.authorises(offered)
                 && !basic_password(offered).is_some_and(|p| token.matches(&p)) =>
         {
+            // A browser always asks once without a password.
+            if !offered.is_empty() {
+                let caller = request.extensions().get::<Peer>().map(|peer| peer.address);
+                door.refusals.log(caller, "wrong token for the page".into());
+            }
             let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"ocdl\"")];
             (StatusCode::UNAUTHORIZED, challenge, "Give the cluster's token as the password.\n")
                 .into_response()
@@ -61,6 +80,10 @@ async fn admit(State(guard): State<Guard>, request: Request, next: Next) -> Resp
             .into_response(),
         _ => next.run(request).await,
     }
+}
+
+fn value_of(request: &Request, name: HeaderName) -> &[u8] {
+    request.headers().get(name).map_or(&[], HeaderValue::as_bytes)
 }
 
 fn basic_password(header: &[u8]) -> Option<Vec<u8>> {

@@ -1,42 +1,49 @@
 //! The shell around the scheduler: it supplies the clock, turns commands into directives, and is where
 //! sessions, the trainer and status requests meet.
 
+mod dispatch;
+mod watching;
+
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use ocdl_data::{Manifest, Printable, Store};
+use ocdl_data::{ImageError, Manifest, Printable, Store};
 use ocdl_math::Dictionary;
-use ocdl_proto::{Brief, Directive, Hello, Job, Outcome, Prefetch, Sample, Status, Task};
+use ocdl_proto::{Brief, Directive, Hello, Job, Outcome};
 use tokio::sync::{Notify, mpsc};
 
 use crate::record::checkpoint::Checkpoint;
 use crate::report::Snapshot;
-use crate::schedule::scheduler::{Assignment, Command, Scheduler, TaskId, WorkerId};
-use crate::schedule::{Schedule, Shuffle, Step};
+use crate::schedule::scheduler::{Assignment, Scheduler, TaskId, WorkerId};
+use crate::schedule::{Schedule, Shuffle};
 use crate::serve::phase::Phase;
+use crate::serve::session::Refusal;
+use crate::serve::witness::Witness;
 use crate::{Plan, RunError};
 
 /// The most memory that results waiting for an earlier one may take, and the most such results.
 const WAITING_BYTES: usize = 1 << 30;
 const MAX_WINDOW: usize = 4096;
-pub(crate) const MAX_WORKERS: usize = 4096;
+const MAX_WORKERS: usize = 4096;
 /// More directives than a live worker can have unread: each task in the window, its announcement
 /// and its cancellation.
 pub(crate) const OUTBOX: usize = 3 * MAX_WINDOW + 2;
 const TICK: Duration = Duration::from_millis(100);
+/// How long a failure for want of memory is retried where no other machine can take the task.
+const MEMORY_PATIENCE: Duration = Duration::from_secs(1);
 const RATE_OVER: Duration = Duration::from_secs(10);
 
 /// A run as its workers and watchers see it.
 pub struct Hub {
     pub(crate) brief: Brief,
-    pub(crate) data: Store,
-    pub(crate) manifest: Manifest,
+    pub(super) witness: Witness,
     /// The build that workers must have.
     pub(crate) build: Option<String>,
-    /// Whether workers come and go, as they do not in one process.
-    pub(crate) has_leases: bool,
+    /// There is none in one process, where workers do not come and go.
+    pub(super) lease: Option<Duration>,
+    wait_for_workers: Option<Duration>,
     schedule: Schedule,
     shuffle: Shuffle,
     store_timeout: Duration,
@@ -54,6 +61,9 @@ struct Member {
 struct State {
     scheduler: Scheduler<Outcome>,
     members: HashMap<WorkerId, Member>,
+    /// The most members, and when there last was one.
+    room: usize,
+    attended_at: Duration,
     next_id: WorkerId,
     dictionaries: BTreeMap<u64, Arc<Dictionary>>,
     snapshot: Arc<Snapshot>,
@@ -64,6 +74,7 @@ struct State {
     failing_since: Option<Duration>,
     last_failure: Option<String>,
     fatal: Option<RunError>,
+    failure: Option<String>,
     phase: Phase,
 }
 
@@ -85,6 +96,8 @@ impl Hub {
         let state = State {
             scheduler: Scheduler::new(schedule, ledger.steps, ledger.samples, lease, window),
             members: HashMap::new(),
+            room: MAX_WORKERS,
+            attended_at: Duration::ZERO,
             next_id: 0,
             dictionaries: (ledger.steps..)
                 .zip(checkpoint.learner.upcoming().cloned().map(Arc::new))
@@ -96,6 +109,7 @@ impl Hub {
             failing_since: None,
             last_failure: None,
             fatal: None,
+            failure: None,
             phase: Phase::Training,
         };
         let mut brief = Brief::from(Job {
@@ -113,11 +127,11 @@ impl Hub {
         brief.statistics = settings.statistics_kind();
         Self {
             brief,
-            data,
             shuffle: Shuffle { seed: settings.seed, images: manifest.len() as u64 },
-            manifest,
+            witness: Witness::new(plan, &checkpoint.header, data, manifest),
             build: (!plan.allow_mixed_builds).then(|| plan.build.clone()),
-            has_leases: plan.lease.is_some(),
+            lease: plan.lease,
+            wait_for_workers: plan.wait_for_workers,
             schedule,
             store_timeout: plan.store_timeout,
             started: Instant::now(),
@@ -126,49 +140,43 @@ impl Hub {
         }
     }
 
-    /// How the run is going.
-    pub fn status(&self) -> Status {
-        let state = self.lock();
-        let mut status = state.snapshot.status.clone();
-        status.state = state.phase.name().into();
-        status.total_samples = self.schedule.total;
-        status.workers = state.members.len() as u32;
-        status.threads = state.members.values().map(|member| member.hello.threads as u32).sum();
-        (status.retries, status.copies) =
-            (state.scheduler.counters().retries, state.scheduler.counters().copies);
-        (status.received_bytes, status.last_failure) =
-            (state.received_bytes, state.last_failure.clone());
-        if let (Some(&(then, before)), Some(&(now, after))) =
-            (state.progress.front(), state.progress.back())
-            && after > before
-        {
-            status.samples_per_second = (after - before) as f64 / (now - then).as_secs_f64();
-            status.seconds_left =
-                Some((status.total_samples - status.samples) as f64 / status.samples_per_second);
-        }
-        status
-    }
-
-    pub(crate) fn snapshot(&self) -> Arc<Snapshot> {
-        self.lock().snapshot.clone()
+    /// The place in the manifest of the image that `sample` visits.
+    pub(super) fn image_of(&self, sample: u64) -> usize {
+        self.shuffle.image(sample) as usize
     }
 
     pub(crate) fn key_of(&self, sample: u64) -> &str {
-        self.manifest.key(self.shuffle.image(sample) as usize)
+        self.witness.manifest.key(self.image_of(sample))
     }
 
-    /// Admits a worker, unless the run is over or the cluster is full.
-    pub(crate) fn join(&self, hello: Hello, outbox: mpsc::Sender<Directive>) -> Option<WorkerId> {
+    /// Its whole name, for messages.
+    pub(super) fn file_of(&self, sample: u64) -> String {
+        Printable(self.witness.data.root().join(self.key_of(sample))).to_string()
+    }
+
+    pub(super) fn limit_workers(&self, limit: usize) {
+        self.lock().room = limit.min(MAX_WORKERS);
+    }
+
+    /// Admits a worker and gives it its `brief`, unless the run is over.
+    pub(super) fn join(
+        &self,
+        hello: Hello,
+        brief: Brief,
+        outbox: mpsc::Sender<Directive>,
+    ) -> Result<Option<WorkerId>, Refusal> {
         self.handle(|state, now| {
-            if state.phase != Phase::Training || state.members.len() >= MAX_WORKERS {
-                state.phase.announce(&outbox);
-                return None;
+            if state.phase == Phase::Training && state.members.len() >= state.room {
+                return Err(Refusal::Full(state.room));
             }
-            outbox.try_send(Directive::Brief(self.brief.clone())).ok()?;
+            if state.phase != Phase::Training || outbox.try_send(Directive::Brief(brief)).is_err() {
+                state.phase.announce(&outbox);
+                return Ok(None);
+            }
             state.next_id += 1;
             state.scheduler.handle_join(state.next_id, hello.threads, now);
             state.members.insert(state.next_id, Member { hello, outbox });
-            Some(state.next_id)
+            Ok(Some(state.next_id))
         })
     }
 
@@ -208,19 +216,33 @@ impl Hub {
         self.news.notify_one();
     }
 
-    pub(crate) fn fail(&self, id: WorkerId, task: TaskId, reason: &str) {
+    pub(crate) fn fail(&self, id: WorkerId, task: TaskId, cause: &str) {
+        let is_for_memory = cause.contains(ImageError::OUT_OF_MEMORY);
         self.handle(|state, now| {
             let Some(member) = state.members.get(&id) else { return };
-            let reason = format!("on {}: {}", Printable(&member.hello.name), Printable(reason));
+            let reason = format!("on {}: {}", Printable(&member.hello.name), Printable(cause));
             if state.scheduler.handle_failure(id, task, now) {
                 tracing::warn!(task, "a task will be retried after a failure {reason}");
-                if now - *state.failing_since.get_or_insert(now) >= self.store_timeout {
-                    state.fatal = Some(RunError::Stalled(reason.clone()));
-                    self.news.notify_one();
+                let failing = now - *state.failing_since.get_or_insert(now);
+                if is_for_memory && self.lease.is_none() && failing >= MEMORY_PATIENCE {
+                    self.abort(state, RunError::OutOfMemory(Printable(cause).to_string()));
+                } else if failing >= self.store_timeout {
+                    self.abort(state, RunError::Stalled(reason.clone()));
                 }
                 state.last_failure = Some(reason);
             }
         });
+    }
+
+    /// Ends the run at `sample`, which may not be skipped.
+    pub(super) fn refuse_to_skip(&self, sample: u64, reason: &str) {
+        let complaint = format!("{}: {}", self.file_of(sample), Printable(reason));
+        self.abort(&mut self.lock(), RunError::Unskippable(complaint));
+    }
+
+    fn abort(&self, state: &mut State, error: RunError) {
+        state.fatal.get_or_insert(error);
+        self.news.notify_one();
     }
 
     pub(crate) fn leave(&self, id: WorkerId, said_goodbye: bool) {
@@ -257,10 +279,6 @@ impl Hub {
         });
     }
 
-    pub(crate) fn show(&self, snapshot: Snapshot) {
-        self.lock().snapshot = Arc::new(snapshot);
-    }
-
     /// Ends every session, with word of the run's end if it has one.
     pub(crate) fn close(&self, phase: Phase) {
         let mut state = self.lock();
@@ -275,79 +293,16 @@ impl Hub {
         loop {
             self.handle(|state, now| {
                 state.scheduler.handle_timeout(now);
+                if !state.members.is_empty() {
+                    state.attended_at = now;
+                }
+                if let Some(wait) = self.wait_for_workers.filter(|&w| now - state.attended_at > w) {
+                    self.abort(state, RunError::NoWorkers(wait));
+                }
                 state.progress.push_back((now, state.coded));
                 state.progress.pop_front_if(|(then, _)| now - *then > RATE_OVER);
             });
             tokio::time::sleep(TICK).await;
-        }
-    }
-
-    /// Applies an event, then carries out the commands that follow from it.
-    fn handle<T>(&self, event: impl FnOnce(&mut State, Duration) -> T) -> T {
-        let state = &mut *self.lock();
-        let now = self.started.elapsed();
-        let result = event(state, now);
-        while let Some(command) =
-            state.scheduler.poll_command(now).filter(|_| state.phase == Phase::Training)
-        {
-            let (id, directive) = match command {
-                Command::Assign { worker, task, careful } => {
-                    (worker, Directive::Task(self.task(state, &task, careful)))
-                }
-                Command::Prefetch { worker, step, samples } => {
-                    let samples = samples.into_iter().map(|index| self.sample(index, &step));
-                    (worker, Directive::Prefetch(Prefetch::new(step.number, samples.collect())))
-                }
-                Command::Cancel { worker, task } => (worker, Directive::Cancel(task)),
-                Command::Expel(id) => {
-                    if let Some(member) = state.members.remove(&id) {
-                        tracing::warn!(
-                            "worker {} is silent; its tasks go to others",
-                            Printable(member.hello.name)
-                        );
-                    }
-                    continue;
-                }
-                Command::Poison(sample) => {
-                    state.fatal = Some(RunError::Poison(
-                        Printable(self.data.root().join(self.key_of(sample))).to_string(),
-                    ));
-                    self.news.notify_one();
-                    continue;
-                }
-            };
-            if state
-                .members
-                .get(&id)
-                .is_some_and(|member| member.outbox.try_send(directive).is_err())
-            {
-                state.members.remove(&id);
-                state.scheduler.handle_leave(id, false);
-            }
-        }
-        result
-    }
-
-    fn task(
-        &self,
-        state: &State,
-        Assignment { step, samples }: &Assignment,
-        careful: bool,
-    ) -> Task {
-        Task {
-            id: samples.start,
-            step: step.number,
-            dictionary: state.dictionaries[&step.number].clone(),
-            samples: samples.clone().map(|index| self.sample(index, step)).collect(),
-            careful,
-        }
-    }
-
-    fn sample(&self, index: u64, step: &Step) -> Sample {
-        Sample {
-            key: self.key_of(index).into(),
-            seed: self.shuffle.region_seed(index),
-            weight: self.schedule.weight(index, step),
         }
     }
 

@@ -1,0 +1,143 @@
+//! What a run folder holds, and whether a plan may go on from it.
+
+use std::sync::Arc;
+
+use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError};
+
+use super::keeper::{Choice, Stage, Survey};
+use super::{layout, verdict};
+use crate::record::checkpoint::{Checkpoint, CheckpointError, Header};
+use crate::{DICTIONARY_FILE, Plan, RunError, Skipping};
+
+/// A run folder as it was found.
+#[derive(Default)]
+pub(super) struct Stored {
+    /// The checkpoint to go on from, unless a new run may begin.
+    pub state: Option<Checkpoint>,
+    pub newest: Option<u64>,
+    /// See [`Survey::furthest`].
+    pub furthest: u64,
+    /// The checksum of the manifest of a run that gave the folder up.
+    pub released_manifest: Option<u32>,
+}
+
+impl Stored {
+    pub async fn load(folder: &Store, plan: &Plan) -> Result<Self, RunError> {
+        let unresumable = |reason: String| RunError::Unresumable(plan.out.clone(), reason);
+        let numbers = layout::checkpoints(folder).await?;
+        let mut stored = Self { newest: numbers.last().copied(), ..Self::default() };
+        let has_dictionary = folder.read(DICTIONARY_FILE).await?.is_some();
+        let mut survey = Survey::new(has_dictionary);
+        for key in numbers.into_iter().rev().map(layout::checkpoint_key) {
+            let state = match Checkpoint::decode(&folder.read(&key).await?.unwrap_or_default()) {
+                Ok(state) => Arc::new(state),
+                Err(CheckpointError::Damaged) => {
+                    tracing::warn!("{key} is damaged; trying the checkpoint before it");
+                    continue;
+                }
+                Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
+            };
+            let (header, total) = (&state.header, plan.samples(state.header.images).unwrap_or(0));
+            match survey.consider(state.mark(), header.seal, total) {
+                Choice::Afresh => stored.released_manifest = Some(header.manifest_checksum),
+                // Format 1 also saved the last step of a run that failed on it.
+                Choice::Resume
+                    if header.ledger.samples == total && verdict::judge(header, true).is_err() =>
+                {
+                    continue;
+                }
+                Choice::Resume => stored.state = Some(Arc::unwrap_or_clone(state)),
+                Choice::Older => continue,
+            }
+            break;
+        }
+        stored.furthest = survey.furthest;
+        let is_new = stored.state.is_none();
+        if is_new && stored.newest.is_some() && stored.released_manifest.is_none() {
+            return Err(unresumable("no checkpoint is intact".into()));
+        }
+        if is_new && has_dictionary {
+            return Err(unresumable("it has a dictionary but no checkpoints".into()));
+        }
+        if stored.newest.is_none()
+            && let Some(name) = layout::foreign_file(folder).await?
+        {
+            return Err(RunError::Occupied(plan.out.join(name)));
+        }
+        Ok(stored)
+    }
+}
+
+pub(super) async fn load_manifest(folder: &Store, checksum: u32) -> Result<Manifest, RunError> {
+    let key = layout::manifest_key(checksum);
+    match Manifest::load(folder, &key, checksum).await {
+        Ok(Some(manifest)) if !manifest.is_empty() => Ok(manifest),
+        Ok(_) | Err(StoreError::NotFound(_)) => Err(RunError::Unresumable(
+            folder.root().clone(),
+            format!("{key} is missing or damaged"),
+        )),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Refuses changed settings. DATA may change if its files are the same, and `header` then follows it.
+pub(super) async fn find_data(
+    plan: &Plan,
+    header: &mut Header,
+    manifest: &Manifest,
+) -> Result<Store, RunError> {
+    let changed = |what: String| RunError::Changed(plan.out.clone(), Printable(what).to_string());
+    let (was, is) = (&header.settings, &plan.settings);
+    let has_moved = was.data != is.data;
+    let mut in_place = is.clone();
+    in_place.data = was.data.clone();
+    if has_moved && was.selection.manifest.is_some() == is.selection.manifest.is_some() {
+        in_place.selection.manifest.clone_from(&was.selection.manifest);
+    }
+    if in_place.difference_from(was).is_some() {
+        return Err(changed(is.difference_from(was).unwrap_or_default()));
+    }
+
+    let root = if has_moved { moved_root(header, &is.data) } else { header.root.clone() };
+    let data = Store::open(root, plan.credentials)?;
+    let found = Fingerprint::take(&data, manifest.spread()).await;
+    let differing = header.fingerprint.difference_from(&found).map(|key| data.root().join(key));
+    if has_moved && !header.fingerprint.is_confirmed_by(&found) {
+        let reason = match differing {
+            Some(file) => format!("{file} has other contents"),
+            None if header.fingerprint.keys().len() == 0 => {
+                "the run is too old to know its files by their contents".into()
+            }
+            None => "its files cannot be read".into(),
+        };
+        return Err(changed(format!(
+            "DATA was {} and is now {}, where {reason}",
+            was.data, is.data
+        )));
+    }
+    if let Some(file) = differing {
+        let complaint = format!("{file} has changed since the run last read it");
+        if plan.skipping == Skipping::Never {
+            return Err(RunError::Setting(format!(
+                "--strict: {}; put it back",
+                Printable(complaint)
+            )));
+        }
+        tracing::warn!(
+            "{}, and others may have; they are read as they are now",
+            Printable(complaint)
+        );
+    }
+    if has_moved {
+        tracing::info!("the data has moved to {}", Printable(&is.data));
+    }
+    header.fingerprint.update(found);
+    (header.settings, header.root) = (is.clone(), data.root().clone());
+    Ok(data)
+}
+
+/// The keys of a corpus that is a single file are relative to its folder.
+fn moved_root(header: &Header, data: &Location) -> Location {
+    let folder = data.split().filter(|_| header.root != header.settings.data);
+    folder.map_or_else(|| data.clone(), |(folder, _)| folder)
+}

@@ -1,0 +1,40 @@
+//! Telling when a run cannot give a dictionary worth having.
+
+use crate::RunError;
+use crate::record::checkpoint::Header;
+
+/// The samples that must have been tried before a run is judged, unless it has fewer.
+const TRIED_BEFORE_UNUSABLE: u64 = 200;
+const CODED_BEFORE_ALL_ZERO: u64 = 100;
+/// On photographs, the default λ is about this share of the norm of the worst fitted patch.
+const LAMBDA_PER_PATCH_NORM: f64 = 0.05;
+
+/// The samples within which the verdict falls on a small corpus that has gone bad. Any stretch of two
+/// epochs visits every image.
+pub(super) fn delay(images: u64) -> u64 {
+    TRIED_BEFORE_UNUSABLE.min(2 * images)
+}
+
+/// `is_last` says that the run has no more steps to take.
+pub(super) fn judge(header: &Header, is_last: bool) -> Result<(), RunError> {
+    let ledger = &header.ledger;
+    let (skipped, tried) = (ledger.skipped_images, ledger.samples.min(header.images));
+    if 2 * skipped > tried && (is_last || tried >= TRIED_BEFORE_UNUSABLE.min(header.images)) {
+        let example = ledger.skipped.iter().next().map(|(key, reason)| format!("{key}: {reason}"));
+        return Err(RunError::MostlyUnusable {
+            skipped,
+            tried,
+            example: example.unwrap_or_default(),
+        });
+    }
+    let coded = ledger.samples.saturating_sub(ledger.skipped_samples);
+    if ledger.nonzeros > 0 || !(is_last || coded >= CODED_BEFORE_ALL_ZERO) {
+        return Ok(());
+    }
+    // What the highpass leaves of a flat image is rounding error.
+    if ledger.patch_norm < 1e-5 {
+        return Err(RunError::Flat);
+    }
+    let suggestion = format!("{:.0e}", LAMBDA_PER_PATCH_NORM * ledger.patch_norm);
+    Err(RunError::LambdaTooLarge(header.settings.lambda, suggestion.parse().unwrap_or(0.0)))
+}

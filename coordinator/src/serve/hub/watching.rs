@@ -1,0 +1,52 @@
+//! What those who watch a run are shown.
+
+use std::sync::Arc;
+
+use ocdl_proto::Status;
+
+use super::Hub;
+use crate::report::Snapshot;
+
+impl Hub {
+    /// How the run is going.
+    pub fn status(&self) -> Status {
+        self.status_of(&self.snapshot())
+    }
+
+    /// The same, with the figures that `snapshot` has.
+    pub(crate) fn status_of(&self, snapshot: &Snapshot) -> Status {
+        let (state, mut status) = (self.lock(), snapshot.status.clone());
+        status.lease_seconds = self.lease.map(|lease| lease.as_secs_f64());
+        status.failure.clone_from(&state.failure);
+        status.state = state.phase.name().into();
+        status.total_samples = self.schedule.total;
+        status.workers = state.members.len() as u32;
+        status.threads = state.members.values().map(|member| member.hello.threads as u32).sum();
+        (status.retries, status.copies) =
+            (state.scheduler.counters().retries, state.scheduler.counters().copies);
+        (status.received_bytes, status.last_failure) =
+            (state.received_bytes, state.last_failure.clone());
+        if let (Some(&(then, before)), Some(&(now, after))) =
+            (state.progress.front(), state.progress.back())
+            && after > before
+        {
+            status.samples_per_second = (after - before) as f64 / (now - then).as_secs_f64();
+            status.seconds_left =
+                Some((status.total_samples - status.samples) as f64 / status.samples_per_second);
+        }
+        status
+    }
+
+    pub(crate) fn snapshot(&self) -> Arc<Snapshot> {
+        self.lock().snapshot.clone()
+    }
+
+    pub(crate) fn show(&self, snapshot: Snapshot) {
+        self.lock().snapshot = Arc::new(snapshot);
+    }
+
+    /// Says why the run has ended early, if it has.
+    pub(crate) fn explain(&self, failure: Option<String>) {
+        self.lock().failure = failure;
+    }
+}

@@ -1,0 +1,184 @@
+//! The coordinator's own look at the data. One worker's word never costs a sample.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use futures::future;
+use ocdl_data::{Fingerprint, Manifest, Store, StoreError};
+use ocdl_proto::Remark;
+
+use super::absences::Absences;
+use crate::record::checkpoint::Header;
+use crate::{Plan, Skipping};
+
+const WAIT_FOR_MISSING: Duration = Duration::from_secs(15);
+/// Missing files are an outage if this many follow one another, as those of a folder do,
+const OUTAGE_RUN: usize = 8;
+/// or if a quarter of those spread over the corpus are missing, and at least this many.
+const OUTAGE_SPREAD: usize = 3;
+const FINGERPRINT_LASTS: Duration = Duration::from_secs(2);
+
+/// Why a sample that a worker could not code is not skipped.
+pub(super) enum Objection {
+    /// Another try may succeed.
+    Doubt(String),
+    /// It cannot be coded, and the run may skip nothing.
+    Strict,
+}
+
+pub(super) struct Witness {
+    pub data: Store,
+    pub manifest: Manifest,
+    skipping: Skipping,
+    started: Instant,
+    absences: Mutex<Absences>,
+    fingerprint: tokio::sync::Mutex<(Fingerprint, Instant)>,
+}
+
+impl Witness {
+    pub fn new(plan: &Plan, header: &Header, data: Store, manifest: Manifest) -> Self {
+        // The wait must end before the run gives up on the task.
+        let wait = WAIT_FOR_MISSING.min(plan.store_timeout / 2);
+        let (skipped, started) = (header.ledger.skipped.keys().cloned(), Instant::now());
+        Self {
+            data,
+            manifest,
+            skipping: plan.skipping,
+            started,
+            absences: Mutex::new(Absences::new(wait, skipped)),
+            fingerprint: (header.fingerprint.clone(), started).into(),
+        }
+    }
+
+    /// What a worker that joins now should find. A file may have been repaired since the start.
+    pub async fn fingerprint(&self) -> Fingerprint {
+        let (fingerprint, taken) = &mut *self.fingerprint.lock().await;
+        if taken.elapsed() >= FINGERPRINT_LASTS {
+            let take = Fingerprint::take(&self.data, self.manifest.spread());
+            let fresh = tokio::time::timeout(FINGERPRINT_LASTS, take).await.unwrap_or_default();
+            if 2 * fresh.keys().len() > fingerprint.keys().len() {
+                *fingerprint = fresh;
+            }
+            *taken = Instant::now();
+        }
+        fingerprint.clone()
+    }
+
+    /// These images have been read, so any wait for them is over.
+    pub fn note_found(&self, images: impl Iterator<Item = usize>) {
+        let mut absences = self.absences();
+        if !absences.is_empty() {
+            images.for_each(|image| absences.handle_found(self.manifest.key(image)));
+        }
+    }
+
+    /// Checks a `remark` on `image`, and takes off its evidence.
+    pub async fn confirm(&self, image: usize, remark: &mut Remark) -> Result<(), Objection> {
+        let (reason, result) = match remark {
+            Remark::Note(_) => return Ok(()),
+            Remark::Unusable(reason, size) => {
+                let evidence = Remark::take_evidence(reason);
+                (reason, self.confirm_unusable(self.manifest.key(image), *size, evidence).await)
+            }
+            Remark::Unreachable(reason) => (reason, self.confirm_unreachable(image).await),
+        };
+        match result {
+            Err(doubt) => Err(Objection::Doubt(format!("{reason} ({doubt})"))),
+            Ok(()) if self.skipping == Skipping::Never => Err(Objection::Strict),
+            Ok(()) => Ok(()),
+        }
+    }
+
+    async fn confirm_unusable(
+        &self,
+        key: &str,
+        size: u64,
+        evidence: Option<String>,
+    ) -> Result<(), String> {
+        let found = self.data.get(key).await.map_err(|_| away())?.size();
+        if found != size {
+            return Err(found_with(key, &format!("{found} bytes")));
+        }
+        if evidence.is_some() && Remark::evidence(&self.data, key).await.ok() != evidence {
+            return Err(found_with(key, "other contents"));
+        }
+        match self.absences().is_recovering(self.started.elapsed()) {
+            true => Err("files are still coming back".into()),
+            false => Ok(()),
+        }
+    }
+
+    async fn confirm_unreachable(&self, image: usize) -> Result<(), String> {
+        let key = self.manifest.key(image);
+        let is_for_good = matches!(self.expect_failure(key).await?, StoreError::Unreadable(..));
+        let is_cautious = !is_for_good && self.skipping != Skipping::Freely;
+        let now = self.started.elapsed();
+        if !matches!(self.manifest.has_readable_key(&self.data).await, Ok(true)) {
+            self.absences().handle_outage(now);
+            return Err(away());
+        }
+        let needs_survey = is_cautious && self.absences().needs_survey(key, now);
+        if needs_survey && self.is_outage(image).await {
+            self.absences().handle_outage(now);
+            return Err("many files are missing together; bring them back, or pass \
+                 --allow-missing if they are gone for good"
+                .into());
+        }
+        // The store may have come back in between.
+        self.expect_failure(key).await?;
+        if is_cautious && self.skipping == Skipping::Never {
+            Err("--strict waits for it to come back".into())
+        } else if is_cautious && !self.absences().handle_missing(key, now) {
+            Err("it is skipped if it stays away".into())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Why `key` cannot be read here either.
+    async fn expect_failure(&self, key: &str) -> Result<StoreError, String> {
+        match self.data.get(key).await {
+            Ok(object) => Err(found_with(key, &format!("{} bytes", object.size()))),
+            Err(error) if error.is_about_the_object() => Ok(error),
+            Err(_) => Err(away()),
+        }
+    }
+
+    async fn is_outage(&self, image: usize) -> bool {
+        let mut run = 1;
+        let (before, after) = ((0..image).rev(), image + 1..self.manifest.len());
+        for side in [before.take(OUTAGE_RUN).collect::<Vec<_>>(), after.take(OUTAGE_RUN).collect()]
+        {
+            for neighbour in side {
+                if !self.is_newly_missing(self.manifest.key(neighbour)).await {
+                    break;
+                }
+                run += 1;
+            }
+        }
+        let mut probes = Vec::new();
+        for key in self.manifest.spread() {
+            probes.push(self.is_newly_missing(key));
+        }
+        let probes = future::join_all(probes).await;
+        let missing = probes.iter().filter(|&&is_missing| is_missing).count();
+        run >= OUTAGE_RUN || missing >= OUTAGE_SPREAD.max(probes.len().div_ceil(4))
+    }
+
+    async fn is_newly_missing(&self, key: &str) -> bool {
+        let is_new = !self.absences().has_given_up(key);
+        is_new && !matches!(self.data.get(key).await, Ok(_) | Err(StoreError::Unreadable(..)))
+    }
+
+    fn absences(&self) -> MutexGuard<'_, Absences> {
+        self.absences.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn away() -> String {
+    "the store seems to be down or unmounted".into()
+}
+
+fn found_with(key: &str, what: &str) -> String {
+    format!("the coordinator finds {key} with {what}; check this worker's credentials and mounts")
+}
