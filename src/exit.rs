@@ -37,7 +37,7 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
 }
 
 fn is_wrong_call(error: &(dyn Error + 'static)) -> bool {
-    let is_lasting = |error: &StoreError| !matches!(error, StoreError::Unavailable(..));
+    let is_lasting = |error: &StoreError| !error.is_passing();
     error.is::<WrongCall>()
         || error.downcast_ref().is_some_and(RunError::is_wrong_call)
         || error.downcast_ref().is_some_and(is_lasting)

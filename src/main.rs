@@ -5,6 +5,7 @@ mod commands;
 mod exit;
 mod logging;
 mod model;
+mod output;
 mod progress;
 mod signals;
 
@@ -37,8 +38,8 @@ fn run(Cli { command, common }: Cli) -> Result<()> {
     let runtime = builder.worker_threads(threads.min(8)).enable_all().build()?;
     let result = runtime.block_on(async {
         match command {
-            Command::Train(args) => train::run(args, &common).await,
-            Command::Coordinator(args) => coordinator::run(args, &common).await,
+            Command::Train(args) => train::run(*args, &common).await,
+            Command::Coordinator(args) => coordinator::run(*args, &common).await,
             Command::Worker(args) => worker::run(args, &common).await,
             Command::Status(args) => status::run(args).await,
             Command::Inspect(args) => inspect::run(args, &common).await,
@@ -56,7 +57,5 @@ fn run(Cli { command, common }: Cli) -> Result<()> {
 
 /// Whether `ulimit -v` is set, as batch schedulers often do.
 fn has_address_space_limit() -> bool {
-    let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
-    let limit = limits.lines().find_map(|line| line.strip_prefix("Max address space"));
-    limit.is_some_and(|limit| !limit.trim_start().starts_with("unlimited"))
+    rlimit::Resource::AS.get_soft().is_ok_and(|limit| limit != rlimit::INFINITY)
 }

@@ -5,8 +5,7 @@ use bytes::Bytes;
 use ndarray::{Array3, ArrayView3, Axis};
 use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, Settings, settings_of_record};
 use ocdl_data::{
-    Credentials, Encoding, LoadError, Loader, Location, OutputFormat, Printable, Raster, Reading,
-    Store, decode_dictionary,
+    Credentials, LoadError, Loader, Location, Printable, Raster, Reading, Store, decode_dictionary,
 };
 use ocdl_math::{Coding, CodingError, Dictionary};
 
@@ -14,6 +13,8 @@ use crate::exit::wrong_call;
 
 /// A dictionary has at most 2²² values, of at most eight bytes.
 const MAX_DICTIONARY_BYTES: u64 = 64 << 20;
+/// For the image and the result, which are held beside the coder's memory.
+const COPIES_PER_PIXEL: u64 = 16;
 
 pub struct Model {
     pub dictionary: Dictionary,
@@ -34,7 +35,9 @@ impl Model {
     pub async fn read_raster(&self, location: &Location) -> Result<Raster> {
         let loader =
             Loader::new(Store::open(location.clone(), self.credentials)?, self.reading, u64::MAX);
-        loader.load("").await.map_err(|error| match error {
+        let per_pixel = self.coding.bytes_per_pixel(self.dictionary.shape()) + COPIES_PER_PIXEL;
+        let fetched = loader.fetch("", |pixels| pixels * per_pixel).await;
+        fetched.and_then(|image| image.decode(|raster| raster)).map_err(|error| match error {
             LoadError::Store(error) => error.into(),
             LoadError::Image { error, .. } => anyhow::Error::new(error).context(location.clone()),
         })
@@ -101,24 +104,4 @@ pub async fn read_file(location: &Location, credentials: Credentials, limit: u64
         return Err(wrong_call(format!("{location}: larger than the limit of {limit} bytes")));
     }
     Ok(object.bytes().await?)
-}
-
-/// Where a resulting image goes, checked before any work is done.
-pub struct ImageOutput {
-    store: Store,
-    format: OutputFormat,
-}
-
-impl ImageOutput {
-    pub fn new(location: Location, credentials: Credentials) -> Result<Self> {
-        let format = OutputFormat::of(&location.to_string())
-            .map_err(|error| wrong_call(format!("--out {location}: {error}")))?;
-        Ok(Self { store: Store::open(location, credentials)?, format })
-    }
-
-    pub async fn write(&self, image: &Array3<f32>, encoding: Encoding) -> Result<()> {
-        let bytes =
-            self.format.encode(image.view(), encoding).context(self.store.root().clone())?;
-        Ok(self.store.put("", bytes.into()).await?)
-    }
 }

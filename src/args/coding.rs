@@ -13,7 +13,7 @@ use crate::model::{self, Model};
 #[derive(Args)]
 pub struct ModelArgs {
     /// Run folder, which brings its own settings, or .npy file
-    dict: Location,
+    pub dict: Location,
 
     /// Highpass that the dictionary was learned with; 0 is off [default: the run's, or 5]
     #[arg(long, value_name = "MU", value_parser = values::highpass, help_heading = "Coding")]

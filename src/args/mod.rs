@@ -43,9 +43,9 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Learn a dictionary on this machine; the same command resumes
-    Train(train::Args),
+    Train(Box<train::Args>),
     /// Learn a dictionary with workers; the same command resumes
-    Coordinator(coordinator::Args),
+    Coordinator(Box<coordinator::Args>),
     /// Code images for a coordinator until its run is over
     Worker(worker::Args),
     /// Ask a coordinator how its run is going

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use ocdl_coordinator::{BatchSize, Length, Plan, Settings, Stepping};
+use ocdl_coordinator::{BatchSize, Length, Plan, Settings, Skipping, Stepping};
 use ocdl_data::Location;
 use ocdl_math::{Boundary, Constraints, Dictionary, Forgetting, Solver, StatisticsKind};
 use ocdl_proto::build_name;
@@ -47,6 +47,14 @@ pub struct TrainingArgs {
     /// How long a store may keep failing before the run stops
     #[arg(long, value_name = "TIME", default_value = "10m", value_parser = values::duration)]
     store_timeout: Duration,
+
+    /// Never skip a sample: stop at an unusable file, and wait for a missing one
+    #[arg(long, conflicts_with = "allow_missing")]
+    strict: bool,
+
+    /// Skip missing files at once, even many together, which otherwise count as an outage
+    #[arg(long, conflicts_with = "strict")]
+    allow_missing: bool,
 
     #[command(flatten)]
     dictionary: DictionaryArgs,
@@ -163,6 +171,8 @@ impl TrainingArgs {
         (plan.initial, plan.test, plan.credentials) = (initial, self.test, common.credentials);
         (plan.checkpoint_every, plan.store_timeout) = (self.checkpoint_every, self.store_timeout);
         plan.until_settled = self.until_settled;
+        set(&mut plan.skipping, self.strict.then_some(Skipping::Never));
+        set(&mut plan.skipping, self.allow_missing.then_some(Skipping::Freely));
         plan.build = build_name(common.simd);
         Ok(plan)
     }

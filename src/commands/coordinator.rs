@@ -15,6 +15,7 @@ use crate::signals;
 const SHORTEST_LEASE: Duration = Duration::from_millis(500);
 /// Time for the last directives to reach the workers that are connected.
 const SHORTEST_LINGER: Duration = Duration::from_millis(200);
+const WANTED_DESCRIPTORS: u64 = 8192;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -53,6 +54,10 @@ struct ClusterArgs {
     #[arg(long, value_name = "TIME", default_value = "3s", value_parser = values::duration)]
     linger: Duration,
 
+    /// Checkpoint and exit 1 when no worker has been connected for this long [default: for ever]
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    wait_for_workers: Option<Duration>,
+
     /// Accept workers of other releases or processor classes, at the cost of the same bytes
     #[arg(long)]
     allow_mixed_builds: bool,
@@ -66,6 +71,8 @@ pub async fn run(
     if cluster.lease < SHORTEST_LEASE {
         return Err(wrong_call(format!("--lease must be at least {SHORTEST_LEASE:?}")));
     }
+    // Each worker takes a descriptor. If this fails, the server takes fewer workers and says so.
+    let _ = rlimit::increase_nofile_limit(WANTED_DESCRIPTORS);
     let security = Security { token: security.token()?, insecure, tls: security.tls()? };
     // Ports come first, so that a coordinator that cannot serve never fences one that does.
     let listeners =
@@ -73,7 +80,7 @@ pub async fn run(
     let mut server = Server::bind(&listeners, security).await?;
 
     let mut plan = training.resolve(common).await?;
-    plan.lease = Some(cluster.lease);
+    (plan.lease, plan.wait_for_workers) = (Some(cluster.lease), cluster.wait_for_workers);
     plan.allow_mixed_builds = cluster.allow_mixed_builds;
     let (run, out) = train::open(plan, &stop).await?;
     let hub = run.hub();

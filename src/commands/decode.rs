@@ -1,11 +1,12 @@
 //! `ocdl decode`.
 
 use anyhow::Result;
-use ocdl_data::{Codes, Location};
+use ocdl_data::{Codes, Location, Printable};
 
 use crate::args::Common;
 use crate::exit::wrong_call;
-use crate::model::{self, ImageOutput};
+use crate::model;
+use crate::output::ImageOutput;
 
 const MAX_CODES_BYTES: u64 = 16 << 30;
 
@@ -23,10 +24,17 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, common: &Common) -> Result<()> {
-    let out = ImageOutput::new(args.out, common.credentials)?;
+    let out = ImageOutput::new(args.out, &args.dict, common.credentials).await?;
     let (dictionary, _) = model::read_dictionary(&args.dict, common.credentials).await?;
     let bytes = model::read_file(&args.codes, common.credentials, MAX_CODES_BYTES).await?;
     let refuse = |error| wrong_call(format!("{}: {error}", args.codes));
     let codes = Codes::decode(&bytes, dictionary.shape().filters()).map_err(refuse)?;
+    if Codes::name_another(&bytes, &dictionary) {
+        tracing::warn!(
+            "{} was made with another dictionary, so the image will be wrong unless the two are \
+             coupled; a run's dictionary also changes when it is extended",
+            Printable(&args.codes)
+        );
+    }
     out.write(&codes.image(&dictionary).map_err(refuse)?, codes.encoding).await
 }

@@ -8,7 +8,7 @@ use crate::args::coding::ModelArgs;
 use crate::args::input::ReadingArgs;
 use crate::args::{Common, values};
 use crate::exit::wrong_call;
-use crate::model::ImageOutput;
+use crate::output::ImageOutput;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,7 +31,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, common: &Common) -> Result<()> {
-    let out = ImageOutput::new(args.out, common.credentials)?;
+    let out = ImageOutput::new(args.out, &args.model.dict, common.credentials).await?;
     let model = args.model.resolve(&args.reading, common).await?;
     let raster = model.read_image(&args.image).await?;
     let image = model.signal(&raster);

@@ -1,13 +1,14 @@
 //! `ocdl encode`.
 
 use anyhow::{Context, Result};
-use ocdl_data::{Codes, Location, Store};
+use ocdl_data::{Codes, Location};
 use ocdl_math::{Coder, Split, highpass};
 
 use crate::args::Common;
 use crate::args::coding::{CodingArgs, ModelArgs};
 use crate::args::input::ReadingArgs;
 use crate::exit::wrong_call;
+use crate::output;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,7 +32,7 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     if !args.out.to_string().to_ascii_lowercase().ends_with(".npz") {
         return Err(wrong_call(format!("--out {}: the name must end in .npz", args.out)));
     }
-    let out = Store::open(args.out, common.credentials)?;
+    let out = output::open(args.out, &args.model.dict, common.credentials).await?;
     let mut model = args.model.resolve(&args.reading, common).await?;
     args.coding.apply(&mut model.coding);
     let raster = model.read_image(&args.image).await?;
@@ -55,5 +56,5 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     }
     let codes =
         Codes { planes, filters: model.dictionary.shape().filters(), lowpass: low, encoding };
-    Ok(out.put("", codes.encode().into()).await?)
+    Ok(out.put("", codes.encode_naming(&model.dictionary).into()).await?)
 }

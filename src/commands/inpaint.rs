@@ -9,7 +9,7 @@ use crate::args::Common;
 use crate::args::coding::ModelArgs;
 use crate::args::input::ReadingArgs;
 use crate::exit::wrong_call;
-use crate::model::ImageOutput;
+use crate::output::ImageOutput;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,7 +32,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, common: &Common) -> Result<()> {
-    let out = ImageOutput::new(args.out, common.credentials)?;
+    let out = ImageOutput::new(args.out, &args.model.dict, common.credentials).await?;
     let model = args.model.resolve(&args.reading, common).await?;
     let raster = model.read_image(&args.image).await?;
     let mut image = model.signal(&raster);

@@ -34,6 +34,9 @@ pub async fn run(args: Args) -> Result<()> {
         status.workers, status.threads, status.batch, status.retries
     ))?;
     print(progress::settling(&status))?;
+    if let Some(failure) = &status.failure {
+        print(format_args!("ended early: {}", Printable(failure)))?;
+    }
     if let Some(failure) = &status.last_failure {
         print(format_args!("last failure {}", Printable(failure)))?;
     }

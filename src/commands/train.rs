@@ -41,6 +41,12 @@ pub(super) async fn open(
 
 pub(super) async fn train(run: Run, out: &Location, stop: &CancellationToken) -> Result<()> {
     let status = progress::during(run.hub(), run.train(stop)).await?;
-    tracing::info!("done: {}; {}", progress::summary(&status), progress::settling(&status));
+    let (summary, settling) = (progress::summary(&status), progress::settling(&status));
+    match status.skipped_samples {
+        0 => tracing::info!("done: {summary}; {settling}"),
+        samples => tracing::warn!(
+            "done: {summary}; {settling}; {samples} samples were skipped, and skipped.jsonl says why"
+        ),
+    }
     Ok(print(out.join(DICTIONARY_FILE))?)
 }
