@@ -3,7 +3,7 @@
 use image::{ImageBuffer, Luma};
 use ndarray::Array3;
 
-use crate::support::{IMAGES, Process, SMALL, Scratch, json_lines, picture, png};
+use crate::support::{IMAGES, SMALL, Scratch, json_lines, picture, png};
 
 fn inspected(scratch: &Scratch, flags: &str) -> Vec<String> {
     let lines = json_lines(&scratch.run(&format!("inspect data --json {flags}")).stdout);
@@ -140,12 +140,26 @@ fn headers_that_claim_huge_sizes_are_refused_under_a_memory_cap() {
     scratch.write("huge/header.npy", b"\x93NUMPY\x02\x00\xff\xff\xff\xff");
     // Reading many files at once must not use up the address space either.
     (0..400).for_each(|index| scratch.write(&format!("huge/{index}.png"), png(index)));
-    let script = format!(
-        "ulimit -v 1000000 && exec {} inspect huge --json --threads 2",
-        env!("CARGO_BIN_EXE_ocdl")
-    );
-    let lines = json_lines(
-        &Process::start(scratch.command("/bin/sh").args(["-c", &script])).exits(0).stdout,
-    );
+    let inspect = scratch.spawn_under("ulimit -v 1000000; exec", "inspect huge --json --threads 2");
+    let lines = json_lines(&inspect.exits(0).stdout);
     assert_eq!(lines.iter().filter(|line| line["error"].is_string()).count(), 5);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_image_that_can_be_decoded_but_not_coded_under_a_memory_cap_is_refused() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("train data --out run {SMALL} --samples 4"));
+    scratch.write("large.pgm", [&b"P5 6000 6000 255 "[..], &vec![0; 6000 * 6000]].concat());
+    for call in [
+        "eval run large.pgm",
+        "encode run large.pgm --out codes.npz",
+        "denoise run large.pgm --out clean.png",
+        "inpaint run large.pgm --out filled.png",
+        "train large.pgm --out whole --region 0",
+    ] {
+        let process =
+            scratch.spawn_under("ulimit -v 1500000; exec", &format!("{call} --threads 2"));
+        assert!(process.exits(1).stderr.contains("cannot spare"), "{call}");
+    }
 }

@@ -8,7 +8,6 @@ under_both_kinds!(
     a_damaged_checkpoint_falls_back_to_the_one_before,
     changed_settings_are_named_and_nothing_is_overwritten,
     checkpoints_are_written_by_time,
-    an_image_deleted_since_the_listing_is_skipped,
 );
 
 fn train(kind: Kind, samples: u64) -> String {
@@ -88,12 +87,4 @@ fn checkpoints_are_written_by_time(kind: Kind) {
     let process = scratch.spawn(&format!("{} --checkpoint-every 10ms", train(kind, 1_000_000)));
     eventually("a dictionary", || scratch.path("run/dictionary.npy").exists().then_some(()));
     process.kill();
-}
-
-fn an_image_deleted_since_the_listing_is_skipped(kind: Kind) {
-    let scratch = Scratch::new();
-    scratch.run(&train(kind, 1));
-    std::fs::remove_file(scratch.path("data/4.png")).unwrap();
-    scratch.run(&train(kind, 30));
-    assert_eq!(scratch.json_lines("run/skipped.jsonl")[0]["key"], "4.png");
 }

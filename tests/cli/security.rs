@@ -60,7 +60,9 @@ fn a_token_guards_work_status_and_the_page_and_is_never_written() {
         .into_iter()
         .chain(["run/run.json".into(), "run/report.html".into()]);
     written.extend(files.map(|name| String::from_utf8_lossy(&scratch.read(&name)).into_owned()));
-    assert!(written.iter().all(|text| !text.contains("sesame")));
+    assert!(written.iter().all(|text| !text.contains("sesame") && !text.contains("barley")));
+    let refusals = ["wrong or missing token", "wrong token for the page"];
+    assert!(refusals.iter().all(|refusal| written[1].contains(refusal)), "{}", written[1]);
 }
 
 #[test]
@@ -88,8 +90,29 @@ fn tls_checks_the_coordinator() {
         2,
         &["https://"],
     );
+    assert_eq!(get_over_tls(&coordinator, &scratch.read("good-ca.pem")).unwrap(), "HTTP/1.1 200");
     let worker = coordinator.worker("--tls-ca good-ca.pem");
     coordinator.finish([worker]);
+}
+
+/// The start of the page's answer to a client that trusts `authority`, and knows only HTTP/1.1.
+fn get_over_tls(coordinator: &Coordinator<'_>, authority: &[u8]) -> std::io::Result<String> {
+    use std::io::{Read, Write};
+    use tokio_rustls::rustls::pki_types::{CertificateDer, pem::PemObject};
+    use tokio_rustls::rustls::{
+        ClientConfig, ClientConnection, RootCertStore, StreamOwned, crypto,
+    };
+    let mut roots = RootCertStore::empty();
+    roots.add(CertificateDer::from_pem_slice(authority).unwrap()).unwrap();
+    let builder = ClientConfig::builder_with_provider(crypto::aws_lc_rs::default_provider().into());
+    let builder = builder.with_safe_default_protocol_versions().unwrap();
+    let mut config = builder.with_root_certificates(roots).with_no_client_auth();
+    config.alpn_protocols = vec!["http/1.1".into()];
+    let session = ClientConnection::new(config.into(), "127.0.0.1".try_into().unwrap()).unwrap();
+    let mut stream = StreamOwned::new(session, std::net::TcpStream::connect(&coordinator.page)?);
+    stream.write_all(b"GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\n")?;
+    let mut start = [0; 12];
+    stream.read_exact(&mut start).map(|()| String::from_utf8_lossy(&start).into_owned())
 }
 
 #[test]
@@ -104,6 +127,7 @@ fn mutual_tls_checks_the_workers() {
             .exits(1);
     }
     assert!(!coordinator.process.log().contains("joined"));
+    assert!(get_over_tls(&coordinator, &scratch.read("server-ca.pem")).is_err());
     let worker =
         coordinator.worker("--tls-ca server-ca.pem --tls-cert client.pem --tls-key client.key");
     coordinator.finish([worker]);

@@ -3,6 +3,7 @@
 mod cluster;
 mod kind;
 mod process;
+mod relay;
 mod s3;
 
 use std::fs;
@@ -20,7 +21,8 @@ pub use self::cluster::{Coordinator, free_address};
 pub use self::kind::Kind;
 pub(crate) use self::kind::under_both_kinds;
 pub use self::process::{Finished, Process};
-pub use self::s3::S3;
+pub use self::relay::slow_uplink;
+pub use self::s3::{Fault, S3};
 
 /// A dictionary small enough to learn in a moment.
 pub const SMALL: &str = "--filters 6 --filter-size 5";
@@ -98,6 +100,12 @@ impl Scratch {
 
     pub fn spawn(&self, arguments: &str) -> Process {
         Process::start(self.command(env!("CARGO_BIN_EXE_ocdl")).args(arguments.split_whitespace()))
+    }
+
+    /// Runs it from a shell, after a `prelude` that ends in `exec`.
+    pub fn spawn_under(&self, prelude: &str, arguments: &str) -> Process {
+        let script = format!("{prelude} '{}' {arguments}", env!("CARGO_BIN_EXE_ocdl"));
+        Process::start(self.command("/bin/sh").args(["-c", &script]))
     }
 
     #[track_caller]

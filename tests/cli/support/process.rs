@@ -46,11 +46,15 @@ impl Process {
         self.child.try_wait().unwrap().is_none()
     }
 
-    /// Sends a signal such as `KILL` to a process that must still be running.
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// Sends signals such as `TERM`, one right after the other, to a process that must still be running.
     #[track_caller]
-    pub fn signal(&mut self, name: &str) {
-        assert!(self.is_running(), "exited before SIG{name}:\n{}", self.log());
-        let script = format!("kill -s {name} {}", self.child.id());
+    pub fn signal(&mut self, names: &str) {
+        assert!(self.is_running(), "exited before {names}:\n{}", self.log());
+        let script = format!("for name in {names}; do kill -s $name {}; done", self.child.id());
         assert!(Command::new("/bin/sh").args(["-c", &script]).status().unwrap().success());
     }
 

@@ -1,7 +1,8 @@
 //! An S3 server inside the test process, which can be made to fail.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioExecutor, TokioIo};
@@ -13,10 +14,31 @@ use tokio::runtime::Runtime;
 
 use super::Scratch;
 
+/// What the store does in place of answering at once.
+#[derive(Clone)]
+pub enum Fault {
+    Reply(u16, String),
+    Delay(Duration),
+    /// A body without a length.
+    NoLength,
+}
+
+impl Fault {
+    pub fn error(status: u16, code: &str, message: &str) -> Self {
+        Self::Reply(
+            status,
+            format!("<Error><Code>{code}</Code><Message>{message}</Message></Error>"),
+        )
+    }
+}
+
+/// Is given a request's method, and its path and query.
+type Rule = Box<dyn Fn(&str, &str) -> Option<Fault> + Send>;
+
 #[derive(Default)]
 struct Faults {
-    down: AtomicBool,
-    refused: AtomicU64,
+    rule: Mutex<Option<Rule>>,
+    struck: AtomicU64,
 }
 
 pub struct S3 {
@@ -40,13 +62,18 @@ impl S3 {
         Self { faults, _runtime: runtime }
     }
 
-    pub fn set_down(&self, down: bool) {
-        self.faults.down.store(down, SeqCst);
+    /// Replaces the rule for which requests meet a fault.
+    pub fn inject(&self, rule: impl Fn(&str, &str) -> Option<Fault> + Send + 'static) {
+        *self.faults.rule.lock().unwrap() = Some(Box::new(rule));
     }
 
-    /// The requests answered with 503.
+    pub fn set_down(&self, down: bool) {
+        self.inject(move |_, _| down.then(|| Fault::Reply(503, String::new())));
+    }
+
+    /// The requests that have met a fault.
     pub fn refused(&self) -> u64 {
-        self.faults.refused.load(SeqCst)
+        self.faults.struck.load(SeqCst)
     }
 }
 
@@ -57,12 +84,23 @@ async fn accept(listener: TcpListener, s3: S3Service, faults: Arc<Faults>) {
         let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
             let (s3, faults) = (s3.clone(), faults.clone());
             async move {
-                if faults.down.load(SeqCst) {
-                    faults.refused.fetch_add(1, SeqCst);
-                    return Ok(hyper::Response::builder()
-                        .status(503)
-                        .body(s3s::Body::empty())
-                        .unwrap());
+                let (method, path) = (request.method().as_str(), request.uri().to_string());
+                let fault =
+                    faults.rule.lock().unwrap().as_ref().and_then(|rule| rule(method, &path));
+                faults.struck.fetch_add(fault.is_some().into(), SeqCst);
+                let response = hyper::Response::builder();
+                match fault {
+                    Some(Fault::Reply(status, body)) => {
+                        return Ok(response.status(status).body(body.into()).unwrap());
+                    }
+                    Some(Fault::NoLength) => {
+                        let response = (response.header("transfer-encoding", "chunked"))
+                            .header("last-modified", "Wed, 01 Jan 2020 00:00:00 GMT")
+                            .header("etag", "\"0\"");
+                        return Ok(response.body(String::from("packed").into()).unwrap());
+                    }
+                    Some(Fault::Delay(time)) => tokio::time::sleep(time).await,
+                    None => {}
                 }
                 Service::call(&s3, request).await
             }

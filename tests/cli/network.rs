@@ -1,0 +1,102 @@
+//! Slow links, scarce descriptors, and workers that knock at the wrong door.
+
+use std::net::TcpStream;
+use std::time::Duration;
+
+use futures::StreamExt;
+use ocdl_math::Simd;
+use ocdl_proto::{Client, Hello, Report, Tls, build_name};
+
+use crate::support::{Coordinator, SMALL, Scratch, free_address, slow_uplink};
+
+#[test]
+fn a_worker_on_a_slow_link_keeps_its_lease() {
+    // Half a megabyte in one message, which takes several leases.
+    let (scratch, flags) = (Scratch::new(), "--samples 1 --statistics full");
+    let coordinator = Coordinator::start(&scratch, &format!("data --out run {flags} --lease 2s"));
+    let link = slow_uplink(&coordinator.address, 80_000);
+    scratch.run(&format!("worker --coordinator {link}"));
+    let status = coordinator.status();
+    assert!(status.seconds > 4.0 && status.retries == 0, "{status:?}");
+    assert!(!coordinator.finish([]).stderr.contains("silent"));
+}
+
+#[test]
+fn a_worker_bears_with_a_silent_coordinator_for_as_long_as_the_lease() {
+    let scratch = Scratch::new();
+    let start = |lease: &str| {
+        let flags = format!("data --out {lease} {SMALL} --samples 1000000 --lease {lease}");
+        let mut coordinator = Coordinator::start(&scratch, &flags);
+        let mut worker = coordinator.worker("");
+        worker.logs("working for");
+        coordinator.process.signal("STOP");
+        (coordinator, worker)
+    };
+    let [(_long, patient), (_short, mut hasty)] = ["10m", "5s"].map(start);
+    hasty.logs("no coordinator");
+    std::thread::sleep(Duration::from_secs(1));
+    assert!(!patient.log().contains("no coordinator"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves() {
+    let (scratch, address) = (Scratch::new(), free_address());
+    let flags = format!("{SMALL} --samples 40");
+    let call = format!("coordinator data --out run {flags} --listen {address} --lease 10m");
+    let mut coordinator = scratch.spawn_under("ulimit -n 80; exec", &call);
+    coordinator.logs("listening on");
+    let (client, mut sessions) =
+        (Client::new(&address, None, &Tls::default()).unwrap(), Vec::new());
+    let refusal = loop {
+        let hello = Hello { name: "mock".into(), threads: 1, build: build_name(Simd::best()) };
+        let (reports, mut outgoing) = tokio::sync::mpsc::unbounded_channel();
+        reports.send(Report::Hello(hello)).unwrap();
+        let session = client.session(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)));
+        let mut directives = session.await.unwrap().boxed();
+        match directives.next().await.unwrap() {
+            Ok(_) => sessions.push((reports, directives)),
+            Err(refusal) => break refusal,
+        }
+        assert!(sessions.len() < 80);
+    };
+    assert!(refusal.message().contains("ulimit -n"), "{refusal}");
+    assert_eq!(client.status().await.unwrap().workers as usize, sessions.len());
+    coordinator.logs("workers that it can take");
+
+    // The last has no task, so that nothing is blamed when it goes.
+    sessions.pop();
+    coordinator.logs("mock is gone");
+    let mut worker = scratch.spawn(&format!("worker --coordinator {address} --threads 1"));
+    worker.logs("working for");
+    let _crowd: Vec<_> = (0..100).map(|_| TcpStream::connect(&address).unwrap()).collect();
+    assert!(!coordinator.exits(0).stderr.contains("out of reach"));
+    assert!(scratch.dictionary("run") == scratch.local(&flags));
+}
+
+#[test]
+fn a_coordinator_raises_its_own_limit_on_descriptors() {
+    let scratch = Scratch::new();
+    let call = "coordinator data --out run --listen 127.0.0.1:0";
+    let mut coordinator = scratch.spawn_under("ulimit -Sn 64; ulimit -Hn 300; exec", call);
+    coordinator.logs("listening on");
+    let limits = std::fs::read_to_string(format!("/proc/{}/limits", coordinator.id())).unwrap();
+    let soft = limits.split_once("Max open files").unwrap().1.split_whitespace().next();
+    assert_eq!(soft, Some("300"));
+}
+
+#[test]
+fn a_worker_at_the_pages_port_is_told_the_right_one() {
+    let scratch = Scratch::new();
+    let coordinator = Coordinator::start(&scratch, "data --out run");
+    let port = format!("port {}", coordinator.address.rsplit_once(':').unwrap().1);
+    for command in ["worker", "status"] {
+        let call = format!("{command} --coordinator {}", coordinator.page);
+        scratch.refuses(&call, 2, &["its page", &port]);
+    }
+}
+
+#[test]
+fn a_coordinator_with_no_workers_gives_up_after_the_stated_time() {
+    let call = "coordinator data --out run --listen 127.0.0.1:0 --wait-for-workers 200ms";
+    Scratch::new().refuses(call, 1, &["no worker", "--wait-for-workers"]);
+}
