@@ -51,6 +51,17 @@ def test_manifests_satisfy_the_schemas_strictly(name, version):
         assert kubernetes_validate.validate(item, version, strict=True) == version
 
 
+@pytest.mark.parametrize("name", ["base", "demo"])
+def test_workers_back_off_one_by_one_and_neither_job_outlives_the_other_for_long(name):
+    objects = render(name)
+    job = objects["Job", "ocdl-worker"]["spec"]
+    assert (job["completionMode"], job["completions"]) == ("Indexed", job["parallelism"])
+    assert job["successPolicy"]["rules"] == [{"succeededCount": 1}] and "backoffLimit" not in job
+    assert "[default: 10m]" in " ".join(ocdl("worker", "--help").split())
+    assert 10 * (job["backoffLimitPerIndex"] + 1) < 120
+    assert "--wait-for-workers=30m" in container(objects, "coordinator")["args"]
+
+
 def test_the_manifests_own_arguments_and_environment_train(seaweedfs, spawn):
     objects = render("demo")
     service = objects["Service", "ocdl-coordinator"]["spec"]

@@ -39,6 +39,8 @@ spec:
             - --http=0.0.0.0:7071
             - --health-listen=0.0.0.0:7072
             - --linger=30s
+            # So that this Job ends too, if the workers' Job has failed.
+            - --wait-for-workers=30m
           envFrom:
             - configMapRef: {name: ocdl}
             - secretRef: {name: ocdl-store, optional: true}

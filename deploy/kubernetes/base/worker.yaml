@@ -1,17 +1,26 @@
-# A work queue: with no completions set, the Job is done once a worker exits 0, which happens only
-# when the run is over. Workers serve nothing, so they have no probes; the coordinator drops any
-# that falls silent.
+# A worker exits 0 only when the run is over, so the first that does ends the Job. Workers serve
+# nothing, so they have no probes; the coordinator drops any that falls silent.
 apiVersion: batch/v1
 kind: Job
 metadata:
   name: ocdl-worker
 spec:
+  # Keep these two equal.
   parallelism: 4
-  backoffLimit: 1000
+  completions: 4
+  # Each index backs off by itself, so evictions of some workers do not delay the others.
+  completionMode: Indexed
+  # A worker gives up on a coordinator after ten minutes, so all are gone about 80 minutes after it.
+  backoffLimitPerIndex: 6
+  successPolicy:
+    rules: [{succeededCount: 1}]
   podFailurePolicy:
     rules:
       - action: Ignore
         onPodConditions: [{type: DisruptionTarget, status: "True"}]
+      # Told to stop, as by a node that is shutting down.
+      - action: Ignore
+        onExitCodes: {operator: In, values: [143]}
       # A wrong setting, which no retry can mend.
       - action: FailJob
         onExitCodes: {operator: In, values: [2]}

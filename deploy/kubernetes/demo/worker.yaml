@@ -4,6 +4,7 @@ metadata:
   name: ocdl-worker
 spec:
   parallelism: 2
+  completions: 2
   template:
     spec:
       containers:
