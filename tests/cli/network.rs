@@ -41,7 +41,7 @@ fn a_worker_bears_with_a_silent_coordinator_for_as_long_as_the_lease() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves() {
     let (scratch, address) = (Scratch::new(), free_address());
-    let flags = format!("{SMALL} --samples 40");
+    let flags = format!("{SMALL} --samples 1000");
     let call = format!("coordinator data --out run {flags} --listen {address} --lease 10m");
     let mut coordinator = scratch.spawn_under("ulimit -n 80; exec", &call);
     coordinator.logs("listening on");
@@ -63,12 +63,14 @@ async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves()
     assert_eq!(client.status().await.unwrap().workers as usize, sessions.len());
     coordinator.logs("workers that it can take");
 
-    // The last has no task, so that nothing is blamed when it goes.
-    sessions.pop();
-    coordinator.logs("mock is gone");
+    sessions.iter().for_each(|(reports, _)| reports.send(Report::Goodbye).unwrap());
+    drop(sessions);
     let mut worker = scratch.spawn(&format!("worker --coordinator {address} --threads 1"));
     worker.logs("working for");
+    worker.signal("STOP");
     let _crowd: Vec<_> = (0..100).map(|_| TcpStream::connect(&address).unwrap()).collect();
+    assert!(!scratch.path("run/run.json").exists());
+    worker.signal("CONT");
     assert!(!coordinator.exits(0).stderr.contains("out of reach"));
     assert!(scratch.dictionary("run") == scratch.local(&flags));
 }
