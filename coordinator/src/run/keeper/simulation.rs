@@ -265,6 +265,8 @@ fn saved_progress_can_always_be_resumed_and_a_healed_run_ends_as_an_undisturbed_
         }
         world.odds = 0;
         assert!(world.invoke(total), "seed {seed}");
+        let lacks_at_most_a_step = world.survey(u64::MAX).0.samples + batch > total;
+        assert!(lacks_at_most_a_step || world.has_been_damaged, "seed {seed}");
         assert_eq!(world.dictionary, Some(State::undisturbed(batch, total)), "seed {seed}");
     }
     let Faults { lost_replies, refused_deletes, timed_out_stops, kills, fenced, .. } = faults;
