@@ -46,6 +46,17 @@ fn an_object_that_can_never_be_read_is_skipped_with_the_reason() {
 }
 
 #[test]
+fn an_object_that_is_refused_for_an_unknown_reason_is_waited_for() {
+    let ((scratch, s3), flags) = (with_store(), format!("{SMALL} --samples 20"));
+    s3.inject(|_, path| (path == "/data/1.png").then(|| Fault::error(400, "KMS.Disabled", "")));
+    let mut process = scratch.spawn(&format!("train s3://data --out run {flags}"));
+    assert!(process.logs("(KMS.Disabled)").contains("if it stays away"));
+    s3.inject(|_, _| None);
+    process.exits(0);
+    assert!(scratch.dictionary("run") == scratch.local(&flags));
+}
+
+#[test]
 fn a_store_that_refuses_deletes_only_keeps_more_checkpoints() {
     let (scratch, s3) = with_store();
     s3.inject(|method, _| {

@@ -35,6 +35,9 @@ pub enum StoreError {
     /// The object is there, but is stored in a way that keeps it from being read.
     #[error("{0}: {1}")]
     Unreadable(Location, String),
+    /// A read was turned down for a reason that is not known to last.
+    #[error("{0}: {1}")]
+    Refused(Location, String),
 }
 
 /// An error as its innermost cause tells it. Failed listings reach us as text only.
@@ -99,8 +102,7 @@ impl Cause {
         } else if self.says(&["Content-Length Header missing"]) {
             Some("it comes without a length, as gzip-encoded objects do; store it plainly".into())
         } else {
-            let is_refused = self.says(&["400 Bad Request", "409 Conflict"]);
-            (is_refused && !self.has_code(&["RequestTimeout"])).then(|| self.summary())
+            None
         }
     }
 }
@@ -125,9 +127,15 @@ impl StoreError {
     }
 
     pub(super) fn of_read(location: Location, error: &(dyn Error + 'static)) -> Self {
-        match (Self::new(location, error), Cause::of(error).fault_of_object()) {
+        let cause = Cause::of(error);
+        match (Self::new(location, error), cause.fault_of_object()) {
             (Self::Denied(location) | Self::Unavailable(location, _), Some(fault)) => {
                 Self::Unreadable(location, fault)
+            }
+            (Self::Unavailable(location, summary), None)
+                if cause.says(&["400 Bad Request", "409 Conflict"]) =>
+            {
+                Self::Refused(location, summary)
             }
             (error, _) => error,
         }
@@ -153,11 +161,14 @@ impl StoreError {
 
     /// Whether the failure may concern this object alone, rather than the store.
     pub fn is_about_the_object(&self) -> bool {
-        matches!(self, Self::NotFound(_) | Self::Denied(_) | Self::Unreadable(..))
+        matches!(
+            self,
+            Self::NotFound(_) | Self::Denied(_) | Self::Unreadable(..) | Self::Refused(..)
+        )
     }
 
     /// Whether the same request may succeed later, with nothing changed on this side.
     pub fn is_passing(&self) -> bool {
-        matches!(self, Self::Unavailable(..))
+        matches!(self, Self::Unavailable(..) | Self::Refused(..))
     }
 }
