@@ -296,6 +296,9 @@ impl<S: Stage> Keeper<S> {
         match (&request, self.insist_until) {
             // Old checkpoints cost nothing but space, and the next pruning tries again.
             (Request::Delete(_), _) => self.queue.retain(|r| !matches!(r, Request::Delete(_))),
+            // The last checkpoint must not wait for what was begun before it.
+            (Request::List | Request::Publish { .. }, _)
+                if self.queue.iter().any(|r| matches!(r, Request::Create { .. })) => {}
             (_, Some(until)) if !is_passing || now >= until => self.failure = Some(Outcome::GaveUp),
             (_, Some(_)) | (Request::Create { .. }, None) => {
                 self.queue.push_front(request);

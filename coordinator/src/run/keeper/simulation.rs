@@ -275,3 +275,14 @@ fn saved_progress_can_always_be_resumed_and_a_healed_run_ends_as_an_undisturbed_
     let all = counts.into_iter().chain([condemned, released, gone_back, damaged]);
     assert!(all.min() > Some(100), "{faults:?}");
 }
+
+#[test]
+fn a_listing_that_keeps_failing_does_not_hold_up_the_last_checkpoint() {
+    let policy = Policy { checkpoint_every: Duration::MAX, patience: TICK, probation: VERDICT };
+    let (mut keeper, state) = (Keeper::new(policy, Some(0), 1), State::undisturbed(1, 5));
+    keeper.handle_progress(&state, FENCE_EVERY);
+    assert!(matches!(keeper.poll_request(FENCE_EVERY), Some(Request::List)));
+    keeper.handle_end(&state, Ending::Stopped, FENCE_EVERY);
+    keeper.handle_reply(Reply::Failed { is_passing: true }, FENCE_EVERY);
+    assert!(matches!(keeper.poll_request(FENCE_EVERY), Some(Request::Create { .. })));
+}
