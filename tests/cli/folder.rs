@@ -145,7 +145,6 @@ fn a_run_follows_its_data_to_another_place_but_not_to_other_contents() {
 
     scratch.write("moved/3.png", png(33));
     let longer = format!("train moved --out run {SMALL} --samples 40");
-    scratch.refuses(&format!("{longer} --strict"), 2, &["--strict", "3.png has changed"]);
     assert!(scratch.run(&longer).stderr.contains("3.png has changed"));
 }
 

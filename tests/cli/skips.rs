@@ -83,7 +83,7 @@ fn a_strict_run_stops_at_an_unusable_file_and_resumes_once_it_is_mended() {
     let call = format!("train data --out run {flags} --strict");
     scratch.refuses(&call, 1, &["--strict", "data/4.png", "not a PNG"]);
     scratch.write("data/4.png", png(4));
-    scratch.run(call.trim_end_matches(" --strict"));
+    scratch.run(&call);
     assert!(scratch.dictionary("run") == scratch.local(&flags));
 }
 

@@ -7,7 +7,7 @@ use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError};
 use super::keeper::{Choice, Stage, Survey};
 use super::{layout, verdict};
 use crate::record::checkpoint::{Checkpoint, CheckpointError, Header};
-use crate::{DICTIONARY_FILE, Plan, RunError, Skipping};
+use crate::{DICTIONARY_FILE, Plan, RunError};
 
 /// A run folder as it was found.
 #[derive(Default)]
@@ -116,17 +116,8 @@ pub(super) async fn find_data(
         )));
     }
     if let Some(file) = differing {
-        let complaint = format!("{file} has changed since the run last read it");
-        if plan.skipping == Skipping::Never {
-            return Err(RunError::Setting(format!(
-                "--strict: {}; put it back",
-                Printable(complaint)
-            )));
-        }
-        tracing::warn!(
-            "{}, and others may have; they are read as they are now",
-            Printable(complaint)
-        );
+        let file = Printable(file);
+        tracing::warn!("{file} has changed, and others may have; they are read as they are now");
     }
     if has_moved {
         tracing::info!("the data has moved to {}", Printable(&is.data));

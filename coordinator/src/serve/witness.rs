@@ -17,6 +17,7 @@ const OUTAGE_RUN: usize = 8;
 /// or if a quarter of those spread over the corpus are missing, and at least this many.
 const OUTAGE_SPREAD: usize = 3;
 const FINGERPRINT_LASTS: Duration = Duration::from_secs(2);
+const FINGERPRINT_WITHIN: Duration = Duration::from_secs(30);
 
 /// Why a sample that a worker could not code is not skipped.
 pub(super) enum Objection {
@@ -55,9 +56,11 @@ impl Witness {
         let (fingerprint, taken) = &mut *self.fingerprint.lock().await;
         if taken.elapsed() >= FINGERPRINT_LASTS {
             let take = Fingerprint::take(&self.data, self.manifest.spread());
-            let fresh = tokio::time::timeout(FINGERPRINT_LASTS, take).await.unwrap_or_default();
+            let fresh = tokio::time::timeout(FINGERPRINT_WITHIN, take).await.unwrap_or_default();
             if 2 * fresh.keys().len() > fingerprint.keys().len() {
                 *fingerprint = fresh;
+            } else {
+                fingerprint.update(fresh);
             }
             *taken = Instant::now();
         }
