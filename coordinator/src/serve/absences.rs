@@ -1,4 +1,6 @@
 //! When a listed file that cannot be found counts as deleted. Times are passed in.
+//!
+//! Sessions look at the data side by side, so a time may be earlier than one that was passed before.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
@@ -28,7 +30,7 @@ impl Absences {
     /// Whether to look for other missing files first. That is done when a wait begins and ends.
     pub fn needs_survey(&self, key: &str, now: Duration) -> bool {
         !self.has_given_up(key)
-            && self.missed.get(key).is_none_or(|&since| now - since >= self.wait)
+            && self.missed.get(key).is_none_or(|&since| now.saturating_sub(since) >= self.wait)
     }
 
     /// Many files are missing together, so no wait has begun yet.
@@ -39,13 +41,13 @@ impl Absences {
 
     /// Whether files may still be coming back, and some be there only in part.
     pub fn is_recovering(&self, now: Duration) -> bool {
-        self.last_outage.is_some_and(|at| now - at < self.wait)
+        self.last_outage.is_some_and(|at| now.saturating_sub(at) < self.wait)
     }
 
     /// Returns whether `key` now counts as deleted.
     pub fn handle_missing(&mut self, key: &str, now: Duration) -> bool {
         if !self.has_given_up(key)
-            && now - *self.missed.entry(key.into()).or_insert(now) >= self.wait
+            && now.saturating_sub(*self.missed.entry(key.into()).or_insert(now)) >= self.wait
         {
             self.missed.remove(key);
             self.given_up.insert(key.into());
@@ -74,5 +76,14 @@ mod tests {
         absences.handle_outage(at(30));
         assert!(!absences.handle_missing("a", at(35)) && absences.is_recovering(at(35)));
         assert!(absences.handle_missing("a", at(45)) && !absences.is_recovering(at(45)));
+    }
+
+    #[test]
+    fn a_look_that_began_before_the_wait_did_does_not_end_it() {
+        let at = Duration::from_secs;
+        let mut absences = Absences::new(at(10), std::iter::empty());
+        absences.handle_outage(at(5));
+        assert!(!absences.handle_missing("a", at(5)) && absences.is_recovering(at(4)));
+        assert!(!absences.needs_survey("a", at(4)) && !absences.handle_missing("a", at(4)));
     }
 }
