@@ -11,6 +11,7 @@ use super::keeper::{Ending, Keeper, Mark, Outcome, Reply, Request, Stage};
 use super::{layout, outputs};
 use crate::record::checkpoint::Checkpoint;
 use crate::report::Snapshot;
+use crate::serve::phase::Phase;
 use crate::{Hub, RunError};
 
 const TICK: Duration = Duration::from_millis(100);
@@ -28,6 +29,16 @@ impl Stage for State {
             has_learned: ledger.nonzeros > 0,
             cut_short: self.header.cut_short,
         }
+    }
+}
+
+/// What workers and watchers are told of an `ending`.
+pub(super) fn phase_of(ending: Ending, failure: Option<String>) -> Phase {
+    match ending {
+        Ending::Finished => Phase::Finished,
+        // This coordinator ends, and not the run, so the workers wait for the next one.
+        Ending::Stopped => Phase::Stopped,
+        Ending::Failed | Ending::Condemned => Phase::Failed(failure.unwrap_or_default()),
     }
 }
 
@@ -148,13 +159,7 @@ async fn perform(store: &Store, hub: &Hub, request: Request<State>) -> Result<Re
         }
         Request::Publish { state, ending, with_dictionary } => {
             let mut status = hub.status_of(&Snapshot::of(&state));
-            status.state = match ending {
-                None => "training",
-                Some(Ending::Finished) => "finished",
-                Some(Ending::Stopped) => "stopped",
-                Some(Ending::Failed | Ending::Condemned) => "failed",
-            }
-            .into();
+            status.state = ending.map_or(Phase::Training, |e| phase_of(e, None)).name().into();
             outputs::write(store, &state, &status, with_dictionary).await?;
         }
         Request::Delete(number) => store.delete(&layout::checkpoint_key(number)).await?,

@@ -9,6 +9,7 @@ use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
+use super::folder::phase_of;
 use super::keeper::Ending;
 use super::verdict;
 use crate::record::checkpoint::{Checkpoint, Header};
@@ -54,12 +55,8 @@ impl Run {
             Some(ending) => self.folder.close(&self.state, ending, stop).await,
             None => Ok(()),
         };
-        self.hub.close(match ending.filter(|_| saved.is_ok()) {
-            Some(Ending::Finished) => Phase::Finished,
-            Some(Ending::Failed | Ending::Condemned) => Phase::Failed(failure.unwrap_or_default()),
-            // This coordinator ends, and not the run, so the workers wait for the next one.
-            Some(Ending::Stopped) | None => Phase::Stopped,
-        });
+        let written = ending.filter(|_| saved.is_ok());
+        self.hub.close(written.map_or(Phase::Stopped, |ending| phase_of(ending, failure)));
         if let (Err(_), Err(error)) = (&learned, &saved) {
             tracing::warn!("the last checkpoint may not have been written: {}", Printable(error));
         }
