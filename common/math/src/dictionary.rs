@@ -16,7 +16,8 @@ pub enum DictionaryError {
     /// A dimension is zero or past its limit.
     #[error(
         "a dictionary has 1 to {MAX_FILTERS} filters of 1 to {MAX_SIDE} pixels a side, \
-         with 1 or 3 channels and at most {MAX_VALUES} values in all, not {0}"
+         with 1 to {channels} channels and at most {MAX_VALUES} values in all, not {0}",
+        channels = Shape::MAX_CHANNELS
     )]
     Shape(String),
     /// The number of values does not match the shape.
@@ -43,6 +44,9 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// The most channels that share one code.
+    pub const MAX_CHANNELS: usize = 512;
+
     /// Checks the dimensions of `filters` filters of `height` × `width` × `channels`.
     pub fn new(
         filters: usize,
@@ -54,7 +58,7 @@ impl Shape {
         let valid = (1..=MAX_FILTERS).contains(&filters)
             && (1..=MAX_SIDE).contains(&height)
             && (1..=MAX_SIDE).contains(&width)
-            && matches!(channels, 1 | 3)
+            && (1..=Self::MAX_CHANNELS).contains(&channels)
             && shape.values() <= MAX_VALUES;
         if valid { Ok(shape) } else { Err(DictionaryError::Shape(shape.to_string())) }
     }
@@ -74,9 +78,14 @@ impl Shape {
         self.width
     }
 
-    /// 1 for grey, 3 for colour.
+    /// 1 for grey, 3 for colour, or the number of bands or sensors.
     pub fn channels(self) -> usize {
         self.channels
+    }
+
+    /// Whether the filters are one row of several values, as for signals.
+    pub fn is_one_dimensional(self) -> bool {
+        self.height == 1 && self.width > 1
     }
 
     /// The number of values in one filter.
@@ -307,7 +316,7 @@ mod tests {
     #[test]
     fn impossible_dictionaries_are_refused() {
         assert!(Shape::new(0, 8, 8, 1).is_err());
-        assert!(Shape::new(8, 8, 8, 2).is_err());
+        assert!(Shape::new(8, 8, 8, 513).is_err());
         assert!(Shape::new(usize::MAX, usize::MAX, 8, 1).is_err());
         let shape = Shape::new(1, 1, 2, 1).unwrap();
         assert!(Dictionary::new(shape, vec![0.0]).is_err());

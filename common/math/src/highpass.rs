@@ -4,6 +4,9 @@
 //! periodic, so it is the FFT divided by `1 + μ(2 − 2cos ω₁) + μ(2 − 2cos ω₂)`. Only rows are
 //! transformed here. Down each column of bins the divisor factors into two first-order recursions,
 //! which run along memory and need no transpose.
+//!
+//! An image of one row is a signal. It takes the two recursions along that row, and a margin that
+//! grows with μ, since signals call for far stronger smoothing than pictures do.
 
 use std::f64::consts::TAU;
 use std::sync::{LazyLock, Mutex, PoisonError};
@@ -17,6 +20,12 @@ use crate::fill::fill_missing;
 
 /// How many pixels of context the highpass uses on each side.
 pub const HIGHPASS_MARGIN: usize = 16;
+
+/// How many values of context the highpass of an image of `rows` uses on each side.
+pub fn highpass_margin(rows: usize, mu: f32) -> usize {
+    // The response falls by a factor of e every √μ values.
+    if rows == 1 { HIGHPASS_MARGIN.max((7.0 * mu.sqrt()).ceil() as usize) } else { HIGHPASS_MARGIN }
+}
 
 /// Planning costs more than filtering a small region. Other widths are too many to keep.
 const WIDEST_CACHED: usize = 512;
@@ -47,15 +56,16 @@ pub fn highpass_region(image: ArrayView3<'_, f32>, region: Region, mu: f32) -> S
     let mut low = Array3::zeros(signal.dim());
     if mu > 0.0 && !signal.is_empty() {
         for (channel, low) in image.axis_iter(Axis(2)).zip(low.axis_iter_mut(Axis(2))) {
-            lowpass(fill_missing(channel).view(), region, mu.into(), low);
+            let smooth = if channel.nrows() == 1 { lowpass_of_signal } else { lowpass };
+            smooth(fill_missing(channel).view(), region, mu.into(), low);
         }
     }
     Split { high: &signal - &low, low }
 }
 
 fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayViewMut2<'_, f32>) {
-    let rows = mirrored(region.top, region.height, image.nrows());
-    let columns = mirrored(region.left, region.width, image.ncols());
+    let rows = mirrored(region.top, region.height, image.nrows(), HIGHPASS_MARGIN);
+    let columns = mirrored(region.left, region.width, image.ncols(), HIGHPASS_MARGIN);
     let plan = |planner: &mut RealFftPlanner<f32>| {
         (planner.plan_fft_forward(columns.len()), planner.plan_fft_inverse(columns.len()))
     };
@@ -75,12 +85,9 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
         forward.process_with_scratch(&mut line, spectrum, &mut scratch).expect("sized by the plan");
     }
 
-    // a + μ(2 − z − 1/z) = (μ/ρ)(1 − ρz)(1 − ρ/z), where ρ + 1/ρ = 2 + a/μ.
     let poles: Vec<f64> = (0..spectra.ncols())
         .map(|bin| {
-            let a = 1.0 + mu * (2.0 - 2.0 * (TAU * bin as f64 / columns.len() as f64).cos());
-            let half = 1.0 + a / (2.0 * mu);
-            (half + (half * half - 1.0).sqrt()).recip()
+            pole(1.0 + mu * (2.0 - 2.0 * (TAU * bin as f64 / columns.len() as f64).cos()), mu)
         })
         .collect();
     recurse(spectra.view_mut(), &poles);
@@ -95,6 +102,33 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
         let _ = inverse.process_with_scratch(spectrum, &mut line, &mut scratch);
         target.iter_mut().zip(&line[HIGHPASS_MARGIN..]).for_each(|(v, &value)| *v = value);
     }
+}
+
+fn lowpass_of_signal(
+    image: ArrayView2<'_, f32>,
+    region: Region,
+    mu: f64,
+    mut low: ArrayViewMut2<'_, f32>,
+) {
+    let (margin, pole) = (highpass_margin(1, mu as f32), pole(1.0, mu));
+    let columns = mirrored(region.left, region.width, image.ncols(), margin);
+    let mut line: Vec<f64> = columns.into_iter().map(|column| image[[0, column]].into()).collect();
+    for _direction in 0..2 {
+        let lap = line.iter().fold(0.0, |y, x| x + pole * y);
+        let mut y = lap / (1.0 - pole.powf(line.len() as f64));
+        for x in &mut line {
+            y = *x + pole * y;
+            *x = y;
+        }
+        line.reverse();
+    }
+    low.iter_mut().zip(&line[margin..]).for_each(|(v, value)| *v = (value * pole / mu) as f32);
+}
+
+/// The ρ for which `a + μ(2 − z − 1/z) = (μ/ρ)(1 − ρz)(1 − ρ/z)`, so that `ρ + 1/ρ = 2 + a/μ`.
+fn pole(a: f64, mu: f64) -> f64 {
+    let half = 1.0 + a / (2.0 * mu);
+    (half + (half * half - 1.0).sqrt()).recip()
 }
 
 /// Solves the periodic recursion `y[i] = x[i] + ρ y[i − 1]` down each column, in place.
@@ -121,9 +155,8 @@ fn recurse(mut spectra: ArrayViewMut2<'_, Complex32>, poles: &[f64]) {
 }
 
 /// The indices of an interval and its margins, reflected at the edges of `0..extent`.
-fn mirrored(start: usize, len: usize, extent: usize) -> Vec<usize> {
-    let first = start as isize - HIGHPASS_MARGIN as isize;
-    (first..(start + len + HIGHPASS_MARGIN) as isize)
+fn mirrored(start: usize, len: usize, extent: usize, margin: usize) -> Vec<usize> {
+    (start as isize - margin as isize..(start + len + margin) as isize)
         .map(|index| index.rem_euclid(2 * extent as isize) as usize)
         .map(|index| index.min(2 * extent - 1 - index))
         .collect()
@@ -180,6 +213,14 @@ mod tests {
         let whole = highpass(image.view(), 5.0).high;
         let difference = &part - &whole.slice(s![20..45, 3..33, ..]);
         assert!(difference.iter().all(|d| d.abs() < 1e-4));
+    }
+
+    #[test]
+    fn strong_smoothing_does_not_carry_one_end_of_a_signal_to_the_other() {
+        let step = Array3::from_shape_fn((1, 4000, 2), |(_, j, c)| f32::from(j >= 2000) + c as f32);
+        let high = highpass(step.view(), 2000.0).high;
+        assert!(high.slice(s![.., ..1000, ..]).iter().all(|v| v.abs() < 1e-3));
+        assert!((high[[0, 2000, 1]] - 0.5).abs() < 0.01);
     }
 
     #[test]

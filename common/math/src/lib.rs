@@ -32,7 +32,7 @@ mod testing;
 pub use code::{Coefficient, SparseCode};
 pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, Solver};
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
-pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_region};
+pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_region};
 pub use learning::{
     Accumulator, Batch, Forgetting, Learner, Momentum, Observation, Patch, Settling, Statistics,
     StatisticsError, StatisticsKind,

@@ -23,7 +23,8 @@ const MIX: [(Kind, f64); 4] =
 
 impl Dictionary {
     /// A start for learning: unit-norm edges, ridges and ripples at evenly spread angles, and spots
-    /// of several sizes. The seed adds a little noise, and colours the spots.
+    /// of several sizes. The seed adds a little noise, and colours the spots. Filters of one row
+    /// are wavelets of many lengths instead.
     pub fn patterns(shape: Shape, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(!seed);
         let mut dictionary = Self::random(shape, seed);
@@ -32,7 +33,10 @@ impl Dictionary {
             let end = (share * shape.filters as f64).round() as usize;
             for m in first..end {
                 let place = (m - first) as f64 / (end - first) as f64;
-                let pattern = draw(kind, place, shape, &mut rng);
+                let pattern = match shape.is_one_dimensional() {
+                    true => wavelet(kind, place, shape, &mut rng),
+                    false => draw(kind, place, shape, &mut rng),
+                };
                 let pairs = dictionary.filter_mut(m).iter_mut().zip(pattern);
                 pairs.for_each(|(value, pattern)| *value = pattern + NOISE * *value);
             }
@@ -75,6 +79,26 @@ fn draw(kind: Kind, place: f64, shape: Shape, rng: &mut fastrand::Rng) -> Vec<f3
         let (u, v) = ((x * cos + y * sin) / across, (y * cos - x * sin) / along);
         let value = profile(u) * (-(u * u + v * v) / 2.0).exp();
         values.extend(tint.iter().map(|tint| (tint * value) as f32));
+    }
+    Constraints::None.project(&mut values, shape.channels);
+    values
+}
+
+/// One filter of one row and unit norm. `place` sets its length, and each channel has a random gain.
+fn wavelet(kind: Kind, place: f64, shape: Shape, rng: &mut fastrand::Rng) -> Vec<f32> {
+    let spread = (shape.width as f64 / 6.0).powf(1.0 - 0.7 * place);
+    let (cycles, phase) = match kind {
+        Kind::Edge => (1.0, PI / 2.0),
+        Kind::Ridge => (2.0, 0.0),
+        Kind::Ripple => (4.0, PI / 2.0),
+        Kind::Spot => (0.0, 0.0),
+    };
+    let gains: Vec<f64> = (0..shape.channels).map(|_| rng.f64() - 0.5).collect();
+    let mut values = Vec::with_capacity(shape.taps());
+    for column in 0..shape.width {
+        let u = (column as f64 - (shape.width / 2) as f64) / spread;
+        let value = (cycles * u - phase).cos() * (-u * u / 2.0).exp();
+        values.extend(gains.iter().map(|gain| (gain * value) as f32));
     }
     Constraints::None.project(&mut values, shape.channels);
     values

@@ -7,7 +7,7 @@
 //! ```
 //!
 //! In each frequency bin `x = z + Dᴴe` with `e = (ρI + DDᴴ)⁻¹(s − Dz)`: Sherman–Morrison for grey,
-//! and its rank-3 form for colour. The residual of `x` is `ρe`, which also serves as the dual point.
+//! and its rank-C form for C channels. The residual of `x` is `ρe`, which also serves as the dual point.
 //! Missing values of `s` are replaced by the previous `Dx`, which makes this a proximal ADMM for the
 //! masked problem.
 
@@ -136,14 +136,20 @@ impl<'a> Admm<'a> {
                 }
             }
         });
-        match &mut self.error[..] {
-            [red, green, blue] => {
-                for (bin, gram) in self.gram.as_chunks::<9>().0.iter().enumerate() {
-                    [red[bin], green[bin], blue[bin]] =
-                        solve_3x3(gram, self.rho, [red[bin], green[bin], blue[bin]]);
-                }
+        if let [grey] = &mut self.error[..] {
+            return grey.iter_mut().zip(&self.gram).for_each(|(e, g)| *e /= self.rho + g.re);
+        }
+        let (channels, mut matrix, mut b) = (self.error.len(), Vec::new(), Vec::new());
+        let widen = |v: &Complex32| Complex64::new(v.re.into(), v.im.into());
+        for (bin, gram) in self.gram.chunks_exact(channels * channels).enumerate() {
+            matrix.clear();
+            matrix.extend(gram.iter().map(widen));
+            b.clear();
+            b.extend(self.error.iter().map(|error| widen(&error[bin])));
+            solve_shifted(&mut matrix, self.rho.into(), &mut b);
+            for (error, e) in self.error.iter_mut().zip(&b) {
+                error[bin] = Complex32::new(e.re as f32, e.im as f32);
             }
-            grey => grey[0].iter_mut().zip(&self.gram).for_each(|(e, g)| *e /= self.rho + g.re),
         }
     }
 
@@ -277,20 +283,19 @@ fn add_correlation(filter: &[Spectrum], signal: &[Spectrum], sum: &mut [Complex3
     }
 }
 
-/// Solves `(ρI + G)e = b` by elimination, which needs no pivoting as G is positive semidefinite.
-fn solve_3x3(gram: &[Complex32; 9], rho: f32, b: [Complex32; 3]) -> [Complex32; 3] {
-    let widen = |v: Complex32| Complex64::new(v.re.into(), v.im.into());
-    let (mut matrix, mut b) = (gram.map(widen), b.map(widen));
-    (0..3).for_each(|k| matrix[4 * k] += f64::from(rho));
-    for pivot in 0..3 {
-        for row in (0..3).filter(|&row| row != pivot) {
-            let factor = matrix[3 * row + pivot] / matrix[4 * pivot].re;
-            for column in 0..3 {
-                matrix[3 * row + column] -= factor * matrix[3 * pivot + column];
+/// Solves `(ρI + G)e = b` in place by elimination, which needs no pivoting as G is positive
+/// semidefinite.
+fn solve_shifted(matrix: &mut [Complex64], rho: f64, b: &mut [Complex64]) {
+    let n = b.len();
+    (0..n).for_each(|k| matrix[(n + 1) * k] += rho);
+    for pivot in 0..n {
+        for row in (0..n).filter(|&row| row != pivot) {
+            let factor = matrix[n * row + pivot] / matrix[(n + 1) * pivot].re;
+            for column in pivot..n {
+                matrix[n * row + column] -= factor * matrix[n * pivot + column];
             }
             b[row] -= factor * b[pivot];
         }
     }
-    std::array::from_fn(|k| b[k] / matrix[4 * k].re)
-        .map(|e| Complex32::new(e.re as f32, e.im as f32))
+    (0..n).for_each(|k| b[k] /= matrix[(n + 1) * k].re);
 }

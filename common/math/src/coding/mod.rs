@@ -28,6 +28,8 @@ use crate::{Dictionary, Shape, SparseCode};
 
 /// ADMM keeps about 20 bytes for each pixel and filter.
 const MAX_ADMM_COEFFICIENTS: usize = 1 << 28;
+/// Its time grows with the cube of the channels.
+const MAX_ADMM_CHANNELS: usize = 16;
 
 /// Which algorithm solves the problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -98,8 +100,9 @@ impl Coding {
 
     /// About how much memory it takes to highpass and code each pixel of an image.
     pub fn bytes_per_pixel(&self, shape: Shape) -> u64 {
-        let maps =
-            if self.solver == Solver::Admm { shape.filters * (16 + 4 * shape.channels) } else { 0 };
+        let Shape { filters, channels, .. } = shape;
+        let for_admm = filters * (16 + 4 * channels) + 4 * channels * channels;
+        let maps = if self.solver == Solver::Admm { for_admm } else { 0 };
         (64 * shape.channels + maps) as u64
     }
 }
@@ -126,6 +129,9 @@ pub enum CodingError {
          use the cd solver"
     )]
     TooLarge(usize),
+    /// ADMM would take too long.
+    #[error("ADMM takes up to {MAX_ADMM_CHANNELS} channels, not {0}; use the cd solver")]
+    TooManyChannels(usize),
 }
 
 /// A code, and how good it is.
@@ -159,7 +165,11 @@ impl<'a> Coder<'a> {
     pub fn solve(&self, signal: ArrayView3<'_, f32>) -> Result<Solution, CodingError> {
         let problem = self.pose(signal)?;
         let coefficients = problem.pixels() * self.dictionary.shape().filters;
+        let channels = problem.shape.channels;
         match self.coding.solver {
+            Solver::Admm if channels > MAX_ADMM_CHANNELS => {
+                Err(CodingError::TooManyChannels(channels))
+            }
             Solver::Admm if coefficients > MAX_ADMM_COEFFICIENTS => {
                 Err(CodingError::TooLarge(coefficients))
             }

@@ -12,6 +12,9 @@ use crate::Region;
 /// Loops run over flat blocks of this many values, which vectorise on every instruction set.
 pub(super) const BLOCK: usize = 32;
 
+/// Sums over longer rows of a filter are faster as running sums.
+const LONG_ROW: usize = 48;
+
 /// How thorough a scan is.
 #[derive(Clone, Copy)]
 pub(super) struct Rigour {
@@ -72,7 +75,11 @@ impl Screen {
             layout.stride,
             &mut columns[..self.drifts.len()],
         );
-        add_shifted(columns, layout.shape.row(), 1, patches);
+        if layout.shape.row() <= LONG_ROW {
+            add_shifted(columns, layout.shape.row(), 1, patches);
+        } else {
+            add_running(columns, layout.shape.row(), patches);
+        }
         self.seen.copy_from_slice(window);
 
         patches.iter_mut().for_each(|energy| *energy = energy.sqrt() * norm);
@@ -162,5 +169,23 @@ fn add_shifted(values: &[f32], count: usize, shift: usize, sums: &mut [f32]) {
             }
         }
         *sums = block;
+    }
+}
+
+/// `sums[i] = Σₖ values[i + k]` for `k < count`, with zeros behind `values`. Each sum is the end of
+/// one stretch of `count` values and the start of the next, so nothing is ever subtracted.
+fn add_running(values: &[f32], count: usize, sums: &mut [f32]) {
+    for (index, sums) in sums.chunks_mut(count).enumerate() {
+        let value = |k: usize| values.get(index * count + k).copied().unwrap_or(0.0);
+        let mut total: f32 = (sums.len()..count).map(value).sum();
+        for (k, sum) in sums.iter_mut().enumerate().rev() {
+            total += value(k);
+            *sum = total;
+        }
+        total = 0.0;
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum += total;
+            total += value(count + k);
+        }
     }
 }

@@ -4,7 +4,7 @@ use super::*;
 use crate::testing::{convolve, correlate, dense, noise, planted_code};
 
 /// Filters, height, width and channels, then the rows and columns of the signal.
-const CASES: [([usize; 4], (usize, usize)); 9] = [
+const CASES: [([usize; 4], (usize, usize)); 11] = [
     ([5, 3, 3, 1], (17, 13)),
     ([33, 8, 8, 1], (41, 70)),
     ([3, 4, 5, 3], (19, 22)),
@@ -14,6 +14,8 @@ const CASES: [([usize; 4], (usize, usize)); 9] = [
     ([6, 5, 6, 1], (6, 8)),
     ([2, 1, 1, 3], (4, 4)),
     ([17, 3, 19, 1], (9, 47)),
+    ([3, 1, 9, 7], (1, 80)),
+    ([4, 2, 3, 2], (7, 9)),
 ];
 
 fn problems() -> impl Iterator<Item = (Dictionary, Array3<f32>)> {

@@ -14,12 +14,13 @@ use crate::{Boundary, Coder, Coding, Constraints, Dictionary, Shape};
 type Size = (usize, usize);
 
 /// Filters, height, width and channels, then two signal sizes, one barely larger than a filter.
-const CASES: [([usize; 4], [Size; 2]); 5] = [
+const CASES: [([usize; 4], [Size; 2]); 6] = [
     ([3, 3, 3, 1], [(11, 13), (3, 4)]),
     ([2, 4, 5, 3], [(9, 12), (5, 5)]),
     ([5, 1, 6, 1], [(1, 37), (2, 7)]),
     ([2, 4, 1, 1], [(15, 2), (4, 1)]),
     ([21, 2, 2, 1], [(7, 9), (2, 3)]),
+    ([2, 1, 4, 7], [(1, 19), (2, 5)]),
 ];
 
 fn sample(dictionary: &Dictionary, (rows, columns): (usize, usize), seed: u64) -> Sample {
