@@ -24,6 +24,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         file.message_type.truncate(status.ok_or("the protocol has no Status")?);
         for message in &mut file.message_type {
             message.field.retain(|field| field.number() < FIRST_ADDED_FIELD);
+            for kind in &mut message.enum_type {
+                kind.value.retain(|value| value.number() < FIRST_ADDED_FIELD);
+            }
         }
     }
     let folder = PathBuf::from(std::env::var("OUT_DIR")?).join("wire");

@@ -5,14 +5,15 @@ use bytes::Bytes;
 use ndarray::{Array3, ArrayView3, Axis};
 use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, Settings, settings_of_record};
 use ocdl_data::{
-    Credentials, LoadError, Loader, Location, Printable, Raster, Reading, Store, decode_dictionary,
+    Axes, Credentials, Layout, LoadError, Loader, Location, Printable, Raster, Reading, Store,
+    decode_named_dictionary, has_filters_first,
 };
 use ocdl_math::{Coding, CodingError, Dictionary};
 
 use crate::exit::wrong_call;
 
-/// A dictionary has at most 2²² values, of at most eight bytes.
-const MAX_DICTIONARY_BYTES: u64 = 64 << 20;
+/// A file may hold other arrays beside the dictionary.
+const MAX_DICTIONARY_BYTES: u64 = 1 << 30;
 /// For the image and the result, which are held beside the coder's memory.
 const COPIES_PER_PIXEL: u64 = 16;
 
@@ -21,20 +22,41 @@ pub struct Model {
     pub coding: Coding,
     pub highpass: f32,
     pub reading: Reading,
+    pub layout: Layout,
     pub credentials: Credentials,
 }
 
 impl Model {
     /// Reads an image, and passes on what there is to say about it.
     pub async fn read_image(&self, location: &Location) -> Result<Raster> {
-        let raster = self.read_raster(location).await?;
-        raster.notes().for_each(|note| tracing::warn!("{}: {note}", Printable(location)));
+        let (raster, shape) = (
+            self.read_raster(location, self.reading, &self.layout).await?,
+            self.dictionary.shape(),
+        );
+        raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(location)));
+        raster.check_fits(shape).context(location.clone())?;
         Ok(raster)
     }
 
-    pub async fn read_raster(&self, location: &Location) -> Result<Raster> {
-        let loader =
-            Loader::new(Store::open(location.clone(), self.credentials)?, self.reading, u64::MAX);
+    /// Reads a mask, whose scale does not matter, and which may lack the image's channels.
+    pub async fn read_mask(&self, location: &Location) -> Result<Raster> {
+        let reading = Reading { white_level: Some(f32::MAX), ..self.reading };
+        let mut plain = self.layout.clone();
+        plain.axes = plain.axes.map(Axes::without_channels);
+        match self.read_raster(location, reading, &self.layout).await {
+            Err(_) if plain != self.layout => self.read_raster(location, reading, &plain).await,
+            result => result,
+        }
+    }
+
+    async fn read_raster(
+        &self,
+        location: &Location,
+        reading: Reading,
+        layout: &Layout,
+    ) -> Result<Raster> {
+        let store = Store::open(location.clone(), self.credentials)?;
+        let loader = Loader::new(store, reading, u64::MAX).with_layout(layout.clone());
         let per_pixel = self.coding.bytes_per_pixel(self.dictionary.shape()) + COPIES_PER_PIXEL;
         let fetched = loader.fetch("", |pixels| pixels * per_pixel).await;
         fetched.and_then(|image| image.decode(|raster| raster)).map_err(|error| match error {
@@ -43,7 +65,7 @@ impl Model {
         })
     }
 
-    /// An image in colour if it or the dictionary is.
+    /// An image with its own channels, or in colour if the dictionary is.
     pub fn signal(&self, raster: &Raster) -> Array3<f32> {
         raster.signal(raster.channels().max(self.dictionary.shape().channels()))
     }
@@ -70,7 +92,7 @@ impl Model {
     }
 }
 
-/// Reads a `.npy` file, or a run folder's dictionary and settings.
+/// Reads a file, which a colon and the name of an array may follow, or a run folder's dictionary and settings.
 pub async fn read_dictionary(
     location: &Location,
     credentials: Credentials,
@@ -88,14 +110,34 @@ pub async fn read_dictionary(
         }
         None => ("", None),
     };
-    let file = location.join(key);
+    let (file, name) = split_array_name(location.join(key));
     let bytes = read_file(&file, credentials, MAX_DICTIONARY_BYTES)
         .await
-        .context("expected a run folder or a .npy dictionary")?;
-    Ok((
-        decode_dictionary(&bytes).map_err(|error| wrong_call(format!("{file}: {error}")))?,
-        settings,
-    ))
+        .context("expected a run folder or a .npy, .npz or .mat dictionary")?;
+    let dictionary = decode_named_dictionary(bytes, name.as_deref())
+        .map_err(|error| wrong_call(format!("{file}: {error}")))?;
+    if settings.is_none() && has_filters_first(&dictionary) {
+        let shape = dictionary.shape();
+        tracing::warn!(
+            "{}: read as {} filters of {}x{}, but the filter axis seems to come first; \
+             move it to the end, as with numpy.moveaxis(d, 0, -1)",
+            Printable(&file),
+            shape.filters(),
+            shape.height(),
+            shape.width()
+        );
+    }
+    Ok((dictionary, settings))
+}
+
+/// Takes the `:NAME` off `file.npz:NAME` or `file.mat:NAME`.
+pub fn split_array_name(location: Location) -> (Location, Option<String>) {
+    let split = location.split().and_then(|(folder, last)| {
+        let lower = last.to_ascii_lowercase();
+        let colon = [".npz:", ".mat:"].iter().filter_map(|end| lower.find(end)).min()? + 4;
+        Some((folder.join(&last[..colon]), Some(last[colon + 1..].to_owned())))
+    });
+    split.unwrap_or((location, None))
 }
 
 pub async fn read_file(location: &Location, credentials: Credentials, limit: u64) -> Result<Bytes> {

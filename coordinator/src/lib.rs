@@ -14,7 +14,7 @@ mod serve;
 mod settings;
 
 pub use error::RunError;
-pub use plan::{Length, Plan, Skipping};
+pub use plan::{Given, Length, Plan, Skipping};
 pub use run::Run;
 pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES};
 pub use run::outputs::settings_of_record;

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use ocdl_data::{Credentials, Location};
-use ocdl_math::{Dictionary, Simd};
+use ocdl_data::{Credentials, Location, Nature, Progress, Search};
+use ocdl_math::{Dictionary, Shape, Simd};
 use ocdl_proto::build_name;
 
-use crate::Settings;
+use crate::{RunError, Settings};
 
 /// Beyond this, sample indices would no longer be exact in double precision.
 const MAX_SAMPLES: u64 = 1 << 50;
@@ -40,12 +40,29 @@ pub enum Skipping {
     Freely,
 }
 
+/// Settings that were asked for, and so stay as they are even if they equal the defaults for
+/// pictures while the data are signals.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Given {
+    /// [`Settings::filter_size`].
+    pub filter_size: bool,
+    /// Its height too, rather than one number for both sides.
+    pub filter_height: bool,
+    /// [`Settings::region`].
+    pub region: bool,
+}
+
 /// A run's settings, and the choices that may differ from one invocation to the next.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Plan {
     /// What decides the dictionary.
     pub settings: Settings,
+    /// Which of those the data may not change.
+    pub given: Given,
+    /// Where the indexing of archives and stacks can be watched.
+    pub indexing: Progress,
     /// The first dictionary, if not a random one.
     pub initial: Option<Dictionary>,
     /// The run folder.
@@ -79,6 +96,8 @@ impl Plan {
     pub fn new(settings: Settings, out: Location) -> Self {
         Self {
             settings,
+            given: Given::default(),
+            indexing: Progress::default(),
             initial: None,
             out,
             length: Length::Default,
@@ -92,6 +111,34 @@ impl Plan {
             wait_for_workers: None,
             build: build_name(Simd::best()),
             allow_mixed_builds: false,
+        }
+    }
+
+    /// How to find the images.
+    pub(crate) fn search(&self) -> Search {
+        let (settings, mut search) = (&self.settings, Search::default());
+        (search.selection, search.layout) = (settings.selection.clone(), settings.layout.clone());
+        (search.reading, search.credentials) = (settings.reading, self.credentials);
+        search.progress = self.indexing.clone();
+        search
+    }
+
+    /// The settings as they are for data of this `nature`, or in a `stored` run on it, and the
+    /// dictionary's shape if they work together.
+    pub(crate) fn settle(
+        &self,
+        nature: Nature,
+        stored: Option<&Settings>,
+    ) -> Result<(Settings, Shape), RunError> {
+        let mut settings = self.settings.clone();
+        settings.resolve(stored);
+        settings.suit(nature, self.given);
+        let shape = settings.checked_shape()?;
+        match self.initial.as_ref().map(Dictionary::shape).filter(|&other| other != shape) {
+            Some(other) => Err(RunError::Setting(format!(
+                "--init is {other}, but --filters, --filter-size and --color ask for {shape}"
+            ))),
+            None => Ok((settings, shape)),
         }
     }
 

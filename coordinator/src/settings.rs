@@ -4,15 +4,21 @@ use std::fmt;
 use std::num::NonZeroU64;
 use std::str::FromStr;
 
-use ocdl_data::{Location, Reading, Selection};
+use ocdl_data::{Layout, Location, Nature, Reading, Selection};
 use ocdl_math::{Boundary, Constraints, Forgetting, Shape, Solver, StatisticsKind};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::RunError;
+use crate::{Given, RunError};
 
 const MAX_LAG: usize = 64;
 const NARROW_LAG: usize = 1;
+const FILTER_SIDE: usize = 8;
+const REGION_SIDE: usize = 256;
+/// The defaults for signals. A region has room for many filters, so that its ends matter little.
+const FILTER_LENGTH: usize = 64;
+const SHORTEST_REGION: usize = 4096;
+const FILTERS_IN_A_REGION: usize = 64;
 
 /// How many samples one step takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -76,6 +82,13 @@ pub struct Settings {
     pub filter_size: [usize; 2],
     /// Whether they have three channels.
     pub color: bool,
+    /// Their channels, in place of `color`. Left out, data with bands has as many as those.
+    #[serde(default)]
+    pub channels: Option<usize>,
+    /// Whether the data are signals, for which a square `filter_size` is a length, and the defaults
+    /// of that and of `region` are longer. [`crate::Run::open`] fills it in.
+    #[serde(default)]
+    pub signals: bool,
     /// The weight of the ℓ1 penalty.
     pub lambda: f32,
     /// The highpass setting μ; 0 is off.
@@ -110,6 +123,9 @@ pub struct Settings {
     /// How files become values.
     #[serde(flatten)]
     pub reading: Reading,
+    /// What the axes of arrays are.
+    #[serde(flatten)]
+    pub layout: Layout,
 }
 
 fn stepping_of_format_1() -> Option<Stepping> {
@@ -127,8 +143,10 @@ impl Settings {
             data,
             selection: Selection::default(),
             filters: 32,
-            filter_size: [8, 8],
+            filter_size: [FILTER_SIDE; 2],
             color: false,
+            channels: None,
+            signals: false,
             lambda: 0.1,
             highpass: 5.0,
             forget: Forgetting::new(40.0).expect("not negative"),
@@ -136,7 +154,7 @@ impl Settings {
             lag: NARROW_LAG,
             schedule: None,
             statistics: None,
-            region: 256,
+            region: REGION_SIDE,
             regions_per_image: 8,
             seed: 0,
             init: None,
@@ -144,6 +162,7 @@ impl Settings {
             boundary: Boundary::Circular,
             constraint: Constraints::None,
             reading: Reading::default(),
+            layout: Layout::default(),
         }
     }
 
@@ -162,6 +181,32 @@ impl Settings {
         self.statistics = self.statistics.or(inherited).or(Some(self.statistics_kind()));
     }
 
+    /// What the data of a run with these settings was found to be.
+    pub(crate) fn nature(&self) -> Nature {
+        let mut nature = Nature::default();
+        (nature.is_signal, nature.bands) = (self.signals, self.channels);
+        nature
+    }
+
+    /// Suits the shape of filters and regions to the data, as far as it was not `given`.
+    pub(crate) fn suit(&mut self, nature: Nature, given: Given) {
+        if !self.color && self.init.is_none() {
+            self.channels = self.channels.or(nature.bands);
+        }
+        let [height, width] = self.filter_size;
+        let is_side = height == width && !given.filter_height && self.init.is_none();
+        self.signals = nature.is_signal && (height == 1 || is_side);
+        if !self.signals {
+            return;
+        }
+        let is_default = is_side && width == FILTER_SIDE && !given.filter_size;
+        self.filter_size = [1, if is_default { FILTER_LENGTH } else { width }];
+        if self.region == REGION_SIDE && !given.region {
+            self.region =
+                SHORTEST_REGION.max(self.filter_size[1].saturating_mul(FILTERS_IN_A_REGION));
+        }
+    }
+
     pub(crate) fn is_wide(&self) -> bool {
         self.schedule == Some(Stepping::Wide)
     }
@@ -177,8 +222,8 @@ impl Settings {
         let of_size = |error: &dyn fmt::Display| {
             RunError::Setting(format!("--filters and --filter-size: {error}"))
         };
-        let shape = Shape::new(self.filters, height, width, if self.color { 3 } else { 1 })
-            .map_err(|e| of_size(&e))?;
+        let channels = self.channels.unwrap_or(if self.color { 3 } else { 1 });
+        let shape = Shape::new(self.filters, height, width, channels).map_err(|e| of_size(&e))?;
         self.statistics_kind().len_for(shape).map_err(|error| {
             of_size(&format!("{error}; use --statistics diagonal, or fewer or smaller filters"))
         })?;
@@ -222,7 +267,8 @@ impl Settings {
             Value::Array(items) if items.is_empty() => "none".to_owned(),
             other => other.to_string(),
         };
-        let flags = fields.iter().filter(|(field, _)| *field != "schedule");
+        let flags =
+            fields.iter().filter(|(field, _)| !matches!(field.as_str(), "schedule" | "signals"));
         flags.map(|(field, value)| (name(field), text(field, value))).collect()
     }
 

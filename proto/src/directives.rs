@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Digest, Limits, Reading};
+use ocdl_data::{Axes, Digest, Layout, Limits, Reading};
 use ocdl_math::{Boundary, Dictionary, Shape, Solver, StatisticsKind};
 
 use crate::v1::coordinator_message::Kind;
@@ -114,7 +114,7 @@ fn checked_key(key: String) -> Result<String, Violation> {
     Ok(key)
 }
 
-fn encode_brief(Brief { job, statistics, fingerprint }: &Brief) -> v1::Job {
+fn encode_brief(Brief { job, statistics, fingerprint, layout }: &Brief) -> v1::Job {
     let solver = match job.solver {
         Solver::Cd => v1::job::Solver::Cd,
         Solver::Admm => v1::job::Solver::Admm,
@@ -145,6 +145,8 @@ fn encode_brief(Brief { job, statistics, fingerprint }: &Brief) -> v1::Job {
                 checksum,
             })
             .collect(),
+        axes: layout.axes.map(String::from),
+        array: layout.array.clone(),
     }
 }
 
@@ -163,6 +165,9 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
     Violation::unless(job.fingerprint.len() <= MAX_DIGESTS, "too many digests")?;
     let file = |d: &v1::Digest| Ok((checked_key(d.key.clone())?, Digest::new(d.size, d.checksum)));
     let fingerprint = job.fingerprint.iter().map(file).collect::<Result<_, Violation>>()?;
+    let mut layout = Layout::default();
+    layout.axes = job.axes.map(Axes::try_from).transpose().map_err(Violation::new)?;
+    layout.array = job.array;
     let limits = Limits { max_bytes: job.max_bytes, max_pixels: job.max_pixels };
     let job = Job {
         data: job.data.parse().map_err(Violation::new)?,
@@ -180,5 +185,5 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
         regions_per_image: job.regions_per_image as usize,
         heartbeat: Duration::from_millis(job.heartbeat_milliseconds.into()),
     };
-    Ok(Brief { job, statistics, fingerprint })
+    Ok(Brief { job, statistics, fingerprint, layout })
 }

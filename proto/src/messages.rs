@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Digest, Fingerprint, Location, Note, Reading, Store, StoreError};
+use ocdl_data::{Digest, Fingerprint, Layout, Location, Note, Reading, Store, StoreError};
 use ocdl_math::{Boundary, Dictionary, Shape, Simd, Solver, Statistics, StatisticsKind};
 
 /// Names what decides the last bits of a result: the release and the class of instruction set.
@@ -57,19 +57,22 @@ pub struct Brief {
     pub statistics: StatisticsKind,
     /// What the worker should find in the data. It is empty if there can be no doubt.
     pub fingerprint: Fingerprint,
+    /// What the axes of arrays are.
+    pub layout: Layout,
 }
 
 impl From<Job> for Brief {
     /// With full statistics.
     fn from(job: Job) -> Self {
-        Self { job, statistics: StatisticsKind::Full, fingerprint: Fingerprint::default() }
+        let (fingerprint, layout) = Default::default();
+        Self { job, statistics: StatisticsKind::Full, fingerprint, layout }
     }
 }
 
 /// One visit to one image.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sample {
-    /// The image.
+    /// The image, by its [address](ocdl_data::Manifest::address).
     pub key: String,
     /// Chooses its regions.
     pub seed: u64,

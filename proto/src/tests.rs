@@ -126,8 +126,10 @@ fn diagonal_statistics_round_trip_and_have_no_limit() {
     assert_eq!(last_report(messages_of(report.clone())).unwrap(), report);
     let job = Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() };
     let fingerprint = [("a/b.png".into(), ocdl_data::Digest::new(1, 2))].into_iter().collect();
-    let directives =
-        [Directive::Brief(Brief { job, statistics: StatisticsKind::Diagonal, fingerprint })];
+    let mut layout = ocdl_data::Layout::default();
+    (layout.axes, layout.array) = ("ncx".parse().ok(), Some("trials".into()));
+    let statistics = StatisticsKind::Diagonal;
+    let directives = [Directive::Brief(Brief { job, statistics, fingerprint, layout })];
     assert_eq!(read_directives(wire_directives(&directives)).unwrap(), directives);
 }
 

@@ -12,7 +12,8 @@ use crate::model::{self, Model};
 
 #[derive(Args)]
 pub struct ModelArgs {
-    /// Run folder, which brings its own settings, or .npy file
+    /// Run folder, which brings its own settings, or .npy, .npz or .mat file; FILE:NAME chooses
+    /// among several arrays
     pub dict: Location,
 
     /// Highpass that the dictionary was learned with; 0 is off [default: the run's, or 5]
@@ -31,6 +32,7 @@ impl ModelArgs {
             coding,
             highpass: self.highpass.unwrap_or(settings.highpass),
             reading: reading.resolve(settings.reading),
+            layout: reading.layout(),
             credentials: common.credentials,
         })
     }

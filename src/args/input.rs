@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use ocdl_data::{Limits, Loader, Reading, Selection};
+use ocdl_data::{Axes, Credentials, Layout, Limits, Loader, Reading, Search, Selection};
 
 use super::values;
 
@@ -24,6 +24,14 @@ pub struct SelectionArgs {
 }
 
 impl SelectionArgs {
+    /// The search for these files.
+    pub fn search(self, reading: Reading, layout: Layout, credentials: Credentials) -> Search {
+        let mut search = Search::default();
+        (search.selection, search.reading) = (self.resolve(), reading);
+        (search.layout, search.credentials) = (layout, credentials);
+        search
+    }
+
     pub fn resolve(self) -> Selection {
         let mut selection = Selection::default();
         selection.manifest = self.manifest.map(|path| std::path::absolute(&path).unwrap_or(path));
@@ -35,6 +43,15 @@ impl SelectionArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Images")]
 pub struct ReadingArgs {
+    /// Axes of arrays and TIFF pages: n (separate images), y, x and c (channels), as in nyx, yxn,
+    /// cyx or ncx [default: x, yx, or yxc for grey and colour]
+    #[arg(long, value_name = "LETTERS")]
+    axes: Option<Axes>,
+
+    /// The array to read in .npz and .mat files that have several
+    #[arg(long, value_name = "NAME")]
+    array: Option<String>,
+
     /// Stored value of white in files of more than 8 bits, such as 4095 for 12-bit data
     #[arg(long, value_name = "VALUE", value_parser = values::positive)]
     white_level: Option<f32>,
@@ -49,6 +66,13 @@ pub struct ReadingArgs {
 }
 
 impl ReadingArgs {
+    /// A run's layout describes its own data, so other data does not inherit it.
+    pub fn layout(&self) -> Layout {
+        let mut layout = Layout::default();
+        (layout.axes, layout.array) = (self.axes, self.array.clone());
+        layout
+    }
+
     pub fn resolve(&self, defaults: Reading) -> Reading {
         let limits = Limits {
             max_bytes: self.max_bytes.unwrap_or(defaults.limits.max_bytes),

@@ -16,7 +16,7 @@ use crate::model;
 
 #[derive(Args)]
 pub struct TrainingArgs {
-    /// Folder, prefix or single file of images
+    /// Folder, prefix, archive or single file of images or signals
     data: Location,
 
     /// Run folder, for the dictionary, the report and checkpoints
@@ -73,13 +73,18 @@ struct DictionaryArgs {
     #[arg(long, value_name = "M")]
     filters: Option<usize>,
 
-    /// Side of a filter, or HxW [default: 8]
+    /// Side of a filter, or HxW; for signals it is a length, and 64 unless given [default: 8]
     #[arg(long, value_name = "SIZE", value_parser = values::filter_size)]
-    filter_size: Option<[usize; 2]>,
+    filter_size: Option<(Option<usize>, usize)>,
 
     /// Learn RGB filters
     #[arg(long, alias = "colour")]
     color: bool,
+
+    /// Channels of a filter; 1 learns from the grey image [default: the data's, if they are bands
+    /// or the c of --axes, and otherwise 1]
+    #[arg(long, value_name = "C", conflicts_with = "color", value_parser = clap::value_parser!(u16).range(1..=512))]
+    channels: Option<u16>,
 
     /// Keep each channel of each filter at a mean of zero
     #[arg(long, conflicts_with = "nonnegative")]
@@ -89,7 +94,7 @@ struct DictionaryArgs {
     #[arg(long, conflicts_with = "zero_mean")]
     nonnegative: bool,
 
-    /// Run folder or .npy file to start from; its shape, and a run's lambda and highpass, become
+    /// Run folder or dictionary file to start from; its shape, and a run's lambda and highpass, become
     /// the defaults [default: edges, ridges and spots]
     #[arg(long, value_name = "DICT")]
     init: Option<Location>,
@@ -124,7 +129,8 @@ struct LearningArgs {
     #[arg(long, value_name = "KIND", value_parser = values::statistics())]
     statistics: Option<AutoOr<StatisticsKind>>,
 
-    /// Side of the regions that are coded; 0 is the whole image [default: 256]
+    /// Side of the regions that are coded; 0 is the whole image; for signals it is 64 filters
+    /// long and at least 4096, unless given [default: 256]
     #[arg(long, value_name = "N")]
     region: Option<usize>,
 
@@ -161,8 +167,12 @@ impl TrainingArgs {
         self.learning.apply(&mut settings);
         (settings.selection, settings.reading) =
             (self.selection.resolve(), self.reading.resolve(settings.reading));
+        settings.layout = self.reading.layout();
 
         let mut plan = Plan::new(settings, self.out);
+        plan.given.filter_size = self.dictionary.filter_size.is_some();
+        plan.given.filter_height = matches!(self.dictionary.filter_size, Some((Some(_), _)));
+        plan.given.region = self.learning.region.is_some();
         plan.length = self
             .samples
             .map(Length::Samples)
@@ -181,12 +191,16 @@ impl TrainingArgs {
 impl DictionaryArgs {
     fn apply(&self, settings: &mut Settings, initial: Option<&Dictionary>) {
         let shape = initial.map(Dictionary::shape);
+        let given = self.filter_size.map(|(height, width)| [height.unwrap_or(width), width]);
         set(&mut settings.filters, self.filters.or(shape.map(|shape| shape.filters())));
         set(
             &mut settings.filter_size,
-            self.filter_size.or(shape.map(|shape| [shape.height(), shape.width()])),
+            given.or(shape.map(|shape| [shape.height(), shape.width()])),
         );
-        settings.color = self.color || shape.is_some_and(|shape| shape.channels() == 3);
+        let inherited = shape.map(|shape| shape.channels()).filter(|_| !self.color);
+        settings.color = self.color || self.channels.is_none() && inherited == Some(3);
+        settings.channels =
+            self.channels.map(usize::from).or(inherited.filter(|c| !matches!(c, 1 | 3)));
         set(&mut settings.constraint, self.zero_mean.then_some(Constraints::ZeroMean));
         set(&mut settings.constraint, self.nonnegative.then_some(Constraints::Nonnegative));
     }

@@ -57,11 +57,14 @@ pub fn highpass(text: &str) -> Result<f32, String> {
     between(0.0, 1e6)(text)
 }
 
-/// `8` or `8x12`.
-pub fn filter_size(text: &str) -> Result<[usize; 2], &'static str> {
-    let (height, width) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
-    let sides = height.trim().parse().ok().zip(width.trim().parse().ok());
-    sides.map(<[usize; 2]>::from).ok_or("expected a side such as 8, or HxW such as 1x64")
+/// `8` or `8x12`: the height, if it is given, and the width.
+pub fn filter_size(text: &str) -> Result<(Option<usize>, usize), &'static str> {
+    let number = |text: &str| text.trim().parse().ok();
+    let size = match text.split_once(['x', 'X', '×']) {
+        Some((height, width)) => number(height).map(Some).zip(number(width)),
+        None => Some(None).zip(number(text)),
+    };
+    size.ok_or("expected a side such as 8, or HxW such as 1x64")
 }
 
 /// Seconds, or a number followed by `ms`, `s`, `m` or `h`.

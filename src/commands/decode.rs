@@ -12,7 +12,7 @@ const MAX_CODES_BYTES: u64 = 16 << 30;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The run folder or .npy file that made the codes
+    /// The run folder or dictionary file that made the codes
     dict: Location,
 
     /// A .npz file from `ocdl encode`
@@ -36,5 +36,5 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
             Printable(&args.codes)
         );
     }
-    out.write(&codes.image(&dictionary).map_err(refuse)?, codes.encoding).await
+    out.write(&codes.image(&dictionary).map_err(refuse)?, codes.encoding, Codes::axes(&bytes)).await
 }

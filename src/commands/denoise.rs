@@ -34,6 +34,7 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let out = ImageOutput::new(args.out, &args.model.dict, common.credentials).await?;
     let model = args.model.resolve(&args.reading, common).await?;
     let raster = model.read_image(&args.image).await?;
+    out.check(raster.channels())?;
     let image = model.signal(&raster);
     let estimate = || {
         estimate_noise(image.view()).inspect(|sigma| tracing::info!("estimated --sigma {sigma:.4}"))
@@ -45,5 +46,5 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let restorer = Restorer::new(&model.dictionary, model.highpass, common.simd);
     let clean =
         model.restore(&image, |plane| restorer.denoise(plane, sigma)).context(args.image)?;
-    out.write(&clean, raster.encoding()).await
+    out.write(&clean, raster.encoding(), raster.axes()).await
 }

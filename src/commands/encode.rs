@@ -15,7 +15,7 @@ pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
 
-    /// The image; a grey dictionary codes each colour channel on its own
+    /// The image; a grey dictionary codes each channel on its own
     image: Location,
 
     /// Where to write the codes
@@ -38,6 +38,7 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let raster = model.read_image(&args.image).await?;
     let (Split { low, high }, encoding) =
         (highpass(model.signal(&raster).view(), model.highpass), raster.encoding());
+    let axes = raster.axes();
     drop(raster);
 
     let (mut planes, mut functional) = (Vec::new(), 0.0);
@@ -56,5 +57,5 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     }
     let codes =
         Codes { planes, filters: model.dictionary.shape().filters(), lowpass: low, encoding };
-    Ok(out.put("", codes.encode_naming(&model.dictionary).into()).await?)
+    Ok(out.put("", codes.encode_naming(&model.dictionary, axes).into()).await?)
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use futures::StreamExt;
-use ocdl_data::{Corpus, LoadError, Location, Printable, Raster};
-use ocdl_math::{Coder, CodingError, highpass};
+use ocdl_data::{LoadError, Location, Printable, Raster};
+use ocdl_math::{Coder, highpass};
 use serde::Serialize;
 
-use super::{each_image, print};
+use super::{each_image, find_corpus, print};
 use crate::args::Common;
 use crate::args::coding::{CodingArgs, ModelArgs};
 use crate::args::input::{MemoryArgs, ReadingArgs, SelectionArgs};
@@ -20,7 +20,7 @@ pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
 
-    /// Folder, prefix or single file of images; a grey dictionary sees them in grey
+    /// Folder, prefix, archive or single file of images; a grey dictionary sees them in grey
     data: Location,
 
     /// Print one JSON object
@@ -70,12 +70,12 @@ struct Skipped<'a> {
 pub async fn run(args: Args, common: &Common) -> Result<()> {
     let mut model = args.model.resolve(&args.reading, common).await?;
     args.coding.apply(&mut model.coding);
-    let corpus = Corpus::open(&args.data, &args.selection.resolve(), common.credentials).await?;
+    let search = args.selection.search(model.reading, model.layout.clone(), common.credentials);
+    let corpus = find_corpus(&args.data, &search).await?;
     let memory = (args.memory.resolve(), model.coding.bytes_per_pixel(model.dictionary.shape()));
     let model = Arc::new(model);
-    let mut results = pin!(each_image(&corpus, model.reading, memory, move |key, raster| score(
-        &model, key, raster
-    )));
+    let mut results =
+        pin!(each_image(&corpus, &search, memory, move |key, raster| score(&model, key, raster)));
 
     let mut evaluation = Evaluation::default();
     let mut skip = |key, error: String| {
@@ -108,10 +108,11 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     Ok(())
 }
 
-fn score(model: &Model, key: &str, raster: Raster) -> Result<Score, CodingError> {
-    raster.notes().for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
-    let high =
-        highpass(raster.signal(model.dictionary.shape().channels()).view(), model.highpass).high;
+fn score(model: &Model, key: &str, raster: Raster) -> Result<Score> {
+    let shape = model.dictionary.shape();
+    raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
+    raster.check_fits(shape)?;
+    let high = highpass(raster.signal(shape.channels()).view(), model.highpass).high;
     drop(raster);
     let started = std::time::Instant::now();
     let solution = Coder::new(&model.dictionary, model.coding).solve(high.view())?;

@@ -35,9 +35,10 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let out = ImageOutput::new(args.out, &args.model.dict, common.credentials).await?;
     let model = args.model.resolve(&args.reading, common).await?;
     let raster = model.read_image(&args.image).await?;
+    out.check(raster.channels())?;
     let mut image = model.signal(&raster);
     if let Some(location) = &args.mask {
-        remove_masked(&mut image, model.read_raster(location).await?)
+        remove_masked(&mut image, model.read_mask(location).await?)
             .context(format!("--mask {location}"))?;
     }
     match image.iter().filter(|value| value.is_nan()).count() {
@@ -53,7 +54,7 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     }
     let restorer = Restorer::new(&model.dictionary, model.highpass, common.simd);
     let filled = model.restore(&image, |plane| restorer.inpaint(plane)).context(args.image)?;
-    out.write(&filled, raster.encoding()).await
+    out.write(&filled, raster.encoding(), raster.axes()).await
 }
 
 fn remove_masked(image: &mut Array3<f32>, mask: Raster) -> Result<()> {

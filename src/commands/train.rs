@@ -35,8 +35,9 @@ pub(super) async fn open(
     plan: Plan,
     stop: &CancellationToken,
 ) -> Result<(Run, Location), RunError> {
-    let out = plan.out.clone();
-    Ok((stop.run_until_cancelled(Run::open(plan)).await.ok_or(RunError::Stopped)??, out))
+    let (out, indexing) = (plan.out.clone(), plan.indexing.clone());
+    let opening = progress::while_indexing(indexing, Run::open(plan));
+    Ok((stop.run_until_cancelled(opening).await.ok_or(RunError::Stopped)??, out))
 }
 
 pub(super) async fn train(run: Run, out: &Location, stop: &CancellationToken) -> Result<()> {

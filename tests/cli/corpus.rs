@@ -98,11 +98,11 @@ fn missing_and_empty_data_have_their_own_errors() {
     let scratch = Scratch::new();
     std::fs::create_dir(scratch.path("bare")).unwrap();
     scratch.refuses("train absent --out run", 2, &["absent", "no such file or folder"]);
-    scratch.write("prefixed.txt", "data/0.png");
+    scratch.write("prefixed.txt", "other/0.png");
     scratch.refuses(
         "train data --out run --manifest prefixed.txt",
         2,
-        &["data/data/0.png", "relative"],
+        &["data/other/0.png", "relative"],
     );
     scratch.refuses("train data --out data/0.png", 2, &["0.png", "Not a directory"]);
     scratch.refuses("inspect bare", 2, &["bare", "no images"]);

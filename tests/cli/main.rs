@@ -1,5 +1,6 @@
 //! End-to-end tests of the real binary. All traffic stays on loopback.
 
+mod archives;
 mod buckets;
 mod cluster;
 mod coding;
@@ -11,6 +12,7 @@ mod network;
 mod resume;
 mod security;
 mod settling;
+mod signals;
 mod skips;
 mod stored;
 mod stores;

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use ocdl_data::{Fingerprint, Printable, Store};
+use ocdl_data::{Fingerprint, Printable, Store, name_of};
 use ocdl_proto::{Remark, Task};
 use tokio::sync::Mutex;
 
@@ -37,7 +37,7 @@ impl CorpusCheck {
         let Some(key) = self.expected.difference_from(found) else { return Ok(()) };
         let reason = format!(
             "{} is not the file that the coordinator finds; check this worker's --data-root and mounts",
-            self.store.root().join(key)
+            self.store.root().join(name_of(key))
         );
         if is_first {
             tracing::warn!("{}", Printable(&reason));

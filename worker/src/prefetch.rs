@@ -86,8 +86,8 @@ impl Reader {
     async fn read(self: Arc<Self>, key: String, seed: u64, wanted: Wanted) -> Option<Ready> {
         let reserve = |size| self.memory.clone().try_acquire_many_owned(size).ok();
         let set_aside = reserve(self.expected.load(Relaxed))?;
-        let working = |pixels| sample::working_memory(&self.job, pixels);
-        let (image, job) = (self.loader.fetch(&key, working).await.ok()?, self.job.clone());
+        let working = |size| sample::working_memory(&self.job, size);
+        let (image, job) = (self.loader.fetch_sized(&key, working).await.ok()?, self.job.clone());
         let bytes = image.bytes();
         let prepared = when_idle(wanted, move || {
             image.decode(|raster| Prepared::of(&raster, &job, seed, bytes))

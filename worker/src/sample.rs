@@ -3,7 +3,7 @@
 use ndarray::Array3;
 use ocdl_data::{Note, Raster};
 use ocdl_math::{
-    Coder, Coding, Dictionary, Effort, HIGHPASS_MARGIN, Observation, Region, Simd, StatisticsKind,
+    Coder, Coding, Dictionary, Effort, Observation, Region, Simd, StatisticsKind, highpass_margin,
     highpass_region, sample_regions,
 };
 use ocdl_proto::{Job, Remark, Tally};
@@ -27,16 +27,22 @@ impl From<Remark> for Coded {
 /// share among threads.
 const SIDE_BY_SIDE_BYTES: u64 = 16 << 20;
 
-/// About how many bytes coding takes for an image of `pixels`.
-pub(crate) fn working_memory(job: &Job, pixels: u64) -> u64 {
+/// About how many bytes coding takes for an image of `rows` and `columns`.
+pub(crate) fn working_memory(job: &Job, (rows, columns): (u64, u64)) -> u64 {
+    let side = if job.region == 0 { u64::MAX } else { job.region as u64 };
+    let region = rows.min(side) * columns.min(side);
+    memory_for(
+        job,
+        region,
+        (rows * columns).min(region.saturating_mul(job.regions_per_image as u64)),
+    )
+}
+
+/// The same for regions of so many pixels each, and of `pixels` together.
+fn memory_for(job: &Job, region: u64, pixels: u64) -> u64 {
     let of = |pixels: u64| pixels.saturating_mul(coding(job).bytes_per_pixel(job.shape));
-    if job.region == 0 {
-        return of(pixels);
-    }
-    let region = (job.region as u64).saturating_pow(2);
-    let signals = pixels.min(region.saturating_mul(job.regions_per_image as u64));
-    let at_once = of(signals).min(of(region).max(SIDE_BY_SIDE_BYTES));
-    at_once.saturating_add(signals * (job.shape.channels() * size_of::<f32>()) as u64)
+    let at_once = of(pixels).min(of(region).max(SIDE_BY_SIDE_BYTES));
+    at_once.saturating_add(pixels * (job.shape.channels() * size_of::<f32>()) as u64)
 }
 
 /// How many regions of `pixels` to work on at once.
@@ -55,14 +61,20 @@ fn coding(job: &Job) -> Coding {
 pub(crate) struct Prepared {
     signals: Vec<Array3<f32>>,
     notes: Vec<Note>,
-    is_all_missing: bool,
+    /// Why it cannot be coded, if it cannot.
+    fault: Option<String>,
     file_bytes: u64,
 }
 
 impl Prepared {
     pub fn of(raster: &Raster, job: &Job, seed: u64, file_bytes: u64) -> Self {
+        let notes = raster.notes_for(job.shape).collect();
+        if let Err(error) = raster.check_fits(job.shape) {
+            return Self { signals: Vec::new(), notes, fault: Some(error.to_string()), file_bytes };
+        }
+        let margin = highpass_margin(raster.size().0, job.highpass);
         let signal = |&region: &Region| {
-            let (context, inner) = with_context(region, raster.size());
+            let (context, inner) = with_context(region, raster.size(), margin);
             let pixels = raster.region(context, job.shape.channels());
             let high = highpass_region(pixels.view(), inner, job.highpass).high;
             high.iter().any(|value| !value.is_nan()).then_some(high)
@@ -74,10 +86,15 @@ impl Prepared {
             .chunks(at_once)
             .for_each(|some| signals.par_extend(some.par_iter().filter_map(signal)));
         let is_all_missing = signals.is_empty() && is_all_missing(raster);
-        Self { signals, notes: raster.notes().collect(), is_all_missing, file_bytes }
+        let fault = is_all_missing.then(|| "every pixel is transparent or NaN".into());
+        Self { signals, notes, fault, file_bytes }
     }
 
-    pub fn pixels(&self) -> u64 {
+    pub fn working_memory(&self, job: &Job) -> u64 {
+        memory_for(job, self.pixels() / self.signals.len().max(1) as u64, self.pixels())
+    }
+
+    fn pixels(&self) -> u64 {
         self.signals.iter().map(|signal| (signal.dim().0 * signal.dim().1) as u64).sum()
     }
 
@@ -94,8 +111,8 @@ impl Prepared {
         simd: Simd,
     ) -> Coded {
         let unusable = |reason: String| Remark::Unusable(reason, self.file_bytes).into();
-        if self.is_all_missing {
-            return unusable("every pixel is transparent or NaN".into());
+        if let Some(fault) = &self.fault {
+            return unusable(fault.clone());
         }
         let mut coding = coding(job);
         coding.simd = simd;
@@ -125,11 +142,14 @@ impl Prepared {
 }
 
 /// The region with the pixels around it that the highpass needs, and its place among them.
-fn with_context(region: Region, (rows, columns): (usize, usize)) -> (Region, Region) {
-    let (top, left) =
-        (region.top.saturating_sub(HIGHPASS_MARGIN), region.left.saturating_sub(HIGHPASS_MARGIN));
-    let bottom = rows.min(region.top + region.height + HIGHPASS_MARGIN);
-    let right = columns.min(region.left + region.width + HIGHPASS_MARGIN);
+fn with_context(
+    region: Region,
+    (rows, columns): (usize, usize),
+    margin: usize,
+) -> (Region, Region) {
+    let (top, left) = (region.top.saturating_sub(margin), region.left.saturating_sub(margin));
+    let bottom = rows.min(region.top + region.height + margin);
+    let right = columns.min(region.left + region.width + margin);
     let context = Region { top, left, height: bottom - top, width: right - left };
     (context, Region { top: region.top - top, left: region.left - left, ..region })
 }

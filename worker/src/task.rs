@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ocdl_data::{Fetched, ImageError, LoadError, Loader, Reservation, Store};
+use ocdl_data::{Fetched, ImageError, LoadError, Loader, Reservation, Store, name_of};
 use ocdl_math::{Accumulator, Simd, StatisticsKind};
 use ocdl_proto::{Brief, Job, Outcome, Prefetch, Remark, Report, Tally, Task};
 use tokio::sync::{Semaphore, mpsc};
@@ -47,7 +47,8 @@ impl Context {
     pub fn new(worker: &Worker, brief: Brief, store: Store, reports: mpsc::Sender<Report>) -> Self {
         let (job, threads) = (Arc::new(brief.job), rayon::current_num_threads());
         let for_prefetching = worker.memory / PREFETCH_SHARE;
-        let loader = Loader::new(store.clone(), job.reading, worker.memory - for_prefetching);
+        let loader = Loader::new(store.clone(), job.reading, worker.memory - for_prefetching)
+            .with_layout(brief.layout);
         Self {
             corpus: CorpusCheck::new(store, brief.fingerprint),
             prefetcher: Prefetcher::new(job.clone(), loader.clone(), for_prefetching),
@@ -114,13 +115,14 @@ impl Context {
             tokio::time::sleep(ANNOUNCEMENT_DELAY).await;
         }
         let (coding, sample) = (self.coding.clone(), &task.samples[position]);
-        let working = |pixels| sample::working_memory(&self.coding.job, pixels);
+        let working = |size| sample::working_memory(&self.coding.job, size);
         let source = match self.prefetcher.take(sample).await {
             Some(ready) => {
-                let reservation = self.loader.reserve(working(ready.0.pixels())).await;
+                let reservation =
+                    self.loader.reserve(ready.0.working_memory(&self.coding.job)).await;
                 Source::Prefetched(ready, reservation)
             }
-            None => Source::Store(self.loader.fetch(&sample.key, working).await),
+            None => Source::Store(self.loader.fetch_sized(&sample.key, working).await),
         };
         on_pool(move || {
             let coded = coding.code(source, &task, position)?;
@@ -153,7 +155,7 @@ impl Coding {
         // Only what would fail on every worker may cost a sample.
         coded.or_else(|error| match error {
             LoadError::Image { error: error @ ImageError::OutOfMemory(_), .. } => {
-                Err(format!("{}: {error}", sample.key))
+                Err(format!("{}: {error}", name_of(&sample.key)))
             }
             LoadError::Image { error, bytes } => {
                 Ok(Remark::Unusable(error.to_string(), bytes).into())

@@ -2,13 +2,14 @@
 
 use std::io::{Cursor, Read, Write};
 
+use bytes::Bytes;
 use ndarray::{Array1, Array2, Array3, ArrayD, ArrayView1, Axis, Ix3, arr0, s};
-use ocdl_math::{Coefficient, Dictionary, SparseCode};
+use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use crate::npy::{self, Npy};
-use crate::{Depth, Encoding, FormatError};
+use crate::array::{Container, npy};
+use crate::{Axes, Depth, Encoding, FormatError};
 
 /// The most that one array may inflate to.
 const MAX_ARRAY_BYTES: u64 = 4 << 30;
@@ -18,7 +19,7 @@ const MAX_MARGIN: usize = 1024;
 /// An image as sparse codes and a lowpass part.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Codes {
-    /// One code, or one for each channel where a grey dictionary coded a colour image.
+    /// One code, or one for each channel where a grey dictionary coded a colour image or bands.
     pub planes: Vec<SparseCode>,
     /// The number of filters in the dictionary.
     pub filters: usize,
@@ -31,12 +32,19 @@ pub struct Codes {
 impl Codes {
     /// The bytes of the file. The maps of plane c are numbered from c times the filter count.
     pub fn encode(&self) -> Vec<u8> {
-        self.encode_with(None)
+        self.encode_with(None, None)
     }
 
-    /// Does what [`Codes::encode`] does, and names the `dictionary` that made the codes.
-    pub fn encode_naming(&self, dictionary: &Dictionary) -> Vec<u8> {
-        self.encode_with(Some(checksum(dictionary)))
+    /// Does what [`Codes::encode`] does, and names the `dictionary` that made the codes and the
+    /// `axes` that the image had.
+    pub fn encode_naming(&self, dictionary: &Dictionary, axes: Option<Axes>) -> Vec<u8> {
+        self.encode_with(Some(checksum(dictionary)), axes)
+    }
+
+    /// The axes that the file of `bytes` names.
+    pub fn axes(bytes: &[u8]) -> Option<Axes> {
+        let letters = Archive(ZipArchive::new(Cursor::new(bytes)).ok()?).array("axes", |v| v as u8);
+        letters.ok()?.into_iter().map(char::from).collect::<String>().parse().ok()
     }
 
     /// Whether the file of `bytes` names a dictionary other than `dictionary`.
@@ -47,7 +55,7 @@ impl Codes {
         named.is_some_and(|named| named != checksum(dictionary))
     }
 
-    fn encode_with(&self, dictionary: Option<u32>) -> Vec<u8> {
+    fn encode_with(&self, dictionary: Option<u32>, axes: Option<Axes>) -> Vec<u8> {
         let (mut indices, mut values) = (Vec::new(), Vec::new());
         for (plane, code) in self.planes.iter().enumerate() {
             for c in code.coefficients() {
@@ -75,9 +83,11 @@ impl Codes {
         ];
         let name = dictionary
             .map(|sum| ("dictionary", npy::encode(arr0(i64::from(sum)).view().into_dyn())));
+        let axes = axes
+            .map(|axes| ("axes", npy::encode(Array1::from_iter(axes.letters()).view().into_dyn())));
         let write = || {
             let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
-            for (name, bytes) in arrays.into_iter().chain(name) {
+            for (name, bytes) in arrays.into_iter().chain(name).chain(axes) {
                 let options =
                     SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
                 archive
@@ -105,9 +115,9 @@ impl Codes {
         let lowpass = lowpass
             .into_dimensionality::<Ix3>()
             .ok()
-            .filter(|l| matches!(l.dim().2, 1 | 3) && !l.is_empty());
+            .filter(|l| l.dim().2 <= Shape::MAX_CHANNELS && !l.is_empty());
         let lowpass =
-            lowpass.ok_or_else(|| FormatError::new("lowpass must be (H, W) or (H, W, 3)"))?;
+            lowpass.ok_or_else(|| FormatError::new("lowpass must be (H, W) or (H, W, C)"))?;
         let (height, width, channels) = lowpass.dim();
         let covers = |grid: usize, image: usize| (image..image + MAX_MARGIN).contains(&grid);
         let (grid, maps) = match shape.iter().map(|&n| n as usize).collect::<Vec<_>>()[..] {
@@ -195,7 +205,9 @@ impl Archive<'_> {
         }
         let mut bytes = Vec::new();
         entry.take(size + 1).read_to_end(&mut bytes).map_err(|e| refuse(&e))?;
-        Npy::parse(&bytes).and_then(|file| file.read(convert)).map_err(|e| refuse(&e))
+        let bytes = Bytes::from(bytes);
+        let array = Container::Npy.find(Cursor::new(&bytes), None, "").and_then(|v| v.load(&bytes));
+        array.and_then(|array| array.read(convert)).map_err(|e| refuse(&FormatError::of(e)))
     }
 
     /// Files from other programs lack these arrays.

@@ -1,70 +1,76 @@
-//! Dictionary files: SPORCO's arrays, and a picture of the filters.
+//! Dictionary files: SPORCO's arrays.
 
-use ndarray::{Array3, Axis};
-use npyz::TypeChar;
-use ocdl_math::Dictionary;
+use std::io::Cursor;
 
-use crate::npy::{self, Npy};
-use crate::{Encoding, FormatError, OutputFormat};
+use bytes::Bytes;
+use ndarray::Axis;
+use ocdl_math::{Dictionary, Shape};
 
-/// Reads a `.npy` file of shape `(H, W, M)` or `(H, W, C, M)`, with any singleton axes before the
-/// last, as SPORCO's `getdict` leaves them.
+use crate::FormatError;
+use crate::array::{Container, Kind, npy};
+use crate::reading::contained;
+
+/// Reads a `.npy`, `.npz` or `.mat` file with one array of shape `(H, W, M)` or `(H, W, C, M)`, and
+/// any singleton axes before the last, as SPORCO's `getdict` leaves them.
 pub fn decode_dictionary(bytes: &[u8]) -> Result<Dictionary, FormatError> {
-    let file = Npy::parse(bytes)?;
-    let shape = match file.shape[..] {
+    decode_named_dictionary(Bytes::copy_from_slice(bytes), None)
+}
+
+/// Does that for the array called `name`, where a file has several.
+pub fn decode_named_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictionary, FormatError> {
+    let unknown = || {
+        let known = crate::image::deeper_fault(&file, &Default::default()).map(FormatError::of);
+        known
+            .unwrap_or(FormatError::new("not a .npy, .npz or .mat file; write one with numpy.save"))
+    };
+    let container = Container::of(&file).ok_or_else(unknown)?;
+    let remedy = "add a colon and the name of one to the file's name";
+    let variable = contained(|| container.find(Cursor::new(&file), name, remedy));
+    let variable = variable.map_err(FormatError::of)?;
+    let form = &variable.form;
+    let shape = match form.shape[..] {
         [height, width, ref between @ .., filters]
             if between.iter().filter(|&&n| n != 1).count() <= 1 =>
         {
-            (height, width, between.iter().product::<usize>(), filters)
+            [height, width, between.iter().product(), filters].map(|len| len as usize)
         }
         _ => {
             return Err(FormatError::new(format!(
                 "the shape {:?} is not (H, W, M) or (H, W, C, M); one-dimensional filters are (1, L, M)",
-                file.shape
+                form.shape
             )));
         }
     };
-    if file.kind != TypeChar::Float {
+    if form.meant().kind() != Kind::Float {
         return Err(FormatError::new("a dictionary holds floats; save it as float32"));
     }
-    let array = file.read(|value| value as f32)?;
+    Shape::try_from(shape).map_err(FormatError::new)?;
+    let array = contained(|| variable.load(&file)?.read(|value| value as f32));
+    let array = array.map_err(FormatError::of)?;
     Dictionary::from_array(array.to_shape(shape).map_err(FormatError::new)?.view())
         .map_err(FormatError::new)
 }
 
-/// The float32 `.npy` file of a dictionary: `(H, W, M)` for grey, `(H, W, 3, M)` for colour.
+/// Whether the array that `dictionary` was read from seems to have had its filters along the first
+/// axis, as PyTorch keeps them. Filters tend to be square, and to have equal norms.
+pub fn has_filters_first(dictionary: &Dictionary) -> bool {
+    let array = dictionary.to_array();
+    let has_equal_norms = |axis| {
+        let energies = array.axis_iter(Axis(axis)).map(|part| part.fold(0.0, |sum, v| sum + v * v));
+        let (low, high) =
+            energies.fold((f32::MAX, 0.0), |(low, high), e| (e.min(low), e.max(high)));
+        low > 0.98 * high
+    };
+    let (first, second, channels, last) = array.dim();
+    let ends_square = last == if channels == 1 { second } else { channels };
+    first > 1 && !has_equal_norms(3) && (has_equal_norms(0) || ends_square && first != second)
+}
+
+/// The float32 `.npy` file of a dictionary: `(H, W, M)` for grey, `(H, W, C, M)` otherwise.
 pub fn encode_dictionary(dictionary: &Dictionary) -> Vec<u8> {
     let array = dictionary.to_array();
     match dictionary.shape().channels() {
         1 => npy::encode(array.index_axis(Axis(2), 0).into_dyn()),
         _ => npy::encode(array.view().into_dyn()),
     }
-}
-
-/// A PNG of the filters in reading order, each scaled to its own peak, with zero as middle grey.
-pub fn dictionary_picture(dictionary: &Dictionary) -> Vec<u8> {
-    let shape = dictionary.shape();
-    let (height, width, count) = (shape.height(), shape.width(), shape.filters());
-    // About twice as wide as high, and about 800 pixels wide.
-    let across = ((2 * count * (height + 1)) as f64 / (width + 1) as f64).sqrt().round() as usize;
-    let across = across.clamp(1, count);
-    let zoom = (800 / (across * (width + 1))).clamp(1, 12);
-    let gap = zoom.div_ceil(2);
-    let cell = (height * zoom + gap, width * zoom + gap);
-    let mut picture = Array3::ones((
-        count.div_ceil(across) * cell.0 + gap,
-        across * cell.1 + gap,
-        shape.channels(),
-    ));
-    for (m, filter) in dictionary.filters().enumerate() {
-        let peak = filter.iter().fold(f32::MIN_POSITIVE, |peak, v| peak.max(v.abs()));
-        let (top, left) = (m / across * cell.0 + gap, m % across * cell.1 + gap);
-        for (i, j, c) in ndarray::indices((height * zoom, width * zoom, shape.channels())) {
-            let value = filter[(i / zoom * width + j / zoom) * shape.channels() + c];
-            picture[[top + i, left + j, c]] = 0.5 + 0.5 * value / peak;
-        }
-    }
-    OutputFormat::PNG
-        .encode(picture.view(), Encoding::default())
-        .expect("PNG holds any such picture")
 }

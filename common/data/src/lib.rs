@@ -1,22 +1,31 @@
 //! Everything that ocdl reads and writes: object stores, corpora, images, dictionaries and codes.
 
+mod archive;
+mod array;
 mod codes;
 mod corpus;
 mod dictionary;
 mod image;
 mod loader;
-mod npy;
+mod picture;
+mod reading;
 mod store;
 mod text;
 
+pub use self::array::axes::{Axes, Layout};
 pub use self::codes::Codes;
-pub use self::corpus::{Census, Corpus, CorpusError, Digest, Fingerprint, Manifest, Selection};
-pub use self::dictionary::{decode_dictionary, dictionary_picture, encode_dictionary};
-pub use self::image::{
-    Depth, Encoding, ImageError, ImageFile, Limits, Note, OutputFormat, Raster, Reading,
+pub use self::corpus::{
+    Census, Corpus, CorpusError, Digest, Fingerprint, Indexed, Manifest, Nature, Progress, Search,
+    Selection,
 };
+pub use self::dictionary::{
+    decode_dictionary, decode_named_dictionary, encode_dictionary, has_filters_first,
+};
+pub use self::image::{Depth, Encoding, ImageFile, Note, OutputFormat, Raster};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};
-pub use self::store::{Credentials, Location, Object, Store, StoreError};
+pub use self::picture::dictionary_picture;
+pub use self::reading::{ImageError, Limits, Reading};
+pub use self::store::{Credentials, Location, Object, Store, StoreError, name_of};
 pub use self::text::{Printable, text_reader};
 
 /// Why the contents of a dictionary or codes file cannot be used.
@@ -27,5 +36,12 @@ pub struct FormatError(String);
 impl FormatError {
     fn new(reason: impl ToString) -> Self {
         Self(reason.to_string())
+    }
+
+    fn of(error: ImageError) -> Self {
+        match error {
+            ImageError::Undecodable(reason) => Self(reason),
+            other => Self::new(other),
+        }
     }
 }

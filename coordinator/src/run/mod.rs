@@ -12,7 +12,7 @@ mod verdict;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ocdl_data::{Corpus, Fingerprint, Manifest, Printable, Store, encode_dictionary};
+use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store, encode_dictionary};
 use ocdl_math::{Dictionary, Shape};
 
 use self::folder::{Folder, State};
@@ -35,27 +35,26 @@ pub struct Run {
     hub: Arc<Hub>,
 }
 
+enum Start {
+    Stored(Box<Checkpoint>),
+    New(Box<Corpus>),
+}
+
 impl Run {
     /// Checks the plan against the folder, finds the corpus or resumes, and claims the folder.
     /// Nothing is written unless all of that is in order.
     pub async fn open(mut plan: Plan) -> Result<Self, RunError> {
-        let mut if_new = plan.settings.clone();
-        if_new.resolve(None);
-        let shape = if_new.checked_shape()?;
-        if let Some(other) =
-            plan.initial.as_ref().map(Dictionary::shape).filter(|&other| other != shape)
-        {
-            let flags = "--filters, --filter-size and --color";
-            return Err(RunError::Setting(format!(
-                "--init is {other}, but {flags} ask for {shape}"
-            )));
-        }
         let checksum =
             |initial| format!("crc32:{:08x}", crc32fast::hash(&encode_dictionary(initial)));
         plan.settings.init = plan.initial.as_ref().map(checksum);
+        // What suits neither pictures nor signals is refused before a long listing.
+        let mut signals = Nature::default();
+        signals.is_signal = true;
+        plan.settle(Nature::default(), None)
+            .or_else(|error| plan.settle(signals, None).or(Err(error)))?;
         let started = Instant::now();
         loop {
-            match Self::try_open(plan.clone(), shape).await {
+            match Self::try_open(plan.clone()).await {
                 Err(error) if error.is_passing() && started.elapsed() < plan.store_timeout => {
                     let (error, limit) = (Printable(error), plan.store_timeout);
                     tracing::warn!("{error}; trying again for up to {limit:?}");
@@ -76,18 +75,34 @@ impl Run {
         is_done(&self.plan, &self.state, self.total)
     }
 
-    async fn try_open(mut plan: Plan, shape: Shape) -> Result<Self, RunError> {
+    async fn try_open(mut plan: Plan) -> Result<Self, RunError> {
         let store = Store::open(plan.out.clone(), plan.credentials)?;
         let Stored { state, newest, furthest, released_manifest } =
             Stored::load(&store, &plan).await?;
-        plan.settings.resolve(state.as_ref().map(|state| &state.header.settings));
-        let test_set = match &plan.test {
-            Some(data) => Some(TestSet::load(data, &plan.settings, shape, plan.credentials).await?),
+        let test_corpus = match &plan.test {
+            Some(data) => Some(TestSet::find(data, &plan).await?),
             None => None,
         };
-        let (mut state, data, manifest) = match state {
-            Some(state) => resume(&plan, &store, state).await?,
-            None => begin(&plan, &store, shape).await?,
+        let (start, shape);
+        (start, (plan.settings, shape)) = match state {
+            Some(state) => {
+                let stored = &state.header.settings;
+                let settled = plan.settle(stored.nature(), Some(stored))?;
+                (Start::Stored(state.into()), settled)
+            }
+            None => {
+                let corpus = Corpus::search(&plan.settings.data, &plan.search()).await?;
+                let nature = corpus.nature(&plan.search()).await?;
+                (Start::New(corpus.into()), plan.settle(nature, None)?)
+            }
+        };
+        let test_set = match test_corpus {
+            Some(corpus) => Some(TestSet::load(corpus, &plan.settings, shape).await?),
+            None => None,
+        };
+        let (mut state, data, manifest) = match start {
+            Start::Stored(state) => resume(&plan, &store, *state).await?,
+            Start::New(corpus) => begin(&plan, &store, *corpus, shape).await?,
         };
         let total = total_samples(&plan, state.header.images)?;
         let done = state.header.ledger.samples;
@@ -161,11 +176,10 @@ async fn resume(
 async fn begin(
     plan: &Plan,
     folder: &Store,
+    Corpus { store, manifest, census }: Corpus,
     shape: Shape,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let settings = &plan.settings;
-    let Corpus { store, manifest, census } =
-        Corpus::open(&settings.data, &settings.selection, plan.credentials).await?;
     if let Some((key, reason)) = census.unreachable.first_key_value()
         && plan.skipping == Skipping::Never
     {
@@ -174,12 +188,23 @@ async fn begin(
     }
     let images = manifest.len() as u64;
     let total = total_samples(plan, images)?;
+    let kind = if settings.signals { "signals" } else { "images" };
     let up_to = if plan.until_settled { "up to " } else { "" };
     tracing::info!(
-        "learning {shape} from {images} images in {up_to}{total} samples ({} other files passed over, {} excluded)",
+        "learning {shape} from {images} {kind} in {up_to}{total} samples ({} other files passed over, {} excluded)",
         census.passed_over,
         census.excluded
     );
+    // The highpass halves a wave whose period is about this long.
+    let period = std::f32::consts::TAU * settings.highpass.sqrt();
+    if settings.signals && period > 0.0 && 2.0 * period < shape.width() as f32 {
+        let suited = (shape.width() * shape.width() / 8).next_multiple_of(100);
+        tracing::info!(
+            "--highpass {} removes waves longer than about {period:.0} values; to keep those that \
+             fill a filter, pass --highpass {suited}, or 0",
+            settings.highpass
+        );
+    }
     let mut ledger = Ledger::default();
     ledger.passed_over = census.passed_over;
     for (key, reason) in census.unreachable {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError};
+use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError, name_of};
 
 use super::keeper::{Choice, Stage, Survey};
 use super::{layout, verdict};
@@ -101,7 +101,8 @@ pub(super) async fn find_data(
     let root = if has_moved { moved_root(header, &is.data) } else { header.root.clone() };
     let data = Store::open(root, plan.credentials)?;
     let found = Fingerprint::take(&data, manifest.spread()).await;
-    let differing = header.fingerprint.difference_from(&found).map(|key| data.root().join(key));
+    let differing =
+        header.fingerprint.difference_from(&found).map(|key| data.root().join(name_of(key)));
     if has_moved && !header.fingerprint.is_confirmed_by(&found) {
         let reason = match differing {
             Some(file) => format!("{file} has other contents"),

@@ -1,10 +1,10 @@
 //! The images on which a run follows the functional.
 
 use ndarray::Array3;
-use ocdl_data::{Corpus, Credentials, LoadError, Loader, Location, Printable, Selection};
+use ocdl_data::{Corpus, LoadError, Loader, Location, Printable, Selection};
 use ocdl_math::{Coder, Coding, Dictionary, Shape, highpass};
 
-use crate::{RunError, Settings};
+use crate::{Plan, RunError, Settings};
 
 /// Test images stay in memory, and are coded while training waits.
 const MAX_PIXELS: usize = 1 << 25;
@@ -15,20 +15,21 @@ pub(crate) struct TestSet {
 }
 
 impl TestSet {
-    pub async fn load(
-        data: &Location,
-        settings: &Settings,
-        shape: Shape,
-        credentials: Credentials,
-    ) -> Result<Self, RunError> {
-        let corpus = Corpus::open(data, &Selection::default(), credentials).await?;
+    pub async fn find(data: &Location, plan: &Plan) -> Result<Corpus, RunError> {
+        let mut search = plan.search();
+        search.selection = Selection::default();
+        Ok(Corpus::search(data, &search).await?)
+    }
+
+    pub async fn load(corpus: Corpus, settings: &Settings, shape: Shape) -> Result<Self, RunError> {
         let loader = Loader::new(corpus.store, settings.reading, Loader::default_memory());
+        let loader = loader.with_layout(settings.layout.clone());
         let (mut signals, mut pixels) = (Vec::new(), 0);
-        for key in corpus.manifest.keys() {
+        for (index, key) in corpus.manifest.keys().enumerate() {
             let refuse = |reason: &dyn ToString| {
                 RunError::Setting(format!("--test: {}: {}", Printable(key), reason.to_string()))
             };
-            let raster = match loader.load(key).await {
+            let raster = match loader.load(corpus.manifest.address(index)).await {
                 Ok(raster) => raster,
                 Err(LoadError::Store(error)) => return Err(error.into()),
                 Err(error) => {
@@ -36,15 +37,15 @@ impl TestSet {
                 }
             };
             let (rows, columns) = raster.size();
-            pixels += rows * columns;
-            if rows < shape.height() || columns < shape.width() {
-                return Err(refuse(&"smaller than a filter; remove it from the test images"));
+            pixels += rows * columns * shape.channels().div_ceil(3);
+            if let Err(error) = raster.check_fits(shape) {
+                return Err(refuse(&format!("{error}; remove it from the test images")));
             } else if pixels > MAX_PIXELS {
                 return Err(refuse(&format!(
                     "the test images exceed {MAX_PIXELS} pixels; use fewer, or `ocdl eval` afterwards"
                 )));
             }
-            raster.notes().for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
+            raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
             signals.push(highpass(raster.signal(shape.channels()).view(), settings.highpass).high);
         }
         let mut coding = Coding::new(settings.lambda);

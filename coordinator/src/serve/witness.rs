@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures::future;
-use ocdl_data::{Fingerprint, Manifest, Store, StoreError};
+use ocdl_data::{Fingerprint, Manifest, Store, StoreError, name_of};
 use ocdl_proto::Remark;
 
 use super::absences::Absences;
@@ -81,7 +81,7 @@ impl Witness {
             Remark::Note(_) => return Ok(()),
             Remark::Unusable(reason, size) => {
                 let evidence = Remark::take_evidence(reason);
-                (reason, self.confirm_unusable(self.manifest.key(image), *size, evidence).await)
+                (reason, self.confirm_unusable(self.manifest.address(image), *size, evidence).await)
             }
             Remark::Unreachable(reason) => (reason, self.confirm_unreachable(image).await),
         };
@@ -112,8 +112,8 @@ impl Witness {
     }
 
     async fn confirm_unreachable(&self, image: usize) -> Result<(), String> {
-        let key = self.manifest.key(image);
-        let is_for_good = matches!(self.expect_failure(key).await?, StoreError::Unreadable(..));
+        let (key, address) = (self.manifest.key(image), self.manifest.address(image));
+        let is_for_good = matches!(self.expect_failure(address).await?, StoreError::Unreadable(..));
         let is_cautious = !is_for_good && self.skipping != Skipping::Freely;
         let now = self.started.elapsed();
         if !matches!(self.manifest.has_readable_key(&self.data).await, Ok(true)) {
@@ -128,7 +128,7 @@ impl Witness {
                 .into());
         }
         // The store may have come back in between.
-        self.expect_failure(key).await?;
+        self.expect_failure(address).await?;
         if is_cautious && self.skipping == Skipping::Never {
             Err("--strict waits for it to come back".into())
         } else if is_cautious && !self.absences().handle_missing(key, now) {
@@ -153,7 +153,7 @@ impl Witness {
         for side in [before.take(OUTAGE_RUN).collect::<Vec<_>>(), after.take(OUTAGE_RUN).collect()]
         {
             for neighbour in side {
-                if !self.is_newly_missing(self.manifest.key(neighbour)).await {
+                if !self.is_newly_missing(self.manifest.address(neighbour)).await {
                     break;
                 }
                 run += 1;
@@ -169,7 +169,7 @@ impl Witness {
     }
 
     async fn is_newly_missing(&self, key: &str) -> bool {
-        let is_new = !self.absences().has_given_up(key);
+        let is_new = !self.absences().has_given_up(name_of(key));
         is_new && !matches!(self.data.get(key).await, Ok(_) | Err(StoreError::Unreadable(..)))
     }
 
@@ -183,5 +183,6 @@ fn away() -> String {
 }
 
 fn found_with(key: &str, what: &str) -> String {
+    let key = name_of(key);
     format!("the coordinator finds {key} with {what}; check this worker's credentials and mounts")
 }

@@ -7,21 +7,68 @@ const SIDECARS: &[&str] = &[
     "aae", "crc", "csv", "htm", "html", "ini", "json", "jsonl", "log", "lst", "md", "md5", "py",
     "rst", "sh", "sha1", "sha256", "tfw", "toml", "tsv", "txt", "xml", "xmp", "yaml", "yml",
 ];
-const IMAGES: &[&str] =
-    &["bmp", "gif", "jpeg", "jpg", "npy", "pbm", "pgm", "png", "pnm", "ppm", "tif", "tiff", "webp"];
+/// What WebDataset keeps beside an image, if it is no other sidecar.
+const ANNOTATIONS: &[&str] = &[
+    "caption",
+    "cbor",
+    "cls",
+    "cls2",
+    "id",
+    "idx",
+    "index",
+    "inx",
+    "jsn",
+    "mp",
+    "msgpack",
+    "pickle",
+    "pkl",
+    "pth",
+    "pyd",
+    "text",
+    "transcript",
+];
+const PICTURES: &[&str] = &["bmp", "gif", "jpeg", "jpg", "pbm", "pgm", "png", "pnm", "ppm", "webp"];
+const ARRAYS: &[&str] = &["mat", "npy", "npz"];
+
+fn among(names: &[&str], name: &str) -> bool {
+    names.iter().any(|n| n.eq_ignore_ascii_case(name))
+}
+
+fn extension(key: &str) -> &str {
+    key.rsplit_once('.').map_or("", |(_, extension)| extension)
+}
+
+/// Whether a member of an archive is named like a label or other note on an image.
+pub(super) fn is_annotation(key: &str) -> bool {
+    among(ANNOTATIONS, extension(key))
+}
+
+/// Whether `key` is named like a file that holds one grey or colour picture.
+pub(super) fn is_picture(key: &str) -> bool {
+    among(PICTURES, extension(key))
+}
+
+/// Whether `key` is named like a file that `--axes` applies to.
+pub(super) fn is_array(key: &str) -> bool {
+    among(ARRAYS, extension(key)) || is_tiff(key)
+}
+
+pub(super) fn is_tiff(key: &str) -> bool {
+    among(&["tif", "tiff"], extension(key))
+}
 
 /// Whether to pass over `key` without reading it. Buckets mark folders with `empty` objects.
 pub(super) fn is_clutter(key: &str, empty: bool) -> bool {
     let (folders, name) = key.rsplit_once('/').unwrap_or(("", key));
-    let among = |names: &[&str], name: &str| names.iter().any(|n| n.eq_ignore_ascii_case(name));
     let is_hidden = |folder: &str| folder.starts_with('.') && !matches!(folder, "." | "..");
-    let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
     folders.split('/').any(|folder| is_hidden(folder) || among(SYSTEM_FOLDERS, folder))
         || name.starts_with("._")
         || among(SYSTEM_FILES, name)
         || among(SYSTEM_FOLDERS, name)
-        || among(SIDECARS, extension)
-        || (!among(IMAGES, extension) && (empty || name.is_empty() || name.starts_with('.')))
+        || among(SIDECARS, extension(name))
+        || (!is_picture(name)
+            && !is_array(name)
+            && (empty || name.is_empty() || name.starts_with('.')))
 }
 
 /// The folder, with its trailing slash, that `key` shows to be a run folder.

@@ -1,12 +1,16 @@
 //! Lists of keys as people save them: any line ending, any Unicode encoding, stray blanks, quotes,
 //! and paths that start with `./` or with the data's own location.
 
+use std::collections::HashMap;
 use std::io::{BufRead, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::CorpusError;
 use super::manifest::MAX_KEY;
 use crate::{Location, text_reader};
+
+/// The start that all lines share is among the first, and each costs a look at the disk.
+const MAX_STARTS: usize = 64;
 
 /// Calls `visit` with each key in the file at `path`, relative to `root`.
 pub(super) fn read(
@@ -18,7 +22,7 @@ pub(super) fn read(
     let reader =
         std::fs::File::open(path).and_then(text_reader).map_err(|e| refuse(e.to_string()))?;
     let mut reader = std::io::BufReader::new(Newlines { source: reader, after_return: false });
-    let prefix = format!("{}/", root.to_string().trim_end_matches('/'));
+    let mut prefix = Prefix::new(root, path);
     let mut line = Vec::new();
     for number in 1.. {
         line.clear();
@@ -26,7 +30,7 @@ pub(super) fn read(
         if read.map_err(|e| refuse(e.to_string()))? == 0 {
             break;
         }
-        match parse(&line, &prefix) {
+        match parse(&line, &mut prefix) {
             Ok("") => {}
             Ok(key) => visit(key)?,
             Err(reason) => return Err(refuse(format!("line {number} {reason}"))),
@@ -35,7 +39,7 @@ pub(super) fn read(
     Ok(())
 }
 
-fn parse<'a>(line: &'a [u8], prefix: &str) -> Result<&'a str, String> {
+fn parse<'a>(line: &'a [u8], prefix: &mut Prefix) -> Result<&'a str, String> {
     if line.len() > MAX_KEY {
         return Err(format!("is longer than {MAX_KEY} bytes; put one key on each line"));
     }
@@ -45,7 +49,7 @@ fn parse<'a>(line: &'a [u8], prefix: &str) -> Result<&'a str, String> {
         c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
     });
     let text = text.strip_prefix('"').and_then(|t| t.strip_suffix('"')).unwrap_or(text);
-    let key = text.strip_prefix(prefix).unwrap_or(text).trim_start_matches("./");
+    let key = prefix.strip(text).trim_start_matches("./");
     if key.bytes().any(|byte| byte.is_ascii_control()) {
         return Err(
             "holds a tab or control character; put one key on each line, and nothing else".into()
@@ -55,10 +59,62 @@ fn parse<'a>(line: &'a [u8], prefix: &str) -> Result<&'a str, String> {
         && key.trim_end_matches('/').split('/').any(|part| matches!(part, "" | "." | ".."))
     {
         return Err(format!(
-            "names {key:?}, which is not a path inside {prefix}; make it relative to that"
+            "names {key:?}, which is not a path inside {}; make it relative to that",
+            prefix.whole
         ));
     }
     Ok(key)
+}
+
+/// The ways in which a line can start with the data's own location.
+struct Prefix {
+    whole: String,
+    /// The data, if it is a local folder.
+    folder: Option<PathBuf>,
+    /// The list's own folder, where `find` may have been run.
+    beside: PathBuf,
+    /// Whether each start of a line so far leads to the data.
+    known: HashMap<String, bool>,
+}
+
+impl Prefix {
+    fn new(root: &Location, list: &Path) -> Self {
+        let whole = format!("{}/", root.to_string().trim_end_matches('/'));
+        let beside = list.parent().unwrap_or(list).to_owned();
+        Self { whole, folder: root.local_path(), beside, known: HashMap::new() }
+    }
+
+    fn strip<'a>(&mut self, line: &'a str) -> &'a str {
+        if let Some(key) = line.strip_prefix(&self.whole) {
+            return key;
+        }
+        let Some(folder) = &self.folder else { return line };
+        let is_data = |base: &Path, start: &str| {
+            base.join(start).canonicalize().is_ok_and(|at| at == *folder)
+        };
+        let leads_to_data = |start: &str| {
+            is_data(Path::new("."), start)
+                || is_data(&self.beside, start)
+                || start != "." && folder.ends_with(start.trim_start_matches("./"))
+        };
+        for (end, _) in line.match_indices('/').filter(|&(end, _)| end > 0) {
+            let (start, key) = (&line[..end], &line[end + 1..]);
+            let leads = match self.known.get(start) {
+                Some(&leads) => leads,
+                None if self.known.len() < MAX_STARTS => {
+                    *self.known.entry(start.into()).or_insert(leads_to_data(start))
+                }
+                None => false,
+            };
+            // A folder may have one of its own name within it.
+            if leads
+                && (line.starts_with('/') || line.starts_with("../") || !folder.join(line).exists())
+            {
+                return key.trim_start_matches('/');
+            }
+        }
+        line
+    }
 }
 
 /// Turns CR into LF, and the LF of a CRLF into a blank, which keeps lines and their numbers.

@@ -3,6 +3,7 @@
 use futures::TryStreamExt;
 
 use super::CorpusError;
+use crate::store::name_of;
 use crate::{Store, StoreError};
 
 /// The longest key that a manifest holds, in bytes.
@@ -13,7 +14,8 @@ const PROBES: usize = 32;
 /// later walk in order, then reads each run's text from front to back instead of at random.
 const RUN: usize = 1 << 14;
 
-/// A sorted list of distinct keys.
+/// A sorted list of distinct keys. That of an image within a file comes with its place there, so a
+/// manifest is also the index of a corpus's archives and stacks.
 #[derive(Debug, Default)]
 pub struct Manifest {
     /// The keys, each ended by a newline.
@@ -23,7 +25,7 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    /// Adds a key that has no control characters. [`Manifest::sort`] must follow.
+    /// Adds an address, or a key that has no control characters. [`Manifest::sort`] must follow.
     pub(super) fn push(&mut self, key: &str) -> Result<(), CorpusError> {
         u32::try_from(self.text.len() + key.len() + 1).map_err(|_| CorpusError::TooManyKeys)?;
         self.starts.push(self.text.len() as u32);
@@ -49,7 +51,7 @@ impl Manifest {
     /// Sorts the keys, and drops repeats and those that `keep` refuses.
     pub(super) fn sort(&mut self, mut keep: impl FnMut(&str) -> bool) {
         let Self { text, starts } = self;
-        starts.retain(|&start| keep(key_at(text, start)));
+        starts.retain(|&start| keep(name_of(key_at(text, start))));
         // The stable sort is the one that finds runs and merges them.
         starts.sort_by_key(|&start| key_at(text, start));
         starts.dedup_by_key(|start| key_at(text, *start));
@@ -67,6 +69,12 @@ impl Manifest {
 
     /// The key at `index`, which must be below [`Manifest::len`].
     pub fn key(&self, index: usize) -> &str {
+        name_of(self.address(index))
+    }
+
+    /// What a [`Store`] or a [`Loader`](crate::Loader) needs to read the image at `index`. For a
+    /// whole file that is its key.
+    pub fn address(&self, index: usize) -> &str {
         key_at(&self.text, self.starts[index])
     }
 
@@ -75,9 +83,9 @@ impl Manifest {
         (0..self.len()).map(|index| self.key(index))
     }
 
-    /// Up to 32 keys, evenly spread.
+    /// Up to 32 addresses, evenly spread.
     pub fn spread(&self) -> impl ExactSizeIterator<Item = &str> {
-        (0..self.len()).step_by(self.len().div_ceil(PROBES).max(1)).map(|index| self.key(index))
+        (0..self.len()).step_by(self.len().div_ceil(PROBES).max(1)).map(|index| self.address(index))
     }
 
     /// Whether any of a few evenly spread keys can be read from `store`.

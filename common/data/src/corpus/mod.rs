@@ -2,19 +2,25 @@
 
 mod clutter;
 mod fingerprint;
+mod index;
 mod key_list;
 mod manifest;
+mod nature;
+mod sieve;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use globset::{Glob, GlobSet, GlobSetBuilder};
 use serde::{Deserialize, Serialize};
 
 pub use self::fingerprint::{Digest, Fingerprint};
+pub use self::index::{Indexed, Progress};
 pub use self::manifest::Manifest;
+pub use self::nature::Nature;
+use self::sieve::{Opening, Scope, Sieve};
+use crate::array::Container;
 use crate::store::Listed;
-use crate::{Credentials, Location, Store, StoreError};
+use crate::{Credentials, Layout, Location, Printable, Reading, Store, StoreError, archive};
 
 /// Why a corpus cannot be found.
 #[derive(Debug, thiserror::Error)]
@@ -38,6 +44,12 @@ pub enum CorpusError {
     /// The keys do not fit.
     #[error("the keys exceed the limit of 4 GiB; train on a part of the corpus")]
     TooManyKeys,
+    /// There are files, and none gives an image. The census has the reasons.
+    #[error("{}: {}", .0, .1.example())]
+    Unreadable(Location, Box<Census>),
+    /// This machine cannot hold a stack that must be unpacked.
+    #[error("{0}")]
+    OutOfMemory(String),
 }
 
 /// Which files below a location make the corpus.
@@ -52,6 +64,22 @@ pub struct Selection {
     pub exclude: Vec<String>,
 }
 
+/// How to find the images of a corpus, with those within archives and stacks.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Search {
+    /// Which of them count. An archive or a stack is a folder to its globs and keys.
+    pub selection: Selection,
+    /// What the axes of arrays are.
+    pub layout: Layout,
+    /// The limits on files.
+    pub reading: Reading,
+    /// What to do when the environment has no credentials.
+    pub credentials: Credentials,
+    /// Where indexing can be watched.
+    pub progress: Progress,
+}
+
 /// What a listing found besides the corpus.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -64,9 +92,20 @@ pub struct Census {
     pub unreachable: BTreeMap<String, String>,
 }
 
+impl Census {
+    fn example(&self) -> String {
+        let Some((key, reason)) = self.unreachable.first_key_value() else { return String::new() };
+        let others = match self.unreachable.len() - 1 {
+            0 => String::new(),
+            others => format!(" (and {others} more)"),
+        };
+        Printable(format!("no image can be read: {key}: {reason}{others}")).to_string()
+    }
+}
+
 /// A store, and the keys in it that should be images.
 pub struct Corpus {
-    /// The folder or prefix that keys are relative to.
+    /// The folder, prefix or archive that keys are relative to.
     pub store: Store,
     /// The keys; never none.
     pub manifest: Manifest,
@@ -75,46 +114,45 @@ pub struct Corpus {
 }
 
 impl Corpus {
-    /// Finds the images at `data`, which is a folder, a prefix or one file.
+    /// Finds the files at `data`, which is a folder, a prefix or one file. It looks into none of
+    /// them, so each key is that of a file.
     pub async fn open(
         data: &Location,
         selection: &Selection,
         credentials: Credentials,
     ) -> Result<Self, CorpusError> {
-        let store = Store::open(data.clone(), credentials)?;
-        match data.local_path() {
-            Some(path) if path.is_file() && selection.manifest.is_none() => {
-                return Self::single(&store);
-            }
-            Some(path) if !path.exists() => return Err(CorpusError::Missing(data.clone())),
-            _ => {}
+        let search = Search { selection: selection.clone(), credentials, ..Search::default() };
+        Self::find(data, &search, Opening::default()).await
+    }
+
+    /// Finds the images at `data`, and indexes the archives and stacks there. They are read by
+    /// their [`Manifest::address`].
+    pub async fn search(data: &Location, search: &Search) -> Result<Self, CorpusError> {
+        let opening = Opening { archives: true, stacks: search.layout.has_stacks() };
+        Self::find(data, search, opening).await
+    }
+
+    async fn find(data: &Location, search: &Search, opening: Opening) -> Result<Self, CorpusError> {
+        let mut store = Store::open(data.clone(), search.credentials)?;
+        if data.local_path().is_some_and(|path| !path.exists()) {
+            return Err(CorpusError::Missing(data.clone()));
         }
-        let mut sieve = Sieve::new(selection)?;
-        if let Some(path) = &selection.manifest {
-            key_list::read(path, data, |key| sieve.offer(key, false))?;
-        } else {
-            let (mut outcome, mut entries) = (Ok(()), 0u64);
-            let visit = |listed| {
-                entries += 1;
-                match listed {
-                    Listed::File { key, empty } if outcome.is_ok() => {
-                        outcome = sieve.offer(&key, empty)
-                    }
-                    Listed::File { .. } => {}
-                    Listed::Odd { key, reason } => sieve.offer_odd(key, reason),
-                }
-            };
-            store.list(visit).await?;
-            outcome?;
-            if entries == 0
-                && data.split().is_some()
-                && store.get("").await.is_ok_and(|o| o.size() > 0)
-            {
-                return Self::single(&store);
+        let mut sieve = Sieve::new(&search.selection, opening)?;
+        let list = search.selection.manifest.as_ref();
+        if let Some(path) = list {
+            let is_archive = opening.archives && is_archive(&store).await?;
+            key_list::read(path, data, |key| sieve.offer_named(key, is_archive))?;
+        } else if !list_into(&store, &mut sieve).await? {
+            if opening.archives && is_archive(&store).await? {
+                sieve.archives.insert(String::new(), Scope::LISTED);
+            } else {
+                store = offer_single(&store, opening, &mut sieve)?;
             }
         }
-        let (manifest, census) = sieve.finish();
-        if let Some(path) = &selection.manifest
+        index::expand(&store, search, &mut sieve).await?;
+        let (manifest, census) = sieve.finish()?;
+        if let Some(path) = list
+            && (census.unreachable.is_empty() || !manifest.is_empty())
             && !manifest.has_readable_key(&store).await?
         {
             let reason = match manifest.keys().next() {
@@ -126,89 +164,59 @@ impl Corpus {
             };
             return Err(CorpusError::KeyList(path.clone(), reason));
         }
-        if manifest.is_empty() {
-            let others = census.passed_over + census.excluded + census.unreachable.len() as u64;
-            return Err(CorpusError::Empty(data.clone(), others));
-        }
-        Ok(Self { store, manifest, census })
-    }
-
-    fn single(file: &Store) -> Result<Self, CorpusError> {
-        let named = file.root().split().filter(|(_, name)| !name.contains('\n'));
-        let (folder, name) = named.ok_or_else(|| CorpusError::Missing(file.root().clone()))?;
-        let mut manifest = Manifest::default();
-        manifest.push(name)?;
-        Ok(Self { store: file.with_root(folder), manifest, census: Census::default() })
-    }
-}
-
-/// Sorts keys into the manifest and the census.
-struct Sieve {
-    include: GlobSet,
-    exclude: GlobSet,
-    run_folders: BTreeSet<String>,
-    manifest: Manifest,
-    census: Census,
-}
-
-impl Sieve {
-    fn new(selection: &Selection) -> Result<Self, CorpusError> {
-        let compile = |patterns: &[String]| {
-            let mut set = GlobSetBuilder::new();
-            for pattern in patterns {
-                set.add(Glob::new(pattern)?);
+        let others = census.passed_over + census.excluded + census.unreachable.len() as u64;
+        match manifest.is_empty() {
+            false => Ok(Self { store, manifest, census }),
+            true if opening.archives && !census.unreachable.is_empty() => {
+                Err(CorpusError::Unreadable(data.clone(), census.into()))
             }
-            set.build()
-        };
-        let compile =
-            |patterns| compile(patterns).map_err(|error| CorpusError::Glob(error.to_string()));
-        Ok(Self {
-            include: compile(&selection.include)?,
-            exclude: compile(&selection.exclude)?,
-            run_folders: BTreeSet::new(),
-            manifest: Manifest::default(),
-            census: Census::default(),
-        })
-    }
-
-    fn offer(&mut self, key: &str, empty: bool) -> Result<(), CorpusError> {
-        self.run_folders.extend(clutter::run_folder(key).map(str::to_owned));
-        if key.len() > manifest::MAX_KEY || key.bytes().any(|byte| byte.is_ascii_control()) {
-            self.offer_odd(
-                key.into(),
-                "the name has a control character or is too long; rename it".into(),
-            );
-        } else if self.wants(key, empty) {
-            self.manifest.push(key)?;
-        }
-        Ok(())
-    }
-
-    fn offer_odd(&mut self, key: String, reason: String) {
-        if self.wants(&key, false) {
-            self.census.unreachable.insert(key, reason);
+            true => Err(CorpusError::Empty(data.clone(), others)),
         }
     }
+}
 
-    fn wants(&mut self, key: &str, empty: bool) -> bool {
-        let matches = |globs: &GlobSet| (!globs.is_empty()).then(|| globs.is_match(key));
-        if clutter::is_clutter(key, empty) {
-            self.census.passed_over += 1;
-        } else if matches(&self.include) == Some(false) || matches(&self.exclude) == Some(true) {
-            self.census.excluded += 1;
-        } else {
-            return true;
+/// Offers all below the root to `sieve`. Returns false if the root is a file.
+async fn list_into(store: &Store, sieve: &mut Sieve) -> Result<bool, CorpusError> {
+    if store.root().local_path().is_some_and(|path| path.is_file()) {
+        return Ok(false);
+    }
+    let (mut outcome, mut entries) = (Ok(()), 0u64);
+    let visit = |listed| {
+        entries += 1;
+        match listed {
+            Listed::File { key, empty } if outcome.is_ok() => outcome = sieve.offer(&key, empty),
+            Listed::File { .. } => {}
+            Listed::Odd { key, reason } => sieve.offer_odd(key, reason),
         }
-        false
-    }
+    };
+    store.list(visit).await?;
+    outcome?;
+    let may_be_file = entries == 0 && store.root().split().is_some();
+    Ok(!(may_be_file && store.get("").await.is_ok_and(|object| object.size() > 0)))
+}
 
-    fn finish(mut self) -> (Manifest, Census) {
-        self.manifest.sort(|key| {
-            let of_a_run =
-                self.run_folders.iter().any(|folder| clutter::belongs_to_run(key, folder));
-            self.census.passed_over += u64::from(of_a_run);
-            !of_a_run
-        });
-        (self.manifest, self.census)
+/// Whether the root is a tar or a zip, by its contents or else by its name.
+async fn is_archive(store: &Store) -> Result<bool, StoreError> {
+    let Some((_, name)) = store.root().split() else { return Ok(false) };
+    let head = match store.get("").await {
+        Ok(object) => object.head().await?,
+        Err(error) if error.is_passing() => return Err(error),
+        Err(_) => return Ok(false),
+    };
+    let is_named = archive::Kind::named(name).is_some();
+    Ok(is_named || archive::Kind::of(&head).is_some() && Container::of(&head).is_none())
+}
+
+/// Offers the `file` itself, whatever its name, and returns the store that its key is relative to.
+fn offer_single(file: &Store, opening: Opening, sieve: &mut Sieve) -> Result<Store, CorpusError> {
+    let named = file.root().split().filter(|(_, name)| !name.contains('\n'));
+    let (folder, name) = named.ok_or_else(|| CorpusError::Missing(file.root().clone()))?;
+    if opening.archives && archive::is_compressed_tar(name) {
+        sieve.offer_loss(name.into(), archive::COMPRESSED_TAR.into());
+    } else if opening.stacks && !name.contains('\t') {
+        sieve.stacks.insert(name.into(), Scope::LISTED);
+    } else {
+        sieve.manifest.push(name)?;
     }
+    Ok(file.with_root(folder))
 }

@@ -7,8 +7,10 @@ use image::codecs::webp::WebPDecoder;
 use image::metadata::Orientation;
 use image::{ImageDecoder, ImageFormat, ImageReader};
 
-use super::raster::{Range, Samples, Stored};
-use super::{Header, ImageError, jpeg, undecodable, zeroed};
+use super::stored::{Range, Samples, Stored};
+use super::{Header, jpeg};
+use crate::ImageError;
+use crate::reading::{undecodable, zeroed};
 
 /// Room for profiles and other metadata.
 const SIDE_BYTES: u64 = 64 << 20;
@@ -36,27 +38,32 @@ pub(super) fn header(bytes: &[u8], format: ImageFormat) -> Result<Header, ImageE
         1
     };
     let pixel_bytes = copies * u64::from(decoder.color_type().bytes_per_pixel());
-    Ok(Header { height: height.into(), width: width.into(), pixel_bytes })
+    let (height, width) = (u64::from(height), u64::from(width));
+    let bytes = (height * width).saturating_mul(pixel_bytes);
+    Ok(Header { height, width, bands: None, is_signal: false, bytes })
 }
 
 pub(super) fn decode(
     bytes: &[u8],
     format: ImageFormat,
-    Header { height, width, pixel_bytes }: Header,
+    Header { height, width, bytes: memory, .. }: Header,
 ) -> Result<Stored, ImageError> {
-    if format == ImageFormat::Jpeg {
-        jpeg::check(bytes, height * width)?;
-    }
+    let is_rare_jpeg = format == ImageFormat::Jpeg && jpeg::check(bytes, height * width)?;
     if format == ImageFormat::WebP && riff_len(bytes).is_none_or(|len| len > bytes.len()) {
         return Err(undecodable("truncated: shorter than its header says"));
     }
     let mut source = Cursor::new(bytes);
-    let mut decoder = decoder(&mut source, format, height * width * pixel_bytes)?;
+    let mut decoder = decoder(&mut source, format, memory)?;
     let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
     let colour = decoder.color_type();
-    let size = (height as usize, width as usize, usize::from(colour.channel_count()));
+    let mut size = (height as usize, width as usize, usize::from(colour.channel_count()));
     let len = size.0 * size.1 * size.2;
-    let (samples, bits) = if colour.bytes_per_pixel() == colour.channel_count() {
+    let (samples, bits) = if is_rare_jpeg {
+        drop(decoder);
+        let samples;
+        (size.2, samples) = jpeg::decode_rare(bytes, size.0 * size.1)?;
+        (samples, 8)
+    } else if colour.bytes_per_pixel() == colour.channel_count() {
         let mut values = zeroed(len)?;
         decoder.read_image(&mut values).map_err(undecodable)?;
         (Samples::U8(values), 8)
@@ -77,7 +84,7 @@ pub(super) fn decode(
         ImageFormat::Pnm => matches!(rest.trim_ascii_start(), [b'P', b'1'..=b'7', ..]),
         _ => false,
     };
-    Ok(Stored { size, samples, range: Range::Unsigned { bits }, orientation, more_pages })
+    Ok(Stored { orientation, more_pages, ..Stored::new(size, samples, Range::Unsigned { bits }) })
 }
 
 fn riff_len(bytes: &[u8]) -> Option<usize> {

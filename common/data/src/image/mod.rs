@@ -1,187 +1,225 @@
 //! Images in and out. The content decides the format, and sizes are checked before allocating.
 
-mod array;
 mod common;
+mod foreign;
 mod jpeg;
 mod output;
 mod raster;
-mod tiff;
+pub(crate) mod stack;
+mod stored;
+pub(crate) mod tiff;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::io::Cursor;
 
 use bytes::Bytes;
 use image::ImageFormat;
-use serde::{Deserialize, Serialize};
+use ocdl_math::Shape;
 
 pub use self::output::{Depth, Encoding, OutputFormat};
 pub use self::raster::{Note, Raster};
+use self::stored::Stored;
+use crate::array::axes::{C, N, X, Y};
+use crate::array::{Container, Variable};
+use crate::reading::{contained, undecodable, unsuitable};
+use crate::{Axes, ImageError, Layout, Reading};
 
-/// Why a file gives no image.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ImageError {
-    /// It has no bytes.
-    #[error("empty file")]
-    Empty,
-    /// It is in no known format.
-    #[error("not a PNG, JPEG, TIFF, WebP, BMP, GIF, PNM or .npy image")]
-    Unknown,
-    /// It is damaged, or uses a feature that is not supported.
-    #[error("cannot decode: {0}")]
-    Undecodable(String),
-    /// It has more bytes than allowed.
-    #[error("too large: {0} bytes, and the limit is {1}; raise --max-bytes")]
-    TooManyBytes(u64, u64),
-    /// It has more pixels than allowed.
-    #[error("too large: {0}x{1} pixels, and the limit is {2}; raise --max-pixels")]
-    TooManyPixels(u64, u64, u64),
-    /// A value is infinite or enormous.
-    #[error("non-finite: holds values that are infinite or beyond ±1e9")]
-    NotFinite,
-    /// This machine cannot hold it. Another one might.
-    #[error("too large: {} {} bytes for its pixels; give ocdl more memory, or cut the image up", Self::OUT_OF_MEMORY, .0)]
-    OutOfMemory(usize),
-}
-
-impl ImageError {
-    /// The words by which [`ImageError::OutOfMemory`] is known once it has been sent on as text.
-    pub const OUT_OF_MEMORY: &str = "this machine cannot spare";
-}
-
-fn undecodable(reason: impl ToString) -> ImageError {
-    ImageError::Undecodable(reason.to_string().trim().replace('\n', " "))
-}
-
-/// The largest images that are read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Limits {
-    /// The size of a file.
-    pub max_bytes: u64,
-    /// Rows times columns.
-    pub max_pixels: u64,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self { max_bytes: 2 << 30, max_pixels: 160_000_000 }
-    }
-}
-
-impl Limits {
-    /// Refuses a file by its size, before it is fetched.
-    pub fn check_bytes(self, bytes: u64) -> Result<(), ImageError> {
-        if bytes > self.max_bytes {
-            Err(ImageError::TooManyBytes(bytes, self.max_bytes))
-        } else {
-            Ok(())
-        }
-    }
-}
-
-/// How files become values.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Reading {
-    /// What is refused.
-    #[serde(flatten)]
-    pub limits: Limits,
-    /// The stored value that stands for 1 in files of more than 8 bits. By default it is the
-    /// largest that the type holds, and 1 for floats.
-    pub white_level: Option<f32>,
-}
+/// Enough of the start of a file to tell its format.
+const HEAD_BYTES: u64 = 4096;
+const CHOOSE_ARRAY: &str = "choose one with --array";
+/// In the limit on pixels, this many channels count as one.
+const CHANNELS_IN_A_PIXEL: u64 = 4;
 
 #[derive(Clone, Copy)]
 enum Format {
     Common(ImageFormat),
     Tiff,
-    Array,
+    Arrays(Container),
+}
+
+impl Format {
+    fn of(head: &[u8]) -> Result<Self, ImageError> {
+        use ImageFormat::{Bmp, Gif, Jpeg, Png, Pnm, WebP};
+        match (head, image::guess_format(head), Container::of(head)) {
+            ([], ..) => Err(ImageError::Empty),
+            _ if tiff::is_tiff(head) => Ok(Self::Tiff),
+            (_, Ok(format @ (Png | Jpeg | WebP | Bmp | Gif | Pnm)), _) => Ok(Self::Common(format)),
+            (.., Some(container)) => Ok(Self::Arrays(container)),
+            _ => Err(foreign::refusal(head).unwrap_or(ImageError::Unknown)),
+        }
+    }
+}
+
+/// Why a file that starts with `head` could not be used even if it were not too large.
+pub(crate) fn deeper_fault(head: &[u8], layout: &Layout) -> Option<ImageError> {
+    let fault = contained(|| match Format::of(head)? {
+        Format::Arrays(npy @ Container::Npy) => {
+            npy.find(Cursor::new(head), None, "")?.form.fit(layout.axes).map(drop)
+        }
+        _ => Ok(()),
+    });
+    fault.err().filter(|fault| matches!(fault, ImageError::Unsuitable(_)))
 }
 
 /// What a header says.
 #[derive(Clone, Copy)]
-struct Header {
-    height: u64,
-    width: u64,
-    /// About how much memory decoding takes for each pixel.
-    pixel_bytes: u64,
+pub(crate) struct Header {
+    pub height: u64,
+    pub width: u64,
+    /// The number of channels, unless they are grey or RGB.
+    pub bands: Option<u64>,
+    /// Whether it is an array of one row.
+    pub is_signal: bool,
+    /// About how much memory decoding takes.
+    bytes: u64,
+}
+
+impl Header {
+    fn of_array(axes: Axes, shape: &[u64], is_named: bool, bytes: u64) -> Self {
+        let [height, width, channels] = [Y, X, C].map(|letter| axes.extent(letter, shape));
+        let bands = (is_named && axes.has(C)).then_some(channels);
+        Self { height, width, bands, is_signal: height == 1, bytes }
+    }
+}
+
+enum Body {
+    Common(Bytes, ImageFormat),
+    Tiff(Bytes, tiff::Selection),
+    Decoded(Stored),
+    /// With its axes, whether they were named, and the index along `n`.
+    Array(Bytes, Variable, (Axes, bool, u64)),
 }
 
 /// A file whose header has been read and found within the limits.
 pub struct ImageFile {
-    bytes: Bytes,
-    format: Format,
-    header: Header,
+    body: Body,
+    pub(crate) header: Header,
     white_level: Option<f32>,
 }
 
 impl ImageFile {
     /// Reads the header.
     pub fn open(bytes: Bytes, reading: Reading) -> Result<Self, ImageError> {
+        Self::open_as(bytes, reading, &Layout::default(), None)
+    }
+
+    /// Reads the header of the image at `index` along the `n` of `layout`, or of the only one.
+    pub fn open_as(
+        bytes: Bytes,
+        reading: Reading,
+        layout: &Layout,
+        index: Option<u64>,
+    ) -> Result<Self, ImageError> {
         reading.limits.check_bytes(bytes.len() as u64)?;
-        let format = sniff(&bytes)?;
-        let header @ Header { height, width, .. } = contained(|| match format {
-            Format::Common(format) => common::header(&bytes, format),
-            Format::Tiff => tiff::header(&bytes),
-            Format::Array => array::header(&bytes),
-        })?;
-        match height.saturating_mul(width) {
-            0 => Err(undecodable("it has no pixels")),
-            pixels if pixels > reading.limits.max_pixels => {
-                Err(ImageError::TooManyPixels(height, width, reading.limits.max_pixels))
+        contained(|| match Format::of(&bytes)? {
+            Format::Common(format) => {
+                let header = common::header(&bytes, format)?;
+                Self::new(Body::Common(bytes, format), header, reading)
             }
-            _ => Ok(Self { bytes, format, header, white_level: reading.white_level }),
+            Format::Tiff => {
+                let pages = tiff::Document::read(Cursor::new(&bytes), layout.axes)?.image(index)?;
+                Self::of_pages(bytes, pages, reading)
+            }
+            Format::Arrays(container) => {
+                let name = layout.array.as_deref();
+                let variable = container.find(Cursor::new(&bytes), name, CHOOSE_ARRAY)?;
+                Self::of_array(bytes, variable, reading, (layout.axes, index))
+            }
+        })
+    }
+
+    pub(crate) fn of_pages(
+        data: Bytes,
+        pages: tiff::Selection,
+        reading: Reading,
+    ) -> Result<Self, ImageError> {
+        let header = pages.header();
+        Self::new(Body::Tiff(data, pages), header, reading)
+    }
+
+    pub(crate) fn of_array(
+        file: Bytes,
+        mut variable: Variable,
+        reading: Reading,
+        (named, index): (Option<Axes>, Option<u64>),
+    ) -> Result<Self, ImageError> {
+        let axes = variable.form.fit(named)?;
+        let (form, one) = (&variable.form, variable.form.of_one(axes));
+        variable.check_len(file.len() as u64)?;
+        reading.limits.check_bytes(form.bytes())?;
+        let index = only_or(index, axes.extent(N, &form.shape))?;
+        // Its values, and the copy that turning them makes.
+        let bytes = variable.unpacked_bytes() + one.bytes() + 8 * one.values();
+        let header = Header::of_array(axes, &form.shape, named.is_some(), bytes);
+        Self::new(Body::Array(file, variable, (axes, named.is_some(), index)), header, reading)
+    }
+
+    fn new(body: Body, header: Header, reading: Reading) -> Result<Self, ImageError> {
+        let (Header { height, width, bands, .. }, limit) = (header, reading.limits.max_pixels);
+        let (pixels, channels) = (height.saturating_mul(width), bands.unwrap_or(1));
+        if pixels == 0 || channels == 0 {
+            Err(undecodable("it has no pixels"))
+        } else if pixels > limit {
+            Err(ImageError::TooManyPixels(height, width, limit))
+        } else if channels > Shape::MAX_CHANNELS as u64 {
+            Err(too_many_channels(channels))
+        } else if pixels.saturating_mul(channels) / CHANNELS_IN_A_PIXEL > limit {
+            Err(unsuitable(format!(
+                "too large: {height}x{width} pixels of {channels} channels, of which \
+                 {CHANNELS_IN_A_PIXEL} count as a pixel, and the limit is {limit}; raise --max-pixels"
+            )))
+        } else {
+            Ok(Self { body, header, white_level: reading.white_level })
         }
     }
 
     /// About how many bytes [`ImageFile::decode`] needs.
     pub(crate) fn memory(&self) -> u64 {
-        self.pixels().saturating_mul(self.header.pixel_bytes)
+        self.header.bytes
     }
 
-    pub(crate) fn pixels(&self) -> u64 {
-        self.header.height.saturating_mul(self.header.width)
-    }
-
-    /// Decodes the first page.
+    /// Decodes the image.
     pub fn decode(self) -> Result<Raster, ImageError> {
         self.decode_with_room_for(0)
     }
 
     /// Does that only if `working` more bytes can be had too.
     pub(crate) fn decode_with_room_for(self, working: u64) -> Result<Raster, ImageError> {
+        let white_level = self.white_level;
+        Raster::new(self.into_stored(working)?, white_level)
+    }
+
+    fn into_stored(self, working: u64) -> Result<Stored, ImageError> {
         // An allocation that fails later aborts the process, so try one first.
         let memory = self.memory().saturating_add(working).try_into().unwrap_or(usize::MAX);
         let mut trial = Vec::<u8>::new();
         trial.try_reserve_exact(memory).map_err(|_| ImageError::OutOfMemory(memory))?;
         drop(std::hint::black_box(trial));
-        let stored = contained(|| match self.format {
-            Format::Common(format) => common::decode(&self.bytes, format, self.header),
-            Format::Tiff => tiff::decode(&self.bytes),
-            Format::Array => array::decode(&self.bytes),
-        })?;
-        Raster::new(stored, self.white_level)
+        contained(|| match self.body {
+            Body::Decoded(stored) => Ok(stored),
+            Body::Common(bytes, format) => common::decode(&bytes, format, self.header),
+            Body::Tiff(data, pages) => pages.decode(&data),
+            Body::Array(file, variable, (axes, is_named, index)) => {
+                let array = variable.load(&file)?.image(axes, index)?;
+                Stored::of_array(&array, axes, is_named)
+            }
+        })
     }
 }
 
-fn sniff(bytes: &[u8]) -> Result<Format, ImageError> {
-    use ImageFormat::{Bmp, Gif, Jpeg, Png, Pnm, WebP};
-    match bytes {
-        [] => Err(ImageError::Empty),
-        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Ok(Format::Tiff),
-        _ if bytes.starts_with(crate::npy::MAGIC) => Ok(Format::Array),
-        _ => match image::guess_format(bytes) {
-            Ok(format @ (Png | Jpeg | WebP | Bmp | Gif | Pnm)) => Ok(Format::Common(format)),
-            _ => Err(ImageError::Unknown),
-        },
+/// The `index` of one of `count` images, which may be left out if there is only one.
+fn only_or(index: Option<u64>, count: u64) -> Result<u64, ImageError> {
+    match index {
+        None if count > 1 => Err(unsuitable(format!(
+            "it holds {count} images along n, and one is needed; save that one on its own"
+        ))),
+        _ if index.unwrap_or(0) >= count => Err(undecodable("it has too few images")),
+        _ => Ok(index.unwrap_or(0)),
     }
 }
 
-/// A decoder that panics on a damaged file should cost that file, not the process.
-fn contained<T>(decode: impl FnOnce() -> Result<T, ImageError>) -> Result<T, ImageError> {
-    catch_unwind(AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(undecodable("the file is damaged")))
-}
-
-fn zeroed<T: bytemuck::Zeroable>(len: usize) -> Result<Vec<T>, ImageError> {
-    let vector = bytemuck::allocation::try_zeroed_vec(len);
-    vector.map_err(|()| ImageError::OutOfMemory(len.saturating_mul(size_of::<T>())))
+fn too_many_channels(channels: u64) -> ImageError {
+    unsuitable(format!(
+        "{channels} channels, and the limit is {}; check --axes, or keep fewer",
+        Shape::MAX_CHANNELS
+    ))
 }

@@ -8,7 +8,8 @@ use image::{ExtendedColorType as Colour, ImageEncoder, ImageFormat};
 use ndarray::{ArrayView3, Axis};
 use tiff::encoder::{TiffEncoder, colortype};
 
-use crate::{FormatError, npy};
+use crate::array::npy;
+use crate::{Axes, FormatError};
 
 /// The precision of an image file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +30,12 @@ pub struct Encoding {
     pub depth: Depth,
     /// The stored value of 1.
     pub white: f32,
+}
+
+impl Encoding {
+    fn float_scale(self) -> f32 {
+        if self.depth == Depth::Float { self.white } else { 1.0 }
+    }
 }
 
 impl Default for Encoding {
@@ -58,7 +65,28 @@ impl OutputFormat {
         }
     }
 
-    /// The file for an image of 1 or 3 channels. Floats are not clipped, and missing values stay
+    /// Refuses an image that this format cannot hold.
+    pub fn check_channels(self, channels: usize) -> Result<(), FormatError> {
+        match self.0.is_none() || matches!(channels, 1 | 3) {
+            true => Ok(()),
+            false => Err(FormatError::new(format!("only .npy holds {channels} channels"))),
+        }
+    }
+
+    /// Does what [`OutputFormat::encode`] does, but gives an array the `axes` of its source.
+    pub fn encode_like(
+        self,
+        image: ArrayView3<'_, f32>,
+        encoding: Encoding,
+        axes: Option<Axes>,
+    ) -> Result<Vec<u8>, FormatError> {
+        match axes.filter(|_| self.0.is_none()).and_then(|axes| axes.restore(image)) {
+            Some(array) => Ok(npy::encode((&array * encoding.float_scale()).view())),
+            None => self.encode(image, encoding),
+        }
+    }
+
+    /// The file for an image. Floats are not clipped, and missing values stay
     /// NaN. In integers they are black, and in PNG transparent.
     pub fn encode(
         self,
@@ -66,8 +94,9 @@ impl OutputFormat {
         encoding: Encoding,
     ) -> Result<Vec<u8>, FormatError> {
         let (rows, columns, channels) = image.dim();
+        self.check_channels(channels)?;
         let (width, height) = (columns as u32, rows as u32);
-        let floats = || &image * if encoding.depth == Depth::Float { encoding.white } else { 1.0 };
+        let floats = || &image * encoding.float_scale();
         let alpha = self == Self::PNG && image.iter().any(|v| v.is_nan());
         let samples = |white: f32, opaque: f32| {
             image.rows().into_iter().flat_map(move |pixel| {
@@ -78,7 +107,7 @@ impl OutputFormat {
         let bytes = || samples(255.0, 255.0).map(|v| v as u8).collect::<Vec<_>>();
         let white = if encoding.depth == Depth::Sixteen { encoding.white } else { 65535.0 };
         let words = || samples(white, 65535.0).map(|v| v as u16).collect::<Vec<_>>();
-        let kind = channels - 1 + usize::from(alpha);
+        let kind = channels.min(3) - 1 + usize::from(alpha);
         let (narrow, wide) = (
             [Colour::L8, Colour::La8, Colour::Rgb8, Colour::Rgba8][kind],
             [Colour::L16, Colour::La16, Colour::Rgb16, Colour::Rgba16][kind],

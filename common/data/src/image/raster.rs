@@ -4,40 +4,19 @@
 //! happen only for the pixels that are asked for.
 
 use std::fmt;
+use std::iter::repeat_n;
 
 use image::metadata::Orientation;
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
-use ocdl_math::Region;
+use ocdl_math::{Region, Shape};
 use serde::{Deserialize, Serialize};
 
-use super::{Depth, Encoding, ImageError, undecodable};
+use super::stored::{Range, Samples, Stored, with_samples};
+use super::{Depth, Encoding};
+use crate::reading::{undecodable, unsuitable};
+use crate::{Axes, ImageError};
 
 const GREY: [f32; 3] = [0.299, 0.587, 0.114];
-
-/// Interleaved samples: grey or RGB, then perhaps alpha.
-pub(super) enum Samples {
-    U8(Vec<u8>),
-    U16(Vec<u16>),
-    F32(Vec<f32>),
-}
-
-/// The range of the type that the samples had in the file.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Range {
-    Unsigned { bits: u32 },
-    Signed { bits: u32 },
-    Float,
-}
-
-/// What a decoder delivers.
-pub(super) struct Stored {
-    /// Rows, columns and samples per pixel.
-    pub size: (usize, usize, usize),
-    pub samples: Samples,
-    pub range: Range,
-    pub orientation: Orientation,
-    pub more_pages: bool,
-}
 
 /// Something about a readable image that its owner should know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -50,17 +29,23 @@ pub enum Note {
     Dim,
     /// The values lie far outside 0..1.
     Bright,
+    /// Filters of one row are used on an array of several, whose axes were not named.
+    Rows,
 }
 
 impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::MorePages => "several pages or frames, of which only the first is read; split the file to use all",
+            Self::MorePages => "several pages or frames, of which only the first is read; pass --axes nyx to use all pages of a TIFF, or split the file",
             Self::Dim => {
                 "values fill under an eighth of their range, as with 12 bits in a 16-bit file; \
                  set --white-level to the value of white, such as 4095"
             }
             Self::Bright => "values lie far outside 0..1, as with floats in the thousands; set --white-level to the value of white",
+            Self::Rows => {
+                "the filters have one row and the array has several, which the highpass mixes as in a \
+                 picture; pass --axes nx if they are separate signals, cx if channels, or yx if a picture"
+            }
         })
     }
 }
@@ -75,41 +60,34 @@ pub struct Raster {
 }
 
 impl Raster {
-    pub(super) fn new(stored: Stored, white_level: Option<f32>) -> Result<Self, ImageError> {
+    pub(super) fn new(mut stored: Stored, white_level: Option<f32>) -> Result<Self, ImageError> {
         let (rows, columns, step) = stored.size;
-        let len = match &stored.samples {
-            Samples::U8(values) => values.len(),
-            Samples::U16(values) => values.len(),
-            Samples::F32(values) => values.len(),
-        };
-        if len != rows * columns * step || !(1..=4).contains(&step) {
+        let len = with_samples!(&stored.samples, values => values.len());
+        if len != rows * columns * step || !(stored.are_bands || (1..=4).contains(&step)) {
             return Err(undecodable("its pixels do not match its header"));
         }
-        let (black, white) = match (stored.range, white_level) {
-            (
-                Range::Unsigned { bits: 9.. } | Range::Signed { bits: 9.. } | Range::Float,
-                Some(white),
-            ) => (0.0, white),
-            (Range::Unsigned { bits }, _) => (0.0, (bits as f32).exp2() - 1.0),
-            (Range::Signed { bits }, _) => {
-                (-(bits as f32 - 1.0).exp2(), (bits as f32 - 1.0).exp2() - 1.0)
-            }
-            (Range::Float, None) => (0.0, 1.0),
-        };
-        let levels = match &stored.samples {
-            Samples::U8(_) => None,
-            Samples::U16(values) => Some(levels(values, step, white - black)),
-            Samples::F32(values) => Some(levels(values, step, white - black)),
+        if white_level.is_none() {
+            stored.range = usable_range(&stored)?;
+        }
+        let is_wide = stored.range.is_wider_than_a_byte();
+        let (black, white) = match white_level {
+            Some(white) if is_wide => (0.0, white),
+            _ => stored.range.ends(),
         };
         let has_range = stored.range != Range::Float || white_level.is_some();
-        let scale_note = match levels {
+        let mut raster = Self { stored, black, white, scale_note: None };
+        let levels = || {
+            let alpha_every = raster.has_alpha().then_some(step);
+            with_samples!(&raster.stored.samples, values => levels(values, alpha_every, white - black))
+        };
+        raster.scale_note = match is_wide.then(levels) {
             Some((1e9.., _)) => return Err(ImageError::NotFinite),
             Some((8.0.., _)) => Some(Note::Bright),
             // A few hot pixels do not make an image bright.
             Some((f32::MIN_POSITIVE.., lit)) if has_range && lit <= len / 1000 => Some(Note::Dim),
             _ => None,
         };
-        Ok(Self { stored, black, white, scale_note })
+        Ok(raster)
     }
 
     /// Rows and columns, with the orientation applied.
@@ -118,9 +96,24 @@ impl Raster {
         if self.turns().0 { (columns, rows) } else { (rows, columns) }
     }
 
-    /// 1 for grey and 3 for colour. Alpha is not counted.
+    /// 1 for grey, 3 for colour, or the number of bands. Alpha is not counted.
     pub fn channels(&self) -> usize {
-        if self.stored.size.2 < 3 { 1 } else { 3 }
+        self.stored.size.2 - usize::from(self.has_alpha())
+    }
+
+    fn has_alpha(&self) -> bool {
+        !self.stored.are_bands && self.stored.size.2.is_multiple_of(2)
+    }
+
+    /// Whether its channels are measurements of their own, rather than grey or RGB.
+    pub fn has_bands(&self) -> bool {
+        self.stored.are_bands
+    }
+
+    /// The axes that it had as an array, without `n`, unless they are those of a picture.
+    pub fn axes(&self) -> Option<Axes> {
+        let (axes, _) = self.stored.axes?;
+        (axes != Axes::GREY && axes != Axes::COLOUR).then_some(axes)
     }
 
     /// What the user should be told about this image.
@@ -128,11 +121,48 @@ impl Raster {
         self.stored.more_pages.then_some(Note::MorePages).into_iter().chain(self.scale_note)
     }
 
+    /// Those notes, and any on its use with filters of `shape`.
+    pub fn notes_for(&self, shape: Shape) -> impl Iterator<Item = Note> + use<> {
+        let is_guessed = matches!(self.stored.axes, Some((_, false)));
+        let may_be_signals = is_guessed && shape.is_one_dimensional() && self.size().0 > 1;
+        self.notes().chain(may_be_signals.then_some(Note::Rows))
+    }
+
+    /// Refuses an image that filters of `shape` cannot code. Any image can be seen in grey, and a
+    /// grey one in colour.
+    pub fn check_fits(&self, shape: Shape) -> Result<(), ImageError> {
+        let ((rows, columns), (height, width)) = (self.size(), (shape.height(), shape.width()));
+        let (own, wanted) = (self.channels(), shape.channels());
+        if rows < height || columns < width {
+            let is_array = self.stored.axes.is_some();
+            let remedy = match (rows, height) {
+                (2.., _) if is_array && rows >= width && (height == 1 || rows > 16 * columns) => {
+                    "; if it is a signal that runs down the rows, pass --axes xc, or xn for several"
+                }
+                (1, 2..) if is_array => {
+                    "; a signal needs filters of one row, such as --filter-size 1x64"
+                }
+                _ => "",
+            };
+            Err(unsuitable(format!(
+                "too small: {rows}x{columns} pixels cannot hold a filter of {height}x{width}{remedy}"
+            )))
+        } else if own != wanted && wanted != 1 && (own, wanted) != (1, 3) {
+            Err(unsuitable(format!(
+                "it has {own} channels and the dictionary {wanted}; check the c of --axes, and any --color or --channels"
+            )))
+        } else {
+            Ok(())
+        }
+    }
+
     /// How to store results so that they match this image.
     pub fn encoding(&self) -> Encoding {
         match self.stored.range {
             Range::Unsigned { bits: ..=8 } | Range::Signed { bits: ..=8 } => Encoding::default(),
-            Range::Unsigned { bits: 16 } => Encoding { depth: Depth::Sixteen, white: self.white },
+            Range::Unsigned { bits: ..=16 } => {
+                Encoding { depth: Depth::Sixteen, white: self.white }
+            }
             _ => Encoding {
                 depth: Depth::Float,
                 white: if self.black == 0.0 { self.white } else { 1.0 },
@@ -140,7 +170,12 @@ impl Raster {
         }
     }
 
-    /// The whole image with 1 or 3 `channels`, scaled to 0..1. Transparent pixels are NaN.
+    /// The whole image, scaled to 0..1. Transparent pixels are NaN. With one channel it is grey: the
+    /// luma of three channels, or the mean of any other number.
+    ///
+    /// # Panics
+    ///
+    /// Unless `channels` is 1 or the image's own, or the image is grey.
     pub fn signal(&self, channels: usize) -> Array3<f32> {
         self.region(Region::whole(self.size()), channels)
     }
@@ -163,13 +198,11 @@ impl Raster {
     }
 
     fn convert(&self, region: Region, channels: usize, use_alpha: bool) -> Array3<f32> {
-        let values = match &self.stored.samples {
-            Samples::U8(values) => self.convert_from(values, region, channels, use_alpha),
-            Samples::U16(values) => self.convert_from(values, region, channels, use_alpha),
-            Samples::F32(values) => self.convert_from(values, region, channels, use_alpha),
-        };
+        let values = with_samples!(&self.stored.samples, values => {
+            self.convert_from(values, region, channels, use_alpha)
+        });
         Array3::from_shape_vec((region.height, region.width, channels), values)
-            .expect("1 or 3 channels")
+            .expect("one channel, or its own")
     }
 
     fn convert_from<T: Copy + Into<f32>>(
@@ -203,14 +236,18 @@ impl Raster {
             let row = row.as_slice().expect("made standard");
             let (start, pixels) = (values.len(), row.chunks_exact(step));
             match (self.channels(), channels) {
-                _ if step == channels => values.extend(row.iter().copied().map(scaled)),
+                (own, _) if own == channels && own == step => {
+                    values.extend(row.iter().copied().map(scaled))
+                }
                 (1, 1) => values.extend(pixels.map(|p| scaled(p[0]))),
-                (1, _) => values.extend(pixels.flat_map(|p| [scaled(p[0]); 3])),
-                (_, 1) => values
+                (1, _) => values.extend(pixels.flat_map(|p| repeat_n(scaled(p[0]), channels))),
+                (3, 1) => values
                     .extend(pixels.map(|p| (0..3).map(|c| GREY[c] * scaled(p[c])).sum::<f32>())),
-                _ => values.extend(pixels.flat_map(|p| [p[0], p[1], p[2]].map(scaled))),
+                (own, 1) => values
+                    .extend(pixels.map(|p| p.iter().map(|&v| scaled(v)).sum::<f32>() / own as f32)),
+                (own, _) => values.extend(pixels.flat_map(|p| p[..own].iter().map(|&v| scaled(v)))),
             }
-            if use_alpha && step.is_multiple_of(2) {
+            if use_alpha && self.has_alpha() {
                 let pairs = values[start..].chunks_exact_mut(channels).zip(row.chunks_exact(step));
                 pairs
                     .filter(|(_, p)| p[step - 1].into() == 0.0)
@@ -237,16 +274,43 @@ impl Raster {
 
 /// The largest magnitude as a share of `range`, and how many exceed an eighth of it. Alpha and NaN
 /// do not count.
-fn levels<T: Copy + Into<f32>>(samples: &[T], step: usize, range: f32) -> (f32, usize) {
+fn levels<T: Copy + Into<f32>>(
+    samples: &[T],
+    alpha_every: Option<usize>,
+    range: f32,
+) -> (f32, usize) {
     let add = |(peak, lit): (f32, usize), &value: &T| {
         let size = value.into().abs();
         (peak.max(size), lit + usize::from(size > range / 8.0))
     };
-    let (peak, lit) = match step {
-        2 | 4 => {
+    let (peak, lit) = match alpha_every {
+        Some(step) => {
             samples.chunks_exact(step).flat_map(|pixel| &pixel[..step - 1]).fold((0.0, 0), add)
         }
-        _ => samples.iter().fold((0.0, 0), add),
+        None => samples.iter().fold((0.0, 0), add),
     };
     (peak / range, lit)
+}
+
+/// NumPy's default integers are wide, and scaling from their range would round most pictures to one
+/// value.
+fn usable_range(stored: &Stored) -> Result<Range, ImageError> {
+    let (
+        Range::Signed { bits: bits @ 32.. } | Range::Unsigned { bits: bits @ 64 },
+        Samples::F32(values),
+    ) = (stored.range, &stored.samples)
+    else {
+        return Ok(stored.range);
+    };
+    let (low, high) = values.iter().fold((0.0, 0.0), |(low, high), &v| (v.min(low), v.max(high)));
+    if low >= 0.0 && high <= 255.0 {
+        Ok(Range::Unsigned { bits: 8 })
+    } else if high - low < (bits as f32 - 12.0).exp2() {
+        Err(unsuitable(format!(
+            "its {bits}-bit integers lie within {low}..{high}, a sliver of their range; \
+             set --white-level to the value of white"
+        )))
+    } else {
+        Ok(stored.range)
+    }
 }

@@ -1,10 +1,22 @@
 //! Fetching images within a memory budget.
 
+mod budget;
+mod stacks;
+
 use std::sync::Arc;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use bytes::Bytes;
+use tokio::sync::OwnedSemaphorePermit;
 
-use crate::{ImageError, ImageFile, Raster, Reading, Store, StoreError};
+use self::budget::Budget;
+use self::stacks::{Held, Stacks};
+use crate::archive::zip::Zipped;
+use crate::array::Variable;
+use crate::image::stack::{Content, Cut, Whole};
+use crate::image::{Header, deeper_fault, tiff};
+use crate::reading::{contained, undecodable};
+use crate::store::{Address, Extent};
+use crate::{ImageError, ImageFile, Layout, Raster, Reading, Store, StoreError};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -27,6 +39,8 @@ pub enum LoadError {
 pub struct Loader {
     store: Store,
     reading: Reading,
+    layout: Arc<Layout>,
+    stacks: Arc<Stacks>,
     // Files are always reserved before pixels, so waiting cannot deadlock.
     files: Budget,
     pixels: Budget,
@@ -37,7 +51,7 @@ pub struct Fetched {
     file: ImageFile,
     bytes: u64,
     working: u64,
-    _reserved: [OwnedSemaphorePermit; 2],
+    _reserved: (Option<OwnedSemaphorePermit>, OwnedSemaphorePermit),
 }
 
 /// Memory that is spoken for until this is dropped.
@@ -71,9 +85,17 @@ impl Loader {
         Self {
             store,
             reading,
+            layout: Arc::default(),
+            stacks: Arc::new(Stacks::new(memory / 2)),
             files: Budget::new(memory / 4),
             pixels: Budget::new(memory - memory / 4),
         }
+    }
+
+    /// Reads arrays and pages as `layout` says.
+    #[must_use]
+    pub fn with_layout(self, layout: Layout) -> Self {
+        Self { layout: Arc::new(layout), ..self }
     }
 
     /// Waits for `bytes` with which to work on an image that was fetched earlier.
@@ -92,49 +114,109 @@ impl Loader {
         key: &str,
         working: impl FnOnce(u64) -> u64,
     ) -> Result<Fetched, LoadError> {
+        self.fetch_sized(key, |(rows, columns)| working(rows * columns)).await
+    }
+
+    /// Does the same, but gives `working` the rows and the columns as they are stored.
+    pub async fn fetch_sized(
+        &self,
+        key: &str,
+        working: impl FnOnce((u64, u64)) -> u64,
+    ) -> Result<Fetched, LoadError> {
+        let (file, bytes, for_file) = self.open(key).await?;
+        let working = working((file.header.height, file.header.width));
+        let for_pixels = self.pixels.reserve(file.memory().saturating_add(working)).await;
+        Ok(Fetched { file, bytes, working, _reserved: (for_file, for_pixels) })
+    }
+
+    pub(crate) async fn header(&self, key: &str) -> Result<Header, LoadError> {
+        Ok(self.open(key).await?.0.header)
+    }
+
+    /// The image, the size of the object that holds it, and the memory that this takes.
+    async fn open(
+        &self,
+        key: &str,
+    ) -> Result<(ImageFile, u64, Option<OwnedSemaphorePermit>), LoadError> {
+        let (address, reading, layout) = (Address::parse(key), self.reading, self.layout.clone());
+        let known_size = address.extent.as_ref().map_or(0, Extent::len);
+        let Content { zip, cut } = Content::parse(address.content).map_err(unusable(known_size))?;
+        if let Some(Cut::Index(index)) = cut {
+            let load = async || {
+                let (file, size, _reserved) = self.read(key, zip).await?;
+                let layout = layout.clone();
+                let whole = off_thread(move || Whole::new(file, reading, &layout)).await;
+                Ok(Held { whole: whole.map_err(unusable(size))?, size })
+            };
+            let held = self.stacks.get((address.file(), address.extent.clone()), load).await?;
+            let size = held.size;
+            let image = off_thread(move || held.whole.image(index, reading)).await;
+            return Ok((image.map_err(unusable(size))?, size, None));
+        }
+        let (bytes, size, reserved) = self.read(key, zip).await?;
+        let file = match (cut, &address.extent) {
+            (Some(Cut::Values(form)), _) => {
+                ImageFile::of_array(bytes, Variable::plain(form, 0), reading, (layout.axes, None))
+            }
+            (Some(Cut::Pages(start, directory, count)), Some(extent)) => {
+                let tiff =
+                    Extent { bytes: start.min(extent.file_size)..extent.file_size, ..*extent };
+                let read = move |source| {
+                    contained(|| tiff::Selection::of_run(source, layout.axes, (directory, count)))
+                };
+                let scan = self.store.scan((address.file(), &tiff), Default::default(), drop, read);
+                scan.await?.and_then(|pages| ImageFile::of_pages(bytes, pages, reading))
+            }
+            _ => ImageFile::open_as(bytes, reading, &layout, None),
+        };
+        Ok((file.map_err(unusable(size))?, size, Some(reserved)))
+    }
+
+    /// The unpacked bytes of `key`, the size of its object, and the memory that they take.
+    pub(crate) async fn read(
+        &self,
+        key: &str,
+        zip: Option<Zipped>,
+    ) -> Result<(Bytes, u64, OwnedSemaphorePermit), LoadError> {
         let mut object = self.store.get(key).await?;
-        let bytes = object.size();
-        let unusable = |error| LoadError::Image { error, bytes };
-        self.reading.limits.check_bytes(bytes).map_err(unusable)?;
-        let for_file = match self.files.try_reserve(bytes) {
+        let size = object.size();
+        let unpacked = zip.map_or(0, |zip| zip.size);
+        if let Err(error) = self.reading.limits.check_bytes(size.max(unpacked)) {
+            // Raising the limit is no remedy for a file that would be refused anyway.
+            let head = if zip.is_none() { object.head().await? } else { Vec::new() };
+            let deeper = deeper_fault(&head, &self.layout);
+            return Err(unusable(size)(deeper.unwrap_or(error)));
+        }
+        let reserved = match self.files.try_reserve(size + unpacked) {
             Some(reserved) => reserved,
             None => {
                 // A response left unread for long would time out.
                 drop(object);
-                let reserved = self.files.reserve(bytes).await;
+                let reserved = self.files.reserve(size + unpacked).await;
                 object = self.store.get(key).await?;
                 reserved
             }
         };
-        let file = ImageFile::open(object.bytes().await?, self.reading).map_err(unusable)?;
-        let working = working(file.pixels());
-        let for_pixels = self.pixels.reserve(file.memory().saturating_add(working)).await;
-        Ok(Fetched { file, bytes, working, _reserved: [for_file, for_pixels] })
+        let mut bytes = object.bytes().await?;
+        if let Some(zip) = zip {
+            bytes = off_thread(move || zip.unpack(&bytes)).await.map_err(unusable(size))?;
+        }
+        Ok((bytes, size, reserved))
     }
 }
 
-/// Memory, counted in kibibytes.
-#[derive(Clone)]
-struct Budget {
-    free: Arc<Semaphore>,
-    total: u32,
+fn unusable(bytes: u64) -> impl Fn(ImageError) -> LoadError {
+    move |error| LoadError::Image { error, bytes }
 }
 
-impl Budget {
-    fn new(bytes: u64) -> Self {
-        let total = (bytes >> 10).clamp(1, u32::MAX.into()) as u32;
-        Self { free: Arc::new(Semaphore::new(total as usize)), total }
-    }
-
-    fn share(&self, bytes: u64) -> u32 {
-        bytes.div_ceil(1 << 10).min(self.total.into()) as u32
-    }
-
-    fn try_reserve(&self, bytes: u64) -> Option<OwnedSemaphorePermit> {
-        self.free.clone().try_acquire_many_owned(self.share(bytes)).ok()
-    }
-
-    async fn reserve(&self, bytes: u64) -> OwnedSemaphorePermit {
-        self.free.clone().acquire_many_owned(self.share(bytes)).await.expect("never closed")
+/// Keeps long work from delaying the runtime's other tasks, such as heartbeats.
+async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, ImageError> + Send + 'static,
+) -> Result<T, ImageError> {
+    match tokio::task::spawn_blocking(work).await {
+        Ok(result) => result,
+        Err(error) if error.is_panic() => Err(undecodable("the file is damaged")),
+        // The runtime is shutting down, which is no verdict on the file.
+        Err(_) => std::future::pending().await,
     }
 }

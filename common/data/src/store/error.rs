@@ -159,6 +159,11 @@ impl StoreError {
         }
     }
 
+    /// Whether the store said that a range lies beyond the object's end.
+    pub(super) fn is_about_the_range(&self) -> bool {
+        matches!(self, Self::Unavailable(_, summary) if summary.contains("416 Range"))
+    }
+
     /// Whether the failure may concern this object alone, rather than the store.
     pub fn is_about_the_object(&self) -> bool {
         matches!(

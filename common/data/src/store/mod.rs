@@ -1,9 +1,12 @@
 //! A folder or prefix on any supported store.
 
 mod error;
+mod extent;
 mod factory;
 mod listing;
 mod location;
+mod object;
+mod scan;
 mod writing;
 
 use std::error::Error;
@@ -11,61 +14,23 @@ use std::io::ErrorKind;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures::stream::BoxStream;
-use futures::{StreamExt, TryStreamExt};
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{GetOptions, ObjectStore, ObjectStoreExt};
 
 pub use self::error::StoreError;
+pub use self::extent::name_of;
+pub(crate) use self::extent::{Address, Extent};
 pub use self::factory::Credentials;
 use self::factory::Direction;
 pub(crate) use self::listing::Listed;
 pub use self::location::Location;
+use self::object::Body;
+pub use self::object::Object;
+pub(crate) use self::scan::Source;
 use self::writing::Uploads;
 
 type Classify = fn(Location, &(dyn Error + 'static)) -> StoreError;
-
-/// An object whose size is known and whose body has not been read yet.
-pub struct Object {
-    size: u64,
-    location: Location,
-    body: Body,
-}
-
-enum Body {
-    Stored(Box<object_store::GetResult>),
-    /// A local file whose name object_store reserves, such as `scan#123`.
-    File(std::path::PathBuf),
-}
-
-impl Object {
-    /// The size in bytes.
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    /// Reads all of it.
-    pub async fn bytes(self) -> Result<Bytes, StoreError> {
-        let failed = |error: &(dyn Error + 'static)| StoreError::new(self.location.clone(), error);
-        match self.body {
-            Body::Stored(result) => result.bytes().await.map_err(|error| failed(&error)),
-            Body::File(path) => {
-                tokio::fs::read(path).await.map(Bytes::from).map_err(|error| failed(&error))
-            }
-        }
-    }
-
-    pub(crate) fn chunks(self) -> BoxStream<'static, Result<Bytes, StoreError>> {
-        match self.body {
-            Body::Stored(result) => result
-                .into_stream()
-                .map_err(move |error| StoreError::new(self.location.clone(), &error))
-                .boxed(),
-            Body::File(_) => futures::stream::once(self.bytes()).boxed(),
-        }
-    }
-}
 
 /// The objects below one location, addressed by relative keys.
 #[derive(Clone)]
@@ -103,36 +68,51 @@ impl Store {
         Self { root, ..self.clone() }
     }
 
-    /// Starts to read an object.
+    /// Starts to read an object, or the part of one that an [address](crate::Manifest::address)
+    /// stands for.
     pub async fn get(&self, key: &str) -> Result<Object, StoreError> {
-        let location = self.root.join(key);
-        if let Some(file) = location.local_path() {
-            let metadata = match tokio::fs::metadata(&file).await {
-                Ok(metadata) => metadata,
-                // A name that cannot exist, or a link that leads nowhere.
-                Err(error)
-                    if matches!(
-                        error.kind(),
-                        ErrorKind::NotADirectory | ErrorKind::InvalidFilename
-                    ) || file.is_symlink() =>
-                {
-                    return Err(StoreError::NotFound(location));
-                }
-                Err(error) => return Err(StoreError::new(location, &error)),
-            };
-            // Opening a pipe would block for ever.
-            if !metadata.is_file() {
-                return Err(StoreError::NotFound(location));
-            }
-            let expressible = |path| LocalFileSystem::new().path_to_filesystem(&path).is_ok();
-            if !Path::parse(&location.path).is_ok_and(expressible) {
-                return Ok(Object { size: metadata.len(), location, body: Body::File(file) });
-            }
+        let address = Address::parse(key);
+        self.get_from(address.file(), address.extent.as_ref()).await
+    }
+
+    async fn get_from(&self, file: &str, extent: Option<&Extent>) -> Result<Object, StoreError> {
+        let (location, range) = (self.root.join(file), extent.map(|extent| extent.bytes.clone()));
+        let check = |size: u64| match extent.filter(|extent| extent.file_size != size) {
+            Some(Extent { file_size, .. }) => Err(StoreError::Refused(
+                location.clone(),
+                format!(
+                    "it had {file_size} bytes when it was indexed, and has {size}; \
+                     put it back, or start a new run with --init"
+                ),
+            )),
+            None => Ok(()),
+        };
+        if let Some(path) = location.local_path() {
+            let (file, size) = open_local(path, location.clone()).await?;
+            check(size)?;
+            return Ok(Object {
+                location,
+                body: Body::Local(file.into(), range.unwrap_or(0..size)),
+            });
         }
-        let result = self
-            .request(key, StoreError::of_read, async |path| self.objects.get(&path).await)
-            .await?;
-        Ok(Object { size: result.meta.size, location, body: Body::Stored(Box::new(result)) })
+        let options = GetOptions::new().with_range(range);
+        let get = async |path| self.objects.get_opts(&path, options).await;
+        let result = self.request(file, StoreError::of_read, get).await;
+        if result.as_ref().is_err_and(StoreError::is_about_the_range) {
+            check(self.size(file).await?)?;
+        }
+        let result = result?;
+        check(result.meta.size)?;
+        Ok(Object { location, body: Body::Remote(Box::new(result)) })
+    }
+
+    async fn size(&self, file: &str) -> Result<u64, StoreError> {
+        let location = self.root.join(file);
+        if let Some(path) = location.local_path() {
+            return Ok(open_local(path, location).await?.1);
+        }
+        let head = async |path| self.objects.head(&path).await;
+        Ok(self.request(file, StoreError::of_read, head).await?.size)
     }
 
     /// Reads a whole object, or returns `None` if there is none.
@@ -171,4 +151,29 @@ impl Store {
             Err(_) => Err(StoreError::NotFound(location)),
         }
     }
+}
+
+/// Files are opened directly, since object_store reserves names such as `scan#123`.
+async fn open_local(
+    path: std::path::PathBuf,
+    location: Location,
+) -> Result<(std::fs::File, u64), StoreError> {
+    let open = move || match path.metadata() {
+        Ok(metadata) if metadata.is_file() => {
+            let file = std::fs::File::open(&path)?;
+            file.metadata().map(|opened| (file, opened.len()))
+        }
+        // Opening a pipe would block for ever.
+        Ok(_) => Err(ErrorKind::NotFound.into()),
+        // A name that cannot exist, or a link that leads nowhere.
+        Err(error)
+            if matches!(error.kind(), ErrorKind::NotADirectory | ErrorKind::InvalidFilename)
+                || path.is_symlink() =>
+        {
+            Err(ErrorKind::NotFound.into())
+        }
+        Err(error) => Err(error),
+    };
+    let result = tokio::task::spawn_blocking(open).await.unwrap_or_else(|error| Err(error.into()));
+    result.map_err(|error| StoreError::new(location, &error))
 }

@@ -1,5 +1,5 @@
 use ndarray::Array3;
-use ocdl_data::{Codes, Encoding, decode_dictionary, encode_dictionary};
+use ocdl_data::{Codes, Encoding, decode_dictionary, encode_dictionary, has_filters_first};
 use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 
 use crate::files::{npy, read};
@@ -33,7 +33,7 @@ fn dictionaries_load_in_either_order_and_precision_with_singleton_axes() {
         }
     }
     for (dtype, shape) in
-        [("<f4", "(4, 2)"), ("<f4", "(2, 1, 2, 2)"), ("<i4", "(2, 2, 2)"), ("<f4", "(2, 2, 3)")]
+        [("<f4", "(4, 2)"), ("<f4", "(1, 1, 2, 2, 2)"), ("<i4", "(2, 2, 2)"), ("<f4", "(2, 2, 3)")]
     {
         assert!(decode_dictionary(&npy(dtype, false, shape, &singles)).is_err(), "{dtype} {shape}");
     }
@@ -41,7 +41,7 @@ fn dictionaries_load_in_either_order_and_precision_with_singleton_axes() {
 
 #[test]
 fn dictionaries_are_written_in_sporco_shapes() {
-    for (channels, shape) in [(1, "(2, 4, 5"), (3, "(2, 4, 3, 5")] {
+    for (channels, shape) in [(1, "(2, 4, 5"), (3, "(2, 4, 3, 5"), (7, "(2, 4, 7, 5")] {
         let dictionary = Dictionary::random(Shape::new(5, 2, 4, channels).unwrap(), 0);
         let file = encode_dictionary(&dictionary);
         assert!(String::from_utf8_lossy(&file).contains(shape));
@@ -59,4 +59,33 @@ fn an_image_in_fortran_order_is_not_transposed() {
 fn codes_round_trip() {
     assert_eq!(Codes::decode(&codes().encode(), 2).unwrap(), codes());
     assert!(Codes::decode(&codes().encode(), 4).is_err());
+}
+
+#[test]
+fn a_dictionary_with_its_filters_first_is_noticed() {
+    for size in [[8, 8, 1, 32], [8, 8, 3, 16], [1, 32, 1, 32], [4, 8, 1, 8]] {
+        let dictionary = Dictionary::random(Shape::try_from(size).unwrap(), 0);
+        assert!(!has_filters_first(&dictionary), "{size:?}");
+        let order = if size[2] == 1 { [3, 0, 2, 1] } else { [3, 2, 0, 1] };
+        let moved = Dictionary::from_array(dictionary.to_array().permuted_axes(order).view());
+        assert!(has_filters_first(&moved.unwrap()), "{size:?}");
+    }
+}
+
+#[test]
+fn wide_integers_are_bytes_if_they_fit_and_otherwise_need_a_white_level() {
+    let file =
+        |top: i64| npy("<i8", false, "(1, 2)", &[51i64.to_le_bytes(), top.to_le_bytes()].concat());
+    assert_eq!(read(&file(255)).unwrap().signal(1).into_raw_vec_and_offset().0, [0.2, 1.0]);
+    for top in [256, -1] {
+        assert!(read(&file(top)).err().unwrap().to_string().contains("--white-level"));
+    }
+}
+
+#[test]
+fn a_shape_that_is_no_picture_gets_the_likely_axes() {
+    for (shape, axes) in [("(2, 5, 5)", "--axes nyx"), ("(5, 5, 2)", "--axes yxn")] {
+        let error = read(&npy("|u1", false, shape, &[0; 50])).err().unwrap();
+        assert!(error.to_string().contains(axes), "{error}");
+    }
 }

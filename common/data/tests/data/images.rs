@@ -94,7 +94,7 @@ fn further_pages_and_unusual_scales_are_noted() {
         (b"P5 1 1 255 aP5 1 1 255 b".to_vec(), Note::MorePages),
         (npy("<u2", false, "(1, 1)", &4095u16.to_le_bytes()), Note::Dim),
         (npy("<u2", false, "(1, 2000)", &[&[255; 2][..], &[9; 3998]].concat()), Note::Dim),
-        (npy("<i8", false, "(1, 1)", &255i64.to_le_bytes()), Note::Dim),
+        (npy("<i2", false, "(1, 1)", &255i16.to_le_bytes()), Note::Dim),
         (npy(">f8", false, "(1, 1)", &3000f64.to_be_bytes()), Note::Bright),
     ];
     for (file, note) in cases {
@@ -160,4 +160,35 @@ fn planar_tiles_that_overhang_the_image_are_cropped() {
     let expected =
         Array3::from_shape_fn((20, 19, 3), |(i, j, c)| f32::from(value(i, j, c)) / 255.0);
     assert_eq!(read(&file).unwrap().signal(3), expected);
+}
+
+#[test]
+fn jpegs_of_one_scan_or_several_give_their_pixels_with_any_subsampling() {
+    use jpeg_encoder::{ColorType, Encoder, SamplingFactor};
+    let mut rng = fastrand::Rng::with_seed(0);
+    for sampling in [SamplingFactor::F_1_1, SamplingFactor::F_2_1, SamplingFactor::F_2_2] {
+        for (colour, step) in
+            [(ColorType::Rgb, 3), (ColorType::Cmyk, 4), (ColorType::CmykAsYcck, 4)]
+        {
+            let (height, width) = (rng.usize(1..70), rng.usize(1..70));
+            let shade = |(i, j, c): (usize, usize, usize)| (i + j + 30 * c) as u8;
+            let pixels = Array3::from_shape_fn((height, width, step), shade);
+            let expected = Array3::from_shape_fn((height, width, 3), |(i, j, c)| {
+                let level = |c| f32::from(pixels[[i, j, c]]) / 255.0;
+                if step == 3 { level(c) } else { (1.0 - level(c)) * (1.0 - level(3)) }
+            });
+            for is_optimised in [false, true] {
+                let mut file = Vec::new();
+                let mut encoder = Encoder::new(&mut file, 98);
+                encoder.set_sampling_factor(sampling);
+                encoder.set_optimized_huffman_tables(is_optimised);
+                encoder
+                    .encode(pixels.as_slice().unwrap(), width as u16, height as u16, colour)
+                    .unwrap();
+                let scans = file.windows(2).filter(|marker| marker == b"\xFF\xDA").count();
+                assert_eq!(scans, if is_optimised { step } else { 1 });
+                assert_close(&read(&file).unwrap().signal(3), expected.clone(), 0.025);
+            }
+        }
+    }
 }

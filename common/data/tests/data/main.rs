@@ -1,5 +1,6 @@
 //! Tests of the crate's public interface, on files that they make themselves.
 
+mod archives;
 mod arrays;
 mod corpus;
 mod files;

@@ -35,7 +35,11 @@ fn images() {
     };
     let common = COMMON.map(|format| encoded(&gradient(), format));
     let array = npy("<f4", false, "(4, 3, 3)", &[0x3E; 144]);
-    for file in common.into_iter().chain(tiffs().into_iter().map(|(file, _)| file)).chain([array]) {
+    // A MATLAB file of level 4, with a 4×6 array of bytes called `a`.
+    let matlab =
+        [&[50u32, 4, 6, 0, 2].map(u32::to_le_bytes).concat()[..], b"a\0", &[9; 24]].concat();
+    let tiffs = tiffs().into_iter().map(|(file, _)| file);
+    for file in common.into_iter().chain(tiffs).chain([array, matlab]) {
         assert!(refusals(&file, accepts) > file.len() / 2);
     }
 }

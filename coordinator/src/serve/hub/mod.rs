@@ -124,7 +124,7 @@ impl Hub {
             regions_per_image: settings.regions_per_image,
             heartbeat: (lease / 5).clamp(Duration::from_millis(1), Duration::from_secs(1)),
         });
-        brief.statistics = settings.statistics_kind();
+        (brief.statistics, brief.layout) = (settings.statistics_kind(), settings.layout.clone());
         Self {
             brief,
             shuffle: Shuffle { seed: settings.seed, images: manifest.len() as u64 },

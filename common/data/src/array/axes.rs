@@ -1,0 +1,149 @@
+//! What the axes of an array stand for.
+
+use std::fmt;
+use std::str::FromStr;
+
+use ndarray::{Array3, ArrayD, ArrayView3, ArrayViewD, Axis, Ix3};
+use serde::{Deserialize, Serialize};
+
+/// Which array of a file to read, and what its axes are.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Layout {
+    /// Left out, an array is one signal or one picture, and a TIFF is its first page.
+    pub axes: Option<Axes>,
+    /// The name of the array in `.npz` and `.mat` files that have several.
+    pub array: Option<String>,
+}
+
+impl Layout {
+    /// Whether a file may hold several images.
+    pub(crate) fn has_stacks(&self) -> bool {
+        self.axes.is_some_and(|axes| axes.has(N))
+    }
+}
+
+/// Separate images, rows, columns and channels.
+pub(crate) const N: u8 = b'n';
+pub(crate) const Y: u8 = b'y';
+pub(crate) const X: u8 = b'x';
+pub(crate) const C: u8 = b'c';
+
+/// A letter for each axis of an array, such as `nyx`: `n` for separate images, `y` for rows, `x`
+/// for columns or time, and `c` for channels. No letter is repeated, and `x` is always there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Axes {
+    /// Padded with zeros.
+    letters: [u8; 4],
+}
+
+impl Axes {
+    pub(crate) const SIGNAL: Self = Self { letters: [X, 0, 0, 0] };
+    pub(crate) const GREY: Self = Self { letters: [Y, X, 0, 0] };
+    pub(crate) const COLOUR: Self = Self { letters: [Y, X, C, 0] };
+    pub(crate) const SAMPLES_APART: Self = Self { letters: [Y, X, N, 0] };
+
+    fn of(letters: impl Iterator<Item = u8>) -> Self {
+        let mut letters = letters.fuse();
+        Self { letters: std::array::from_fn(|_| letters.next().unwrap_or(0)) }
+    }
+
+    pub(crate) fn letters(self) -> impl Iterator<Item = u8> {
+        self.letters.into_iter().take_while(|&letter| letter != 0)
+    }
+
+    pub(crate) fn len(self) -> usize {
+        self.letters().count()
+    }
+
+    pub(crate) fn position(self, letter: u8) -> Option<usize> {
+        self.letters().position(|own| own == letter)
+    }
+
+    pub(crate) fn has(self, letter: u8) -> bool {
+        self.position(letter).is_some()
+    }
+
+    /// The axes of one image.
+    pub(crate) fn of_one(self) -> Self {
+        Self::of(self.letters().filter(|&letter| letter != N))
+    }
+
+    /// These axes, but for `c`.
+    #[must_use]
+    pub fn without_channels(self) -> Self {
+        Self::of(self.letters().filter(|&letter| letter != C))
+    }
+
+    /// How far an array of `shape` extends along `letter`, which is 1 if it has no such axis.
+    pub(crate) fn extent(self, letter: u8, shape: &[u64]) -> u64 {
+        self.position(letter).map_or(1, |axis| shape[axis])
+    }
+
+    /// Turns an array with these axes, and at most one image, into rows, columns and channels.
+    pub(crate) fn arrange<T>(self, mut array: ArrayD<T>) -> Array3<T> {
+        if let Some(axis) = self.position(N) {
+            array = array.index_axis_move(Axis(axis), 0);
+        }
+        let all = self.of_one().completed();
+        while array.ndim() < 3 {
+            array.insert_axis_inplace(Axis(array.ndim()));
+        }
+        let array = array.into_dimensionality::<Ix3>().expect("one axis for each letter");
+        array.permuted_axes([Y, X, C].map(|letter| all.position(letter).expect("completed")))
+    }
+
+    /// Undoes [`Axes::arrange`], unless `image` extends along an axis that these lack.
+    pub(crate) fn restore<T>(self, image: ArrayView3<'_, T>) -> Option<ArrayViewD<'_, T>> {
+        let own = self.of_one();
+        let order = own.completed().letters().filter_map(|letter| Self::COLOUR.position(letter));
+        let mut array = image.into_dyn().permuted_axes(order.collect::<Vec<_>>());
+        while array.ndim() > own.len() {
+            let last = Axis(array.ndim() - 1);
+            array = (array.len_of(last) == 1).then(|| array.index_axis_move(last, 0))?;
+        }
+        Some(array)
+    }
+
+    /// With the letters that it lacks at the end.
+    fn completed(self) -> Self {
+        Self::of(self.letters().chain(Self::COLOUR.letters().filter(|&letter| !self.has(letter))))
+    }
+}
+
+impl FromStr for Axes {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let letters = text.trim().to_ascii_lowercase().into_bytes();
+        let is_new = |(index, letter): (usize, &u8)| !letters[..index].contains(letter);
+        let is_valid = letters.contains(&X)
+            && letters.iter().all(|letter| [N, Y, X, C].contains(letter))
+            && letters.iter().enumerate().all(is_new);
+        is_valid.then(|| Self::of(letters.into_iter())).ok_or(
+            "expected a letter for each axis, such as nyx or cx: x (columns, or time) and any of \
+             y (rows), c (channels) and n (separate images), each once",
+        )
+    }
+}
+
+impl fmt::Display for Axes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.letters().try_for_each(|letter| write!(f, "{}", char::from(letter)))
+    }
+}
+
+impl TryFrom<String> for Axes {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
+    }
+}
+
+impl From<Axes> for String {
+    fn from(axes: Axes) -> Self {
+        axes.to_string()
+    }
+}

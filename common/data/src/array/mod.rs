@@ -1,0 +1,167 @@
+//! Arrays of real numbers in any type, byte order and memory order, and the files that hold them.
+
+pub(crate) mod axes;
+mod element;
+mod file;
+mod mat;
+pub(crate) mod npy;
+
+use bytes::Bytes;
+use ndarray::{ArrayD, IxDyn, ShapeBuilder};
+use serde::{Deserialize, Serialize};
+
+use self::axes::{Axes, C, N};
+pub(crate) use self::element::{Element, Kind};
+pub(crate) use self::file::{Container, Variable};
+use crate::ImageError;
+use crate::reading::{undecodable, unsuitable};
+
+/// What a header says of an array.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Form {
+    pub element: Element,
+    /// MATLAB's type for the values, which it may store in a narrower one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub class: Option<Element>,
+    #[serde(rename = "fortran", default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_fortran: bool,
+    pub shape: Vec<u64>,
+}
+
+impl Form {
+    /// The type that the values stand for.
+    pub fn meant(&self) -> Element {
+        self.class.unwrap_or(self.element)
+    }
+
+    pub fn values(&self) -> u64 {
+        self.shape.iter().fold(1, |values, &len| values.saturating_mul(len))
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.values().saturating_mul(self.element.size() as u64)
+    }
+
+    /// Refuses data of `len` bytes, if that is too few.
+    fn check_len(&self, len: u64) -> Result<(), ImageError> {
+        match self.bytes() <= len {
+            true => Ok(()),
+            false => {
+                Err(undecodable(format!("truncated: too few bytes for the shape {:?}", self.shape)))
+            }
+        }
+    }
+
+    /// Makes the shape match `axes`, which are guessed from it if they are not given.
+    pub fn fit(&mut self, axes: Option<Axes>) -> Result<Axes, ImageError> {
+        let is_matlab = self.class.is_some();
+        let axes = match (axes, &self.shape[..]) {
+            (Some(axes), _) => axes,
+            (None, [_]) => Axes::SIGNAL,
+            // MATLAB has no arrays of one axis.
+            (None, [1, _] | [_, 1]) if is_matlab => Axes::SIGNAL,
+            (None, [_, _]) => Axes::GREY,
+            (None, [_, _, 1 | 3 | 4]) => Axes::COLOUR,
+            (None, _) => return Err(self.ambiguous()),
+        };
+        let mut shape = self.shape.clone();
+        while shape.len() > axes.len()
+            && let Some(axis) = shape.iter().rposition(|&len| len == 1)
+        {
+            shape.remove(axis);
+        }
+        // It also drops a last axis of length one.
+        if is_matlab
+            && [N, C].iter().any(|&last| axes.position(last) == Some(shape.len()))
+            && shape.len() + 1 == axes.len()
+        {
+            shape.push(1);
+        }
+        if shape.len() != axes.len() {
+            return Err(unsuitable(format!(
+                "--axes {axes} does not fit the shape {:?}; give one letter for each axis",
+                self.shape
+            )));
+        }
+        self.shape = shape;
+        Ok(axes)
+    }
+
+    fn ambiguous(&self) -> ImageError {
+        let hint = match self.shape[..] {
+            [a, b, c] if b != c && (a == b || self.is_fortran) => format!(
+                "--axes yxn for {c} images of {a}x{b}, or yxc for one of {c} channels; \
+                 nyx, cyx and ncx are other choices"
+            ),
+            [a, b, c] => format!(
+                "--axes nyx for {a} images of {b}x{c}, or cyx for one of {a} channels; \
+                 yxn, yxc and ncx are other choices"
+            ),
+            [_, _, _, _] => "--axes, such as nyxc, ncyx or yxcn".into(),
+            _ => "an array of one to four axes, and --axes".into(),
+        };
+        unsuitable(format!("the shape {:?} is no single picture; pass {hint}", self.shape))
+    }
+
+    /// The form of one of the images along `n`.
+    pub fn of_one(&self, axes: Axes) -> Self {
+        let mut one = self.clone();
+        axes.position(N).into_iter().for_each(|axis| one.shape[axis] = 1);
+        one
+    }
+
+    /// Whether each image along `n` is one run of bytes.
+    pub fn has_contiguous_images(&self, axes: Axes) -> bool {
+        self.run(axes) == self.of_one(axes).bytes()
+    }
+
+    /// How many bytes of one image lie together.
+    fn run(&self, axes: Axes) -> u64 {
+        let faster = match axes.position(N) {
+            Some(axis) if self.is_fortran => &self.shape[..axis],
+            Some(axis) => &self.shape[axis + 1..],
+            None => &self.shape,
+        };
+        faster.iter().fold(self.element.size() as u64, |bytes, &len| bytes.saturating_mul(len))
+    }
+}
+
+/// An array whose form agrees with the length of its data.
+#[derive(Clone)]
+pub(crate) struct Array {
+    pub form: Form,
+    pub data: Bytes,
+}
+
+impl Array {
+    pub fn new(form: Form, data: Bytes) -> Result<Self, ImageError> {
+        form.check_len(data.len() as u64)?;
+        Ok(Self { data: data.slice(..form.bytes() as usize), form })
+    }
+
+    /// The image at `index` along the `n` of `axes`, which the form must fit.
+    pub fn image(&self, axes: Axes, index: u64) -> Result<Self, ImageError> {
+        let count = axes.extent(N, &self.form.shape);
+        if index >= count || self.data.is_empty() {
+            return Err(undecodable(format!("it has no image {index}")));
+        }
+        if count == 1 {
+            return Ok(self.clone());
+        }
+        let (run, form) = (self.form.run(axes) as usize, self.form.of_one(axes));
+        let own = index as usize * run..(index as usize + 1) * run;
+        let mut data = Vec::with_capacity(form.bytes() as usize);
+        for runs in self.data.chunks_exact(count as usize * run) {
+            data.extend_from_slice(&runs[own.clone()]);
+        }
+        Ok(Self { form, data: data.into() })
+    }
+
+    /// The values, each passed through `convert`, in the file's memory order.
+    pub fn read<T>(&self, convert: impl Fn(f64) -> T) -> Result<ArrayD<T>, ImageError> {
+        let shape: Vec<usize> = self.form.shape.iter().map(|&len| len as usize).collect();
+        let values = self.form.element.read(&self.data, convert);
+        ArrayD::from_shape_vec(IxDyn(&shape).set_f(self.form.is_fortran), values)
+            .map_err(undecodable)
+    }
+}

@@ -1,0 +1,61 @@
+//! What kind of data a corpus holds, judged by a few of its images.
+
+use super::{Corpus, Search, clutter};
+use crate::store::name_of;
+use crate::{LoadError, Loader, StoreError};
+
+/// So many images that agree decide, and one odd file does not.
+const QUORUM: usize = 3;
+
+/// What decides the shape of the filters that suit a corpus. The default is pictures.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Nature {
+    /// Whether the images are arrays of one row.
+    pub is_signal: bool,
+    /// The number of channels, unless they are grey or RGB.
+    pub bands: Option<usize>,
+}
+
+impl Corpus {
+    /// Reads the headers of a few evenly spread images, unless their names show them to be pictures.
+    pub async fn nature(&self, search: &Search) -> Result<Nature, StoreError> {
+        let loader = Loader::new(self.store.clone(), search.reading, Loader::default_memory());
+        let loader = loader.with_layout(search.layout.clone());
+        let (mut keys, mut votes) = (self.manifest.spread().collect::<Vec<_>>(), Vec::new());
+        // Neighbours are alike, so the first few that are asked should lie far apart.
+        let mut order = (0u8..).map(u8::reverse_bits);
+        keys.sort_by_cached_key(|_| order.next());
+        for key in keys {
+            let vote = match clutter::is_picture(name_of(key)) {
+                true => Nature::default(),
+                false => match loader.header(key).await {
+                    Ok(header) => Nature {
+                        is_signal: header.is_signal,
+                        bands: header.bands.map(|n| n as usize),
+                    },
+                    Err(LoadError::Store(error)) if !error.is_about_the_object() => {
+                        return Err(error);
+                    }
+                    Err(_) => continue,
+                },
+            };
+            votes.push(vote);
+            if votes.iter().filter(|&&other| other == vote).count() == QUORUM {
+                break;
+            }
+        }
+        let support = |vote: &&Nature| votes.iter().filter(|other| other == vote).count();
+        let mut nature = votes.iter().rev().max_by_key(support).copied().unwrap_or_default();
+        nature.is_signal =
+            nature.is_signal && (search.layout.axes.is_some() || !self.has_pictures());
+        Ok(nature)
+    }
+
+    /// Whether it has more than a few. Vectors beside them are their embeddings or labels.
+    fn has_pictures(&self) -> bool {
+        let mut pictures =
+            self.manifest.keys().filter(|key| clutter::is_picture(key) || clutter::is_tiff(key));
+        pictures.nth(self.manifest.len() / 8).is_some()
+    }
+}

@@ -1,0 +1,221 @@
+//! Sorting names into the manifest, the census, and the files that must be looked into.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use globset::{Glob, GlobSet, GlobSetBuilder};
+
+use super::manifest::MAX_KEY;
+use super::{Census, CorpusError, Manifest, Selection, clutter};
+use crate::archive::{self, COMPRESSED_TAR};
+
+/// Which files stand for the images within them.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Opening {
+    pub archives: bool,
+    pub stacks: bool,
+}
+
+/// Which of the things within a file are wanted.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Scope {
+    /// The file itself was listed, rather than only some things within it.
+    pub is_listed: bool,
+    /// It matches `--include`.
+    is_included: bool,
+}
+
+impl Scope {
+    /// For the keys of a listing.
+    pub const LISTED: Self = Self { is_listed: true, is_included: false };
+}
+
+pub(super) struct Sieve {
+    include: GlobSet,
+    /// What each glob of `include` starts with, unless it names archives.
+    include_starts: Vec<String>,
+    exclude: GlobSet,
+    opening: Opening,
+    run_folders: BTreeSet<String>,
+    /// Names from a list of keys that lie within a file, and have not been found yet.
+    named: BTreeSet<String>,
+    /// By key or address.
+    pub archives: BTreeMap<String, Scope>,
+    pub stacks: BTreeMap<String, Scope>,
+    pub manifest: Manifest,
+    pub census: Census,
+}
+
+impl Sieve {
+    pub fn new(selection: &Selection, opening: Opening) -> Result<Self, CorpusError> {
+        let compile = |patterns: &[String]| {
+            let mut set = GlobSetBuilder::new();
+            for pattern in patterns {
+                set.add(Glob::new(pattern)?);
+            }
+            set.build()
+        };
+        let compile =
+            |patterns| compile(patterns).map_err(|error| CorpusError::Glob(error.to_string()));
+        let inner = selection.include.iter().filter(|glob| archive::Kind::named(glob).is_none());
+        let start =
+            |glob: &String| glob.split(['*', '?', '[', '{', '\\']).next().map(str::to_owned);
+        Ok(Self {
+            include: compile(&selection.include)?,
+            include_starts: inner.filter_map(start).collect(),
+            exclude: compile(&selection.exclude)?,
+            opening,
+            run_folders: BTreeSet::new(),
+            named: BTreeSet::new(),
+            archives: BTreeMap::new(),
+            stacks: BTreeMap::new(),
+            manifest: Manifest::default(),
+            census: Census::default(),
+        })
+    }
+
+    /// Takes a line of a list of keys, which may name something within a file. `root_is_archive`
+    /// says that all do.
+    pub fn offer_named(&mut self, key: &str, root_is_archive: bool) -> Result<(), CorpusError> {
+        let mut folders = key.match_indices('/').map(|(end, _)| &key[..end]);
+        let holder = folders.find_map(|folder| match archive::Kind::named(folder) {
+            Some(_) => self.opening.archives.then_some((folder, true)),
+            None => (self.opening.stacks && clutter::is_array(folder)).then_some((folder, false)),
+        });
+        let (files, file) = match if root_is_archive { Some(("", true)) } else { holder } {
+            Some((file, true)) => (&mut self.archives, file),
+            Some((file, false)) => (&mut self.stacks, file),
+            None => return self.offer(key, false),
+        };
+        let is_included = self.include.is_match(file);
+        files.entry(file.into()).or_insert(Scope { is_listed: false, is_included });
+        self.named.insert(key.into());
+        Ok(())
+    }
+
+    /// Takes the key of a file.
+    pub fn offer(&mut self, key: &str, empty: bool) -> Result<(), CorpusError> {
+        if key.len() > MAX_KEY || key.bytes().any(|byte| byte.is_ascii_control()) {
+            self.offer_odd(
+                key.into(),
+                "the name has a control character or is too long; rename it".into(),
+            );
+        } else if self.opening.archives && archive::is_compressed_tar(key) {
+            self.offer_odd(key.into(), COMPRESSED_TAR.into());
+        } else if self.opening.archives && archive::Kind::named(key).is_some() {
+            if !self.passes_over(key, false)
+                && let Some(scope) = self.scope_within(key, Scope::LISTED)
+            {
+                self.archives.insert(key.into(), scope);
+            }
+        } else {
+            return self.offer_file((key, key), empty, Scope::LISTED);
+        }
+        Ok(())
+    }
+
+    /// Takes a file, which may be a member of an archive, by its name and its address.
+    pub fn offer_file(
+        &mut self,
+        (name, address): (&str, &str),
+        empty: bool,
+        scope: Scope,
+    ) -> Result<(), CorpusError> {
+        self.run_folders.extend(clutter::run_folder(name).map(str::to_owned));
+        if self.passes_over(name, empty) {
+            self.named.remove(name);
+        } else if self.opening.stacks && !clutter::is_picture(name) {
+            let scope = self.scope_within(name, scope);
+            self.stacks.extend(scope.map(|scope| (address.into(), scope)));
+        } else {
+            return self.offer_image((name, address), scope);
+        }
+        Ok(())
+    }
+
+    /// Takes what is known to be one image.
+    pub fn offer_image(
+        &mut self,
+        (name, address): (&str, &str),
+        scope: Scope,
+    ) -> Result<(), CorpusError> {
+        if self.selects(name, scope) { self.manifest.push(address) } else { Ok(()) }
+    }
+
+    pub fn offer_odd(&mut self, key: String, reason: String) {
+        self.offer_unreadable(key, reason, Scope::LISTED);
+    }
+
+    /// Takes a file that cannot be read, which matters only if it is wanted.
+    pub fn offer_unreadable(&mut self, name: String, reason: String, scope: Scope) {
+        if !self.passes_over(&name, false) && self.selects(&name, scope) {
+            self.census.unreachable.insert(name, reason);
+        }
+    }
+
+    /// Takes a loss within a file. Its name may say little of what was lost.
+    pub fn offer_loss(&mut self, name: String, reason: String) {
+        self.named.remove(&name);
+        if !self.exclude.is_match(&name) {
+            self.census.unreachable.insert(name, reason);
+        }
+    }
+
+    fn passes_over(&mut self, name: &str, empty: bool) -> bool {
+        let is_clutter = clutter::is_clutter(name, empty);
+        self.census.passed_over += u64::from(is_clutter);
+        is_clutter
+    }
+
+    fn selects(&mut self, name: &str, scope: Scope) -> bool {
+        let is_listed = self.named.remove(name) || scope.is_listed;
+        let is_included =
+            scope.is_included || self.include.is_empty() || self.include.is_match(name);
+        let is_selected = is_listed && is_included && !self.exclude.is_match(name);
+        self.census.excluded += u64::from(!is_selected);
+        is_selected
+    }
+
+    /// What is wanted of a file, unless nothing in it can be.
+    fn scope_within(&mut self, name: &str, outer: Scope) -> Option<Scope> {
+        let folder = format!("{name}/");
+        let scope = Scope {
+            is_listed: self.named.remove(name) || outer.is_listed,
+            is_included: outer.is_included
+                || self.include.is_empty()
+                || self.include.is_match(name),
+        };
+        let is_named =
+            self.named.range(folder.clone()..).next().is_some_and(|n| n.starts_with(&folder));
+        let may_match = |start: &String| start.starts_with(&folder) || folder.starts_with(start);
+        let is_wanted = (scope.is_listed || is_named)
+            && (scope.is_included || self.include_starts.iter().any(may_match))
+            && !self.exclude.is_match(name);
+        self.census.excluded += u64::from(!is_wanted);
+        is_wanted.then_some(scope)
+    }
+
+    /// Whether `name` was written by a run, or describes one of the archives.
+    pub fn is_by_product(&self, name: &str) -> bool {
+        // img2dataset leaves a table beside each tar.
+        let describes = |stem| self.archives.contains_key(&format!("{stem}.tar"));
+        self.run_folders.iter().any(|folder| clutter::belongs_to_run(name, folder))
+            || name.strip_suffix(".parquet").is_some_and(describes)
+    }
+
+    pub fn finish(mut self) -> Result<(Manifest, Census), CorpusError> {
+        // These are in a folder that is named like a file, or are missing.
+        for key in std::mem::take(&mut self.named) {
+            if !self.passes_over(&key, false) {
+                self.offer_image((&key, &key), Scope::LISTED)?;
+            }
+        }
+        let (mut manifest, mut by_products) = (std::mem::take(&mut self.manifest), 0);
+        manifest.sort(|name| {
+            let is_by_product = self.is_by_product(name);
+            by_products += u64::from(is_by_product);
+            !is_by_product
+        });
+        self.census.passed_over += by_products;
+        Ok((manifest, self.census))
+    }
+}

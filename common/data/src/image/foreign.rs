@@ -1,0 +1,51 @@
+//! Formats that are known and not read, each with the way to one that is.
+
+use std::io::Read;
+
+use flate2::bufread::GzDecoder;
+
+use crate::ImageError;
+use crate::archive::{self, COMPRESSED_TAR};
+use crate::reading::unsuitable;
+
+/// The offset and the bytes of a signature, the format, and a Python package that reads it.
+const FORMATS: [(usize, &[u8], &str, &str); 9] = [
+    (0, b"SIMPLE  =", "FITS", "astropy"),
+    (128, b"DICM", "DICOM", "pydicom"),
+    (344, b"n+1\0", "NIfTI", "nibabel"),
+    (344, b"ni1\0", "NIfTI", "nibabel"),
+    (4, b"n+2\0", "NIfTI", "nibabel"),
+    (208, b"MAP ", "MRC", "mrcfile"),
+    (0, HDF5, "HDF5", "h5py"),
+    (512, HDF5, "HDF5", "h5py"),
+    (0, b"PAR1", "Parquet", "pyarrow"),
+];
+const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
+
+/// Why a file that starts with `head` is not read, if its format is known.
+pub(super) fn refusal(head: &[u8]) -> Option<ImageError> {
+    let mut inflated = Vec::new();
+    let is_compressed = archive::is_compressed(head);
+    // An error comes after all that a head holds, and at once for anything but gzip.
+    drop(GzDecoder::new(head).take(1024).read_to_end(&mut inflated));
+    let contents = if is_compressed { &inflated } else { head };
+    let holds =
+        |offset: usize, magic| contents.get(offset..).is_some_and(|at| at.starts_with(magic));
+    let format = FORMATS.iter().find(|(offset, magic, ..)| holds(*offset, magic));
+    Some(unsuitable(match (format, archive::Kind::of(contents)) {
+        _ if holds(0, b"MATLAB 7.3") => {
+            "a MATLAB 7.3 file is HDF5, which is not read; save it with -v7".into()
+        }
+        (Some((.., name, package)), None) => format!(
+            "{name} is not read; load it with {package}, and save it as .npy or as images in a .tar"
+        ),
+        (_, Some(_)) if is_compressed => COMPRESSED_TAR.into(),
+        (_, Some(_)) => {
+            "an archive, which is read only as DATA or a part of it, under a name that \
+             ends in .tar or .zip, and not within another; rename it or unpack it"
+                .into()
+        }
+        (None, None) if is_compressed => "a compressed file; decompress it".into(),
+        (None, None) => return None,
+    }))
+}

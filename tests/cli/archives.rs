@@ -1,0 +1,74 @@
+//! Runs on archives.
+
+use crate::support::{IMAGES, SMALL, Scratch, png};
+
+fn shard(seeds: std::ops::Range<u64>) -> Vec<u8> {
+    let mut builder = tar::Builder::new(Vec::new());
+    for (seed, bytes) in seeds.map(|seed| (seed, png(seed))) {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(bytes.len() as u64);
+        builder.append_data(&mut header, format!("{seed}.png"), &bytes[..]).unwrap();
+    }
+    builder.into_inner().unwrap()
+}
+
+#[test]
+fn shards_learn_what_their_folder_does_and_are_indexed_only_once() {
+    let scratch = Scratch::new();
+    scratch.write("shards/a.tar", shard(0..4));
+    scratch.write("shards/b.tar", shard(4..IMAGES));
+    scratch.run(&format!("train shards --out run {SMALL} --samples 10 --test shards/a.tar"));
+    // A second indexing would lose the member behind this header.
+    let mut damaged = shard(0..4);
+    damaged[0] ^= 1;
+    scratch.write("shards/a.tar", damaged);
+    scratch.run(&format!("train shards --out run {SMALL} --samples 30 --strict"));
+    assert_eq!(scratch.dictionary("run"), scratch.local(&format!("{SMALL} --samples 30")));
+}
+
+#[test]
+fn a_damaged_member_is_skipped_by_its_name() {
+    let (scratch, mut bytes) = (Scratch::new(), shard(0..IMAGES));
+    bytes[512..600].fill(0);
+    scratch.write("shards/a.tar", bytes);
+    scratch.run(&format!("train shards --out run {SMALL} --epochs 1"));
+    let skipped = scratch.json_lines("run/skipped.jsonl");
+    assert_eq!((skipped.len(), &skipped[0]["key"]), (1, &"a.tar/0.png".into()));
+}
+
+#[test]
+fn a_run_stops_with_nothing_skipped_while_its_archive_is_another() {
+    let scratch = Scratch::new();
+    let train =
+        |samples| format!("train a.tar --out run {SMALL} --samples {samples} --store-timeout 1s");
+    scratch.write("a.tar", shard(0..IMAGES));
+    scratch.run(&train(5));
+    scratch.write("a.tar", shard(1..IMAGES));
+    scratch.refuses(&train(20), 1, &["a.tar", "when it was indexed"]);
+    scratch.write("a.tar", shard(0..IMAGES));
+    scratch.run(&train(20));
+    assert_eq!(scratch.dictionary("run"), scratch.local(&format!("{SMALL} --samples 20")));
+}
+
+#[test]
+fn a_compressed_tar_is_refused_with_the_remedy() {
+    let scratch = Scratch::new();
+    for name in ["shards/a.tar.gz", "misnamed.tar"] {
+        scratch.write(name, b"\x1f\x8b\x08\0\0\0\0\0");
+    }
+    for data in ["shards", "shards/a.tar.gz", "misnamed.tar"] {
+        scratch.refuses(&format!("train {data} --out run"), 2, &["compressed tar", "gunzip"]);
+    }
+}
+
+#[test]
+fn a_list_made_by_find_works_from_any_folder() {
+    let scratch = Scratch::new();
+    scratch.write("data/data/0.png", png(1));
+    for (list, keys) in [("data/0.png\n./data/3.png", 2), ("data/1.png\ndata/data/0.png\n2.png", 3)]
+    {
+        scratch.write("lists/keys.txt", list);
+        let found = scratch.run("inspect data --manifest lists/keys.txt").stdout;
+        assert!(found.starts_with(&format!("{keys} images")) && found.contains("0 unreadable"));
+    }
+}
