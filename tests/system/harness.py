@@ -1,5 +1,6 @@
 """What the system tests share: the binary, polling, and a client for their own S3 server."""
 
+import json
 import os
 import socket
 import subprocess
@@ -7,6 +8,8 @@ import time
 import urllib.parse
 import urllib.request
 from pathlib import Path
+
+import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("BINARY", ROOT / "target" / "debug" / "ocdl")).resolve()
@@ -23,6 +26,18 @@ def run(*command, **options):
 def ocdl(*arguments, env=None):
     """Runs the binary with none of the caller's variables, so that it can find no cloud."""
     return run(BINARY, *arguments, env=env or {})
+
+
+def inspected(*arguments, env=None):
+    return list(map(json.loads, ocdl("inspect", *arguments, "--json", env=env).splitlines()))
+
+
+def pixels(path, *flags):
+    """The rows, columns and channels that ocdl reads. Denoising with no noise changes nothing."""
+    unit, out = path.parent / "unit.npy", path.parent / "out.npy"
+    np.save(unit, np.ones((1, 1, 1), "float32"))
+    ocdl("denoise", unit, path, "--sigma", 0, "--out", out, *flags)
+    return np.atleast_3d(np.load(out))
 
 
 def eventually(what, check, seconds=120):

@@ -52,6 +52,7 @@ def test_unusual_files_are_refused_or_equal_to_their_ordinary_twins(reference):
     lines = map(json.loads, ocdl("inspect", reference / "formats/tiff-seq", "--json").splitlines())
     twins = {}
     for line in lines:
-        if "error" not in line:
+        # That one's colours have been multiplied by its alpha.
+        if "error" not in line and "8b-rgba-5" not in line["key"]:
             twins.setdefault(line["key"].rsplit("-", 1)[1], set()).add((line["mean"], line["std"]))
     assert len(twins) > 10 and all(len(values) == 1 for values in twins.values())
