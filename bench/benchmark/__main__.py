@@ -9,6 +9,7 @@ from . import (
     boundaries,
     cluster,
     coding,
+    containers,
     growth,
     learning,
     paper,
@@ -30,6 +31,7 @@ EXPERIMENTS = {
     "boundaries": boundaries.run,
     "cluster": cluster.run,
     "scale": scale.run,
+    "containers": containers.run,
     "growth": growth.run,
     "scaling": scaling.run,
 }

@@ -12,24 +12,12 @@ from pathlib import Path
 
 from . import images, product
 from .study import Study
-from .workers import free_address
+from .workers import Job, real
 
 # The automatic batch is 40 after 400 samples.
 GROWN = (800, "--batch", 40)
 # Filters and their side, for what the coordinator costs.
 LARGE = ((256, 8), (256, 16))
-
-
-def cluster(data: Path, samples: int, *flags: object) -> tuple[Path, product.Call, float]:
-    """A run with two one-thread workers: its folder, the coordinator, and the workers' CPU time."""
-    address, run = free_address(), product.fresh()
-    workers = [
-        product.Process("worker", "--coordinator", address, "--threads", 1) for _ in range(2)
-    ]
-    flags = ("--out", run, "--samples", samples, "--listen", address, *flags)
-    coordinator = product.Process("coordinator", data, *flags)
-    working = sum(worker.finish().cpu_seconds for worker in workers)
-    return run, coordinator.finish(), working
 
 
 def rate(run: Path) -> float:
@@ -79,7 +67,9 @@ def throughput(study: Study) -> None:
     """Samples per second against local mode."""
     local, _ = product.train(study.train, *GROWN)
     rates = {"`ocdl train --threads 2`": rate(local)}
-    rates["two one-thread workers"] = rate(cluster(study.train, *GROWN)[0])
+    rates["two one-thread workers"] = rate(
+        real(Job(study.train, 32, GROWN[0], GROWN[1:]), 2, 1).run
+    )
     for latency in (0, 50):
         with slow_bucket(study.train, latency / 1e3):
             remote, _ = product.train("s3://images", *GROWN)
@@ -95,7 +85,8 @@ def coordinator(study: Study) -> None:
     """What it costs with large dictionaries, over 1,600 samples."""
     rows = []
     for filters, side in LARGE:
-        _, call, working = cluster(study.train, 1600, "--filters", filters, "--filter-size", side)
+        result = real(Job(study.train, filters, 1600, ("--filter-size", side)), 2, 1)
+        call, working = result.coordinator, result.worker_cpu_seconds
         share, memory = f"{100 * call.cpu_seconds / working:.2f} %", f"{call.peak_megabytes:.0f} MB"
         rows.append([f"{side}×{side}×{filters}", f"{working / 1.6:.0f} ms", share, memory])
     header = ["dictionary", "workers' CPU per sample", "coordinator's CPU", "its memory"]

@@ -22,9 +22,9 @@ PERIOD_MICROSECONDS = 20_000
 
 @dataclass
 class Job:
-    """What a coordinator is asked for: filters of 8x8, and otherwise the defaults."""
+    """What a coordinator is asked for: the defaults, but for `flags`."""
 
-    data: Path
+    data: Path | str
     filters: int
     samples: int
     flags: tuple[object, ...] = ()
@@ -50,12 +50,17 @@ class Costs:
 
 @dataclass
 class Result:
-    """A finished run, with the time that its `run.json` gives."""
+    """A finished run, and its folder."""
 
-    seconds: float
+    run: Path
     coordinator: product.Call
     workers: list[product.Call]
     worker_cpu_seconds: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        """The time that its `run.json` gives."""
+        return float(product.record(self.run)["seconds"])
 
 
 def free_address() -> str:
@@ -77,7 +82,7 @@ def real(job: Job, workers: int, threads: int) -> Result:
     started = [product.Process(*flags, binary=job.binary, traced=True) for _ in range(workers)]
     calls = [worker.finish() for worker in started]
     call = coordinator.finish()
-    return Result(product.record(run)["seconds"], call, calls, sum(c.cpu_seconds for c in calls))
+    return Result(run, call, calls, sum(c.cpu_seconds for c in calls))
 
 
 def simulated(job: Job, costs: Costs, workers: int, threads: int) -> Result:
@@ -89,7 +94,7 @@ def simulated(job: Job, costs: Costs, workers: int, threads: int) -> Result:
         *("--threads", threads, "--times", times, "--serial", costs.serial),
         *("--per-task", costs.per_task, "--filters", job.filters, "--filter-size", 8),
         *(() if job.binary == product.BINARY else ("--full",)),
-        *images.files(job.data)[:CONTRIBUTIONS],
+        *images.files(Path(job.data))[:CONTRIBUTIONS],
     ]
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as simulator:
         if not simulator.stdout or not simulator.stdout.readline():
@@ -99,7 +104,7 @@ def simulated(job: Job, costs: Costs, workers: int, threads: int) -> Result:
             coordinator.kill()
             raise RuntimeError("the simulator failed")
     call = coordinator.finish()
-    return Result(product.record(run)["seconds"], call, [])
+    return Result(run, call, [])
 
 
 def docker(*arguments: object) -> str:
@@ -132,7 +137,7 @@ def cpu_seconds(process: str) -> float:
 
 def contained(job: Job, workers: int, share: float) -> Result:
     """Each worker has one thread, and `share` of a core."""
-    address, data = free_address(), job.data.resolve()
+    address, data = free_address(), Path(job.data).resolve()
     used: dict[str, float] = {}
     with worker_image() as image, ExitStack() as containers:
         for _ in range(workers):
@@ -152,4 +157,4 @@ def contained(job: Job, workers: int, share: float) -> Result:
                     used[process] = cpu_seconds(process)
             time.sleep(0.2)
         call = coordinator.finish()
-    return Result(product.record(run)["seconds"], call, [], sum(used.values()))
+    return Result(run, call, [], sum(used.values()))
