@@ -164,6 +164,13 @@ impl Dictionary {
         dictionary
     }
 
+    /// The same filters with unit norm.
+    #[must_use]
+    pub fn normalised(mut self) -> Self {
+        self.project(Constraints::None);
+        self
+    }
+
     /// The dimensions.
     pub fn shape(&self) -> Shape {
         self.shape

@@ -30,7 +30,7 @@ mod restore;
 mod testing;
 
 pub use code::{Coefficient, SparseCode};
-pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, Solver};
+pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, Solver, Weights};
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
 pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_region};
 pub use learning::{

@@ -5,9 +5,7 @@
 
 use ndarray::{Array3, ArrayView3, Axis, azip, s};
 
-use crate::{
-    Boundary, Coder, Coding, CodingError, Constraints, Dictionary, Effort, Simd, Split, highpass,
-};
+use crate::{Boundary, Coder, Coding, CodingError, Dictionary, Effort, Simd, Split, highpass};
 
 /// λ as a multiple of σ³, which keeps what correlates by more than about 3.1 σ.
 const DENOISING_PENALTY: f32 = 30.0;
@@ -52,9 +50,7 @@ pub struct Restorer {
 impl Restorer {
     /// `mu` is the highpass setting that the dictionary was learned with.
     pub fn new(dictionary: &Dictionary, mu: f32, simd: Simd) -> Self {
-        let mut dictionary = dictionary.clone();
-        dictionary.project(Constraints::None);
-        Self { dictionary, mu, simd }
+        Self { dictionary: dictionary.clone().normalised(), mu, simd }
     }
 
     /// Removes white Gaussian noise of standard deviation `sigma`. Missing values stay missing.
@@ -71,7 +67,7 @@ impl Restorer {
         }
         let coder = self.coder(DENOISING_PENALTY * sigma.powi(3), DENOISING_ROUNDS);
         let noise = mean_over_mirrors(highpass(image, self.mu).high.view(), |high| {
-            Ok(coder.solve_weighted(high)?.residual)
+            Ok(coder.solve_guided(high)?.residual)
         })?;
         Ok(&image - &noise)
     }

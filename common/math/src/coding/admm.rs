@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! x ← argmin ½‖Dx − s‖² + (ρ/2)‖x − z‖²,  z = y − u
-//! y ← soft(αx + (1 − α)y + u, λ/ρ)
+//! y ← soft(αx + (1 − α)y + u, λw/ρ)
 //! u ← u + αx + (1 − α)y_old − y
 //! ```
 //!
@@ -16,13 +16,16 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::duality::{Certificate, lower_bound};
+use super::estimate::Estimate;
 use super::fft::Fft2;
+use super::penalty::gain;
+use super::simd::{larger, smaller};
 use super::{Effort, Problem, Solution, flat};
 use crate::dictionary::dot;
 use crate::{Coefficient, SparseCode};
 
 const RELAXATION: f32 = 1.8;
-/// As a multiple of λ over the level of the signal.
+/// Over the problem's density, for filters of unit norm.
 const FIRST_RHO: f32 = 2.0;
 /// The ratio of the relative primal and dual residuals that ρ is steered towards.
 const BALANCE: f64 = 2.0;
@@ -39,6 +42,13 @@ pub(super) fn solve(problem: &Problem) -> Solution {
         Effort::Gap(tolerance) => tolerance,
         Effort::Iterations(count) => return admm.iterate(count),
         Effort::Learning => return admm.iterate(LEARNING_ITERATIONS),
+        Effort::Accuracy(accuracy) => {
+            let mut estimate = Estimate::for_admm(accuracy);
+            let mut solutions = std::iter::repeat_with(|| admm.iterate(ITERATIONS_PER_CHECK));
+            return solutions
+                .find(|last| estimate.settles(last.functional))
+                .expect("it never ends");
+        }
     };
     let mut certificate = Certificate::new(tolerance);
     loop {
@@ -105,12 +115,9 @@ impl<'a> Admm<'a> {
                 }
             }
         }
-        let signal = flat(&problem.signal);
-        let level = (dot(signal, signal) / signal.len() as f64).sqrt().max(1e-20) as f32;
         let values = problem.dictionary.values();
         let energy = (dot(values, values) as f32 / shape.filters as f32).max(1e-12);
-        let rho =
-            (FIRST_RHO * problem.coding.lambda / level / energy.sqrt()).clamp(1e-3, 1e2) * energy;
+        let rho = (FIRST_RHO / problem.density()).clamp(1e-3, 1e2) * energy;
         let target = spectra(&fft, &problem.signal);
         Self { problem, error: target.clone(), target, gram, maps, fft, rho, iterations: 0 }
     }
@@ -154,18 +161,19 @@ impl<'a> Admm<'a> {
     }
 
     fn update_maps(&mut self) {
-        let threshold = self.problem.coding.lambda / self.rho;
-        let buffers = || {
-            (self.fft.scratch(), vec![0.0; self.problem.pixels()], vec![0.0; self.problem.pixels()])
-        };
-        self.maps.par_iter_mut().for_each_init(buffers, |(scratch, x, change), map| {
+        let Problem { coding, weights, .. } = self.problem;
+        let ban = if coding.nonnegative { f32::INFINITY } else { 0.0 };
+        let buffers = || (self.fft.scratch(), [(); 3].map(|()| vec![0.0; self.problem.pixels()]));
+        let maps = self.maps.par_iter_mut().enumerate();
+        maps.for_each_init(buffers, |(scratch, [x, change, thresholds]), (filter, map)| {
+            weights.fill(filter, coding.lambda / self.rho, thresholds);
             add_correlation(&map.filter, &self.error, &mut map.z);
             self.fft.inverse(&mut map.z, x, scratch);
-            for (((x, y), u), change) in
-                x.iter_mut().zip(&mut map.y).zip(&mut map.u).zip(&mut *change)
+            let variables = x.iter_mut().zip(&mut map.y).zip(&mut map.u);
+            for ((((x, y), u), change), &threshold) in variables.zip(&mut *change).zip(&*thresholds)
             {
                 let sum = RELAXATION * *x + (1.0 - RELAXATION) * *y + *u;
-                *u = sum.clamp(-threshold, threshold);
+                *u = smaller(larger(sum, -threshold - ban), threshold);
                 (*change, *y) = (sum - *u - *y, sum - *u);
                 *x -= *y;
             }
@@ -223,7 +231,10 @@ impl<'a> Admm<'a> {
                 value,
             }));
         }
-        let l1: f64 = coefficients.iter().map(|c| f64::from(c.value.abs())).sum();
+        let weight = |c: &Coefficient| {
+            self.problem.weights.at(c.row as usize, c.column as usize, c.filter as usize)
+        };
+        let l1: f64 = coefficients.iter().map(|c| f64::from(weight(c) * c.value.abs())).sum();
         let code = SparseCode::sorted(self.problem.grid(), coefficients);
         let residual =
             self.masked(&self.problem.signal - &code.synthesise(self.problem.dictionary));
@@ -235,14 +246,20 @@ impl<'a> Admm<'a> {
     fn lower_bound(&self) -> f64 {
         let residual = self.masked(self.signal_of(&self.error) * self.rho);
         let transformed = spectra(&self.fft, &residual);
-        let peak_of = |map: &Map| {
+        let peak_of = |(filter, map): (usize, &Map)| {
             let mut spectrum = vec![Complex32::ZERO; self.fft.bins()];
             let mut correlation = vec![0.0; self.problem.pixels()];
             add_correlation(&map.filter, &transformed, &mut spectrum);
             self.fft.inverse(&mut spectrum, &mut correlation, &mut self.fft.scratch());
-            correlation.iter().fold(0.0f32, |peak, c| peak.max(c.abs()))
+            let mut weights = vec![0.0; self.problem.pixels()];
+            self.problem.weights.fill(filter, 1.0, &mut weights);
+            let size = |c: f32| if self.problem.coding.nonnegative { c } else { c.abs() };
+            correlation
+                .iter()
+                .zip(weights)
+                .fold(0.0f32, |peak, (&c, w)| peak.max(size(c) * gain(w)))
         };
-        let peak = self.maps.par_iter().map(peak_of).reduce(|| 0.0, f32::max);
+        let peak = self.maps.par_iter().enumerate().map(peak_of).reduce(|| 0.0, f32::max);
         let residual = flat(&residual);
         let overlap = dot(residual, flat(&self.problem.signal));
         lower_bound(dot(residual, residual), overlap, (peak / self.problem.coding.lambda).into())

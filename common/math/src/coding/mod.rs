@@ -4,13 +4,19 @@
 //! minimise over x   ½‖W(Σₘ dₘ ∗ xₘ − s)‖² + λ Σ wᵢ|xᵢ|
 //! ```
 //!
-//! `W` is zero at missing values and one elsewhere. The weights `w` are one, except in denoising.
+//! `W` is zero at missing values and one elsewhere. The weights `w` are one unless they are given,
+//! and x may be held non-negative.
 //! Wohlberg, *Efficient Algorithms for Convolutional Sparse Representations* (2016).
 
 mod admm;
 mod descent;
 mod duality;
+mod estimate;
 mod fft;
+mod kernels;
+mod multiplier;
+mod penalty;
+mod problem;
 mod scan;
 mod screen;
 mod simd;
@@ -23,6 +29,9 @@ mod window;
 use ndarray::{Array3, ArrayView3, s};
 use serde::{Deserialize, Serialize};
 
+pub use self::penalty::Weights;
+pub(crate) use self::problem::flat;
+use self::problem::{Problem, flat_mut};
 pub use self::simd::Simd;
 use crate::{Dictionary, Shape, SparseCode};
 
@@ -30,6 +39,12 @@ use crate::{Dictionary, Shape, SparseCode};
 const MAX_ADMM_COEFFICIENTS: usize = 1 << 28;
 /// Its time grows with the cube of the channels.
 const MAX_ADMM_CHANNELS: usize = 16;
+
+/// Left to choose, the coder gives ADMM no more than this.
+const MAX_CHOSEN_ADMM_COEFFICIENTS: usize = 1 << 25;
+/// Where the two solvers were measured to tie, and the density beyond which codes fill up no more.
+const ADMM_ADVANTAGE: f32 = 300.0;
+const DENSEST: f32 = 30.0;
 
 /// Which algorithm solves the problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,12 +77,22 @@ pub enum Boundary {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Effort {
-    /// At this relative duality gap, or when the solver stops making progress.
+    /// At this relative duality gap, or when the solver stops making progress. With weights of
+    /// zero there is no gap, and this is taken for an [`Effort::Accuracy`].
     Gap(f64),
     /// After this many rounds of descent or iterations of ADMM.
     Iterations(usize),
     /// After the small, fixed number of iterations that learning needs.
     Learning,
+    /// Once a cautious estimate of the functional's relative error is below this. It is no proof,
+    /// and takes less time than one.
+    Accuracy(f64),
+}
+
+impl Effort {
+    fn runs_to_an_accuracy(self) -> bool {
+        matches!(self, Self::Gap(_) | Self::Accuracy(_))
+    }
 }
 
 /// The settings of a [`Coder`].
@@ -84,6 +109,8 @@ pub struct Coding {
     pub effort: Effort,
     /// The instruction set.
     pub simd: Simd,
+    /// Whether no coefficient may be negative.
+    pub nonnegative: bool,
 }
 
 impl Coding {
@@ -95,6 +122,7 @@ impl Coding {
             boundary: Boundary::Circular,
             effort: Effort::Gap(1e-3),
             simd: Simd::best(),
+            nonnegative: false,
         }
     }
 
@@ -102,8 +130,22 @@ impl Coding {
     pub fn bytes_per_pixel(&self, shape: Shape) -> u64 {
         let Shape { filters, channels, .. } = shape;
         let for_admm = filters * (16 + 4 * channels) + 4 * channels * channels;
-        let maps = if self.solver == Solver::Admm { for_admm } else { 0 };
+        let maps = if self.solver == Solver::Admm || self.prefers_admm(shape, DENSEST) {
+            for_admm
+        } else {
+            0
+        };
         (64 * shape.channels + maps) as u64
+    }
+
+    /// Descent pays for each tap of each non-zero, and ADMM for each filter. So ADMM is the faster
+    /// for dense codes of a few large filters.
+    fn prefers_admm(&self, shape: Shape, density: f32) -> bool {
+        let filters = shape.filters as f32;
+        let advantage =
+            shape.taps() as f32 / (filters * filters.sqrt().sqrt()) * density.min(DENSEST);
+        let is_open = self.solver == Solver::Auto && self.effort.runs_to_an_accuracy();
+        is_open && shape.channels == 1 && shape.height > 1 && advantage > ADMM_ADVANTAGE
     }
 }
 
@@ -132,6 +174,11 @@ pub enum CodingError {
     /// ADMM would take too long.
     #[error("ADMM takes up to {MAX_ADMM_CHANNELS} channels, not {0}; use the cd solver")]
     TooManyChannels(usize),
+    /// The weights do not fit the code, or are out of range.
+    #[error(
+        "weights must be 0 or from 1e-10 to 1e10, one for each of {2} filters or of {0}x{1}x{2} coefficients"
+    )]
+    Weights(usize, usize, usize),
 }
 
 /// A code, and how good it is.
@@ -153,12 +200,24 @@ pub struct Solution {
 pub struct Coder<'a> {
     pub(crate) dictionary: &'a Dictionary,
     coding: Coding,
+    weights: Weights<'a>,
 }
 
 impl<'a> Coder<'a> {
     /// A coder that uses `dictionary` as it is, whatever the norms of its filters.
     pub fn new(dictionary: &'a Dictionary, coding: Coding) -> Self {
-        Self { dictionary, coding }
+        Self { dictionary, coding, weights: Weights::Uniform }
+    }
+
+    /// The same coder, with `weights` on its penalty.
+    #[must_use]
+    pub fn with_weights(self, weights: Weights<'a>) -> Self {
+        Self { weights, ..self }
+    }
+
+    /// The smallest λ that makes the code of `signal` zero, free coefficients apart.
+    pub fn largest_useful_lambda(&self, signal: ArrayView3<'_, f32>) -> Result<f32, CodingError> {
+        Ok(descent::largest_score(&self.pose(signal)?))
     }
 
     /// Codes a signal of (rows, columns, channels), in which NaN marks missing values.
@@ -166,6 +225,12 @@ impl<'a> Coder<'a> {
         let problem = self.pose(signal)?;
         let coefficients = problem.pixels() * self.dictionary.shape().filters;
         let channels = problem.shape.channels;
+        let suits_admm = || {
+            problem.mask.is_none()
+                && coefficients <= MAX_CHOSEN_ADMM_COEFFICIENTS
+                && self.coding.prefers_admm(problem.shape, DENSEST)
+                && self.coding.prefers_admm(problem.shape, problem.density())
+        };
         match self.coding.solver {
             Solver::Admm if channels > MAX_ADMM_CHANNELS => {
                 Err(CodingError::TooManyChannels(channels))
@@ -174,12 +239,13 @@ impl<'a> Coder<'a> {
                 Err(CodingError::TooLarge(coefficients))
             }
             Solver::Admm => Ok(admm::solve(&problem)),
+            Solver::Auto if suits_admm() => Ok(admm::solve(&problem)),
             Solver::Auto | Solver::Cd => Ok(descent::solve(&problem, None)),
         }
     }
 
     /// Codes with the weights `wᵢ = 1 / (Dᵀs)ᵢ²`, which spare what clearly is in the signal.
-    pub(crate) fn solve_weighted(
+    pub(crate) fn solve_guided(
         &self,
         signal: ArrayView3<'_, f32>,
     ) -> Result<Solution, CodingError> {
@@ -206,6 +272,11 @@ impl<'a> Coder<'a> {
             Boundary::Circular => (rows, columns, channels),
             Boundary::Open => (rows + shape.height - 1, columns + shape.width - 1, channels),
         };
+        self.weights.check((grid.0, grid.1, shape.filters))?;
+        let mut coding = self.coding;
+        if let (Effort::Gap(tolerance), true) = (coding.effort, self.weights.has_free()) {
+            coding.effort = Effort::Accuracy(tolerance);
+        }
         let mut padded = Array3::from_elem(grid, f32::NAN);
         padded.slice_mut(s![..rows, ..columns, ..]).assign(&signal);
         let masked = padded.fold(false, |any, v| any | v.is_nan());
@@ -216,37 +287,10 @@ impl<'a> Coder<'a> {
         Ok(Problem {
             dictionary: self.dictionary,
             shape,
-            coding: self.coding,
+            coding,
+            weights: self.weights,
             signal: padded,
             mask,
         })
     }
-}
-
-/// A checked problem on a circular grid. All arrays are in standard layout.
-struct Problem<'a> {
-    dictionary: &'a Dictionary,
-    shape: Shape,
-    coding: Coding,
-    /// Zero where data is missing.
-    signal: Array3<f32>,
-    mask: Option<Array3<f32>>,
-}
-
-impl Problem<'_> {
-    fn grid(&self) -> (usize, usize) {
-        (self.signal.dim().0, self.signal.dim().1)
-    }
-
-    fn pixels(&self) -> usize {
-        self.grid().0 * self.grid().1
-    }
-}
-
-pub(crate) fn flat(array: &Array3<f32>) -> &[f32] {
-    array.as_slice().expect("arrays made here are in standard layout")
-}
-
-fn flat_mut(array: &mut Array3<f32>) -> &mut [f32] {
-    array.as_slice_mut().expect("arrays made here are in standard layout")
 }

@@ -6,9 +6,9 @@
 use bytemuck::Zeroable;
 use pulp::WithSimd;
 
+use super::Problem;
 use super::simd::{Aligned, Simd};
 use super::window::Layout;
-use crate::Dictionary;
 
 /// The low bits of a score carry its filter's index, so one maximum finds both. This perturbs
 /// scores by less than 4 parts in a million.
@@ -22,14 +22,30 @@ pub(super) struct Match {
     pub filter: u32,
 }
 
+/// What the correlations of a window are multiplied by.
+#[derive(Clone, Copy)]
+pub(super) enum Gains<'a> {
+    None,
+    /// The square of their values on another window.
+    Guide(&'a [f32]),
+    /// A factor for each, at [`Scanner::slot`].
+    Each(&'a [f32]),
+}
+
 /// A dictionary packed for scanning.
 pub(super) struct Scanner {
     simd: Simd,
-    /// Ordered by block of filters, tap, and filter within the block.
+    /// Ordered by block of filters, tap, and filter within the block. The last block may be a
+    /// single vector.
     blocks: Aligned,
+    /// The number of filters, with those that fill the last block.
+    padded: usize,
+    channels: usize,
     /// The offset of each tap from the start of a patch.
     taps: Vec<u32>,
     span: usize,
+    /// The bits of a correlation that make its score. With the sign, negative ones never win.
+    magnitude: u32,
 }
 
 /// How many vectors make a block of filters.
@@ -38,38 +54,43 @@ const fn vectors_per_block(lanes: usize) -> usize {
 }
 
 impl Scanner {
-    pub fn new(dictionary: &Dictionary, layout: Layout, simd: Simd) -> Self {
-        let shape = dictionary.shape();
-        let block = simd.wide_lanes() * vectors_per_block(simd.wide_lanes());
-        let mut blocks = Aligned::zeroed(shape.filters.next_multiple_of(block) * shape.taps());
-        for (m, filter) in dictionary.filters().enumerate() {
+    /// Each filter is multiplied by its `gain`.
+    pub fn new(problem: &Problem, layout: Layout, gain: impl Fn(usize) -> f32) -> Self {
+        let (shape, simd) = (problem.shape, problem.coding.simd);
+        let (lanes, block) =
+            (simd.wide_lanes(), simd.wide_lanes() * vectors_per_block(simd.wide_lanes()));
+        let padded = shape.filters.next_multiple_of(if lanes == 1 { block } else { lanes });
+        let mut blocks = Aligned::zeroed(padded * shape.taps());
+        for (m, filter) in problem.dictionary.filters().enumerate() {
+            let first = m - m % block;
             for (tap, &value) in filter.iter().enumerate() {
-                blocks[(m / block * shape.taps() + tap) * block + m % block] = value;
+                blocks[first * shape.taps() + tap * block.min(padded - first) + m % block] =
+                    gain(m) * value;
             }
         }
         let offset = |tap| (tap / shape.row() * layout.stride + tap % shape.row()) as u32;
-        Self { simd, blocks, taps: (0..shape.taps()).map(offset).collect(), span: layout.span() }
+        let (taps, span) = ((0..shape.taps()).map(offset).collect(), layout.span());
+        let magnitude = (u32::MAX >> u32::from(!problem.coding.nonnegative)) & !INDEX_BITS;
+        Self { simd, blocks, padded, channels: shape.channels, taps, span, magnitude }
+    }
+
+    /// Where [`Gains::Each`] has the factor for the first filter at `offset`. The others follow.
+    pub fn slot(&self, offset: u32) -> usize {
+        offset as usize / self.channels * self.padded
     }
 
     /// Replaces `matches` with the best filter for the patch at each of `offsets` in `window`.
-    /// With a `guide`, each correlation is multiplied by the square of the guide's.
-    pub fn scan(
-        &self,
-        window: &[f32],
-        guide: Option<&[f32]>,
-        offsets: &[u32],
-        matches: &mut Vec<Match>,
-    ) {
+    pub fn scan(&self, window: &[f32], gains: Gains, offsets: &[u32], matches: &mut Vec<Match>) {
         matches.clear();
         matches.resize(offsets.len(), Match::default());
-        self.simd.wide(Scan { scanner: self, window, guide, offsets, matches });
+        self.simd.wide(Scan { scanner: self, window, gains, offsets, matches });
     }
 }
 
 struct Scan<'a> {
     scanner: &'a Scanner,
     window: &'a [f32],
-    guide: Option<&'a [f32]>,
+    gains: Gains<'a>,
     offsets: &'a [u32],
     matches: &'a mut [Match],
 }
@@ -78,56 +99,73 @@ impl WithSimd for Scan<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, simd: S) {
-        // As many running sums as the registers hold.
-        match S::F32_LANES {
-            1 => self.run::<S, 4, { vectors_per_block(1) }>(simd),
-            8 => self.run::<S, 6, { vectors_per_block(8) }>(simd),
-            _ => self.run::<S, 8, { vectors_per_block(16) }>(simd),
+    fn with_simd<S: pulp::Simd>(mut self, simd: S) {
+        let (vectors, block) =
+            (self.scanner.padded / S::F32_LANES, vectors_per_block(S::F32_LANES));
+        for first in (0..vectors).step_by(block) {
+            // As many running sums as the registers hold.
+            match (S::F32_LANES, vectors - first) {
+                (1, _) => self.run::<S, 4, { vectors_per_block(1) }>(simd, first),
+                (_, 1) => self.run::<S, 8, 1>(simd, first),
+                (8, _) => self.run::<S, 6, { vectors_per_block(8) }>(simd, first),
+                _ => self.run::<S, 8, { vectors_per_block(16) }>(simd, first),
+            }
         }
     }
 }
 
 impl Scan<'_> {
+    /// Scans with the block that starts at the `first` vector of filters.
     #[inline(always)]
-    fn run<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(self, simd: S) {
-        let Self { scanner, window, guide, offsets, matches } = self;
+    fn run<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(
+        &mut self,
+        simd: S,
+        first: usize,
+    ) {
+        let Self { scanner, window, gains, offsets, .. } = *self;
         let counting: [u32; INDEX_BITS as usize + 1] = std::array::from_fn(|index| index as u32);
         let (counting, _) = S::as_simd_u32s(&counting);
-        let magnitude = simd.splat_u32s(i32::MAX as u32 & !INDEX_BITS);
-        let (blocks, _) = S::as_simd_f32s(&scanner.blocks).0.as_chunks::<VECTORS>();
-
-        for (index, block) in blocks.chunks_exact(scanner.taps.len()).enumerate() {
-            let indices = &counting[index * VECTORS % counting.len()..][..VECTORS];
-            let first_filter = (index * VECTORS * S::F32_LANES) as u32 & !INDEX_BITS;
-            for (offsets, matches) in offsets.chunks(PATCHES).zip(matches.chunks_mut(PATCHES)) {
-                let mut starts = [offsets[0]; PATCHES];
-                match offsets.try_into() {
-                    Ok(full) => starts = full,
-                    Err(_) => starts[..offsets.len()].copy_from_slice(offsets),
-                }
-                let mut sums = correlate(simd, scanner, block, window, starts);
-                if let Some(guide) = guide {
+        let magnitude = simd.splat_u32s(scanner.magnitude);
+        let block = &S::as_simd_f32s(&scanner.blocks).0[first * scanner.taps.len()..];
+        let block = &block.as_chunks::<VECTORS>().0[..scanner.taps.len()];
+        let indices = &counting[first % counting.len()..][..VECTORS];
+        let first_filter = (first * S::F32_LANES) as u32 & !INDEX_BITS;
+        for (offsets, matches) in offsets.chunks(PATCHES).zip(self.matches.chunks_mut(PATCHES)) {
+            let mut starts = [offsets[0]; PATCHES];
+            match offsets.try_into() {
+                Ok(full) => starts = full,
+                Err(_) => starts[..offsets.len()].copy_from_slice(offsets),
+            }
+            let mut sums = correlate(simd, scanner, block, window, starts);
+            match gains {
+                Gains::None => {}
+                Gains::Guide(guide) => {
                     let guides = correlate(simd, scanner, block, guide, starts);
                     for (sum, &g) in sums.as_flattened_mut().iter_mut().zip(guides.as_flattened()) {
                         *sum = simd.mul_f32s(*sum, simd.mul_f32s(g, g));
                     }
                 }
-                let mut scores = [0.0; PATCHES];
-                for (score, sums) in scores.iter_mut().zip(sums) {
-                    let mut top = simd.splat_f32s(0.0);
-                    for (sum, &index) in sums.into_iter().zip(indices) {
-                        let bits = simd.and_u32s(simd.transmute_u32s_f32s(sum), magnitude);
-                        top =
-                            simd.max_f32s(top, simd.transmute_f32s_u32s(simd.or_u32s(bits, index)));
+                Gains::Each(gains) => {
+                    for (sums, start) in sums.iter_mut().zip(starts) {
+                        let (gains, _) = S::as_simd_f32s(&gains[scanner.slot(start)..]);
+                        for (sum, &gain) in sums.iter_mut().zip(&gains[first..]) {
+                            *sum = simd.mul_f32s(*sum, gain);
+                        }
                     }
-                    *score = simd.reduce_max_f32s(top);
                 }
-                for (best, score) in matches.iter_mut().zip(scores) {
-                    let found =
-                        Match { score, filter: first_filter | score.to_bits() & INDEX_BITS };
-                    *best = std::hint::select_unpredictable(score > best.score, found, *best);
+            }
+            let mut scores = [0.0; PATCHES];
+            for (score, sums) in scores.iter_mut().zip(sums) {
+                let mut top = simd.splat_f32s(0.0);
+                for (sum, &index) in sums.into_iter().zip(indices) {
+                    let bits = simd.and_u32s(simd.transmute_u32s_f32s(sum), magnitude);
+                    top = simd.max_f32s(top, simd.transmute_f32s_u32s(simd.or_u32s(bits, index)));
                 }
+                *score = simd.reduce_max_f32s(top);
+            }
+            for (best, score) in matches.iter_mut().zip(scores) {
+                let found = Match { score, filter: first_filter | score.to_bits() & INDEX_BITS };
+                *best = std::hint::select_unpredictable(score > best.score, found, *best);
             }
         }
     }

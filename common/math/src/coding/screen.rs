@@ -20,6 +20,8 @@ const LONG_ROW: usize = 48;
 pub(super) struct Rigour {
     /// The share of the worst-case drift to reckon with. Only 1 is safe.
     pub caution: f32,
+    /// Scores above this violate optimality.
+    pub lambda: f32,
     /// Scores up to this may go unnoticed.
     pub limit: f32,
 }
@@ -50,12 +52,10 @@ impl Screen {
         Self { seen: vec![0.0; layout.len(region)], scores, drifts: vec![0.0; len], gains: None }
     }
 
-    /// Takes the best match of the guide at each of `offsets`.
-    pub fn weigh(&mut self, offsets: &[u32], matches: &[Match]) {
+    /// Takes the largest inverse weight at each offset.
+    pub fn weigh(&mut self, largest: impl Iterator<Item = (u32, f32)>) {
         let gains = self.gains.insert(vec![0.0; self.scores.len()]);
-        for (&offset, best) in offsets.iter().zip(matches) {
-            gains[offset as usize] = best.score * best.score;
-        }
+        largest.for_each(|(offset, gain)| gains[offset as usize] = gain);
     }
 
     /// Adds the drift up to `window`, and returns the largest addition.

@@ -7,7 +7,7 @@ use pulp::WithSimd;
 
 use super::simd::{Aligned, Simd, larger, smaller};
 use super::window::Layout;
-use crate::Dictionary;
+use super::{Coding, Problem};
 
 /// A member of the working set.
 #[derive(Clone, Copy)]
@@ -22,6 +22,15 @@ pub(super) struct Entry {
     pub penalty: f32,
 }
 
+/// How one sweep steps.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    /// ω.
+    pub relaxation: f32,
+    /// What penalties are multiplied by.
+    pub stiffness: f32,
+}
+
 /// A dictionary packed for sweeping.
 pub(super) struct Sweeper {
     simd: Simd,
@@ -30,11 +39,16 @@ pub(super) struct Sweeper {
     height: usize,
     vectors_per_row: usize,
     stride: usize,
+    /// Infinite if coefficients may not be negative, which moves the lower threshold away.
+    ban: f32,
+    /// The penalty that corrections are measured against, where their own is less.
+    least_penalty: f32,
 }
 
 impl Sweeper {
-    pub fn new(dictionary: &Dictionary, layout: Layout, simd: Simd) -> Self {
-        let shape = dictionary.shape();
+    pub fn new(problem: &Problem, layout: Layout) -> Self {
+        let Problem { dictionary, shape, coding: Coding { simd, lambda, nonnegative, .. }, .. } =
+            *problem;
         let vectors_per_row = shape.row().div_ceil(simd.narrow_lanes());
         let padded = vectors_per_row * simd.narrow_lanes();
         let mut rows = Aligned::zeroed(shape.filters * shape.height * padded);
@@ -42,7 +56,18 @@ impl Sweeper {
         for (target, row) in rows.chunks_exact_mut(padded).zip(source) {
             target[..row.len()].copy_from_slice(row);
         }
-        Self { simd, rows, height: shape.height, vectors_per_row, stride: layout.stride }
+        let ban = if nonnegative { f32::INFINITY } else { 0.0 };
+        let least_penalty =
+            if problem.weights.has_free() { lambda * problem.weights.typical() } else { 0.0 };
+        Self {
+            simd,
+            rows,
+            height: shape.height,
+            vectors_per_row,
+            stride: layout.stride,
+            ban,
+            least_penalty,
+        }
     }
 
     /// Steps through `entries` once, and returns the largest correction as a share of its penalty.
@@ -51,9 +76,9 @@ impl Sweeper {
         entries: &mut [Entry],
         window: &mut [f32],
         mask: Option<&[f32]>,
-        relaxation: f32,
+        pace: Pace,
     ) -> f32 {
-        self.simd.narrow(Sweep { sweeper: self, entries, window, mask, relaxation })
+        self.simd.narrow(Sweep { sweeper: self, entries, window, mask, pace })
     }
 }
 
@@ -62,7 +87,7 @@ struct Sweep<'a> {
     entries: &'a mut [Entry],
     window: &'a mut [f32],
     mask: Option<&'a [f32]>,
-    relaxation: f32,
+    pace: Pace,
 }
 
 impl WithSimd for Sweep<'_> {
@@ -72,19 +97,22 @@ impl WithSimd for Sweep<'_> {
     fn with_simd<S: pulp::Simd>(self, simd: S) -> f32 {
         // Literal sizes let the compiler unroll the common shapes.
         match (self.sweeper.height, self.sweeper.vectors_per_row) {
-            (8, 1) => self.run(simd, 8, 1),
-            (height, 1) => self.run(simd, height, 1),
-            (height, 2) => self.run(simd, height, 2),
-            (height, 3) => self.run(simd, height, 3),
-            (height, vectors) => self.run(simd, height, vectors),
+            (8, 1) => self.run::<S, 2>(simd, 8, 1),
+            (12, 2) => self.run::<S, 4>(simd, 12, 2),
+            (1, vectors) => self.run::<S, 4>(simd, 1, vectors),
+            (height, 1) => self.run::<S, 2>(simd, height, 1),
+            (height, 2) => self.run::<S, 4>(simd, height, 2),
+            (height, 3) => self.run::<S, 3>(simd, height, 3),
+            (height, vectors) => self.run::<S, 4>(simd, height, vectors),
         }
     }
 }
 
 impl Sweep<'_> {
+    /// Long filters need several `SUMS`, or each multiply-add would wait for the last.
     #[inline(always)]
-    fn run<S: pulp::Simd>(self, simd: S, height: usize, vectors: usize) -> f32 {
-        let Self { sweeper, entries, window, mask, relaxation } = self;
+    fn run<S: pulp::Simd, const SUMS: usize>(self, simd: S, height: usize, vectors: usize) -> f32 {
+        let Self { sweeper, entries, window, mask, pace } = self;
         let (filters, _) = S::as_simd_f32s(&sweeper.rows);
         let (stride, width) = (sweeper.stride, vectors * S::F32_LANES);
         let span = (height - 1) * stride + width;
@@ -94,23 +122,35 @@ impl Sweep<'_> {
             let filter = &filters[entry.filter as usize * height * vectors..][..height * vectors];
             let patch = &mut window[entry.offset as usize..][..span];
 
-            let (mut sum, mut other) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
+            let mut sums = [simd.splat_f32s(0.0); SUMS];
             for row in 0..height {
                 let (values, _) = S::as_simd_f32s(&patch[row * stride..][..width]);
                 for vector in 0..vectors {
                     let tap = filter[row * vectors + vector];
-                    (sum, other) = (other, simd.mul_add_e_f32s(values[vector], tap, sum));
+                    let sum = simd.mul_add_e_f32s(values[vector], tap, sums[0]);
+                    for index in 1..SUMS {
+                        sums[index - 1] = sums[index];
+                    }
+                    sums[SUMS - 1] = sum;
                 }
             }
-            let correlation = simd.reduce_sum_f32s(simd.add_f32s(sum, other));
+            for index in 1..SUMS {
+                sums[0] = simd.add_f32s(sums[0], sums[index]);
+            }
+            let correlation = simd.reduce_sum_f32s(sums[0]);
 
-            let step = relaxation * entry.step;
-            let (target, threshold) = (entry.value + step * correlation, step * entry.penalty);
-            let value = target - smaller(larger(target, -threshold), threshold);
+            let step = pace.relaxation * entry.step;
+            let (target, reach) = (entry.value + step * correlation, step * pace.stiffness);
+            let threshold = reach * entry.penalty;
+            let value = target - smaller(larger(target, -threshold - sweeper.ban), threshold);
             let change = entry.value - value;
-            // Updating even when nothing changed is faster than an unpredictable branch.
             entry.value = value;
-            unrest = larger(unrest, change.abs() / threshold);
+            unrest =
+                larger(unrest, change.abs() / larger(threshold, reach * sweeper.least_penalty));
+            // For short filters, updating in any case is faster than an unpredictable branch.
+            if SUMS > 2 && change == 0.0 {
+                continue;
+            }
 
             let change = simd.splat_f32s(change);
             let mask = mask.map(|mask| &mask[entry.offset as usize..][..span]);

@@ -2,61 +2,17 @@
 
 use ndarray::Array3;
 
-use super::scan::{Match, Scanner};
+use super::Weights;
+use super::kernels::Kernels;
+use super::penalty::gain;
+use super::scan::{Gains, Match};
 use super::screen::{Rigour, Screen, Sift, Sums};
-use super::sweep::{Entry, Sweeper};
+use super::sweep::{Entry, Pace};
 use super::window::Layout;
-use super::{Problem, Simd};
-use crate::dictionary::dot;
-use crate::{Coefficient, Dictionary, Region};
+use crate::{Coefficient, Region};
 
 /// How much of a change in the residual is expected to upset a tile's coefficients.
 const DISTURBANCE: f32 = 0.25;
-
-/// What all tiles of a problem share.
-pub(super) struct Kernels<'a> {
-    pub layout: Layout,
-    dictionary: &'a Dictionary,
-    lambda: f32,
-    simd: Simd,
-    scanner: Scanner,
-    sweeper: Sweeper,
-    /// `‖d‖²` of each filter.
-    energies: Vec<f32>,
-    largest_norm: f32,
-}
-
-impl<'a> Kernels<'a> {
-    pub fn new(problem: &Problem<'a>, layout: Layout) -> Self {
-        let (dictionary, simd) = (problem.dictionary, problem.coding.simd);
-        let energies: Vec<f32> = dictionary.filters().map(|d| dot(d, d) as f32).collect();
-        Self {
-            layout,
-            dictionary,
-            lambda: problem.coding.lambda,
-            simd,
-            scanner: Scanner::new(dictionary, layout, simd),
-            sweeper: Sweeper::new(dictionary, layout, simd),
-            largest_norm: energies.iter().copied().fold(0.0, f32::max).sqrt(),
-            energies,
-        }
-    }
-
-    /// The sum of `term(tap, value)` over a filter and the patch at `offset`.
-    fn over_patch(
-        &self,
-        filter: u32,
-        window: &[f32],
-        offset: u32,
-        term: impl Fn(f32, f32) -> f32,
-    ) -> f32 {
-        let rows = self.dictionary.filter(filter as usize).chunks_exact(self.layout.shape.row());
-        let patch = window[offset as usize..].chunks(self.layout.stride);
-        let row_sum =
-            |(d, v): (&[f32], &[f32])| d.iter().zip(v).map(|(&d, &v)| term(d, v)).sum::<f32>();
-        rows.zip(patch).map(row_sum).sum()
-    }
-}
 
 /// Buffers that a thread reuses from tile to tile.
 #[derive(Default)]
@@ -78,38 +34,75 @@ pub(super) struct Tile {
     mask: Option<Vec<f32>>,
     /// The signal whose correlations weight the penalty.
     guide: Option<Vec<f32>>,
+    /// The inverse weight of each coefficient, if each has its own.
+    gains: Option<Vec<f32>>,
+    /// The working set, while that of a repair takes its place.
+    suspended: Vec<Entry>,
     rng: fastrand::Rng,
     /// About how far its coefficients are from optimal, as a share of their penalty.
     unrest: f32,
 }
 
 impl Tile {
-    pub fn new(
-        region: Region,
-        kernels: &Kernels,
-        mask: Option<&Array3<f32>>,
-        guide: Option<&Array3<f32>>,
-    ) -> Self {
-        let layout = kernels.layout;
-        let mut screen = Screen::new(region, layout);
-        let guide = guide.map(|guide| layout.window(region, guide, 0.0));
-        if let Some(guide) = &guide {
-            let (offsets, mut matches) = (layout.offsets(region).collect::<Vec<_>>(), Vec::new());
-            kernels.scanner.scan(guide, None, &offsets, &mut matches);
-            screen.weigh(&offsets, &matches);
-        }
-        Self {
+    pub fn new(region: Region, kernels: &Kernels, guide: Option<&Array3<f32>>) -> Self {
+        let (layout, mask) = (kernels.layout, kernels.problem.mask.as_ref());
+        let mut tile = Self {
             region,
             entries: Vec::new(),
             window: vec![0.0; layout.len(region)],
-            screen,
+            screen: Screen::new(region, layout),
             mask: mask
                 .map(|mask| layout.window(region, mask, 1.0))
                 .filter(|mask| mask.contains(&0.0)),
-            guide,
+            guide: guide.map(|guide| layout.window(region, guide, 0.0)),
+            gains: None,
+            suspended: Vec::new(),
             rng: fastrand::Rng::with_seed(((region.top as u64) << 32) + region.left as u64),
             unrest: 0.0,
+        };
+        tile.weigh(kernels);
+        tile
+    }
+
+    /// Prepares for weights on the penalty, and admits the coefficients that have none.
+    fn weigh(&mut self, kernels: &Kernels) {
+        let (offsets, filters) =
+            (|| kernels.layout.offsets(self.region), kernels.layout.shape.filters);
+        if let Some(guide) = &self.guide {
+            let mut matches = Vec::new();
+            kernels.scanner.scan(guide, Gains::None, &offsets().collect::<Vec<_>>(), &mut matches);
+            self.screen.weigh(offsets().zip(matches.iter().map(|best| best.score * best.score)));
+        } else if let Weights::Coefficients(_) = kernels.problem.weights {
+            let slots =
+                |offset| kernels.scanner.slot(offset)..kernels.scanner.slot(offset) + filters;
+            let end =
+                (self.region.height * kernels.layout.stride + kernels.layout.shape.channels) as u32;
+            let mut gains = vec![0.0; kernels.scanner.slot(end)];
+            for offset in offsets() {
+                for (filter, slot) in gains[slots(offset)].iter_mut().enumerate() {
+                    *slot = gain(self.weight(kernels, offset, filter as u32));
+                }
+            }
+            let largest = |offset| gains[slots(offset)].iter().copied().fold(0.0, f32::max);
+            self.screen.weigh(offsets().map(|offset| (offset, largest(offset))));
+            self.gains = Some(gains);
         }
+        if kernels.has_free {
+            let all = offsets().flat_map(|offset| (0..filters as u32).map(move |m| (offset, m)));
+            let free = all.filter(|&(offset, filter)| self.weight(kernels, offset, filter) == 0.0);
+            self.entries = free.filter_map(|(offset, m)| self.entry(kernels, offset, m)).collect();
+            self.rng.shuffle(&mut self.entries);
+            self.disturb();
+        }
+    }
+
+    fn weight(&self, kernels: &Kernels, offset: u32, filter: u32) -> f32 {
+        let (row, column) = kernels.layout.position(offset);
+        kernels.problem.weights.at(
+            self.region.top + row,
+            self.region.left + column,
+            filter as usize,
+        )
     }
 
     /// Scores the positions that might violate optimality, admits the best filter at each that
@@ -123,7 +116,7 @@ impl Tile {
         scratch: &mut Scratch,
     ) -> f32 {
         kernels.layout.gather(self.region, residual, &mut self.window);
-        let moved = kernels.simd.wide(Sift {
+        let moved = kernels.problem.coding.simd.wide(Sift {
             screen: &mut self.screen,
             window: &self.window,
             layout: kernels.layout,
@@ -132,22 +125,20 @@ impl Tile {
             sums: &mut scratch.sums,
             selected: &mut scratch.offsets,
         });
-        kernels.scanner.scan(
-            &self.window,
-            self.guide.as_deref(),
-            &scratch.offsets,
-            &mut scratch.matches,
-        );
-        let peak = self.screen.record(&scratch.offsets, &scratch.matches);
-        self.unrest =
-            (self.unrest + DISTURBANCE * moved / kernels.lambda).max(peak / kernels.lambda - 1.0);
-        if peak > kernels.lambda {
-            self.admit(kernels, peaks_only, scratch);
+        let gains = (self.guide.as_deref().map(Gains::Guide))
+            .or(self.gains.as_deref().map(Gains::Each))
+            .unwrap_or(Gains::None);
+        kernels.scanner.scan(&self.window, gains, &scratch.offsets, &mut scratch.matches);
+        let (peak, lambda) =
+            (self.screen.record(&scratch.offsets, &scratch.matches), rigour.lambda);
+        self.unrest = (self.unrest + DISTURBANCE * moved / lambda).max(peak / lambda - 1.0);
+        if peak > lambda {
+            self.admit(kernels, lambda, peaks_only, scratch);
         }
         peak
     }
 
-    fn admit(&mut self, kernels: &Kernels, peaks_only: bool, scratch: &mut Scratch) {
+    fn admit(&mut self, kernels: &Kernels, lambda: f32, peaks_only: bool, scratch: &mut Scratch) {
         let Scratch { offsets, matches, members, candidates, newcomers, .. } = scratch;
         let filters = kernels.layout.shape.filters;
         let bit = |offset: u32, filter: u32| {
@@ -160,7 +151,7 @@ impl Tile {
             members[word] |= mask;
         }
         let pairs = offsets.iter().copied().zip(matches.iter().copied());
-        let violators = compact(candidates, pairs, |(_, best)| best.score > kernels.lambda);
+        let violators = compact(candidates, pairs, |(_, best)| best.score > lambda);
         let newcomers = compact(newcomers, violators.iter().copied(), |(offset, best)| {
             let (word, mask) = bit(offset, best.filter);
             let stands_out =
@@ -183,28 +174,47 @@ impl Tile {
             Some(mask) => kernels.over_patch(filter, mask, offset, |d, known| d * d * known),
             None => kernels.energies[filter as usize],
         };
-        let penalty = match &self.guide {
-            Some(guide) => {
-                kernels.lambda / kernels.over_patch(filter, guide, offset, |d, g| d * g).powi(2)
+        let lambda = kernels.problem.coding.lambda;
+        let penalty = match (&self.guide, kernels.problem.weights) {
+            (Some(guide), _) => {
+                lambda / kernels.over_patch(filter, guide, offset, |d, g| d * g).powi(2)
             }
-            None => kernels.lambda,
+            (None, Weights::Uniform) => lambda,
+            (None, _) => lambda * self.weight(kernels, offset, filter),
         };
         let step = curvature.recip();
         (step * penalty).is_finite().then_some(Entry { offset, filter, value: 0.0, step, penalty })
+    }
+
+    /// Has it swept again, whatever its last sweep found.
+    pub fn disturb(&mut self) {
+        self.unrest = f32::MAX;
+    }
+
+    /// Sets the code aside, and keeps its places with values of zero.
+    pub fn suspend(&mut self) {
+        self.suspended.clone_from(&self.entries);
+        self.entries.iter_mut().for_each(|entry| entry.value = 0.0);
+        self.disturb();
+    }
+
+    pub fn resume(&mut self) {
+        self.entries = std::mem::take(&mut self.suspended);
+        self.disturb();
     }
 
     pub fn is_restless(&self, calm: f32) -> bool {
         self.unrest > calm && !self.entries.is_empty()
     }
 
-    /// Sweeps a copy of the residual until it is calm, then drops the zeros. [`Tile::publish`] must
-    /// follow before a neighbour sweeps.
+    /// Sweeps a copy of the residual until it is calm, then drops the zeros, unless it is suspended.
+    /// [`Tile::publish`] must follow before a neighbour sweeps.
     pub fn sweep(
         &mut self,
         kernels: &Kernels,
         residual: &Array3<f32>,
         sweeps: usize,
-        relaxation: f32,
+        pace: Pace,
         calm: f32,
     ) {
         kernels.layout.gather(self.region, residual, &mut self.window);
@@ -213,17 +223,20 @@ impl Tile {
                 &mut self.entries,
                 &mut self.window,
                 self.mask.as_deref(),
-                relaxation,
+                pace,
             );
             if self.unrest <= calm {
                 break;
             }
         }
+        if !self.suspended.is_empty() {
+            return;
+        }
         let (entries, mut kept) = (&mut self.entries[..], 0);
         for index in 0..entries.len() {
             let entry = entries[index];
             entries[kept] = entry;
-            kept += usize::from(entry.value != 0.0);
+            kept += usize::from((entry.value != 0.0) | (entry.penalty == 0.0));
         }
         self.entries.truncate(kept);
     }

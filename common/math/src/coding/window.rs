@@ -13,6 +13,8 @@ use crate::{Region, Shape};
 
 /// The side of a tile. Larger ones leave the first-level cache, and skip less of what is settled.
 const SIDE: usize = 32;
+/// The length of a tile of a signal.
+const LENGTH: usize = 2048;
 
 /// The memory layout that all windows of one problem share.
 #[derive(Clone, Copy)]
@@ -24,7 +26,8 @@ pub(super) struct Layout {
 
 /// Cuts a grid into tiles, in groups whose windows do not overlap.
 pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<Region>>) {
-    let (rows, columns) = (cut(grid.0, shape.height), cut(grid.1, shape.width));
+    let width = if grid.0 == 1 { (LENGTH / shape.channels).max(SIDE) } else { SIDE };
+    let (rows, columns) = (cut(grid.0, shape.height, SIDE), cut(grid.1, shape.width, width));
     let widest = columns.iter().flatten().map(Range::len).max().unwrap_or(0);
     let stride = ((widest + shape.width - 1) * shape.channels).next_multiple_of(8);
     let region = |r: &Range<usize>, c: &Range<usize>| Region {
@@ -43,9 +46,9 @@ pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<
 }
 
 /// Cuts one circular axis into intervals, in groups that stay apart when extended by a filter.
-fn cut(extent: usize, filter: usize) -> Vec<Vec<Range<usize>>> {
+fn cut(extent: usize, filter: usize, side: usize) -> Vec<Vec<Range<usize>>> {
     // A window must not wrap round onto itself.
-    let longest = SIDE.max(2 * filter).min(extent - filter + 1);
+    let longest = side.max(2 * filter).min(extent - filter + 1);
     let count = extent.div_ceil(longest);
     let reaches_only_the_next = extent / count >= filter - 1;
     let mut groups: Vec<Vec<_>> = Vec::new();
@@ -138,7 +141,7 @@ mod tests {
     fn intervals_cover_the_axis_and_windows_of_a_group_never_meet() {
         for filter in 1..24 {
             for extent in filter..150 {
-                let groups = cut(extent, filter);
+                let groups = cut(extent, filter, SIDE);
                 assert_eq!(groups.iter().flatten().map(Range::len).sum::<usize>(), extent);
                 for group in groups {
                     let mut touched = vec![false; extent];

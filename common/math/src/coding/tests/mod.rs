@@ -1,3 +1,5 @@
+mod rules;
+
 use ndarray::Array3;
 
 use super::*;
@@ -50,18 +52,26 @@ fn residual_of(dictionary: &Dictionary, signal: &Array3<f64>, maps: &Array3<f64>
 }
 
 /// Dense accelerated proximal gradient in double precision.
-fn naive_optimum(dictionary: &Dictionary, signal: &Array3<f64>, lambda: f64) -> f64 {
+fn naive_optimum(
+    dictionary: &Dictionary,
+    signal: &Array3<f64>,
+    penalty: impl Fn((usize, usize, usize)) -> f64,
+    nonnegative: bool,
+) -> f64 {
     let l1_squared = |d: &[f32]| d.iter().map(|v| f64::from(v.abs())).sum::<f64>().powi(2);
     let step = dictionary.filters().map(l1_squared).sum::<f64>().recip();
     let mut x = Array3::zeros((signal.dim().0, signal.dim().1, dictionary.shape().filters()));
-    let mut y = x.clone();
+    let (mut y, penalties) = (x.clone(), Array3::from_shape_fn(x.dim(), penalty));
     for k in 0..2500 {
         let moved = &y + &(correlate(dictionary, &residual_of(dictionary, signal, &y)) * step);
-        let next = moved.mapv(|v| v - v.clamp(-step * lambda, step * lambda));
+        let next = ndarray::Zip::from(&moved).and(&penalties).map_collect(|v, penalty| {
+            let shrunk = v - v.clamp(-step * penalty, step * penalty);
+            if nonnegative { shrunk.max(0.0) } else { shrunk }
+        });
         y = &next + &((&next - &x) * (k as f64 / (k as f64 + 3.0)));
         x = next;
     }
-    0.5 * residual_of(dictionary, signal, &x).pow2().sum() + lambda * x.abs().sum()
+    0.5 * residual_of(dictionary, signal, &x).pow2().sum() + (x.abs() * penalties).sum()
 }
 
 fn assert_optimal(
@@ -118,7 +128,7 @@ fn optimality_conditions_hold_with_and_without_masks_and_margins() {
 fn optimality_conditions_hold_with_weights() {
     for (dictionary, signal) in problems() {
         let solution =
-            Coder::new(&dictionary, tight(Solver::Cd)).solve_weighted(signal.view()).unwrap();
+            Coder::new(&dictionary, tight(Solver::Cd)).solve_guided(signal.view()).unwrap();
         let guide = correlate(&dictionary, &signal.mapv(f64::from));
         assert!(!solution.code.coefficients().is_empty());
         assert_optimal(&dictionary, &signal, &solution, |index| 0.15 / guide[index].powi(2));
@@ -144,7 +154,12 @@ fn masked_coding_reaches_the_optimum_of_a_dense_oracle() {
         for boundary in [Boundary::Circular, Boundary::Open] {
             let coder = Coder::new(&dictionary, Coding { boundary, ..tight(Solver::Cd) });
             let solution = coder.solve(signal.view()).unwrap();
-            let optimum = naive_optimum(&dictionary, &on_grid(&signal, solution.code.grid()), 0.15);
+            let optimum = naive_optimum(
+                &dictionary,
+                &on_grid(&signal, solution.code.grid()),
+                |_| 0.15,
+                false,
+            );
             assert!((solution.functional / optimum - 1.0).abs() < 5e-5, "{}", dictionary.shape());
         }
     }
@@ -190,9 +205,8 @@ fn the_code_does_not_depend_on_the_thread_count() {
     let signal = noise((150, 170, 1), 2);
     let [one, three] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| {
-            Coder::new(&dictionary, Coding::new(0.4)).solve(signal.view()).unwrap().code
-        })
+        let solve = |lambda| Coder::new(&dictionary, Coding::new(lambda)).solve(signal.view());
+        pool.install(|| [0.4, 0.1].map(|lambda| solve(lambda).unwrap().code))
     });
     assert_eq!(one, three);
 }

@@ -1,0 +1,209 @@
+//! Working-set coordinate descent for CBPDN.
+//!
+//! Codes are so sparse that it pays to touch only their non-zeros. Each round scans the residual
+//! for coefficients that violate optimality, admits them to the working set, and sweeps that set.
+//! Tiles are visited in a fixed order of groups, so the result does not depend on the thread count.
+
+mod proof;
+
+use std::borrow::Cow;
+
+use ndarray::Array3;
+use rayon::prelude::*;
+
+use super::estimate::Estimate;
+use super::kernels::Kernels;
+use super::multiplier::Multiplier;
+use super::screen::Rigour;
+use super::sweep::Pace;
+use super::tile::{Scratch, Tile};
+use super::window::partition;
+use super::{Effort, Problem, Solution, flat};
+use crate::SparseCode;
+use crate::dictionary::dot;
+
+/// Fewer rounds cost learning a visible amount, and more gain little.
+const LEARNING_ROUNDS: usize = 4;
+const SWEEPS_PER_VISIT: usize = 2;
+/// Scans may overlook violations below this share of the last round's largest, and more of them
+/// with a multiplier, whose rounds are shorter.
+const OVERLOOKED: [f32; 2] = [0.1, 0.25];
+/// The share of the worst-case drift that the second scan reckons with, without and with one.
+const FIRST_CAUTION: [f32; 2] = [0.25, 0.15];
+/// Tiles are swept until their corrections fall below this share of the largest violation.
+const CALM: f32 = 0.25;
+/// Codes count as dense if their multiplier starts stiffer than this.
+const DENSE_STIFFNESS: f32 = 6.0;
+/// A violation of v leaves a gap of less than v, so this share of a tolerance may be left alone.
+const SLACK: f32 = 0.8;
+
+pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution {
+    let mut descent = Descent::new(problem, guide);
+    // A multiplier's first rounds are poor, so it is no use for a fixed few.
+    if problem.coding.effort.runs_to_an_accuracy() && guide.is_none() {
+        descent.multiplier = Multiplier::for_problem(problem);
+    }
+    let rounds = match problem.coding.effort {
+        Effort::Gap(tolerance) => return descent.certified(tolerance),
+        Effort::Accuracy(accuracy) => return descent.estimated(accuracy),
+        Effort::Iterations(rounds) => rounds,
+        Effort::Learning => LEARNING_ROUNDS,
+    };
+    for round in 0..rounds {
+        descent.scan(round, 0.0);
+        descent.sweep(round, 0.0);
+    }
+    descent.finish(None)
+}
+
+/// The largest weighted correlation with the signal.
+pub(super) fn largest_score(problem: &Problem) -> f32 {
+    let rigour = Rigour { caution: 1.0, lambda: f32::MAX, limit: 0.0 };
+    // The low bits of a score are its filter's index, and a sweep rounds otherwise than a scan.
+    Descent::new(problem, None).scan_tiles(rigour, false) * (1.0 + 1e-5)
+}
+
+struct Descent<'a> {
+    problem: &'a Problem<'a>,
+    kernels: Kernels<'a>,
+    /// The windows of the tiles in one group are disjoint.
+    groups: Vec<Vec<Tile>>,
+    /// With a multiplier, this is the residual of the shifted signal.
+    residual: Array3<f32>,
+    multiplier: Option<Multiplier>,
+    /// By what share of λ the best score of the last scan may exceed it.
+    violation: f32,
+}
+
+impl<'a> Descent<'a> {
+    fn new(problem: &'a Problem<'a>, guide: Option<&Array3<f32>>) -> Self {
+        let (layout, regions) = partition(problem.grid(), problem.shape);
+        let kernels = Kernels::new(problem, layout);
+        let tile = |region| Tile::new(region, &kernels, guide);
+        let groups =
+            regions.into_iter().map(|group| group.into_par_iter().map(tile).collect()).collect();
+        let residual = problem.signal.clone();
+        Self { problem, kernels, groups, residual, multiplier: None, violation: 0.0 }
+    }
+
+    /// Runs until the functional is estimated to be within `accuracy`.
+    fn estimated(mut self, accuracy: f64) -> Solution {
+        let is_dense = self.stiffness() > DENSE_STIFFNESS;
+        let mut estimate = Estimate::for_descent(accuracy, self.problem.dictionary, is_dense);
+        let slack = SLACK * accuracy.min(0.01) as f32;
+        for round in 0.. {
+            // A stall may only mean that scans have overlooked what is left to do.
+            let is_thorough = estimate.has_stalled();
+            if is_thorough {
+                self.scan_with(1.0, slack, false);
+            } else {
+                self.scan(round, slack);
+            }
+            self.sweep(round, slack / 2.0);
+            if estimate.settles(self.end_round()) && (is_thorough || !estimate.has_stalled()) {
+                break;
+            }
+        }
+        self.finish(None)
+    }
+
+    /// Returns the functional.
+    fn end_round(&mut self) -> f64 {
+        let functional = self.functional();
+        self.multiplier.iter_mut().for_each(|own| own.review(functional, &mut self.residual));
+        if let Some(spent) = self.multiplier.take_if(|multiplier| multiplier.stiffness == 1.0) {
+            self.residual = spent.true_residual(&self.residual);
+        }
+        functional
+    }
+
+    fn stiffness(&self) -> f32 {
+        self.multiplier.as_ref().map_or(1.0, |multiplier| multiplier.stiffness)
+    }
+
+    /// Grows the working set. Real drifts stay far below their bound, so early scans discount them.
+    fn scan(&mut self, round: usize, slack: f32) {
+        let way = usize::from(self.multiplier.is_some());
+        let caution =
+            if round == 0 { 1.0 } else { (FIRST_CAUTION[way] + 0.02 * round as f32).min(1.0) };
+        let slack = slack.max(OVERLOOKED[way] * self.violation.min(2.0));
+        self.scan_with(caution, slack, round == 0);
+    }
+
+    fn scan_with(&mut self, caution: f32, slack: f32, peaks_only: bool) {
+        let lambda = self.problem.coding.lambda * self.stiffness();
+        let rigour = Rigour { caution, lambda, limit: lambda * (1.0 + slack) };
+        self.violation = self.scan_tiles(rigour, peaks_only) / lambda - 1.0;
+    }
+
+    /// Returns the best score, or the limit if that is more.
+    fn scan_tiles(&mut self, rigour: Rigour, peaks_only: bool) -> f32 {
+        let scan = |scratch: &mut Scratch, tile: &mut Tile| {
+            tile.scan(&self.kernels, &self.residual, rigour, peaks_only, scratch)
+        };
+        let tiles: Vec<&mut Tile> = self.groups.iter_mut().flatten().collect();
+        tiles.into_par_iter().map_init(Scratch::default, scan).reduce(|| rigour.limit, f32::max)
+    }
+
+    /// Visits the tiles that are furthest from optimal. As the working set settles, it is swept
+    /// more often and with more over-relaxation, unless a multiplier does that job.
+    fn sweep(&mut self, round: usize, slack: f32) {
+        let calm = slack.max(CALM * self.violation.min(1.0));
+        let (passes, relaxation) = match self.multiplier {
+            Some(_) => ((19 + round.min(100)) / 7, 1.0),
+            None => (2 + round.min(50), (1.3 + 0.04 * round as f32).min(1.7)),
+        };
+        for _ in 0..passes {
+            self.pass(Pace { relaxation, stiffness: self.stiffness() }, calm);
+            if let Some(multiplier) = &mut self.multiplier {
+                multiplier.update(&mut self.residual);
+                self.each_tile(Tile::disturb);
+            }
+        }
+    }
+
+    /// Sweeps each tile whose corrections may exceed the share `calm` of their penalty.
+    fn pass(&mut self, pace: Pace, calm: f32) {
+        for group in &mut self.groups {
+            let mut restless: Vec<&mut Tile> =
+                group.iter_mut().filter(|tile| tile.is_restless(calm)).collect();
+            restless.par_iter_mut().for_each(|tile| {
+                tile.sweep(&self.kernels, &self.residual, SWEEPS_PER_VISIT, pace, calm)
+            });
+            for tile in restless {
+                tile.publish(self.kernels.layout, &mut self.residual);
+            }
+        }
+    }
+
+    fn tiles(&self) -> impl Iterator<Item = &Tile> {
+        self.groups.iter().flatten()
+    }
+
+    fn each_tile(&mut self, action: fn(&mut Tile)) {
+        self.groups.iter_mut().flatten().for_each(action);
+    }
+
+    fn functional(&self) -> f64 {
+        let residual = self.true_residual();
+        0.5 * dot(flat(&residual), flat(&residual)) + self.tiles().map(Tile::penalty).sum::<f64>()
+    }
+
+    fn true_residual(&self) -> Cow<'_, Array3<f32>> {
+        let shifted =
+            |multiplier: &Multiplier| Cow::Owned(multiplier.true_residual(&self.residual));
+        self.multiplier.as_ref().map_or(Cow::Borrowed(&self.residual), shifted)
+    }
+
+    fn finish(self, gap: Option<f64>) -> Solution {
+        let (functional, layout) = (self.functional(), self.kernels.layout);
+        let coefficients =
+            self.groups.into_iter().flatten().flat_map(|tile| tile.into_coefficients(layout));
+        let code = SparseCode::sorted(self.problem.grid(), coefficients.collect());
+        let residual = match self.multiplier {
+            Some(multiplier) => multiplier.true_residual(&self.residual),
+            None => self.residual,
+        };
+        Solution { code, residual, functional, gap }
+    }
+}

@@ -1,0 +1,77 @@
+//! Estimating how far a solver is from the optimum, from how its functional has fallen.
+//!
+//! If it fell by F₁ and then by F₂ over two equal stretches of iterations, and goes on by the ratio
+//! q = F₂/F₁, then F₂·q/(1 − q) remains. Real series slow down, so that is multiplied by a margin,
+//! and q is not believed if it is small.
+
+use crate::Dictionary;
+use crate::dictionary::dot;
+
+const MARGIN: f64 = 3.0;
+/// A stretch is one part in this many of the iterations so far.
+const STRETCHES: usize = 6;
+/// One small fall may be luck, so F₂ counts as at least this share of F₁.
+const LEAST_FALL: f64 = 0.15;
+/// The least q that is believed: at best, for slow series, and for the smoothest filters.
+const LEAST_RATIO: f64 = 0.3;
+const SLOW_RATIO: f64 = 0.55;
+const SMOOTH_RATIO: f64 = 0.7;
+const LARGEST_RATIO: f64 = 0.8;
+/// A fall below this share of the error that is allowed counts as none.
+const STALLED: f64 = 0.01;
+/// Single precision hides smaller errors, and could keep the functional moving for ever.
+const BEST_ACCURACY: f64 = 3e-6;
+/// Until its ρ is balanced, ADMM can linger a few percent above the optimum.
+const LOOSEST_FOR_ADMM: f64 = 3e-3;
+const MAX_ITERATIONS: usize = 400;
+
+/// Follows the functional of one solve, and says when to stop.
+pub(super) struct Estimate {
+    accuracy: f64,
+    least_ratio: f64,
+    functionals: Vec<f64>,
+}
+
+impl Estimate {
+    /// Descent has a longer tail where codes are dense, and where a filter is much like itself one
+    /// pixel along.
+    pub fn for_descent(accuracy: f64, dictionary: &Dictionary, is_dense: bool) -> Self {
+        let (values, step) = (dictionary.values(), dictionary.shape().channels);
+        let likeness = dot(&values[step..], &values[..values.len() - step]) / dot(values, values);
+        let least = if is_dense { SLOW_RATIO } else { LEAST_RATIO };
+        Self::new(accuracy, SMOOTH_RATIO.min(likeness.powi(2).max(least)))
+    }
+
+    /// ADMM's functional falls by fits and starts, so no small ratio is believed.
+    pub fn for_admm(accuracy: f64) -> Self {
+        Self::new(accuracy.min(LOOSEST_FOR_ADMM), LARGEST_RATIO)
+    }
+
+    fn new(accuracy: f64, least_ratio: f64) -> Self {
+        Self { accuracy: accuracy.max(BEST_ACCURACY), least_ratio, functionals: Vec::new() }
+    }
+
+    /// Records the functional after another iteration, and returns whether the solver should stop.
+    pub fn settles(&mut self, functional: f64) -> bool {
+        self.functionals.push(functional);
+        self.functionals.len() >= MAX_ITERATIONS
+            || self.error().is_some_and(|error| error <= self.accuracy * functional)
+    }
+
+    /// Whether the functional has all but stopped falling, which no smooth series does so soon.
+    pub fn has_stalled(&self) -> bool {
+        matches!(self.functionals[..], [.., before, last]
+            if (before - last).abs() < STALLED * self.accuracy * last)
+    }
+
+    fn error(&self) -> Option<f64> {
+        let stretch = (self.functionals.len() / STRETCHES).max(1);
+        let mut back = self.functionals.iter().rev().step_by(stretch);
+        let (last, middle, first) = (back.next()?, back.next()?, back.next()?);
+        let (earlier, later) = ((first - middle).abs(), (middle - last).abs());
+        // Unlike `clamp`, these two pass over the NaN of 0/0.
+        let ratio = LARGEST_RATIO.min(later / earlier);
+        let ratio = ratio.max(self.least_ratio);
+        Some(MARGIN * later.max(LEAST_FALL * earlier) * ratio / (1.0 - ratio))
+    }
+}

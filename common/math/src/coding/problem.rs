@@ -1,0 +1,46 @@
+//! A problem as the solvers take it.
+
+use ndarray::Array3;
+
+use super::{Coding, Weights};
+use crate::dictionary::dot;
+use crate::{Dictionary, Shape};
+
+/// A checked problem on a circular grid. All arrays are in standard layout.
+pub(super) struct Problem<'a> {
+    pub dictionary: &'a Dictionary,
+    pub shape: Shape,
+    pub coding: Coding,
+    pub weights: Weights<'a>,
+    /// Zero where data is missing.
+    pub signal: Array3<f32>,
+    pub mask: Option<Array3<f32>>,
+}
+
+impl Problem<'_> {
+    pub fn grid(&self) -> (usize, usize) {
+        (self.signal.dim().0, self.signal.dim().1)
+    }
+
+    /// How large correlations with the signal are beside their penalty. Codes are dense above one.
+    pub fn density(&self) -> f32 {
+        let (signal, filters) = (flat(&self.signal), self.dictionary.values());
+        let known =
+            self.mask.as_ref().map_or(signal.len() as f64, |mask| dot(flat(mask), flat(mask)));
+        let energy = dot(signal, signal) / known.max(1.0) * dot(filters, filters)
+            / self.shape.filters as f64;
+        energy.sqrt() as f32 / (self.coding.lambda * self.weights.typical())
+    }
+
+    pub fn pixels(&self) -> usize {
+        self.grid().0 * self.grid().1
+    }
+}
+
+pub(crate) fn flat(array: &Array3<f32>) -> &[f32] {
+    array.as_slice().expect("arrays made here are in standard layout")
+}
+
+pub(super) fn flat_mut(array: &mut Array3<f32>) -> &mut [f32] {
+    array.as_slice_mut().expect("arrays made here are in standard layout")
+}
