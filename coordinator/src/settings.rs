@@ -5,7 +5,7 @@ use std::num::NonZeroU64;
 use std::str::FromStr;
 
 use ocdl_data::{Layout, Location, Nature, Reading, Selection};
-use ocdl_math::{Boundary, Constraints, Forgetting, Shape, Solver, StatisticsKind};
+use ocdl_math::{Boundary, Coding, Constraints, Forgetting, Shape, Solver, StatisticsKind};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -91,6 +91,13 @@ pub struct Settings {
     pub signals: bool,
     /// The weight of the ℓ1 penalty.
     pub lambda: f32,
+    /// In place of that, its share of the smallest that gives zero codes. [`crate::Run::open`] then
+    /// fills in `lambda`.
+    #[serde(default)]
+    pub lambda_ratio: Option<f32>,
+    /// Whether no coefficient may be negative.
+    #[serde(default)]
+    pub nonnegative_codes: bool,
     /// The highpass setting μ; 0 is off.
     pub highpass: f32,
     /// The forgetting exponent.
@@ -148,6 +155,8 @@ impl Settings {
             channels: None,
             signals: false,
             lambda: 0.1,
+            lambda_ratio: None,
+            nonnegative_codes: false,
             highpass: 5.0,
             forget: Forgetting::new(40.0).expect("not negative"),
             batch: BatchSize::Auto,
@@ -176,6 +185,9 @@ impl Settings {
             && self.lag == NARROW_LAG
         {
             self.lag = 0;
+        }
+        if let Some(stored) = stored.filter(|_| self.lambda_ratio.is_some()) {
+            self.lambda = stored.lambda;
         }
         let inherited = stored.and_then(|stored| stored.statistics);
         self.statistics = self.statistics.or(inherited).or(Some(self.statistics_kind()));
@@ -207,6 +219,13 @@ impl Settings {
         }
     }
 
+    /// How to code with the run's dictionary, to the default accuracy.
+    pub fn coding(&self) -> Coding {
+        let mut coding = Coding::new(self.lambda);
+        (coding.boundary, coding.nonnegative) = (self.boundary, self.nonnegative_codes);
+        coding
+    }
+
     pub(crate) fn is_wide(&self) -> bool {
         self.schedule == Some(Stepping::Wide)
     }
@@ -229,6 +248,10 @@ impl Settings {
         })?;
         let checks = [
             (self.lambda > 0.0 && self.lambda.is_finite(), "--lambda must be a positive number"),
+            (
+                self.lambda_ratio.is_none_or(|r| r > 0.0 && r < 1.0),
+                "--lambda-ratio must be between 0 and 1",
+            ),
             ((0.0..=1e6).contains(&self.highpass), "--highpass must be between 0 and 1e6"),
             (self.lag <= MAX_LAG, "--lag must be at most 64"),
             (self.lag == 0 || !self.is_wide(), "wide steps have no --lag"),

@@ -114,7 +114,9 @@ fn checked_key(key: String) -> Result<String, Violation> {
     Ok(key)
 }
 
-fn encode_brief(Brief { job, statistics, fingerprint, layout }: &Brief) -> v1::Job {
+fn encode_brief(
+    Brief { job, statistics, fingerprint, layout, nonnegative_codes }: &Brief,
+) -> v1::Job {
     let solver = match job.solver {
         Solver::Cd => v1::job::Solver::Cd,
         Solver::Admm => v1::job::Solver::Admm,
@@ -147,6 +149,7 @@ fn encode_brief(Brief { job, statistics, fingerprint, layout }: &Brief) -> v1::J
             .collect(),
         axes: layout.axes.map(String::from),
         array: layout.array.clone(),
+        nonnegative_codes: *nonnegative_codes,
     }
 }
 
@@ -168,6 +171,7 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
     let mut layout = Layout::default();
     layout.axes = job.axes.map(Axes::try_from).transpose().map_err(Violation::new)?;
     layout.array = job.array;
+    let nonnegative_codes = job.nonnegative_codes;
     let limits = Limits { max_bytes: job.max_bytes, max_pixels: job.max_pixels };
     let job = Job {
         data: job.data.parse().map_err(Violation::new)?,
@@ -185,5 +189,5 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
         regions_per_image: job.regions_per_image as usize,
         heartbeat: Duration::from_millis(job.heartbeat_milliseconds.into()),
     };
-    Ok(Brief { job, statistics, fingerprint, layout })
+    Ok(Brief { job, statistics, fingerprint, layout, nonnegative_codes })
 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ocdl_data::{Digest, Fingerprint, Layout, Location, Note, Reading, Store, StoreError};
-use ocdl_math::{Boundary, Dictionary, Shape, Simd, Solver, Statistics, StatisticsKind};
+use ocdl_math::{
+    Boundary, Coding, Dictionary, Effort, Shape, Simd, Solver, Statistics, StatisticsKind,
+};
 
 /// Names what decides the last bits of a result: the release and the class of instruction set.
 pub fn build_name(simd: Simd) -> String {
@@ -59,13 +61,30 @@ pub struct Brief {
     pub fingerprint: Fingerprint,
     /// What the axes of arrays are.
     pub layout: Layout,
+    /// Whether no coefficient may be negative.
+    pub nonnegative_codes: bool,
+}
+
+impl Brief {
+    /// How samples are coded.
+    pub fn coding(&self) -> Coding {
+        let mut coding = Coding::new(self.job.lambda);
+        (coding.solver, coding.boundary) = (self.job.solver, self.job.boundary);
+        (coding.effort, coding.nonnegative) = (Effort::Learning, self.nonnegative_codes);
+        coding
+    }
+
+    /// Whether a worker of 0.1 would ignore a part of it, and so learn something else.
+    pub fn is_beyond_first_release(&self) -> bool {
+        self.layout != Layout::default() || self.nonnegative_codes
+    }
 }
 
 impl From<Job> for Brief {
     /// With full statistics.
     fn from(job: Job) -> Self {
-        let (fingerprint, layout) = Default::default();
-        Self { job, statistics: StatisticsKind::Full, fingerprint, layout }
+        let (fingerprint, layout, nonnegative_codes) = Default::default();
+        Self { job, statistics: StatisticsKind::Full, fingerprint, layout, nonnegative_codes }
     }
 }
 

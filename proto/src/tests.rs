@@ -129,7 +129,8 @@ fn diagonal_statistics_round_trip_and_have_no_limit() {
     let mut layout = ocdl_data::Layout::default();
     (layout.axes, layout.array) = ("ncx".parse().ok(), Some("trials".into()));
     let statistics = StatisticsKind::Diagonal;
-    let directives = [Directive::Brief(Brief { job, statistics, fingerprint, layout })];
+    let directives =
+        [Directive::Brief(Brief { job, statistics, fingerprint, layout, nonnegative_codes: true })];
     assert_eq!(read_directives(wire_directives(&directives)).unwrap(), directives);
 }
 

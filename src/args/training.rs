@@ -104,8 +104,17 @@ struct DictionaryArgs {
 #[command(next_help_heading = "Learning")]
 struct LearningArgs {
     /// Weight of the l1 penalty; larger gives sparser codes [default: 0.1]
-    #[arg(long, value_name = "VALUE", value_parser = values::positive)]
+    #[arg(long, value_name = "VALUE", conflicts_with = "lambda_ratio", value_parser = values::positive)]
     lambda: Option<f32>,
+
+    /// Lambda as a share of the smallest that gives zero codes, for data on any scale; 0.05 is
+    /// about the default on photographs
+    #[arg(long, value_name = "R", conflicts_with = "lambda", value_parser = values::ratio)]
+    lambda_ratio: Option<f32>,
+
+    /// Keep coefficients free of negative values
+    #[arg(long)]
+    nonnegative_codes: bool,
 
     /// Strength of the smoothing whose result is subtracted first; 0 is off [default: 5]
     #[arg(long, value_name = "MU", value_parser = values::highpass)]
@@ -161,6 +170,7 @@ impl TrainingArgs {
             if let Some(stored) = stored {
                 (settings.lambda, settings.highpass) = (stored.lambda, stored.highpass);
                 (settings.boundary, settings.reading) = (stored.boundary, stored.reading);
+                settings.nonnegative_codes = stored.nonnegative_codes;
             }
         }
         self.dictionary.apply(&mut settings, initial.as_ref());
@@ -209,6 +219,8 @@ impl DictionaryArgs {
 impl LearningArgs {
     fn apply(&self, settings: &mut Settings) {
         set(&mut settings.lambda, self.lambda);
+        settings.lambda_ratio = self.lambda_ratio;
+        settings.nonnegative_codes |= self.nonnegative_codes;
         set(&mut settings.highpass, self.highpass);
         set(&mut settings.forget, self.forget);
         set(&mut settings.batch, self.batch);

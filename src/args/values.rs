@@ -53,6 +53,10 @@ pub fn positive(text: &str) -> Result<f32, String> {
     between(1e-20, 1e20)(text)
 }
 
+pub fn ratio(text: &str) -> Result<f32, String> {
+    between(1e-9, 1.0)(text)
+}
+
 pub fn highpass(text: &str) -> Result<f32, String> {
     between(0.0, 1e6)(text)
 }

@@ -41,10 +41,18 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     let axes = raster.axes();
     drop(raster);
 
+    let mut coding = model.coding;
+    let largest = async |coding| {
+        let coder = Coder::new(&model.dictionary, coding);
+        let of_planes =
+            model.planes(&high).filter_map(|plane| coder.largest_useful_lambda(plane).ok());
+        Ok(of_planes.filter(|&lambda| lambda > 0.0).reduce(f32::max))
+    };
+    args.coding.apply_ratio(&mut coding, largest).await?;
     let (mut planes, mut functional) = (Vec::new(), 0.0);
     for plane in model.planes(&high) {
         let solution =
-            Coder::new(&model.dictionary, model.coding).solve(plane).context(args.image.clone())?;
+            Coder::new(&model.dictionary, coding).solve(plane).context(args.image.clone())?;
         args.coding.check_gap(&args.image, solution.gap);
         functional += solution.functional;
         planes.push(solution.code);

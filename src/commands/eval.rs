@@ -40,6 +40,7 @@ pub struct Args {
 #[derive(Default, Serialize)]
 struct Evaluation<'a> {
     functional: f64,
+    lambda: f32,
     images: Vec<Scored<'a>>,
     skipped: Vec<Skipped<'a>>,
 }
@@ -72,12 +73,17 @@ pub async fn run(args: Args, common: &Common) -> Result<()> {
     args.coding.apply(&mut model.coding);
     let search = args.selection.search(model.reading, model.layout.clone(), common.credentials);
     let corpus = find_corpus(&args.data, &search).await?;
+    let largest = async |coding| {
+        let coder = (model.dictionary.clone(), coding);
+        Ok(corpus.largest_useful_lambda(&search, coder, model.highpass, (0, 1)).await?)
+    };
+    args.coding.apply_ratio(&mut model.coding, largest).await?;
+    let mut evaluation = Evaluation { lambda: model.coding.lambda, ..Evaluation::default() };
     let memory = (args.memory.resolve(), model.coding.bytes_per_pixel(model.dictionary.shape()));
     let model = Arc::new(model);
     let mut results =
         pin!(each_image(&corpus, &search, memory, move |key, raster| score(&model, key, raster)));
 
-    let mut evaluation = Evaluation::default();
     let mut skip = |key, error: String| {
         tracing::warn!("skipped {}: {}", Printable(key), Printable(&error));
         evaluation.skipped.push(Skipped { key, error });

@@ -15,7 +15,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 
 use futures::{Stream, StreamExt, stream};
-use ocdl_data::{Corpus, CorpusError, LoadError, Loader, Location, Raster, Search, name_of};
+use ocdl_data::{Corpus, CorpusError, LoadError, Location, Raster, Search, name_of};
 use ocdl_worker::on_pool;
 
 use crate::progress;
@@ -38,8 +38,7 @@ fn each_image<'a, T: Send + 'static, F: Fn(&str, Raster) -> T + Clone + Send + '
     (memory, pixel_bytes): (u64, u64),
     work: F,
 ) -> impl Stream<Item = (&'a str, Result<T, LoadError>)> + use<'a, T, F> {
-    let loader = Loader::new(corpus.store.clone(), search.reading, memory);
-    let loader = loader.with_layout(search.layout.clone());
+    let loader = corpus.loader(search, memory);
     let start = move |index: usize| {
         let (loader, work) = (loader.clone(), work.clone());
         let key = corpus.manifest.address(index).to_owned();

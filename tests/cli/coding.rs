@@ -117,3 +117,57 @@ fn mismatched_files_are_refused_by_name() {
     );
     scratch.refuses("denoise run absent.png --out out.png", 2, &["absent.png", "not found"]);
 }
+
+#[test]
+fn an_accuracy_is_met_without_a_gap() {
+    let scratch = trained("");
+    let eval = |flags: &str| {
+        let call = format!("eval run data/0.png --json --lambda 0.01 {flags}");
+        json_lines(&scratch.run(&call).stdout)[0]["images"][0].clone()
+    };
+    let (estimated, proved) = (eval("--accuracy 1e-3"), eval("--tolerance 2e-5"));
+    let ratio = estimated["functional"].as_f64().unwrap() / proved["functional"].as_f64().unwrap();
+    assert!(estimated["gap"].is_null() && (1.0..1.001).contains(&ratio), "{ratio}");
+    scratch.refuses("eval run data --accuracy 0.1 --tolerance 0.1", 2, &["--accuracy"]);
+}
+
+#[test]
+fn non_negative_codes_change_what_is_learned_and_stay_with_the_run() {
+    let scratch = trained("--nonnegative-codes");
+    assert_ne!(
+        scratch.dictionary("run"),
+        scratch.local("--filters 12 --filter-size 6 --samples 80")
+    );
+    for (dict, has_negatives) in [("run", false), ("run/dictionary.npy", true)] {
+        scratch.run(&format!("encode {dict} data/0.png --out codes.npz"));
+        let codes = ocdl_data::Codes::decode(&scratch.read("codes.npz"), 12).unwrap();
+        let values = codes.planes[0].coefficients();
+        assert!(!values.is_empty() && values.iter().any(|c| c.value < 0.0) == has_negatives);
+    }
+}
+
+#[test]
+fn a_ratio_gives_a_lambda_that_follows_the_scale_of_the_data_and_is_resolved_once() {
+    let scratch = Scratch::new();
+    let train = |data: &str, samples: u32| {
+        let flags = "--filters 6 --filter-size 5 --lambda-ratio 0.1";
+        scratch.run(&format!("train {data}.npy --out {data} {flags} --samples {samples}"));
+        scratch.json(&format!("{data}/run.json"))["settings"]["lambda"].as_f64().unwrap()
+    };
+    let image = scratch.image("data/0.png");
+    scratch.write_floats("unit.npy", &image);
+    scratch.write_floats("tiny.npy", &(&image / 1024.0));
+    let lambda = train("unit", 8);
+    assert!((1024.0 * train("tiny", 8) / lambda - 1.0).abs() < 1e-5);
+    scratch.write_floats("unit.npy", &(&image * 2.0));
+    assert_eq!(train("unit", 12), lambda);
+
+    for (ratio, is_zero) in [(1.0, true), (0.99, false)] {
+        let flags = format!("tiny tiny.npy --lambda-ratio {ratio}");
+        let scored =
+            json_lines(&scratch.run(&format!("eval {flags} --json --tolerance 1e-5")).stdout);
+        let encoded = scratch.run(&format!("encode {flags} --out codes.npz --iterations 1"));
+        assert!(encoded.stderr.contains(&format!("--lambda {}", scored[0]["lambda"])));
+        assert_eq!(encoded.stderr.contains("every coefficient is zero"), is_zero);
+    }
+}

@@ -3,8 +3,8 @@
 use ndarray::Array3;
 use ocdl_data::{Note, Raster};
 use ocdl_math::{
-    Coder, Coding, Dictionary, Effort, Observation, Region, Simd, StatisticsKind, highpass_margin,
-    highpass_region, sample_regions,
+    Coder, Coding, Effort, Observation, Region, StatisticsKind, highpass_margin, highpass_region,
+    sample_regions,
 };
 use ocdl_proto::{Job, Remark, Tally};
 use rayon::prelude::*;
@@ -40,21 +40,21 @@ pub(crate) fn working_memory(job: &Job, (rows, columns): (u64, u64)) -> u64 {
 
 /// The same for regions of so many pixels each, and of `pixels` together.
 fn memory_for(job: &Job, region: u64, pixels: u64) -> u64 {
-    let of = |pixels: u64| pixels.saturating_mul(coding(job).bytes_per_pixel(job.shape));
+    let of = |pixels: u64| pixels.saturating_mul(bytes_per_pixel(job));
     let at_once = of(pixels).min(of(region).max(SIDE_BY_SIDE_BYTES));
     at_once.saturating_add(pixels * (job.shape.channels() * size_of::<f32>()) as u64)
 }
 
 /// How many regions of `pixels` to work on at once.
 fn side_by_side(job: &Job, pixels: usize) -> usize {
-    let each = (pixels as u64).saturating_mul(coding(job).bytes_per_pixel(job.shape));
+    let each = (pixels as u64).saturating_mul(bytes_per_pixel(job));
     (SIDE_BY_SIDE_BYTES / each.max(1)).max(1) as usize
 }
 
-fn coding(job: &Job) -> Coding {
+fn bytes_per_pixel(job: &Job) -> u64 {
     let mut coding = Coding::new(job.lambda);
-    (coding.solver, coding.boundary, coding.effort) = (job.solver, job.boundary, Effort::Learning);
-    coding
+    (coding.solver, coding.effort) = (job.solver, Effort::Learning);
+    coding.bytes_per_pixel(job.shape)
 }
 
 /// All of a sample's work that needs no dictionary: its regions, highpassed.
@@ -103,21 +103,12 @@ impl Prepared {
     }
 
     /// Regions and their tiles spread over whichever threads are idle.
-    pub fn code(
-        &self,
-        job: &Job,
-        kind: StatisticsKind,
-        dictionary: &Dictionary,
-        simd: Simd,
-    ) -> Coded {
+    pub fn code(&self, kind: StatisticsKind, job: &Job, coder: &Coder<'_>) -> Coded {
         let unusable = |reason: String| Remark::Unusable(reason, self.file_bytes).into();
         if let Some(fault) = &self.fault {
             return unusable(fault.clone());
         }
-        let mut coding = coding(job);
-        coding.simd = simd;
-        let coder = Coder::new(dictionary, coding);
-        let observe = |signal: &Array3<f32>| Observation::of_kind(kind, &coder, signal.view());
+        let observe = |signal: &Array3<f32>| Observation::of_kind(kind, coder, signal.view());
         // All results are gathered first, so that the error that is reported is always the first.
         let at_once = side_by_side(job, self.signals.first().map_or(0, |s| s.dim().0 * s.dim().1));
         let mut results = Vec::new();

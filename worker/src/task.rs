@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ocdl_data::{Fetched, ImageError, LoadError, Loader, Reservation, Store, name_of};
-use ocdl_math::{Accumulator, Simd, StatisticsKind};
+use ocdl_math::{Accumulator, Coder, StatisticsKind};
 use ocdl_proto::{Brief, Job, Outcome, Prefetch, Remark, Report, Tally, Task};
 use tokio::sync::{Semaphore, mpsc};
 
@@ -38,13 +38,15 @@ pub(crate) struct Context {
 struct Coding {
     job: Arc<Job>,
     kind: StatisticsKind,
-    simd: Simd,
+    settings: ocdl_math::Coding,
     /// Empty accumulators. With full statistics, fresh pages would cost more than summing does.
     spare: Mutex<Vec<Accumulator>>,
 }
 
 impl Context {
     pub fn new(worker: &Worker, brief: Brief, store: Store, reports: mpsc::Sender<Report>) -> Self {
+        let mut settings = brief.coding();
+        settings.simd = worker.simd;
         let (job, threads) = (Arc::new(brief.job), rayon::current_num_threads());
         let for_prefetching = worker.memory / PREFETCH_SHARE;
         let loader = Loader::new(store.clone(), job.reading, worker.memory - for_prefetching)
@@ -59,7 +61,7 @@ impl Context {
             coding: Arc::new(Coding {
                 job,
                 kind: brief.statistics,
-                simd: worker.simd,
+                settings,
                 spare: Mutex::default(),
             }),
             reports,
@@ -143,8 +145,8 @@ impl Coding {
     /// Fails with the reason why the task should be tried again.
     fn code(&self, source: Source, task: &Task, position: usize) -> Result<Coded, String> {
         let sample = &task.samples[position];
-        let code =
-            |prepared: &Prepared| prepared.code(&self.job, self.kind, &task.dictionary, self.simd);
+        let coder = Coder::new(&task.dictionary, self.settings);
+        let code = |prepared: &Prepared| prepared.code(self.kind, &self.job, &coder);
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
             Source::Store(fetched) => fetched.and_then(|image| {

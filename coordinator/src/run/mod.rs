@@ -21,7 +21,7 @@ use self::stored::Stored;
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, Header, Seal};
 use crate::record::ledger::Ledger;
-use crate::{Hub, Plan, RunError, Skipping};
+use crate::{Hub, Plan, RunError, Settings, Skipping};
 
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
@@ -93,7 +93,13 @@ impl Run {
             None => {
                 let corpus = Corpus::search(&plan.settings.data, &plan.search()).await?;
                 let nature = corpus.nature(&plan.search()).await?;
-                (Start::New(corpus.into()), plan.settle(nature, None)?)
+                let (mut settings, shape) = plan.settle(nature, None)?;
+                if let Some(ratio) = settings.lambda_ratio {
+                    settings.lambda =
+                        ratio * largest_lambda(&plan, &settings, &corpus, shape).await?;
+                    tracing::info!("--lambda-ratio {ratio} gives --lambda {}", settings.lambda);
+                }
+                (Start::New(corpus.into()), (settings, shape))
             }
         };
         let test_set = match test_corpus {
@@ -138,6 +144,25 @@ impl Run {
 
 fn is_done(plan: &Plan, state: &Checkpoint, total: u64) -> bool {
     state.learner.samples() == total || plan.until_settled && state.settling.settled_at().is_some()
+}
+
+fn first_dictionary(plan: &Plan, shape: Shape) -> Dictionary {
+    plan.initial.clone().unwrap_or_else(|| Dictionary::patterns(shape, plan.settings.seed))
+}
+
+/// The smallest λ at which the first dictionary codes nothing of a few images.
+async fn largest_lambda(
+    plan: &Plan,
+    settings: &Settings,
+    corpus: &Corpus,
+    shape: Shape,
+) -> Result<f32, RunError> {
+    let (dictionary, coding) = (first_dictionary(plan, shape).normalised(), settings.coding());
+    let (search, regions) = (plan.search(), (settings.region, settings.regions_per_image));
+    let largest =
+        corpus.largest_useful_lambda(&search, (dictionary, coding), settings.highpass, regions);
+    let unknown = "--lambda-ratio: the images are flat or unusable; check DATA with `ocdl inspect`";
+    largest.await?.ok_or_else(|| RunError::Setting(unknown.into()))
 }
 
 fn total_samples(plan: &Plan, images: u64) -> Result<u64, RunError> {
@@ -224,7 +249,5 @@ async fn begin(
         fingerprint: Fingerprint::take(&store, manifest.spread()).await,
         seal: Seal::default(),
     };
-    let initial =
-        plan.initial.clone().unwrap_or_else(|| Dictionary::patterns(shape, settings.seed));
-    Ok((Checkpoint::new(header, initial), store, manifest))
+    Ok((Checkpoint::new(header, first_dictionary(plan, shape)), store, manifest))
 }

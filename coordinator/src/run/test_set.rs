@@ -48,9 +48,7 @@ impl TestSet {
             raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
             signals.push(highpass(raster.signal(shape.channels()).view(), settings.highpass).high);
         }
-        let mut coding = Coding::new(settings.lambda);
-        coding.boundary = settings.boundary;
-        Ok(Self { signals, coding })
+        Ok(Self { signals, coding: settings.coding() })
     }
 
     /// The sum of the functionals, as `ocdl eval` gives it.

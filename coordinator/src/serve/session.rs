@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{Stream, StreamExt, future, stream};
-use ocdl_data::{Layout, Printable};
+use ocdl_data::Printable;
 use ocdl_math::StatisticsKind;
 use ocdl_proto::{Directive, Hello, Outcome, Remark, Report};
 use tokio::sync::mpsc;
@@ -113,9 +113,10 @@ impl Hub {
             Some(build) if *build != hello.build => {
                 Err(Refusal::Build(hello.build.clone(), build.clone()))
             }
-            // It would ignore the layout, and read other pixels.
-            _ if hello.build.starts_with("0.1.") && self.brief.layout != Layout::default() => {
-                Err(Refusal::Violation("--axes and --array need workers of release 0.2 or later"))
+            _ if hello.build.starts_with("0.1.") && self.brief.is_beyond_first_release() => {
+                Err(Refusal::Violation(
+                    "--axes, --array and --nonnegative-codes need workers of 0.2 or later",
+                ))
             }
             _ => Ok(()),
         }

@@ -6,6 +6,7 @@ mod index;
 mod key_list;
 mod manifest;
 mod nature;
+mod scale;
 mod sieve;
 
 use std::collections::BTreeMap;
@@ -20,7 +21,9 @@ pub use self::nature::Nature;
 use self::sieve::{Opening, Scope, Sieve};
 use crate::array::Container;
 use crate::store::Listed;
-use crate::{Credentials, Layout, Location, Printable, Reading, Store, StoreError, archive};
+use crate::{
+    Credentials, Layout, Loader, Location, Printable, Reading, Store, StoreError, archive,
+};
 
 /// Why a corpus cannot be found.
 #[derive(Debug, thiserror::Error)]
@@ -130,6 +133,11 @@ impl Corpus {
     pub async fn search(data: &Location, search: &Search) -> Result<Self, CorpusError> {
         let opening = Opening { archives: true, stacks: search.layout.has_stacks() };
         Self::find(data, search, opening).await
+    }
+
+    /// A loader of its images, for the `search` that found them.
+    pub fn loader(&self, search: &Search, memory: u64) -> Loader {
+        Loader::new(self.store.clone(), search.reading, memory).with_layout(search.layout.clone())
     }
 
     async fn find(data: &Location, search: &Search, opening: Opening) -> Result<Self, CorpusError> {

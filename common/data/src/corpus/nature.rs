@@ -20,8 +20,7 @@ pub struct Nature {
 impl Corpus {
     /// Reads the headers of a few evenly spread images, unless their names show them to be pictures.
     pub async fn nature(&self, search: &Search) -> Result<Nature, StoreError> {
-        let loader = Loader::new(self.store.clone(), search.reading, Loader::default_memory());
-        let loader = loader.with_layout(search.layout.clone());
+        let loader = self.loader(search, Loader::default_memory());
         let (mut keys, mut votes) = (self.manifest.spread().collect::<Vec<_>>(), Vec::new());
         // Neighbours are alike, so the first few that are asked should lie far apart.
         let mut order = (0u8..).map(u8::reverse_bits);

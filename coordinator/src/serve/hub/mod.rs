@@ -125,6 +125,7 @@ impl Hub {
             heartbeat: (lease / 5).clamp(Duration::from_millis(1), Duration::from_secs(1)),
         });
         (brief.statistics, brief.layout) = (settings.statistics_kind(), settings.layout.clone());
+        brief.nonnegative_codes = settings.nonnegative_codes;
         Self {
             brief,
             shuffle: Shuffle { seed: settings.seed, images: manifest.len() as u64 },
