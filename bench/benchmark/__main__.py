@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from . import (
+    accuracy,
     boundaries,
     cluster,
     coding,
@@ -14,6 +15,7 @@ from . import (
     learning,
     paper,
     product,
+    race,
     restoration,
     scale,
     scaling,
@@ -23,7 +25,8 @@ from .study import Study
 
 EXPERIMENTS = {
     "coding": coding.run,
-    "race": learning.race,
+    "accuracy": accuracy.run,
+    "race": race.run,
     "quality": learning.quality,
     "colour": learning.colour,
     "paper": paper.run,

@@ -1,20 +1,38 @@
-"""Sparse coding to within 1e-3 of the optimum, on one thread each.
+"""Sparse coding to within 1e-3 of the optimum, beside the fastest known peer and SPORCO.
 
-Both sides stop at the first iteration that is close enough, which neither could know by itself.
-The time that ocdl takes to certify the same accuracy is given beside it.
+The peers stop at the first iteration that is close enough, which they could not know by
+themselves. ocdl stops by its own rules.
 """
 
 import statistics
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from . import images, peer, product
+from .admm import Admm
 from .images import Array
 from .study import Study
 
 ACCURACY = 1e-3
 REPEATS = 5
+RULES = (("--accuracy", ACCURACY), ("--tolerance", ACCURACY))
+CASES = (
+    ("8x8x32", 0.1),
+    ("8x8x32", 0.01),
+    ("12x12x36", 0.01),
+    ("8x8x32", 0.001),
+    ("12x12x108", 0.1),
+)
+
+
+def timed(action: Callable[[], object]) -> float:
+    """Its seconds."""
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
 
 
 @dataclass
@@ -23,88 +41,124 @@ class Case:
 
     dictionary: Array
     image: Array
-    penalty: float = 0.1
+    penalty: float
 
     def __post_init__(self) -> None:
         self.files = product.saved(self.dictionary), product.saved(self.image)
-        # Six digits are plenty, and keep the peer's cache valid across builds.
-        self.goal = float(f"{self.solve('--tolerance', 1e-4)[0]:.6g}") * (1 + ACCURACY)
 
     def solve(self, *flags: object) -> tuple[float, float]:
         """The functional, and the seconds in the solver."""
         result = product.evaluate(*self.files, "--lambda", self.penalty, *flags)
         return result["functional"], result["images"][0]["seconds"]
 
-    def time(self, *flags: object, repeats: int = REPEATS) -> float:
-        """The median time on one thread."""
-        return statistics.median(self.solve("--threads", 1, *flags)[1] for _ in range(repeats))
+    def goal(self) -> float:
+        """The functional that is close enough."""
+        return self.solve("--tolerance", 1e-4)[0] * (1 + ACCURACY)
 
-    def iterations(self) -> int:
-        """The fewest that ocdl needs."""
-        return next(n for n in range(1, 1000) if self.solve("--iterations", n)[0] <= self.goal)
+    def time(self, goal: float, *flags: object, threads: int = 1, repeats: int = REPEATS) -> float:
+        """ocdl's median time."""
+        values, seconds = zip(
+            *(self.solve("--threads", threads, *flags) for _ in range(repeats)), strict=True
+        )
+        if max(values) > goal:
+            raise RuntimeError(f"{flags} stopped at {max(values)}, above {goal}")
+        return float(statistics.median(seconds))
 
-    def admm_is_slower_than(self, seconds: float) -> bool:
-        """Whether ocdl's ADMM is still short of the goal after that time."""
-        iterations = 1
-        while True:
-            value, took = self.solve("--solver", "admm", "--threads", 1, "--iterations", iterations)
-            if value <= self.goal or took > seconds:
-                return took > seconds
-            iterations *= 2
-
-    def peer(self, rho: float, limit: int = 1000) -> tuple[int, float] | None:
-        """SPORCO's iterations and seconds."""
-        return peer.code_until(self.dictionary, self.image, self.penalty, rho, self.goal, limit)
+    def admm(self, goal: float, rho: float, limit: int) -> tuple[int, float] | None:
+        """The iterations that the plain ADMM needs, and the median time of one."""
+        solver, check_at = Admm(self.dictionary, peer.highpass(self.image), self.penalty, rho), 1
+        seconds = []
+        for iteration in range(1, limit + 1):
+            seconds.append(timed(solver.step))
+            if iteration >= check_at:
+                if (excess := solver.functional() / goal - 1) <= 0:
+                    return iteration, statistics.median(seconds)
+                check_at = iteration + (4 if excess > 2e-3 else 1)
+        return None
 
     def best_rho(self) -> float:
-        """The rho with which SPORCO needs the fewest iterations."""
+        """The rho that needs the fewest iterations, on the middle of the image."""
+        crop = Case(self.dictionary, images.centre(self.image, 128), self.penalty)
+        goal = crop.goal()
 
         def attempt(rho: float, limit: int) -> int | None:
-            result = self.peer(rho, limit)
+            result = crop.admm(goal, rho, limit)
             return None if result is None else result[0]
 
-        return peer.tune_rho(attempt, 40 * self.penalty)
+        return peer.tune_rho(attempt, 30 * self.penalty)
+
+    def sporco_pace(self, rho: float) -> float:
+        """The median time of one of SPORCO's iterations, which are the plain ADMM's."""
+        solver = peer.coder(self.dictionary, peer.highpass(self.image), self.penalty, rho, 1)
+        return statistics.median(timed(solver.solve) for _ in range(REPEATS + 2))
 
 
-def measure(name: str, cases: list[Case], tune_on_crop: bool = True) -> list[object]:
-    """One row of the table: times are means over `cases`."""
-    times, auto_is_best = [], True
-    for case in cases:
-        crop = images.centre(case.image, 128)
-        tuning = Case(case.dictionary, crop, case.penalty) if tune_on_crop else case
-        theirs = case.peer(tuning.best_rho())
-        if theirs is None:
-            raise RuntimeError(f"SPORCO did not converge on {name}")
-        enough = ("--iterations", case.iterations())
-        ours = case.time(*enough)
-        times.append([theirs[1], ours, case.time(*enough, "--simd", "avx2"), case.time(repeats=1)])
-        auto_is_best &= case.admm_is_slower_than(ours)
-    sporco, *others = np.mean(times, axis=0)
-    cells = [f"{1e3 * seconds:.0f} ms ({sporco / seconds:.0f}×)" for seconds in others]
-    print(name, f"{sporco:.1f} s", *cells, auto_is_best, sep="; ", flush=True)
-    return [name, f"{sporco:.1f} s", *cells, "yes" if auto_is_best else "no"]
+def measure(case: Case) -> list[float]:
+    """The seconds of SPORCO, of the plain ADMM, and of ocdl by each rule."""
+    goal, rho = case.goal(), case.best_rho()
+    if (result := case.admm(goal, rho, 1000)) is None:
+        raise RuntimeError("the ADMM did not converge")
+    iterations, pace = result
+    ours = [case.time(goal, *rule) for rule in RULES]
+    return [iterations * case.sporco_pace(rho), iterations * pace, *ours]
+
+
+def beside_peers(study: Study) -> None:
+    """Means over three test images, at the quartiles of their energy, on one thread."""
+    tests = sorted(images.load_all(study.test), key=lambda t: np.square(peer.highpass(t)).sum())
+    chosen, rows = [tests[len(tests) * quartile // 4] for quartile in (1, 2, 3)], []
+    for name, penalty in CASES:
+        cases = [Case(peer.stock(f"G:{name}"), image, penalty) for image in chosen]
+        sporco, admm, *ours = np.mean([measure(case) for case in cases], axis=0)
+        cells = [f"{1e3 * seconds:.0f} ms ({admm / seconds:.1f}×)" for seconds in ours]
+        label = f"{name.replace('x', '×')}, λ = {penalty}"
+        rows.append([label, f"{sporco:.1f} s", f"{admm:.2f} s", *cells])
+        print(*rows[-1], sep="; ", flush=True)
+    study.table("coding", ["case", "SPORCO", "plain ADMM", "`--accuracy`", "with proof"], rows)
+
+
+def large(study: Study) -> None:
+    """ocdl alone, on two threads. The signal is the images' rows, end to end."""
+    tests = images.load_all(study.test)
+    signal = np.resize(np.concatenate([test.ravel() for test in tests]), (1, 10**6))
+    run, _ = product.train(product.saved(signal), 40, "--filters", 16, "--filter-size", "1x128")
+    curves = np.load(run / "dictionary.npy")
+    cases = {
+        "512×512, 12×12×36, λ = 0.01": Case(
+            peer.stock("G:12x12x36"), images.mosaic(tests, 512, 512), 0.01
+        ),
+        "a million values, 16 filters of 128, λ = 0.1": Case(curves, signal, 0.1),
+        "the same, λ = 0.01": Case(curves, signal, 0.01),
+    }
+    rows = [
+        [name, *(f"{case.time(goal, *rule, threads=2, repeats=3):.2f} s" for rule in RULES)]
+        for name, case in cases.items()
+        for goal in [case.goal()]
+    ]
+    study.table("large", ["case", "`--accuracy`", "with proof"], rows)
+
+
+def solvers(study: Study) -> None:
+    """Which solver `auto` should take, and does, around where that changes."""
+    image, rows = images.centre(images.load_all(study.test)[0], 128), []
+    for side, filters in ((8, 2), (12, 4), (12, 16), (20, 8)):
+        run, _ = product.train(study.train, 40, "--filters", filters, "--filter-size", side)
+        for penalty in (0.1, 0.02, 0.002):
+            case = Case(np.load(run / "dictionary.npy"), image, penalty)
+            flags = ("--threads", 1, *RULES[0], "--solver")
+            cd, admm, auto = (
+                [case.solve(*flags, solver) for _ in range(3)] for solver in ("cd", "admm", "auto")
+            )
+            seconds = {"cd": min(s for _, s in cd), "admm": min(s for _, s in admm)}
+            taken = "cd" if auto[0][0] == cd[0][0] else "admm"
+            cells = [f"{1e3 * s:.0f} ms" for s in seconds.values()]
+            excess = f"+{100 * (seconds[taken] / min(seconds.values()) - 1):.0f} %"
+            rows.append([f"{side}×{side}×{filters}, λ = {penalty}", *cells, taken, excess])
+    study.table("solvers", ["case", "cd", "admm", "auto takes", "over the better"], rows)
 
 
 def run(study: Study) -> None:
-    """The headline case on every test image, and the others on the median one by energy."""
-    tests, small = images.load_all(study.test), peer.stock("G:8x8x32")
-    image = sorted(tests, key=lambda test: np.square(peer.highpass(test)).sum())[len(tests) // 2]
-
-    def learned(side: int, filters: int) -> Array:
-        run, _ = product.train(study.train, 100, "--filter-size", side, "--filters", filters)
-        return np.asarray(np.load(run / "dictionary.npy"), np.float32)
-
-    rows = [
-        measure("8×8×32, λ = 0.1", [Case(small, test) for test in tests], tune_on_crop=False),
-        measure("λ = 0.02", [Case(small, image, 0.02)]),
-        measure("λ = 0.005", [Case(small, image, 0.005)]),
-        measure("12×12×108", [Case(peer.stock("G:12x12x108"), image)]),
-        measure("16×16×64", [Case(learned(16, 64), image)]),
-        measure("11×11×100", [Case(learned(11, 100), image)]),
-        measure("1021×767 pixels", [Case(small, images.mosaic(tests, 767, 1021))]),
-    ]
-    if study.colour:
-        photograph = images.centre(images.load(images.files(study.colour)[2], colour=True), 256)
-        rows.append(measure("8×8×3×64", [Case(peer.stock("RGB:8x8x3x64"), photograph)]))
-    header = ["case", "SPORCO", "ocdl", "ocdl, AVX2", "ocdl, certified", "auto beats admm"]
-    study.table("coding", header, rows)
+    """All of them."""
+    beside_peers(study)
+    large(study)
+    solvers(study)

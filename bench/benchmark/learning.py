@@ -1,8 +1,5 @@
-"""Dictionary learning beside SPORCO's learners: how soon, and how good."""
+"""Dictionary learning beside SPORCO's learners: how good the dictionaries are."""
 
-import functools
-import inspect
-import math
 import statistics
 from pathlib import Path
 
@@ -13,21 +10,6 @@ from .study import Study
 
 SEEDS = (0, 1, 2)
 PEER_IMAGES = 600
-LADDER = (25, 50, 75, 100, 150, 200, 300, 400, 800, 1600)
-
-
-def peer_online(study: Study) -> list[peer.Snapshot]:
-    """SPORCO's long online run, which is there for its dictionaries."""
-    return peer.learn_online(images.load_all(study.train), PEER_IMAGES, 1)
-
-
-def peer_pace(study: Study) -> float:
-    """SPORCO's seconds per image, which are the same for every image: the best of short runs on
-    one and two threads, made now, and of the long run."""
-    train = images.load_all(study.train)
-    timed = inspect.unwrap(peer.learn_online)
-    runs = [timed(train, 10, 1), timed(train, 10, 2), peer_online(study)]
-    return float(min(run[-1][1] / run[-1][0] for run in runs))
 
 
 def scoring_sets(study: Study) -> dict[str, Path]:
@@ -37,38 +19,6 @@ def scoring_sets(study: Study) -> dict[str, Path]:
         others = [images.scaled_grey(path, 256) for path in images.files(study.colour)]
         sets["other"] = product.saved_all(others)
     return sets
-
-
-def race(study: Study) -> None:
-    """The time for a whole `ocdl train` process to match SPORCO's online learner."""
-    pace, snapshots = peer_pace(study), peer_online(study)
-    their_time, their_dictionary = pace * PEER_IMAGES, product.saved(snapshots[-1][2])
-    train = functools.cache(lambda seed, n: product.train(study.train, n, "--seed", seed))
-    curves = {
-        "SPORCO online": [
-            (pace * n, product.score(product.saved(d), study.test)) for n, _, d in snapshots
-        ]
-    }
-    rows = []
-    for name, data in scoring_sets(study).items():
-        goal, times, cells = product.score(their_dictionary, data), [], []
-        for seed in SEEDS:
-            curve = []
-            for samples in LADDER:
-                run, call = train(seed, samples)
-                curve.append((call.seconds, value := product.score(run, data)))
-                if value <= goal:
-                    break
-            times.append(call.seconds if value <= goal else math.inf)
-            cells.append(f"{call.seconds:.1f} s ({samples})" if value <= goal else "not reached")
-            if data == study.test:
-                curves[f"ocdl, seed {seed}"] = curve
-        ratio = their_time / statistics.median(times)
-        speed_up = f"{ratio:.0f}×" if ratio else "none"
-        rows.append([name, f"{goal:.2f}", f"{their_time:.0f} s", ", ".join(cells), speed_up])
-    header = ["images", "functional", "SPORCO", "ocdl by seed (samples)", "median speed-up"]
-    study.table("race", header, rows)
-    study.plot("race", "seconds", curves)
 
 
 def quality(study: Study) -> None:
@@ -87,7 +37,7 @@ def quality(study: Study) -> None:
             product.train(study.train, samples, "--seed", seed, out=run)
         dictionaries = [run / "dictionary.npy" for run in runs]
         rows.append(row(f"ocdl, {samples} samples", dictionaries, confirm=samples == 3200))
-    online = product.saved(peer_online(study)[-1][2])
+    online = product.saved(peer.learn_online(images.load_all(study.train), PEER_IMAGES, 1)[-1][2])
     rows.append(row(f"SPORCO online, {PEER_IMAGES} images", [online], confirm=True))
     study.table("quality", ["dictionary", *sets, "median test, by SPORCO's coder"], rows)
 

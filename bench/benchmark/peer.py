@@ -20,6 +20,10 @@ from .images import Array
 # Images or iterations so far, seconds so far, and the dictionary.
 Snapshot = tuple[int, float, Array]
 
+# The default of the online learner's `eta_a`, and the images after which it is scored.
+STEP = 10.0
+LADDER = (10, 15, 25, 35, 50, 70, 100, 140, 200, 280, 400)
+
 
 def stock(name: str) -> Array:
     """One of the dictionaries that SPORCO ships."""
@@ -57,27 +61,6 @@ def functional(solver: Any, high: Array) -> float:
     return float(0.5 * np.square(error).sum(dtype=np.float64) + solver.lmbda * l1)
 
 
-@cached
-def code_until(
-    dictionary: Array, image: Array, penalty: float, rho: float, goal: float, limit: int
-) -> tuple[int, float] | None:
-    """The iterations and seconds until the functional is below `goal`, if `limit` is enough."""
-    high = highpass(image)
-    coder(dictionary, high, penalty, rho, 1).solve()
-    solver = coder(dictionary, high, penalty, rho, 1)
-    seconds, check_at = 0.0, 1
-    for iteration in range(1, limit + 1):
-        started = time.perf_counter()
-        solver.solve()
-        seconds += time.perf_counter() - started
-        if iteration >= check_at:
-            excess = functional(solver, high) / goal - 1
-            if excess <= 0:
-                return iteration, seconds
-            check_at = iteration + (4 if excess > 2e-3 else 1)
-    return None
-
-
 def tune_rho(attempt: Callable[[float, int], int | None], start: float) -> float:
     """Walks from `start` in steps of 1.5 while `attempt(rho, limit)` needs fewer iterations."""
     best, fewest = start, attempt(start, 1000) or 1000
@@ -106,20 +89,24 @@ def random_dictionary(image: Array) -> Array:
 
 
 @cached
-def learn_online(images: list[Array], count: int, threads: int) -> list[Snapshot]:
-    """Online learning by projected SGD, in shuffled epochs."""
+def learn_online(
+    images: list[Array], count: int, threads: int, start: Array | None = None, step: float = STEP
+) -> list[Snapshot]:
+    """Online learning by projected SGD, in shuffled epochs, from noise unless there is a
+    `start`."""
+    start = random_dictionary(images[0]) if start is None else start
     sporco.fft.pyfftw_threads = threads
-    highs = [highpass(image) for image in images]
-    options = {"eta_a": 10.0, "eta_b": 5.0, "DataType": np.float32, "CBPDN": admm_options(2.0, 20)}
+    options = {"eta_a": step, "eta_b": 5.0, "DataType": np.float32, "CBPDN": admm_options(2.0, 20)}
     make = onlinecdl.OnlineConvBPDNDictLearn
-    make(random_dictionary(images[0]), 0.1, make.Options(options), dimK=0).solve(highs[0])
-    learner = make(random_dictionary(images[0]), 0.1, make.Options(options), dimK=0)
+    make(start, 0.1, make.Options(options), dimK=0).solve(highpass(images[0]))
+    learner = make(start, 0.1, make.Options(options), dimK=0)
     rng = np.random.default_rng(0)
-    order = np.concatenate([rng.permutation(len(highs)) for _ in range(count // len(highs) + 1)])
+    order = np.concatenate([rng.permutation(len(images)) for _ in range(count // len(images) + 1)])
+    highs = {index: highpass(images[index]) for index in order[:count]}
     snapshots, started = [], time.perf_counter()
     for done, index in enumerate(order[:count], 1):
         learner.solve(highs[index])
-        if done in (10, 25, 50, count) or done % 100 == 0:
+        if done in (*LADDER, count):
             dictionary = np.array(learner.getdict().squeeze(), np.float32)
             snapshots.append((done, time.perf_counter() - started, dictionary))
     return snapshots
