@@ -33,6 +33,9 @@ const ITERATIONS_PER_CHECK: usize = 10;
 const LEARNING_ITERATIONS: usize = 30;
 /// ρ is left alone after this many iterations, as the convergence proof requires.
 const BALANCED_ITERATIONS: usize = 200;
+/// ADMM can linger well above the optimum, so its estimate counts only once the gap is within this
+/// many times the accuracy.
+const BELIEVED_WITHIN: f64 = 3.0;
 
 type Spectrum = Vec<Complex32>;
 
@@ -42,13 +45,7 @@ pub(super) fn solve(problem: &Problem) -> Solution {
         Effort::Gap(tolerance) => tolerance,
         Effort::Iterations(count) => return admm.iterate(count),
         Effort::Learning => return admm.iterate(LEARNING_ITERATIONS),
-        Effort::Accuracy(accuracy) => {
-            let mut estimate = Estimate::for_admm(accuracy);
-            let mut solutions = std::iter::repeat_with(|| admm.iterate(ITERATIONS_PER_CHECK));
-            return solutions
-                .find(|last| estimate.settles(last.functional))
-                .expect("it never ends");
-        }
+        Effort::Accuracy(accuracy) => return admm.estimated(accuracy),
     };
     let mut certificate = Certificate::new(tolerance);
     loop {
@@ -120,6 +117,20 @@ impl<'a> Admm<'a> {
         let rho = (FIRST_RHO / problem.density()).clamp(1e-3, 1e2) * energy;
         let target = spectra(&fft, &problem.signal);
         Self { problem, error: target.clone(), target, gram, maps, fft, rho, iterations: 0 }
+    }
+
+    fn estimated(&mut self, accuracy: f64) -> Solution {
+        let mut estimate = Estimate::for_admm(accuracy);
+        let mut certificate = Certificate::new(BELIEVED_WITHIN * accuracy);
+        let has_no_gap = self.problem.weights.has_free();
+        loop {
+            let solution = self.iterate(ITERATIONS_PER_CHECK);
+            if estimate.settles(solution.functional)
+                && (has_no_gap || certificate.settles(solution.functional, self.lower_bound()))
+            {
+                return solution;
+            }
+        }
     }
 
     fn iterate(&mut self, count: usize) -> Solution {

@@ -21,8 +21,6 @@ const LARGEST_RATIO: f64 = 0.8;
 const STALLED: f64 = 0.01;
 /// Single precision hides smaller errors, and could keep the functional moving for ever.
 const BEST_ACCURACY: f64 = 3e-6;
-/// Until its ρ is balanced, ADMM can linger a few percent above the optimum.
-const LOOSEST_FOR_ADMM: f64 = 3e-3;
 const MAX_ITERATIONS: usize = 400;
 
 /// Follows the functional of one solve, and says when to stop.
@@ -44,7 +42,7 @@ impl Estimate {
 
     /// ADMM's functional falls by fits and starts, so no small ratio is believed.
     pub fn for_admm(accuracy: f64) -> Self {
-        Self::new(accuracy.min(LOOSEST_FOR_ADMM), LARGEST_RATIO)
+        Self::new(accuracy, LARGEST_RATIO)
     }
 
     fn new(accuracy: f64, least_ratio: f64) -> Self {

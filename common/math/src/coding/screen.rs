@@ -5,12 +5,9 @@
 //! Before the first scan both are taken from a residual of zero.
 
 use super::scan::Match;
-use super::simd::larger;
+use super::simd::{BLOCK, larger};
 use super::window::Layout;
 use crate::Region;
-
-/// Loops run over flat blocks of this many values, which vectorise on every instruction set.
-pub(super) const BLOCK: usize = 32;
 
 /// Sums over longer rows of a filter are faster as running sums.
 const LONG_ROW: usize = 48;

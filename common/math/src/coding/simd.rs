@@ -2,6 +2,9 @@
 
 use pulp::{Arch, WithSimd};
 
+/// Loops run over flat blocks of this many values, which vectorise on every instruction set.
+pub(super) const BLOCK: usize = 32;
+
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
 pub struct Simd {

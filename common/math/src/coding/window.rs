@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use ndarray::Array3;
 
-use super::screen::BLOCK;
+use super::simd::BLOCK;
 use super::{flat, flat_mut};
 use crate::{Region, Shape};
 
