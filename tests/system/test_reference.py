@@ -3,8 +3,9 @@
 import csv
 import json
 
+import numpy as np
 import pytest
-from harness import ocdl
+from harness import inspected, ocdl
 
 
 @pytest.fixture
@@ -56,3 +57,44 @@ def test_unusual_files_are_refused_or_equal_to_their_ordinary_twins(reference):
         if "error" not in line and "8b-rgba-5" not in line["key"]:
             twins.setdefault(line["key"].rsplit("-", 1)[1], set()).add((line["mean"], line["std"]))
     assert len(twins) > 10 and all(len(values) == 1 for values in twins.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "means"),
+    [
+        ("rgb_infrared_tiled.tif", (), [0.5511]),
+        ("tiled_lzw.tif", (), [0.0983]),
+        ("three_scans.jpg", (), [0.5213]),
+        ("nodata_9999.tif", (), [0.5586]),
+        ("shard.tar", (), [0.5213]),
+        ("stack.tif", ("--axes", "nyx"), [0.4286, 0.5693]),
+        ("stack_nhw.npy", ("--axes", "nyx"), [0.4286, 0.5693]),
+        ("stack.mat", ("--axes", "yxn"), [0.4286, 0.5693]),
+    ],
+)
+def test_scientific_files_have_their_known_means(reference, name, flags, means):
+    first, *others = inspected(reference / "cases" / name, *flags)
+    assert [line["mean"] for line in (first, *others[-1:])] == pytest.approx(means, abs=2e-4)
+
+
+def test_restoration_depends_neither_on_scale_nor_on_a_background(reference, tmp_path):
+    def restored(command, name):
+        files = reference / "reference/dictionary-8x8x32.npy", reference / "cases" / name
+        ocdl(command, *files, "--out", tmp_path / "out.npy")
+        return np.load(tmp_path / "out.npy")
+
+    def psnr(image, where=...):
+        error = image - np.load(reference / "cases/clean.npy")
+        return -10 * np.log10(np.square(error[where]).mean())
+
+    denoised, filled = restored("denoise", "noisy.npy"), restored("inpaint", "holes.npy")
+    assert psnr(denoised) > 29.4 and psnr(filled) > 34.3
+    tiny, small = (
+        restored("denoise", "tiny_floats.npy"),
+        restored("inpaint", "holes_small_scale.npy"),
+    )
+    assert (psnr(tiny * 1e5), psnr(small * 100)) == pytest.approx(
+        (psnr(denoised), psnr(filled)), abs=0.05
+    )
+    inside = np.load(reference / "cases/zero_background.npy") != 0
+    assert psnr(restored("denoise", "zero_background.npy"), inside) > psnr(denoised, inside) - 1

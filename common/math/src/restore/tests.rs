@@ -1,0 +1,106 @@
+use std::f64::consts::PI;
+
+use ndarray::Array2;
+
+use super::*;
+use crate::Shape;
+
+fn gaussian(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    Array3::from_shape_simple_fn(size, || (0..12).map(|_| rng.f32()).sum::<f32>() - 6.0)
+}
+
+/// Squares on a ramp, so that nothing is flat.
+fn picture(channels: usize) -> Array3<f32> {
+    Array3::from_shape_fn((45, 52, channels), |(i, j, c)| {
+        0.4 * ((i / 11 + j / 9) % 2) as f32 + 0.002 * (i + j) as f32 + 0.1 * c as f32
+    })
+}
+
+fn restorer(channels: usize) -> Restorer {
+    Restorer::new(
+        &Dictionary::patterns(Shape::new(24, 6, 6, channels).unwrap(), 0),
+        5.0,
+        Simd::best(),
+    )
+}
+
+fn error(a: &Array3<f32>, b: &Array3<f32>) -> f32 {
+    (a - b).pow2().mean().unwrap().sqrt()
+}
+
+#[test]
+fn the_wiener_filter_is_the_weighted_mean_of_its_blocks() {
+    let (noisy, pilot) = (gaussian((14, 19, 1), 0), gaussian((14, 19, 1), 1) * 2.0);
+    let cosines = Array2::from_shape_fn((12, 12), |(k, i)| {
+        (PI * k as f64 * (i as f64 + 0.5) / 12.0).cos() / if k == 0 { 12f64 } else { 6.0 }.sqrt()
+    });
+    let reflect = |k: i32, len: i32| (if k < 0 { -1 - k } else { k.min(2 * len - 1 - k) }) as usize;
+    let fade = |k: usize| 0.3 + 0.7 * (PI * (k as f64 + 0.5) / 12.0).sin();
+    let (mut sums, mut weights) = (Array2::<f64>::zeros((14, 19)), Array2::<f64>::zeros((14, 19)));
+    for (top, left) in
+        (-9..14).step_by(3).flat_map(|top| (-9..19).step_by(3).map(move |left| (top, left)))
+    {
+        let [spectrum, guide] = [&noisy, &pilot].map(|image| {
+            let at = |(i, j)| {
+                image[[reflect(top + i as i32, 14), reflect(left + j as i32, 19), 0]].into()
+            };
+            cosines.dot(&Array2::<f64>::from_shape_fn((12, 12), at)).dot(&cosines.t())
+        });
+        let mut gains = guide.mapv(|p| p * p / (p * p + 0.25));
+        gains[[0, 0]] = 1.0;
+        for ((i, j), value) in cosines.t().dot(&(spectrum * &gains)).dot(&cosines).indexed_iter() {
+            let place = ((top + i as i32) as usize, (left + j as i32) as usize);
+            if let Some(sum) = sums.get_mut(place) {
+                let weight = fade(i) * fade(j) / gains.pow2().sum();
+                (*sum, weights[place]) = (*sum + weight * value, weights[place] + weight);
+            }
+        }
+    }
+    let expected = (sums / weights).mapv(|value| value as f32).insert_axis(Axis(2));
+    assert!(error(&wiener::filter(noisy.view(), pilot.view(), 0.5), &expected) < 1e-5);
+}
+
+#[test]
+fn any_dictionary_denoises_grey_and_colour_and_leaves_holes_alone() {
+    for (channels, of_filters) in [(1, 1), (1, 3), (3, 1), (3, 3), (2, 1)] {
+        let truth = picture(channels);
+        let mut noisy = &truth + &(gaussian(truth.dim(), 0) * 0.1);
+        noisy.slice_mut(s![7, 8, ..]).fill(f32::NAN);
+        let mut clean = restorer(of_filters).denoise(noisy.view(), 0.1).unwrap();
+        assert!(clean.slice(s![7, 8, ..]).iter().all(|value| value.is_nan()));
+        clean.slice_mut(s![7, 8, ..]).assign(&truth.slice(s![7, 8, ..]));
+        assert!(error(&clean, &truth) < 0.04, "{channels} {of_filters}: {}", error(&clean, &truth));
+    }
+}
+
+#[test]
+fn scaling_the_input_scales_the_result() {
+    let noisy = picture(1) + gaussian((45, 52, 1), 0) * 0.1;
+    let holed =
+        picture(1) + gaussian((45, 52, 1), 1).mapv(|v| if v > 0.0 { f32::NAN } else { 0.0 });
+    let restored = |scale: f32| {
+        let (noisy, holed) = (&noisy * scale, &holed * scale);
+        let denoised = restorer(1).denoise(noisy.view(), estimate_noise(noisy.view()).unwrap());
+        [denoised, restorer(1).inpaint(holed.view())].map(|result| result.unwrap() / scale)
+    };
+    for scale in [1.0 / 131072.0, 4096.0] {
+        assert_eq!(restored(scale), restored(1.0));
+    }
+}
+
+#[test]
+fn flat_areas_neither_hide_noise_nor_pass_for_it() {
+    for size in [(60, 60, 1), (1, 3000, 2)] {
+        let mut scan = gaussian(size, 0) * 0.1 + 0.5;
+        scan.slice_mut(s![.., size.1 / 3.., ..]).fill(0.0);
+        assert!((estimate_noise(scan.view()).unwrap() - 0.1).abs() < 0.012);
+    }
+    let drawing = Array3::from_shape_fn((60, 60, 1), |(i, j, _)| f32::from((i + j) % 9 == 0));
+    assert_eq!(estimate_noise(drawing.view()), Some(0.0));
+
+    let mut scan = picture(1) + gaussian((45, 52, 1), 0) * 0.1;
+    scan.slice_mut(s![20.., .., ..]).fill(0.0);
+    let clean = restorer(1).denoise(scan.view(), 0.1).unwrap();
+    assert!(clean.slice(s![20.., .., ..]).iter().all(|&value| value == 0.0));
+}
