@@ -4,17 +4,19 @@
 //! pass judgement on it.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use futures::FutureExt;
 use futures::future::RemoteHandle;
-use ocdl_data::Loader;
+use ocdl_data::{Loader, Pool};
 use ocdl_proto::{Job, Prefetch, Sample};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::pool::{Wanted, when_idle};
 use crate::sample::{self, Prepared};
+
+/// Set once a task waits for a sample.
+type Wanted = Arc<AtomicBool>;
 
 /// A sample that is ready to code, and its share of the prefetcher's memory.
 pub(crate) type Ready = (Prepared, OwnedSemaphorePermit);
@@ -89,11 +91,12 @@ impl Reader {
         let working = |size| sample::working_memory(&self.job, size);
         let (image, job) = (self.loader.fetch_sized(&key, working).await.ok()?, self.job.clone());
         let bytes = image.bytes();
-        let prepared = when_idle(wanted, move || {
-            image.decode(|raster| Prepared::of(&raster, &job, seed, bytes))
-        })
-        .await
-        .ok()?;
+        let prepared = Pool::current()
+            .run_when_idle(wanted, move || {
+                image.decode(|raster| Prepared::of(&raster, &job, seed, bytes))
+            })
+            .await
+            .ok()?;
         let size = kibibytes(prepared.bytes());
         self.expected.store(size, Relaxed);
         drop(set_aside);

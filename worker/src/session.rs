@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures::future::abortable;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, Stream, StreamExt};
-use ocdl_data::{Credentials, Loader, Location, Store, StoreError};
+use ocdl_data::{Credentials, Loader, Location, Pool, Store, StoreError};
 use ocdl_math::Simd;
 use ocdl_proto::{Directive, Hello, Report, build_name};
 use tokio::sync::mpsc;
@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 
 use crate::task::Context;
 
-/// A worker's own settings. It codes on the global rayon pool.
+/// A worker's own settings. It codes on the current [`Pool`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Worker {
@@ -58,7 +58,7 @@ impl Worker {
     ) -> Ending {
         let hello = Hello {
             name: self.name.clone(),
-            threads: rayon::current_num_threads(),
+            threads: Pool::current().threads(),
             build: build_name(self.simd),
         };
         let _ = reports.send(Report::Hello(hello)).await;

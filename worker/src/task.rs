@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ocdl_data::{Fetched, ImageError, LoadError, Loader, Reservation, Store, name_of};
+use ocdl_data::{Fetched, ImageError, LoadError, Loader, Pool, Reservation, Store, name_of};
 use ocdl_math::{Accumulator, Coder, StatisticsKind};
 use ocdl_proto::{Brief, Job, Outcome, Prefetch, Remark, Report, Tally, Task};
 use tokio::sync::{Semaphore, mpsc};
@@ -47,7 +47,7 @@ impl Context {
     pub fn new(worker: &Worker, brief: Brief, store: Store, reports: mpsc::Sender<Report>) -> Self {
         let mut settings = brief.coding();
         settings.simd = worker.simd;
-        let (job, threads) = (Arc::new(brief.job), rayon::current_num_threads());
+        let (job, threads) = (Arc::new(brief.job), Pool::current().threads());
         let for_prefetching = worker.memory / PREFETCH_SHARE;
         let loader = Loader::new(store.clone(), job.reading, worker.memory - for_prefetching)
             .with_layout(brief.layout);

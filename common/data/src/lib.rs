@@ -8,11 +8,13 @@ mod dictionary;
 mod image;
 mod loader;
 mod picture;
+mod pool;
 mod reading;
 mod store;
 mod text;
 
 pub use self::array::axes::{Axes, Layout};
+pub use self::array::spool::{Spool, encode_array};
 pub use self::codes::Codes;
 pub use self::corpus::{
     Census, Corpus, CorpusError, Digest, Fingerprint, Indexed, Manifest, Nature, Progress, Search,
@@ -24,6 +26,7 @@ pub use self::dictionary::{
 pub use self::image::{Depth, Encoding, ImageFile, Note, OutputFormat, Raster};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};
 pub use self::picture::dictionary_picture;
+pub use self::pool::Pool;
 pub use self::reading::{ImageError, Limits, Reading};
 pub use self::store::{Credentials, Location, Object, Store, StoreError, name_of};
 pub use self::text::{Printable, text_reader};

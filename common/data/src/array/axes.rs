@@ -18,7 +18,7 @@ pub struct Layout {
 
 impl Layout {
     /// Whether a file may hold several images.
-    pub(crate) fn has_stacks(&self) -> bool {
+    pub fn has_stacks(&self) -> bool {
         self.axes.is_some_and(|axes| axes.has(N))
     }
 }
@@ -66,7 +66,8 @@ impl Axes {
     }
 
     /// The axes of one image.
-    pub(crate) fn of_one(self) -> Self {
+    #[must_use]
+    pub fn of_one(self) -> Self {
         Self::of(self.letters().filter(|&letter| letter != N))
     }
 

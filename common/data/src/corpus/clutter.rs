@@ -84,6 +84,9 @@ pub(super) fn run_folder(key: &str) -> Option<&str> {
 /// Whether `key` was written by the run in `folder`, which may hold images of the user's too.
 pub(super) fn belongs_to_run(key: &str, folder: &str) -> bool {
     key.strip_prefix(folder).is_some_and(|name| {
-        name.starts_with("checkpoints/") || matches!(name, "dictionary.npy" | "dictionary.png")
+        let kept = name.strip_prefix("dictionaries/").and_then(|name| name.strip_suffix(".npy"));
+        kept.is_some_and(|number| number.parse::<u64>().is_ok())
+            || name.starts_with("checkpoints/")
+            || matches!(name, "dictionary.npy" | "dictionary.png")
     })
 }

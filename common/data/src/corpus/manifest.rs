@@ -3,7 +3,7 @@
 use futures::TryStreamExt;
 
 use super::CorpusError;
-use crate::store::name_of;
+use crate::store::{Listed, name_of};
 use crate::{Store, StoreError};
 
 /// The longest key that a manifest holds, in bytes.
@@ -49,12 +49,41 @@ impl Manifest {
     }
 
     /// Sorts the keys, and drops repeats and those that `keep` refuses.
-    pub(super) fn sort(&mut self, mut keep: impl FnMut(&str) -> bool) {
+    pub(super) fn sort(&mut self, keep: impl FnMut(&str) -> bool) {
+        self.retain(keep);
         let Self { text, starts } = self;
-        starts.retain(|&start| keep(name_of(key_at(text, start))));
         // The stable sort is the one that finds runs and merges them.
         starts.sort_by_key(|&start| key_at(text, start));
         starts.dedup_by_key(|start| key_at(text, *start));
+    }
+
+    /// The keys of all files below the root of `store`, which need not exist.
+    pub async fn of_files(store: &Store) -> Result<Self, CorpusError> {
+        let (mut manifest, mut outcome) = (Self::default(), Ok(()));
+        let visit = |listed| match listed {
+            Listed::File { key, .. } if outcome.is_ok() && !key.contains(['\n', '\t']) => {
+                outcome = manifest.push(&key);
+            }
+            _ => {}
+        };
+        match store.list(visit).await {
+            Ok(()) | Err(StoreError::NotFound(_)) => outcome?,
+            Err(error) => return Err(error.into()),
+        }
+        manifest.sort(|_| true);
+        Ok(manifest)
+    }
+
+    /// The index of `key`, if it is one of its keys.
+    pub fn position(&self, key: &str) -> Option<usize> {
+        let first = self.starts.partition_point(|&start| key_at(&self.text, start) < key);
+        (first < self.len() && self.key(first) == key).then_some(first)
+    }
+
+    /// Keeps the keys that `keep` accepts.
+    pub fn retain(&mut self, mut keep: impl FnMut(&str) -> bool) {
+        let Self { text, starts } = self;
+        starts.retain(|&start| keep(name_of(key_at(text, start))));
     }
 
     /// The number of keys.
@@ -159,6 +188,7 @@ mod tests {
             keys.iter().for_each(|key| manifest.push(key).unwrap());
             manifest.sort(|key| key != "a");
             let expected: BTreeSet<&str> = keys.iter().map(String::as_str).collect();
+            assert!(expected.iter().all(|&key| manifest.position(key).is_some() == (key != "a")));
             assert!(manifest.keys().eq(expected.into_iter().filter(|&key| key != "a")));
         }
     }

@@ -135,6 +135,26 @@ impl Corpus {
         Self::find(data, search, opening).await
     }
 
+    /// Whether `data` is one file, which is no archive.
+    pub async fn is_single_file(
+        data: &Location,
+        credentials: Credentials,
+    ) -> Result<bool, StoreError> {
+        let store = Store::open(data.clone(), credentials)?;
+        if data.split().is_none() {
+            return Ok(false);
+        }
+        match store.get("").await {
+            // Buckets mark folders with empty objects.
+            Ok(object) if object.size() == 0 => Ok(data.local_path().is_some()),
+            Ok(_) => Ok(!is_archive(&store).await?),
+            Err(error) if error.is_about_the_object() => {
+                Ok(data.local_path().is_some_and(|path| path.is_file()))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
     /// A loader of its images, for the `search` that found them.
     pub fn loader(&self, search: &Search, memory: u64) -> Loader {
         Loader::new(self.store.clone(), search.reading, memory).with_layout(search.layout.clone())

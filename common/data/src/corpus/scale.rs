@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ocdl_math::{Coder, Coding, Dictionary, highpass, sample_regions};
 
 use super::{Corpus, Search};
-use crate::{LoadError, Loader, Raster, StoreError};
+use crate::{LoadError, Loader, Pool, Raster, StoreError};
 
 /// What the highpass leaves of a flat image is rounding error, at about this share of its values.
 const ROUNDING: f32 = 1e-5;
@@ -42,10 +42,8 @@ impl Corpus {
             match loader.fetch(key, |_| 0).await {
                 Ok(image) => {
                     let measure = measure.clone();
-                    let found =
-                        tokio::task::spawn_blocking(move || image.decode(|raster| measure(raster)));
-                    largest =
-                        largest.max(found.await.ok().and_then(|found| found.ok()?).unwrap_or(0.0));
+                    let found = Pool::current().run(move || image.decode(|raster| measure(raster)));
+                    largest = largest.max(found.await.ok().flatten().unwrap_or(0.0));
                 }
                 Err(LoadError::Store(error)) if !error.is_about_the_object() => return Err(error),
                 Err(_) => {}

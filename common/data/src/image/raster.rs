@@ -90,6 +90,14 @@ impl Raster {
         Ok(raster)
     }
 
+    /// An image of computed `values`, in rows, columns and channels, of which white is 1.
+    pub fn of_values(values: Array3<f32>) -> Self {
+        let (size, samples) = (values.dim(), Samples::F32(values.into_iter().collect()));
+        let are_bands = !matches!(size.2, 1 | 3);
+        let stored = Stored { are_bands, ..Stored::new(size, samples, Range::Float) };
+        Self { stored, black: 0.0, white: 1.0, scale_note: None }
+    }
+
     /// Rows and columns, with the orientation applied.
     pub fn size(&self) -> (usize, usize) {
         let (rows, columns, _) = self.stored.size;
@@ -228,7 +236,7 @@ impl Raster {
             ..
         ]);
 
-        let step = self.stored.size.2;
+        let step = self.stored.size.2.max(1);
         let scaled = |value: T| (value.into() - self.black) / (self.white - self.black);
         let mut values = Vec::with_capacity(region.height * region.width * channels);
         for row in view.outer_iter() {

@@ -55,9 +55,12 @@ impl Samples {
     }
 
     pub fn for_each_pixel(&self, step: usize, mut visit: impl FnMut(&[f32])) {
+        fn widen<T: Copy + Into<f32>>(samples: &[T], pixel: &mut [f32]) {
+            pixel.iter_mut().zip(samples).for_each(|(value, &sample)| *value = sample.into());
+        }
         let mut pixel = vec![0.0; step];
         with_samples!(self, values => values.chunks_exact(step).for_each(|samples| {
-            pixel.iter_mut().zip(samples).for_each(|(value, &sample)| *value = f32::from(sample));
+            widen(samples, &mut pixel);
             visit(&pixel);
         }));
     }

@@ -16,7 +16,7 @@ use crate::image::stack::{Content, Cut, Whole};
 use crate::image::{Header, deeper_fault, tiff};
 use crate::reading::{contained, undecodable};
 use crate::store::{Address, Extent};
-use crate::{ImageError, ImageFile, Layout, Raster, Reading, Store, StoreError};
+use crate::{ImageError, ImageFile, Layout, Pool, Raster, Reading, Store, StoreError};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -51,13 +51,13 @@ pub struct Fetched {
     file: ImageFile,
     bytes: u64,
     working: u64,
-    _reserved: (Option<OwnedSemaphorePermit>, OwnedSemaphorePermit),
+    reserved: Reservation,
 }
 
 /// Memory that is spoken for until this is dropped.
 #[derive(Debug)]
 pub struct Reservation {
-    _permit: OwnedSemaphorePermit,
+    _permits: (Option<OwnedSemaphorePermit>, OwnedSemaphorePermit),
 }
 
 impl Fetched {
@@ -68,15 +68,20 @@ impl Fetched {
 
     /// Decodes the image and passes it to `work`. The reservation ends when that returns.
     pub fn decode<T>(self, work: impl FnOnce(Raster) -> T) -> Result<T, LoadError> {
-        let raster = self.file.decode_with_room_for(self.working);
-        raster.map(work).map_err(|error| LoadError::Image { error, bytes: self.bytes })
+        self.into_raster().map(|(raster, _reserved)| work(raster))
+    }
+
+    /// Decodes the image, and leaves it to the caller when the reservation ends.
+    pub fn into_raster(self) -> Result<(Raster, Reservation), LoadError> {
+        let raster = self.file.decode_with_room_for(self.working).map_err(unusable(self.bytes))?;
+        Ok((raster, self.reserved))
     }
 }
 
 impl Loader {
-    /// Enough `memory` for each thread of the rayon pool to work on a photograph.
+    /// Enough `memory` for each thread of the current [`Pool`] to work on a photograph.
     pub fn default_memory() -> u64 {
-        (256 << 20) * rayon::current_num_threads().max(4) as u64
+        (256 << 20) * Pool::current().threads().max(4) as u64
     }
 
     /// A loader whose images take about `memory` bytes at most. An image that needs more than that
@@ -100,7 +105,7 @@ impl Loader {
 
     /// Waits for `bytes` with which to work on an image that was fetched earlier.
     pub async fn reserve(&self, bytes: u64) -> Reservation {
-        Reservation { _permit: self.pixels.reserve(bytes).await }
+        Reservation { _permits: (None, self.pixels.reserve(bytes).await) }
     }
 
     /// Fetches and decodes `key` on the calling thread. The caller answers for its memory.
@@ -126,7 +131,25 @@ impl Loader {
         let (file, bytes, for_file) = self.open(key).await?;
         let working = working((file.header.height, file.header.width));
         let for_pixels = self.pixels.reserve(file.memory().saturating_add(working)).await;
-        Ok(Fetched { file, bytes, working, _reserved: (for_file, for_pixels) })
+        Ok(Fetched {
+            file,
+            bytes,
+            working,
+            reserved: Reservation { _permits: (for_file, for_pixels) },
+        })
+    }
+
+    /// Fetches a file that is no image. Working on it may take `times` its size besides.
+    pub async fn fetch_file(
+        &self,
+        key: &str,
+        times: u64,
+    ) -> Result<(Bytes, Reservation), LoadError> {
+        let Content { zip, .. } =
+            Content::parse(Address::parse(key).content).map_err(unusable(0))?;
+        let (bytes, _, for_file) = self.read(key, zip).await?;
+        let for_work = self.pixels.reserve(times.saturating_mul(bytes.len() as u64)).await;
+        Ok((bytes, Reservation { _permits: (Some(for_file), for_work) }))
     }
 
     pub(crate) async fn header(&self, key: &str) -> Result<Header, LoadError> {

@@ -21,7 +21,8 @@ use object_store::{
 use super::location::Provider;
 
 /// What to do about a bucket for which the environment has no credentials.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Credentials {
     /// Refuse.

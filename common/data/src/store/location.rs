@@ -44,13 +44,20 @@ impl Location {
         Self { bucket: self.bucket.clone(), path }
     }
 
+    /// The key of this location, if it lies below `folder`.
+    pub fn key_below(&self, folder: &Self) -> Option<&str> {
+        let rest = self.path.strip_prefix(&folder.path).filter(|_| self.bucket == folder.bucket)?;
+        if folder.path.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
+    }
+
     /// Whether the two name one object, if need be through links.
     pub fn is_same_file(&self, other: &Self) -> bool {
         let real = |location: &Self| location.local_path()?.canonicalize().ok();
         self == other || real(self).is_some_and(|path| Some(path) == real(other))
     }
 
-    pub(crate) fn local_path(&self) -> Option<std::path::PathBuf> {
+    /// The path, unless it is in a bucket.
+    pub fn local_path(&self) -> Option<std::path::PathBuf> {
         self.bucket.is_none().then(|| Path::new("/").join(&self.path))
     }
 }

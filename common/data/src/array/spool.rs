@@ -1,0 +1,42 @@
+//! Arrays from memory, put where workers can read them in any order and any number of times.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use ndarray::ArrayViewD;
+
+use super::npy;
+
+/// The `.npy` file of an array.
+pub fn encode_array(array: ArrayViewD<'_, f32>) -> Vec<u8> {
+    npy::encode(array)
+}
+
+/// Writes `.npy` files to a local tar, under names that sort in the order in which they came.
+pub struct Spool {
+    tar: tar::Builder<BufWriter<File>>,
+    count: u64,
+}
+
+impl Spool {
+    /// Begins a tar at `path`.
+    pub fn create(path: &Path) -> io::Result<Self> {
+        Ok(Self { tar: tar::Builder::new(BufWriter::new(File::create(path)?)), count: 0 })
+    }
+
+    /// Adds the bytes of a `.npy` file.
+    pub fn push(&mut self, file: &[u8]) -> io::Result<()> {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(file.len() as u64);
+        self.tar.append_data(&mut header, format!("{:09}.npy", self.count), file)?;
+        self.count += 1;
+        Ok(())
+    }
+
+    /// Ends the tar, and returns the number of its files.
+    pub fn finish(self) -> io::Result<u64> {
+        self.tar.into_inner()?.flush()?;
+        Ok(self.count)
+    }
+}
