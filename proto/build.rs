@@ -17,6 +17,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .bytes(".")
         .type_attribute(".", "#[non_exhaustive]")
         .type_attribute(format!(".ocdl.v1.{STATUS}"), "#[derive(serde::Serialize)]")
+        .type_attribute(".ocdl.v1.Member", "#[derive(serde::Serialize)]")
         .compile_fds(protocol.clone())?;
 
     for file in &mut protocol.file {

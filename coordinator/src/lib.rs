@@ -16,7 +16,7 @@ mod settings;
 pub use error::RunError;
 pub use plan::{Given, Length, Plan, Skipping};
 pub use run::Run;
-pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES};
+pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
 pub use run::outputs::settings_of_record;
 pub use serve::hub::Hub;
 pub use serve::server::{Listeners, Security, Server, ServerError};

@@ -1,5 +1,6 @@
 //! What one invocation asks of a run.
 
+use std::num::NonZeroU64;
 use std::time::Duration;
 
 use ocdl_data::{Credentials, Location, Nature, Progress, Search};
@@ -79,6 +80,8 @@ pub struct Plan {
     pub credentials: Credentials,
     /// The time between checkpoints.
     pub checkpoint_every: Duration,
+    /// The samples between dictionaries that are kept beside the last one.
+    pub keep_every: Option<NonZeroU64>,
     /// How long a store may keep failing before the run stops.
     pub store_timeout: Duration,
     /// How long a worker may be silent before its tasks go to others; `None` is for ever.
@@ -106,6 +109,7 @@ impl Plan {
             test: None,
             credentials: Credentials::default(),
             checkpoint_every: Duration::from_secs(60),
+            keep_every: None,
             store_timeout: Duration::from_secs(600),
             lease: None,
             wait_for_workers: None,

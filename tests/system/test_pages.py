@@ -41,5 +41,5 @@ def test_a_file_named_like_a_tag_appears_as_text(spawn, tmp_path):
         page = Page(url, tmp_path / "profile")
         assert HOSTILE in page.texts and "ocdl: finished" in page.texts
         sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-        assert [source[:15] for source in sources] == ["data:image/png;"]
-        assert sum(tag == "svg" for tag, _ in page.tags) == 3
+        assert [source[:15] for source in sources] == 3 * ["data:image/png;"]
+        assert sum(tag == "svg" for tag, _ in page.tags) == 2

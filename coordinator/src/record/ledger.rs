@@ -22,9 +22,19 @@ pub(crate) struct Point {
     pub nonzeros_per_pixel: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub test_functional: Option<f64>,
+    /// That of a few fixed regions of the data, as a share of the zero code's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub relative_functional: Option<f64>,
     /// [`ocdl_math::Settling::movement`], as last measured.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub movement: Option<f64>,
+}
+
+/// What was measured of one dictionary, as in a [`Point`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Scores {
+    pub test_functional: Option<f64>,
+    pub relative_functional: Option<f64>,
 }
 
 /// How often a peculiarity was seen, and where first.
@@ -51,6 +61,9 @@ pub(crate) struct Ledger {
     /// The largest norm of a badly fitted patch, which gives the scale of the data.
     pub patch_norm: f64,
     pub passed_over: u64,
+    /// Of the first dictionary.
+    #[serde(default)]
+    pub initial: Scores,
     pub curve: Vec<Point>,
     /// Each skipped file once, with the reason. `skipped_images` of them are in the manifest.
     pub skipped: BTreeMap<String, String>,
@@ -125,11 +138,17 @@ impl Ledger {
         self.samples >= self.last_test().map_or(25, |point| 2 * point.samples)
     }
 
+    /// So is the relative functional, from the first step on.
+    pub fn is_probe_due(&self) -> bool {
+        let last = self.curve.iter().rfind(|point| point.relative_functional.is_some());
+        last.is_none_or(|last| self.samples >= 2 * last.samples)
+    }
+
     pub fn last_test(&self) -> Option<&Point> {
         self.curve.iter().rfind(|point| point.test_functional.is_some())
     }
 
-    pub fn add_point(&mut self, test_functional: Option<f64>, movement: Option<f64>) {
+    pub fn add_point(&mut self, scores: Scores, movement: Option<f64>) {
         let (tally, coded) = std::mem::take(&mut self.recent);
         self.curve.push(Point {
             step: self.steps,
@@ -139,7 +158,8 @@ impl Ledger {
             functional: (coded > 0).then(|| tally.functional / coded as f64),
             nonzeros_per_pixel: (tally.pixels > 0)
                 .then(|| tally.nonzeros as f64 / tally.pixels as f64),
-            test_functional,
+            test_functional: scores.test_functional,
+            relative_functional: scores.relative_functional,
             movement,
         });
     }

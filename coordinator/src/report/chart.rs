@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Display};
 
-/// The plot area within a 440 × 220 picture.
+const WIDTH: f64 = 440.0;
+/// The plot area, within a height of 220.
 const LEFT: f64 = 56.0;
 const RIGHT: f64 = 425.0;
 const TOP: f64 = 10.0;
@@ -17,74 +18,154 @@ pub(super) fn number(value: f64) -> String {
     }
 }
 
-/// Replaces each value by the mean of the `span` points that end there.
-pub(super) fn running_mean(points: &[(f64, f64)], span: usize) -> Vec<(f64, f64)> {
-    let mean = |recent: &[(f64, f64)]| {
-        recent.iter().map(|point| point.1).sum::<f64>() / recent.len() as f64
-    };
-    (0..points.len())
-        .map(|end| (points[end].0, mean(&points[(end + 1).saturating_sub(span)..=end])))
-        .collect()
+/// A linear axis that begins and ends at round ticks.
+struct Axis {
+    step: f64,
+    /// The first and the last tick, in steps.
+    ends: (i64, i64),
 }
 
-/// A line through `(samples, value)`, with samples on a logarithmic axis. There must be a point.
+impl Axis {
+    fn around(values: impl IntoIterator<Item = f64>) -> Self {
+        let finite = values.into_iter().filter(|value| value.is_finite());
+        let range = finite.map(|v| (v, v)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        let (low, high) = range.unwrap_or((0.0, 1.0));
+        let span = (high - low).max(1e-3 * high.abs());
+        let least = if span > 0.0 { span / 5.0 } else { 1.0 };
+        let decade = 10f64.powf(least.log10().floor());
+        let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * decade);
+        let step = steps.find(|&step| step >= least).unwrap_or(10.0 * decade);
+        let first = (low / step).floor() as i64;
+        Self { step, ends: (first, ((high / step).ceil() as i64).max(first + 1)) }
+    }
+
+    fn y(&self, value: f64) -> f64 {
+        place(value / self.step, (self.ends.0 as f64, self.ends.1 as f64), (BOTTOM, TOP))
+    }
+
+    /// Each with just the digits that tell it from the next.
+    fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
+        let power = |value: f64| (value.log10() + 1e-9).floor() as i32;
+        let largest = self.step * self.ends.0.abs().max(self.ends.1.abs()) as f64;
+        let (first, last) = (power(largest), power(self.step));
+        (self.ends.0..=self.ends.1).map(move |count| match count as f64 * self.step {
+            0.0 => (0.0, "0".into()),
+            tick if first < 6 && last > -6 => (tick, format!("{tick:.*}", (-last).max(0) as usize)),
+            tick => (tick, format!("{tick:.*e}", (first - last) as usize)),
+        })
+    }
+
+    /// Begins a picture of this `width`, with a grid, and the `name` of the other axis.
+    fn frame(&self, f: &mut fmt::Formatter<'_>, width: f64, name: &str) -> fmt::Result {
+        write!(f, "<svg viewBox=\"0 0 {width} 220\" role=\"img\">")?;
+        write!(f, "<text x=\"{}\" y=\"214\">{name}</text>", (LEFT + width) / 2.0)?;
+        let right = width - (WIDTH - RIGHT);
+        for (y, text) in self.ticks().map(|(value, text)| (self.y(value), text)) {
+            write!(f, "<line x1=\"{LEFT}\" x2=\"{right}\" y1=\"{y:.1}\" y2=\"{y:.1}\"/>")?;
+            write!(f, "<text class=\"y\" x=\"{}\" y=\"{:.1}\">{text}</text>", LEFT - 6.0, y + 4.0)?;
+        }
+        Ok(())
+    }
+}
+
+/// A line through `(samples, value)`. The axis of samples is logarithmic, but for a point at zero.
+/// There must be a point.
 pub(super) fn curve(points: &[(f64, f64)]) -> impl Display {
-    let (first, last) = (points[0].0, points[points.len() - 1].0);
-    let low = points.iter().map(|point| point.1).fold(f64::INFINITY, f64::min);
-    let high = points.iter().map(|point| point.1).fold(f64::NEG_INFINITY, f64::max);
-    let x = move |samples: f64| place(samples.ln(), (first.ln(), last.ln()), (LEFT, RIGHT));
-    let y = move |value: f64| place(value, (low, high), (BOTTOM, TOP));
+    let axis = Axis::around(points.iter().map(|point| point.1));
+    let first = points.iter().map(|point| point.0).find(|&samples| samples > 0.0).unwrap_or(1.0);
+    let (start, end) = (points[0].0, points[points.len() - 1].0);
+    let range = ((first / if start == 0.0 { 2.0 } else { 1.2 }).ln(), (1.2 * end.max(1.0)).ln());
+    let x = move |samples: f64| place(samples.ln().max(range.0), range, (LEFT, RIGHT));
+    let factors: &[f64] = if end > 1e3 * first { &[1.0] } else { &[1.0, 2.0, 5.0] };
     fmt::from_fn(move |f| {
-        frame(f, (low, high), "samples")?;
-        let decades = (0..16).map(|power| 10f64.powi(power));
-        let between =
-            decades.filter(|&tick| x(tick) > LEFT + 40.0 && x(tick) < RIGHT - 40.0 && first < last);
-        [first, last].into_iter().chain(between).try_for_each(|tick| label(f, x(tick), tick))?;
-        f.write_str("<polyline points=\"")?;
-        points
-            .iter()
-            .try_for_each(|&(samples, value)| write!(f, "{:.1},{:.1} ", x(samples), y(value)))?;
-        let (end_x, end_y) = (x(last), y(points[points.len() - 1].1));
-        write!(f, "\"/><circle r=\"3\" cx=\"{end_x:.1}\" cy=\"{end_y:.1}\"/></svg>")
+        axis.frame(f, WIDTH, "samples")?;
+        let round = (0..16).flat_map(|power| factors.iter().map(move |k| k * 10f64.powi(power)));
+        let inside = round.filter(|tick| (first / 1.2..=1.2 * end).contains(tick));
+        let mut ticks: Vec<f64> = (start == 0.0).then_some(0.0).into_iter().chain(inside).collect();
+        ticks.dedup_by(|next, last| x(*next) - x(*last) < 24.0);
+        ticks.extend(ticks.is_empty().then_some(end));
+        ticks.into_iter().try_for_each(|tick| label(f, x(tick), tick))?;
+        let placed = || points.iter().map(|&(samples, value)| (x(samples), axis.y(value)));
+        line(f, "", placed())?;
+        placed()
+            .try_for_each(|(x, y)| write!(f, "<circle r=\"2.5\" cx=\"{x:.1}\" cy=\"{y:.1}\"/>"))?;
+        f.write_str("</svg>")
+    })
+}
+
+/// A signal behind its reconstruction, twice as wide as other charts.
+pub(super) fn signals(signal: &[f32], reconstruction: &[f32]) -> impl Display {
+    let axis = Axis::around(signal.iter().chain(reconstruction).map(|&value| value.into()));
+    let x = |index: f64| place(index, (0.0, signal.len() as f64), (LEFT, WIDTH + RIGHT));
+    fmt::from_fn(move |f| {
+        axis.frame(f, 2.0 * WIDTH, "position")?;
+        let along = Axis::around([0.0, signal.len() as f64]);
+        let mut ticks =
+            along.ticks().map(|tick| tick.0).filter(|&tick| tick <= signal.len() as f64);
+        ticks.try_for_each(|tick| label(f, x(tick), tick))?;
+        for (class, values) in [("behind", signal), ("", reconstruction)] {
+            let known = values.iter().enumerate().filter(|(_, value)| !value.is_nan());
+            line(f, class, known.map(|(index, &value)| (x(index as f64), axis.y(value.into()))))?;
+        }
+        f.write_str("</svg>")
     })
 }
 
 /// A bar for each share, in per cent.
 pub(super) fn shares(shares: &[f64]) -> impl Display {
-    let high = shares.iter().copied().fold(1e-9, f64::max);
+    let axis = Axis::around(shares.iter().map(|share| 100.0 * share).chain([0.0]));
     let width = (RIGHT - LEFT) / shares.len() as f64;
+    let labelled = Axis::around([0.0, shares.len() as f64]).step.ceil() as usize;
     fmt::from_fn(move |f| {
-        frame(f, (0.0, 100.0 * high), "filter, in reading order")?;
+        axis.frame(f, WIDTH, "filter, in reading order")?;
         for (index, share) in shares.iter().enumerate() {
-            let (x, height) = (LEFT + index as f64 * width, share / high * (BOTTOM - TOP));
+            let (x, y) = (LEFT + index as f64 * width, axis.y(100.0 * share));
+            let (bar, height) = (0.8 * width, BOTTOM - y);
             write!(
                 f,
-                "<rect x=\"{x:.2}\" y=\"{:.1}\" width=\"{:.2}\" height=\"{height:.1}\"/>",
-                BOTTOM - height,
-                0.8 * width
+                "<rect x=\"{x:.2}\" y=\"{y:.1}\" width=\"{bar:.2}\" height=\"{height:.1}\"/>"
             )?;
-            if index % shares.len().div_ceil(8) == 0 {
-                label(f, x + 0.4 * width, index as f64)?;
+            if index % labelled == 0 {
+                label(f, x + bar / 2.0, index as f64)?;
             }
         }
         f.write_str("</svg>")
     })
 }
 
-fn frame(f: &mut fmt::Formatter<'_>, (low, high): (f64, f64), axis: &str) -> fmt::Result {
-    write!(f, "<svg viewBox=\"0 0 440 220\" role=\"img\"><text x=\"240\" y=\"214\">{axis}</text>")?;
-    for share in [0.0, 0.5, 1.0] {
-        let (y, value) = (BOTTOM + share * (TOP - BOTTOM), number(low + share * (high - low)));
-        write!(f, "<line x1=\"{LEFT}\" x2=\"{RIGHT}\" y1=\"{y}\" y2=\"{y}\"/>")?;
-        write!(f, "<text class=\"y\" x=\"{}\" y=\"{}\">{value}</text>", LEFT - 6.0, y + 4.0)?;
-    }
-    Ok(())
+fn line(
+    f: &mut fmt::Formatter<'_>,
+    class: &str,
+    mut points: impl Iterator<Item = (f64, f64)>,
+) -> fmt::Result {
+    write!(f, "<polyline class=\"{class}\" points=\"")?;
+    points.try_for_each(|(x, y)| write!(f, "{x:.1},{y:.1} "))?;
+    f.write_str("\"/>")
 }
 
 fn label(f: &mut fmt::Formatter<'_>, x: f64, value: f64) -> fmt::Result {
-    write!(f, "<text x=\"{x:.1}\" y=\"{}\">{value}</text>", BOTTOM + 16.0)
+    let text = if value < 1e5 { value.to_string() } else { format!("{value:e}") };
+    write!(f, "<text x=\"{x:.1}\" y=\"{}\">{text}</text>", BOTTOM + 16.0)
 }
 
 fn place(value: f64, (low, high): (f64, f64), (from, to): (f64, f64)) -> f64 {
-    from + (to - from) * if high > low { (value - low) / (high - low) } else { 0.5 }
+    from + (to - from) * (value - low) / (high - low)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ticks_are_round_and_enclose_the_values() {
+        let ticks = |values: &[f64]| {
+            let axis = Axis::around(values.iter().copied());
+            axis.ticks().map(|tick| tick.1).collect::<Vec<_>>().join(" ")
+        };
+        assert_eq!(ticks(&[2264.6, 2391.0]), "2250 2300 2350 2400");
+        assert_eq!(ticks(&[0.417, 0.453]), "0.41 0.42 0.43 0.44 0.45 0.46");
+        assert_eq!(ticks(&[-0.3, f64::NAN, 0.9]), "-0.5 0 0.5 1.0");
+        assert_eq!(ticks(&[3.1e-9, 4.9e-9]), "3.0e-9 3.5e-9 4.0e-9 4.5e-9 5.0e-9");
+        assert_eq!(ticks(&[0.0]), "0 1");
+    }
 }

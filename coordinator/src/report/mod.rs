@@ -3,20 +3,22 @@
 //! The page has no scripts, and its policy forbids them. All text goes through [`Text`].
 
 mod chart;
+mod pictures;
 
 use std::fmt::{self, Display, Write};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-use ocdl_data::{Note, Printable, dictionary_picture};
+use ocdl_data::{Note, Printable};
 use ocdl_math::{Dictionary, Settling};
 use ocdl_proto::Status;
+use ocdl_proto::v1::Member;
 
 use crate::Settings;
 use crate::record::checkpoint::Checkpoint;
-use crate::record::ledger::{Point, Warning};
+use crate::record::fit::Fit;
+use crate::record::ledger::{Point, Scores, Warning};
 
 const SKIPS_SHOWN: usize = 200;
-const RUNNING_MEAN: usize = 30;
+const WORKERS_SHOWN: usize = 200;
 
 /// Where the page is shown.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,8 +32,9 @@ pub(crate) struct Snapshot {
     /// The part of the status that the state decides.
     pub status: Status,
     settings: Settings,
-    dictionary: Dictionary,
+    pub dictionary: Dictionary,
     usage: Vec<f64>,
+    initial: Scores,
     curve: Vec<Point>,
     warnings: Vec<(Note, Warning)>,
     skipped: Vec<(String, String)>,
@@ -52,6 +55,7 @@ impl Snapshot {
             settings: header.settings.clone(),
             dictionary: learner.dictionary().clone(),
             usage: learner.usage(),
+            initial: ledger.initial,
             curve: ledger.curve.clone(),
             warnings: ledger.warnings.clone().into_iter().collect(),
             skipped: ledger
@@ -76,10 +80,17 @@ impl<T: Display> Display for Text<T> {
     }
 }
 
-pub(crate) fn render(snapshot: &Snapshot, status: &Status, page: Page) -> String {
+pub(crate) fn render(
+    snapshot: &Snapshot,
+    status: &Status,
+    fit: Option<&Fit>,
+    page: Page,
+) -> String {
     fmt::from_fn(|f| {
         let refresh = if page == Page::Live && status.state == "training" { "<meta http-equiv=\"refresh\" content=\"2\">" } else { "" };
-        let (state, shape) = (Text(&status.state), snapshot.dictionary.shape());
+        let is_waiting = !refresh.is_empty() && status.workers == 0;
+        let state = Text(if is_waiting { "waiting" } else { &status.state });
+        let shape = snapshot.dictionary.shape();
         write!(
             f,
             "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">{refresh}\n\
@@ -95,10 +106,18 @@ pub(crate) fn render(snapshot: &Snapshot, status: &Status, page: Page) -> String
         if let Some(failure) = &status.failure {
             writeln!(f, "<p class=\"notice\">The run ended early: {}.</p>", Text(failure))?;
         }
+        if is_waiting {
+            writeln!(f, "<p class=\"notice\">Waiting for workers: start some with <code>ocdl worker</code>.</p>")?;
+        }
         figures(f, status, page)?;
         settling(f, status)?;
         notices(f, snapshot, status)?;
-        pictures(f, snapshot)?;
+        pictures::filters(f, snapshot)?;
+        fit.map_or(Ok(()), |fit| pictures::example(f, fit, snapshot))?;
+        pictures::plots(f, snapshot)?;
+        if page == Page::Live && status.workers > 0 {
+            workers(f, status)?;
+        }
         table(f, "Settings", snapshot.settings.listed())?;
         if status.skipped > 0 {
             table(f, "Skipped files", snapshot.skipped.clone())?;
@@ -126,7 +145,6 @@ fn figures(f: &mut fmt::Formatter<'_>, status: &Status, page: Page) -> fmt::Resu
         ("workers (threads)", live.then(|| format!("{} ({})", status.workers, status.threads))),
         ("retries", Some(status.retries.to_string())),
         ("skipped files", Some(status.skipped.to_string())),
-        ("functional", status.functional.map(chart::number)),
         ("test functional", status.test_functional.map(chart::number)),
     ];
     f.write_str("<dl>")?;
@@ -172,36 +190,15 @@ fn notices(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot, status: &Status) -> 
     }
 }
 
-fn pictures(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Result {
-    let picture = BASE64_STANDARD.encode(dictionary_picture(&snapshot.dictionary));
-    writeln!(
-        f,
-        "<h2>Filters</h2><img alt=\"The filters\" src=\"data:image/png;base64,{picture}\">\n<div class=\"charts\">"
-    )?;
-    type Series = fn(&Point) -> Option<f64>;
-    // Images differ far more than dictionaries do, so figures per sample are shown as running means.
-    let curves: [(&str, Series, usize); 4] = [
-        ("Test functional", |point| point.test_functional, 1),
-        ("Movement of the filters while the samples doubled", |point| point.movement, 1),
-        ("Functional per sample, running mean", |point| point.functional, RUNNING_MEAN),
-        ("Non-zeros per pixel, running mean", |point| point.nonzeros_per_pixel, RUNNING_MEAN),
-    ];
-    for (title, value, span) in curves {
-        let points: Vec<_> = snapshot
-            .curve
-            .iter()
-            .filter_map(|point| Some((point.samples as f64, value(point)?)))
-            .collect();
-        let points = chart::running_mean(&points, span);
-        if !points.is_empty() {
-            writeln!(f, "<section><h2>{title}</h2>{}</section>", chart::curve(&points))?;
-        }
+fn workers(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
+    let row = |Member { name, threads, samples, .. }: &Member| {
+        (name.clone(), format!("{threads} threads, {samples} samples coded"))
+    };
+    table(f, "Workers", status.members.iter().take(WORKERS_SHOWN).map(row).collect())?;
+    if status.members.len() > WORKERS_SHOWN {
+        writeln!(f, "<p>These are the first {WORKERS_SHOWN}; ocdl status lists all.</p>")?;
     }
-    writeln!(
-        f,
-        "<section><h2>Usage: share of code energy, %</h2>{}</section></div>",
-        chart::shares(&snapshot.usage)
-    )
+    Ok(())
 }
 
 fn table(f: &mut fmt::Formatter<'_>, title: &str, rows: Vec<(String, String)>) -> fmt::Result {

@@ -43,7 +43,7 @@ pub(super) fn phase_of(ending: Ending, failure: Option<String>) -> Phase {
 }
 
 pub(super) struct Folder {
-    store: Store,
+    pub store: Store,
     hub: Arc<Hub>,
     pub keeper: Keeper<State>,
     opened: Instant,
@@ -160,7 +160,7 @@ async fn perform(store: &Store, hub: &Hub, request: Request<State>) -> Result<Re
         Request::Publish { state, ending, with_dictionary } => {
             let mut status = hub.status_of(&Snapshot::of(&state));
             status.state = ending.map_or(Phase::Training, |e| phase_of(e, None)).name().into();
-            outputs::write(store, &state, &status, with_dictionary).await?;
+            outputs::write(store, &state, &status, hub.fit().as_deref(), with_dictionary).await?;
         }
         Request::Delete(number) => store.delete(&layout::checkpoint_key(number)).await?,
     }

@@ -16,6 +16,7 @@ pub(super) const SKIPPED_FILE: &str = "skipped.jsonl";
 pub const RUN_FILES: &[&str] =
     &[DICTIONARY_FILE, RECORD_FILE, PICTURE_FILE, REPORT_FILE, METRICS_FILE, SKIPPED_FILE];
 const CHECKPOINTS: &str = "checkpoints";
+const KEPT: &str = "dictionaries";
 
 pub(super) fn checkpoint_key(number: u64) -> String {
     format!("{CHECKPOINTS}/{number:08}.ckpt")
@@ -23,6 +24,10 @@ pub(super) fn checkpoint_key(number: u64) -> String {
 
 pub(super) fn manifest_key(checksum: u32) -> String {
     format!("{CHECKPOINTS}/manifest-{checksum:08x}.txt")
+}
+
+pub(super) fn kept_key(samples: u64) -> String {
+    format!("{KEPT}/{samples:08}.npy")
 }
 
 fn number_of(name: &str) -> Option<u64> {
@@ -37,9 +42,14 @@ pub(super) async fn checkpoints(store: &Store) -> Result<Vec<u64>, StoreError> {
     Ok(numbers)
 }
 
+/// Whether a run has written its record to `folder`.
+pub async fn is_run_folder(folder: &Store) -> Result<bool, StoreError> {
+    Ok(folder.read(RECORD_FILE).await?.is_some_and(|bytes| settings_of_record(&bytes).is_ok()))
+}
+
 /// In a folder without checkpoints, a file that a run would replace although no run wrote it.
 pub(super) async fn foreign_file(store: &Store) -> Result<Option<&'static str>, StoreError> {
-    if store.read(RECORD_FILE).await?.is_some_and(|bytes| settings_of_record(&bytes).is_ok()) {
+    if is_run_folder(store).await? {
         return Ok(None);
     }
     for &name in RUN_FILES {
@@ -56,4 +66,6 @@ pub(super) async fn remove_leftovers(store: &Store) {
     store.remove_leftovers("", |name| RUN_FILES.contains(&name)).await;
     let is_own = |name: &str| number_of(name).is_some() || name.starts_with("manifest-");
     store.remove_leftovers(CHECKPOINTS, is_own).await;
+    let is_kept = |name: &str| name.trim_end_matches(".npy").parse::<u64>().is_ok();
+    store.remove_leftovers(KEPT, is_kept).await;
 }

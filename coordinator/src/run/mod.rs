@@ -2,8 +2,10 @@
 
 mod folder;
 mod keeper;
+mod kept;
 pub(crate) mod layout;
 pub(crate) mod outputs;
+mod probe;
 mod stored;
 mod test_set;
 mod trainer;
@@ -17,6 +19,7 @@ use ocdl_math::{Dictionary, Shape};
 
 use self::folder::{Folder, State};
 use self::keeper::{Keeper, Policy};
+use self::probe::Probe;
 use self::stored::Stored;
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, Header, Seal};
@@ -30,6 +33,7 @@ pub struct Run {
     plan: Plan,
     folder: Folder,
     state: State,
+    probe: Probe,
     test_set: Option<TestSet>,
     total: u64,
     hub: Arc<Hub>,
@@ -68,6 +72,11 @@ impl Run {
     /// Where workers connect, and where progress can be read.
     pub fn hub(&self) -> Arc<Hub> {
         self.hub.clone()
+    }
+
+    /// Its settings, with all that was left to it filled in.
+    pub fn settings(&self) -> &Settings {
+        &self.plan.settings
     }
 
     /// Whether the plan asks for no more steps.
@@ -119,6 +128,7 @@ impl Run {
             )));
         }
         (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
+        let probe = Probe::load(&data, &manifest, &plan.settings, shape).await;
         let hub = Arc::new(Hub::new(&plan, &state, data, manifest, total));
         let state = Arc::new(state);
         let policy = Policy {
@@ -138,7 +148,7 @@ impl Run {
                 let _ = store.delete(&layout::manifest_key(old)).await;
             }
         }
-        Ok(Self { plan, folder, state, test_set, total, hub })
+        Ok(Self { plan, folder, state, probe, test_set, total, hub })
     }
 }
 

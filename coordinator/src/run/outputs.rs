@@ -11,7 +11,8 @@ use super::layout::{
 };
 use crate::Settings;
 use crate::record::checkpoint::{Checkpoint, FORMAT};
-use crate::record::ledger::Warning;
+use crate::record::fit::Fit;
+use crate::record::ledger::{Scores, Warning};
 use crate::report::{self, Snapshot};
 
 #[derive(Serialize)]
@@ -29,6 +30,7 @@ struct Record<'a> {
     skipped_samples: u64,
     passed_over: u64,
     test_functional: Option<f64>,
+    initial: Scores,
     settled: bool,
     settled_at: Option<u64>,
     movement: Option<f64>,
@@ -49,6 +51,7 @@ pub(crate) async fn write(
     store: &Store,
     checkpoint: &Checkpoint,
     status: &Status,
+    fit: Option<&Fit>,
     with_dictionary: bool,
 ) -> Result<(), StoreError> {
     #[derive(Serialize)]
@@ -71,6 +74,7 @@ pub(crate) async fn write(
         skipped_samples: ledger.skipped_samples,
         passed_over: ledger.passed_over,
         test_functional: status.test_functional,
+        initial: ledger.initial,
         settled: status.settled_at.is_some(),
         settled_at: status.settled_at,
         movement: status.movement,
@@ -82,7 +86,7 @@ pub(crate) async fn write(
         (SKIPPED_FILE, lines(ledger.skipped.iter().map(|(key, error)| Skipped { key, error }))),
         (
             REPORT_FILE,
-            report::render(&Snapshot::of(checkpoint), status, report::Page::File).into_bytes(),
+            report::render(&Snapshot::of(checkpoint), status, fit, report::Page::File).into_bytes(),
         ),
     ];
     if with_dictionary {

@@ -3,21 +3,23 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ocdl_data::Printable;
-use ocdl_math::Batch;
+use ocdl_data::{Pool, Printable};
+use ocdl_math::{Batch, Dictionary};
 use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
 use super::folder::phase_of;
 use super::keeper::Ending;
-use super::verdict;
+use super::probe::Probe;
+use super::test_set::TestSet;
+use super::{kept, verdict};
 use crate::record::checkpoint::{Checkpoint, Header};
-use crate::record::ledger::Entries;
+use crate::record::ledger::{Entries, Scores};
 use crate::report::Snapshot;
 use crate::schedule::Step;
 use crate::serve::phase::Phase;
-use crate::{Run, RunError};
+use crate::{Hub, Run, RunError};
 
 const SHOW_EVERY: Duration = Duration::from_millis(200);
 
@@ -66,6 +68,7 @@ impl Run {
     async fn learn(&mut self, stop: &CancellationToken) -> Result<(), RunError> {
         let clock =
             Clock { started: Instant::now(), earlier_seconds: self.state.header.ledger.seconds };
+        compute(|| self.score_start());
         // When watchers were last given the state, and after which step.
         let mut shown = (Instant::now(), 0);
         // A step is gathered apart from the state, which can therefore be saved at any moment.
@@ -94,9 +97,12 @@ impl Run {
             entries.remarks.extend(remarks.map(|(position, remark)| (key(position), remark)));
             if task.samples.end == task.step.samples.end {
                 let entries = std::mem::take(&mut entries);
-                block_in_place(|| self.step(&task.step, &batch, entries, &clock));
+                compute(|| self.step(&task.step, &batch, entries, &clock));
                 batch.clear();
                 verdict::judge(&self.state.header, self.is_done())?;
+                if kept::is_due(&self.plan, &task.step.samples) {
+                    kept::write(&self.folder.store, &self.plan, &self.state.learner, stop).await?;
+                }
             }
         }
         let unused = self.state.learner.usage().iter().filter(|&&share| share == 0.0).count();
@@ -135,9 +141,37 @@ impl Run {
 
         let test_set = self.test_set.as_ref().filter(|_| is_last || ledger.is_test_due());
         if is_last || test_set.is_some() || ledger.is_point_due() {
-            let test_functional = test_set.and_then(|set| set.functional(learner.dictionary()));
-            ledger.add_point(test_functional, settling.movement());
+            let probe = (is_last || ledger.is_probe_due()).then_some(&self.probe);
+            let scores = score(learner.dictionary(), probe, test_set, &self.hub);
+            ledger.add_point(scores, settling.movement());
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
     }
+
+    /// Gives the report something to show at once, and a new run's curves their first point.
+    fn score_start(&mut self) {
+        let is_new = self.state.header.ledger.samples == 0;
+        let test_set = self.test_set.as_ref().filter(|_| is_new);
+        let scores = score(self.state.learner.dictionary(), Some(&self.probe), test_set, &self.hub);
+        if is_new {
+            Arc::make_mut(&mut self.state).header.ledger.initial = scores;
+        }
+    }
+}
+
+fn score(
+    dictionary: &Dictionary,
+    probe: Option<&Probe>,
+    test_set: Option<&TestSet>,
+    hub: &Hub,
+) -> Scores {
+    let fit = probe.and_then(|probe| probe.measure(dictionary));
+    let relative_functional = fit.as_ref().map(|fit| fit.relative_functional);
+    fit.into_iter().for_each(|fit| hub.show_fit(fit));
+    let test_functional = test_set.and_then(|set| set.functional(dictionary));
+    Scores { test_functional, relative_functional }
+}
+
+fn compute(work: impl FnOnce() + Send) {
+    block_in_place(|| Pool::current().install(work));
 }

@@ -39,7 +39,7 @@ pub(super) struct Door {
 
 pub(super) fn router(hub: Arc<Hub>, door: Door) -> Router {
     let page = async |State(hub): State<Arc<Hub>>| {
-        Html(report::render(&hub.snapshot(), &hub.status(), Page::Live))
+        Html(report::render(&hub.snapshot(), &hub.status(), hub.fit().as_deref(), Page::Live))
     };
     let metrics = async |State(hub): State<Arc<Hub>>| {
         ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], metrics(&hub.status()))

@@ -4,7 +4,7 @@
 mod dispatch;
 mod watching;
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -15,6 +15,7 @@ use ocdl_proto::{Brief, Directive, Hello, Job, Outcome};
 use tokio::sync::{Notify, mpsc};
 
 use crate::record::checkpoint::Checkpoint;
+use crate::record::fit::Fit;
 use crate::report::Snapshot;
 use crate::schedule::scheduler::{Assignment, Scheduler, TaskId, WorkerId};
 use crate::schedule::{Schedule, Shuffle};
@@ -56,17 +57,19 @@ pub struct Hub {
 struct Member {
     hello: Hello,
     outbox: mpsc::Sender<Directive>,
+    coded: u64,
 }
 
 struct State {
     scheduler: Scheduler<Outcome>,
-    members: HashMap<WorkerId, Member>,
+    members: BTreeMap<WorkerId, Member>,
     /// The most members, and when there last was one.
     room: usize,
     attended_at: Duration,
     next_id: WorkerId,
     dictionaries: BTreeMap<u64, Arc<Dictionary>>,
     snapshot: Arc<Snapshot>,
+    fit: Option<Arc<Fit>>,
     /// Recent times, each with the number of samples that had been coded by then.
     progress: VecDeque<(Duration, u64)>,
     coded: u64,
@@ -95,7 +98,7 @@ impl Hub {
             .clamp(1, MAX_WINDOW);
         let state = State {
             scheduler: Scheduler::new(schedule, ledger.steps, ledger.samples, lease, window),
-            members: HashMap::new(),
+            members: BTreeMap::new(),
             room: MAX_WORKERS,
             attended_at: Duration::ZERO,
             next_id: 0,
@@ -103,6 +106,7 @@ impl Hub {
                 .zip(checkpoint.learner.upcoming().cloned().map(Arc::new))
                 .collect(),
             snapshot: Arc::new(Snapshot::of(checkpoint)),
+            fit: None,
             progress: VecDeque::new(),
             coded: 0,
             received_bytes: 0,
@@ -176,7 +180,7 @@ impl Hub {
             }
             state.next_id += 1;
             state.scheduler.handle_join(state.next_id, hello.threads, now);
-            state.members.insert(state.next_id, Member { hello, outbox });
+            state.members.insert(state.next_id, Member { hello, outbox, coded: 0 });
             Ok(Some(state.next_id))
         })
     }
@@ -212,6 +216,7 @@ impl Hub {
                 .map_or(0, |held| held.samples.end - held.samples.start);
             if state.scheduler.handle_result(id, task, outcome, now) {
                 (state.coded, state.failing_since) = (state.coded + samples, None);
+                state.members.entry(id).and_modify(|member| member.coded += samples);
             }
         });
         self.news.notify_one();
@@ -283,7 +288,7 @@ impl Hub {
     /// Ends every session, with word of the run's end if it has one.
     pub(crate) fn close(&self, phase: Phase) {
         let mut state = self.lock();
-        for (_, member) in state.members.drain() {
+        for member in std::mem::take(&mut state.members).into_values() {
             phase.announce(&member.outbox);
         }
         state.phase = phase;

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use ocdl_proto::Status;
+use ocdl_math::Dictionary;
+use ocdl_proto::{Status, v1};
 
-use super::Hub;
+use super::{Hub, Member};
+use crate::record::fit::Fit;
 use crate::report::Snapshot;
 
 impl Hub {
@@ -13,7 +15,12 @@ impl Hub {
         self.status_of(&self.snapshot())
     }
 
-    /// The same, with the figures that `snapshot` has.
+    /// The dictionary as it was last shown, which at the end of a run is its result.
+    pub fn dictionary(&self) -> Dictionary {
+        self.snapshot().dictionary.clone()
+    }
+
+    /// The status, with the figures that `snapshot` has.
     pub(crate) fn status_of(&self, snapshot: &Snapshot) -> Status {
         let (state, mut status) = (self.lock(), snapshot.status.clone());
         status.lease_seconds = self.lease.map(|lease| lease.as_secs_f64());
@@ -22,6 +29,7 @@ impl Hub {
         status.total_samples = self.schedule.total;
         status.workers = state.members.len() as u32;
         status.threads = state.members.values().map(|member| member.hello.threads as u32).sum();
+        status.members = state.members.values().map(Member::listed).collect();
         (status.retries, status.copies) =
             (state.scheduler.counters().retries, state.scheduler.counters().copies);
         (status.received_bytes, status.last_failure) =
@@ -45,8 +53,26 @@ impl Hub {
         self.lock().snapshot = Arc::new(snapshot);
     }
 
+    /// How the dictionary coded the probe, when that was last measured.
+    pub(crate) fn fit(&self) -> Option<Arc<Fit>> {
+        self.lock().fit.clone()
+    }
+
+    pub(crate) fn show_fit(&self, fit: Fit) {
+        self.lock().fit = Some(Arc::new(fit));
+    }
+
     /// Says why the run has ended early, if it has.
     pub(crate) fn explain(&self, failure: Option<String>) {
         self.lock().failure = failure;
+    }
+}
+
+impl Member {
+    fn listed(&self) -> v1::Member {
+        let mut listed = v1::Member::default();
+        listed.name.clone_from(&self.hello.name);
+        (listed.threads, listed.samples) = (self.hello.threads as u32, self.coded);
+        listed
     }
 }

@@ -1,0 +1,95 @@
+//! A few fixed regions of the training data, on which a run follows what it has learned.
+//!
+//! The samples themselves cannot show that, since images differ far more than dictionaries do.
+
+use std::time::Duration;
+
+use futures::future::join_all;
+use ndarray::{Array3, s};
+use ocdl_data::{Loader, Manifest, Raster, Store};
+use ocdl_math::{
+    Coder, Coding, Dictionary, Effort, Shape, Solver, Split, highpass, sample_regions,
+};
+
+use crate::Settings;
+use crate::record::fit::Fit;
+
+/// Together they cost about half as much as one sample of 256×256.
+const REGIONS: usize = 4;
+const SIDE: usize = 96;
+const SIGNAL_LENGTH: usize = 2048;
+/// The run goes on without any image that is slow to come, or too large for a small coordinator.
+const PATIENCE: Duration = Duration::from_secs(5);
+const MAX_BYTES: u64 = 64 << 20;
+const MAX_PIXELS: u64 = 1 << 24;
+
+pub(super) struct Probe {
+    regions: Vec<Split>,
+    coding: Coding,
+}
+
+impl Probe {
+    pub async fn load(
+        data: &Store,
+        manifest: &Manifest,
+        settings: &Settings,
+        shape: Shape,
+    ) -> Self {
+        let mut reading = settings.reading;
+        reading.limits.max_bytes = reading.limits.max_bytes.min(MAX_BYTES);
+        reading.limits.max_pixels = reading.limits.max_pixels.min(MAX_PIXELS);
+        let loader = Loader::new(data.clone(), reading, 2 * MAX_BYTES);
+        let (loader, images) =
+            (&loader.with_layout(settings.layout.clone()), manifest.len().min(REGIONS));
+        let load = |place: usize| async move {
+            let key = manifest.address((2 * place + 1) * manifest.len() / (2 * images));
+            let raster = tokio::time::timeout(PATIENCE, loader.load(key)).await.ok()?.ok()?;
+            raster.check_fits(shape).ok()?;
+            Some(cut(&raster, REGIONS / images, settings, shape))
+        };
+        let regions = join_all((0..images).map(load)).await.into_iter().flatten().flatten();
+        let mut coding = settings.coding();
+        (coding.solver, coding.effort) = (Solver::Cd, Effort::Learning);
+        Self { regions: regions.collect(), coding }
+    }
+
+    /// There is no fit unless some region has something to code.
+    pub fn measure(&self, dictionary: &Dictionary) -> Option<Fit> {
+        let coder = Coder::new(dictionary, self.coding);
+        let solved: Vec<_> = (self.regions.iter())
+            .filter_map(|split| {
+                Some((split, energy(&split.high), coder.solve(split.high.view()).ok()?))
+            })
+            .collect();
+        let (split, _, solution) = solved.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let (mut total, mut functional, mut left, mut nonzeros, mut values) = (0.0, 0.0, 0.0, 0, 0);
+        for (split, own, solution) in &solved {
+            (total, functional) = (total + own, functional + solution.functional);
+            left += energy(&solution.residual);
+            nonzeros += solution.code.coefficients().len();
+            values += split.high.iter().filter(|value| !value.is_nan()).count();
+        }
+        let (rows, columns, _) = split.low.dim();
+        let detail = solution.code.synthesise(dictionary);
+        (total > 0.0).then(|| Fit {
+            relative_functional: functional / (total / 2.0),
+            unexplained: left / total,
+            nonzeros_per_value: nonzeros as f64 / values as f64,
+            image: &split.low + &split.high,
+            reconstruction: &split.low + &detail.slice(s![..rows, ..columns, ..]),
+        })
+    }
+}
+
+fn cut(raster: &Raster, count: usize, settings: &Settings, shape: Shape) -> Vec<Split> {
+    let usual = if raster.size().0 == 1 { SIGNAL_LENGTH } else { SIDE };
+    let side = usual.max(2 * shape.height().max(shape.width()));
+    let side = if settings.region == 0 { side } else { side.min(settings.region) };
+    let split =
+        |region| highpass(raster.region(region, shape.channels()).view(), settings.highpass);
+    sample_regions(raster.size(), side, count, 0).into_iter().map(split).collect()
+}
+
+fn energy(values: &Array3<f32>) -> f64 {
+    values.iter().filter(|value| !value.is_nan()).map(|&value| f64::from(value).powi(2)).sum()
+}
