@@ -1,99 +1,130 @@
-//! Progress of indexing and of a run: a bar on a terminal, and a log line now and then elsewhere.
+//! Following a long call, and stopping it.
 
-use std::sync::Arc;
-use std::time::Duration;
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::{Mutex, PoisonError};
 
-use indicatif::{HumanDuration, ProgressStyle};
-use ocdl_coordinator::Hub;
-use ocdl_data::{Indexed, Progress};
+use ocdl_data::Indexed;
 use ocdl_proto::Status;
-use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
 
-use crate::logging;
-
-const BAR_STEPS: u64 = 1000;
-const DRAW_EVERY: Duration = Duration::from_millis(200);
-const FIRST_LINE_AFTER: Duration = Duration::from_secs(1);
-const LINE_EVERY: Duration = Duration::from_secs(10);
-
-/// How much of some work is done, from 0 to 1, and a line about it.
-type Stage = (f64, String);
-
-/// Shows the progress of `hub`'s run until `work` completes.
-pub async fn during<T>(hub: Arc<Hub>, work: impl Future<Output = T>) -> T {
-    let stage = move || {
-        let status = hub.status();
-        Some((status.samples as f64 / status.total_samples as f64, summary(&status)))
-    };
-    showing(stage, work).await
+/// How far a call has come. It displays as one line, whose parts are separated by commas and go from
+/// the most important to the least.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Progress {
+    /// There is nothing to count.
+    Busy,
+    /// Archives or stacks are being indexed.
+    Indexing(Indexed),
+    /// A dictionary is being learned.
+    Training(Box<Status>),
+    /// The images of a corpus are being worked through.
+    #[non_exhaustive]
+    Images {
+        /// Those that are dealt with, by this call or an earlier one.
+        done: u64,
+        /// All of them.
+        total: u64,
+        /// The rate of this call.
+        per_second: f64,
+    },
 }
 
-/// Shows the `progress` of any indexing that `work` does.
-pub async fn while_indexing<T>(progress: Progress, work: impl Future<Output = T>) -> T {
-    let stage = move || {
-        let Indexed { files, share, images, .. } = progress.now()?;
-        Some((share, format!("indexing {files} files: {:.0} %, {images} images", 100.0 * share)))
-    };
-    showing(stage, work).await
-}
-
-async fn showing<T>(
-    stage: impl Fn() -> Option<Stage> + Send + 'static,
-    work: impl Future<Output = T>,
-) -> T {
-    let mut display = JoinSet::new();
-    display.spawn(show(stage));
-    let result = work.await;
-    display.shutdown().await;
-    logging::bar().inspect(|bar| bar.finish_and_clear());
-    result
-}
-
-async fn show(stage: impl Fn() -> Option<Stage>) {
-    if let Some(bar) = logging::bar() {
-        let style = ProgressStyle::with_template("{bar:20} {wide_msg}").expect("a valid template");
-        loop {
-            if let Some((share, line)) = stage() {
-                bar.set_style(style.clone());
-                bar.set_length(BAR_STEPS);
-                if bar.is_finished() {
-                    bar.reset();
-                }
-                bar.set_position((share * BAR_STEPS as f64) as u64);
-                bar.set_message(line);
-            }
-            tokio::time::sleep(DRAW_EVERY).await;
+impl Progress {
+    /// How much is done, from 0 to 1.
+    pub fn share(&self) -> Option<f64> {
+        match self {
+            Self::Busy => None,
+            Self::Indexing(indexed) => Some(indexed.share),
+            Self::Training(status) => Some(status.samples as f64 / status.total_samples as f64),
+            Self::Images { done, total, .. } => Some(*done as f64 / (*total).max(1) as f64),
         }
     }
-    tokio::time::sleep(FIRST_LINE_AFTER).await;
-    loop {
-        stage().inspect(|(_, line)| tracing::info!("{line}"));
-        tokio::time::sleep(LINE_EVERY).await;
+}
+
+impl fmt::Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts = match *self {
+            Self::Busy => vec![Some("working".into())],
+            Self::Indexing(Indexed { files, share, images, .. }) => vec![
+                Some(format!("indexing {files} files: {:.0} %", 100.0 * share)),
+                Some(format!("{images} images")),
+            ],
+            Self::Training(ref status) => of_training(status),
+            Self::Images { done, total, per_second } => vec![
+                Some(format!("{done}/{total} images")),
+                Some(format!("{per_second:.1}/s")),
+                (per_second > 0.0).then(|| time_left((total - done) as f64 / per_second)),
+            ],
+        };
+        f.write_str(&parts.into_iter().flatten().collect::<Vec<_>>().join(", "))
     }
 }
 
-/// One line on how a run is going.
-pub fn summary(status: &Status) -> String {
-    let training = status.state == "training";
-    let left = status.seconds_left.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let parts = [
+fn of_training(status: &Status) -> Vec<Option<String>> {
+    let is_training = status.state == "training";
+    let is_working = is_training && status.workers > 0;
+    vec![
         Some(format!("{}/{} samples", status.samples, status.total_samples)),
-        (training && status.workers == 0).then(|| "waiting for workers".into()),
-        (training && status.workers > 0).then(|| format!("{:.1}/s", status.samples_per_second)),
-        left.filter(|_| training).map(|left| format!("{:#} left", HumanDuration(left))),
-        (!training).then(|| format!("{:.1} s", status.seconds)),
-        status.functional.map(|value| format!("functional {value:.3}")),
-        status.test_functional.map(|value| format!("test {value:.3}")),
+        (is_training && !is_working).then(|| "waiting for workers".into()),
+        is_working.then(|| format!("{:.1}/s", status.samples_per_second)),
+        status.seconds_left.filter(|_| is_working).map(time_left),
+        (!is_training).then(|| format!("{:.1} s", status.seconds)),
         (status.skipped > 0).then(|| format!("{} files skipped", status.skipped)),
-    ];
-    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+        status.test_functional.map(|value| format!("test {value:.3}")),
+        status.functional.map(|value| format!("functional {value:.3}")),
+    ]
 }
 
-/// A few words on whether more samples would help.
-pub fn settling(status: &Status) -> String {
-    match (status.settled_at, status.movement) {
-        (Some(samples), _) => format!("settled after {samples} samples, so more gain little"),
-        (None, Some(_)) => "not settled, so more samples may help".into(),
-        (None, None) => "too early to tell whether it has settled".into(),
+fn time_left(seconds: f64) -> String {
+    match seconds {
+        ..90.0 => format!("{seconds:.0}s left"),
+        ..5400.0 => format!("{:.0}m left", seconds / 60.0),
+        _ => format!("{:.1}h left", seconds / 3600.0),
+    }
+}
+
+/// Is shown the progress of a call about twenty times a second, on the calling thread. A closure
+/// will do, and `()` watches nothing.
+pub trait Watch {
+    /// Breaking makes the call end in good order, with [`ErrorKind::Stopped`](crate::ErrorKind).
+    fn look(&mut self, progress: &Progress) -> ControlFlow<()>;
+}
+
+impl Watch for () {
+    fn look(&mut self, _: &Progress) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+}
+
+impl<F: FnMut(&Progress) -> ControlFlow<()>> Watch for F {
+    fn look(&mut self, progress: &Progress) -> ControlFlow<()> {
+        self(progress)
+    }
+}
+
+type Gauge = Box<dyn Fn() -> Progress + Send>;
+
+/// What a call shares with the thread that watches it.
+#[derive(Default)]
+pub(crate) struct Monitor {
+    pub stop: CancellationToken,
+    gauge: Mutex<Option<Gauge>>,
+}
+
+impl Monitor {
+    /// From now on, progress is read from `gauge`.
+    pub fn follow(&self, gauge: impl Fn() -> Progress + Send + 'static) {
+        *self.gauge.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(gauge));
+    }
+
+    pub fn follow_indexing(&self, indexing: ocdl_data::Progress) {
+        self.follow(move || indexing.now().map_or(Progress::Busy, Progress::Indexing));
+    }
+
+    pub fn progress(&self) -> Progress {
+        let gauge = self.gauge.lock().unwrap_or_else(PoisonError::into_inner);
+        gauge.as_ref().map_or(Progress::Busy, |gauge| gauge())
     }
 }

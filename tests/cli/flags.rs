@@ -101,3 +101,23 @@ fn the_defaults_in_the_help_are_those_of_a_run() {
     scratch.run("train data --out run --samples 1");
     scratch.run(&format!("train data --out run --samples 1 {}", stated.collect::<String>()));
 }
+
+#[test]
+fn a_mistyped_variable_is_pointed_out() {
+    let mut scratch = Scratch::new();
+    for name in ["OCDL_FILTRES", "OCDL_LEASE", "OCDL_TOKEN", "OCDL_COORDINATOR_SERVICE_HOST"] {
+        scratch.set(name, "3");
+    }
+    let log = scratch.run("inspect data --memory 4G").stderr;
+    assert_eq!(
+        log,
+        "warning: OCDL_FILTRES names no flag, and is ignored; the nearest is OCDL_FILTERS\n"
+    );
+}
+
+#[test]
+fn completions_know_the_flags() {
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(Scratch::new().run(&format!("completions {shell}")).stdout.contains("filter-size"));
+    }
+}

@@ -1,0 +1,115 @@
+//! The note in a mirror that says what made it.
+//!
+//! A result that exists is taken to be done. That is sound only if the same work wrote it, so a
+//! folder is claimed before its first result, and other work is refused there.
+
+use std::collections::BTreeMap;
+
+use ocdl_coordinator::is_run_folder;
+use ocdl_data::{Location, Search, Store, encode_dictionary};
+use ocdl_math::Effort;
+
+use super::{Operation, Output};
+use crate::{Error, Model, Result};
+
+const FILE: &str = ".ocdl.json";
+
+/// All that decides the contents of results, by the name that it has on the command line. What is
+/// left out is at its default, so that later releases can add to it.
+pub(super) struct Claim(BTreeMap<String, String>);
+
+impl Claim {
+    pub fn new(
+        (model, operation): (&Model, &Operation),
+        (data, search): (&Location, &Search),
+        output: &Output,
+    ) -> Result<Self> {
+        let checksum = crc32fast::hash(&encode_dictionary(model.dictionary()));
+        let mut entries = vec![
+            ("DICT", Some(format!("crc32:{checksum:08x}"))),
+            ("DATA", text(Some(data))),
+            ("--highpass", text(Some(model.highpass))),
+            ("--format", output.format.clone()),
+            ("--axes", text(search.layout.axes)),
+            ("--array", search.layout.array.clone()),
+            ("--white-level", text(search.reading.white_level)),
+        ];
+        let command = match operation {
+            Operation::Encode(options) => {
+                let coding = model.coding(options)?;
+                entries.extend([
+                    ("--lambda", text(Some(coding.lambda))),
+                    ("--boundary", word(coding.boundary)),
+                    ("--solver", word(coding.solver)),
+                    ("--nonnegative-codes", text(coding.nonnegative.then_some("on"))),
+                    match coding.effort {
+                        Effort::Gap(gap) => ("--tolerance", text(Some(gap as f32))),
+                        Effort::Accuracy(error) => ("--accuracy", text(Some(error as f32))),
+                        _ => ("--iterations", text(options.iterations)),
+                    },
+                ]);
+                "encode"
+            }
+            Operation::Decode => "decode",
+            Operation::Denoise(sigma) => {
+                entries.push(("--sigma", text(*sigma)));
+                "denoise"
+            }
+            Operation::Inpaint(mask) => {
+                entries.push(("--mask", text(mask.as_ref())));
+                "inpaint"
+            }
+        };
+        entries.push(("command", text(Some(command))));
+        Ok(Self(
+            entries.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect(),
+        ))
+    }
+
+    /// Claims `folder` unless it is claimed already. `taken` is the name of a result that a listing
+    /// has shown. That must have been made before this call, since other shards claim and then write.
+    pub async fn make(&self, folder: &Store, taken: Option<&str>) -> Result<()> {
+        let out = folder.root();
+        let refuse = |reason: String| Err(Error::invalid(reason).hinting("choose another --out"));
+        match (folder.read(FILE).await?, taken) {
+            (Some(file), _) => {
+                match serde_json::from_slice(&file).map(|was| self.difference_from(&Self(was))) {
+                    Ok(None) => Ok(()),
+                    Ok(Some(change)) => {
+                        refuse(format!("{out} holds results of other settings: {change}"))
+                    }
+                    Err(_) => refuse(format!("{} is damaged", out.join(FILE))),
+                }
+            }
+            (None, Some(name)) => {
+                refuse(format!("{} exists, and this command did not write it", out.join(name)))
+            }
+            (None, None) if is_run_folder(folder).await? => {
+                refuse(format!("{out} is a run folder"))
+            }
+            (None, None) => {
+                let file = serde_json::to_vec_pretty(&self.0).expect("the claim is plain data");
+                Ok(folder.put(FILE, file.into()).await?)
+            }
+        }
+    }
+
+    fn difference_from(&self, stored: &Self) -> Option<String> {
+        let name = self
+            .0
+            .keys()
+            .chain(stored.0.keys())
+            .find(|&name| self.0.get(name) != stored.0.get(name))?;
+        let [was, is] =
+            [stored, self].map(|claim| claim.0.get(name).map_or("not given", String::as_str));
+        Some(format!("{name} was {was} and is now {is}"))
+    }
+}
+
+fn text(value: Option<impl ToString>) -> Option<String> {
+    value.map(|value| value.to_string())
+}
+
+fn word(value: impl serde::Serialize) -> Option<String> {
+    text(serde_json::to_value(value).ok()?.as_str())
+}

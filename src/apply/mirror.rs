@@ -1,0 +1,191 @@
+//! A result for each image of a corpus.
+
+use std::pin::pin;
+use std::sync::Arc;
+
+use futures::{StreamExt, stream};
+use ocdl_data::{Corpus, Loader, Manifest, Pool, Search, Store, StoreError, name_of};
+
+use super::claim::Claim;
+use super::masks::Masks;
+use super::names::Naming;
+use super::operation::{self, MAX_CODES_BYTES};
+use super::{Applied, Operation, Output};
+use crate::corpus::{self, Fault};
+use crate::progress::Monitor;
+use crate::{Data, Error, ErrorKind, Model, Result, Skipped};
+
+/// Decoding holds about so many times the file of codes: its arrays, the image, and that as a file.
+const COPIES_OF_CODES: u64 = 6;
+
+/// What the jobs of one call share.
+struct Mirror {
+    model: Model,
+    operation: Operation,
+    naming: Naming,
+    inputs: Manifest,
+    loader: Loader,
+    masks: Masks,
+    pixel_bytes: u64,
+    out: Store,
+    /// What `out` held at the start.
+    present: Manifest,
+}
+
+pub(super) async fn write(
+    (model, operation): (&Model, &Operation),
+    (data, search): (&Data, &Search),
+    output: &Output,
+    memory: u64,
+    monitor: &Monitor,
+) -> Result<Applied> {
+    let naming = Naming::new(operation, output.format.as_deref())?;
+    let (out, mut search) =
+        (Store::open(output.location.clone(), search.credentials)?, search.clone());
+    if let Operation::Decode = operation {
+        search.reading.limits.max_bytes = data.options.max_bytes.unwrap_or(MAX_CODES_BYTES);
+    }
+    let corpus = find_inputs(data, &search, &out, monitor).await?;
+    let operation = match *operation {
+        Operation::Encode(options) => {
+            Operation::Encode(corpus::resolve_ratio(options, model, &corpus, &search).await?)
+        }
+        ref other => other.clone(),
+    };
+    let claim = Claim::new((model, &operation), (&data.location, &search), output)?;
+    let mirror = Arc::new(Mirror {
+        model: model.clone(),
+        loader: corpus.loader(&search, memory),
+        masks: Masks::open(operation.mask(), &search).await?,
+        pixel_bytes: model.bytes_per_pixel(model.coding(&operation.coding())?),
+        present: Manifest::of_files(&out).await?,
+        inputs: corpus.manifest,
+        operation,
+        naming,
+        out,
+    });
+    let list = output.name_of_list();
+    let names = mirror.inputs.keys().filter_map(|key| mirror.name_of(key).ok());
+    let taken = names.chain([list.clone()]).find(|name| mirror.is_present(name));
+    claim.make(&mirror.out, taken.as_deref()).await?;
+
+    let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
+    let mut applied = Applied { is_corpus: true, ..Applied::default() };
+    let unreachable = corpus.census.unreachable.into_iter().filter(|(key, _)| is_own(key));
+    applied.skipped.extend(unreachable.map(|(key, why)| Skipped::with_warning(&key, why)));
+    mirror.fill(is_own, &mut applied, monitor).await?;
+    mirror.write_list(&list, &applied.skipped).await?;
+    match applied.skipped.first() {
+        Some(Skipped { key, error }) if applied.written + applied.present == 0 => {
+            let message = format!("no file could be used, such as {key}: {error}");
+            Err(Error::new(ErrorKind::Unusable, message).about(&data.location))
+        }
+        _ => Ok(applied),
+    }
+}
+
+/// The corpus, without any results that lie within it.
+async fn find_inputs(
+    data: &Data,
+    search: &Search,
+    out: &Store,
+    monitor: &Monitor,
+) -> Result<Corpus> {
+    if out.root().is_same_file(&data.location) {
+        return Err(Error::invalid(
+            "--out is DATA itself; choose another folder, which may lie within it",
+        ));
+    }
+    let mut corpus = corpus::find(data, search, monitor).await?;
+    if let Some(inner) = out.root().key_below(&data.location).map(|key| format!("{key}/")) {
+        corpus.manifest.retain(|key| !key.starts_with(&inner));
+        corpus.census.unreachable.retain(|key, _| !key.starts_with(&inner));
+    }
+    Ok(corpus)
+}
+
+impl Mirror {
+    fn name_of(&self, key: &str) -> Result<String, &'static str> {
+        self.naming.of(key, |other| self.inputs.position(other).is_some())
+    }
+
+    fn is_present(&self, name: &str) -> bool {
+        self.present.position(name).is_some()
+    }
+
+    /// Writes the results that are missing among those whose keys `is_own` accepts.
+    async fn fill(
+        self: &Arc<Self>,
+        is_own: impl Fn(&str) -> bool,
+        applied: &mut Applied,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let mut due = Vec::new();
+        for (index, key) in self.inputs.keys().enumerate().filter(|(_, key)| is_own(key)) {
+            match self.name_of(key).is_ok_and(|name| self.is_present(&name)) {
+                true => applied.present += 1,
+                false => due.push(index),
+            }
+        }
+        let jobs = due.iter().map(|&index| self.clone().write_one(index));
+        let results = corpus::side_by_side(jobs, due.len() + applied.present as usize, monitor);
+        let mut results = pin!(stream::iter(&due).zip(results));
+        while let Some((&index, result)) = results.next().await {
+            match result {
+                Ok(()) => applied.written += 1,
+                Err(Fault::Own(why)) => {
+                    applied.skipped.push(Skipped::with_warning(self.inputs.key(index), why))
+                }
+                Err(Fault::Fatal(error)) => {
+                    return Err(error.hinting("the same command goes on from here"));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn write_one(self: Arc<Self>, index: usize) -> Result<(), Fault> {
+        let own = |error: Error| Fault::Own(error.to_string());
+        let address = self.inputs.address(index);
+        let name = self.name_of(name_of(address)).map_err(|why| Fault::Own(why.into()))?;
+        let (format, mirror) = (self.operation.format_of(&name).map_err(own)?, self.clone());
+        let (file, _reservation) = if let Operation::Decode = self.operation {
+            let (codes, reservation) = self.loader.fetch_file(address, COPIES_OF_CODES).await?;
+            let decode = move || {
+                operation::of_codes(&mirror.model, (&codes, mirror.inputs.key(index)), format)
+            };
+            (Pool::current().run(decode).await.map_err(own)?, reservation)
+        } else {
+            let mask = self.masks.of(name_of(address)).await?;
+            let work = move |image| {
+                mirror.operation.of_image((&mirror.model, &image), mask.as_deref(), format, false)
+            };
+            corpus::with_image(&self.loader, address, self.pixel_bytes, work).await?
+        };
+        self.remove_leftover(&name).await;
+        self.out.put(&name, file.into()).await.map_err(|error| match error {
+            // The folder has taken the claim, so this is about the name: a file may be in its way.
+            StoreError::Setup(..) if self.out.root().local_path().is_some() => {
+                Fault::Own(error.to_string())
+            }
+            _ => Fault::Fatal(error.into()),
+        })
+    }
+
+    /// Removes what a killed process had written of `name`.
+    async fn remove_leftover(&self, name: &str) {
+        if self.is_present(&format!("{name}#1")) {
+            let (folder, name) = name.rsplit_once('/').unwrap_or(("", name));
+            self.out.remove_leftovers(folder, |other| other == name).await;
+        }
+    }
+
+    async fn write_list(&self, name: &str, skipped: &[Skipped]) -> Result<(), StoreError> {
+        let line = |one| serde_json::to_string(one).expect("it is plain data") + "\n";
+        match skipped {
+            [] if self.is_present(name) => self.out.delete(name).await,
+            [] => Ok(()),
+            _ => self.out.put(name, skipped.iter().map(line).collect::<String>().into()).await,
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Applying a model to files: to one, or to a whole corpus, of which a mirror is written.
+
+mod claim;
+mod masks;
+mod mirror;
+mod names;
+mod operation;
+mod shard;
+mod single;
+
+use ocdl_data::{Corpus, Location};
+
+pub use self::operation::Operation;
+pub use self::shard::Shard;
+use crate::{Data, Engine, Error, Model, Result, Skipped, Watch};
+
+/// Where results go.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Output {
+    /// A file whose extension chooses its format, or a folder or prefix for a corpus.
+    pub location: Location,
+    /// The extension for the images of a corpus, such as `png`. Left out, each keeps its own.
+    pub format: Option<String>,
+    /// The part of a corpus that this call does.
+    pub shard: Option<Shard>,
+}
+
+impl Output {
+    /// All results, each in the format of its source.
+    pub fn at(location: Location) -> Self {
+        Self { location, format: None, shard: None }
+    }
+
+    /// The file in which the call for a corpus lists what it has skipped, if anything.
+    pub fn list_of_skips(&self) -> Location {
+        self.location.join(&self.name_of_list())
+    }
+
+    fn name_of_list(&self) -> String {
+        let part = self.shard.map(|shard| format!("-{shard}").replace('/', "-of-"));
+        format!("skipped{}.jsonl", part.unwrap_or_default())
+    }
+}
+
+/// What became of the inputs of one call.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Applied {
+    /// Whether they were a corpus, rather than one file.
+    pub is_corpus: bool,
+    /// The results that it wrote.
+    pub written: u64,
+    /// Those that an earlier call had written.
+    pub present: u64,
+    /// The inputs that could not be used.
+    pub skipped: Vec<Skipped>,
+}
+
+impl Engine {
+    /// Applies `model` to one file, or to each of a folder, prefix, archive or stack.
+    ///
+    /// Each result appears whole or not at all. For a corpus the same call goes on where it stopped,
+    /// unusable inputs are skipped, and no two inputs share a result.
+    pub fn apply(
+        &self,
+        model: &Model,
+        operation: &Operation,
+        data: &Data,
+        output: &Output,
+        watch: impl Watch,
+    ) -> Result<Applied> {
+        operation.check(model)?;
+        let search = data.options.search(model.reading(), self.credentials)?;
+        let (source, out) = (&data.location, &output.location);
+        self.run(watch, async |monitor| {
+            let is_folder = out.local_path().is_some_and(|path| path.is_dir());
+            match operation.format_of(&out.to_string()) {
+                Ok(_) if output.shard.is_some() || output.format.is_some() => Err(Error::invalid(
+                    format!("--shard and --format are for a corpus, but --out {out} is named like a file"),
+                )),
+                Ok(format) if !is_folder => {
+                    single::apply(model, operation, (source, &search), (out, format)).await
+                }
+                Err(error)
+                    if !is_folder
+                        && !search.layout.has_stacks()
+                        && Corpus::is_single_file(source, self.credentials).await? =>
+                {
+                    Err(error.about(format_args!("--out {out}")))
+                }
+                _ => mirror::write((model, operation), (data, &search), output, self.memory(), monitor).await,
+            }
+        })
+    }
+}

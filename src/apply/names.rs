@@ -1,0 +1,119 @@
+//! The names in a mirror. An extension is only ever added, so no two inputs share a name.
+
+use ocdl_data::OutputFormat;
+
+use super::Operation;
+use crate::{Error, Result};
+
+const CODES: &str = ".npz";
+/// File systems take 255 bytes for a name, of which a write under way needs a few.
+const MAX_NAME: usize = 250;
+
+pub(super) enum Naming {
+    /// Each key gains `.npz`.
+    Codes,
+    /// Each key loses its `suffix`, and keeps its format unless there is an `extension`.
+    Images { suffix: &'static str, extension: Option<String> },
+}
+
+impl Naming {
+    pub fn new(operation: &Operation, format: Option<&str>) -> Result<Self> {
+        let extension = format.map(|text| text.trim_start_matches('.').to_ascii_lowercase());
+        let is_known = |text: &String| !text.contains(['.', '/']) && OutputFormat::of(text).is_ok();
+        match operation {
+            Operation::Encode(_) if format.is_some() => {
+                Err(Error::invalid("codes have no --format"))
+            }
+            Operation::Encode(_) => Ok(Self::Codes),
+            _ if !extension.iter().all(is_known) => {
+                Err(Error::invalid("--format: expected png, tif, npy, jpg, webp, bmp, pgm or ppm"))
+            }
+            Operation::Decode => Ok(Self::Images { suffix: CODES, extension }),
+            _ => Ok(Self::Images { suffix: "", extension }),
+        }
+    }
+
+    /// The name of the result of `key`, or why it can have none. `is_key` tells the other inputs.
+    pub fn of(&self, key: &str, is_key: impl Fn(&str) -> bool) -> Result<String, &'static str> {
+        let name = match self {
+            Self::Codes => format!("{key}{CODES}"),
+            Self::Images { suffix, extension } => {
+                let stem = key
+                    .strip_suffix(suffix)
+                    .ok_or("not a .npz file; write one with ocdl encode")?;
+                let mut name = stem.to_owned();
+                if let Some(added) = added_extension(stem, extension.as_deref()) {
+                    // Any key that ends in this extension keeps its name.
+                    while name == stem || is_key(&format!("{name}{suffix}")) {
+                        name = format!("{name}.{added}");
+                    }
+                }
+                name
+            }
+        };
+        let is_plain = |part: &str| !matches!(part, "" | "." | "..") && part.len() <= MAX_NAME;
+        match name.split('/').all(is_plain) {
+            true => Ok(name),
+            false => {
+                Err("its name is too long for that of a result, or leads out of --out; rename it")
+            }
+        }
+    }
+}
+
+fn added_extension<'a>(stem: &str, wanted: Option<&'a str>) -> Option<&'a str> {
+    let extension_of = |path: &str| {
+        let name = path.rsplit('/').next().unwrap_or(path);
+        name.rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_ascii_lowercase())
+    };
+    let (own, of_stack) =
+        (extension_of(stem), extension_of(stem.rsplit_once('/').unwrap_or_default().0));
+    match (wanted, own.as_str(), of_stack.as_str()) {
+        (Some(wanted), ..) => (own != wanted).then_some(wanted),
+        _ if OutputFormat::of(&own).is_ok() => None,
+        (_, "gif" | "pbm", _) => Some("png"),
+        (_, "", "tif" | "tiff") => Some("tif"),
+        _ => Some("npy"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::CodingOptions;
+
+    #[test]
+    fn names_keep_a_format_that_can_be_written() {
+        let name =
+            |operation, format, key| Naming::new(&operation, format).unwrap().of(key, |_| false);
+        let denoised = ["a/b.JPG", "b.gif", "s.tif/07", "s.mat/07", "png"]
+            .map(|key| name(Operation::Denoise(None), None, key).unwrap());
+        assert_eq!(denoised, ["a/b.JPG", "b.gif.png", "s.tif/07.tif", "s.mat/07.npy", "png.npy"]);
+        assert_eq!(name(Operation::Decode, None, "b.png.npz").unwrap(), "b.png");
+        assert_eq!(name(Operation::Decode, Some(".NPY"), "b.png.npz").unwrap(), "b.png.npy");
+        assert!(name(Operation::Denoise(None), None, "../b.png").is_err());
+    }
+
+    #[test]
+    fn no_two_keys_share_a_name() {
+        let (mut rng, parts) =
+            (fastrand::Rng::with_seed(0), [".png", ".gif", ".npy", ".npz", ".PNG", ".tif", "/0"]);
+        let encode = Operation::Encode(CodingOptions::default());
+        let formats = [None, Some("png")].into_iter();
+        let of_images = formats
+            .flat_map(|format| [(Operation::Decode, format), (Operation::Denoise(None), format)]);
+        for (operation, format) in of_images.chain([(encode, None)]) {
+            let mut key =
+                |_| (0..rng.usize(..5)).fold("a".to_owned(), |key, _| key + parts[rng.usize(..7)]);
+            let keys: BTreeSet<String> = (0..3000).map(&mut key).collect();
+            let naming = Naming::new(&operation, format).unwrap();
+            let names: Vec<_> =
+                keys.iter().flat_map(|key| naming.of(key, |key| keys.contains(key))).collect();
+            assert!(
+                names.len() > 100 && names.iter().collect::<BTreeSet<_>>().len() == names.len()
+            );
+        }
+    }
+}

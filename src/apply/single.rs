@@ -1,0 +1,85 @@
+//! One file in, and one file out.
+
+use ocdl_coordinator::{RUN_FILES, is_run_folder};
+use ocdl_data::{Corpus, Credentials, LoadError, Loader, Location, Pool, Search, Store};
+
+use super::operation::{self, Format, MAX_CODES_BYTES};
+use super::{Applied, Operation, masks};
+use crate::model::read_file;
+use crate::{Error, Image, Model, Result};
+
+pub(super) async fn apply(
+    model: &Model,
+    operation: &Operation,
+    (source, search): (&Location, &Search),
+    (out, format): (&Location, Format),
+) -> Result<Applied> {
+    let out = open(out, model, search.credentials).await?;
+    match convert(model.clone(), operation.clone(), (source, search), format).await {
+        Ok(file) => out.put("", file.into()).await?,
+        Err(error) if may_be_corpus(source, search).await => {
+            return Err(error.hinting(
+                "for a folder, a prefix, an archive or a stack, --out must name a folder",
+            ));
+        }
+        Err(error) => return Err(error),
+    }
+    Ok(Applied { written: 1, ..Applied::default() })
+}
+
+async fn convert(
+    model: Model,
+    operation: Operation,
+    (source, search): (&Location, &Search),
+    format: Format,
+) -> Result<Vec<u8>> {
+    let name = source.to_string();
+    let result = if let Operation::Decode = operation {
+        let codes = read_file(source, search.credentials, MAX_CODES_BYTES).await?;
+        Pool::current().run(move || operation::of_codes(&model, (&codes, &name), format)).await
+    } else {
+        let pixel_bytes = model.bytes_per_pixel(model.coding(&operation.coding())?);
+        let image = read_image(source, search, pixel_bytes).await?;
+        let mask = match operation.mask() {
+            Some(file) => Some(masks::read_one(file, search).await?),
+            None => None,
+        };
+        let work = move || operation.of_image((&model, &image), mask.as_deref(), format, true);
+        Pool::current().run(work).await
+    };
+    result.map_err(|error| error.about(source))
+}
+
+async fn read_image(file: &Location, search: &Search, pixel_bytes: u64) -> Result<Image> {
+    let store = Store::open(file.clone(), search.credentials)?;
+    let loader = Loader::new(store, search.reading, u64::MAX).with_layout(search.layout.clone());
+    let fetched = loader.fetch("", |pixels| pixels * pixel_bytes).await;
+    match fetched.and_then(|fetched| fetched.decode(Image::of)) {
+        Ok(image) => Ok(image.named(file)),
+        Err(LoadError::Store(error)) => Err(error.into()),
+        Err(error) => Err(Error::from(error).about(file)),
+    }
+}
+
+async fn may_be_corpus(source: &Location, search: &Search) -> bool {
+    let may_exist = source.local_path().is_none_or(|path| path.exists());
+    let is_no_file = matches!(Corpus::is_single_file(source, search.credentials).await, Ok(false));
+    may_exist && (is_no_file || search.layout.has_stacks())
+}
+
+/// Opens `out`, unless it is the model's dictionary or a file of any run.
+async fn open(out: &Location, model: &Model, credentials: Credentials) -> Result<Store> {
+    let refuse = |what: &str| {
+        Error::invalid(format!("--out {out} would replace {what}; choose another name"))
+    };
+    if model.file.as_ref().is_some_and(|file| out.is_same_file(file)) {
+        return Err(refuse("the dictionary"));
+    }
+    if let Some((folder, name)) = out.split()
+        && RUN_FILES.contains(&name)
+        && let Ok(true) = is_run_folder(&Store::open(folder, credentials)?).await
+    {
+        return Err(refuse("a file of a run"));
+    }
+    Ok(Store::open(out.clone(), credentials)?)
+}

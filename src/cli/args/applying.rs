@@ -1,0 +1,126 @@
+//! The arguments of commands that apply a dictionary to images.
+
+use clap::Args;
+
+use super::coding::{CodingArgs, ModelArgs};
+use super::input::{MemoryArgs, ReadingArgs, SelectionArgs};
+use crate::{Location, Output, Shard};
+
+#[derive(Args)]
+pub struct EvalArgs {
+    #[command(flatten)]
+    pub model: ModelArgs,
+
+    /// Folder, prefix, archive or single file of images; a grey dictionary sees them in grey
+    pub data: Location,
+
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+
+    #[command(flatten)]
+    pub coding: CodingArgs,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
+    #[command(flatten)]
+    pub reading: ReadingArgs,
+    #[command(flatten)]
+    pub memory: MemoryArgs,
+}
+
+#[derive(Args)]
+pub struct EncodeArgs {
+    #[command(flatten)]
+    pub files: FileArgs,
+    #[command(flatten)]
+    pub coding: CodingArgs,
+}
+
+#[derive(Args)]
+pub struct DecodeArgs {
+    /// The run folder or dictionary file that made the codes
+    pub dict: Location,
+
+    /// A .npz file from `ocdl encode`, or a folder, prefix or archive of them
+    pub codes: Location,
+
+    #[command(flatten)]
+    pub output: OutputArgs,
+    #[command(flatten)]
+    pub format: FormatArgs,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
+    #[command(flatten)]
+    pub memory: MemoryArgs,
+}
+
+#[derive(Args)]
+pub struct DenoiseArgs {
+    /// Standard deviation of the noise, where white is 1: 25 of 255 is 0.098 [default: estimated
+    /// for each image]
+    #[arg(long, value_name = "S")]
+    pub sigma: Option<f32>,
+
+    #[command(flatten)]
+    pub files: FileArgs,
+    #[command(flatten)]
+    pub format: FormatArgs,
+}
+
+#[derive(Args)]
+pub struct InpaintArgs {
+    /// An image of the same size that is non-zero where pixels are missing, besides those that are
+    /// transparent or NaN; or a folder of such masks, named as in DATA
+    #[arg(long, value_name = "IMAGE")]
+    pub mask: Option<Location>,
+
+    #[command(flatten)]
+    pub files: FileArgs,
+    #[command(flatten)]
+    pub format: FormatArgs,
+}
+
+#[derive(Args)]
+pub struct FileArgs {
+    #[command(flatten)]
+    pub model: ModelArgs,
+
+    /// One image, or a folder, prefix, archive or stack; a grey dictionary takes each channel on its own
+    pub data: Location,
+
+    #[command(flatten)]
+    pub output: OutputArgs,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
+    #[command(flatten)]
+    pub reading: ReadingArgs,
+    #[command(flatten)]
+    pub memory: MemoryArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Results")]
+pub struct OutputArgs {
+    /// For one input, a file: .npz for codes, and .png, .tif, .npy and others for images. For more,
+    /// a folder or prefix, in which the same command goes on where it stopped
+    #[arg(long, value_name = "FILE|DIR")]
+    out: Location,
+
+    /// Do only part K of N, where K counts from 0; all parts may run at once with one --out
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
+}
+
+impl OutputArgs {
+    pub fn output(self, format: Option<String>) -> Output {
+        Output { format, shard: self.shard, ..Output::at(self.out) }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Results")]
+pub struct FormatArgs {
+    /// Format of the images in a folder, such as png, or npy for unclipped floats [default: each one's own]
+    #[arg(long, value_name = "EXTENSION")]
+    pub format: Option<String>,
+}

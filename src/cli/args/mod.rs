@@ -1,0 +1,143 @@
+//! Arguments as they are typed. Each group turns into the library's options, and the library checks them.
+
+pub mod applying;
+pub mod cluster;
+pub mod coding;
+mod config;
+pub mod input;
+mod network;
+pub mod training;
+mod values;
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+
+use self::applying::{DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, InpaintArgs};
+use self::cluster::{CoordinatorArgs, StatusArgs, WorkerArgs};
+pub use self::config::{parse, warn_of_unknown_variables};
+use self::input::InspectArgs;
+use self::training::TrainArgs;
+use super::logging::LogFormat;
+use crate::{Credentials, EngineOptions, Simd};
+
+const AFTER_HELP: &str = "\
+Locations are local paths, or s3://, gs:// or az:// URLs. Any --some-flag can also be given as
+OCDL_SOME_FLAG, or in the TOML file named by --config.
+
+Examples:
+  ocdl train photos/ --out run/
+  ocdl eval run/ held-out/
+  ocdl denoise run/ noisy.png --out clean.png
+  ocdl encode run/ photos/ --out codes/";
+
+/// Online convolutional dictionary learning, on one machine or many
+#[derive(Parser)]
+#[command(name = "ocdl", version, after_help = AFTER_HELP, args_override_self = true, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Learn a dictionary on this machine; the same command resumes
+    Train(Box<TrainArgs>),
+    /// Learn a dictionary with workers; the same command resumes
+    Coordinator(Box<CoordinatorArgs>),
+    /// Code images for a coordinator until its run is over
+    Worker(WorkerArgs),
+    /// Ask a coordinator how its run is going
+    Status(StatusArgs),
+    /// Check which files of a corpus can be read
+    Inspect(InspectArgs),
+    /// Score a dictionary by the CBPDN functional of whole images
+    Eval(EvalArgs),
+    /// Write the sparse codes of an image, or of a whole corpus
+    Encode(EncodeArgs),
+    /// Turn sparse codes back into images
+    Decode(DecodeArgs),
+    /// Remove Gaussian noise from images
+    Denoise(DenoiseArgs),
+    /// Fill in the missing pixels of images
+    Inpaint(InpaintArgs),
+    /// Print a script that makes a shell complete these commands and flags
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Command {
+    pub fn memory(&self) -> Option<u64> {
+        let args = match self {
+            Self::Train(args) => &args.memory,
+            Self::Worker(args) => &args.memory,
+            Self::Inspect(args) => &args.memory,
+            Self::Eval(args) => &args.memory,
+            Self::Decode(args) => &args.memory,
+            Self::Encode(EncodeArgs { files, .. })
+            | Self::Denoise(DenoiseArgs { files, .. })
+            | Self::Inpaint(InpaintArgs { files, .. }) => &files.memory,
+            Self::Coordinator(_) | Self::Status(_) | Self::Completions { .. } => return None,
+        };
+        args.memory
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "General", next_display_order = 900)]
+pub struct Common {
+    /// Threads for coding [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    threads: Option<u16>,
+
+    /// TOML file of flags, such as `filter-size = 12`; flags and variables override it
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+
+    /// Without credentials in the environment: refuse, go unsigned, or use the machine's identity
+    #[arg(long, global = true, value_name = "MODE", default_value = "required", value_parser = values::one_of([
+        ("required", Credentials::Required),
+        ("anonymous", Credentials::Anonymous),
+        ("instance", Credentials::Instance),
+    ]))]
+    credentials: Credentials,
+
+    /// Instruction set for coding
+    #[arg(long, global = true, value_name = "SET", default_value = Simd::best().name(),
+        value_parser = values::one_of(Simd::available().into_iter().map(|simd| (simd.name(), simd))))]
+    simd: Simd,
+
+    /// Form of the logs on standard error
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "text")]
+    pub log_format: LogFormat,
+
+    /// Least severe messages to log [default: info for text, debug for json]
+    #[arg(long, global = true, value_name = "LEVEL", value_parser =
+        PossibleValuesParser::new(["error", "warn", "info", "debug"]).try_map(|name| name.parse::<LevelFilter>()))]
+    pub log_level: Option<LevelFilter>,
+}
+
+impl Common {
+    /// The engine shares the global pool, which has [`Common::threads`].
+    pub fn engine(&self, memory: Option<u64>) -> EngineOptions {
+        EngineOptions {
+            threads: None,
+            memory,
+            credentials: self.credentials,
+            simd: Some(self.simd),
+        }
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads.map_or_else(
+            || std::thread::available_parallelism().map_or(1, usize::from),
+            usize::from,
+        )
+    }
+}

@@ -1,0 +1,41 @@
+//! Parsers for the values of flags.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::{Boundary, Solver, StatisticsKind};
+
+/// A value, or `None` for `auto`. Spelled out, clap would take it for a flag with an optional value.
+pub type AutoOr<T> = Option<T>;
+
+/// A choice among named values.
+pub fn one_of<T: Clone + Send + Sync + 'static>(
+    choices: impl IntoIterator<Item = (&'static str, T)>,
+) -> impl TypedValueParser<Value = T> {
+    let choices: Vec<_> = choices.into_iter().collect();
+    PossibleValuesParser::new(choices.iter().map(|(name, _)| *name)).map(move |chosen| {
+        choices.iter().find(|(name, _)| *name == chosen).expect("clap checked the name").1.clone()
+    })
+}
+
+pub fn solver() -> impl TypedValueParser<Value = Solver> {
+    one_of([("auto", Solver::Auto), ("cd", Solver::Cd), ("admm", Solver::Admm)])
+}
+
+pub fn boundary() -> impl TypedValueParser<Value = Boundary> {
+    one_of([("circular", Boundary::Circular), ("open", Boundary::Open)])
+}
+
+pub fn statistics() -> impl TypedValueParser<Value = AutoOr<StatisticsKind>> {
+    one_of([
+        ("auto", None),
+        ("full", Some(StatisticsKind::Full)),
+        ("diagonal", Some(StatisticsKind::Diagonal)),
+    ])
+}
+
+pub fn auto_or_count(text: &str) -> Result<AutoOr<usize>, &'static str> {
+    (text != "auto")
+        .then(|| text.parse())
+        .transpose()
+        .map_err(|_| "expected auto, or a whole number")
+}

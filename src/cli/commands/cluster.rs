@@ -1,0 +1,58 @@
+//! `ocdl coordinator`, `worker` and `status`.
+
+use ocdl_data::Printable;
+
+use super::{print, print_json, train};
+use crate::Engine;
+use crate::cli::args::cluster::{CoordinatorArgs, StatusArgs, WorkerArgs};
+use crate::cli::exit::Outcome;
+use crate::cli::progress::{self, Meter};
+use crate::cli::signals;
+
+const WANTED_DESCRIPTORS: u64 = 8192;
+
+pub fn coordinate(engine: &Engine, args: CoordinatorArgs) -> Outcome {
+    signals::watch()?;
+    // Each worker takes a descriptor. If this fails, the server takes fewer workers and says so.
+    let _ = rlimit::increase_nofile_limit(WANTED_DESCRIPTORS);
+    let (security, (listeners, options)) = (args.security()?, args.cluster.resolve());
+    let mut coordinator = engine.listen(&listeners, security, options)?;
+    let (data, options) = args.training.resolve(|init| engine.load(init, Meter::new()))?;
+    let outcome = coordinator.train(&data, &options, Meter::new()).map(train::conclude);
+    coordinator.linger(Meter::new());
+    outcome?
+}
+
+pub fn work(engine: &Engine, args: WorkerArgs) -> Outcome {
+    signals::watch()?;
+    engine.work(&args.client.remote()?, &args.options(), Meter::new())?;
+    tracing::info!("the run is over");
+    Ok(())
+}
+
+pub fn status(engine: &Engine, args: StatusArgs) -> Outcome {
+    let status = engine.status(&args.client.remote()?)?;
+    if args.json {
+        return Ok(print_json(&status)?);
+    }
+    print(format_args!("{}: {}", Printable(&status.state), progress::summary(&status)))?;
+    print(format_args!(
+        "{} workers with {} threads, batch {}, {} retries",
+        status.workers, status.threads, status.batch, status.retries
+    ))?;
+    for member in &status.members {
+        let name = Printable(&member.name);
+        print(format_args!(
+            "  {name}: {} threads, {} samples coded",
+            member.threads, member.samples
+        ))?;
+    }
+    print(progress::settling(&status))?;
+    if let Some(failure) = &status.failure {
+        print(format_args!("ended early: {}", Printable(failure)))?;
+    }
+    if let Some(failure) = &status.last_failure {
+        print(format_args!("last failure {}", Printable(failure)))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,53 @@
+//! `ocdl inspect`.
+
+use ocdl_data::Printable;
+
+use super::{print, print_json};
+use crate::cli::args::input::InspectArgs;
+use crate::cli::exit::{Failure, Outcome};
+use crate::cli::progress::Meter;
+use crate::{Engine, Inspection, Progress, Skipped, Watch};
+
+pub fn run(engine: &Engine, args: InspectArgs) -> Outcome {
+    let (data, mut meter) = (args.selection.data(args.data, args.reading), Some(Meter::new()));
+    let watch = move |progress: &Progress| {
+        // Lines of JSON show progress by themselves, and would tear a bar.
+        meter.take_if(|_| args.json && matches!(progress, Progress::Images { .. }));
+        meter.as_mut().map_or(std::ops::ControlFlow::Continue(()), |meter| meter.look(progress))
+    };
+    let inspection = engine.inspect(&data, watch, |image| -> Result<(), Failure> {
+        Ok(if args.json { print_json(image) } else { Ok(()) }?)
+    })?;
+    for line in lines(&inspection) {
+        if args.json { tracing::info!("{line}") } else { print(line)? }
+    }
+    Ok(())
+}
+
+fn lines(found: &Inspection) -> Vec<String> {
+    let &Inspection { images, colour, passed_over, excluded, failed, .. } = found;
+    let (grey, megapixels) =
+        (images - colour - found.bands.values().sum::<u64>(), found.pixels as f64 / 1e6);
+    let bands: String =
+        found.bands.iter().map(|(bands, count)| format!(", {count} of {bands} bands")).collect();
+    let mut lines = vec![format!(
+        "{images} images ({grey} grey, {colour} colour{bands}), {megapixels:.1} megapixels"
+    )];
+    lines.extend(
+        found
+            .extremes
+            .map(|[low, high]| format!("sizes from {}x{} to {}x{}", low.0, low.1, high.0, high.1)),
+    );
+    for (note, (count, key)) in &found.warnings {
+        lines.push(format!("{count} with a warning, such as {}: {note}", Printable(key)));
+    }
+    lines.push(format!("{passed_over} other files passed over, {excluded} excluded"));
+    lines.push(format!("{failed} unreadable"));
+    for Skipped { key, error } in &found.failures {
+        lines.push(format!("  {}: {}", Printable(key), Printable(error)));
+    }
+    lines.extend(
+        (failed > found.failures.len() as u64).then(|| "  and more; --json lists all".into()),
+    );
+    lines
+}

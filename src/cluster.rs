@@ -1,0 +1,150 @@
+//! The two sides of a run on several machines.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ocdl_coordinator::{Hub, Listeners, Plan, Run, Security, Server};
+use ocdl_data::Location;
+use ocdl_proto::{Client, Status, Tls, Token, describe, is_refusal};
+
+use crate::{Data, Engine, Error, ErrorKind, Result, TrainOptions, Trained, Watch};
+
+const LEASE: Duration = Duration::from_secs(5);
+const SHORTEST_LEASE: Duration = Duration::from_millis(500);
+const LINGER: Duration = Duration::from_secs(3);
+/// Time for the last directives to reach the workers that are connected.
+const SHORTEST_LINGER: Duration = Duration::from_millis(200);
+const GIVE_UP_AFTER: Duration = Duration::from_secs(600);
+
+/// How a coordinator treats its workers.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ClusterOptions {
+    /// How long a worker may be silent before it is dropped; 5 s by default.
+    pub lease: Option<Duration>,
+    /// How long to stay after the run, to tell late workers that it is over; 3 s by default.
+    pub linger: Option<Duration>,
+    /// How long to go on with no worker connected; for ever by default.
+    pub wait_for_workers: Option<Duration>,
+    /// Whether to accept other releases and processor classes, at the cost of the same bytes.
+    pub allow_mixed_builds: bool,
+}
+
+/// How a worker behaves.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct WorkerOptions {
+    /// What the coordinator calls it; the host name and the process id by default.
+    pub name: Option<String>,
+    /// Where this machine has the images, if not where the coordinator has them.
+    pub data_root: Option<Location>,
+    /// How long to keep trying when the coordinator is away; ten minutes by default.
+    pub give_up_after: Option<Duration>,
+}
+
+/// How to reach a coordinator.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Remote {
+    /// `http://HOST:PORT`, or `https://` for TLS.
+    pub url: String,
+    /// The cluster's token.
+    pub token: Option<Token>,
+    /// The authority for the coordinator's certificate, and this side's own.
+    pub tls: Tls,
+}
+
+impl Remote {
+    /// The coordinator at `url`, without a token.
+    pub fn new(url: impl Into<String>) -> Self {
+        Self { url: url.into(), token: None, tls: Tls::default() }
+    }
+
+    fn client(&self) -> Result<Client> {
+        let client = Client::new(&self.url, self.token.clone(), &self.tls);
+        client.map_err(|error| Error::invalid(error).about("--coordinator"))
+    }
+}
+
+/// Open ports, for one run whose workers connect over gRPC. They close when this is dropped.
+pub struct Coordinator<'a> {
+    engine: &'a Engine,
+    options: ClusterOptions,
+    server: Server,
+    hub: Option<Arc<Hub>>,
+}
+
+impl Engine {
+    /// Opens a coordinator's ports. That comes before its run, so that one which cannot serve never
+    /// takes the folder from one that does.
+    pub fn listen(
+        &self,
+        listeners: &Listeners,
+        security: Security,
+        options: ClusterOptions,
+    ) -> Result<Coordinator<'_>> {
+        if options.lease.is_some_and(|lease| lease < SHORTEST_LEASE) {
+            return Err(Error::invalid(format!("--lease must be at least {SHORTEST_LEASE:?}")));
+        }
+        let server =
+            self.run((), async |_| Server::bind(listeners, security).await.map_err(Error::from))?;
+        Ok(Coordinator { engine: self, options, server, hub: None })
+    }
+
+    /// Codes images for the coordinator at `remote` until its run is over.
+    pub fn work(&self, remote: &Remote, options: &WorkerOptions, watch: impl Watch) -> Result<()> {
+        let own_name =
+            || format!("{}:{}", gethostname::gethostname().display(), std::process::id());
+        self.run_to_its_end(watch, async |monitor| {
+            let mut worker = self.worker(options.name.clone().unwrap_or_else(own_name));
+            worker.data.clone_from(&options.data_root);
+            let patience = options.give_up_after.unwrap_or(GIVE_UP_AFTER);
+            Ok(worker.join(&remote.client()?, patience, &monitor.stop).await?)
+        })
+    }
+
+    /// Asks the coordinator at `remote` how its run is going.
+    pub fn status(&self, remote: &Remote) -> Result<Status> {
+        self.run((), async |_| {
+            let client = remote.client()?;
+            client.status().await.map_err(|error| match is_refusal(&error) {
+                true => Error::new(ErrorKind::Denied, describe(&error)),
+                false => Error::new(ErrorKind::Failed, describe(&error))
+                    .about(format_args!("no coordinator at {}", client.url())),
+            })
+        })
+    }
+}
+
+impl Coordinator<'_> {
+    /// Does what [`Engine::train`] does, with the workers that connect.
+    pub fn train(
+        &mut self,
+        data: &Data,
+        options: &TrainOptions,
+        watch: impl Watch,
+    ) -> Result<Trained> {
+        if self.hub.is_some() {
+            return Err(Error::invalid("a coordinator serves one run; listen again for another"));
+        }
+        let ClusterOptions { lease, wait_for_workers, allow_mixed_builds, .. } = self.options;
+        let adjust = |plan: &mut Plan| {
+            (plan.lease, plan.wait_for_workers) = (Some(lease.unwrap_or(LEASE)), wait_for_workers);
+            plan.allow_mixed_builds = allow_mixed_builds;
+        };
+        let serve = async |run: &Run| self.server.serve(self.hub.insert(run.hub()).clone()).await;
+        self.engine.lead(data, options, watch, adjust, serve)
+    }
+
+    /// Stays a while to tell late workers that the run is over, if it is.
+    pub fn linger(self, watch: impl Watch) {
+        if self.hub.as_ref().is_some_and(|hub| hub.status().state != "stopped") {
+            let time = self.options.linger.unwrap_or(LINGER).max(SHORTEST_LINGER);
+            // A stop only ends the wait.
+            let _: Result<()> = self.engine.run(watch, async |_| {
+                tokio::time::sleep(time).await;
+                Ok(())
+            });
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Scoring a dictionary on a corpus.
+
+use std::pin::pin;
+
+use futures::StreamExt;
+use serde::Serialize;
+
+use super::{Fault, Skipped, each_image, find, resolve_ratio};
+use crate::{CodingOptions, Data, Engine, Error, ErrorKind, Model, Result, Score, Watch};
+
+/// How well a dictionary codes a corpus.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// The sum of the images' functionals. Lower is better.
+    pub functional: f64,
+    /// The λ that was used.
+    pub lambda: f32,
+    /// The images that were coded, of which there is one at least.
+    pub images: Vec<Scored>,
+    /// The others.
+    pub skipped: Vec<Skipped>,
+}
+
+/// One image of an [`Evaluation`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Scored {
+    /// Its name within the corpus.
+    pub key: String,
+    /// How well it was coded.
+    #[serde(flatten)]
+    pub score: Score,
+}
+
+impl Engine {
+    /// Codes each whole image of `data`. A grey dictionary sees them in grey.
+    pub fn evaluate(
+        &self,
+        model: &Model,
+        data: &Data,
+        options: &CodingOptions,
+        watch: impl Watch,
+    ) -> Result<Evaluation> {
+        model.coding(options)?;
+        let search = data.options.search(model.reading(), self.credentials)?;
+        self.run(watch, async |monitor| {
+            let corpus = find(data, &search, monitor).await?;
+            let coding = model.coding(&resolve_ratio(*options, model, &corpus, &search).await?)?;
+            let mut evaluation = Evaluation { lambda: coding.lambda, ..Evaluation::default() };
+            let unreachable = corpus.census.unreachable.iter();
+            evaluation
+                .skipped
+                .extend(unreachable.map(|(key, why)| Skipped::with_warning(key, why.clone())));
+
+            let (source, own) = ((&corpus, corpus.loader(&search, self.memory())), model.clone());
+            let score = move |image| own.score(&image, coding);
+            let mut results =
+                pin!(each_image(source, model.bytes_per_pixel(coding), monitor, score));
+            while let Some((key, result)) = results.next().await {
+                match result {
+                    Ok(score) => {
+                        evaluation.functional += score.functional;
+                        evaluation.images.push(Scored { key: key.into(), score });
+                    }
+                    Err(Fault::Own(why)) => {
+                        evaluation.skipped.push(Skipped::with_warning(key, why))
+                    }
+                    Err(Fault::Fatal(error)) => return Err(error),
+                }
+            }
+            match evaluation.images.is_empty() {
+                true => Err(Error::new(ErrorKind::Unusable, "no image could be coded")
+                    .about(&data.location)),
+                false => Ok(evaluation),
+            }
+        })
+    }
+}

@@ -1,0 +1,145 @@
+//! The threads that read, write and compute, and how a blocking call is run on them.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
+
+use ocdl_data::{Credentials, Loader, Pool};
+use ocdl_math::Simd;
+use serde::Deserialize;
+use tokio::runtime::{Builder, Runtime};
+
+use crate::progress::Monitor;
+use crate::{Error, ErrorKind, Result, Watch, check, units};
+
+const LOOK_EVERY: Duration = Duration::from_millis(50);
+const MAX_THREADS: usize = 4096;
+const MAX_IO_THREADS: usize = 8;
+
+/// What an [`Engine`] may use.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct EngineOptions {
+    /// Threads of its own for coding. Left out, it shares rayon's global pool as that is.
+    pub threads: Option<usize>,
+    /// About how many bytes the images being worked on may take; a larger one is worked on alone.
+    /// The default is 256 MiB for each thread, and at least 1 GiB.
+    #[serde(deserialize_with = "units::as_bytes")]
+    pub memory: Option<u64>,
+    /// What to do when the environment has no credentials for a bucket.
+    pub credentials: Credentials,
+    /// The instruction set, if not the best that this processor has.
+    #[serde(skip)]
+    pub simd: Option<Simd>,
+}
+
+/// Trains, loads and applies dictionaries. Its calls block, and several threads may make them at
+/// once. It does not survive a `fork`.
+pub struct Engine {
+    /// Absent only while it is being dropped.
+    runtime: Option<Runtime>,
+    pool: Pool,
+    memory: Option<u64>,
+    pub(crate) credentials: Credentials,
+    pub(crate) simd: Simd,
+}
+
+impl Engine {
+    /// An engine with the default options.
+    pub fn new() -> Result<Self> {
+        Self::with(&EngineOptions::default())
+    }
+
+    /// Starts its threads.
+    pub fn with(options: &EngineOptions) -> Result<Self> {
+        check::within("--threads", options.threads, 1..=MAX_THREADS)?;
+        let pool = options.threads.map_or_else(|| Ok(Pool::current()), Pool::new);
+        let pool = pool.map_err(no_threads)?;
+        let mut builder = Builder::new_multi_thread();
+        if has_address_space_limit() {
+            // glibc reserves 64 MB for each thread, and a burst of file reads starts dozens.
+            builder.max_blocking_threads(2);
+        }
+        let entered = pool.clone();
+        builder.worker_threads(pool.threads().min(MAX_IO_THREADS));
+        let runtime = builder.on_thread_start(move || entered.enter()).enable_all().build();
+        Ok(Self {
+            runtime: Some(runtime.map_err(no_threads)?),
+            pool,
+            memory: options.memory,
+            credentials: options.credentials,
+            simd: options.simd.unwrap_or_else(Simd::best),
+        })
+    }
+
+    /// Runs `work`, such as the methods of a [`Model`](crate::Model), on this engine's threads.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.pool.install(work)
+    }
+
+    /// To be called within [`Engine::run`], where the default follows the engine's threads.
+    pub(crate) fn memory(&self) -> u64 {
+        self.memory.unwrap_or_else(Loader::default_memory)
+    }
+
+    /// Runs `work`, which is dropped when `watch` asks for a stop.
+    pub(crate) fn run<T: Send, E: From<Error> + Send>(
+        &self,
+        watch: impl Watch,
+        work: impl AsyncFnOnce(&Monitor) -> Result<T, E> + Send,
+    ) -> Result<T, E> {
+        self.run_to_its_end(watch, async |monitor| {
+            let stopped =
+                || Err(Error::new(ErrorKind::Stopped, "stopped before it was done").into());
+            monitor.stop.run_until_cancelled(work(monitor)).await.unwrap_or_else(stopped)
+        })
+    }
+
+    /// Runs `work`, which heeds a stop by itself. It gets a thread, so that this one can watch.
+    pub(crate) fn run_to_its_end<T: Send, E: From<Error> + Send>(
+        &self,
+        mut watch: impl Watch,
+        work: impl AsyncFnOnce(&Monitor) -> Result<T, E> + Send,
+    ) -> Result<T, E> {
+        let (monitor, (sender, ended)) = (&Monitor::default(), mpsc::channel::<()>());
+        let runtime = self.runtime.as_ref().expect("the engine is not being dropped");
+        let drive = move || {
+            let _until_the_end = sender;
+            self.pool.enter();
+            runtime.block_on(work(monitor))
+        };
+        thread::scope(|scope| {
+            let driver = thread::Builder::new().spawn_scoped(scope, drive).map_err(no_threads)?;
+            // The scope waits for the work, also if `watch` panics.
+            let _stop_on_unwinding = monitor.stop.clone().drop_guard();
+            loop {
+                if !monitor.stop.is_cancelled() && watch.look(&monitor.progress()).is_break() {
+                    monitor.stop.cancel();
+                }
+                if ended.recv_timeout(LOOK_EVERY) != Err(RecvTimeoutError::Timeout) {
+                    return driver.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+                }
+            }
+        })
+    }
+}
+
+impl Drop for Engine {
+    /// A read from a hung mount must not hold the caller.
+    fn drop(&mut self) {
+        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+    }
+}
+
+fn no_threads(error: std::io::Error) -> Error {
+    Error::new(
+        ErrorKind::Failed,
+        format!("no more threads can be started ({error}); lower --threads"),
+    )
+}
+
+/// Whether `ulimit -v` is set, as batch schedulers often do.
+fn has_address_space_limit() -> bool {
+    rlimit::Resource::AS.get_soft().is_ok_and(|limit| limit != rlimit::INFINITY)
+}

@@ -1,0 +1,65 @@
+//! An image as sparse codes, and the way back.
+
+use std::sync::Arc;
+
+use ndarray::ArrayView3;
+use ocdl_math::{Dictionary, SparseCode};
+
+use crate::image::Form;
+use crate::{Error, Image, Model, Result};
+
+/// An image as sparse codes and a lowpass part.
+#[derive(Clone, Debug)]
+pub struct Codes {
+    /// The value of the objective, unless the codes were read from a file.
+    pub functional: Option<f64>,
+    /// A proven bound on its relative distance from the optimum, if one was asked for.
+    pub gap: Option<f64>,
+    pub(super) stored: ocdl_data::Codes,
+    pub(super) form: Form,
+    pub(super) dictionary: Arc<Dictionary>,
+}
+
+impl Codes {
+    /// One code, or one for each channel where a grey dictionary coded several.
+    pub fn planes(&self) -> &[SparseCode] {
+        &self.stored.planes
+    }
+
+    /// What the highpass took away, in rows, columns and channels.
+    pub fn lowpass(&self) -> ArrayView3<'_, f32> {
+        self.stored.lowpass.view()
+    }
+
+    /// The number of non-zeros.
+    pub fn nonzeros(&self) -> usize {
+        self.planes().iter().map(|code| code.coefficients().len()).sum()
+    }
+
+    /// The bytes of their `.npz` file.
+    pub fn to_file(&self) -> Vec<u8> {
+        self.stored.encode_naming(&self.dictionary, self.form.axes)
+    }
+}
+
+impl Model {
+    /// Reads the bytes of a `.npz` file of codes, which messages call `name`.
+    pub fn read_codes(&self, file: &[u8], name: &str) -> Result<Codes> {
+        let stored = ocdl_data::Codes::decode(file, self.dictionary.shape().filters());
+        let stored = stored.map_err(Error::invalid)?;
+        if ocdl_data::Codes::name_another(file, &self.dictionary) {
+            tracing::warn!(
+                "{} was made with another dictionary, so the image will be wrong unless the two are \
+                 coupled; a run's dictionary also changes when it is extended",
+                ocdl_data::Printable(name)
+            );
+        }
+        let form = Form { encoding: stored.encoding, axes: ocdl_data::Codes::axes(file) };
+        Ok(Codes { functional: None, gap: None, stored, form, dictionary: self.dictionary.clone() })
+    }
+
+    /// The image that `codes` stand for.
+    pub fn decode(&self, codes: &Codes) -> Result<Image> {
+        Ok(Image::like(codes.form, codes.stored.image(&self.dictionary).map_err(Error::invalid)?))
+    }
+}

@@ -1,0 +1,86 @@
+//! Learning a dictionary.
+
+mod options;
+
+use ocdl_coordinator::{DICTIONARY_FILE, Plan, Run, RunError};
+use ocdl_data::Location;
+use ocdl_proto::{Status, build_name};
+use ocdl_worker::Worker;
+use tokio::task::JoinSet;
+
+pub use self::options::{FilterSize, TrainOptions};
+use crate::data::{location_of, temporary_folder};
+use crate::progress::Monitor;
+use crate::{Data, Engine, Model, Progress, Result, Watch};
+
+/// A finished run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trained {
+    /// What it learned.
+    pub model: Model,
+    /// How it went.
+    pub status: Status,
+    /// The dictionary's file, if there is a run folder.
+    pub file: Option<Location>,
+}
+
+impl Engine {
+    /// Learns a dictionary on this machine, or goes on with the run in [`TrainOptions::out`]. The
+    /// result does not depend on the threads, nor on how often the run was stopped.
+    pub fn train(&self, data: &Data, options: &TrainOptions, watch: impl Watch) -> Result<Trained> {
+        let attach = async |run: &Run| {
+            let (worker, (directives, reports)) = (self.worker("this machine"), run.hub().attach());
+            let mut serving = JoinSet::new();
+            serving.spawn(async move { worker.serve(directives, reports).await });
+            serving
+        };
+        self.lead(data, options, watch, |_| {}, attach)
+    }
+
+    /// Opens a run whose plan `adjust` has seen, and trains it. Its workers come from `attach`,
+    /// whose result is kept until the end.
+    pub(crate) fn lead<T>(
+        &self,
+        data: &Data,
+        options: &TrainOptions,
+        watch: impl Watch,
+        adjust: impl FnOnce(&mut Plan),
+        attach: impl AsyncFnOnce(&Run) -> T + Send,
+    ) -> Result<Trained> {
+        let temporary;
+        let out = match &options.out {
+            Some(out) => out.clone(),
+            None => {
+                temporary = temporary_folder()?;
+                location_of(temporary.path())?
+            }
+        };
+        let mut plan = options.plan(data, out)?;
+        (plan.credentials, plan.build) = (self.credentials, build_name(self.simd));
+        adjust(&mut plan);
+        self.run_to_its_end(watch, async |monitor| {
+            let run = open(plan, monitor).await?;
+            let (hub, settings, _attached) =
+                (run.hub(), run.settings().clone(), attach(&run).await);
+            let watched = run.hub();
+            monitor.follow(move || Progress::Training(watched.status().into()));
+            let status = run.train(&monitor.stop).await?;
+            let mut model = Model::of_run(hub.dictionary(), &settings, self.simd);
+            model.file = options.out.as_ref().map(|out| out.join(DICTIONARY_FILE));
+            Ok(Trained { file: model.file.clone(), model, status })
+        })
+    }
+
+    pub(crate) fn worker(&self, name: impl Into<String>) -> Worker {
+        let mut worker = Worker::new(name);
+        (worker.credentials, worker.memory, worker.simd) =
+            (self.credentials, self.memory(), self.simd);
+        worker
+    }
+}
+
+async fn open(plan: Plan, monitor: &Monitor) -> Result<Run, RunError> {
+    monitor.follow_indexing(plan.indexing.clone());
+    monitor.stop.run_until_cancelled(Run::open(plan)).await.ok_or(RunError::Stopped)?
+}

@@ -1,0 +1,140 @@
+//! Applying a dictionary to a whole corpus.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::time::Duration;
+
+use ndarray::Array3;
+
+use crate::support::{Fault, IMAGES, S3, SMALL, Scratch, eventually, png};
+
+fn trained() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.run(&format!("train data --out run {SMALL} --samples 10"));
+    scratch
+}
+
+/// The files below `folder`, but for the note that claims it.
+fn results(scratch: &Scratch, folder: &str) -> BTreeMap<String, Vec<u8>> {
+    fn add(root: &Path, folder: &Path, files: &mut BTreeMap<String, Vec<u8>>) {
+        for path in
+            std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path())
+        {
+            if path.is_dir() {
+                add(root, &path, files);
+            } else if !path.ends_with(".ocdl.json") {
+                let name = path.strip_prefix(root).unwrap().display().to_string();
+                files.insert(name, std::fs::read(path).unwrap());
+            }
+        }
+    }
+    let (root, mut files) = (scratch.path(folder), BTreeMap::new());
+    add(&root, &root, &mut files);
+    files
+}
+
+#[test]
+fn each_result_is_that_of_a_single_call() {
+    let scratch = trained();
+    let mask = Array3::from_shape_fn((48, 44, 1), |(i, j, _)| f32::from(i == j));
+    scratch.write_floats("masks/3.png", &mask);
+    for (command, whole, single, name) in [
+        ("encode", "data", "data/3.png", "3.png.npz"),
+        ("decode", "encode", "encode/3.png.npz", "3.png"),
+        ("denoise", "data --format npy", "data/3.png", "3.png.npy"),
+        ("inpaint", "data --mask masks --include 3*", "data/3.png --mask masks/3.png", "3.png"),
+    ] {
+        scratch.run(&format!("{command} run {whole} --out {command}"));
+        scratch.run(&format!("{command} run {single} --out one-{name}"));
+        let all = results(&scratch, command);
+        assert_eq!(all.len() as u64, if command == "inpaint" { 1 } else { IMAGES });
+        assert_eq!(all[name], scratch.read(&format!("one-{name}")), "{command}");
+    }
+}
+
+#[test]
+fn shards_in_a_bucket_make_up_the_whole_although_one_is_killed() {
+    let mut scratch = trained();
+    (IMAGES..60).for_each(|seed| scratch.write(&format!("data/more/{seed}.png"), png(seed)));
+    scratch.write("bucket/empty", "");
+    scratch.run("encode run data --out whole --iterations 2");
+    let s3 = S3::serve(&mut scratch);
+    let call = |shard| {
+        format!("encode run s3://data --out s3://bucket/codes --iterations 2 --shard {shard}/3")
+    };
+
+    let hangs = |method: &str, path: &str| method == "PUT" && path.contains("/more/4");
+    s3.inject(move |method, path| {
+        hangs(method, path).then_some(Fault::Delay(Duration::from_secs(600)))
+    });
+    let victim = scratch.spawn(&call(0));
+    eventually("a result", || {
+        (s3.refused() > 0 && scratch.path("bucket/codes/more").exists()).then_some(())
+    });
+    victim.kill();
+    s3.inject(|_, _| None);
+    let logs =
+        [0, 1, 2].map(|shard| scratch.spawn(&call(shard))).map(|process| process.exits(0).stderr);
+    assert!(!logs[0].contains(" 0 written") && logs[1].contains(" 0 already there"), "{logs:?}");
+    assert_eq!(results(&scratch, "bucket/codes"), results(&scratch, "whole"));
+}
+
+#[test]
+fn unreadable_files_are_listed_and_tried_again_and_nothing_else_is() {
+    let scratch = trained();
+    scratch.write("data/broken.png", "no image");
+    let call = "denoise run data --out data/clean --sigma 0.1";
+    assert!(scratch.run(call).stderr.contains("10 written, 0 already there, 1 skipped"));
+    assert_eq!(scratch.json_lines("data/clean/skipped.jsonl")[0]["key"], "broken.png");
+
+    scratch.write("data/broken.png", png(0));
+    std::fs::rename(scratch.path("data/clean/1.png"), scratch.path("data/clean/1.png#1")).unwrap();
+    assert!(scratch.run(call).stderr.contains("2 written, 9 already there"));
+    let all = results(&scratch, "data/clean");
+    assert!(all.len() == 11 && all["broken.png"] == all["0.png"]);
+}
+
+#[test]
+fn members_of_archives_and_stacks_get_files_of_their_own() {
+    let scratch = trained();
+    let mut builder = tar::Builder::new(Vec::new());
+    for (name, bytes) in [("a.png", png(0)), ("a.png", png(1)), ("../up.png", png(2))] {
+        let mut header = tar::Header::new_gnu();
+        header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
+        header.set_size(bytes.len() as u64);
+        header.set_cksum();
+        builder.append(&header, &bytes[..]).unwrap();
+    }
+    scratch.write("shard.tar", builder.into_inner().unwrap());
+    scratch.run("encode run shard.tar --out codes");
+    assert!(results(&scratch, "codes").keys().eq(["__/up.png.npz", "a.png.npz", "a~2.png.npz"]));
+
+    scratch.write_floats(
+        "stack.npy",
+        &Array3::from_shape_fn((20, 20, 2), |(i, j, n)| ((i * j + n) % 3) as f32),
+    );
+    scratch.run("denoise run stack.npy --axes yxn --sigma 0.1 --out clean");
+    assert!(results(&scratch, "clean").keys().eq(["stack.npy/0.npy", "stack.npy/1.npy"]));
+}
+
+#[test]
+fn a_folder_of_other_results_or_files_is_refused() {
+    let scratch = trained();
+    scratch.run("encode run data --out codes --iterations 1");
+    scratch.write("mine/4.png", "mine");
+    scratch.write("junk/a.png", "no image");
+    for (call, code, words) in [
+        ("encode run data --out codes --iterations 2", 2, "--iterations was 1 and is now 2"),
+        ("encode run mine --out codes --iterations 1", 2, "DATA was"),
+        ("denoise run data --out mine", 2, "4.png exists"),
+        ("denoise run data --out data", 2, "DATA itself"),
+        ("encode run data --out run", 2, "choose another --out"),
+        ("encode run data --out codes.npz", 2, "must name a folder"),
+        ("encode run data --out new --shard 3/3", 2, "counts from 0"),
+        ("encode data run --out new", 2, "swap the two"),
+        ("encode run junk --out new", 1, "no file could be used"),
+    ] {
+        scratch.refuses(call, code, &[words]);
+    }
+    assert_eq!(scratch.read("mine/4.png"), b"mine");
+}
