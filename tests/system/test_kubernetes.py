@@ -6,6 +6,7 @@ import re
 import socket
 
 import kubernetes_validate
+import numpy as np
 import pytest
 import yaml
 from harness import ROOT, SAMPLES, eventually, free_port, metrics, ocdl, run
@@ -102,3 +103,27 @@ def test_the_manifests_own_arguments_and_environment_train(seaweedfs, spawn):
     workers = [start(worker) for _ in range(objects["Job", "ocdl-worker"]["spec"]["parallelism"])]
     assert [process.wait(120) for process in (leader, *workers)] == [0, 0, 0]
     assert seaweedfs.read("runs/demo/dictionary.npy").startswith(b"\x93NUMPY")
+
+
+@pytest.mark.parametrize("version", ["1.33", "1.36"])
+def test_the_indices_of_the_encoding_job_share_out_a_corpus(version, spawn, tmp_path):
+    objects = render("encode")
+    for item in objects.values():
+        assert kubernetes_validate.validate(item, version, strict=True) == version
+    job, spec = objects["Job", "ocdl-encode"]["spec"], container(objects, "encode")
+    assert job["completionMode"] == "Indexed"
+    assert "job-completion-index" in spec["env"][0]["valueFrom"]["fieldRef"]["fieldPath"]
+    np.save(tmp_path / "d.npy", np.ones((1, 1, 1), "float32"))
+    places = {"DICT": tmp_path / "d.npy", "DATA": SAMPLES, "OCDL_OUT": tmp_path / "codes"}
+    settings = objects["ConfigMap", spec["envFrom"][0]["configMapRef"]["name"]]["data"]
+    assert places.keys() <= settings.keys()
+
+    def start(index):
+        variables = settings | places | {spec["env"][0]["name"]: index}
+        variables = {name: str(value) for name, value in variables.items()}
+        arguments = [re.sub(r"\$\((\w+)\)", lambda m: variables[m[1]], a) for a in spec["args"]]
+        return spawn(*arguments, env=variables)
+
+    assert {pod.wait(120) for pod in list(map(start, range(job["completions"])))} == {0}
+    images = {path.name for path in SAMPLES.iterdir() if path.suffix != ".md"}
+    assert {path.stem for path in (tmp_path / "codes").glob("*.npz")} == images
