@@ -76,7 +76,11 @@ pub(super) fn curve(points: &[(f64, f64)]) -> impl Display {
     let (start, end) = (points[0].0, points[points.len() - 1].0);
     let range = ((first / if start == 0.0 { 2.0 } else { 1.2 }).ln(), (1.2 * end.max(1.0)).ln());
     let x = move |samples: f64| place(samples.ln().max(range.0), range, (LEFT, RIGHT));
-    let factors: &[f64] = if end > 1e3 * first { &[1.0] } else { &[1.0, 2.0, 5.0] };
+    let factors: &[f64] = match end / first {
+        1e3.. => &[1.0],
+        4.0.. => &[1.0, 2.0, 5.0],
+        _ => &[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0],
+    };
     fmt::from_fn(move |f| {
         axis.frame(f, WIDTH, "samples")?;
         let round = (0..16).flat_map(|power| factors.iter().map(move |k| k * 10f64.powi(power)));

@@ -38,10 +38,10 @@ pub(super) fn example(f: &mut fmt::Formatter<'_>, fit: &Fit, snapshot: &Snapshot
     }
     let (class, verdict) = match fit.penalty() {
         Penalty::TooLarge => {
-            ("notice", "too large, or the data is mostly noise; try a third of it")
+            ("notice", "too large, or the data is mostly noise; try a smaller one")
         }
         Penalty::Reasonable => ("", "reasonable"),
-        Penalty::TooSmall => ("notice", "too small for sparse codes; try three times as much"),
+        Penalty::TooSmall => ("notice", "too small for sparse codes; try a larger one"),
     };
     writeln!(
         f,
