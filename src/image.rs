@@ -70,9 +70,8 @@ impl Image {
     }
 
     /// An estimate of the standard deviation of its noise, from its finest detail.
-    pub fn noise(&self) -> Result<f32> {
+    pub fn noise(&self) -> Option<f32> {
         estimate_noise(self.values().view())
-            .ok_or_else(|| Error::invalid("too few pixels to estimate the noise; pass --sigma"))
     }
 
     /// Refuses it unless filters of `shape` can code it, and passes on what there is to say.

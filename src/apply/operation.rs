@@ -70,13 +70,14 @@ impl Operation {
         };
         check_channels(format, image)?;
         let restored = match *self {
-            Self::Denoise(None) if is_verbose => {
-                let sigma = image.noise()?;
-                let digits = if sigma > 0.0 { 2 - sigma.log10().floor() as i32 } else { 0 };
-                tracing::info!("estimated --sigma {sigma:.*}", digits.max(4) as usize);
-                model.denoise(image, Some(sigma))
+            Self::Denoise(sigma) => {
+                let is_estimated = sigma.is_none() && is_verbose && !image.raster.has_bands();
+                let estimate = is_estimated.then(|| image.noise()).flatten().inspect(|sigma| {
+                    let digits = if *sigma > 0.0 { 2 - sigma.log10().floor() as i32 } else { 0 };
+                    tracing::info!("estimated --sigma {sigma:.*}", digits.max(4) as usize);
+                });
+                model.denoise(image, sigma.or(estimate))
             }
-            Self::Denoise(sigma) => model.denoise(image, sigma),
             _ => model.inpaint(image, mask.map(|mask| mask.view())),
         };
         restored?.encode(format)

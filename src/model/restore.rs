@@ -1,7 +1,7 @@
 //! Denoising and inpainting of one image.
 
-use ndarray::{ArrayView2, azip};
-use ocdl_math::Restorer;
+use ndarray::{Array3, ArrayView2, ArrayView3, Axis, azip};
+use ocdl_math::{Restorer, estimate_noise};
 
 use crate::{Error, Image, Model, Result, check};
 
@@ -11,8 +11,12 @@ impl Model {
     pub fn denoise(&self, image: &Image, sigma: Option<f32>) -> Result<Image> {
         Self::check_sigma(sigma)?;
         let restorer = self.restorer(image)?;
-        let sigma = sigma.map_or_else(|| image.noise(), Ok)?;
-        Ok(Image::like(image.form, restorer.denoise(image.values().view(), sigma)?))
+        let denoise = |part: ArrayView3<'_, f32>| {
+            let unknown = || Error::invalid("too few pixels to estimate the noise; pass --sigma");
+            Ok(restorer
+                .denoise(part, sigma.or_else(|| estimate_noise(part)).ok_or_else(unknown)?)?)
+        };
+        Ok(Image::like(image.form, self.by_parts(image, image.values(), denoise)?))
     }
 
     /// Fills in the pixels that are NaN or transparent, or that `mask` marks, and keeps the others.
@@ -34,13 +38,29 @@ impl Model {
             all if all == values.len() => {
                 return Err(Error::invalid("every pixel is missing; --mask must be zero where pixels are known"));
             }
-            _ => values = restorer.inpaint(values.view())?,
+            _ => values = self.by_parts(image, values, |part| Ok(restorer.inpaint(part)?))?,
         }
         Ok(Image::like(image.form, values))
     }
 
     pub(crate) fn check_sigma(sigma: Option<f32>) -> Result<()> {
         check::within("--sigma", sigma, 0.0..=1e9)
+    }
+
+    /// Bands may each have their own scale and noise, so a grey dictionary restores them apart.
+    fn by_parts(
+        &self,
+        image: &Image,
+        mut values: Array3<f32>,
+        restore: impl Fn(ArrayView3<'_, f32>) -> Result<Array3<f32>>,
+    ) -> Result<Array3<f32>> {
+        let are_apart = image.raster.has_bands() && self.dictionary.shape().channels() == 1;
+        let together = if are_apart { 1 } else { values.dim().2 };
+        for mut part in values.axis_chunks_iter_mut(Axis(2), together) {
+            let restored = restore(part.view())?;
+            part.assign(&restored);
+        }
+        Ok(values)
     }
 
     fn restorer(&self, image: &Image) -> Result<Restorer> {

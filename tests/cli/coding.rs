@@ -171,3 +171,18 @@ fn a_ratio_gives_a_lambda_that_follows_the_scale_of_the_data_and_is_resolved_onc
         assert_eq!(encoded.stderr.contains("every coefficient is zero"), is_zero);
     }
 }
+
+#[test]
+fn each_band_is_restored_on_its_own_scale() {
+    let (scratch, mut rng) = (trained(""), fastrand::Rng::with_seed(0));
+    let band = scratch
+        .image("data/0.png")
+        .mapv(|v| if rng.f32() < 0.05 { f32::NAN } else { v + 0.1 * rng.f32() });
+    scratch.write_floats("in.npy", &ndarray::concatenate![Axis(2), band, &band / 64.0, band]);
+    for command in ["denoise", "inpaint"] {
+        scratch.run(&format!("{command} run in.npy --axes yxc --out out.npy"));
+        let out = scratch.image("out.npy");
+        let difference = &out.slice(s![.., .., 0]) - &(&out.slice(s![.., .., 1]) * 64.0);
+        assert!(difference.iter().all(|&d| d == 0.0 || d.is_nan() && command == "denoise"));
+    }
+}

@@ -26,10 +26,13 @@ const SPARSE_SHARE: f32 = 0.3;
 /// λ for a highpass part of unit variance.
 const INPAINTING_LAMBDA: f32 = 0.2;
 /// Further rounds lower the functional, but not the error.
-const DENOISING_ROUNDS: usize = 2;
+const PICTURE_ROUNDS: usize = 2;
+const SIGNAL_ROUNDS: usize = 3;
 const INPAINTING_ROUNDS: usize = 4;
 /// Beside the largest value, anything smaller is rounding error.
 const ROUNDING: f32 = 1e-6;
+/// The coder takes no values much beyond this many σ.
+const MAX_CONTRAST: f32 = 1e9;
 /// The direction of the rows and of the columns.
 const MIRRORS: [(isize, isize); 4] = [(1, 1), (-1, -1), (1, -1), (-1, 1)];
 
@@ -61,13 +64,14 @@ impl Restorer {
         image: ArrayView3<'_, f32>,
         sigma: f32,
     ) -> Result<Array3<f32>, CodingError> {
-        if sigma <= ROUNDING * peak(image)? {
+        if sigma <= peak(image)? / MAX_CONTRAST {
             return Ok(image.to_owned());
         }
         let (dictionary, noisy) = (self.suited_to(image), &image / sigma);
         let growth = (dictionary.shape().filters as f32 / 32.0).powf(LAMBDA_GROWTH);
-        let coder = self.coder(&dictionary, DENOISING_LAMBDA * growth, DENOISING_ROUNDS);
         let is_picture = image.dim().0.min(image.dim().1) >= wiener::SIDE;
+        let rounds = if is_picture { PICTURE_ROUNDS } else { SIGNAL_ROUNDS };
+        let coder = self.coder(&dictionary, DENOISING_LAMBDA * growth, rounds);
         let is_colour = is_picture && colour::is_rgb(image);
         let turned = |image: Array3<f32>| if is_colour { colour::opponent(image) } else { image };
 
@@ -77,7 +81,7 @@ impl Restorer {
         let Split { low, high } = highpass(coded.view(), self.mu);
         let noise =
             mean_over_mirrors(&coder, high.view(), |high| Ok(coder.solve_guided(high)?.residual))?;
-        let mut parts = [coded, low + high - noise];
+        let mut parts = [coded, low + high - noise::plausible(noise)];
         if !is_grey {
             parts = parts.map(turned);
         }

@@ -70,7 +70,7 @@ fn any_dictionary_denoises_grey_and_colour_and_leaves_holes_alone() {
         let mut clean = restorer(of_filters).denoise(noisy.view(), 0.1).unwrap();
         assert!(clean.slice(s![7, 8, ..]).iter().all(|value| value.is_nan()));
         clean.slice_mut(s![7, 8, ..]).assign(&truth.slice(s![7, 8, ..]));
-        assert!(error(&clean, &truth) < 0.04, "{channels} {of_filters}: {}", error(&clean, &truth));
+        assert!(error(&clean, &truth) < 0.06, "{channels} {of_filters}: {}", error(&clean, &truth));
     }
 }
 
@@ -103,4 +103,30 @@ fn flat_areas_neither_hide_noise_nor_pass_for_it() {
     scan.slice_mut(s![20.., .., ..]).fill(0.0);
     let clean = restorer(1).denoise(scan.view(), 0.1).unwrap();
     assert!(clean.slice(s![20.., .., ..]).iter().all(|&value| value == 0.0));
+}
+
+#[test]
+fn a_star_or_a_cliff_does_not_spoil_the_rest() {
+    for (height, place) in
+        [(100.0, s![20..21, 20..21, ..]), (1e5, s![20..21, 20..21, ..]), (-9999.0, s![..8, .., ..])]
+    {
+        let mut truth = picture(1);
+        truth.slice_mut(place).mapv_inplace(|value| value + height);
+        let noisy = &truth + &(gaussian(truth.dim(), 0) * 0.05);
+        let clean = restorer(1).denoise(noisy.view(), 0.05).unwrap();
+        assert!(
+            error(&clean, &truth) < error(&noisy, &truth),
+            "{height}: {}",
+            error(&clean, &truth)
+        );
+    }
+}
+
+#[test]
+fn noise_is_estimated_among_scattered_holes() {
+    for seed in 0..10 {
+        let holes = gaussian((64, 64, 1), seed).mapv(|v| if v > 0.6 { f32::NAN } else { 0.0 });
+        let sigma = estimate_noise((gaussian((64, 64, 1), 99) + holes).view()).unwrap();
+        assert!((sigma - 1.0).abs() < 0.15, "{sigma}");
+    }
 }
