@@ -13,6 +13,7 @@ use super::{Operation, Output};
 use crate::{Error, Model, Result};
 
 const FILE: &str = ".ocdl.json";
+const RATIO: &str = "--lambda-ratio";
 
 /// All that decides the contents of results, by the name that it has on the command line. What is
 /// left out is at its default, so that later releases can add to it.
@@ -64,6 +65,24 @@ impl Claim {
         Ok(Self(
             entries.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect(),
         ))
+    }
+
+    /// Notes that its λ came from a `ratio`.
+    pub fn with_ratio(mut self, ratio: Option<f32>) -> Self {
+        self.0.extend(text(ratio).map(|ratio| (RATIO.into(), ratio)));
+        self
+    }
+
+    /// The λ that `ratio` gave when `folder` was claimed. Files may have been added since.
+    pub async fn lambda_for(folder: &Store, ratio: f32) -> Result<Option<f32>> {
+        let stored = folder.read(FILE).await?.and_then(|file| serde_json::from_slice(&file).ok());
+        let same = stored.map(Self).filter(|claim| claim.0.get(RATIO) == Some(&ratio.to_string()));
+        Ok(same.and_then(|claim| claim.0.get("--lambda")?.parse().ok()))
+    }
+
+    /// Gives up a `folder` that holds no result, so that other settings can be tried there.
+    pub async fn release(folder: &Store) -> Result<()> {
+        Ok(folder.delete(FILE).await?)
     }
 
     /// Claims `folder` unless it is claimed already. `taken` is the name of a result that a listing

@@ -40,8 +40,13 @@ impl Masks {
             Self::One(mask) => return Ok(Some(mask.clone())),
             Self::Each(masks) => &**masks,
         };
-        let missing = || Fault::Own("--mask has no file of the same name".into());
-        let address = manifest.address(manifest.position(key).ok_or_else(missing)?);
+        // A mask must be saved without loss, which the format of its image may not allow.
+        let stem = key.rsplit_once('.').map_or(key, |(stem, _)| stem);
+        let names = [format!("{key}.png"), key.to_owned(), format!("{stem}.png")];
+        let missing =
+            || Fault::Own("--mask has no file of the same name, nor one with .png".into());
+        let address = manifest
+            .address(names.iter().find_map(|name| manifest.position(name)).ok_or_else(missing)?);
         read(store, address, search).await.map(Some).map_err(|error| match error.into() {
             Fault::Own(reason) => Fault::Own(format!("--mask: {reason}")),
             fatal => fatal,
@@ -52,7 +57,7 @@ impl Masks {
 pub(super) async fn read_one(file: &Location, search: &Search) -> Result<Mask> {
     let store = Store::open(file.clone(), search.credentials)?;
     read(&store, "", search).await.map_err(|error| match error {
-        LoadError::Store(error) => error.into(),
+        LoadError::Store(error) => Error::from(error).hinting("for one image, --mask is one file"),
         error => Error::from(error).about(format_args!("--mask {file}")),
     })
 }
@@ -69,7 +74,7 @@ async fn read(store: &Store, address: &str, search: &Search) -> Result<Mask, Loa
     if let Some(axes) = search.layout.axes {
         for fewer in [axes.without_channels(), axes.without_channels().of_one()] {
             if matches!(result, Err(LoadError::Image { .. })) {
-                result = load(Some(fewer)).await;
+                result = load(Some(fewer)).await.or(result);
             }
         }
     }

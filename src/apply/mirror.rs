@@ -13,10 +13,11 @@ use super::operation::{self, MAX_CODES_BYTES};
 use super::{Applied, Operation, Output};
 use crate::corpus::{self, Fault};
 use crate::progress::Monitor;
-use crate::{Data, Error, ErrorKind, Model, Result, Skipped};
+use crate::{CodingOptions, Data, Error, ErrorKind, Model, Result, Skipped};
 
 /// Decoding holds about so many times the file of codes: its arrays, the image, and that as a file.
 const COPIES_OF_CODES: u64 = 6;
+const SKIPS_TO_FAIL_A_SHARD: usize = 10;
 
 /// What the jobs of one call share.
 struct Mirror {
@@ -46,13 +47,15 @@ pub(super) async fn write(
         search.reading.limits.max_bytes = data.options.max_bytes.unwrap_or(MAX_CODES_BYTES);
     }
     let corpus = find_inputs(data, &search, &out, monitor).await?;
-    let operation = match *operation {
-        Operation::Encode(options) => {
-            Operation::Encode(corpus::resolve_ratio(options, model, &corpus, &search).await?)
-        }
-        ref other => other.clone(),
-    };
-    let claim = Claim::new((model, &operation), (&data.location, &search), output)?;
+    let (ratio, mut operation) = (operation.coding().lambda_ratio, operation.clone());
+    if let (Operation::Encode(options), Some(ratio)) = (&mut operation, ratio) {
+        *options = match Claim::lambda_for(&out, ratio).await? {
+            None => corpus::resolve_ratio(*options, model, &corpus, &search).await?,
+            lambda => CodingOptions { lambda, lambda_ratio: None, ..*options },
+        };
+    }
+    let claim =
+        Claim::new((model, &operation), (&data.location, &search), output)?.with_ratio(ratio);
     let mirror = Arc::new(Mirror {
         model: model.clone(),
         loader: corpus.loader(&search, memory),
@@ -74,14 +77,18 @@ pub(super) async fn write(
     let unreachable = corpus.census.unreachable.into_iter().filter(|(key, _)| is_own(key));
     applied.skipped.extend(unreachable.map(|(key, why)| Skipped::with_warning(&key, why)));
     mirror.fill(is_own, &mut applied, monitor).await?;
-    mirror.write_list(&list, &applied.skipped).await?;
-    match applied.skipped.first() {
-        Some(Skipped { key, error }) if applied.written + applied.present == 0 => {
-            let message = format!("no file could be used, such as {key}: {error}");
-            Err(Error::new(ErrorKind::Unusable, message).about(&data.location))
-        }
-        _ => Ok(applied),
+    // A small shard may hold nothing but a few bad files.
+    let is_hopeless = applied.written + applied.present == 0
+        && (output.shard.is_none() || applied.skipped.len() >= SKIPS_TO_FAIL_A_SHARD);
+    let Some(Skipped { key, error }) = applied.skipped.first().filter(|_| is_hopeless) else {
+        mirror.write_list(&list, &applied.skipped).await?;
+        return Ok(applied);
+    };
+    if output.shard.is_none() && mirror.present.is_empty() {
+        Claim::release(&mirror.out).await?;
     }
+    let message = format!("no file could be used, such as {key}: {error}");
+    Err(Error::new(ErrorKind::Unusable, message).about(&data.location))
 }
 
 /// The corpus, without any results that lie within it.

@@ -18,9 +18,11 @@ pub(super) async fn apply(
     match convert(model.clone(), operation.clone(), (source, search), format).await {
         Ok(file) => out.put("", file.into()).await?,
         Err(error) if may_be_corpus(source, search).await => {
-            return Err(error.hinting(
-                "for a folder, a prefix, an archive or a stack, --out must name a folder",
-            ));
+            let hint = "for a folder, a prefix, an archive or a stack, --out must name a folder";
+            let is_folder = source.local_path().is_some_and(|path| path.is_dir());
+            let error =
+                if is_folder { Error::invalid("it is a folder").about(source) } else { error };
+            return Err(error.hinting(hint));
         }
         Err(error) => return Err(error),
     }

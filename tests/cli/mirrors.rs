@@ -138,3 +138,14 @@ fn a_folder_of_other_results_or_files_is_refused() {
     }
     assert_eq!(scratch.read("mine/4.png"), b"mine");
 }
+
+#[test]
+fn a_ratio_keeps_its_lambda_and_a_call_that_wrote_nothing_claims_nothing() {
+    let scratch = trained();
+    scratch.write("junk/a.png", "no image");
+    scratch.refuses("encode run junk --out codes", 1, &["a.png"]);
+    let call = "encode run data --out codes --lambda-ratio 0.1 --iterations 1";
+    scratch.run(call);
+    scratch.write_floats("data/bright.npy", &(scratch.image("data/0.png") * 5.0));
+    assert!(scratch.run(call).stderr.contains("1 written, 10 already there"));
+}
