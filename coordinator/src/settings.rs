@@ -5,7 +5,7 @@ use std::num::NonZeroU64;
 use std::str::FromStr;
 
 use ocdl_data::{Layout, Location, Nature, Reading, Selection};
-use ocdl_math::{Boundary, Coding, Constraints, Forgetting, Shape, Solver, StatisticsKind};
+use ocdl_math::{Boundary, Coding, Constraints, Forgetting, Scales, Shape, Solver, StatisticsKind};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -80,6 +80,9 @@ pub struct Settings {
     pub filters: usize,
     /// Their height and width.
     pub filter_size: [usize; 2],
+    /// Their sizes, if they differ. `filters` and `filter_size` must be their number and the largest.
+    #[serde(default)]
+    pub scales: Option<Scales>,
     /// Whether they have three channels.
     pub color: bool,
     /// Their channels, in place of `color`. Left out, data with bands has as many as those.
@@ -151,6 +154,7 @@ impl Settings {
             selection: Selection::default(),
             filters: 32,
             filter_size: [FILTER_SIDE; 2],
+            scales: None,
             color: false,
             channels: None,
             signals: false,
@@ -253,6 +257,10 @@ impl Settings {
                 "--lambda-ratio must be between 0 and 1",
             ),
             ((0.0..=1e6).contains(&self.highpass), "--highpass must be between 0 and 1e6"),
+            (
+                self.scales.as_ref().is_none_or(|scales| scales.fit(shape, self.constraint)),
+                "--scales must describe all filters, and with --zero-mean have sizes above 1",
+            ),
             (self.lag <= MAX_LAG, "--lag must be at most 64"),
             (self.lag == 0 || !self.is_wide(), "wide steps have no --lag"),
             (

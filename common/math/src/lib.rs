@@ -26,6 +26,7 @@ mod learning;
 mod patterns;
 mod regions;
 mod restore;
+mod scales;
 #[cfg(test)]
 mod testing;
 
@@ -39,3 +40,4 @@ pub use learning::{
 };
 pub use regions::{Region, sample_regions};
 pub use restore::{Restorer, estimate_noise};
+pub use scales::Scales;

@@ -76,6 +76,7 @@ impl Checkpoint {
         let momentum = settings.is_wide().then(|| Momentum::new(initial.shape()));
         let learner =
             Learner::of_kind(settings.statistics_kind(), initial, constraint, forget, lag);
+        let learner = scaled(learner, settings).expect("the settings have been checked");
         Self { header, learner, momentum, settling: Settling::default() }
     }
 
@@ -135,7 +136,15 @@ impl Checkpoint {
             && momentum.is_some() == settings.is_wide()
             && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape))
             && settling.fits(shape);
-        agree.then_some(Self { header, learner, momentum, settling })
+        let learner = scaled(agree.then_some(learner)?, settings)?;
+        Some(Self { header, learner, momentum, settling })
+    }
+}
+
+fn scaled(learner: Learner, settings: &Settings) -> Option<Learner> {
+    match &settings.scales {
+        Some(scales) => learner.with_scales(scales),
+        None => Some(learner),
     }
 }
 

@@ -157,7 +157,11 @@ fn is_done(plan: &Plan, state: &Checkpoint, total: u64) -> bool {
 }
 
 fn first_dictionary(plan: &Plan, shape: Shape) -> Dictionary {
-    plan.initial.clone().unwrap_or_else(|| Dictionary::patterns(shape, plan.settings.seed))
+    match (&plan.initial, &plan.settings.scales) {
+        (Some(initial), _) => initial.clone(),
+        (None, Some(scales)) => scales.patterns(shape, plan.settings.seed),
+        (None, None) => Dictionary::patterns(shape, plan.settings.seed),
+    }
 }
 
 /// The smallest λ at which the first dictionary codes nothing of a few images.

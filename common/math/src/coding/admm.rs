@@ -50,7 +50,7 @@ pub(super) fn solve(problem: &Problem) -> Solution {
     let mut certificate = Certificate::new(tolerance);
     loop {
         let solution = admm.iterate(ITERATIONS_PER_CHECK);
-        if certificate.settles(solution.functional, admm.lower_bound()) {
+        if problem.is_stopped() || certificate.settles(solution.functional, admm.lower_bound()) {
             return Solution { gap: Some(certificate.gap()), ..solution };
         }
     }
@@ -125,8 +125,9 @@ impl<'a> Admm<'a> {
         let has_no_gap = self.problem.weights.has_free();
         loop {
             let solution = self.iterate(ITERATIONS_PER_CHECK);
-            if estimate.settles(solution.functional)
-                && (has_no_gap || certificate.settles(solution.functional, self.lower_bound()))
+            if self.problem.is_stopped()
+                || estimate.settles(solution.functional)
+                    && (has_no_gap || certificate.settles(solution.functional, self.lower_bound()))
             {
                 return solution;
             }
@@ -134,7 +135,7 @@ impl<'a> Admm<'a> {
     }
 
     fn iterate(&mut self, count: usize) -> Solution {
-        for _ in 0..count {
+        for _ in self.problem.rounds().take(count) {
             self.balance();
             self.solve_bins();
             self.update_maps();

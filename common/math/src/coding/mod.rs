@@ -26,6 +26,8 @@ mod tests;
 mod tile;
 mod window;
 
+use std::sync::atomic::AtomicBool;
+
 use ndarray::{Array3, ArrayView3, s};
 use serde::{Deserialize, Serialize};
 
@@ -179,6 +181,9 @@ pub enum CodingError {
         "weights must be 0 or from 1e-10 to 1e10, one for each of {2} filters or of {0}x{1}x{2} coefficients"
     )]
     Weights(usize, usize, usize),
+    /// The flag of [`Coder::stopped_by`] was set.
+    #[error("stopped before it was done")]
+    Stopped,
 }
 
 /// A code, and how good it is.
@@ -201,18 +206,25 @@ pub struct Coder<'a> {
     pub(crate) dictionary: &'a Dictionary,
     coding: Coding,
     weights: Weights<'a>,
+    stop: Option<&'a AtomicBool>,
 }
 
 impl<'a> Coder<'a> {
     /// A coder that uses `dictionary` as it is, whatever the norms of its filters.
     pub fn new(dictionary: &'a Dictionary, coding: Coding) -> Self {
-        Self { dictionary, coding, weights: Weights::Uniform }
+        Self { dictionary, coding, weights: Weights::Uniform, stop: None }
     }
 
     /// The same coder, with `weights` on its penalty.
     #[must_use]
     pub fn with_weights(self, weights: Weights<'a>) -> Self {
         Self { weights, ..self }
+    }
+
+    /// The same coder, which gives up soon after `flag` is set.
+    #[must_use]
+    pub fn stopped_by(self, flag: &'a AtomicBool) -> Self {
+        Self { stop: Some(flag), ..self }
     }
 
     /// The smallest λ that makes the code of `signal` zero, free coefficients apart.
@@ -238,9 +250,9 @@ impl<'a> Coder<'a> {
             Solver::Admm if coefficients > MAX_ADMM_COEFFICIENTS => {
                 Err(CodingError::TooLarge(coefficients))
             }
-            Solver::Admm => Ok(admm::solve(&problem)),
-            Solver::Auto if suits_admm() => Ok(admm::solve(&problem)),
-            Solver::Auto | Solver::Cd => Ok(descent::solve(&problem, None)),
+            Solver::Admm => problem.unless_stopped(admm::solve(&problem)),
+            Solver::Auto if suits_admm() => problem.unless_stopped(admm::solve(&problem)),
+            Solver::Auto | Solver::Cd => problem.unless_stopped(descent::solve(&problem, None)),
         }
     }
 
@@ -250,7 +262,7 @@ impl<'a> Coder<'a> {
         signal: ArrayView3<'_, f32>,
     ) -> Result<Solution, CodingError> {
         let problem = self.pose(signal)?;
-        Ok(descent::solve(&problem, Some(&problem.signal)))
+        problem.unless_stopped(descent::solve(&problem, Some(&problem.signal)))
     }
 
     fn pose(&self, signal: ArrayView3<'_, f32>) -> Result<Problem<'a>, CodingError> {
@@ -289,6 +301,7 @@ impl<'a> Coder<'a> {
             shape,
             coding,
             weights: self.weights,
+            stop: self.stop,
             signal: padded,
             mask,
         })

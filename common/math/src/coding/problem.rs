@@ -1,8 +1,10 @@
 //! A problem as the solvers take it.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use ndarray::Array3;
 
-use super::{Coding, Weights};
+use super::{Coding, CodingError, Solution, Weights};
 use crate::dictionary::dot;
 use crate::{Dictionary, Shape};
 
@@ -12,6 +14,7 @@ pub(super) struct Problem<'a> {
     pub shape: Shape,
     pub coding: Coding,
     pub weights: Weights<'a>,
+    pub stop: Option<&'a AtomicBool>,
     /// Zero where data is missing.
     pub signal: Array3<f32>,
     pub mask: Option<Array3<f32>>,
@@ -30,6 +33,19 @@ impl Problem<'_> {
         let energy = dot(signal, signal) / known.max(1.0) * dot(filters, filters)
             / self.shape.filters as f64;
         energy.sqrt() as f32 / (self.coding.lambda * self.weights.typical())
+    }
+
+    /// The numbers of a solver's rounds, which end once it is to stop.
+    pub fn rounds(&self) -> impl Iterator<Item = usize> {
+        (0..).take_while(|_| !self.is_stopped())
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop.is_some_and(|flag| flag.load(Relaxed))
+    }
+
+    pub fn unless_stopped(&self, solution: Solution) -> Result<Solution, CodingError> {
+        if self.is_stopped() { Err(CodingError::Stopped) } else { Ok(solution) }
     }
 
     pub fn pixels(&self) -> usize {

@@ -11,8 +11,9 @@
 
 use super::quadratic::Workspace;
 use super::sums::Sums;
+use crate::Dictionary;
 use crate::dictionary::dot;
-use crate::{Constraints, Dictionary};
+use crate::scales::Feasible;
 
 /// Filters whose codes have less than this share of the largest energy stay as they are.
 const UNUSED: f64 = 1e-9;
@@ -31,7 +32,7 @@ pub(super) struct Budget {
 pub(super) fn minimise(
     sums: &Sums,
     start: &Dictionary,
-    constraints: Constraints,
+    feasible: &Feasible,
     budget: Budget,
     workspace: &mut Workspace,
 ) -> Dictionary {
@@ -57,7 +58,7 @@ pub(super) fn minimise(
             for (tap, value) in filter.iter_mut().enumerate() {
                 *value = ahead[first + tap] - step * gradient_ahead[first + tap];
             }
-            constraints.project(filter, shape.channels);
+            feasible.project_filter(m, filter, shape);
         }
         let next_gradient = quadratic.gradient(next.values());
 

@@ -9,7 +9,8 @@ use super::quadratic::Workspace;
 use super::renewal::{self, Renewal};
 use super::sums::Sums;
 use super::{Batch, Forgetting, Momentum, StatisticsKind};
-use crate::{Constraints, Dictionary};
+use crate::scales::Feasible;
+use crate::{Constraints, Dictionary, Scales};
 
 /// Each update starts next to its answer, which the next batch will move anyway.
 const BUDGET: Budget = Budget { iterations: 12, movement: 3e-4 };
@@ -32,7 +33,8 @@ const RECENTRING_STEPS: u32 = 24;
 /// coding need not wait for the update.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Learner {
-    constraints: Constraints,
+    #[serde(rename = "constraints")]
+    feasible: Feasible,
     forgetting: Forgetting,
     samples: u64,
     sums: Sums,
@@ -72,7 +74,7 @@ impl Learner {
     ) -> Self {
         initial.project(constraints);
         Self {
-            constraints,
+            feasible: Feasible::new(constraints),
             forgetting,
             samples: 0,
             sums: Sums::zero(kind, initial.shape()),
@@ -83,6 +85,19 @@ impl Learner {
             minimiser: initial,
             workspace: Workspace::default(),
         }
+    }
+
+    /// Keeps each filter to its size in `scales`, unless they do not [fit](Scales::fit). They are not
+    /// serialised, so a deserialised learner must be given them again.
+    pub fn with_scales(mut self, scales: &Scales) -> Option<Self> {
+        let shape = self.minimiser.shape();
+        scales.fit(shape, self.feasible.constraints).then_some(())?;
+        self.feasible.restrict_to(scales, shape);
+        if self.samples == 0 {
+            let all = self.upcoming.iter_mut().chain([&mut self.minimiser, &mut self.average]);
+            all.for_each(|dictionary| self.feasible.project(dictionary));
+        }
+        Some(self)
     }
 
     /// The dictionary learned so far. With momentum, or with a lag and a finite exponent, it is an
@@ -129,8 +144,8 @@ impl Learner {
     /// samples carry the weights of [`Forgetting::weight`].
     pub fn step(&mut self, batch: &Batch, end: u64) {
         let before = self.merge(batch, end);
-        let Self { sums, minimiser, constraints, workspace, .. } = self;
-        *minimiser = fista::minimise(sums, minimiser, *constraints, BUDGET, workspace);
+        let Self { sums, minimiser, feasible, workspace, .. } = self;
+        *minimiser = fista::minimise(sums, minimiser, feasible, BUDGET, workspace);
 
         let used = self.upcoming.pop_front().expect("one dictionary is always upcoming");
         let (mut next, lag) = (self.minimiser.clone(), self.upcoming.len());
@@ -143,7 +158,7 @@ impl Learner {
             // A dictionary that will be stale when used is sent further along the way it is moving.
             let ahead = fista::extrapolate(next.values(), used.values(), (lag as f32).recip());
             next.values_mut().copy_from_slice(&ahead);
-            next.project(self.constraints);
+            self.feasible.project(&mut next);
         }
         self.propose_renewal(batch, !is_the_papers);
         self.enqueue(next);
@@ -163,10 +178,10 @@ impl Learner {
         let shortfalls = held.zip(self.sums.energies()).map(|(held, now)| (held - now).max(0.0));
         self.sums.anchor(&shortfalls.collect::<Vec<_>>(), &used);
 
-        let Self { sums, minimiser, constraints, workspace, .. } = self;
-        let target = fista::minimise(sums, &used, *constraints, BUDGET, workspace);
-        let reached = momentum.stride(&used, &target, *constraints);
-        let next = momentum.look_ahead(minimiser, &reached, end - before, *constraints);
+        let Self { sums, minimiser, feasible, workspace, .. } = self;
+        let target = fista::minimise(sums, &used, feasible, BUDGET, workspace);
+        let reached = momentum.stride(&used, &target, feasible);
+        let next = momentum.look_ahead(minimiser, &reached, end - before, feasible);
         *minimiser = reached;
         self.update_average(before);
         self.propose_renewal(batch, momentum.steps() <= RECENTRING_STEPS);
@@ -183,7 +198,7 @@ impl Learner {
         let kept = (samples_before as f32 / self.samples as f32).powi(AVERAGING);
         let pairs = self.average.values_mut().iter_mut().zip(self.minimiser.values());
         pairs.for_each(|(mean, new)| *mean = new + kept * (*mean - new));
-        self.average.project(self.constraints);
+        self.feasible.project(&mut self.average);
     }
 
     fn propose_renewal(&mut self, batch: &Batch, may_recentre: bool) {
@@ -191,9 +206,12 @@ impl Learner {
         let is_eligible = |&m: &usize| self.spared_until[m] <= self.samples && !is_pending(m);
         let eligible: Vec<usize> = (0..self.spared_until.len()).filter(is_eligible).collect();
         let reseeded = |worst| renewal::reseed(&self.sums.energies(), &eligible, worst);
-        let recentred = || may_recentre.then(|| renewal::recentre(&self.minimiser, &eligible))?;
+        let shape = self.minimiser.shape();
+        let whole: Vec<usize> =
+            eligible.iter().copied().filter(|&m| self.feasible.is_whole(m, shape)).collect();
+        let recentred = || may_recentre.then(|| renewal::recentre(&self.minimiser, &whole))?;
         if let Some(mut renewal) = batch.worst().and_then(reseeded).or_else(recentred) {
-            self.constraints.project(&mut renewal.values, self.minimiser.shape().channels);
+            self.feasible.project_filter(renewal.filter, &mut renewal.values, shape);
             self.spared_until[renewal.filter] = self.samples + self.samples / 2 + GRACE;
             self.pending.push((renewal, self.upcoming.len()));
         }

@@ -16,7 +16,8 @@ use serde::{Deserialize, Serialize};
 
 use super::fista::{difference, extrapolate};
 use crate::dictionary::dot;
-use crate::{Constraints, Dictionary, Shape};
+use crate::scales::Feasible;
+use crate::{Dictionary, Shape};
 
 /// β is k / (k + `WARM_UP`) after k steps, until it reaches `LARGEST_FACTOR`.
 const WARM_UP: f32 = 3.0;
@@ -62,7 +63,7 @@ impl Momentum {
         &mut self,
         used: &Dictionary,
         minimiser: &Dictionary,
-        constraints: Constraints,
+        feasible: &Feasible,
     ) -> Dictionary {
         let (mut reached, taps) = (used.clone(), used.shape().taps());
         let step = difference(minimiser.values(), used.values());
@@ -74,7 +75,7 @@ impl Momentum {
             reached.filter_mut(m).iter_mut().zip(step).for_each(|(d, step)| *d += *stride * step);
         }
         self.last_step = step;
-        reached.project(constraints);
+        feasible.project(&mut reached);
         reached
     }
 
@@ -84,7 +85,7 @@ impl Momentum {
         last: &Dictionary,
         reached: &Dictionary,
         samples: u64,
-        constraints: Constraints,
+        feasible: &Feasible,
     ) -> Dictionary {
         let (mut next, steps) = (reached.clone(), self.steps as f32);
         self.steps = self.steps.saturating_add(1);
@@ -95,7 +96,7 @@ impl Momentum {
                 last.values(),
                 factor,
             ));
-            next.project(constraints);
+            feasible.project(&mut next);
         }
         next
     }
@@ -113,8 +114,8 @@ mod tests {
         let (mut momentum, mut last, mut used) = (Momentum::new(shape), at(0.05), at(0.05));
         for _ in 0..60 {
             let minimiser = at((1.0 - excess) * angle(&used));
-            let reached = momentum.stride(&used, &minimiser, Constraints::None);
-            used = momentum.look_ahead(&last, &reached, 10, Constraints::None);
+            let reached = momentum.stride(&used, &minimiser, &Feasible::default());
+            used = momentum.look_ahead(&last, &reached, 10, &Feasible::default());
             last = reached;
         }
         angle(&last).abs()

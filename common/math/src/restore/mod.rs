@@ -11,6 +11,8 @@ mod tests;
 mod wiener;
 
 use std::borrow::Cow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use ndarray::{Array3, ArrayView3, Axis, azip, s};
 
@@ -45,12 +47,19 @@ pub struct Restorer {
     dictionary: Dictionary,
     mu: f32,
     simd: Simd,
+    stop: Arc<AtomicBool>,
 }
 
 impl Restorer {
     /// `mu` is the highpass setting that the dictionary was learned with.
     pub fn new(dictionary: &Dictionary, mu: f32, simd: Simd) -> Self {
-        Self { dictionary: dictionary.clone().normalised(), mu, simd }
+        Self { dictionary: dictionary.clone().normalised(), mu, simd, stop: Arc::default() }
+    }
+
+    /// The same restorer, which gives up soon after `flag` is set.
+    #[must_use]
+    pub fn stopped_by(self, flag: Arc<AtomicBool>) -> Self {
+        Self { stop: flag, ..self }
     }
 
     /// Removes white Gaussian noise of standard deviation `sigma`. Missing values stay missing, and
@@ -118,9 +127,10 @@ impl Restorer {
         }
     }
 
-    fn coder<'a>(&self, dictionary: &'a Dictionary, lambda: f32, rounds: usize) -> Coder<'a> {
+    fn coder<'a>(&'a self, dictionary: &'a Dictionary, lambda: f32, rounds: usize) -> Coder<'a> {
         let (boundary, effort) = (Boundary::Open, Effort::Iterations(rounds));
         Coder::new(dictionary, Coding { boundary, effort, simd: self.simd, ..Coding::new(lambda) })
+            .stopped_by(&self.stop)
     }
 }
 

@@ -49,7 +49,7 @@ pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution 
         Effort::Iterations(rounds) => rounds,
         Effort::Learning => LEARNING_ROUNDS,
     };
-    for round in 0..rounds {
+    for round in problem.rounds().take(rounds) {
         descent.scan(round, 0.0);
         descent.sweep(round, 0.0);
     }
@@ -91,7 +91,7 @@ impl<'a> Descent<'a> {
         let is_dense = self.stiffness() > DENSE_STIFFNESS;
         let mut estimate = Estimate::for_descent(accuracy, self.problem.dictionary, is_dense);
         let slack = SLACK * accuracy.min(0.01) as f32;
-        for round in 0.. {
+        for round in self.problem.rounds() {
             // A stall may only mean that scans have overlooked what is left to do.
             let is_thorough = estimate.has_stalled();
             if is_thorough {

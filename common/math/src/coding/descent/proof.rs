@@ -28,7 +28,7 @@ impl Descent<'_> {
     pub(super) fn certified(mut self, tolerance: f64) -> Solution {
         let (mut certificate, slack) = (Certificate::new(tolerance), SLACK * tolerance as f32);
         let (mut functional, mut tightening) = (self.functional(), TIGHTENING);
-        for round in 0.. {
+        for round in self.problem.rounds() {
             self.scan(round, slack);
             let (gap, allowed) = (functional - self.bound(), tolerance * functional);
             let bound = if allowed < gap && gap <= tightening * allowed {

@@ -120,3 +120,15 @@ fn auto_takes_admm_for_dense_codes_of_a_few_large_filters_only() {
         assert_eq!(auto, named);
     }
 }
+
+#[test]
+fn a_flag_stops_both_solvers_under_every_rule() {
+    let ((dictionary, signal), flag) = (problems().next().unwrap(), true.into());
+    for effort in [Effort::Gap(1e-12), Effort::Accuracy(1e-5), Effort::Iterations(usize::MAX)] {
+        for solver in SOLVERS {
+            let coder =
+                Coder::new(&dictionary, Coding { effort, ..tight(solver) }).stopped_by(&flag);
+            assert!(matches!(coder.solve(signal.view()), Err(CodingError::Stopped)));
+        }
+    }
+}

@@ -9,7 +9,7 @@ use crate::learning::quadratic::Workspace;
 use crate::learning::sums::Sums;
 use crate::learning::*;
 use crate::testing::{convolve, dense, noise};
-use crate::{Boundary, Coder, Coding, Constraints, Dictionary, Shape};
+use crate::{Boundary, Coder, Coding, Dictionary, Shape};
 
 type Size = (usize, usize);
 
@@ -163,7 +163,7 @@ fn fista_reaches_the_point_that_full_size_projected_gradient_reaches() {
         let found = fista::minimise(
             &sums,
             &dictionary,
-            Constraints::None,
+            &crate::scales::Feasible::default(),
             budget,
             &mut Workspace::default(),
         );
