@@ -90,6 +90,16 @@ impl Data {
         Self { options: ReadOptions::default(), location, _folder: None }
     }
 
+    /// For settings whose data does not matter.
+    pub(crate) fn nowhere() -> Self {
+        Self::at("/".parse().expect("the root is a location"))
+    }
+
+    /// Where they are, for as long as this lives.
+    pub fn location(&self) -> &Location {
+        &self.location
+    }
+
     /// Arrays of any sizes, in which white is 1 and NaN is missing. They are taken one at a time,
     /// as by a [`DataWriter`], and read as `.npy` files would be.
     pub fn from_arrays<S: ndarray::Data<Elem = f32>, D: Dimension>(

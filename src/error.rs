@@ -91,7 +91,10 @@ impl From<ImageError> for Error {
 
 impl From<CodingError> for Error {
     fn from(error: CodingError) -> Self {
-        Self::new(ErrorKind::Unusable, error)
+        match error {
+            CodingError::Stopped => Self::new(ErrorKind::Stopped, error),
+            _ => Self::new(ErrorKind::Unusable, error),
+        }
     }
 }
 

@@ -59,7 +59,8 @@ pub use ndarray;
 pub use ocdl_coordinator::{BatchSize, Listeners, Security};
 pub use ocdl_data::{Axes, Credentials, Indexed, Location, Note};
 pub use ocdl_math::{
-    Boundary, Coefficient, Dictionary, Forgetting, Shape, Simd, Solver, SparseCode, StatisticsKind,
+    Boundary, Coefficient, Dictionary, Forgetting, Scales, Shape, Simd, Solver, SparseCode,
+    StatisticsKind, Weights,
 };
 pub use ocdl_proto::{Status, Tls, Token};
 
@@ -74,4 +75,4 @@ pub use self::error::{Error, ErrorKind, Result};
 pub use self::image::Image;
 pub use self::model::{Codes, CodingOptions, Model, Score};
 pub use self::progress::{Progress, Watch};
-pub use self::train::{FilterSize, TrainOptions, Trained};
+pub use self::train::{FilterSize, Learner, Step, TrainOptions, Trained};

@@ -1,11 +1,10 @@
 //! One file in, and one file out.
 
-use ocdl_coordinator::{RUN_FILES, is_run_folder};
-use ocdl_data::{Corpus, Credentials, LoadError, Loader, Location, Pool, Search, Store};
+use ocdl_data::{Corpus, LoadError, Loader, Location, Pool, Search, Store};
 
 use super::operation::{self, Format, MAX_CODES_BYTES};
 use super::{Applied, Operation, masks};
-use crate::model::read_file;
+use crate::model::{open_output, read_file};
 use crate::{Error, Image, Model, Result};
 
 pub(super) async fn apply(
@@ -14,7 +13,7 @@ pub(super) async fn apply(
     (source, search): (&Location, &Search),
     (out, format): (&Location, Format),
 ) -> Result<Applied> {
-    let out = open(out, model, search.credentials).await?;
+    let out = open_output(out, model.file.as_ref(), search.credentials).await?;
     match convert(model.clone(), operation.clone(), (source, search), format).await {
         Ok(file) => out.put("", file.into()).await?,
         Err(error) if may_be_corpus(source, search).await => {
@@ -67,21 +66,4 @@ async fn may_be_corpus(source: &Location, search: &Search) -> bool {
     let may_exist = source.local_path().is_none_or(|path| path.exists());
     let is_no_file = matches!(Corpus::is_single_file(source, search.credentials).await, Ok(false));
     may_exist && (is_no_file || search.layout.has_stacks())
-}
-
-/// Opens `out`, unless it is the model's dictionary or a file of any run.
-async fn open(out: &Location, model: &Model, credentials: Credentials) -> Result<Store> {
-    let refuse = |what: &str| {
-        Error::invalid(format!("--out {out} would replace {what}; choose another name"))
-    };
-    if model.file.as_ref().is_some_and(|file| out.is_same_file(file)) {
-        return Err(refuse("the dictionary"));
-    }
-    if let Some((folder, name)) = out.split()
-        && RUN_FILES.contains(&name)
-        && let Ok(true) = is_run_folder(&Store::open(folder, credentials)?).await
-    {
-        return Err(refuse("a file of a run"));
-    }
-    Ok(Store::open(out.clone(), credentials)?)
 }

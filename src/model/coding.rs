@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use ndarray::{ArrayView3, Axis};
-use ocdl_math::{Boundary, Coder, Coding, Effort, Solution, Solver, Split, highpass};
+use ocdl_math::{Boundary, Coder, Coding, Effort, Solution, Solver, Split, Weights, highpass};
 use serde::{Deserialize, Serialize};
 
 use crate::{Codes, Image, Model, Result, check};
@@ -79,20 +79,30 @@ pub struct Score {
 impl Model {
     /// The codes of `image`. A grey dictionary codes each channel on its own.
     pub fn encode(&self, image: &Image, options: &CodingOptions) -> Result<Codes> {
+        self.encode_weighted(image, options, Weights::Uniform)
+    }
+
+    /// Does that with `weights` on the penalty.
+    pub fn encode_weighted(
+        &self,
+        image: &Image,
+        options: &CodingOptions,
+        weights: Weights<'_>,
+    ) -> Result<Codes> {
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
         image.admit(shape)?;
         let channels = image.raster.channels().max(shape.channels());
         let Split { low, high } = highpass(image.raster.signal(channels).view(), self.highpass);
         let planes = || high.axis_chunks_iter(Axis(2), shape.channels());
         if options.lambda_ratio.is_some() {
-            let coder = Coder::new(&self.dictionary, coding);
+            let coder = Coder::new(&self.dictionary, coding).with_weights(weights);
             let of_planes = planes().filter_map(|plane| coder.largest_useful_lambda(plane).ok());
             let largest = of_planes.filter(|&lambda| lambda > 0.0).reduce(f32::max);
             coding = self.coding(&options.with_ratio_of(largest))?;
         }
         let (mut codes, mut functional, mut gap) = (Vec::new(), 0.0, None);
         for plane in planes() {
-            let solution = self.solve(image, plane, coding)?;
+            let solution = self.solve(image, plane, coding, weights)?;
             functional += solution.functional;
             gap = solution.gap.map(|own| own.max(gap.unwrap_or(0.0)));
             codes.push(solution.code);
@@ -118,7 +128,7 @@ impl Model {
         let high = highpass(image.raster.signal(shape.channels()).view(), self.highpass).high;
         let started = Instant::now();
         let Solution { code, residual, functional, gap, .. } =
-            self.solve(image, high.view(), coding)?;
+            self.solve(image, high.view(), coding, Weights::Uniform)?;
         let seconds = started.elapsed().as_secs_f64();
         let known = high.iter().filter(|value| !value.is_nan()).count().max(1);
         let error = residual.iter().map(|&r| f64::from(r).powi(2)).sum::<f64>() / known as f64;
@@ -149,8 +159,17 @@ impl Model {
         coding.bytes_per_pixel(self.dictionary.shape()) + COPIES_PER_PIXEL
     }
 
-    fn solve(&self, image: &Image, high: ArrayView3<'_, f32>, coding: Coding) -> Result<Solution> {
-        let solution = Coder::new(&self.dictionary, coding).solve(high)?;
+    fn solve(
+        &self,
+        image: &Image,
+        high: ArrayView3<'_, f32>,
+        coding: Coding,
+        weights: Weights<'_>,
+    ) -> Result<Solution> {
+        let solution = self
+            .stoppable(Coder::new(&self.dictionary, coding))
+            .with_weights(weights)
+            .solve(high)?;
         if let (Some(gap), Effort::Gap(tolerance)) = (solution.gap, coding.effort)
             && gap > tolerance
         {

@@ -2,20 +2,21 @@
 
 mod codes;
 mod coding;
-mod load;
+mod files;
 mod restore;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
 use ocdl_coordinator::Settings;
 use ocdl_data::{Limits, Location, Reading};
-use ocdl_math::{Boundary, Dictionary, Simd};
+use ocdl_math::{Boundary, Coder, Dictionary, Simd};
 
 pub use self::codes::Codes;
 pub use self::coding::{CodingOptions, Score};
-pub(crate) use self::load::read_file;
-use crate::{Image, ReadOptions, Result};
+pub(crate) use self::files::{open_output, read_file};
+use crate::{Data, Image, ReadOptions, Result};
 
 /// A dictionary, and the settings with which it is used. Copies share the dictionary.
 ///
@@ -34,6 +35,7 @@ pub struct Model {
     pub white_level: Option<f32>,
     limits: Limits,
     simd: Simd,
+    stop: Arc<AtomicBool>,
     dictionary: Arc<Dictionary>,
     /// The file that the dictionary is in, which no result may replace.
     pub(crate) file: Option<Location>,
@@ -42,8 +44,7 @@ pub struct Model {
 impl Model {
     /// A `dictionary` with the default settings of a run.
     pub fn new(dictionary: Dictionary) -> Self {
-        let anywhere = "/".parse().expect("the root is a location");
-        Self::of_run(dictionary, &Settings::new(anywhere), Simd::best())
+        Self::of_run(dictionary, &Settings::new(Data::nowhere().location), Simd::best())
     }
 
     pub(crate) fn of_run(dictionary: Dictionary, settings: &Settings, simd: Simd) -> Self {
@@ -57,9 +58,26 @@ impl Model {
             white_level,
             limits,
             simd,
+            stop: Arc::default(),
             dictionary,
             file: None,
         }
+    }
+
+    /// The same model, whose methods end with [`ErrorKind::Stopped`](crate::ErrorKind) soon after
+    /// `flag` is set.
+    #[must_use]
+    pub fn stopped_by(self, flag: Arc<AtomicBool>) -> Self {
+        Self { stop: flag, ..self }
+    }
+
+    pub(crate) fn stoppable<'a>(&'a self, coder: Coder<'a>) -> Coder<'a> {
+        coder.stopped_by(&self.stop)
+    }
+
+    /// Its settings, with another `dictionary`.
+    pub(crate) fn with_dictionary(&self, dictionary: Dictionary) -> Self {
+        Self { dictionary: dictionary.into(), stop: Arc::default(), file: None, ..*self }
     }
 
     /// The filters.

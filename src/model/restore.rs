@@ -66,6 +66,6 @@ impl Model {
     fn restorer(&self, image: &Image) -> Result<Restorer> {
         check::within("--highpass", Some(self.highpass), check::HIGHPASS)?;
         image.admit(self.dictionary.shape())?;
-        Ok(Restorer::new(&self.dictionary, self.highpass, self.simd))
+        Ok(Restorer::new(&self.dictionary, self.highpass, self.simd).stopped_by(self.stop.clone()))
     }
 }

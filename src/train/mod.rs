@@ -1,6 +1,7 @@
 //! Learning a dictionary.
 
 mod options;
+mod stepwise;
 
 use ocdl_coordinator::{DICTIONARY_FILE, Plan, Run, RunError};
 use ocdl_data::Location;
@@ -9,6 +10,7 @@ use ocdl_worker::Worker;
 use tokio::task::JoinSet;
 
 pub use self::options::{FilterSize, TrainOptions};
+pub use self::stepwise::{Learner, Step};
 use crate::data::{location_of, temporary_folder};
 use crate::progress::Monitor;
 use crate::{Data, Engine, Model, Progress, Result, Watch};

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use ocdl_coordinator::{BatchSize, Length, Plan, Settings, Skipping, Stepping};
 use ocdl_data::Location;
-use ocdl_math::{Boundary, Constraints, Forgetting, Shape, Solver, StatisticsKind};
+use ocdl_math::{Boundary, Constraints, Forgetting, Scales, Shape, Solver, StatisticsKind};
 use serde::Deserialize;
 
 use crate::{Data, Model, Result, check, units};
@@ -71,6 +71,8 @@ pub struct TrainOptions {
     /// Their size.
     #[serde(deserialize_with = "units::as_text")]
     pub filter_size: Option<FilterSize>,
+    /// In place of those two, several sizes with the number of filters of each.
+    pub scales: Option<Scales>,
     /// Whether they are RGB.
     pub color: bool,
     /// In place of that, their channels.
@@ -116,8 +118,9 @@ impl TrainOptions {
     pub(super) fn plan(&self, data: &Data, out: Location) -> Result<Plan> {
         self.check()?;
         let mut plan = Plan::new(self.settings(data)?, out);
-        plan.given.filter_size = self.filter_size.is_some();
-        plan.given.filter_height = matches!(self.filter_size, Some(FilterSize::Both(..)));
+        plan.given.filter_size = self.filter_size.is_some() || self.scales.is_some();
+        plan.given.filter_height = matches!(self.filter_size, Some(FilterSize::Both(..)))
+            || self.scales.as_ref().is_some_and(|scales| !scales.are_square());
         plan.given.region = self.region.is_some();
         set(
             &mut plan.length,
@@ -134,10 +137,12 @@ impl TrainOptions {
     }
 
     /// The run checks what depends on its data and its folder.
-    fn check(&self) -> Result<()> {
+    pub(super) fn check(&self) -> Result<()> {
         let rivals = [
             [("--samples", self.samples.is_some()), ("--epochs", self.epochs.is_some())],
             [("--strict", self.strict), ("--allow-missing", self.allow_missing)],
+            [("--scales", self.scales.is_some()), ("--filters", self.filters.is_some())],
+            [("--scales", self.scales.is_some()), ("--filter-size", self.filter_size.is_some())],
             [("--color", self.color), ("--channels", self.channels.is_some())],
             [("--zero-mean", self.zero_mean), ("--nonnegative", self.nonnegative)],
             [("--lambda", self.lambda.is_some()), ("--lambda-ratio", self.lambda_ratio.is_some())],
@@ -151,7 +156,7 @@ impl TrainOptions {
         check::within("--lambda-ratio", self.lambda_ratio, check::RATIO)
     }
 
-    fn settings(&self, data: &Data) -> Result<Settings> {
+    pub(super) fn settings(&self, data: &Data) -> Result<Settings> {
         let mut settings = Settings::new(data.location.clone());
         if let Some(model) = &self.init {
             (settings.lambda, settings.highpass) = (model.lambda, model.highpass);
@@ -192,6 +197,10 @@ impl TrainOptions {
             &mut settings.filter_size,
             given.or(shape.map(|shape| [shape.height(), shape.width()])),
         );
+        settings.scales.clone_from(&self.scales);
+        if let (Some(scales), None) = (&self.scales, shape) {
+            (settings.filters, settings.filter_size) = (scales.filters(), scales.largest());
+        }
         let inherited = shape.map(Shape::channels).filter(|_| !self.color);
         settings.color = self.color || self.channels.is_none() && inherited == Some(3);
         settings.channels = self.channels.or(inherited.filter(|c| !matches!(c, 1 | 3)));

@@ -119,3 +119,18 @@ fn json_logs_have_spans_for_steps_and_tasks() {
         |name: &str| json_lines(&log).iter().filter(|line| line["span"]["name"] == name).count();
     assert_eq!([count("step"), count("task")], [2, 6]);
 }
+
+#[test]
+fn filters_of_several_sizes_keep_them_across_a_resume() {
+    let (scratch, flags) = (Scratch::new(), "--scales 3:2,2x6:1,6:3 --zero-mean");
+    scratch.run(&format!("train data --out run {flags} --samples 12"));
+    scratch.run(&format!("train data --out run {flags} --samples 40"));
+    assert_eq!(scratch.dictionary("run"), scratch.local(&format!("{flags} --samples 40")));
+    let filters = ocdl_data::decode_dictionary(&scratch.dictionary("run")).unwrap().to_array();
+    let sizes = [(3, 3), (3, 3), (2, 6), (6, 6), (6, 6), (6, 6)];
+    for ((i, j, _, m), &value) in filters.indexed_iter() {
+        assert_eq!(value != 0.0, i < sizes[m].0 && j < sizes[m].1);
+    }
+    scratch.refuses("train data --out new --scales 3:2 --init run", 2, &["--scales"]);
+    scratch.refuses("train data --out new --scales 1:2,3:1 --zero-mean", 2, &["--scales"]);
+}

@@ -1,18 +1,15 @@
 //! The `.npz` file of an image's codes.
 
-use std::io::{Cursor, Read, Write};
+use std::io::Cursor;
 
-use bytes::Bytes;
-use ndarray::{Array1, Array2, Array3, ArrayD, ArrayView1, Axis, Ix3, arr0, s};
+use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, Ix3, arr0, s};
 use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
-use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive, ZipWriter};
+use zip::ZipArchive;
 
-use crate::array::{Container, npy};
+use crate::array::npy;
+use crate::array::npz::{self, Archive};
 use crate::{Axes, Depth, Encoding, FormatError};
 
-/// The most that one array may inflate to.
-const MAX_ARRAY_BYTES: u64 = 4 << 30;
 /// An open boundary adds less than one filter to the grid.
 const MAX_MARGIN: usize = 1024;
 
@@ -85,18 +82,7 @@ impl Codes {
             .map(|sum| ("dictionary", npy::encode(arr0(i64::from(sum)).view().into_dyn())));
         let axes = axes
             .map(|axes| ("axes", npy::encode(Array1::from_iter(axes.letters()).view().into_dyn())));
-        let write = || {
-            let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
-            for (name, bytes) in arrays.into_iter().chain(name).chain(axes) {
-                let options =
-                    SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
-                archive
-                    .start_file(format!("{name}.npy"), options.large_file(bytes.len() >> 31 > 0))?;
-                archive.write_all(&bytes)?;
-            }
-            archive.finish()
-        };
-        write().expect("writing to memory cannot fail").into_inner()
+        npz::encode(arrays.into_iter().chain(name).chain(axes))
     }
 
     /// Reads a file made for a dictionary of `filters` filters, by ocdl or by `numpy.savez`.
@@ -187,29 +173,7 @@ fn checksum(dictionary: &Dictionary) -> u32 {
     hasher.finalize()
 }
 
-struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
-
 impl Archive<'_> {
-    fn array<T>(
-        &mut self,
-        name: &str,
-        convert: impl Fn(f64) -> T,
-    ) -> Result<ArrayD<T>, FormatError> {
-        let refuse = |reason: &dyn ToString| {
-            FormatError::new(format!("array {name}: {}", reason.to_string()))
-        };
-        let entry = self.0.by_name(&format!("{name}.npy")).map_err(|e| refuse(&e))?;
-        let size = entry.size();
-        if size > MAX_ARRAY_BYTES {
-            return Err(refuse(&"larger than the limit of 4 GiB"));
-        }
-        let mut bytes = Vec::new();
-        entry.take(size + 1).read_to_end(&mut bytes).map_err(|e| refuse(&e))?;
-        let bytes = Bytes::from(bytes);
-        let array = Container::Npy.find(Cursor::new(&bytes), None, "").and_then(|v| v.load(&bytes));
-        array.and_then(|array| array.read(convert)).map_err(|e| refuse(&FormatError::of(e)))
-    }
-
     /// Files from other programs lack these arrays.
     fn encoding(&mut self) -> Result<Encoding, FormatError> {
         if self.0.index_for_name("bits.npy").is_none() {

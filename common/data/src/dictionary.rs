@@ -3,10 +3,11 @@
 use std::io::Cursor;
 
 use bytes::Bytes;
-use ndarray::Axis;
+use ndarray::{Axis, arr0};
 use ocdl_math::{Dictionary, Shape};
 
 use crate::FormatError;
+use crate::array::npz::{self, Archive};
 use crate::array::{Container, Kind, npy};
 use crate::reading::contained;
 
@@ -73,4 +74,21 @@ pub fn encode_dictionary(dictionary: &Dictionary) -> Vec<u8> {
         1 => npy::encode(array.index_axis(Axis(2), 0).into_dyn()),
         _ => npy::encode(array.view().into_dyn()),
     }
+}
+
+/// A `.npz` file of the array `dictionary`, and of single `numbers` with their names.
+pub fn encode_dictionary_with(dictionary: &Dictionary, numbers: &[(&str, f32)]) -> Vec<u8> {
+    let number = |&(name, value)| (name, npy::encode(arr0::<f32>(value).view().into_dyn()));
+    npz::encode(
+        [("dictionary", encode_dictionary(dictionary))]
+            .into_iter()
+            .chain(numbers.iter().map(number)),
+    )
+}
+
+/// The single number called `name`, if `file` is a `.npz` file that has one.
+pub fn number_beside_dictionary(file: &[u8], name: &str) -> Option<f32> {
+    let array =
+        Archive(zip::ZipArchive::new(Cursor::new(file)).ok()?).array(name, |v| v as f32).ok()?;
+    array.first().copied().filter(|_| array.len() == 1)
 }

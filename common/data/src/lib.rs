@@ -21,7 +21,8 @@ pub use self::corpus::{
     Selection,
 };
 pub use self::dictionary::{
-    decode_dictionary, decode_named_dictionary, encode_dictionary, has_filters_first,
+    decode_dictionary, decode_named_dictionary, encode_dictionary, encode_dictionary_with,
+    has_filters_first, number_beside_dictionary,
 };
 pub use self::image::{Depth, Encoding, ImageFile, Note, OutputFormat, Raster};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};

@@ -7,7 +7,7 @@ use clap::Args;
 use super::input::{MemoryArgs, ReadingArgs, SelectionArgs};
 use super::values::{self, AutoOr};
 use crate::{
-    BatchSize, Boundary, Data, FilterSize, Forgetting, Location, Model, Result, Solver,
+    BatchSize, Boundary, Data, FilterSize, Forgetting, Location, Model, Result, Scales, Solver,
     StatisticsKind, TrainOptions, units,
 };
 
@@ -79,12 +79,16 @@ pub struct TrainingArgs {
 #[command(next_help_heading = "Dictionary")]
 struct DictionaryArgs {
     /// Number of filters [default: 32]
-    #[arg(long, value_name = "M")]
+    #[arg(long, value_name = "M", conflicts_with = "scales")]
     filters: Option<usize>,
 
     /// Side of a filter, or HxW; for signals it is a length, and 64 unless given [default: 8]
-    #[arg(long, value_name = "SIZE")]
+    #[arg(long, value_name = "SIZE", conflicts_with = "scales")]
     filter_size: Option<FilterSize>,
+
+    /// Filters of several sizes, as in 8:32,12:32,16:48
+    #[arg(long, value_name = "SIZE:COUNT,...", conflicts_with_all = ["filters", "filter_size"])]
+    scales: Option<Scales>,
 
     /// Learn RGB filters
     #[arg(long, alias = "colour")]
@@ -189,6 +193,7 @@ impl TrainingArgs {
             allow_missing: self.allow_missing,
             filters: dictionary.filters,
             filter_size: dictionary.filter_size,
+            scales: dictionary.scales,
             color: dictionary.color,
             channels: dictionary.channels,
             zero_mean: dictionary.zero_mean,

@@ -5,6 +5,7 @@ mod element;
 mod file;
 mod mat;
 pub(crate) mod npy;
+pub(crate) mod npz;
 pub(crate) mod spool;
 
 use bytes::Bytes;

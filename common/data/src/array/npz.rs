@@ -1,0 +1,53 @@
+//! The `.npz` files that ocdl writes, whose arrays have fixed names.
+
+use std::io::{Cursor, Read, Write};
+
+use bytes::Bytes;
+use ndarray::ArrayD;
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
+
+use super::Container;
+use crate::FormatError;
+
+/// The most that one array may inflate to.
+const MAX_ARRAY_BYTES: u64 = 4 << 30;
+
+/// The file of these `.npy` files, each with its name.
+pub(crate) fn encode<'a>(arrays: impl IntoIterator<Item = (&'a str, Vec<u8>)>) -> Vec<u8> {
+    let write = || {
+        let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+        for (name, bytes) in arrays {
+            let options =
+                SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+            archive.start_file(format!("{name}.npy"), options.large_file(bytes.len() >> 31 > 0))?;
+            archive.write_all(&bytes)?;
+        }
+        archive.finish()
+    };
+    write().expect("writing to memory cannot fail").into_inner()
+}
+
+pub(crate) struct Archive<'a>(pub ZipArchive<Cursor<&'a [u8]>>);
+
+impl Archive<'_> {
+    pub fn array<T>(
+        &mut self,
+        name: &str,
+        convert: impl Fn(f64) -> T,
+    ) -> Result<ArrayD<T>, FormatError> {
+        let refuse = |reason: &dyn ToString| {
+            FormatError::new(format!("array {name}: {}", reason.to_string()))
+        };
+        let entry = self.0.by_name(&format!("{name}.npy")).map_err(|e| refuse(&e))?;
+        let size = entry.size();
+        if size > MAX_ARRAY_BYTES {
+            return Err(refuse(&"larger than the limit of 4 GiB"));
+        }
+        let mut bytes = Vec::new();
+        entry.take(size + 1).read_to_end(&mut bytes).map_err(|e| refuse(&e))?;
+        let bytes = Bytes::from(bytes);
+        let array = Container::Npy.find(Cursor::new(&bytes), None, "").and_then(|v| v.load(&bytes));
+        array.and_then(|array| array.read(convert)).map_err(|e| refuse(&FormatError::of(e)))
+    }
+}

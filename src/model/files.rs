@@ -1,0 +1,173 @@
+//! Models in run folders and in files.
+
+use bytes::Bytes;
+use ocdl_coordinator::{
+    DICTIONARY_FILE, RECORD_FILE, RUN_FILES, Settings, is_run_folder, settings_of_record,
+};
+use ocdl_data::{
+    Credentials, Location, Printable, Store, decode_named_dictionary, encode_dictionary,
+    encode_dictionary_with, has_filters_first, number_beside_dictionary,
+};
+use ocdl_math::{Boundary, Dictionary};
+
+use crate::{Engine, Error, Model, Result, Watch};
+
+/// A file may hold other arrays beside the dictionary.
+const MAX_DICTIONARY_BYTES: u64 = 1 << 30;
+/// The number that marks a `.npz` file as a model, and its value.
+const FORMAT_NAME: &str = "ocdl_model";
+const FORMAT: f32 = 1.0;
+
+impl Engine {
+    /// Reads a run folder, or a saved model, which bring their settings, or a `.npy`, `.npz` or `.mat` file, which a
+    /// colon and the name of an array may follow.
+    pub fn load(&self, location: &Location, watch: impl Watch) -> Result<Model> {
+        self.run(watch, async |_| {
+            let settings = read_settings(location, self.credentials).await?;
+            let key = if settings.is_some() { DICTIONARY_FILE } else { "" };
+            let (file, name) = split_array_name(location.join(key));
+            let bytes = read_file(&file, self.credentials, MAX_DICTIONARY_BYTES).await;
+            let bytes = bytes
+                .map_err(|e| e.about("expected a run folder or a .npy, .npz or .mat dictionary"))?;
+            let mut model =
+                Model::decode_file(bytes, name.as_deref()).map_err(|error| error.about(&file))?;
+            match settings {
+                Some(settings) => {
+                    model = Model::of_run(model.dictionary().clone(), &settings, self.simd)
+                }
+                None => check_axes(model.dictionary(), &file),
+            }
+            Ok(Model { file: Some(file), simd: self.simd, ..model })
+        })
+    }
+
+    /// Writes [`Model::to_file`] atomically, or the dictionary alone if the name ends in `.npy`.
+    pub fn save(&self, model: &Model, file: &Location, watch: impl Watch) -> Result<()> {
+        let is_bare = file.to_string().to_ascii_lowercase().ends_with(".npy");
+        if is_bare && model.numbers() != Model::new(model.dictionary().clone()).numbers() {
+            tracing::warn!(
+                "a .npy file keeps no settings, such as --lambda and --highpass; save a .npz file"
+            );
+        }
+        let bytes = if is_bare { encode_dictionary(model.dictionary()) } else { model.to_file() };
+        self.run(watch, async |_| {
+            Ok(open_output(file, None, self.credentials).await?.put("", bytes.into()).await?)
+        })
+    }
+}
+
+impl Model {
+    /// Reads the bytes of a `.npy`, `.npz` or `.mat` file.
+    pub fn from_file(file: impl Into<Bytes>) -> Result<Self> {
+        let model = Self::decode_file(file.into(), None)?;
+        check_axes(model.dictionary(), "the dictionary");
+        Ok(model)
+    }
+
+    /// A `.npz` file of the dictionary and the settings.
+    pub fn to_file(&self) -> Vec<u8> {
+        encode_dictionary_with(self.dictionary(), &self.numbers())
+    }
+
+    fn numbers(&self) -> [(&'static str, f32); 6] {
+        [
+            (FORMAT_NAME, FORMAT),
+            ("lambda", self.lambda),
+            ("highpass", self.highpass),
+            ("open_boundary", f32::from(self.boundary == Boundary::Open)),
+            ("nonnegative_codes", f32::from(self.nonnegative_codes)),
+            ("white_level", self.white_level.unwrap_or(0.0)),
+        ]
+    }
+
+    fn decode_file(file: Bytes, name: Option<&str>) -> Result<Self> {
+        let format = number_beside_dictionary(&file, FORMAT_NAME);
+        let dictionary =
+            decode_named_dictionary(file.clone(), name.or(format.map(|_| "dictionary")));
+        let mut model = Self::new(dictionary.map_err(Error::invalid)?);
+        if format.is_some() {
+            let numbers = model.numbers().map(|(name, _)| number_beside_dictionary(&file, name));
+            let [
+                Some(FORMAT),
+                Some(lambda),
+                Some(highpass),
+                Some(open),
+                Some(nonnegative),
+                Some(white),
+            ] = numbers
+            else {
+                return Err(Error::invalid("its settings are damaged, or need a newer ocdl"));
+            };
+            (model.lambda, model.highpass, model.nonnegative_codes) =
+                (lambda, highpass, nonnegative != 0.0);
+            model.boundary = if open != 0.0 { Boundary::Open } else { Boundary::Circular };
+            model.white_level = (white > 0.0).then_some(white);
+        }
+        Ok(model)
+    }
+}
+
+async fn read_settings(folder: &Location, credentials: Credentials) -> Result<Option<Settings>> {
+    let record = Store::open(folder.clone(), credentials)?.read(RECORD_FILE).await?;
+    record.map(|record| settings_of_record(&record)).transpose().map_err(|error| {
+        let error = Error::invalid(error).about(folder.join(RECORD_FILE));
+        error.hinting(format_args!("name the {DICTIONARY_FILE} beside it instead"))
+    })
+}
+
+fn check_axes(dictionary: &Dictionary, file: impl std::fmt::Display) {
+    let shape = dictionary.shape();
+    if has_filters_first(dictionary) {
+        tracing::warn!(
+            "{}: read as {} filters of {}x{}, but the filter axis seems to come first; \
+             move it to the end, as with numpy.moveaxis(d, 0, -1)",
+            Printable(file),
+            shape.filters(),
+            shape.height(),
+            shape.width()
+        );
+    }
+}
+
+/// Takes the `:NAME` off `file.npz:NAME` or `file.mat:NAME`.
+fn split_array_name(location: Location) -> (Location, Option<String>) {
+    let split = location.split().and_then(|(folder, last)| {
+        let lower = last.to_ascii_lowercase();
+        let colon = [".npz:", ".mat:"].iter().filter_map(|end| lower.find(end)).min()? + 4;
+        Some((folder.join(&last[..colon]), Some(last[colon + 1..].to_owned())))
+    });
+    split.unwrap_or((location, None))
+}
+
+pub(crate) async fn read_file(
+    file: &Location,
+    credentials: Credentials,
+    limit: u64,
+) -> Result<Bytes> {
+    let object = Store::open(file.clone(), credentials)?.get("").await?;
+    if object.size() > limit {
+        return Err(Error::invalid(format!("{file}: larger than the limit of {limit} bytes")));
+    }
+    Ok(object.bytes().await?)
+}
+
+/// Opens `out`, unless it is the `dictionary` in use or a file of any run.
+pub(crate) async fn open_output(
+    out: &Location,
+    dictionary: Option<&Location>,
+    credentials: Credentials,
+) -> Result<Store> {
+    let refuse = |what: &str| {
+        Error::invalid(format!("--out {out} would replace {what}; choose another name"))
+    };
+    if dictionary.is_some_and(|file| out.is_same_file(file)) {
+        return Err(refuse("the dictionary"));
+    }
+    if let Some((folder, name)) = out.split()
+        && RUN_FILES.contains(&name)
+        && let Ok(true) = is_run_folder(&Store::open(folder, credentials)?).await
+    {
+        return Err(refuse("a file of a run"));
+    }
+    Ok(Store::open(out.clone(), credentials)?)
+}
