@@ -1,0 +1,99 @@
+"""Calling the library: its engines, its options, and its messages in Python's terms."""
+
+import functools
+import json
+import logging
+import math
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from types import FrameType
+
+import numpy as np
+
+from . import _native
+
+EXCEPTIONS: dict[str, type[Exception]] = {
+    "Invalid": ValueError,
+    "Unusable": ValueError,
+    "NotFound": FileNotFoundError,
+    "Denied": PermissionError,
+    "Stopped": InterruptedError,
+}
+FLAG = re.compile(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)")
+PHRASES = {" DATA": " data", "the same command": "the same call"}
+
+logger = logging.getLogger("ocdl")
+
+
+def as_json(options: Mapping[str, object]) -> str:
+    """The options that were given, as the library reads them."""
+
+    def plain(value: object) -> object:
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float) and not math.isfinite(value):
+            return str(value)
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        # The library then refuses anything else by the name of its option.
+        return value if isinstance(value, bool | int | float | str) else repr(value)
+
+    return json.dumps({k.rstrip("_"): plain(v) for k, v in options.items() if v is not None})
+
+
+def engine(
+    threads: int | None = None, memory: int | str | None = None, credentials: str | None = None
+) -> _native.Engine:
+    """One that this process has started, since threads do not survive a fork."""
+    options = {"threads": threads, "memory": memory, "credentials": credentials}
+    return _engine(os.getpid(), as_json(options))
+
+
+@functools.lru_cache(maxsize=4)
+def _engine(process: int, options: str) -> _native.Engine:
+    return _native.Engine(options)
+
+
+def translated(message: str) -> str:
+    """With keywords in place of flags."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        return "`{}`".format("lambda_" if flag[1] == "lambda" else flag[1].replace("-", "_"))
+
+    message = " " + FLAG.sub(keyword, message)
+    for phrase, own in PHRASES.items():
+        message = message.replace(phrase, own)
+    return message[1:]
+
+
+def warn(message: str) -> None:
+    """Warns at the line that called this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("ocdl", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def pass_on_messages(but: tuple[str, ...] = ()) -> None:
+    """Turns what the library has logged into warnings and log records."""
+    for is_warning, message in _native.take_messages():
+        if not message.startswith(but):
+            (warn if is_warning else logger.info)(translated(message))
+
+
+@contextmanager
+def calling(*quiet: str) -> Iterator[None]:
+    """Surrounds every use of the native module. Messages that begin with `quiet` are dropped."""
+    try:
+        yield
+    except _native.Error as error:
+        kind, message = error.args
+        raise EXCEPTIONS.get(kind, OSError)(translated(message)) from None
+    finally:
+        pass_on_messages(but=quiet)

@@ -1,0 +1,77 @@
+"""Sparse codes."""
+
+import functools
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Floats
+from ._data import StrPath
+
+
+class Codes:
+    """An image as sparse coefficients and a lowpass part. `Model.encode` makes these."""
+
+    functional: float | None
+    """The value of the objective."""
+    gap: float | None
+    """A proven bound on its relative distance from the optimum, if `tolerance` asked for one."""
+
+    def __init__(
+        self, file: Callable[[], bytes], filters: int, scores: tuple[float | None, float | None]
+    ) -> None:
+        self._make_file, self._filters = file, filters
+        self.functional, self.gap = scores
+
+    @functools.cached_property
+    def _file(self) -> bytes:
+        return self._make_file()
+
+    @functools.cached_property
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        arrays = dict(np.load(io.BytesIO(self._file)))
+        # Decoding reads the file, and would not see a change.
+        for array in arrays.values():
+            array.flags.writeable = False
+        return arrays
+
+    @property
+    def indices(self) -> NDArray[np.int32]:
+        """For each non-zero, the row and column of its filter's top left corner, and its map."""
+        return self._arrays["indices"]
+
+    @property
+    def values(self) -> Floats:
+        """The non-zeros."""
+        return self._arrays["values"]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The rows, the columns and the maps. If M grey filters coded C channels, there are CM."""
+        return tuple(self._arrays["shape"].tolist())
+
+    @property
+    def lowpass(self) -> Floats:
+        """What the highpass took away."""
+        return self._arrays["lowpass"]
+
+    def to_dense(self) -> Floats:
+        """The maps in SPORCO's layout: rows, columns, channels, one signal, and filters."""
+        maps = np.zeros(self.shape, np.float32)
+        maps[tuple(self.indices.T)] = self.values
+        return maps.reshape(*self.shape[:2], -1, 1, self._filters)
+
+    def save(self, file: StrPath) -> None:
+        """Writes the `.npz` file that `ocdl encode` would."""
+        Path(file).write_bytes(self._file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        scores = self.functional, self.gap
+        return Codes, (functools.partial(bytes, self._file), self._filters, scores)
+
+    def __repr__(self) -> str:
+        return f"<ocdl.Codes of shape {self.shape}, with {len(self.values)} non-zeros>"

@@ -1,0 +1,273 @@
+"""A dictionary, and all that is done with it."""
+
+import dataclasses
+import functools
+import io
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _native
+from ._arrays import Floats
+from ._calls import as_json, calling, engine
+from ._codes import Codes
+from ._data import Source, StrPath, gather
+from ._progress import Meter
+
+Boundary: TypeAlias = Literal["circular", "open"]
+Solver: TypeAlias = Literal["auto", "cd", "admm"]
+Credentials: TypeAlias = Literal["required", "anonymous", "instance"]
+
+
+class Coding(TypedDict, total=False):
+    """The keywords that `ocdl encode` has as flags."""
+
+    lambda_: float | None
+    lambda_ratio: float | None
+    nonnegative_codes: bool | None
+    solver: Solver | None
+    boundary: Boundary | None
+    tolerance: float | None
+    accuracy: float | None
+    iterations: int | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Score:
+    """How well one image was coded."""
+
+    key: str
+    functional: float
+    nonzeros: int
+    psnr: float
+    gap: float | None
+    seconds: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Evaluation:
+    """How well a dictionary codes some data."""
+
+    functional: float
+    """The sum over the images. Lower is better."""
+    lambda_: float
+    images: list[Score] = dataclasses.field(repr=False)
+    skipped: dict[str, str]
+    """Why each other file could not be used."""
+
+
+class Model:
+    """A dictionary, with the settings that it was learned with. `train` and `load` make these.
+
+    An image is an array of any real type, or a local file. It is `(N,)`, `(H, W)` or `(H, W, 3)`,
+    unless `axes` names its axes. Integers are scaled so that their range is 0..1, or so that
+    `white_level` is 1. NaN marks a missing value. Results are float32: in 0..1 for integers of up
+    to 16 bits, and otherwise in the image's own units. No result depends on `threads`.
+    """
+
+    def __init__(self, native: _native.Model) -> None:
+        self._native = native
+
+    @functools.cached_property
+    def _dictionary(self) -> Floats:
+        dictionary: Floats = np.load(io.BytesIO(self._native.to_file()))["dictionary"]
+        return dictionary
+
+    @property
+    def dictionary(self) -> Floats:
+        """A copy of the filters, as `(H, W, M)` or `(H, W, C, M)`."""
+        return self._dictionary.copy()
+
+    @property
+    def lambda_(self) -> float:
+        """The weight of the l1 penalty."""
+        return float(str(np.float32(self._native.settings()[0])))
+
+    @property
+    def highpass(self) -> float:
+        """The strength of the smoothing whose result is subtracted before coding."""
+        return float(str(np.float32(self._native.settings()[1])))
+
+    def encode(
+        self,
+        image: ArrayLike | StrPath,
+        *,
+        weights: ArrayLike | None = None,
+        axes: str | None = None,
+        white_level: float | None = None,
+        threads: int | None = None,
+        **coding: Unpack[Coding],
+    ) -> Codes:
+        """The sparse codes of `image`. A grey dictionary codes each channel on its own.
+
+        It stops at an estimated relative `accuracy` of 1e-3, unless it is given another, a
+        `tolerance` to prove, or a number of `iterations`. `lambda_`, `lambda_ratio`,
+        `nonnegative_codes` and `boundary` replace the model's. `weights` multiply the penalty, and
+        are `(M,)` or have the shape of the maps.
+        """
+        if all(coding.get(rule) is None for rule in ("tolerance", "accuracy", "iterations")):
+            coding["accuracy"] = 1e-3
+        with calling():
+            read = self._read(image, axes, white_level)
+            return self._encode(read, coding, weights, threads)
+
+    def decode(self, codes: Codes | StrPath) -> Floats:
+        """The image that `codes`, or a `.npz` file of them, stand for."""
+        if not isinstance(codes, Codes | str | os.PathLike):
+            raise ValueError("`codes` must come from `encode`, or be the path of their file")
+        with calling():
+            file = codes._file if isinstance(codes, Codes) else Path(codes).read_bytes()
+            return _arrays.from_file(self._native.decode(engine(), file))
+
+    def denoise(
+        self,
+        image: ArrayLike | StrPath,
+        sigma: float | None = None,
+        *,
+        axes: str | None = None,
+        white_level: float | None = None,
+        threads: int | None = None,
+    ) -> Floats:
+        """Removes white Gaussian noise.
+
+        `sigma` is its standard deviation where white is 1, so 25 of 255 is 0.098. Left out, it is
+        estimated.
+        """
+        with calling():
+            read = self._read(image, axes, white_level)
+            return _arrays.from_file(self._native.denoise(engine(threads), read, sigma))
+
+    def inpaint(
+        self,
+        image: ArrayLike | StrPath,
+        mask: ArrayLike | None = None,
+        *,
+        axes: str | None = None,
+        white_level: float | None = None,
+        threads: int | None = None,
+    ) -> Floats:
+        """Fills in the pixels that are NaN, or where `mask` is not zero, and keeps the others.
+
+        `mask` has rows and columns, or is as long as a signal.
+        """
+        holes = None
+        if mask is not None:
+            flags = np.atleast_2d(_arrays.real(mask, "mask") != 0)
+            if flags.ndim > 2:
+                raise ValueError(f"`mask` has the shape {flags.shape}; leave out its channels")
+            holes = flags.tobytes(), (flags.shape[0], flags.shape[1])
+        with calling():
+            read = self._read(image, axes, white_level)
+            return _arrays.from_file(self._native.inpaint(engine(threads), read, holes))
+
+    def evaluate(
+        self,
+        data: Source,
+        *,
+        axes: str | None = None,
+        array: str | None = None,
+        white_level: float | None = None,
+        manifest: StrPath | None = None,
+        include: str | Sequence[str] | None = None,
+        exclude: str | Sequence[str] | None = None,
+        threads: int | None = None,
+        memory: int | str | None = None,
+        credentials: Credentials | None = None,
+        progress: bool | None = None,
+        **coding: Unpack[Coding],
+    ) -> Evaluation:
+        """Scores the dictionary on all of `data`, which is anything that `train` takes.
+
+        It has the keywords of `encode`, but like `ocdl eval` it proves its accuracy by default.
+        """
+        reading = {"axes": axes, "array": array, "white_level": white_level}
+        selection = {"manifest": manifest, "include": include, "exclude": exclude}
+        with calling(), Meter(progress) as meter:
+            own, options = engine(threads, memory, credentials), coding_json(coding)
+            images = gather(data, reading | selection, meter.show)
+            found = json.loads(own.evaluate(self._native, images, options, meter))
+        skipped = {one["key"]: one["error"] for one in found["skipped"]}
+        scores = [Score(**one) for one in found["images"]]
+        return Evaluation(found["functional"], found["lambda"], scores, skipped)
+
+    def save(self, file: StrPath, *, credentials: Credentials | None = None) -> None:
+        """Writes a `.npz` file for `load` and the command, or the dictionary alone as `.npy`."""
+        with calling():
+            engine(credentials=credentials).save(self._native, os.fsdecode(file))
+
+    def _read(
+        self, image: ArrayLike | StrPath, axes: str | None, white: float | None
+    ) -> _native.Image:
+        if isinstance(image, str | os.PathLike):
+            file = Path(image).read_bytes()
+        else:
+            file = _arrays.to_file(_arrays.real(image, "image"))
+        return self._native.read(file, as_json({"axes": axes, "white_level": white}))
+
+    def _encode(
+        self,
+        image: _native.Image,
+        coding: Coding,
+        weights: ArrayLike | None,
+        threads: int | None = None,
+    ) -> Codes:
+        packed = None
+        if weights is not None:
+            array = _arrays.real(weights, "weights").astype(np.float32, copy=False)
+            if not 1 <= array.ndim <= 3:
+                raise ValueError(f"`weights` must be (M,) or (H, W, M), not {array.shape}")
+            rows, columns, filters = (1,) * (3 - array.ndim) + array.shape
+            packed = array.tobytes(), (rows, columns, filters)
+        codes = self._native.encode(engine(threads), image, coding_json(coding), packed)
+        return Codes(codes.to_file, self._dictionary.shape[-1], codes.scores())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_file, (self._native.to_file(),)
+
+    def __repr__(self) -> str:
+        shape = "x".join(map(str, self._dictionary.shape))
+        return f"<ocdl.Model of {shape}, lambda_={self.lambda_:g}, highpass={self.highpass:g}>"
+
+    def _repr_png_(self) -> bytes:
+        return self._native.picture()
+
+
+def coding_json(coding: Coding) -> str:
+    """Refuses an unknown keyword as Python would."""
+    for name in coding.keys() - Coding.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    return as_json(coding)
+
+
+def from_file(file: bytes) -> Model:
+    """The model in the bytes of a file."""
+    with calling():
+        return Model(_native.Model(file))
+
+
+def load(
+    source: StrPath | ArrayLike | Model,
+    *,
+    lambda_: float | None = None,
+    highpass: float | None = None,
+    credentials: Credentials | None = None,
+) -> Model:
+    """A model from a run folder, a `.npy`, `.npz` or `.mat` file, or an array.
+
+    A dictionary is `(H, W, M)` or `(H, W, C, M)`, with H = 1 for signals. A run folder and a saved
+    model bring their settings, and anything else gets a `lambda_` of 0.1 and a `highpass` of 5.
+    """
+    with calling():
+        if isinstance(source, Model):
+            native = source._native
+        elif isinstance(source, str | os.PathLike):
+            native = engine(credentials=credentials).load(os.fsdecode(source))
+        else:
+            array = _arrays.real(source, "source").astype(np.float32, copy=False)
+            native = _native.Model(_arrays.to_file(array))
+        return Model(native.with_settings(lambda_, highpass))

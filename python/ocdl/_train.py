@@ -1,0 +1,138 @@
+"""Learning a dictionary."""
+
+import json
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Literal, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from ._calls import as_json, calling, engine
+from ._data import Source, StrPath, gather
+from ._model import Boundary, Credentials, Model, Solver, load
+from ._progress import Meter, Progress
+
+Size: TypeAlias = int | tuple[int, int]
+
+READING = (
+    "manifest",
+    "include",
+    "exclude",
+    "axes",
+    "array",
+    "white_level",
+    "max_bytes",
+    "max_pixels",
+)
+OWN = ("data", "init", "threads", "memory", "credentials", "progress", "callback")
+
+
+def train(
+    data: Source,
+    out: StrPath | None = None,
+    *,
+    filters: int | None = None,
+    filter_size: Size | str | None = None,
+    lambda_: float | None = None,
+    samples: int | None = None,
+    epochs: int | None = None,
+    until_settled: bool = False,
+    scales: Mapping[Size, int] | str | None = None,
+    color: bool = False,
+    channels: int | None = None,
+    zero_mean: bool = False,
+    nonnegative: bool = False,
+    init: StrPath | ArrayLike | Model | None = None,
+    lambda_ratio: float | None = None,
+    nonnegative_codes: bool = False,
+    highpass: float | None = None,
+    forget: float | None = None,
+    batch: int | Literal["auto"] | None = None,
+    lag: int | Literal["auto"] | None = None,
+    statistics: Literal["auto", "full", "diagonal"] | None = None,
+    region: int | None = None,
+    regions_per_image: int | None = None,
+    seed: int | None = None,
+    solver: Solver | None = None,
+    boundary: Boundary | None = None,
+    test: Source | None = None,
+    checkpoint_every: float | str | None = None,
+    keep_every: int | None = None,
+    store_timeout: float | str | None = None,
+    strict: bool = False,
+    allow_missing: bool = False,
+    manifest: StrPath | None = None,
+    include: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    axes: str | None = None,
+    array: str | None = None,
+    white_level: float | None = None,
+    max_bytes: int | str | None = None,
+    max_pixels: int | None = None,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    credentials: Credentials | None = None,
+    progress: bool | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Model:
+    """Learns a convolutional dictionary.
+
+    Each keyword is a flag of `ocdl train --help`, and None stands for its default: 32 filters of
+    8x8, a `lambda_` of 0.1, and one visit to each image but at least 400 samples.
+
+    Args:
+        data: A path or URL of a folder, an archive or a file; or an array, a sequence of arrays of
+            any sizes, or any iterable of them. Arrays are copied to a temporary file one at a
+            time. Of an iterable, at most `samples` images are taken.
+        out: A run folder, for the dictionary, a report and checkpoints. The same call resumes.
+        scales: The number of filters of each size, as in `{8: 32, 12: 32, (16, 16): 48}`.
+        axes: A letter for each axis of an array: n for separate images, y, x, and c for channels.
+            Left out, an array is `x`, `yx` or `yxc`, or else a stack of those along its first axis.
+        progress: Whether to show a bar. By default there is one in a terminal or a notebook.
+        callback: Is given a `Progress` as the samples grow, and at the end. If it returns true,
+            the run stops, and what it has learned is returned.
+
+    Raises:
+        ValueError: A keyword cannot work, or the data cannot be used.
+        FileNotFoundError: A location does not exist.
+    """
+    options = {name: value for name, value in locals().items() if name not in OWN}
+    reading = {name: options.pop(name) for name in READING}
+    options |= {name: None for name in ("lag", "statistics") if options[name] == "auto"}
+    options["filter_size"] = None if filter_size is None else size_text(filter_size)
+    if isinstance(scales, Mapping):
+        options["scales"] = ",".join(f"{size_text(size)}:{n}" for size, n in scales.items())
+
+    with calling(), Meter(progress, callback) as meter, ExitStack() as stack:
+        own = engine(threads, memory, credentials)
+        start = None if init is None else load(init, credentials=credentials)._native
+        images = gather(data, reading, meter.show, limit_of(samples))
+        held_out = None if test is None else gather(test, {"axes": axes}, meter.show)
+        options["test"] = held_out and held_out.location()
+        folder = (
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="ocdl-")) if out is None else out
+        )
+        try:
+            with calling():
+                native, status = own.train(images, as_json(options | {"out": folder}), start, meter)
+        except InterruptedError:
+            return load(folder, credentials=credentials)
+        meter.report(status)
+        meter.conclude(
+            "learned from {samples} samples in {seconds:.1f} s".format(**json.loads(status))
+        )
+        return Model(native)
+
+
+def size_text(size: object) -> str:
+    """As the command line has it."""
+    return "x".join(map(str, size)) if isinstance(size, list | tuple) else str(size)
+
+
+def limit_of(samples: int | None) -> int | None:
+    """The most images to take from an iterable."""
+    try:
+        return None if samples is None else max(1, int(samples))
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"`samples` must be a whole number, not {samples!r}") from None

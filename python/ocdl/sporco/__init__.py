@@ -1,0 +1,1 @@
+"""ocdl's solvers under SPORCO's names, so that a script need only change its imports."""

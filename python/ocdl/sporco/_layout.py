@@ -1,0 +1,112 @@
+"""SPORCO's axes beside ocdl's.
+
+SPORCO's arrays have `dimN` spatial axes, and then channels, signals and filters. Here all have five
+axes, of which the first has length one for signals.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _arrays, _native
+
+Array = NDArray[Any]
+
+
+def filter_bank(D: ArrayLike, dimN: int) -> Array:
+    """A dictionary, with five axes."""
+    if dimN not in (1, 2):
+        raise ValueError(f"dimN must be 1 or 2, not {dimN}")
+    array = _arrays.real(D, "D")
+    between = [length for length in array.shape[dimN:-1] if length != 1]
+    if array.ndim <= dimN or len(between) > 1:
+        raise ValueError(f"D has the shape {array.shape}, which does not suit dimN={dimN}")
+    space = (1,) * (2 - dimN) + array.shape[:dimN]
+    return array.reshape(*space, *(between or [1]), 1, array.shape[-1]).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the axes of one `S` are."""
+
+    dimN: int
+    has_channels: bool
+    has_signals: bool
+    shape: tuple[int, ...]
+    filter_channels: int
+
+    @classmethod
+    def of(cls, D: ArrayLike, S: Array, dimK: int | None, dimN: int) -> "Layout":
+        """Without `dimK`, one extra axis is channels if the dictionary has such an axis."""
+        extra, filter_channels = S.ndim - dimN, filter_bank(D, dimN).shape[2]
+        if dimK is None:
+            has_axis = filter_channels > 1 or np.ndim(D) == dimN + 2
+            dimK = int(extra > 1 or (extra == 1 and not has_axis))
+        if extra == 3 and S.shape[-1] == 1:
+            extra, dimK = 2, 1
+        if dimK not in (0, 1) or extra - dimK not in (0, 1) or not S.size:
+            raise ValueError(
+                f"S has the shape {S.shape}, which does not suit dimN={dimN} and dimK={dimK}"
+            )
+        channels = S.shape[dimN] if extra > dimK else 1
+        if filter_channels not in (1, channels):
+            raise ValueError(f"D has {filter_channels} channels, and S has {channels}")
+        signals = S.shape[dimN + extra - 1] if dimK else 1
+        shape = (1,) * (2 - dimN) + S.shape[:dimN] + (channels, signals, 1)
+        return cls(dimN, extra > dimK, bool(dimK), shape, filter_channels)
+
+    def maps(self, filters: int) -> tuple[int, ...]:
+        """The shape of the coefficients."""
+        return (*self.shape[:2], self.shape[2] // self.filter_channels, self.shape[3], filters)
+
+    def inward(self, array: ArrayLike, name: str, filters: int = 0) -> Array:
+        """A mask, or with `filters` weights, with five axes. They are not broadcast yet."""
+        given = np.asarray(array)
+        space, rest = given.shape[: self.dimN], given.shape[self.dimN :]
+        last: tuple[int, ...] = (1,)
+        if given.size == 1:
+            return given.reshape((1,) * 5)
+        if len(rest) == 3 or (filters and len(rest) > self.has_channels + self.has_signals):
+            rest, last = rest[:-1], rest[-1:]
+        if len(rest) < 2:
+            is_signals = self.has_signals and (not self.has_channels or self.shape[2] == 1)
+            rest = (1, *rest, 1)[:2] if is_signals else (*rest, 1, 1)[:2]
+        shape = (1,) * (2 - self.dimN) + space + rest + last
+        whole = self.maps(filters) if filters else self.shape
+        if len(shape) != 5 or any(own not in (1, n) for own, n in zip(shape, whole, strict=True)):
+            raise ValueError(f"{name} has the shape {given.shape}, which does not suit S")
+        return given.reshape(shape)
+
+    def outward(self, array: Array) -> Array:
+        """Without the axis that signals were given."""
+        return array if self.dimN == 2 else array[0]
+
+    def images(self, signal: Array) -> Iterator[tuple[tuple[int, int], _native.Image]]:
+        """What is coded on its own, with its channel and signal among the coefficients."""
+        step = self.filter_channels
+        for c, k in np.ndindex(self.maps(0)[2:4]):
+            values = signal[:, :, c * step : (c + 1) * step, k, 0].astype(np.float32)
+            yield (c, k), _native.Image(values.tobytes(), (values.shape[0], values.shape[1], step))
+
+
+def synthesise(dictionary: Array, maps: Array) -> Array:
+    """The sum of circular convolutions, with five axes. Its cost follows the non-zeros."""
+    rows, columns, planes, signals, _ = maps.shape
+    height, width, channels = dictionary.shape[:3]
+    i, j, c, k, m = np.nonzero(maps)
+    values, size = maps[i, j, c, k, m], rows * columns * planes * channels * signals
+    sums = np.zeros(size)
+    for p, q in np.ndindex(height, width):
+        pixel = (i + p) % rows * columns + (j + q) % columns
+        for own in range(channels):
+            place = (pixel * planes * channels + c + own) * signals + k
+            sums += np.bincount(place, values * dictionary[p, q, own, 0, m], size)
+    return sums.reshape(rows, columns, -1, signals, 1).astype(maps.dtype)
+
+
+def result_type(S: Array, chosen: Any) -> np.dtype[Any]:
+    """That of `DataType`, or else of the signal."""
+    return np.dtype(chosen or (S.dtype if S.dtype.kind == "f" else np.float32))

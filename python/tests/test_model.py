@@ -1,0 +1,91 @@
+"""Using a model."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from sporco import fft
+from test_training import command
+
+import ocdl
+
+
+def test_any_type_and_stride_gives_the_same_codes(model, crops):
+    image = crops[0] / np.float32(255)
+    expected = model.encode(image).to_dense()
+    spaced = np.repeat(image[::-1], 2, axis=1)[::-1, ::2]
+    for same in (
+        crops[0],
+        image.astype(">f8"),
+        image.astype(np.longdouble),
+        spaced,
+        image.T.copy().T,
+        image.tolist(),
+    ):
+        assert np.array_equal(model.encode(same, threads=1).to_dense(), expected)
+
+
+def test_dense_codes_are_in_sporcos_layout(model, crops):
+    codes = pickle.loads(pickle.dumps(model.encode(np.stack(crops[:3], axis=-1))))
+    maps = codes.to_dense()
+    assert maps.shape == (48, 56, 3, 1, 6) and np.count_nonzero(maps) == len(codes.values)
+    detail = fft.fftconv(model.dictionary[:, :, None, None], maps, axes=(0, 1)).sum(axis=(3, 4))
+    assert np.allclose(detail + codes.lowpass, model.decode(codes), atol=1e-5)
+
+
+def test_encoding_estimates_and_evaluating_proves(model, crops):
+    codes, evaluation = model.encode(crops[0]), model.evaluate(crops[:2])
+    assert codes.gap is None and evaluation.images[0].gap <= 1e-3 and evaluation.lambda_ == 0.05
+    assert codes.functional == pytest.approx(evaluation.images[0].functional, rel=1e-3)
+    assert not model.encode(crops[0], weights=[1e6, 1, 1, 1, 1, 1]).to_dense()[..., 0].any()
+
+
+def test_restoration_comes_closer_to_the_truth(model, crops):
+    truth, rng = crops[1] / 255, np.random.default_rng(0)
+    noisy, mask = truth + 0.1 * rng.standard_normal(truth.shape), rng.random(truth.shape) < 0.3
+    assert np.std(model.denoise(noisy) - truth) < 0.06
+    filled = model.inpaint(np.where(mask, 0, truth), mask)
+    assert np.std(filled - truth) < 0.04
+    assert np.array_equal(filled, model.inpaint(np.ma.array(truth, mask=mask)))
+
+
+def test_a_saved_or_pickled_model_keeps_its_settings_for_the_command_too(model, crops, tmp_path):
+    model.save(file := tmp_path / "model.npz")
+    for twin in (ocdl.load(file), pickle.loads(pickle.dumps(model))):
+        assert np.array_equal(twin.dictionary, model.dictionary)
+        assert (twin.lambda_, twin.highpass) == (0.05, 3)
+    np.save(image := tmp_path / "image.npy", crops[0])
+    scored = json.loads(command("eval", file, image, "--json"))
+    assert scored["functional"] == model.evaluate(image).functional
+    with pytest.warns(UserWarning, match="keeps no settings"):
+        model.save(tmp_path / "bare.npy")
+    assert np.array_equal(np.load(tmp_path / "bare.npy"), model.dictionary)
+    assert model._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_signal_comes_back_as_one(crops):
+    model = ocdl.load(np.diff(np.eye(9), axis=1)[None], highpass=0, lambda_=0.01)
+    signal = np.sin(np.arange(300.0))
+    assert model.decode(model.encode(signal)).shape == model.denoise(signal, 0.1).shape == (300,)
+
+
+def test_wrong_calls_raise_pythons_errors(model, crops, tmp_path):
+    for call in (
+        lambda: model.encode(np.zeros((0, 0))),
+        lambda: model.encode(np.full((9, 9), 1e300)),
+        lambda: model.encode(crops),
+        lambda: model.encode(None),
+        lambda: model.encode(crops[0], accuracy=0.1, tolerance=0.1),
+        lambda: model.encode(crops[0], weights=[1, 2]),
+        lambda: model.denoise(crops[0], -1),
+        lambda: model.inpaint(crops[0], np.ones((3, 3))),
+        lambda: ocdl.load(np.zeros(4)),
+        lambda: ocdl.load(np.ones((3, 3, 2))).decode(model.encode(crops[0])),
+    ):
+        with pytest.raises(ValueError):
+            call()
+    with pytest.raises(TypeError, match="lmbda"):
+        model.encode(crops[0], lmbda=1)
+    with pytest.raises(FileNotFoundError):
+        ocdl.load(tmp_path / "absent")

@@ -1,0 +1,44 @@
+"""Threads, forks and Ctrl-C."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import ocdl
+
+
+def work(crops):
+    model = ocdl.train(crops, filters=4, samples=12, lambda_ratio=0.1, test=crops[:1])
+    return (
+        model.dictionary.tobytes(),
+        model.denoise(crops[0]).tobytes(),
+        model.evaluate(crops).functional,
+    )
+
+
+def test_threads_and_forked_children_get_the_same_results(crops):
+    expected = work(crops)
+    with ThreadPoolExecutor(3) as threads:
+        assert list(threads.map(work, [crops] * 3)) == [expected] * 3
+    with multiprocessing.get_context("fork").Pool(2) as children:
+        assert children.map_async(work, [crops] * 2).get(120) == [expected] * 2
+
+
+@pytest.mark.parametrize("name", ["train", "encode", "evaluate"])
+def test_ctrl_c_ends_a_call_that_would_take_hours(name, model, crops):
+    """Another thread sends the signal, which it can do only if the call has let go of the GIL."""
+    large, endless = np.tile(crops[0], (20, 20)), {"iterations": 65535, "solver": "admm"}
+    calls = {
+        "train": lambda: ocdl.train(crops, samples=10**12),
+        "encode": lambda: model.encode(large, **endless),
+        "evaluate": lambda: model.evaluate(large, **endless),
+    }
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        calls[name]()
+    assert len(model.encode(crops[0]).values) > 0

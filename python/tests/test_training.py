@@ -1,0 +1,111 @@
+"""What `ocdl.train` takes, and how it behaves."""
+
+import inspect
+import itertools
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import ocdl
+
+
+def command(*arguments):
+    call = [sys.executable, "-m", "ocdl", *map(str, arguments)]
+    return subprocess.run(call, check=True, capture_output=True, text=True, env={}).stdout
+
+
+def test_every_flag_is_a_keyword():
+    flags = set(re.findall(r"^ +--([a-z-]+)", command("train", "--help"), re.MULTILINE))
+    keywords = {
+        name.strip("_").replace("_", "-") for name in inspect.signature(ocdl.train).parameters
+    }
+    assert flags - keywords == {"config", "simd", "log-format", "log-level"}
+
+
+def test_paths_arrays_and_iterables_give_the_commands_bytes(crops, small, tmp_path):
+    np.save(stack := tmp_path / "stack.npy", crops)
+    flags = ("--filters", 6, "--filter-size", 5, "--samples", 24, "--axes", "nyx")
+    expected = np.load(command("train", stack, "--out", tmp_path / "run", *flags).strip())
+    batches = [(crops[k : k + 4, None], [0] * 4) for k in (0, 4, 8)]
+    for data, axes in [
+        (stack, "nyx"),
+        (crops, None),
+        (np.asfortranarray(np.moveaxis(crops, 0, -1)), "yxn"),
+        (list(crops), None),
+        ((crop.astype(">u2") * 257 for crop in crops), None),
+        (iter(batches), "ncyx"),
+    ]:
+        assert np.array_equal(ocdl.train(data, axes=axes, threads=3, **small).dictionary, expected)
+
+
+def test_an_endless_generator_gives_as_many_images_as_there_are_samples(crops, small):
+    counter = itertools.count()
+    ocdl.train((crops[k % 12, : 30 + k] for k in counter), **small)
+    assert next(counter) == small["samples"]
+
+
+def test_a_callback_can_stop_a_run_which_then_resumes(crops, small, tmp_path):
+    seen = []
+    options = small | {"samples": 10**9, "test": crops[:2], "forget": float("inf"), "batch": 4}
+    early = ocdl.train(crops, tmp_path, **options, callback=lambda p: seen.append(p) or True)
+    assert len(seen) == 1 and np.array_equal(early.dictionary, ocdl.load(tmp_path).dictionary)
+
+    options["samples"] = seen[0].samples + 2000
+    resumed = ocdl.train(crops, tmp_path, **options, callback=seen.append)
+    assert seen[-1].samples == options["samples"] and seen[-1].test_functional > 0
+    assert np.array_equal(resumed.dictionary, ocdl.train(crops, **options).dictionary)
+
+
+def test_what_a_callback_raises_comes_through(crops):
+    with pytest.raises(ZeroDivisionError):
+        ocdl.train(crops, samples=10**9, callback=lambda _: 1 / 0)
+
+
+def test_progress_is_shown_on_request(crops, small, capsys):
+    ocdl.train(crops, **small)
+    assert capsys.readouterr() == ("", "")
+    ocdl.train(crops, progress=True, **small)
+    assert "learned from 24 samples" in capsys.readouterr().err
+
+
+def test_signals_and_scales(crops):
+    signals = crops.reshape(12, -1)
+    learned = ocdl.train(signals, axes="nx", scales={8: 2, 16: 3}, samples=12).dictionary
+    assert learned.shape == (1, 16, 5) and not learned[:, 8:, :2].any() and learned[:, 8:, 2:].all()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"lambda_": -1}, "`lambda_`"),
+        ({"lambda_": float("nan")}, "`lambda_`"),
+        ({"lambda_": 500}, "`lambda_` 500 is too large"),
+        ({"filters": "many"}, "`filters`"),
+        ({"filter_size": (1, 2, 3)}, "`filter_size`"),
+        ({"epochs": 1}, "`samples` cannot be used with `epochs`"),
+        ({"memory": "lots"}, "`memory`"),
+        ({"axes": "yx"}, "`axes`"),
+        ({"threads": 0}, "`threads`"),
+    ],
+)
+def test_errors_name_pythons_keywords(crops, small, options, words):
+    with pytest.raises(ValueError, match=words):
+        ocdl.train(crops, **small | options)
+
+
+@pytest.mark.filterwarnings("ignore:skipped")
+def test_bad_data_is_refused(tmp_path):
+    for data in ([], 7, np.zeros((9, 9), complex), np.zeros((9, 9, 20)), [np.zeros((2, 2))]):
+        with pytest.raises(ValueError):
+            ocdl.train(data, samples=2)
+    with pytest.raises(FileNotFoundError):
+        ocdl.train(tmp_path / "absent")
+
+
+def test_a_skipped_image_is_a_warning_at_the_callers_line(crops, small):
+    with pytest.warns(UserWarning, match="too small") as caught:
+        ocdl.train([*crops, crops[0, :2]], **small)
+    assert caught[0].filename == __file__
