@@ -21,6 +21,7 @@ from . import (
     restoration,
     scale,
     scaling,
+    shim,
 )
 from .cache import CACHE, WORK, processor
 from .study import Study
@@ -35,6 +36,7 @@ EXPERIMENTS = {
     "restoration": restoration.run,
     "denoising": denoising.run,
     "mirror": mirror.run,
+    "python": shim.run,
     "boundaries": boundaries.run,
     "cluster": cluster.run,
     "scale": scale.run,
