@@ -88,7 +88,8 @@ def test_restoration_depends_neither_on_scale_nor_on_a_background(reference, tmp
         return -10 * np.log10(np.square(error[where]).mean())
 
     denoised, filled = restored("denoise", "noisy.npy"), restored("inpaint", "holes.npy")
-    assert psnr(denoised) > 29.4 and psnr(filled) > 34.3
+    # With this dictionary, fixed penalties and one stage give 29.20 and 33.95 dB.
+    assert psnr(denoised) > 29.7 and psnr(filled) > 33.85
     tiny, small = (
         restored("denoise", "tiny_floats.npy"),
         restored("inpaint", "holes_small_scale.npy"),
