@@ -76,7 +76,12 @@ impl Restorer {
         if sigma <= peak(image)? / MAX_CONTRAST {
             return Ok(image.to_owned());
         }
-        let (dictionary, noisy) = (self.suited_to(image), &image / sigma);
+        let (dictionary, flat) = (self.suited_to(image), noise::flat_areas(image));
+        let mut noisy = &image / sigma;
+        // The cliff at the edge of a masked background would cost the pixels beside it.
+        azip!((mut pixel in noisy.rows_mut(), flat in flat.rows()) if flat.iter().all(|&is| is) {
+            pixel.fill(f32::NAN);
+        });
         let growth = (dictionary.shape().filters as f32 / 32.0).powf(LAMBDA_GROWTH);
         let is_picture = image.dim().0.min(image.dim().1) >= wiener::SIDE;
         let rounds = if is_picture { PICTURE_ROUNDS } else { SIGNAL_ROUNDS };
@@ -100,7 +105,7 @@ impl Restorer {
             clean = SPARSE_SHARE * clean + (1.0 - SPARSE_SHARE) * filtered;
         }
         let mut clean = turned(clean) * sigma;
-        azip!((value in &mut clean, &own in image, &is_flat in &noise::flat_areas(image)) {
+        azip!((value in &mut clean, &own in image, &is_flat in &flat) {
             *value = if is_flat { own } else { *value };
         });
         Ok(clean)
