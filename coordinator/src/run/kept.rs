@@ -1,14 +1,15 @@
 //! Keeping dictionaries from along a run.
 
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use bytes::Bytes;
 use ocdl_data::{Store, encode_dictionary};
 use ocdl_math::Learner;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::{RETRY_AFTER, layout};
+use super::{layout, retry};
 use crate::{Plan, RunError};
 
 /// How long a write may hold up a stop.
@@ -26,19 +27,11 @@ pub(super) async fn write(
     learner: &Learner,
     stop: &CancellationToken,
 ) -> Result<(), RunError> {
-    let (key, started) = (layout::kept_key(learner.samples()), Instant::now());
-    let write = async {
-        loop {
-            match folder.put(&key, encode_dictionary(learner.dictionary()).into()).await {
-                Err(error) if error.is_passing() && started.elapsed() < plan.store_timeout => {
-                    sleep(RETRY_AFTER).await
-                }
-                result => return result,
-            }
-        }
-    };
+    let key = layout::kept_key(learner.samples());
+    let file = Bytes::from(encode_dictionary(learner.dictionary()));
+    let put = || async { Ok(folder.put(&key, file.clone()).await?) };
     tokio::select! {
-        result = write => Ok(result?),
+        result = retry::patiently(plan.store_timeout, put) => result,
         () = async { stop.cancelled().await; sleep(GRACE).await } => Err(RunError::Stopped),
     }
 }

@@ -6,13 +6,13 @@ mod kept;
 pub(crate) mod layout;
 pub(crate) mod outputs;
 mod probe;
+mod retry;
 mod stored;
 mod test_set;
 mod trainer;
 mod verdict;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store, encode_dictionary};
 use ocdl_math::{Dictionary, Shape};
@@ -25,8 +25,6 @@ use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, Header, Seal};
 use crate::record::ledger::Ledger;
 use crate::{Hub, Plan, RunError, Settings, Skipping};
-
-const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 /// A run that owns its folder, and is ready for [`Run::train`].
 pub struct Run {
@@ -56,17 +54,7 @@ impl Run {
         signals.is_signal = true;
         plan.settle(Nature::default(), None)
             .or_else(|error| plan.settle(signals, None).or(Err(error)))?;
-        let started = Instant::now();
-        loop {
-            match Self::try_open(plan.clone()).await {
-                Err(error) if error.is_passing() && started.elapsed() < plan.store_timeout => {
-                    let (error, limit) = (Printable(error), plan.store_timeout);
-                    tracing::warn!("{error}; trying again for up to {limit:?}");
-                    tokio::time::sleep(RETRY_AFTER).await;
-                }
-                opened => return opened,
-            }
-        }
+        retry::patiently(plan.store_timeout, || Self::try_open(plan.clone())).await
     }
 
     /// Where workers connect, and where progress can be read.
