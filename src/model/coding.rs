@@ -90,9 +90,8 @@ impl Model {
         weights: Weights<'_>,
     ) -> Result<Codes> {
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
-        image.admit(shape)?;
         let channels = image.raster.channels().max(shape.channels());
-        let Split { low, high } = highpass(image.raster.signal(channels).view(), self.highpass);
+        let Split { low, high } = self.split(image, channels)?;
         let planes = || high.axis_chunks_iter(Axis(2), shape.channels());
         if options.lambda_ratio.is_some() {
             let coder = Coder::new(&self.dictionary, coding).with_weights(weights);
@@ -123,9 +122,7 @@ impl Model {
 
     /// Scores `image` as training would see it: in grey, if the dictionary is.
     pub(crate) fn score(&self, image: &Image, coding: Coding) -> Result<Score> {
-        let shape = self.dictionary.shape();
-        image.admit(shape)?;
-        let high = highpass(image.raster.signal(shape.channels()).view(), self.highpass).high;
+        let high = self.split(image, self.dictionary.shape().channels())?.high;
         let started = Instant::now();
         let Solution { code, residual, functional, gap, .. } =
             self.solve(image, high.view(), coding, Weights::Uniform)?;
@@ -134,6 +131,12 @@ impl Model {
         let error = residual.iter().map(|&r| f64::from(r).powi(2)).sum::<f64>() / known as f64;
         let psnr = -10.0 * error.max(1e-20).log10();
         Ok(Score { functional, nonzeros: code.coefficients().len(), psnr, gap, seconds })
+    }
+
+    /// Checks `image`, and splits it by the highpass. With one channel it is seen in grey.
+    pub(crate) fn split(&self, image: &Image, channels: usize) -> Result<Split> {
+        image.admit(self.dictionary.shape())?;
+        Ok(highpass(image.raster.signal(channels).view(), self.highpass))
     }
 
     /// The checked settings, but for any ratio.

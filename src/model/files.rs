@@ -19,8 +19,8 @@ const FORMAT_NAME: &str = "ocdl_model";
 const FORMAT: f32 = 1.0;
 
 impl Engine {
-    /// Reads a run folder, or a saved model, which bring their settings, or a `.npy`, `.npz` or `.mat` file, which a
-    /// colon and the name of an array may follow.
+    /// Reads a run folder or a saved model, which bring their settings, or a `.npy`, `.npz` or
+    /// `.mat` file, which a colon and the name of an array may follow.
     pub fn load(&self, location: &Location, watch: impl Watch) -> Result<Model> {
         self.run(watch, async |_| {
             let settings = read_settings(location, self.credentials).await?;
@@ -32,9 +32,7 @@ impl Engine {
             let mut model =
                 Model::decode_file(bytes, name.as_deref()).map_err(|error| error.about(&file))?;
             match settings {
-                Some(settings) => {
-                    model = Model::of_run(model.dictionary().clone(), &settings, self.simd)
-                }
+                Some(settings) => model = model.with_settings(&settings),
                 None => check_axes(model.dictionary(), &file),
             }
             Ok(Model { file: Some(file), simd: self.simd, ..model })
@@ -44,7 +42,7 @@ impl Engine {
     /// Writes [`Model::to_file`] atomically, or the dictionary alone if the name ends in `.npy`.
     pub fn save(&self, model: &Model, file: &Location, watch: impl Watch) -> Result<()> {
         let is_bare = file.to_string().to_ascii_lowercase().ends_with(".npy");
-        if is_bare && model.numbers() != Model::new(model.dictionary().clone()).numbers() {
+        if is_bare && model.numbers() != Model::sharing(model.dictionary.clone()).numbers() {
             tracing::warn!(
                 "a .npy file keeps no settings, such as --lambda and --highpass; save a .npz file"
             );

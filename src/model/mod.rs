@@ -44,12 +44,16 @@ pub struct Model {
 impl Model {
     /// A `dictionary` with the default settings of a run.
     pub fn new(dictionary: Dictionary) -> Self {
+        Self::sharing(dictionary.into())
+    }
+
+    fn sharing(dictionary: Arc<Dictionary>) -> Self {
         Self::of_run(dictionary, &Settings::new(Data::nowhere().location), Simd::best())
     }
 
-    pub(crate) fn of_run(dictionary: Dictionary, settings: &Settings, simd: Simd) -> Self {
+    pub(crate) fn of_run(dictionary: Arc<Dictionary>, settings: &Settings, simd: Simd) -> Self {
         let &Settings { lambda, highpass, boundary, nonnegative_codes, reading, .. } = settings;
-        let (Reading { limits, white_level }, dictionary) = (reading, Arc::new(dictionary));
+        let Reading { limits, white_level } = reading;
         Self {
             lambda,
             highpass,
@@ -73,6 +77,11 @@ impl Model {
 
     pub(crate) fn stoppable<'a>(&'a self, coder: Coder<'a>) -> Coder<'a> {
         coder.stopped_by(&self.stop)
+    }
+
+    /// Its dictionary, with other `settings`.
+    pub(crate) fn with_settings(&self, settings: &Settings) -> Self {
+        Self::of_run(self.dictionary.clone(), settings, self.simd)
     }
 
     /// Its settings, with another `dictionary`.

@@ -68,7 +68,7 @@ impl Engine {
             let watched = run.hub();
             monitor.follow(move || Progress::Training(watched.status().into()));
             let status = run.train(&monitor.stop).await?;
-            let mut model = Model::of_run(hub.dictionary(), &settings, self.simd);
+            let mut model = Model::of_run(hub.dictionary().into(), &settings, self.simd);
             model.file = options.out.as_ref().map(|out| out.join(DICTIONARY_FILE));
             Ok(Trained { file: model.file.clone(), model, status })
         })

@@ -1,10 +1,10 @@
 //! Learning from batches that the caller chooses.
 
 use std::borrow::Borrow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
-use ocdl_math::{
-    Accumulator, Batch, Coder, Coding, Effort, Momentum, Observation, StatisticsKind, highpass,
-};
+use ocdl_math::{Accumulator, Batch, Coder, Coding, Effort, Momentum, Observation, StatisticsKind};
 use rayon::prelude::*;
 
 use crate::{CodingOptions, Data, Error, Image, Model, Result, TrainOptions};
@@ -34,12 +34,10 @@ impl Learner {
     /// Starts from [`TrainOptions::init`], which is needed. Of the other options it heeds those that
     /// pose the problem, and `forget`.
     pub fn new(options: &TrainOptions) -> Result<Self> {
-        let mut model =
-            options.init.clone().ok_or_else(|| Error::invalid("a learner needs --init"))?;
+        let init = options.init.as_ref().ok_or_else(|| Error::invalid("a learner needs --init"))?;
         options.check()?;
-        let (settings, shape) = (options.settings(&Data::nowhere())?, model.dictionary().shape());
-        (model.lambda, model.highpass) = (settings.lambda, settings.highpass);
-        (model.boundary, model.nonnegative_codes) = (settings.boundary, settings.nonnegative_codes);
+        let settings = options.settings(&Data::nowhere())?;
+        let (model, shape) = (init.with_settings(&settings), init.dictionary().shape());
         let mut coding = model.coding(&CodingOptions::default())?;
         coding.effort = Effort::Learning;
         let (initial, constraints) = (model.dictionary().clone(), settings.constraint);
@@ -60,9 +58,7 @@ impl Learner {
         let (shape, coder) =
             (dictionary.shape(), self.model.stoppable(Coder::new(dictionary, self.coding)));
         let observe = |image: &Image| {
-            image.admit(shape)?;
-            let high =
-                highpass(image.raster.signal(shape.channels()).view(), self.model.highpass).high;
+            let high = self.model.split(image, shape.channels())?.high;
             Ok(Observation::of_kind(KIND, &coder, high.view())?)
         };
         let (mut sum, mut step) = (Accumulator::of_kind(KIND, shape), Step::default());
@@ -94,7 +90,7 @@ impl Learner {
 
     /// Does for its steps what [`Model::stopped_by`] does.
     #[must_use]
-    pub fn stopped_by(mut self, flag: std::sync::Arc<std::sync::atomic::AtomicBool>) -> Self {
+    pub fn stopped_by(mut self, flag: Arc<AtomicBool>) -> Self {
         self.model = self.model.stopped_by(flag);
         self
     }
