@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::coding::{CodingArgs, ModelArgs};
-use super::input::{MemoryArgs, ReadingArgs, SelectionArgs};
+use super::input::{ImageArgs, MemoryArgs, SelectionArgs};
 use crate::{Location, Output, Shard};
 
 #[derive(Args)]
@@ -21,11 +21,7 @@ pub struct EvalArgs {
     #[command(flatten)]
     pub coding: CodingArgs,
     #[command(flatten)]
-    pub selection: SelectionArgs,
-    #[command(flatten)]
-    pub reading: ReadingArgs,
-    #[command(flatten)]
-    pub memory: MemoryArgs,
+    pub images: ImageArgs,
 }
 
 #[derive(Args)]
@@ -91,11 +87,7 @@ pub struct FileArgs {
     #[command(flatten)]
     pub output: OutputArgs,
     #[command(flatten)]
-    pub selection: SelectionArgs,
-    #[command(flatten)]
-    pub reading: ReadingArgs,
-    #[command(flatten)]
-    pub memory: MemoryArgs,
+    pub images: ImageArgs,
 }
 
 #[derive(Args)]

@@ -16,11 +16,23 @@ pub struct InspectArgs {
     pub json: bool,
 
     #[command(flatten)]
-    pub selection: SelectionArgs,
+    pub images: ImageArgs,
+}
+
+#[derive(Args)]
+pub struct ImageArgs {
     #[command(flatten)]
-    pub reading: ReadingArgs,
+    selection: SelectionArgs,
+    #[command(flatten)]
+    reading: ReadingArgs,
     #[command(flatten)]
     pub memory: MemoryArgs,
+}
+
+impl ImageArgs {
+    pub fn data(self, location: Location) -> Data {
+        self.selection.data(location, self.reading)
+    }
 }
 
 #[derive(Args)]

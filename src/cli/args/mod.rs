@@ -77,12 +77,12 @@ impl Command {
         let args = match self {
             Self::Train(args) => &args.memory,
             Self::Worker(args) => &args.memory,
-            Self::Inspect(args) => &args.memory,
-            Self::Eval(args) => &args.memory,
+            Self::Inspect(args) => &args.images.memory,
+            Self::Eval(args) => &args.images.memory,
             Self::Decode(args) => &args.memory,
             Self::Encode(EncodeArgs { files, .. })
             | Self::Denoise(DenoiseArgs { files, .. })
-            | Self::Inpaint(InpaintArgs { files, .. }) => &files.memory,
+            | Self::Inpaint(InpaintArgs { files, .. }) => &files.images.memory,
             Self::Coordinator(_) | Self::Status(_) | Self::Completions { .. } => return None,
         };
         args.memory

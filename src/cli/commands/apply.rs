@@ -14,7 +14,7 @@ pub fn to_images(
     format: Option<String>,
 ) -> Outcome {
     let model = files.model.load(engine, &files.data)?;
-    let data = files.selection.data(files.data, files.reading);
+    let data = files.images.data(files.data);
     run(engine, (&model, &operation), &data, &files.output.output(format))
 }
 

@@ -9,7 +9,7 @@ use crate::cli::progress::Meter;
 use crate::{Engine, Inspection, Progress, Skipped, Watch};
 
 pub fn run(engine: &Engine, args: InspectArgs) -> Outcome {
-    let (data, mut meter) = (args.selection.data(args.data, args.reading), Some(Meter::new()));
+    let (data, mut meter) = (args.images.data(args.data), Some(Meter::new()));
     let watch = move |progress: &Progress| {
         // Lines of JSON show progress by themselves, and would tear a bar.
         meter.take_if(|_| args.json && matches!(progress, Progress::Images { .. }));
