@@ -34,10 +34,11 @@ pub fn start(format: LogFormat, level: Option<LevelFilter>) {
     // Other crates log requests, which can carry credentials.
     let logs = tracing_subscriber::registry().with(Targets::new().with_target("ocdl", level));
     let layer = fmt::layer().with_ansi(false).with_writer(|| AboveBar).log_internal_errors(false);
-    match format {
-        LogFormat::Text => logs.with(layer.event_format(Plain)).init(),
-        LogFormat::Json => logs.with(layer.json().flatten_event(true)).init(),
-    }
+    // A program that calls `main` may have a log already, which then takes the messages.
+    let _ = match format {
+        LogFormat::Text => logs.with(layer.event_format(Plain)).try_init(),
+        LogFormat::Json => logs.with(layer.json().flatten_event(true)).try_init(),
+    };
 }
 
 /// The process's one progress bar, if standard error is a terminal for people.
