@@ -1,6 +1,8 @@
 //! Checkpoints: stopping, resuming, extending, and refusing.
 
-use crate::support::{Kind, SMALL, Scratch, eventually, png, under_both_kinds};
+use ndarray::Array3;
+
+use crate::support::{Coordinator, Kind, SMALL, Scratch, eventually, png, under_both_kinds};
 
 under_both_kinds!(
     a_signal_leaves_a_checkpoint_from_which_the_same_bytes_follow,
@@ -87,4 +89,17 @@ fn checkpoints_are_written_by_time(kind: Kind) {
     let process = scratch.spawn(&format!("{} --checkpoint-every 10ms", train(kind, 1_000_000)));
     eventually("a dictionary", || scratch.path("run/dictionary.npy").exists().then_some(()));
     process.kill();
+}
+
+#[test]
+fn a_signal_does_not_wait_for_the_test_images() {
+    let (scratch, mut rng) = (Scratch::new(), fastrand::Rng::with_seed(0));
+    scratch.write_floats("large.npy", &Array3::from_shape_fn((1000, 1000, 1), |_| rng.f32()));
+    // It listens once the run is open, and scoring is then the next thing that it does.
+    let flags = "data --out run --lambda 0.001 --test large.npy";
+    let mut process = Coordinator::start(&scratch, flags).process;
+    process.signal("INT");
+    assert!(process.exits(130).stderr.contains("--test was not scored"));
+    let record = scratch.json("run/run.json");
+    assert!(record["state"] == "stopped" && record["initial"]["test_functional"].is_null());
 }

@@ -47,6 +47,9 @@ impl Run {
     pub async fn train(mut self, stop: &CancellationToken) -> Result<Status, RunError> {
         let mut timers = JoinSet::new();
         timers.spawn(self.hub.clone().keep_time());
+        if let Some(test_set) = &self.test_set {
+            timers.spawn(test_set.heeding(stop.clone()));
+        }
         let learned = self.learn(stop).await;
         self.hub.show(Snapshot::of(&self.state));
         let failure = learned.as_ref().err().filter(|error| !matches!(error, RunError::Stopped));
