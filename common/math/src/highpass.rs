@@ -8,8 +8,8 @@
 //! An image of one row is a signal. It takes the two recursions along that row, and a margin that
 //! grows with μ, since signals call for far stronger smoothing than pictures do.
 
+use std::cell::RefCell;
 use std::f64::consts::TAU;
-use std::sync::{LazyLock, Mutex, PoisonError};
 
 use ndarray::{Array2, Array3, ArrayView2, ArrayView3, ArrayViewMut2, Axis, s};
 use num_complex::Complex32;
@@ -29,7 +29,11 @@ pub fn highpass_margin(rows: usize, mu: f32) -> usize {
 
 /// Planning costs more than filtering a small region. Other widths are too many to keep.
 const WIDEST_CACHED: usize = 512;
-static PLANNER: LazyLock<Mutex<RealFftPlanner<f32>>> = LazyLock::new(Mutex::default);
+
+thread_local! {
+    /// One for all threads would need a lock, which a forked child could inherit locked.
+    static PLANNER: RefCell<RealFftPlanner<f32>> = RefCell::default();
+}
 
 /// A signal as the sum of two parts.
 #[derive(Clone, Debug)]
@@ -70,7 +74,7 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
         (planner.plan_fft_forward(columns.len()), planner.plan_fft_inverse(columns.len()))
     };
     let (forward, inverse) = match columns.len() {
-        ..=WIDEST_CACHED => plan(&mut PLANNER.lock().unwrap_or_else(PoisonError::into_inner)),
+        ..=WIDEST_CACHED => PLANNER.with_borrow_mut(plan),
         _ => plan(&mut RealFftPlanner::new()),
     };
     let mut line = forward.make_input_vec();
