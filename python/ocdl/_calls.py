@@ -23,8 +23,8 @@ EXCEPTIONS: dict[str, type[Exception]] = {
     "Denied": PermissionError,
     "Stopped": InterruptedError,
 }
-FLAG = re.compile(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)")
-PHRASES = {" DATA": " data", "the same command": "the same call"}
+# A word of the command line stands alone, unlike a part of the name of a file.
+WORD = re.compile(r"(?<![^\s(])(--[a-z]+(?:-[a-z]+)*|DATA)(?![\w/-]|\.\w)")
 
 logger = logging.getLogger("ocdl")
 
@@ -62,13 +62,11 @@ def _engine(process: int, options: str) -> _native.Engine:
 def translated(message: str) -> str:
     """With keywords in place of flags."""
 
-    def keyword(flag: re.Match[str]) -> str:
-        return "`{}`".format("lambda_" if flag[1] == "lambda" else flag[1].replace("-", "_"))
+    def keyword(word: re.Match[str]) -> str:
+        name = word[1].lstrip("-").replace("-", "_").lower()
+        return "`lambda_`" if name == "lambda" else f"`{name}`"
 
-    message = " " + FLAG.sub(keyword, message)
-    for phrase, own in PHRASES.items():
-        message = message.replace(phrase, own)
-    return message[1:]
+    return WORD.sub(keyword, message).replace("the same command", "the same call")
 
 
 def warn(message: str) -> None:

@@ -109,3 +109,9 @@ def test_a_skipped_image_is_a_warning_at_the_callers_line(crops, small):
     with pytest.warns(UserWarning, match="too small") as caught:
         ocdl.train([*crops, crops[0, :2]], **small)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("name", ["my DATA.npy", "run --lambda.npy", "a --seed-2", "DATA"])
+def test_the_name_of_a_file_is_not_translated(name, tmp_path):
+    with pytest.raises(FileNotFoundError, match=re.escape(name)):
+        ocdl.train(tmp_path / name)
