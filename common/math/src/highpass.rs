@@ -11,7 +11,7 @@
 use std::cell::RefCell;
 use std::f64::consts::TAU;
 
-use ndarray::{Array2, Array3, ArrayView2, ArrayView3, ArrayViewMut2, Axis, s};
+use ndarray::{Array2, Array3, ArrayView2, ArrayView3, ArrayViewMut2, Axis, aview_mut1, aview1, s};
 use num_complex::Complex32;
 use realfft::RealFftPlanner;
 
@@ -82,9 +82,12 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
     let mut scratch = vec![Complex32::ZERO; scratch_len];
     let mut spectra = Array2::<Complex32>::zeros((rows.len(), forward.complex_len()));
 
+    let inside = HIGHPASS_MARGIN..HIGHPASS_MARGIN + region.width;
     for (&row, spectrum) in rows.iter().zip(spectra.rows_mut()) {
         let source = image.row(row);
-        line.iter_mut().zip(&columns).for_each(|(v, &column)| *v = source[column]);
+        let middle = source.slice(s![region.left..region.left + region.width]);
+        aview_mut1(&mut line[inside.clone()]).assign(&middle);
+        (0..inside.start).chain(inside.end..line.len()).for_each(|i| line[i] = source[columns[i]]);
         let spectrum = spectrum.into_slice().expect("rows are contiguous");
         forward.process_with_scratch(&mut line, spectrum, &mut scratch).expect("sized by the plan");
     }
@@ -104,7 +107,7 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
         spectrum.iter_mut().zip(&gains).for_each(|(v, gain)| *v *= gain);
         // The only possible complaint is about an infinite input, which shows in the output.
         let _ = inverse.process_with_scratch(spectrum, &mut line, &mut scratch);
-        target.iter_mut().zip(&line[HIGHPASS_MARGIN..]).for_each(|(v, &value)| *v = value);
+        target.assign(&aview1(&line[inside.clone()]));
     }
 }
 
@@ -144,9 +147,7 @@ fn recurse(mut spectra: ArrayViewMut2<'_, Complex32>, poles: &[f64]) {
     for store in [false, true] {
         for row in spectra.rows_mut() {
             let row: &mut [f32] = bytemuck::cast_slice_mut(row.into_slice().expect("contiguous"));
-            for ((y, x), factor) in state.iter_mut().zip(&*row).zip(&factors) {
-                *y = x + factor * *y;
-            }
+            advance(&mut state, row, &factors);
             if store {
                 row.copy_from_slice(&state);
             }
@@ -155,6 +156,14 @@ fn recurse(mut spectra: ArrayViewMut2<'_, Complex32>, poles: &[f64]) {
             let laps = (1.0 - pole.powf(period)).recip() as f32;
             y.iter_mut().for_each(|y| *y *= laps);
         }
+    }
+}
+
+/// Inlined, it loses the knowledge that its slices are apart, and runs one value at a time.
+#[inline(never)]
+fn advance(state: &mut [f32], row: &[f32], factors: &[f32]) {
+    for ((y, x), factor) in state.iter_mut().zip(row).zip(factors) {
+        *y = x + factor * *y;
     }
 }
 
