@@ -287,17 +287,18 @@ fn levels<T: Copy + Into<f32>>(
     alpha_every: Option<usize>,
     range: f32,
 ) -> (f32, usize) {
-    let add = |(peak, lit): (f32, usize), &value: &T| {
-        let size = value.into().abs();
-        (peak.max(size), lit + usize::from(size > range / 8.0))
+    // Magnitudes sort as their bits do, and only a maximum of integers is vectorised.
+    let add = |(peak, lit): (u32, usize), &value: &T| {
+        let size = value.into().abs().max(0.0);
+        (peak.max(size.to_bits()), lit + usize::from(size > range / 8.0))
     };
     let (peak, lit) = match alpha_every {
         Some(step) => {
-            samples.chunks_exact(step).flat_map(|pixel| &pixel[..step - 1]).fold((0.0, 0), add)
+            samples.chunks_exact(step).flat_map(|pixel| &pixel[..step - 1]).fold((0, 0), add)
         }
-        None => samples.iter().fold((0.0, 0), add),
+        None => samples.iter().fold((0, 0), add),
     };
-    (peak / range, lit)
+    (f32::from_bits(peak) / range, lit)
 }
 
 /// NumPy's default integers are wide, and scaling from their range would round most pictures to one
