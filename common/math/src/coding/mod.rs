@@ -229,7 +229,8 @@ impl<'a> Coder<'a> {
 
     /// The smallest λ that makes the code of `signal` zero, free coefficients apart.
     pub fn largest_useful_lambda(&self, signal: ArrayView3<'_, f32>) -> Result<f32, CodingError> {
-        Ok(descent::largest_score(&self.pose(signal)?))
+        let problem = self.pose(signal)?;
+        problem.unless_stopped(descent::largest_score(&problem))
     }
 
     /// Codes a signal of (rows, columns, channels), in which NaN marks missing values.

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::Array3;
 
-use super::{Coding, CodingError, Solution, Weights};
+use super::{Coding, CodingError, Weights};
 use crate::dictionary::dot;
 use crate::{Dictionary, Shape};
 
@@ -44,8 +44,8 @@ impl Problem<'_> {
         self.stop.is_some_and(|flag| flag.load(Relaxed))
     }
 
-    pub fn unless_stopped(&self, solution: Solution) -> Result<Solution, CodingError> {
-        if self.is_stopped() { Err(CodingError::Stopped) } else { Ok(solution) }
+    pub fn unless_stopped<T>(&self, result: T) -> Result<T, CodingError> {
+        if self.is_stopped() { Err(CodingError::Stopped) } else { Ok(result) }
     }
 
     pub fn pixels(&self) -> usize {

@@ -139,6 +139,10 @@ impl<'a> Descent<'a> {
     /// Returns the best score, or the limit if that is more.
     fn scan_tiles(&mut self, rigour: Rigour, peaks_only: bool) -> f32 {
         let scan = |scratch: &mut Scratch, tile: &mut Tile| {
+            // One scan of a large image may take many seconds.
+            if self.problem.is_stopped() {
+                return rigour.limit;
+            }
             tile.scan(&self.kernels, &self.residual, rigour, peaks_only, scratch)
         };
         let tiles: Vec<&mut Tile> = self.groups.iter_mut().flatten().collect();
@@ -164,7 +168,7 @@ impl<'a> Descent<'a> {
 
     /// Sweeps each tile whose corrections may exceed the share `calm` of their penalty.
     fn pass(&mut self, pace: Pace, calm: f32) {
-        for group in &mut self.groups {
+        for group in self.groups.iter_mut().take_while(|_| !self.problem.is_stopped()) {
             let mut restless: Vec<&mut Tile> =
                 group.iter_mut().filter(|tile| tile.is_restless(calm)).collect();
             restless.par_iter_mut().for_each(|tile| {
