@@ -13,6 +13,7 @@ mod trainer;
 mod verdict;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store, encode_dictionary};
 use ocdl_math::{Dictionary, Shape};
@@ -33,6 +34,8 @@ pub struct Run {
     state: State,
     probe: Probe,
     test_set: Option<TestSet>,
+    /// Cuts scoring short, since that may take minutes.
+    is_stopped: Arc<AtomicBool>,
     total: u64,
     hub: Arc<Hub>,
 }
@@ -136,7 +139,7 @@ impl Run {
                 let _ = store.delete(&layout::manifest_key(old)).await;
             }
         }
-        Ok(Self { plan, folder, state, probe, test_set, total, hub })
+        Ok(Self { plan, folder, state, probe, test_set, is_stopped: Arc::default(), total, hub })
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! The samples themselves cannot show that, since images differ far more than dictionaries do.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use futures::future::join_all;
@@ -53,14 +54,17 @@ impl Probe {
         Self { regions: regions.collect(), coding }
     }
 
-    /// There is no fit unless some region has something to code.
-    pub fn measure(&self, dictionary: &Dictionary) -> Option<Fit> {
-        let coder = Coder::new(dictionary, self.coding);
+    /// There is no fit unless some region has something to code, and none after a `stop`.
+    pub fn measure(&self, dictionary: &Dictionary, stop: &AtomicBool) -> Option<Fit> {
+        let coder = Coder::new(dictionary, self.coding).stopped_by(stop);
         let solved: Vec<_> = (self.regions.iter())
             .filter_map(|split| {
                 Some((split, energy(&split.high), coder.solve(split.high.view()).ok()?))
             })
             .collect();
+        if stop.load(Relaxed) {
+            return None;
+        }
         let (split, _, solution) = solved.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
         let (mut total, mut functional, mut left, mut nonzeros, mut values) = (0.0, 0.0, 0.0, 0, 0);
         for (split, own, solution) in &solved {

@@ -1,12 +1,10 @@
 //! The images on which a run follows the functional.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 
 use ndarray::Array3;
 use ocdl_data::{Corpus, LoadError, Loader, Location, Printable, Selection};
 use ocdl_math::{Coder, Coding, CodingError, Dictionary, Shape, highpass};
-use tokio_util::sync::CancellationToken;
 
 use crate::{Plan, RunError, Settings};
 
@@ -16,7 +14,6 @@ const MAX_PIXELS: usize = 1 << 25;
 pub(crate) struct TestSet {
     signals: Vec<Array3<f32>>,
     coding: Coding,
-    is_stopped: Arc<AtomicBool>,
 }
 
 impl TestSet {
@@ -53,21 +50,12 @@ impl TestSet {
             raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
             signals.push(highpass(raster.signal(shape.channels()).view(), settings.highpass).high);
         }
-        Ok(Self { signals, coding: settings.coding(), is_stopped: Arc::default() })
-    }
-
-    /// A task that lets `stop` cut [`TestSet::functional`] short, since that may take minutes.
-    pub fn heeding(&self, stop: CancellationToken) -> impl Future<Output = ()> + use<> {
-        let is_stopped = self.is_stopped.clone();
-        async move {
-            stop.cancelled().await;
-            is_stopped.store(true, Relaxed);
-        }
+        Ok(Self { signals, coding: settings.coding() })
     }
 
     /// The sum of the functionals, as `ocdl eval` gives it.
-    pub fn functional(&self, dictionary: &Dictionary) -> Option<f64> {
-        let coder = Coder::new(dictionary, self.coding).stopped_by(&self.is_stopped);
+    pub fn functional(&self, dictionary: &Dictionary, stop: &AtomicBool) -> Option<f64> {
+        let coder = Coder::new(dictionary, self.coding).stopped_by(stop);
         let of = |signal: &Array3<f32>| Ok(coder.solve(signal.view())?.functional);
         let sum: Result<f64, CodingError> = self.signals.iter().map(of).sum();
         sum.inspect_err(|error| tracing::warn!("--test was not scored: {error}")).ok()

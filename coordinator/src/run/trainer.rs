@@ -1,6 +1,7 @@
 //! The training loop: merge results in order, update the dictionary, and tell the folder's keeper.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use ocdl_data::{Pool, Printable};
@@ -47,9 +48,11 @@ impl Run {
     pub async fn train(mut self, stop: &CancellationToken) -> Result<Status, RunError> {
         let mut timers = JoinSet::new();
         timers.spawn(self.hub.clone().keep_time());
-        if let Some(test_set) = &self.test_set {
-            timers.spawn(test_set.heeding(stop.clone()));
-        }
+        let (stopped, flag) = (stop.clone().cancelled_owned(), self.is_stopped.clone());
+        timers.spawn(async move {
+            stopped.await;
+            flag.store(true, Relaxed);
+        });
         let learned = self.learn(stop).await;
         self.hub.show(Snapshot::of(&self.state));
         let failure = learned.as_ref().err().filter(|error| !matches!(error, RunError::Stopped));
@@ -145,7 +148,7 @@ impl Run {
         let test_set = self.test_set.as_ref().filter(|_| is_last || ledger.is_test_due());
         if is_last || test_set.is_some() || ledger.is_point_due() {
             let probe = (is_last || ledger.is_probe_due()).then_some(&self.probe);
-            let scores = score(learner.dictionary(), probe, test_set, &self.hub);
+            let scores = score(learner.dictionary(), probe, test_set, &self.hub, &self.is_stopped);
             ledger.add_point(scores, settling.movement());
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
@@ -155,7 +158,13 @@ impl Run {
     fn score_start(&mut self) {
         let is_new = self.state.header.ledger.samples == 0;
         let test_set = self.test_set.as_ref().filter(|_| is_new);
-        let scores = score(self.state.learner.dictionary(), Some(&self.probe), test_set, &self.hub);
+        let scores = score(
+            self.state.learner.dictionary(),
+            Some(&self.probe),
+            test_set,
+            &self.hub,
+            &self.is_stopped,
+        );
         if is_new {
             Arc::make_mut(&mut self.state).header.ledger.initial = scores;
         }
@@ -167,11 +176,12 @@ fn score(
     probe: Option<&Probe>,
     test_set: Option<&TestSet>,
     hub: &Hub,
+    stop: &AtomicBool,
 ) -> Scores {
-    let fit = probe.and_then(|probe| probe.measure(dictionary));
+    let fit = probe.and_then(|probe| probe.measure(dictionary, stop));
     let relative_functional = fit.as_ref().map(|fit| fit.relative_functional);
     fit.into_iter().for_each(|fit| hub.show_fit(fit));
-    let test_functional = test_set.and_then(|set| set.functional(dictionary));
+    let test_functional = test_set.and_then(|set| set.functional(dictionary, stop));
     Scores { test_functional, relative_functional }
 }
 
