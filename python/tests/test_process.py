@@ -29,12 +29,15 @@ def test_threads_and_forked_children_get_the_same_results(crops):
         assert children.map_async(work, [crops] * 2).get(120) == [expected] * 2
 
 
-@pytest.mark.parametrize("name", ["train", "encode", "evaluate"])
+@pytest.mark.parametrize("name", ["train", "train on a large image", "encode", "evaluate"])
 def test_ctrl_c_ends_a_call_that_would_take_hours(name, model, crops):
     """Another thread sends the signal, which it can do only if the call has let go of the GIL."""
     large, endless = np.tile(crops[0], (20, 20)), {"iterations": 65535, "solver": "admm"}
     calls = {
         "train": lambda: ocdl.train(crops, samples=10**12),
+        "train on a large image": lambda: ocdl.train(
+            large, test=large, region=0, filters=256, lambda_=1e-3, samples=10**12
+        ),
         "encode": lambda: model.encode(large, **endless),
         "evaluate": lambda: model.evaluate(large, **endless),
     }

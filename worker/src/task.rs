@@ -1,6 +1,7 @@
 //! One task: samples are fetched and coded side by side, and summed in their order.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -41,6 +42,18 @@ struct Coding {
     settings: ocdl_math::Coding,
     /// Empty accumulators. With full statistics, fresh pages would cost more than summing does.
     spare: Mutex<Vec<Accumulator>>,
+}
+
+/// Goes with the future of a sample, and on being dropped stops the coding that nobody awaits.
+#[derive(Default)]
+struct Interest {
+    is_lost: Arc<AtomicBool>,
+}
+
+impl Drop for Interest {
+    fn drop(&mut self) {
+        self.is_lost.store(true, Relaxed);
+    }
 }
 
 impl Context {
@@ -126,8 +139,13 @@ impl Context {
             }
             None => Source::Store(self.loader.fetch_sized(&sample.key, working).await),
         };
+        let interest = Interest::default();
+        let stop = interest.is_lost.clone();
         on_pool(move || {
-            let coded = coding.code(source, &task, position)?;
+            let coded = coding.code(source, &task, position, &stop)?;
+            if stop.load(Relaxed) {
+                return Err("the task was dropped".into());
+            }
             // Summing here, rather than in a job of its own, keeps it from queueing behind later tasks.
             Ok(lock(&sum).add(&coding, &task, position, coded))
         })
@@ -143,9 +161,15 @@ enum Source {
 
 impl Coding {
     /// Fails with the reason why the task should be tried again.
-    fn code(&self, source: Source, task: &Task, position: usize) -> Result<Coded, String> {
+    fn code(
+        &self,
+        source: Source,
+        task: &Task,
+        position: usize,
+        stop: &AtomicBool,
+    ) -> Result<Coded, String> {
         let sample = &task.samples[position];
-        let coder = Coder::new(&task.dictionary, self.settings);
+        let coder = Coder::new(&task.dictionary, self.settings).stopped_by(stop);
         let code = |prepared: &Prepared| prepared.code(self.kind, &self.job, &coder);
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
