@@ -62,6 +62,8 @@ def test_coding(D, S, axes, options, W):
         script, (OURS, THEIRS)
     )
     assert (X.shape, X.dtype, rebuilt.shape) == (their_X.shape, their_X.dtype, their_rebuilt.shape)
+    assert vars(solver.cri).items() <= vars(theirs.cri).items()
+    assert X.shape[solver.cri.axisM] == D.shape[-1]
     assert stats._fields == their_stats._fields and solver.timer.elapsed("solve") > 0
     assert np.allclose(solver.reconstruct(their_X), theirs.reconstruct(their_X), atol=1e-4)
     assert stats.ObjFun[-1] == pytest.approx(their_stats.ObjFun[-1], rel=1e-3)

@@ -4,8 +4,10 @@ SPORCO's arrays have `dimN` spatial axes, and then channels, signals and filters
 axes, of which the first has length one for signals.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -61,6 +63,29 @@ class Layout:
     def maps(self, filters: int) -> tuple[int, ...]:
         """The shape of the coefficients."""
         return (*self.shape[:2], self.shape[2] // self.filter_channels, self.shape[3], filters)
+
+    def indexing(self, bank: Array) -> SimpleNamespace:
+        """The axes and sizes under the names that they have in SPORCO's `cri`."""
+        n, first, filters = self.dimN, 2 - self.dimN, bank.shape[4]
+        space = self.shape[first:2]
+        return SimpleNamespace(
+            dimN=n,
+            dimC=int(self.has_channels),
+            dimK=int(self.has_signals),
+            axisN=tuple(range(n)),
+            axisC=n,
+            axisK=n + 1,
+            axisM=n + 2,
+            Nv=space,
+            N=math.prod(space),
+            C=self.shape[2],
+            Cd=self.filter_channels,
+            K=self.shape[3],
+            M=filters,
+            shpD=bank.shape[first:],
+            shpS=self.shape[first:],
+            shpX=self.maps(filters)[first:],
+        )
 
     def inward(self, array: ArrayLike, name: str, filters: int = 0) -> Array:
         """A mask, or with `filters` weights, with five axes. They are not broadcast yet."""

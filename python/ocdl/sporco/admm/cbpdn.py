@@ -44,6 +44,7 @@ class ConvBPDN(Recorded):
             self.dtype = result_type(np.asarray(S), self.opt["DataType"])
             self._bank, self._signal = filter_bank(D, dimN), signal.reshape(layout.shape)
             self.D, self.S = layout.outward(self._bank), layout.outward(self._signal)
+            self.cri = layout.indexing(self._bank)
             self.lmbda = default_lambda(self._bank, self._signal) if lmbda is None else float(lmbda)
             self._weights = layout.inward(self.opt["L1Weight"], "L1Weight", self._bank.shape[4])
             self._maps = np.zeros(layout.maps(self._bank.shape[4]), self.dtype)
