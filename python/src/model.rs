@@ -133,6 +133,12 @@ impl Image {
     fn new(values: &[u8], size: Size) -> PyResult<Self> {
         Ok(Self(Arc::new(floats(values, size)?.into())))
     }
+
+    /// It never changes.
+    #[pyo3(signature = (_memo, /))]
+    fn __deepcopy__(this: Py<Self>, _memo: Py<PyAny>) -> Py<Self> {
+        this
+    }
 }
 
 #[pyclass(frozen, module = "ocdl._native")]
@@ -181,5 +187,11 @@ impl Learner {
 
     fn model(&self) -> Model {
         Model(self.0.model())
+    }
+
+    /// It never changes.
+    #[pyo3(signature = (_memo, /))]
+    fn __deepcopy__(this: Py<Self>, _memo: Py<PyAny>) -> Py<Self> {
+        this
     }
 }

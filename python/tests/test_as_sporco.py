@@ -145,3 +145,11 @@ def test_what_is_not_offered_is_refused_by_name():
             call()
     with pytest.raises(KeyError, match="Rho"):
         cbpdn.ConvBPDN.Options({"Rho": 1})
+
+
+def test_a_copy_of_a_learner_goes_on_by_itself():
+    learner = onlinecdl.OnlineConvBPDNDictLearn(noise(4, 4, 5), 0.3)
+    before = learner.solve(noise(14, 15))
+    after = copy.deepcopy(learner).solve(noise(16, 15))
+    assert np.array_equal(learner.getdict(), before)
+    assert np.array_equal(learner.solve(noise(16, 15)), after)
