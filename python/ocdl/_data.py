@@ -30,73 +30,103 @@ def gather(
     reading: Mapping[str, Any],
     show: Callable[[str], None],
     samples: int | None = None,
+    name: str = "data",
 ) -> _native.Data:
     """A location as it is, and anything else by way of a temporary file."""
     reading = dict(reading)
-    for name in ("include", "exclude"):
-        if isinstance(reading.get(name), str):
-            reading[name] = [reading[name]]
+    for globs in ("include", "exclude"):
+        if isinstance(reading.get(globs), str):
+            reading[globs] = [reading[globs]]
     if isinstance(source, str | os.PathLike):
         return _native.Data(os.fsdecode(source), as_json(reading))
 
     axes = reading.get("axes") and str(reading["axes"]).lower()
-    reading["axes"] = axes and axes.replace("n", "")
     if isinstance(source, list | tuple) and source and isinstance(source[0], numbers.Number):
         source = np.asarray(source)
     is_whole = hasattr(source, "shape") or isinstance(source, list | tuple)
     items = [source] if hasattr(source, "shape") else source
+    if isinstance(items, Mapping):
+        raise ValueError(f"`{name}` is a mapping; pass one of its arrays, or its values()")
     if not isinstance(items, Iterable):
-        raise ValueError("`data` must be a path, a URL, an array or an iterable of arrays")
-    files = (file for item in items for file in files_of(item, axes, samples))
+        raise ValueError(f"`{name}` must be a path, a URL, an array or an iterable of arrays")
+    files = (file for item in items for file in files_of(item, axes, samples, name))
     is_bounded = samples is not None or isinstance(source, Sized)
     writer, room = _native.DataWriter(), shutil.disk_usage(tempfile.gettempdir()).free // 2
+    count = 0
     for count, file in enumerate(itertools.islice(files, None if is_whole else samples), 1):
         room -= len(file)
         if not is_bounded and (count > MAX_UNCOUNTED or room < 0):
             raise ValueError(
-                f"`data` has no length, and gives over {MAX_UNCOUNTED} images or would fill half "
-                "of the room in TMPDIR; pass `samples` to take that many"
+                f"`{name}` has no length, and gives over {MAX_UNCOUNTED} images or would fill half "
+                "of the room in TMPDIR; take fewer, as `samples` does for training data"
             )
         writer.push(file)
         show(f"gathering {count} images")
+    if count == 0:
+        raise ValueError(f"`{name}` holds no arrays")
     return writer.finish(as_json(reading))
 
 
-def files_of(item: Any, axes: str | None, samples: int | None) -> Iterator[bytes]:
+def files_of(item: Any, axes: str | None, samples: int | None, name: str) -> Iterator[bytes]:
     """A file for each image of one item, which is read a slice at a time."""
     if isinstance(item, str | os.PathLike):
         yield Path(item).read_bytes()
         return
-    # A data loader gives its labels after the images.
-    if isinstance(item, list | tuple) and item and len(getattr(item[0], "shape", ())) > 1:
-        item = item[0]
+    item = without_labels(item, name)
     item = item if hasattr(item, "shape") else np.asarray(item)
-    shape = tuple(item.shape)
-    if (axis := stack_axis(shape, axes)) is None:
-        yield _arrays.to_file(_arrays.real(item, "data"))
+    if (axis := stack_axis(item, axes, name)) is None:
+        yield _arrays.to_file(_arrays.real(item, name))
         return
-    total = shape[axis]
-    count = min(total, samples or total) if math.prod(shape) > MAX_VALUES_COPIED else total
+    total = item.shape[axis]
+    count = min(total, samples or total) if math.prod(item.shape) > MAX_VALUES_COPIED else total
     for place in range(count):
-        image = item[(slice(None),) * axis + (place * total // count,)]
-        yield _arrays.to_file(_arrays.real(image, "data"))
+        image = _arrays.real(item[(slice(None),) * axis + (place * total // count,)], name)
+        # It keeps the axes that were named, which also hold for files beside it.
+        yield _arrays.to_file(np.expand_dims(image, axis) if axes else image)
 
 
-def stack_axis(shape: tuple[int, ...], axes: str | None) -> int | None:
+def without_labels(item: Any, name: str) -> Any:
+    """A data loader gives its labels after the images, and they have another number of axes."""
+    if not isinstance(item, list | tuple) or not item:
+        return item
+    first, *others = (
+        np.ndim(part) if hasattr(part, "shape") or hasattr(part, "__array_interface__") else 0
+        for part in item
+    )
+    if first > 1 and first in others:
+        raise ValueError(
+            f"`{name}` gives a {type(item).__name__} of arrays, which may be a batch, or an image "
+            "with its mask or target; give the images one at a time, or stacked"
+        )
+    return item[0] if first and first not in others else item
+
+
+def stack_axis(array: Any, axes: str | None, name: str) -> int | None:
     """The axis along which an array has separate images, if there is one."""
+    shape = tuple(array.shape)
     if axes:
         if len(axes) != len(shape):
-            raise ValueError(f"`axes` is {axes!r}, but `data` has an array of shape {shape}")
+            raise ValueError(f"`axes` is {axes!r}, but `{name}` has an array of shape {shape}")
         return axes.index("n") if "n" in axes else None
     match shape:
         case (_,) | (_, _) | (_, _, 1 | 3):
             return None
+        # Four planes of floats may as well be four images.
+        case (_, _, 4) if getattr(array, "dtype", None) == np.uint8:
+            return None
         case (_, _, _, 1 | 3):
             return 0
-        # With two equal axes in front, the images may well be along the last, as SPORCO has them.
-        case (count, rows, columns) if count != rows or rows == columns:
+        # Where the first two axes look more like a picture, the images may be along the last.
+        case (count, rows, columns) if rows == columns or aspect(rows, columns) < aspect(
+            count, rows
+        ):
             return 0
     raise ValueError(
-        f"`data` has an array of shape {shape}; name its axes with `axes`, such as 'nyx', 'yxn' or "
-        "'ncyx', where n is separate images, y rows, x columns and c channels"
+        f"`{name}` has an array of shape {shape}; name its axes with `axes`, such as 'nyx', 'yxn' "
+        "or 'ncyx', where n is separate images, y rows, x columns and c channels"
     )
+
+
+def aspect(one: int, other: int) -> float:
+    """The longer side over the shorter."""
+    return max(one, other) / max(1, min(one, other))

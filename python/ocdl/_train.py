@@ -108,7 +108,7 @@ def train(
         own = engine(threads, memory, credentials)
         start = None if init is None else load(init, credentials=credentials)._native
         images = gather(data, reading, meter.show, limit_of(samples))
-        held_out = None if test is None else gather(test, {"axes": axes}, meter.show)
+        held_out = None if test is None else gather(test, {"axes": axes}, meter.show, name="test")
         options["test"] = held_out and held_out.location()
         folder = (
             stack.enter_context(tempfile.TemporaryDirectory(prefix="ocdl-")) if out is None else out

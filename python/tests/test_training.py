@@ -115,3 +115,39 @@ def test_a_skipped_image_is_a_warning_at_the_callers_line(crops, small):
 def test_the_name_of_a_file_is_not_translated(name, tmp_path):
     with pytest.raises(FileNotFoundError, match=re.escape(name)):
         ocdl.train(tmp_path / name)
+
+
+@pytest.mark.parametrize("shape", [(48, 64, 10), (48, 64, 100), (48, 48, 10), (48, 64, 4)])
+def test_what_may_be_in_sporcos_layout_needs_its_axes(model, shape):
+    stack = np.random.default_rng(0).random(shape)
+    with pytest.raises(ValueError, match="name its axes"):
+        model.evaluate(stack)
+    assert len(model.evaluate(stack, axes="yxn", iterations=1).images) == shape[2]
+
+
+def test_rgba_is_one_picture(model, crops):
+    assert len(model.evaluate([np.dstack([*crops[:3], np.full_like(crops[0], 255)])]).images) == 1
+
+
+def test_labels_are_left_out_and_images_never(model, crops):
+    assert len(model.evaluate([(crops[:3], np.eye(3)), (crops[3], "cat")]).images) == 4
+    with pytest.raises(ValueError, match="may be a batch"):
+        model.evaluate([list(crops[:3])])
+    signals = [(crop.ravel(), 7) for crop in crops]
+    assert ocdl.train(signals, filters=3, samples=12).dictionary.shape == (1, 64, 3)
+
+
+def test_files_and_arrays_share_their_axes(crops, small, tmp_path):
+    np.save(file := tmp_path / "stack.npy", stack := np.moveaxis(crops, 0, -1))
+    scores = set()
+    for data, test in [(file, stack), (stack, file), ([file], [file])]:
+        seen = []
+        ocdl.train(data, test=test, axes="yxn", callback=seen.append, **small)
+        scores.add(seen[-1].test_functional)
+    assert len(scores) == 1 and scores.pop() > 0
+
+
+@pytest.mark.parametrize("test", [[], 5, np.zeros((4, 4, 5)), {"a": np.zeros((9, 9))}])
+def test_bad_test_data_is_called_by_its_name(crops, test):
+    with pytest.raises(ValueError, match=r"^`test` "):
+        ocdl.train(crops, test=test)
