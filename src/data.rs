@@ -81,18 +81,22 @@ pub struct Data {
     pub options: ReadOptions,
     pub(crate) location: Location,
     /// Where arrays from memory are, for as long as this lives.
-    _folder: Option<Arc<TempDir>>,
+    folder: Option<Arc<TempDir>>,
 }
 
 impl Data {
     /// Those in a folder, a prefix, an archive or one file.
     pub fn at(location: Location) -> Self {
-        Self { options: ReadOptions::default(), location, _folder: None }
+        Self { options: ReadOptions::default(), location, folder: None }
     }
 
     /// For settings whose data does not matter.
     pub(crate) fn nowhere() -> Self {
         Self::at("/".parse().expect("the root is a location"))
+    }
+
+    pub(crate) fn is_from_memory(&self) -> bool {
+        self.folder.is_some()
     }
 
     /// Where they are, for as long as this lives.
@@ -136,11 +140,15 @@ impl DataWriter {
 
     /// The arrays, of which there must be one at least.
     pub fn finish(self) -> Result<Data> {
+        // A run knows data by its keys and a few samples, and this way notices any changed value.
+        let name = format!("arrays-{:08x}.tar", self.spool.checksum());
         if self.spool.finish().map_err(no_room)? == 0 {
             return Err(Error::invalid("DATA holds no arrays"));
         }
-        let location = location_of(self.folder.path())?.join(Self::FILE);
-        Ok(Data { _folder: Some(self.folder.into()), ..Data::at(location) })
+        let folder = self.folder.path();
+        std::fs::rename(folder.join(Self::FILE), folder.join(name)).map_err(no_room)?;
+        let location = location_of(folder)?;
+        Ok(Data { folder: Some(self.folder.into()), ..Data::at(location) })
     }
 }
 

@@ -25,6 +25,8 @@ EXCEPTIONS: dict[str, type[Exception]] = {
 }
 # A word of the command line stands alone, unlike a part of the name of a file.
 WORD = re.compile(r"(?<![^\s(])(--[a-z]+(?:-[a-z]+)*|DATA)(?![\w/-]|\.\w)")
+# The key of an array from memory, perhaps after its temporary folder.
+ARRAY = re.compile(r"(?:\S*/)?arrays-[0-9a-f]{8}\.tar/0*(\d+)\.npy(?:/0\b)?")
 
 logger = logging.getLogger("ocdl")
 
@@ -59,6 +61,11 @@ def _engine(process: int, options: str) -> _native.Engine:
     return _native.Engine(options)
 
 
+def plain_keys(text: str) -> str:
+    """Calls an array from memory by its place among the images."""
+    return ARRAY.sub(r"image \1", text)
+
+
 def translated(message: str) -> str:
     """With keywords in place of flags."""
 
@@ -66,7 +73,7 @@ def translated(message: str) -> str:
         name = word[1].lstrip("-").replace("-", "_").lower()
         return "`lambda_`" if name == "lambda" else f"`{name}`"
 
-    return WORD.sub(keyword, message).replace("the same command", "the same call")
+    return WORD.sub(keyword, plain_keys(message)).replace("the same command", "the same call")
 
 
 def warn(message: str) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _native
 from ._arrays import Floats
-from ._calls import as_json, calling, engine
+from ._calls import as_json, calling, engine, plain_keys
 from ._codes import Codes
 from ._data import Source, StrPath, gather
 from ._progress import Meter
@@ -42,6 +42,7 @@ class Score:
     """How well one image was coded."""
 
     key: str
+    """The name of its file, or its place in an iterable, as in `"image 0"`."""
     functional: float
     nonzeros: int
     psnr: float
@@ -191,8 +192,8 @@ class Model:
             own, options = engine(threads, memory, credentials), coding_json(coding)
             images = gather(data, reading | selection, meter.show)
             found = json.loads(own.evaluate(self._native, images, options, meter))
-        skipped = {one["key"]: one["error"] for one in found["skipped"]}
-        scores = [Score(**one) for one in found["images"]]
+        skipped = {plain_keys(one["key"]): one["error"] for one in found["skipped"]}
+        scores = [Score(**one | {"key": plain_keys(one["key"])}) for one in found["images"]]
         return Evaluation(found["functional"], found["lambda"], scores, skipped)
 
     def save(self, file: StrPath, *, credentials: Credentials | None = None) -> None:

@@ -151,3 +151,21 @@ def test_files_and_arrays_share_their_axes(crops, small, tmp_path):
 def test_bad_test_data_is_called_by_its_name(crops, test):
     with pytest.raises(ValueError, match=r"^`test` "):
         ocdl.train(crops, test=test)
+
+
+def test_a_run_is_not_resumed_on_other_arrays(crops, small, tmp_path):
+    many = np.tile(crops, (9, 1, 1))
+    ocdl.train(many, tmp_path, **small)
+    with pytest.raises(ValueError, match="`lambda_`") as caught:
+        ocdl.train(many, tmp_path, **small | {"lambda_": 0.07})
+    assert "`data`" not in str(caught.value)
+    many[1, 0, 0] ^= 1
+    with pytest.raises(ValueError, match="other arrays"):
+        ocdl.train(many, tmp_path, **small)
+
+
+def test_arrays_are_called_by_their_places(model, crops):
+    with pytest.warns(UserWarning, match="image 1: "):
+        found = model.evaluate([crops[:1], crops[:1, :2], crops[:1]], axes="nyx")
+    assert [score.key for score in found.images] == ["image 0", "image 2"]
+    assert list(found.skipped) == ["image 1"]

@@ -62,7 +62,17 @@ impl Engine {
         (plan.credentials, plan.build) = (self.credentials, build_name(self.simd));
         adjust(&mut plan);
         self.run_to_its_end(watch, async |monitor| {
-            let run = open(plan, monitor).await?;
+            let run = open(plan, monitor).await.map_err(|error| match error {
+                RunError::Changed(out, what)
+                    if data.is_from_memory() && what.starts_with("DATA") =>
+                {
+                    RunError::Setting(format!(
+                        "{out} holds a run on other arrays; pass the same ones, and as many, to \
+                         resume it, or choose another --out"
+                    ))
+                }
+                error => error,
+            })?;
             let (hub, settings, _attached) =
                 (run.hub(), run.settings().clone(), attach(&run).await);
             let watched = run.hub();

@@ -94,8 +94,8 @@ pub(super) async fn find_data(
     if has_moved && was.selection.manifest.is_some() == is.selection.manifest.is_some() {
         in_place.selection.manifest.clone_from(&was.selection.manifest);
     }
-    if in_place.difference_from(was).is_some() {
-        return Err(changed(is.difference_from(was).unwrap_or_default()));
+    if let Some(difference) = in_place.difference_from(was) {
+        return Err(changed(difference));
     }
 
     let root = if has_moved { moved_root(header, &is.data) } else { header.root.clone() };

@@ -17,12 +17,14 @@ pub fn encode_array(array: ArrayViewD<'_, f32>) -> Vec<u8> {
 pub struct Spool {
     tar: tar::Builder<BufWriter<File>>,
     count: u64,
+    hasher: crc32fast::Hasher,
 }
 
 impl Spool {
     /// Begins a tar at `path`.
     pub fn create(path: &Path) -> io::Result<Self> {
-        Ok(Self { tar: tar::Builder::new(BufWriter::new(File::create(path)?)), count: 0 })
+        let tar = tar::Builder::new(BufWriter::new(File::create(path)?));
+        Ok(Self { tar, count: 0, hasher: crc32fast::Hasher::new() })
     }
 
     /// Adds the bytes of a `.npy` file.
@@ -31,7 +33,13 @@ impl Spool {
         header.set_size(file.len() as u64);
         self.tar.append_data(&mut header, format!("{:09}.npy", self.count), file)?;
         self.count += 1;
+        self.hasher.update(file);
         Ok(())
+    }
+
+    /// The CRC-32 of the files so far.
+    pub fn checksum(&self) -> u32 {
+        self.hasher.clone().finalize()
     }
 
     /// Ends the tar, and returns the number of its files.
