@@ -5,6 +5,7 @@ import functools
 import io
 import json
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
@@ -154,13 +155,15 @@ class Model:
     ) -> Floats:
         """Fills in the pixels that are NaN, or where `mask` is not zero, and keeps the others.
 
-        `mask` has rows and columns, or is as long as a signal.
+        `mask` has the rows and columns of `image`, in the same order, or is as long as a signal.
         """
         holes = None
         if mask is not None:
             flags = np.atleast_2d(_arrays.real(mask, "mask") != 0)
             if flags.ndim > 2:
                 raise ValueError(f"`mask` has the shape {flags.shape}; leave out its channels")
+            if re.search("x.*y", str(axes), re.IGNORECASE):
+                flags = flags.T
             holes = flags.tobytes(), (flags.shape[0], flags.shape[1])
         with calling():
             read = self._read(image, axes, white_level)

@@ -89,3 +89,9 @@ def test_wrong_calls_raise_pythons_errors(model, crops, tmp_path):
         model.encode(crops[0], lmbda=1)
     with pytest.raises(FileNotFoundError):
         ocdl.load(tmp_path / "absent")
+
+
+def test_a_mask_has_the_axes_of_its_image(model, crops):
+    mask = np.random.default_rng(0).random(crops[0].shape) < 0.3
+    turned = model.inpaint(crops[0].T, mask.T, axes="xy")
+    assert np.array_equal(turned.T, model.inpaint(crops[0], mask))
