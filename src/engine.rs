@@ -104,10 +104,11 @@ impl Engine {
     ) -> Result<T, E> {
         let (monitor, (sender, ended)) = (&Monitor::default(), mpsc::channel::<()>());
         let runtime = self.runtime.as_ref().expect("the engine is not being dropped");
+        let span = tracing::Span::current();
         let drive = move || {
             let _until_the_end = sender;
             self.pool.enter();
-            runtime.block_on(work(monitor))
+            span.in_scope(|| runtime.block_on(work(monitor)))
         };
         thread::scope(|scope| {
             let driver = thread::Builder::new().spawn_scoped(scope, drive).map_err(no_threads)?;

@@ -10,6 +10,7 @@ use ocdl::{EngineOptions, Progress, TrainOptions};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::log;
 use crate::model::Model;
 use crate::values::{location, options, raised};
 
@@ -25,7 +26,6 @@ pub struct Engine {
 impl Engine {
     #[new]
     fn new(settings: &str) -> PyResult<Self> {
-        crate::log::start();
         let mut settings: EngineOptions = options(settings)?;
         // Rayon's global pool would be dead in a forked child.
         settings.threads.get_or_insert(std::thread::available_parallelism().map_or(1, usize::from));
@@ -86,9 +86,9 @@ impl Engine {
         work: impl FnOnce(Arc<AtomicBool>) -> ocdl::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let ((sender, receiver), stop) = (mpsc::channel(), Arc::<AtomicBool>::default());
-        let (engine, flag) = (self.inner.clone(), stop.clone());
+        let (engine, flag, call) = (self.inner.clone(), stop.clone(), log::call());
         std::thread::Builder::new()
-            .spawn(move || drop(sender.send(engine.install(|| work(flag)))))?;
+            .spawn(move || drop(sender.send(engine.install(|| call.in_scope(|| work(flag))))))?;
         py.detach(move || {
             loop {
                 match receiver.recv_timeout(CHECK_SIGNALS_EVERY) {
@@ -128,7 +128,7 @@ fn watched<T: Send>(
         watch.map_or(Ok(false), |watch| watch.call1(py, arguments)?.is_truthy(py))
     };
     py.detach(|| {
-        let mut interruption = None;
+        let (_call, mut interruption) = (log::call().entered(), None);
         let result = call(&mut |progress| match Python::attach(|py| look(py, progress)) {
             Ok(false) => ControlFlow::Continue(()),
             verdict => {

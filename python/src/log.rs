@@ -2,34 +2,60 @@
 
 use std::fmt::{Debug, Write};
 use std::sync::{Mutex, Once, PoisonError};
+use std::thread::{self, ThreadId};
 
 use pyo3::prelude::*;
 use tracing::field::Field;
-use tracing::{Event, Level, Subscriber};
+use tracing::span::{Attributes, Id};
+use tracing::{Event, Level, Span, Subscriber};
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, SubscriberExt};
+use tracing_subscriber::registry::LookupSpan;
 
-/// Each with whether it is a warning.
-static MESSAGES: Mutex<Vec<(bool, String)>> = Mutex::new(Vec::new());
+const CALL: &str = "call";
+
+static MESSAGES: Mutex<Vec<Message>> = Mutex::new(Vec::new());
+
+struct Message {
+    /// Without one, any thread may take it.
+    caller: Option<ThreadId>,
+    is_warning: bool,
+    text: String,
+}
 
 struct Collector;
 
-impl<S: Subscriber> Layer<S> for Collector {
-    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
+    fn on_new_span(&self, _: &Attributes<'_>, id: &Id, context: Context<'_, S>) {
+        if let Some(span) = context.span(id).filter(|span| span.name() == CALL) {
+            span.extensions_mut().insert(thread::current().id());
+        }
+    }
+
+    fn on_event(&self, event: &Event<'_>, context: Context<'_, S>) {
         let mut text = String::new();
         event.record(&mut |field: &Field, value: &dyn Debug| {
             if field.name() == "message" {
                 write!(text, "{value:?}").expect("writing to a string cannot fail");
             }
         });
-        let is_warning = *event.metadata().level() <= Level::WARN;
-        MESSAGES.lock().unwrap_or_else(PoisonError::into_inner).push((is_warning, text));
+        let mut spans = context.event_scope(event).into_iter().flatten();
+        let caller = spans.find_map(|span| span.extensions().get().copied());
+        let message =
+            Message { caller, is_warning: *event.metadata().level() <= Level::WARN, text };
+        MESSAGES.lock().unwrap_or_else(PoisonError::into_inner).push(message);
     }
 }
 
+/// What is logged within this span is kept for the thread that made it.
+pub fn call() -> Span {
+    start();
+    tracing::info_span!(target: "ocdl", CALL)
+}
+
 /// This is not done on import, since the command has a log of its own.
-pub fn start() {
+fn start() {
     static STARTED: Once = Once::new();
     STARTED.call_once(|| {
         let own = Targets::new().with_target("ocdl", Level::INFO);
@@ -40,7 +66,11 @@ pub fn start() {
     });
 }
 
+/// Those for this thread, each with whether it is a warning.
 #[pyfunction]
 pub fn take_messages() -> Vec<(bool, String)> {
-    std::mem::take(&mut MESSAGES.lock().unwrap_or_else(PoisonError::into_inner))
+    let mut messages = MESSAGES.lock().unwrap_or_else(PoisonError::into_inner);
+    let is_own =
+        |message: &mut Message| message.caller.is_none_or(|id| id == thread::current().id());
+    messages.extract_if(.., is_own).map(|message| (message.is_warning, message.text)).collect()
 }

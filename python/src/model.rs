@@ -8,6 +8,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::engine::Engine;
+use crate::log;
 use crate::values::{floats, options, raised};
 
 type Size = (usize, usize, usize);
@@ -19,8 +20,7 @@ pub struct Model(pub ocdl::Model);
 impl Model {
     #[new]
     fn new(file: Vec<u8>) -> PyResult<Self> {
-        crate::log::start();
-        ocdl::Model::from_file(file).map(Self).map_err(raised)
+        log::call().in_scope(|| ocdl::Model::from_file(file)).map(Self).map_err(raised)
     }
 
     fn to_file(&self) -> Vec<u8> {
@@ -46,7 +46,8 @@ impl Model {
 
     fn read(&self, py: Python<'_>, file: &[u8], reading: &str) -> PyResult<Image> {
         let reading = options(reading)?;
-        Ok(Image(py.detach(|| self.0.read_image(file.to_vec(), &reading)).map_err(raised)?.into()))
+        let read = || log::call().in_scope(|| self.0.read_image(file.to_vec(), &reading));
+        Ok(Image(py.detach(read).map_err(raised)?.into()))
     }
 
     /// Weights for one row and one column are those of the filters.

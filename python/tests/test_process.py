@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -45,3 +46,23 @@ def test_ctrl_c_ends_a_call_that_would_take_hours(name, model, crops):
     with pytest.raises(KeyboardInterrupt):
         calls[name]()
     assert len(model.encode(crops[0]).values) > 0
+
+
+def test_a_warning_goes_to_the_thread_whose_call_it_is_about(model, crops, small):
+    warned, done = [], threading.Event()
+
+    def encode():
+        while not done.is_set():
+            model.encode(crops[0])
+
+    with warnings.catch_warnings(action="always"), ThreadPoolExecutor(1) as other:
+        warnings.showwarning = lambda *_: warned.append(threading.get_ident())
+        encoding = other.submit(encode)
+        try:
+            for _ in range(5):
+                model.evaluate([crops[0, :2], *crops])
+                ocdl.train([crops[0, :2], *crops], **small)
+        finally:
+            done.set()
+        encoding.result()
+    assert len(warned) >= 10 and set(warned) == {threading.get_ident()}

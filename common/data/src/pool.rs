@@ -66,8 +66,9 @@ impl Pool {
 
     /// Waits for `work`, whose parallel parts run on this pool.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        let span = tracing::Span::current();
         match &self.own {
-            Some(own) => own.install(work),
+            Some(own) => own.install(|| span.in_scope(work)),
             None => work(),
         }
     }
