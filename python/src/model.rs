@@ -37,11 +37,12 @@ impl Model {
         (lambda, highpass, boundary == Boundary::Open, nonnegative_codes, white_level)
     }
 
-    fn with_settings(&self, lambda_: Option<f32>, highpass: Option<f32>) -> Self {
+    fn with_settings(&self, lambda_: Option<f32>, highpass: Option<f32>) -> PyResult<Self> {
         let mut model = self.0.clone();
         (model.lambda, model.highpass) =
             (lambda_.unwrap_or(model.lambda), highpass.unwrap_or(model.highpass));
-        Self(model)
+        model.check().map_err(raised)?;
+        Ok(Self(model))
     }
 
     fn read(&self, py: Python<'_>, file: &[u8], reading: &str) -> PyResult<Image> {

@@ -81,6 +81,9 @@ def test_wrong_calls_raise_pythons_errors(model, crops, tmp_path):
         lambda: model.denoise(crops[0], -1),
         lambda: model.inpaint(crops[0], np.ones((3, 3))),
         lambda: ocdl.load(np.zeros(4)),
+        lambda: ocdl.load(model, lambda_=-1),
+        lambda: ocdl.load(model, highpass=np.inf),
+        lambda: model.save(tmp_path / "model.mat"),
         lambda: ocdl.load(np.ones((3, 3, 2))).decode(model.encode(crops[0])),
     ):
         with pytest.raises(ValueError):

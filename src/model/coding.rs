@@ -139,6 +139,11 @@ impl Model {
         Ok(highpass(image.raster.signal(channels).view(), self.highpass))
     }
 
+    /// Refuses settings that no call could use. Each call does so too.
+    pub fn check(&self) -> Result<()> {
+        self.coding(&CodingOptions::default()).map(drop)
+    }
+
     /// The checked settings, but for any ratio.
     pub(crate) fn coding(&self, options: &CodingOptions) -> Result<Coding> {
         let &CodingOptions { lambda, lambda_ratio, .. } = options;

@@ -41,7 +41,11 @@ impl Engine {
 
     /// Writes [`Model::to_file`] atomically, or the dictionary alone if the name ends in `.npy`.
     pub fn save(&self, model: &Model, file: &Location, watch: impl Watch) -> Result<()> {
-        let is_bare = file.to_string().to_ascii_lowercase().ends_with(".npy");
+        let name = file.to_string().to_ascii_lowercase();
+        if name.ends_with(".mat") {
+            return Err(Error::invalid(format!("{file}: a model is saved as .npz or .npy")));
+        }
+        let is_bare = name.ends_with(".npy");
         if is_bare && model.numbers() != Model::sharing(model.dictionary.clone()).numbers() {
             tracing::warn!(
                 "a .npy file keeps no settings, such as --lambda and --highpass; save a .npz file"
