@@ -27,6 +27,10 @@ EXCEPTIONS: dict[str, type[Exception]] = {
 WORD = re.compile(r"(?<![^\s(])(--[a-z]+(?:-[a-z]+)*|DATA)(?![\w/-]|\.\w)")
 # The key of an array from memory, perhaps after its temporary folder.
 ARRAY = re.compile(r"(?:\S*/)?arrays-[0-9a-f]{8}\.tar/0*(\d+)\.npy(?:/0\b)?")
+TYPES = {
+    re.compile(r"expected (u\d+|usize)$"): "expected a whole number, not below 0",
+    re.compile(r"expected f(32|64)$"): "expected a finite number",
+}
 
 logger = logging.getLogger("ocdl")
 
@@ -73,6 +77,8 @@ def translated(message: str) -> str:
         name = word[1].lstrip("-").replace("-", "_").lower()
         return "`lambda_`" if name == "lambda" else f"`{name}`"
 
+    for rusts, own in TYPES.items():
+        message = rusts.sub(own, message)
     return WORD.sub(keyword, plain_keys(message)).replace("the same command", "the same call")
 
 

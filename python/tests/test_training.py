@@ -81,7 +81,8 @@ def test_signals_and_scales(crops):
     ("options", "words"),
     [
         ({"lambda_": -1}, "`lambda_`"),
-        ({"lambda_": float("nan")}, "`lambda_`"),
+        ({"lambda_": float("nan")}, "`lambda_`.*finite number"),
+        ({"filters": 4.0}, "`filters`.*whole number"),
         ({"lambda_": 500}, "`lambda_` 500 is too large"),
         ({"filters": "many"}, "`filters`"),
         ({"filter_size": (1, 2, 3)}, "`filter_size`"),
