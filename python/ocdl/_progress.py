@@ -46,6 +46,7 @@ class Meter:
         self._is_shown = is_seen if shown is None else shown
         self._callback, self._samples = callback, 0
         self._width, self._drawn_at = 0, time.monotonic()
+        self.has_asked_for_stop = False
 
     def __enter__(self) -> Self:
         return self
@@ -81,4 +82,5 @@ class Meter:
             return False
         self._samples = fields["samples"]
         progress = Progress(**{f.name: fields[f.name] for f in dataclasses.fields(Progress)})
-        return bool(self._callback(progress))
+        self.has_asked_for_stop = bool(self._callback(progress))
+        return self.has_asked_for_stop

@@ -117,6 +117,8 @@ def train(
             with calling():
                 native, status = own.train(images, as_json(options | {"out": folder}), start, meter)
         except InterruptedError:
+            if not meter.has_asked_for_stop:
+                raise
             return load(folder, credentials=credentials)
         meter.report(status)
         meter.conclude(

@@ -59,9 +59,13 @@ def test_a_callback_can_stop_a_run_which_then_resumes(crops, small, tmp_path):
     assert np.array_equal(resumed.dictionary, ocdl.train(crops, **options).dictionary)
 
 
-def test_what_a_callback_raises_comes_through(crops):
-    with pytest.raises(ZeroDivisionError):
-        ocdl.train(crops, samples=10**9, callback=lambda _: 1 / 0)
+@pytest.mark.parametrize("kind", [ZeroDivisionError, InterruptedError])
+def test_what_a_callback_raises_comes_through(crops, kind):
+    def callback(_):
+        raise kind
+
+    with pytest.raises(kind):
+        ocdl.train(crops, samples=10**9, callback=callback)
 
 
 def test_progress_is_shown_on_request(crops, small, capsys):
