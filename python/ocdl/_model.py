@@ -68,8 +68,8 @@ class Model:
 
     An image is an array of any real type, or a local file. It is `(N,)`, `(H, W)` or `(H, W, 3)`,
     unless `axes` names its axes. Integers are scaled so that their range is 0..1, or so that
-    `white_level` is 1. NaN marks a missing value. Results are float32: in 0..1 for integers of up
-    to 16 bits, and otherwise in the image's own units. No result depends on `threads`.
+    `white_level` is 1. NaN marks a missing value. Results are float32: in 0..1 for integers that
+    are read as 8 or 16 bits, and otherwise in the image's own units. None depends on `threads`.
     """
 
     def __init__(self, native: _native.Model) -> None:
@@ -110,7 +110,7 @@ class Model:
         It stops at an estimated relative `accuracy` of 1e-3, unless it is given another, a
         `tolerance` to prove, or a number of `iterations`. `lambda_`, `lambda_ratio`,
         `nonnegative_codes` and `boundary` replace the model's. `weights` multiply the penalty, and
-        are `(M,)` or have the shape of the maps.
+        are `(M,)`, or have the rows and columns of the maps before that. Channels share them.
         """
         if all(coding.get(rule) is None for rule in ("tolerance", "accuracy", "iterations")):
             coding["accuracy"] = 1e-3

@@ -90,8 +90,8 @@ def train(
         axes: A letter for each axis of an array: n for separate images, y, x, and c for channels.
             Left out, an array is `x`, `yx` or `yxc`, or else a stack of those along its first axis.
         progress: Whether to show a bar. By default there is one in a terminal or a notebook.
-        callback: Is given a `Progress` as the samples grow, and at the end. If it returns true,
-            the run stops, and what it has learned is returned.
+        callback: Is given a `Progress` a few times a second while the run goes on, and at the end.
+            If it returns true, the run stops, and what it has learned by then is returned.
 
     Raises:
         ValueError: A keyword cannot work, or the data cannot be used.
