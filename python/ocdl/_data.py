@@ -31,8 +31,12 @@ def gather(
     show: Callable[[str], None],
     samples: int | None = None,
     name: str = "data",
+    beside: Source | None = None,
 ) -> _native.Data:
-    """A location as it is, and anything else by way of a temporary file."""
+    """A location as it is, and anything else by way of a temporary file.
+
+    It will be read with the same axes as the source `beside` it.
+    """
     reading = dict(reading)
     for globs in ("include", "exclude"):
         if isinstance(reading.get(globs), str):
@@ -41,6 +45,9 @@ def gather(
         return _native.Data(os.fsdecode(source), as_json(reading))
 
     axes = reading.get("axes") and str(reading["axes"]).lower()
+    # Files need the axes as they were named. Stacks of one image take longer to index.
+    keeps_axes = bool(axes) and (has_files(source) or has_files(beside))
+    reading["axes"] = axes.replace("n", "") if axes and not keeps_axes else axes
     if isinstance(source, list | tuple) and source and isinstance(source[0], numbers.Number):
         source = np.asarray(source)
     is_whole = hasattr(source, "shape") or isinstance(source, list | tuple)
@@ -49,7 +56,7 @@ def gather(
         raise ValueError(f"`{name}` is a mapping; pass one of its arrays, or its values()")
     if not isinstance(items, Iterable):
         raise ValueError(f"`{name}` must be a path, a URL, an array or an iterable of arrays")
-    files = (file for item in items for file in files_of(item, axes, samples, name))
+    files = (file for item in items for file in files_of(item, axes, keeps_axes, samples, name))
     is_bounded = samples is not None or isinstance(source, Sized)
     writer, room = _native.DataWriter(), shutil.disk_usage(tempfile.gettempdir()).free // 2
     count = 0
@@ -67,7 +74,15 @@ def gather(
     return writer.finish(as_json(reading))
 
 
-def files_of(item: Any, axes: str | None, samples: int | None, name: str) -> Iterator[bytes]:
+def has_files(source: Source | None) -> bool:
+    """As far as can be seen without taking from an iterable."""
+    items = source if isinstance(source, list | tuple) else [source]
+    return any(isinstance(item, str | os.PathLike) for item in items)
+
+
+def files_of(
+    item: Any, axes: str | None, keeps_axes: bool, samples: int | None, name: str
+) -> Iterator[bytes]:
     """A file for each image of one item, which is read a slice at a time."""
     if isinstance(item, str | os.PathLike):
         yield Path(item).read_bytes()
@@ -81,8 +96,7 @@ def files_of(item: Any, axes: str | None, samples: int | None, name: str) -> Ite
     count = min(total, samples or total) if math.prod(item.shape) > MAX_VALUES_COPIED else total
     for place in range(count):
         image = _arrays.real(item[(slice(None),) * axis + (place * total // count,)], name)
-        # It keeps the axes that were named, which also hold for files beside it.
-        yield _arrays.to_file(np.expand_dims(image, axis) if axes else image)
+        yield _arrays.to_file(np.expand_dims(image, axis) if keeps_axes else image)
 
 
 def without_labels(item: Any, name: str) -> Any:

@@ -107,9 +107,10 @@ def train(
     with calling(), Meter(progress, callback) as meter, ExitStack() as stack:
         own = engine(threads, memory, credentials)
         start = None if init is None else load(init, credentials=credentials)._native
-        images = gather(data, reading, meter.show, limit_of(samples))
-        held_out = None if test is None else gather(test, {"axes": axes}, meter.show, name="test")
-        options["test"] = held_out and held_out.location()
+        images = gather(data, reading, meter.show, limit_of(samples), beside=test)
+        if test is not None:
+            held_out = gather(test, {"axes": axes}, meter.show, name="test", beside=data)
+            options["test"] = held_out.location()
         folder = (
             stack.enter_context(tempfile.TemporaryDirectory(prefix="ocdl-")) if out is None else out
         )

@@ -30,6 +30,7 @@ def test_threads_and_forked_children_get_the_same_results(crops):
         assert children.map_async(work, [crops] * 2).get(120) == [expected] * 2
 
 
+@pytest.mark.filterwarnings("ignore:`test` was not scored")
 @pytest.mark.parametrize("name", ["train", "train on a large image", "encode", "evaluate"])
 def test_ctrl_c_ends_a_call_that_would_take_hours(name, model, crops):
     """Another thread sends the signal, which it can do only if the call has let go of the GIL."""
