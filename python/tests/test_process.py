@@ -30,6 +30,15 @@ def test_threads_and_forked_children_get_the_same_results(crops):
         assert children.map_async(work, [crops] * 2).get(120) == [expected] * 2
 
 
+@pytest.fixture
+def interruptible():
+    """A shell's background job starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.filterwarnings("ignore:`test` was not scored")
 @pytest.mark.parametrize("name", ["train", "train on a large image", "encode", "evaluate"])
 def test_ctrl_c_ends_a_call_that_would_take_hours(name, model, crops):
