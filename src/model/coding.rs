@@ -139,7 +139,7 @@ impl Model {
         Ok(highpass(image.raster.signal(channels).view(), self.highpass))
     }
 
-    /// Refuses settings that no call could use. Each call does so too.
+    /// Refuses settings with which nothing could be encoded.
     pub fn check(&self) -> Result<()> {
         self.coding(&CodingOptions::default()).map(drop)
     }
