@@ -130,11 +130,10 @@ def stack_axis(array: Any, axes: str | None, name: str) -> int | None:
             return None
         case (_, _, _, 1 | 3):
             return 0
-        # Where the first two axes look more like a picture, the images may be along the last.
-        case (count, rows, columns) if rows == columns or aspect(rows, columns) < aspect(
-            count, rows
-        ):
-            return 0
+        case (count, rows, columns):
+            # Where the first two axes look more like a picture, the images may be along the last.
+            if rows == columns or aspect(rows, columns) < aspect(count, rows):
+                return 0
     raise ValueError(
         f"`{name}` has an array of shape {shape}; name its axes with `axes`, such as 'nyx', 'yxn' "
         "or 'ncyx', where n is separate images, y rows, x columns and c channels"
