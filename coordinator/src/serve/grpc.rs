@@ -12,7 +12,7 @@ use ocdl_proto::{DirectiveEncoder, ReportReader, Token};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::connections::Peer;
-use super::session::Refusal;
+use super::refusal::Refusal;
 use crate::Hub;
 
 const REPEAT_AFTER: Duration = Duration::from_secs(10);

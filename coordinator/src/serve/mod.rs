@@ -6,6 +6,7 @@ mod grpc;
 pub(crate) mod hub;
 mod page_tls;
 pub(crate) mod phase;
+mod refusal;
 pub(crate) mod server;
 mod session;
 mod web;

@@ -11,29 +11,13 @@ use ocdl_proto::{Directive, Hello, Outcome, Remark, Report};
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 
+use super::refusal::Refusal;
 use super::witness::Objection;
 use crate::Hub;
 use crate::schedule::scheduler::{TaskId, WorkerId};
 use crate::serve::hub::OUTBOX;
 
 const HELLO_WITHIN: Duration = Duration::from_secs(10);
-
-/// Why the coordinator turned a worker away.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Refusal {
-    #[error(
-        "its build is {0:?} and the run's is {1:?}, so the dictionary would depend on who did what; \
-         use one release and processor class, or start the coordinator with --allow-mixed-builds"
-    )]
-    Build(String, String),
-    #[error("protocol violation: {0}")]
-    Violation(&'static str),
-    #[error(
-        "the coordinator has all the {0} workers that it can take; give workers more threads, or \
-         raise its limit on open files (ulimit -n) for up to 4096"
-    )]
-    Full(usize),
-}
 
 impl Hub {
     /// Starts a session for a worker in this process, and returns its ends of the two streams.

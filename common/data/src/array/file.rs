@@ -1,14 +1,12 @@
-//! Finding an array in a `.npy`, `.npz` or `.mat` file by its headers alone, and loading it.
+//! Finding an array in a `.npy`, `.npz` or `.mat` file by its headers alone.
 
-use std::io::{Cursor, Read, Seek};
-use std::ops::Range;
+use std::io::{Read, Seek};
 
-use bytes::Bytes;
-use flate2::bufread::ZlibDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
-use super::{Array, Form, mat, npy};
-use crate::reading::{BEST_DEFLATE_RATIO, damaged, inflate, undecodable, unsuitable};
+use super::variable::{Place, Variable};
+use super::{mat, npy};
+use crate::reading::{damaged, undecodable, unsuitable};
 use crate::{ImageError, archive};
 
 /// Among more arrays than this, one must be named.
@@ -21,21 +19,6 @@ pub(crate) enum Container {
     Npy,
     Npz,
     Mat,
-}
-
-/// An array that has been found.
-pub(crate) struct Variable {
-    pub form: Form,
-    pub(super) place: Place,
-}
-
-pub(super) enum Place {
-    /// The values start here.
-    Plain(u64),
-    /// A member of a zip, and where its values start if they are not compressed.
-    Member { index: usize, skip: u64, plain: Option<u64> },
-    /// A zlib stream, whose first `skip` bytes are a header.
-    Zlib { stream: Range<u64>, skip: u64 },
 }
 
 impl Container {
@@ -117,52 +100,4 @@ fn member(zip: &mut ZipArchive<impl Read + Seek>, index: usize) -> Result<Variab
     let start = entry.data_start().filter(|_| entry.compression() == CompressionMethod::Stored);
     let plain = start.map(|start| start.saturating_add(skip));
     Ok(Variable { form, place: Place::Member { index, skip, plain } })
-}
-
-impl Variable {
-    pub fn plain(form: Form, start: u64) -> Self {
-        Self { form, place: Place::Plain(start) }
-    }
-
-    /// Where the values start in the file, unless they are compressed.
-    pub fn start(&self) -> Option<u64> {
-        match self.place {
-            Place::Plain(start) => Some(start),
-            Place::Member { plain, .. } => plain,
-            Place::Zlib { .. } => None,
-        }
-    }
-
-    /// Refuses a file of `len` bytes, if that cannot hold the values.
-    pub fn check_len(&self, len: u64) -> Result<(), ImageError> {
-        let room = match self.start() {
-            Some(start) => len.saturating_sub(start),
-            None => len.saturating_mul(BEST_DEFLATE_RATIO),
-        };
-        self.form.check_len(room)
-    }
-
-    /// How many bytes [`Variable::load`] takes beside the file.
-    pub fn unpacked_bytes(&self) -> u64 {
-        if matches!(self.place, Place::Plain(_)) { 0 } else { self.form.bytes() }
-    }
-
-    /// Takes the array from the `file` that it was found in.
-    pub fn load(self, file: &Bytes) -> Result<Array, ImageError> {
-        let len = |skip: u64| self.form.bytes().saturating_add(skip);
-        let (bytes, skip) = match self.place {
-            Place::Plain(start) => (file.clone(), start),
-            Place::Member { index, skip, .. } => {
-                let mut zip = ZipArchive::new(Cursor::new(file)).map_err(undecodable)?;
-                let entry = zip.by_index(index).map_err(undecodable)?;
-                (inflate(entry, file.len() as u64, len(skip))?.into(), skip)
-            }
-            Place::Zlib { stream, skip } => {
-                let stream = file.get(stream.start as usize..stream.end as usize);
-                let stream = stream.ok_or_else(|| undecodable("truncated: an array ends early"))?;
-                (inflate(ZlibDecoder::new(stream), stream.len() as u64, len(skip))?.into(), skip)
-            }
-        };
-        Array::new(self.form, bytes.slice(bytes.len().min(skip as usize)..))
-    }
 }

@@ -7,7 +7,7 @@ use std::io::{Read, Seek, SeekFrom};
 
 use flate2::read::ZlibDecoder;
 
-use super::file::{Place, Variable};
+use super::variable::{Place, Variable};
 use super::{Element, Form, Kind};
 use crate::ImageError;
 use crate::reading::{damaged, read_at, undecodable, unsuitable};

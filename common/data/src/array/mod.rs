@@ -7,6 +7,7 @@ mod mat;
 pub(crate) mod npy;
 pub(crate) mod npz;
 pub(crate) mod spool;
+mod variable;
 
 use bytes::Bytes;
 use ndarray::{ArrayD, IxDyn, ShapeBuilder};
@@ -14,7 +15,8 @@ use serde::{Deserialize, Serialize};
 
 use self::axes::{Axes, C, N};
 pub(crate) use self::element::{Element, Kind};
-pub(crate) use self::file::{Container, Variable};
+pub(crate) use self::file::Container;
+pub(crate) use self::variable::Variable;
 use crate::ImageError;
 use crate::reading::{undecodable, unsuitable};
 

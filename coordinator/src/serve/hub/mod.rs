@@ -20,7 +20,7 @@ use crate::report::Snapshot;
 use crate::schedule::scheduler::{Assignment, Scheduler, TaskId, WorkerId};
 use crate::schedule::{Schedule, Shuffle};
 use crate::serve::phase::Phase;
-use crate::serve::session::Refusal;
+use crate::serve::refusal::Refusal;
 use crate::serve::witness::Witness;
 use crate::{Plan, RunError};
 

@@ -13,7 +13,6 @@ use tiff::tags::Tag;
 use weezl::decode::Configuration;
 use weezl::{BitOrder, LzwStatus};
 
-use super::page::Page;
 use super::tags::Tags;
 use crate::ImageError;
 use crate::image::jpeg;
@@ -71,8 +70,14 @@ impl Codec {
         !self.is_jpeg() && self.method != Method::Group4
     }
 
-    /// Fills `rows` with the first rows of a chunk of `page`.
-    pub fn decompress(&self, page: &Page, chunk: &[u8], rows: &mut [u8]) -> Result<(), ImageError> {
+    /// Fills `rows`, each of `row_bytes`, with the first rows of a `chunk` of `size` pixels.
+    pub fn decompress(
+        &self,
+        chunk: &[u8],
+        size: (usize, usize),
+        rows: &mut [u8],
+        row_bytes: usize,
+    ) -> Result<(), ImageError> {
         let reversed = || chunk.iter().map(|byte| byte.reverse_bits()).collect();
         let chunk = if self.is_reversed { Cow::Owned(reversed()) } else { Cow::Borrowed(chunk) };
         let fill = |source: &mut dyn Read, rows: &mut [u8]| {
@@ -87,14 +92,14 @@ impl Codec {
             }
             Method::Lzw => lzw(&chunk, rows),
             Method::PackBits => pack_bits(&chunk, rows).ok_or_else(ends_early),
-            Method::Group4 => group_4(page, &chunk, rows),
+            Method::Group4 => group_4(&chunk, size.1 as u32, rows, row_bytes),
             Method::Jpeg(tables) => {
                 // The tables are a JPEG file of their own, with markers for its start and its end.
                 let file = match (tables.split_last_chunk::<2>(), chunk.get(2..)) {
                     (Some((tables, _)), Some(scans)) => Cow::Owned([tables, scans].concat()),
                     _ => chunk,
                 };
-                let values = jpeg::components(&file, page.chunk_size, page.row_bytes())?;
+                let values = jpeg::components(&file, size, row_bytes)?;
                 fill(&mut &values[..], rows)
             }
         }
@@ -138,9 +143,9 @@ fn pack_bits(mut chunk: &[u8], mut rows: &mut [u8]) -> Option<()> {
     Some(())
 }
 
-fn group_4(page: &Page, chunk: &[u8], rows: &mut [u8]) -> Result<(), ImageError> {
+fn group_4(chunk: &[u8], width: u32, rows: &mut [u8], row_bytes: usize) -> Result<(), ImageError> {
     rows.fill(0);
-    let (width, mut rows) = (page.chunk_size.1 as u32, rows.chunks_exact_mut(page.row_bytes()));
+    let mut rows = rows.chunks_exact_mut(row_bytes);
     let height = rows.len() as u32;
     let line = |changes: &[u32]| {
         let Some(row) = rows.next() else { return };

@@ -28,7 +28,7 @@ pub(super) fn read(
                 let chunk = data.get((place.start - start) as usize..(place.end - start) as usize);
                 let chunk =
                     chunk.ok_or_else(|| undecodable("truncated: a strip or tile is missing"))?;
-                page.codec.decompress(page, chunk, packed)?;
+                page.codec.decompress(chunk, page.chunk_size, packed, page.row_bytes())?;
             }
             let (top, left) = (index / across % down * rows, index % across * columns);
             let channel = number * page.samples + index / (down * across);
