@@ -15,6 +15,9 @@ mod settings;
 
 pub use error::RunError;
 pub use plan::{Given, Length, Plan, Skipping};
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use record::fuzzing;
 pub use run::Run;
 pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
 pub use run::outputs::settings_of_record;

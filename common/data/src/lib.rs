@@ -5,6 +5,9 @@ mod array;
 mod codes;
 mod corpus;
 mod dictionary;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod image;
 mod loader;
 mod picture;

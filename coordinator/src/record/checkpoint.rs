@@ -153,6 +153,7 @@ mod tests {
     use ocdl_math::Shape;
 
     use super::*;
+    use crate::record::fuzzing::{self, advance};
 
     /// A wide run and a narrow one, each far enough along to have marks of its settling.
     fn checkpoints() -> [Checkpoint; 2] {
@@ -161,14 +162,6 @@ mod tests {
             (0..7).for_each(|_| advance(&mut checkpoint));
             checkpoint
         })
-    }
-
-    fn advance(checkpoint: &mut Checkpoint) {
-        let (kind, start) =
-            (checkpoint.header.settings.statistics_kind(), checkpoint.learner.samples());
-        let step = Step { number: 0, samples: start..start + 10, cut_short: false };
-        checkpoint.learn(&step, &Batch::of_kind(kind, checkpoint.learner.dictionary().shape()));
-        checkpoint.header.ledger.samples = step.samples.end;
     }
 
     fn fresh(lag: usize) -> Checkpoint {
@@ -213,17 +206,19 @@ mod tests {
 
     #[test]
     fn mutations_behind_a_valid_checksum_are_refused_or_usable() {
-        for checkpoint in checkpoints() {
-            let (bytes, mut rng) =
-                (checkpoint.encode(Seal::default()), fastrand::Rng::with_seed(0));
+        for (number, checkpoint) in checkpoints().into_iter().enumerate() {
+            let (file, mut rng) = (checkpoint.encode(Seal::default()), fastrand::Rng::with_seed(0));
+            let body = &file[..file.len() - 4];
+            assert!(fuzzing::checkpoint(body));
+            if let Some(folder) = std::env::var_os("FUZZ_SEEDS") {
+                let file = std::path::Path::new(&folder).join(format!("checkpoint/{number}"));
+                std::fs::write(file, body).unwrap();
+            }
             let mut refused = 0;
             for _ in 0..3000 {
-                let mut mutated = bytes.clone();
-                (0..rng.usize(1..4)).for_each(|_| mutated[rng.usize(..bytes.len())] = rng.u8(..));
-                match Checkpoint::decode(&resealed(mutated)) {
-                    Ok(mut read) => (0..3).for_each(|_| advance(&mut read)),
-                    Err(_) => refused += 1,
-                }
+                let mut mutated = body.to_vec();
+                (0..rng.usize(1..4)).for_each(|_| mutated[rng.usize(..body.len())] = rng.u8(..));
+                refused += usize::from(!fuzzing::checkpoint(&mutated));
             }
             assert!((1..3000).contains(&refused));
         }

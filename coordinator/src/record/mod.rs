@@ -2,4 +2,6 @@
 
 pub(crate) mod checkpoint;
 pub(crate) mod fit;
+#[cfg(any(test, feature = "fuzzing"))]
+pub mod fuzzing;
 pub(crate) mod ledger;

@@ -13,7 +13,7 @@ use crate::reading::undecodable;
 /// Walks the markers to the end of the image, and returns whether it is of a kind that is misread.
 /// Segments are skipped by their length, so the end marker of a thumbnail does not count, and
 /// whatever follows the real one is ignored.
-pub(super) fn check(bytes: &[u8], pixels: u64) -> Result<bool, ImageError> {
+pub(crate) fn check(bytes: &[u8], pixels: u64) -> Result<bool, ImageError> {
     let truncated = || undecodable("truncated: the JPEG data ends early");
     // Each 8×8 block takes at least one bit.
     if pixels / 512 > bytes.len() as u64 {

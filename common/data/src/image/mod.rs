@@ -2,7 +2,7 @@
 
 mod common;
 mod foreign;
-mod jpeg;
+pub(crate) mod jpeg;
 mod output;
 mod raster;
 pub(crate) mod stack;

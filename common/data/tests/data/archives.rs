@@ -1,38 +1,9 @@
 use std::fs;
-use std::io::{Cursor, Write};
 
 use ocdl_data::{Corpus, LoadError, Loader, Search, StoreError};
 use tempfile::TempDir;
-use zip::write::SimpleFileOptions;
 
-use crate::files::npy;
-
-/// A picture of one grey pixel, with a tail that compresses.
-fn pixel(value: u8) -> Vec<u8> {
-    [&b"P5 1 1 255 "[..], &[value], &[b' '; 700]].concat()
-}
-
-/// Names are written as they are, which the `tar` crate would refuse to do.
-fn tar(names: &[&str]) -> Vec<u8> {
-    let mut builder = tar::Builder::new(Vec::new());
-    for (value, name) in names.iter().enumerate() {
-        let (mut header, data) = (tar::Header::new_gnu(), pixel(value as u8));
-        header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
-        header.set_size(data.len() as u64);
-        header.set_cksum();
-        builder.append(&header, &data[..]).unwrap();
-    }
-    builder.into_inner().unwrap()
-}
-
-fn zip(names: &[&str]) -> Vec<u8> {
-    let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    for (value, name) in names.iter().enumerate() {
-        writer.start_file(*name, SimpleFileOptions::default()).unwrap();
-        writer.write_all(&pixel(value as u8)).unwrap();
-    }
-    writer.finish().unwrap().into_inner()
-}
+use crate::files::{npy, pixel, tar, zip};
 
 async fn search(folder: &TempDir, data: &str, search: &Search) -> Corpus {
     let data = folder.path().join(data).to_str().unwrap().parse().unwrap();

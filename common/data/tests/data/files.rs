@@ -1,9 +1,10 @@
 //! Writers that share no code with the readers under test.
 
-use std::io::Cursor;
+use std::io::{Cursor, Write};
 
 use image::{DynamicImage, ImageFormat, RgbImage};
 use ocdl_data::{ImageError, ImageFile, Raster, Reading};
+use zip::write::SimpleFileOptions;
 
 pub fn read(bytes: &[u8]) -> Result<Raster, ImageError> {
     ImageFile::open(bytes.to_vec().into(), Reading::default())?.decode()
@@ -59,6 +60,7 @@ pub fn tiff((height, width): (u16, u16), tags: &[(u16, &[u16])], planes: &[&[u8]
 }
 
 pub const BITS: u16 = 258;
+pub const COMPRESSION: u16 = 259;
 pub const PHOTOMETRIC: u16 = 262;
 pub const FILL_ORDER: u16 = 266;
 pub const ORIENTATION: u16 = 274;
@@ -114,3 +116,78 @@ pub const COMMON: [ImageFormat; 6] = [
     ImageFormat::Gif,
     ImageFormat::Jpeg,
 ];
+
+/// A picture of one grey pixel, with a tail that compresses.
+pub fn pixel(value: u8) -> Vec<u8> {
+    [&b"P5 1 1 255 "[..], &[value], &[b' '; 700]].concat()
+}
+
+/// Names are written as they are, which the `tar` crate would refuse to do.
+pub fn tar(names: &[&str]) -> Vec<u8> {
+    let mut builder = tar::Builder::new(Vec::new());
+    for (value, name) in names.iter().enumerate() {
+        let (mut header, data) = (tar::Header::new_gnu(), pixel(value as u8));
+        header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
+        header.set_size(data.len() as u64);
+        header.set_cksum();
+        builder.append(&header, &data[..]).unwrap();
+    }
+    builder.into_inner().unwrap()
+}
+
+pub fn zip(names: &[&str]) -> Vec<u8> {
+    let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (value, name) in names.iter().enumerate() {
+        writer.start_file(*name, SimpleFileOptions::default()).unwrap();
+        writer.write_all(&pixel(value as u8)).unwrap();
+    }
+    writer.finish().unwrap().into_inner()
+}
+
+/// A MATLAB file of level 4, and two of level 5, plain and compressed. Each has a 4×6 array of bytes.
+pub fn mats() -> [Vec<u8>; 3] {
+    let words =
+        |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
+    let level_4 = [&words(&[50, 4, 6, 0, 2])[..], b"a\0", &[9; 24]].concat();
+    // The matrix, its flags, its shape, its name and its values.
+    let tags = [14, 72, 6, 8, 9, 0, 5, 8, 4, 6, 0x1_0001, b'a'.into(), 2, 24];
+    let matrix = [&words(&tags)[..], &[9; 24]].concat();
+    let (head, packed) = ([&[b' '; 124][..], b"\0\x01IM"].concat(), zlib(&matrix));
+    let compressed = [head.clone(), words(&[15, packed.len() as u32]), packed].concat();
+    [level_4, [head, matrix].concat(), compressed]
+}
+
+fn zlib(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), Default::default());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// A TIFF for each compression, one in tiles, and a BigTIFF of three pages.
+pub fn packed_tiffs() -> Vec<Vec<u8>> {
+    let values = [7; 16];
+    let lzw =
+        weezl::encode::Encoder::with_tiff_size_switch(weezl::BitOrder::Msb, 8).encode(&values);
+    let zstandard = [&b"\x28\xb5\x2f\xfd\x20\x10\x81\0\0"[..], &values].concat();
+    let jpeg = encoded(&DynamicImage::new_luma8(4, 4), ImageFormat::Jpeg);
+    let strips = [
+        (4, 1, b"\xf0\x01\x00\x10".into()),
+        (5, 8, lzw.unwrap()),
+        (7, 8, jpeg),
+        (8, 8, zlib(&values)),
+        (32773, 8, vec![0xF1, 7]),
+        (50000, 8, zstandard),
+    ];
+    let packed = |(method, bits, strip): (u16, u16, Vec<u8>)| {
+        tiff((4, 4), &[(BITS, &[bits]), (PHOTOMETRIC, &[1]), (COMPRESSION, &[method])], &[&strip])
+    };
+    let tiles: [(u16, &[u16]); 4] =
+        [(BITS, &[8]), (PHOTOMETRIC, &[1]), (TILE_WIDTH, &[4]), (TILE_HEIGHT, &[4])];
+    let mut pages = Cursor::new(Vec::new());
+    let mut encoder = tiff::encoder::TiffEncoder::new_big(&mut pages).unwrap();
+    for _ in 0..3 {
+        encoder.write_image::<tiff::encoder::colortype::Gray8>(4, 4, &values).unwrap();
+    }
+    let others = [tiff((3, 6), &tiles, &[&values, &values]), pages.into_inner()];
+    strips.into_iter().map(packed).chain(others).collect()
+}

@@ -1,13 +1,41 @@
 //! Damaged files give an error or a result, never a panic or a hang.
+//!
+//! The readers turn a panic into an error, so that it costs a user one file. Here a hook counts it.
+//! With `FUZZ_SEEDS` set, the intact files are also written to that folder for the fuzz targets.
 
-use ocdl_data::{Codes, ImageFile, Limits, Reading, decode_dictionary, encode_dictionary};
+use std::cell::Cell;
+use std::panic;
+use std::path::Path;
+use std::sync::Once;
+
+use image::ImageFormat;
+use ocdl_data::{Codes, decode_dictionary, encode_dictionary, fuzzing};
 use ocdl_math::{Dictionary, Shape};
 
-use crate::files::{COMMON, encoded, gradient, npy, tiffs};
+use crate::files::{COMMON, encoded, gradient, mats, npy, packed_tiffs, tar, tiffs, zip};
+
+thread_local! {
+    static HAS_PANICKED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// What `accepts` says of `file`. It fails on any panic, also on one that was caught.
+fn without_panic(file: &[u8], accepts: impl Fn(&[u8]) -> bool) -> bool {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            HAS_PANICKED.set(true);
+            report(info);
+        }));
+    });
+    let is_accepted = accepts(file);
+    assert!(!HAS_PANICKED.take(), "a caught panic on {}", file.escape_ascii());
+    is_accepted
+}
 
 /// Every truncation, then seeded changes of a few bytes. Returns how many `accepts` refused.
 fn refusals(file: &[u8], accepts: impl Fn(&[u8]) -> bool) -> usize {
-    assert!(accepts(file));
+    assert!(without_panic(file, &accepts), "refused intact: {}", file.escape_ascii());
     let mut rng = fastrand::Rng::with_seed(file.len() as u64);
     let mutated = (0..600).map(|_| {
         let mut bytes = file.to_vec();
@@ -18,30 +46,64 @@ fn refusals(file: &[u8], accepts: impl Fn(&[u8]) -> bool) -> usize {
         }
         bytes
     });
-    (0..file.len())
-        .map(|len| file[..len].to_vec())
-        .chain(mutated)
-        .filter(|bytes| !accepts(bytes))
-        .count()
+    let truncated = (0..file.len()).map(|len| file[..len].to_vec());
+    truncated.chain(mutated).filter(|bytes| !without_panic(bytes, &accepts)).count()
+}
+
+/// Mutates the `files` of the fuzz `target` whose entry point is `accepts`.
+fn mutate(target: &str, files: impl IntoIterator<Item = Vec<u8>>, accepts: fn(&[u8]) -> bool) {
+    for (number, file) in files.into_iter().enumerate() {
+        if let Some(folder) = std::env::var_os("FUZZ_SEEDS") {
+            std::fs::write(Path::new(&folder).join(format!("{target}/{number}")), &file).unwrap();
+        }
+        assert!(refusals(&file, accepts) > file.len() / 2, "{target} {number}");
+    }
 }
 
 #[test]
-fn images() {
-    let reading =
-        Reading { limits: Limits { max_pixels: 100_000, ..Limits::default() }, white_level: None };
-    let accepts = |bytes: &[u8]| {
-        let raster = ImageFile::open(bytes.to_vec().into(), reading).and_then(ImageFile::decode);
-        raster.is_ok_and(|raster| !raster.signal(1).is_empty())
-    };
-    let common = COMMON.map(|format| encoded(&gradient(), format));
-    let array = npy("<f4", false, "(4, 3, 3)", &[0x3E; 144]);
-    // A MATLAB file of level 4, with a 4×6 array of bytes called `a`.
-    let matlab =
-        [&[50u32, 4, 6, 0, 2].map(u32::to_le_bytes).concat()[..], b"a\0", &[9; 24]].concat();
-    let tiffs = tiffs().into_iter().map(|(file, _)| file);
-    for file in common.into_iter().chain(tiffs).chain([array, matlab]) {
-        assert!(refusals(&file, accepts) > file.len() / 2);
+#[should_panic(expected = "a caught panic")]
+fn a_caught_panic_is_no_refusal() {
+    refusals(b"ab", |bytes| panic::catch_unwind(|| bytes[1]).is_ok());
+}
+
+#[test]
+fn common_pictures() {
+    for file in COMMON.map(|format| encoded(&gradient(), format)) {
+        assert!(refusals(&file, fuzzing::image) > file.len() / 2);
     }
+    mutate("jpeg", [encoded(&gradient(), ImageFormat::Jpeg)], fuzzing::jpeg);
+}
+
+#[test]
+fn tiff() {
+    let plain = tiffs().into_iter().map(|(file, _)| file);
+    mutate("tiff", plain.chain(packed_tiffs()), fuzzing::image);
+}
+
+#[test]
+fn arrays() {
+    let files = [("<f4", false, "(4, 3, 3)"), (">i2", true, "(8, 9)"), ("|u1", false, "(144,)")];
+    mutate(
+        "npy",
+        files.map(|(dtype, order, shape)| npy(dtype, order, shape, &[0x3E; 144])),
+        fuzzing::image,
+    );
+    mutate("mat", mats(), fuzzing::image);
+}
+
+#[test]
+fn archives() {
+    let names = ["a.pgm", "b/c.pgm", "d.pgm"];
+    let mut streamed = zip::ZipWriter::new_stream(Vec::new());
+    streamed.start_file("a", zip::write::SimpleFileOptions::default().large_file(true)).unwrap();
+    std::io::Write::write_all(&mut streamed, &[7; 99]).unwrap();
+    let mut long = tar::Builder::new(Vec::new());
+    let mut header = tar::Header::new_gnu();
+    header.set_size(1);
+    long.append_pax_extensions([("mtime", &b"1.5"[..])]).unwrap();
+    long.append_data(&mut header, "long/".repeat(30) + "a", &[7][..]).unwrap();
+    mutate("tar", [tar(&names), long.into_inner().unwrap()], fuzzing::tar);
+    mutate("zip", [zip(&names), streamed.finish().unwrap().into_inner()], fuzzing::zip);
 }
 
 #[test]

@@ -1,0 +1,71 @@
+//! The parsers behind one signature, for the fuzz targets and the mutation tests. Each function
+//! returns whether all of the file could be read, and none may panic or hang.
+
+use std::io::Cursor;
+
+use bytes::Bytes;
+
+use crate::archive::{Kind, Member};
+use crate::image::stack::{Cut, Stack, Whole};
+use crate::image::tiff::Selection;
+use crate::{ImageError, ImageFile, Layout, Limits, Reading};
+
+const READING: Reading =
+    Reading { limits: Limits { max_bytes: 1 << 20, max_pixels: 100_000 }, white_level: None };
+
+/// Lists a tar's members.
+pub fn tar(file: &[u8]) -> bool {
+    archive(Kind::Tar, file)
+}
+
+/// Lists a zip's members, and unpacks them.
+pub fn zip(file: &[u8]) -> bool {
+    archive(Kind::Zip, file)
+}
+
+/// Walks a JPEG's markers.
+pub fn jpeg(file: &[u8]) -> bool {
+    crate::image::jpeg::check(file, 0).is_ok()
+}
+
+/// Decodes a picture or an array. It is also read as a stack, under several axes.
+pub fn image(file: &[u8]) -> bool {
+    let file = Bytes::copy_from_slice(file);
+    for axes in ["nyx", "yxn", "cyx", "nx", "ncx", "ncyx"] {
+        let _ = stack(&file, &Layout { axes: axes.parse().ok(), array: None });
+    }
+    decode(ImageFile::open(file, READING)).is_ok()
+}
+
+fn archive(kind: Kind, file: &[u8]) -> bool {
+    let file = Bytes::copy_from_slice(file);
+    let is_readable = |member: &Member| match &member.place {
+        Ok((bytes, _)) if bytes.is_empty() || bytes.end > file.len() as u64 => false,
+        Ok((bytes, Some(zip))) => {
+            let entry = file.slice(bytes.start as usize..bytes.end as usize);
+            READING.limits.check_bytes(zip.size).and_then(|()| zip.unpack(&entry)).is_ok()
+        }
+        place => place.is_ok(),
+    };
+    let members = kind.members(Cursor::new(&file), file.len() as u64);
+    members.is_ok_and(|members| members.iter().filter(|member| !is_readable(member)).count() == 0)
+}
+
+/// Indexes a stack, and reads its last image in each way that a loader might.
+fn stack(file: &Bytes, layout: &Layout) -> Result<(), ImageError> {
+    let stack = Stack::of(Cursor::new(file), (file.len() as u64, true), layout, READING.limits)?;
+    let Some(stack) = stack.filter(|stack| stack.count > 0) else { return Ok(()) };
+    let last = stack.count - 1;
+    if let (Cut::Pages(_, directory, count), Some(data)) = stack.image(last, 0) {
+        let pages = Selection::of_run(Cursor::new(file), layout.axes, (directory, count))?;
+        let data = file.slice(data.start as usize..data.end as usize);
+        decode(ImageFile::of_pages(data, pages, READING))?;
+    }
+    decode(Whole::new(file.clone(), READING, layout)?.image(last, READING))
+}
+
+fn decode(file: Result<ImageFile, ImageError>) -> Result<(), ImageError> {
+    let raster = file?.decode()?;
+    assert!(!raster.signal(1).is_empty() && !raster.signal(raster.channels()).is_empty());
+    Ok(())
+}

@@ -1,0 +1,9 @@
+//! A `.npy` file.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|file: &[u8]| {
+    if file.starts_with(b"\x93NUMPY") {
+        ocdl_data::fuzzing::image(file);
+    }
+});
