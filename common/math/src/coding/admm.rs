@@ -129,7 +129,9 @@ impl<'a> Admm<'a> {
                 || estimate.settles(solution.functional)
                     && (has_no_gap || certificate.settles(solution.functional, self.lower_bound()))
             {
-                return solution;
+                let unbelieved = if has_no_gap { 0.0 } else { certificate.gap() / BELIEVED_WITHIN };
+                let estimate = estimate.relative_error().map(|error| error.max(unbelieved));
+                return Solution { estimate, ..solution };
             }
         }
     }
@@ -252,7 +254,7 @@ impl<'a> Admm<'a> {
             self.masked(&self.problem.signal - &code.synthesise(self.problem.dictionary));
         let functional = 0.5 * dot(flat(&residual), flat(&residual))
             + f64::from(self.problem.coding.lambda) * l1;
-        Solution { code, residual, functional, gap: None }
+        Solution { code, residual, functional, gap: None, estimate: None }
     }
 
     fn lower_bound(&self) -> f64 {

@@ -56,6 +56,11 @@ impl Estimate {
             || self.error().is_some_and(|error| error <= self.accuracy * functional)
     }
 
+    /// The error that remains, as a share of the last functional.
+    pub fn relative_error(&self) -> Option<f64> {
+        Some(self.error()? / self.functionals.last()?.max(f64::MIN_POSITIVE))
+    }
+
     /// Whether the functional has all but stopped falling, which no smooth series does so soon.
     pub fn has_stalled(&self) -> bool {
         matches!(self.functionals[..], [.., before, last]

@@ -19,6 +19,7 @@ mod penalty;
 mod problem;
 mod scan;
 mod screen;
+mod settings;
 mod simd;
 mod sweep;
 #[cfg(test)]
@@ -29,13 +30,14 @@ mod window;
 use std::sync::atomic::AtomicBool;
 
 use ndarray::{Array3, ArrayView3, s};
-use serde::{Deserialize, Serialize};
 
 pub use self::penalty::Weights;
 pub(crate) use self::problem::flat;
 use self::problem::{Problem, flat_mut};
+use self::settings::DENSEST;
+pub use self::settings::{Boundary, Coding, Effort, Solver};
 pub use self::simd::Simd;
-use crate::{Dictionary, Shape, SparseCode};
+use crate::{Dictionary, SparseCode};
 
 /// ADMM keeps about 20 bytes for each pixel and filter.
 const MAX_ADMM_COEFFICIENTS: usize = 1 << 28;
@@ -44,112 +46,6 @@ const MAX_ADMM_CHANNELS: usize = 16;
 
 /// Left to choose, the coder gives ADMM no more than this.
 const MAX_CHOSEN_ADMM_COEFFICIENTS: usize = 1 << 25;
-/// Where the two solvers were measured to tie, and the density beyond which codes fill up no more.
-const ADMM_ADVANTAGE: f32 = 300.0;
-const DENSEST: f32 = 30.0;
-
-/// Which algorithm solves the problem.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Solver {
-    /// The one expected to be faster.
-    #[default]
-    Auto,
-    /// Working-set coordinate descent. Memory grows with pixels.
-    Cd,
-    /// FFT-domain ADMM. Memory grows with pixels times filters.
-    Admm,
-}
-
-/// What lies beyond the edges of a signal.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Boundary {
-    /// The opposite edge.
-    #[default]
-    Circular,
-    /// Missing data. The code's grid gains a margin of one filter less one pixel, below and to the
-    /// right, whose far end wraps round to the first rows and columns.
-    Open,
-}
-
-/// When a solver stops.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Effort {
-    /// At this relative duality gap, or when the solver stops making progress. With weights of
-    /// zero there is no gap, and this is taken for an [`Effort::Accuracy`].
-    Gap(f64),
-    /// After this many rounds of descent or iterations of ADMM.
-    Iterations(usize),
-    /// After the small, fixed number of iterations that learning needs.
-    Learning,
-    /// Once a cautious estimate of the functional's relative error is below this. It is no proof,
-    /// and takes less time than one.
-    Accuracy(f64),
-}
-
-impl Effort {
-    fn runs_to_an_accuracy(self) -> bool {
-        matches!(self, Self::Gap(_) | Self::Accuracy(_))
-    }
-}
-
-/// The settings of a [`Coder`].
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Coding {
-    /// The weight λ of the ℓ1 penalty.
-    pub lambda: f32,
-    /// The algorithm.
-    pub solver: Solver,
-    /// The boundary condition.
-    pub boundary: Boundary,
-    /// The stopping rule.
-    pub effort: Effort,
-    /// The instruction set.
-    pub simd: Simd,
-    /// Whether no coefficient may be negative.
-    pub nonnegative: bool,
-}
-
-impl Coding {
-    /// A circular problem, solved to a relative gap of 10⁻³ by the fastest means.
-    pub fn new(lambda: f32) -> Self {
-        Self {
-            lambda,
-            solver: Solver::Auto,
-            boundary: Boundary::Circular,
-            effort: Effort::Gap(1e-3),
-            simd: Simd::best(),
-            nonnegative: false,
-        }
-    }
-
-    /// About how much memory it takes to highpass and code each pixel of an image.
-    pub fn bytes_per_pixel(&self, shape: Shape) -> u64 {
-        let Shape { filters, channels, .. } = shape;
-        let for_admm = filters * (16 + 4 * channels) + 4 * channels * channels;
-        let maps = if self.solver == Solver::Admm || self.prefers_admm(shape, DENSEST) {
-            for_admm
-        } else {
-            0
-        };
-        (64 * shape.channels + maps) as u64
-    }
-
-    /// Descent pays for each tap of each non-zero, and ADMM for each filter. So ADMM is the faster
-    /// for dense codes of a few large filters.
-    fn prefers_admm(&self, shape: Shape, density: f32) -> bool {
-        let filters = shape.filters as f32;
-        let advantage =
-            shape.taps() as f32 / (filters * filters.sqrt().sqrt()) * density.min(DENSEST);
-        let is_open = self.solver == Solver::Auto && self.effort.runs_to_an_accuracy();
-        is_open && shape.channels == 1 && shape.height > 1 && advantage > ADMM_ADVANTAGE
-    }
-}
 
 /// Why a signal cannot be coded.
 #[derive(Debug, thiserror::Error)]
@@ -198,6 +94,9 @@ pub struct Solution {
     pub functional: f64,
     /// A bound on the functional's relative distance from the optimum, under [`Effort::Gap`].
     pub gap: Option<f64>,
+    /// An estimate of that distance, under [`Effort::Accuracy`]. Like the gap, it is above what was
+    /// asked for if the solver gave up.
+    pub estimate: Option<f64>,
 }
 
 /// Solves CBPDN for one dictionary.

@@ -104,7 +104,7 @@ impl<'a> Descent<'a> {
                 break;
             }
         }
-        self.finish(None)
+        Solution { estimate: estimate.relative_error(), ..self.finish(None) }
     }
 
     /// Returns the functional.
@@ -208,6 +208,6 @@ impl<'a> Descent<'a> {
             Some(multiplier) => multiplier.true_residual(&self.residual),
             None => self.residual,
         };
-        Solution { code, residual, functional, gap }
+        Solution { code, residual, functional, gap, estimate: None }
     }
 }

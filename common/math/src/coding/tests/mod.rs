@@ -3,6 +3,7 @@ mod rules;
 use ndarray::Array3;
 
 use super::*;
+use crate::Shape;
 use crate::testing::{convolve, correlate, dense, noise, planted_code};
 
 /// Filters, height, width and channels, then the rows and columns of the signal.

@@ -1,0 +1,133 @@
+//! The settings of a coder.
+
+use serde::{Deserialize, Serialize};
+
+use super::Simd;
+use crate::Shape;
+
+/// Where the two solvers were measured to tie, and the density beyond which codes fill up no more.
+const ADMM_ADVANTAGE: f32 = 300.0;
+pub(super) const DENSEST: f32 = 30.0;
+
+/// Which algorithm solves the problem.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Solver {
+    /// The one expected to be faster.
+    #[default]
+    Auto,
+    /// Working-set coordinate descent. Memory grows with pixels.
+    Cd,
+    /// FFT-domain ADMM. Memory grows with pixels times filters.
+    Admm,
+}
+
+/// What lies beyond the edges of a signal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Boundary {
+    /// The opposite edge.
+    #[default]
+    Circular,
+    /// Missing data. The code's grid gains a margin of one filter less one pixel, below and to the
+    /// right, whose far end wraps round to the first rows and columns.
+    Open,
+}
+
+/// When a solver stops. The default is a gap of 10⁻³.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Effort {
+    /// At this relative duality gap, or when the solver stops making progress. With weights of
+    /// zero there is no gap, and this is taken for an [`Effort::Accuracy`].
+    Gap(f64),
+    /// After this many rounds of descent or iterations of ADMM.
+    Iterations(usize),
+    /// After the small, fixed number of iterations that learning needs.
+    Learning,
+    /// Once a cautious estimate of the functional's relative error is below this. It is no proof,
+    /// and takes less time than one.
+    Accuracy(f64),
+}
+
+impl Default for Effort {
+    fn default() -> Self {
+        Self::Gap(1e-3)
+    }
+}
+
+impl Effort {
+    pub(super) fn runs_to_an_accuracy(self) -> bool {
+        matches!(self, Self::Gap(_) | Self::Accuracy(_))
+    }
+}
+
+/// The settings of a [`Coder`](crate::Coder).
+///
+/// Runs, folders of results and workers all get them in this type's serialised form, in which each
+/// has the name of its option. One that is added needs a `serde(default)` that turns it off.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Coding {
+    /// The weight λ of the ℓ1 penalty.
+    pub lambda: f32,
+    /// The algorithm.
+    pub solver: Solver,
+    /// The boundary condition.
+    pub boundary: Boundary,
+    /// The stopping rule.
+    #[serde(skip)]
+    pub effort: Effort,
+    /// The instruction set.
+    #[serde(skip, default = "Simd::best")]
+    pub simd: Simd,
+    /// Whether no coefficient may be negative.
+    #[serde(default, rename = "nonnegative_codes")]
+    pub nonnegative: bool,
+}
+
+impl Default for Coding {
+    /// With the λ that suits photographs.
+    fn default() -> Self {
+        Self::new(0.1)
+    }
+}
+
+impl Coding {
+    /// A circular problem, solved to a relative gap of 10⁻³ by the fastest means.
+    pub fn new(lambda: f32) -> Self {
+        Self {
+            lambda,
+            solver: Solver::Auto,
+            boundary: Boundary::Circular,
+            effort: Effort::default(),
+            simd: Simd::best(),
+            nonnegative: false,
+        }
+    }
+
+    /// About how much memory it takes to highpass and code each pixel of an image.
+    pub fn bytes_per_pixel(&self, shape: Shape) -> u64 {
+        let Shape { filters, channels, .. } = shape;
+        let for_admm = filters * (16 + 4 * channels) + 4 * channels * channels;
+        let maps = if self.solver == Solver::Admm || self.prefers_admm(shape, DENSEST) {
+            for_admm
+        } else {
+            0
+        };
+        (64 * shape.channels + maps) as u64
+    }
+
+    /// Descent pays for each tap of each non-zero, and ADMM for each filter. So ADMM is the faster
+    /// for dense codes of a few large filters.
+    pub(super) fn prefers_admm(&self, shape: Shape, density: f32) -> bool {
+        let filters = shape.filters as f32;
+        let advantage =
+            shape.taps() as f32 / (filters * filters.sqrt().sqrt()) * density.min(DENSEST);
+        let is_open = self.solver == Solver::Auto && self.effort.runs_to_an_accuracy();
+        is_open && shape.channels == 1 && shape.height > 1 && advantage > ADMM_ADVANTAGE
+    }
+}
