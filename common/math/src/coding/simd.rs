@@ -46,7 +46,21 @@ impl Simd {
     }
 
     /// Sets of one class give bit-identical results.
+    ///
+    /// A set chooses the kernels of coordinate descent alone. FFTs and matrix products always use the
+    /// best that the processor has, so the class of `portable` depends on the processor too.
     pub fn class(self) -> &'static str {
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        if self.name == "portable" {
+            use std::arch::is_x86_feature_detected as has;
+            return match (has!("sse4.1"), has!("avx"), has!("fma"), has!("avx2")) {
+                (_, true, true, true) => "portable+avx2",
+                (_, true, true, _) => "portable+fma",
+                (_, true, ..) => "portable+avx",
+                (true, ..) => "portable+sse4.1",
+                _ => "portable",
+            };
+        }
         if self.name == "avx512" { "avx2" } else { self.name }
     }
 

@@ -1,8 +1,13 @@
 //! Stopping rules, weights and signs, against a dense oracle.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
 use ndarray::azip;
 
 use super::*;
+use crate::coding::{admm, descent};
 
 const SOLVERS: [Solver; 2] = [Solver::Cd, Solver::Admm];
 
@@ -122,13 +127,55 @@ fn auto_takes_admm_for_dense_codes_of_a_few_large_filters_only() {
 }
 
 #[test]
-fn a_flag_stops_both_solvers_under_every_rule() {
+fn a_solver_that_gives_up_says_so_by_its_estimate() {
+    // Smooth filters that are almost alike take thousands of rounds.
+    let shape = Shape::new(3, 1, 24, 1).unwrap();
+    let bump = |k: usize| (-((k % 24) as f32 - 11.5).powi(2) / (40 + k / 24) as f32).exp();
+    let dictionary = Dictionary::new(shape, (0..72).map(bump).collect()).unwrap().normalised();
+    let estimate = |lambda| {
+        let coding = Coding { effort: Effort::Accuracy(1e-5), ..Coding::new(lambda) };
+        Coder::new(&dictionary, coding).solve(noise((1, 200, 1), 0).view()).unwrap().estimate
+    };
+    assert!(estimate(1e-5).unwrap() > 1e-5 && estimate(0.5).unwrap() <= 1e-5);
+}
+
+#[test]
+fn a_flag_that_is_set_leaves_both_solvers_no_round_under_any_rule() {
     let ((dictionary, signal), flag) = (problems().next().unwrap(), true.into());
-    for effort in [Effort::Gap(1e-12), Effort::Accuracy(1e-5), Effort::Iterations(usize::MAX)] {
-        for solver in SOLVERS {
-            let coder =
-                Coder::new(&dictionary, Coding { effort, ..tight(solver) }).stopped_by(&flag);
-            assert!(matches!(coder.solve(signal.view()), Err(CodingError::Stopped)));
+    for effort in [Effort::Gap(1e-12), Effort::Accuracy(1e-5), Effort::Iterations(9)] {
+        let coder = Coder::new(&dictionary, Coding { effort, ..tight(Solver::Auto) });
+        assert!(matches!(coder.stopped_by(&flag).solve(signal.view()), Err(CodingError::Stopped)));
+        // That error would also follow a whole solve, so this looks at what the solvers did.
+        for (coder, is_stopped) in [(coder, false), (coder.stopped_by(&flag), true)] {
+            let problem = coder.pose(signal.view()).unwrap();
+            for solution in [descent::solve(&problem, None), admm::solve(&problem)] {
+                assert_eq!(solution.code.coefficients().is_empty(), is_stopped, "{effort:?}");
+            }
         }
     }
+}
+
+#[test]
+fn a_flag_ends_a_solve_that_is_under_way_and_would_never_end() {
+    for solver in SOLVERS {
+        let (flag, (sender, ended)) = (Arc::<AtomicBool>::default(), mpsc::channel());
+        let stop = flag.clone();
+        std::thread::spawn(move || {
+            let (dictionary, signal) = problems().next().unwrap();
+            let coding = Coding { effort: Effort::Iterations(usize::MAX), ..tight(solver) };
+            sender.send(Coder::new(&dictionary, coding).stopped_by(&stop).solve(signal.view())).ok()
+        });
+        assert!(ended.recv_timeout(Duration::from_millis(100)).is_err());
+        flag.store(true, Relaxed);
+        // The limit only keeps a broken test from hanging.
+        let result = ended.recv_timeout(Duration::from_secs(120));
+        assert!(matches!(result, Ok(Err(CodingError::Stopped))), "{solver:?}");
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn portable_kernels_on_a_processor_with_avx_are_a_class_of_their_own() {
+    let class = Simd::available().pop().unwrap().class();
+    assert_eq!(class.contains("avx") || class.contains("fma"), is_x86_feature_detected!("avx"));
 }
