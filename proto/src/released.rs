@@ -3,7 +3,7 @@
 #![allow(deprecated)]
 
 use futures::{Stream, TryStreamExt, future};
-use ocdl_math::{Shape, Statistics};
+use ocdl_math::{Shape, StatisticsKind};
 use prost::Message;
 
 use crate::directives::DirectiveDecoder;
@@ -52,7 +52,7 @@ impl Order {
     /// Refuses a job whose full statistics could not be made.
     fn checked(directive: Directive) -> Result<Option<Self>, Violation> {
         if let Directive::Brief(brief) = &directive {
-            Statistics::len_for(brief.job.shape).map_err(Violation::new)?;
+            StatisticsKind::Full.len_for(brief.job.shape).map_err(Violation::new)?;
         }
         Ok(Self::from_directive(directive))
     }

@@ -5,8 +5,7 @@ use std::sync::LazyLock;
 use divan::Bencher;
 use ndarray::Array3;
 use ocdl_math::{
-    Accumulator, Batch, Coder, Coding, Coefficient, Constraints, Dictionary, Effort, Forgetting,
-    Learner, Observation, Shape, Simd, Solver, SparseCode,
+    Coder, Coding, Coefficient, Dictionary, Effort, Shape, Simd, Solver, SparseCode, Trainer,
 };
 
 static DICTIONARY: LazyLock<Dictionary> =
@@ -35,15 +34,6 @@ fn coder(solver: Solver, effort: Effort, simd: Simd) -> Coder<'static> {
     Coder::new(&DICTIONARY, coding)
 }
 
-fn accumulated() -> (Accumulator, Observation) {
-    let observation =
-        Observation::new(&coder(Solver::Cd, Effort::Learning, Simd::best()), SIGNAL.view())
-            .unwrap();
-    let mut accumulator = Accumulator::new(DICTIONARY.shape());
-    accumulator.add(&observation, 1.0);
-    (accumulator, observation)
-}
-
 #[divan::bench]
 fn highpass() -> ocdl_math::Split {
     ocdl_math::highpass(SIGNAL.view(), 5.0)
@@ -62,23 +52,17 @@ fn ten_admm_iterations(bencher: Bencher) {
         .bench(|| coder(Solver::Admm, Effort::Iterations(10), Simd::best()).solve(SIGNAL.view()));
 }
 
-#[divan::bench]
-fn accumulate(bencher: Bencher) {
-    let (mut accumulator, observation) = accumulated();
-    bencher.bench_local(|| accumulator.add(&observation, 1.0));
+/// The rounds of coding that learning takes, and the sample's share of b.
+#[divan::bench(sample_count = 20)]
+fn observe(bencher: Bencher) {
+    let trainer = Trainer::new(DICTIONARY.clone());
+    bencher.bench(|| trainer.observe(Coding::default(), SIGNAL.view()));
 }
 
-#[divan::bench]
-fn transform(bencher: Bencher) {
-    let (accumulator, _) = accumulated();
-    bencher.with_inputs(|| accumulator.clone()).bench_values(Accumulator::finish);
-}
-
-#[divan::bench]
-fn update(bencher: Bencher) {
-    let mut batch = Batch::new(DICTIONARY.shape());
-    batch.add(&accumulated().0.finish());
-    let start = Dictionary::random(DICTIONARY.shape(), 1);
-    let learner = Learner::new(start, Constraints::None, Forgetting::new(40.0).unwrap(), 1);
-    bencher.with_inputs(|| learner.clone()).bench_refs(|learner| learner.step(&batch, 1));
+/// Summing and transforming the statistics of so many samples, and updating the dictionary.
+#[divan::bench(args = [1, 4, 16])]
+fn step(bencher: Bencher, samples: usize) {
+    let trainer = Trainer::new(Dictionary::random(DICTIONARY.shape(), 1));
+    let samples = vec![[trainer.observe(Coding::default(), SIGNAL.view()).unwrap()]; samples];
+    bencher.with_inputs(|| trainer.clone()).bench_refs(|trainer| trainer.step(&samples));
 }

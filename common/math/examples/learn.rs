@@ -5,10 +5,7 @@
 use std::error::Error;
 
 use ndarray::{Array3, s};
-use ocdl_math::{
-    Accumulator, Batch, Coder, Coding, Constraints, Dictionary, Effort, Forgetting, Learner,
-    Observation, Shape, highpass,
-};
+use ocdl_math::{Coder, Coding, Dictionary, Shape, Trainer, highpass};
 
 /// Grey rectangles, as (rows, columns, channels).
 fn picture(seed: u64) -> Array3<f32> {
@@ -23,27 +20,23 @@ fn picture(seed: u64) -> Array3<f32> {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let shape = Shape::new(16, 8, 8, 1)?;
-    let initial = Dictionary::patterns(shape, 0);
-    let forgetting: Forgetting = "40".parse()?;
-    let mut learner = Learner::new(initial.clone(), Constraints::None, forgetting, 0);
-    let mut rough = Coding::new(0.1);
-    rough.effort = Effort::Learning;
+    let (initial, coding) = (Dictionary::patterns(Shape::new(16, 8, 8, 1)?, 0), Coding::new(0.1));
+    let mut trainer = Trainer::new(initial.clone());
 
-    // The paper's algorithm: code one sample, merge its statistics, update the dictionary.
-    for index in 0..100 {
-        let high = highpass(picture(index).view(), 5.0).high;
-        let observation = Observation::new(&Coder::new(learner.dictionary(), rough), high.view())?;
-        let (mut accumulator, mut batch) = (Accumulator::new(shape), Batch::new(shape));
-        accumulator.add(&observation, forgetting.weight(index, index + 1) as f32);
-        batch.add(&accumulator.finish());
-        learner.step(&batch, index + 1);
+    // Each step codes four pictures, and updates the dictionary from their statistics.
+    for step in 0..25 {
+        let mut samples = Vec::new();
+        for seed in 4 * step..4 * (step + 1) {
+            let high = highpass(picture(seed).view(), 5.0).high;
+            samples.push([trainer.observe(coding, high.view())?]);
+        }
+        trainer.step(&samples);
     }
 
     let image = picture(1000);
     let split = highpass(image.view(), 5.0);
-    for (name, dictionary) in [("initial", &initial), ("learned", learner.dictionary())] {
-        let solution = Coder::new(dictionary, Coding::new(0.1)).solve(split.high.view())?;
+    for (name, dictionary) in [("initial", &initial), ("learned", trainer.dictionary())] {
+        let solution = Coder::new(dictionary, coding).solve(split.high.view())?;
         let rebuilt = solution.code.synthesise(dictionary) + &split.low;
         let error = (rebuilt - &image).pow2().mean().unwrap_or(0.0).sqrt();
         let nonzeros = solution.code.coefficients().len();

@@ -15,6 +15,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! A [`Coder`] codes signals, and a [`Trainer`] learns from them.
 //! Work is spread over the current rayon pool, and no result depends on its size.
 
 mod code;
@@ -25,6 +26,7 @@ mod highpass;
 mod learning;
 mod patterns;
 mod regions;
+mod released;
 mod restore;
 mod scales;
 #[cfg(test)]
@@ -35,8 +37,8 @@ pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, S
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
 pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_region};
 pub use learning::{
-    Accumulator, Batch, Forgetting, Learner, Momentum, Observation, Patch, Settling, Statistics,
-    StatisticsError, StatisticsKind,
+    Accumulator, Batch, Forgetting, Learner, Method, Momentum, Observation, Patch, Settling,
+    Statistics, StatisticsError, StatisticsKind, Stepping, Trainer,
 };
 pub use regions::{Region, sample_regions};
 pub use restore::{Restorer, estimate_noise};

@@ -7,7 +7,7 @@ use crate::{Dictionary, Shape};
 /// Sums observations. The order in which they are added decides the last bits.
 #[derive(Clone, Debug)]
 pub struct Accumulator {
-    kind: StatisticsKind,
+    pub(crate) kind: StatisticsKind,
     shape: Shape,
     lags: Vec<f32>,
     cross: Vec<f32>,
@@ -15,11 +15,6 @@ pub struct Accumulator {
 }
 
 impl Accumulator {
-    /// An empty sum for full statistics.
-    pub fn new(shape: Shape) -> Self {
-        Self::of_kind(StatisticsKind::Full, shape)
-    }
-
     /// An empty sum.
     pub fn of_kind(kind: StatisticsKind, shape: Shape) -> Self {
         let lags = vec![0.0; grid::lags(shape) * kind.bin_len(shape)];
@@ -42,16 +37,6 @@ impl Accumulator {
         }
     }
 
-    /// Transforms the sums to the Fourier grid.
-    ///
-    /// # Panics
-    ///
-    /// If they are diagonal, since those need the dictionary that [`Accumulator::take`] is given.
-    pub fn finish(mut self) -> Statistics {
-        assert_eq!(self.kind, StatisticsKind::Full, "diagonal statistics need their dictionary");
-        self.transform()
-    }
-
     /// Transforms the sums to the Fourier grid, and leaves them empty for another use. All
     /// observations must have been coded with `dictionary`.
     pub fn take(&mut self, dictionary: &Dictionary) -> Statistics {
@@ -65,7 +50,7 @@ impl Accumulator {
         statistics
     }
 
-    fn transform(&mut self) -> Statistics {
+    pub(crate) fn transform(&mut self) -> Statistics {
         let Self { kind, shape, .. } = *self;
         let mut values = vec![0.0; kind.total_len(shape)];
         let (gram, cross) = values.split_at_mut(kind.gram_len(shape));

@@ -54,16 +54,6 @@ pub struct Learner {
 }
 
 impl Learner {
-    /// A learner from full statistics.
-    pub fn new(
-        initial: Dictionary,
-        constraints: Constraints,
-        forgetting: Forgetting,
-        lag: usize,
-    ) -> Self {
-        Self::of_kind(StatisticsKind::Full, initial, constraints, forgetting, lag)
-    }
-
     /// Starts from `initial`, projected onto the constraints.
     pub fn of_kind(
         kind: StatisticsKind,

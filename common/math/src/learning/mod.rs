@@ -8,6 +8,7 @@
 //! An [`Accumulator`] sums [`Observation`]s into [`Statistics`]; those of one step make a
 //! [`Batch`]; the [`Learner`] merges it under the [`Forgetting`] factor and updates the dictionary.
 //! [`Momentum`] lets it do with far fewer steps, and [`Settling`] says when it may stop.
+//! A [`Trainer`] puts these together.
 
 mod accumulator;
 mod autocorrelation;
@@ -16,6 +17,7 @@ mod forgetting;
 mod grid;
 mod kind;
 mod learner;
+mod method;
 mod momentum;
 mod observation;
 mod pairs;
@@ -27,13 +29,16 @@ mod statistics;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod trainer;
 
 pub use accumulator::Accumulator;
 pub use forgetting::Forgetting;
 pub use kind::StatisticsKind;
 pub use learner::Learner;
+pub use method::{Method, Stepping};
 pub use momentum::Momentum;
 pub use observation::{Observation, Patch};
 pub use settling::Settling;
 pub use statistics::{Statistics, StatisticsError};
 pub use sums::Batch;
+pub use trainer::Trainer;

@@ -37,11 +37,6 @@ pub struct Observation {
 }
 
 impl Observation {
-    /// Codes `signal` for full statistics.
-    pub fn new(coder: &Coder<'_>, signal: ArrayView3<'_, f32>) -> Result<Self, CodingError> {
-        Self::of_kind(StatisticsKind::Full, coder, signal)
-    }
-
     /// Codes `signal`. Missing values are filled in with the reconstruction, which gives a loss that
     /// majorises the masked one and is still a plain convolution.
     pub fn of_kind(

@@ -46,16 +46,6 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    /// The number of values in the full statistics of a dictionary, if they are within the limit.
-    pub fn len_for(shape: Shape) -> Result<usize, StatisticsError> {
-        StatisticsKind::Full.len_for(shape)
-    }
-
-    /// Checks the values of full statistics that came from elsewhere.
-    pub fn new(shape: Shape, values: Vec<f32>, worst: Patch) -> Result<Self, StatisticsError> {
-        Self::of_kind(StatisticsKind::Full, shape, values, worst)
-    }
-
     /// Checks values that came from elsewhere.
     pub fn of_kind(
         kind: StatisticsKind,

@@ -15,11 +15,6 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// An empty batch of full statistics.
-    pub fn new(shape: Shape) -> Self {
-        Self::of_kind(StatisticsKind::Full, shape)
-    }
-
     /// An empty batch.
     pub fn of_kind(kind: StatisticsKind, shape: Shape) -> Self {
         Self { sums: Sums::zero(kind, shape), worst: None }

@@ -2,10 +2,10 @@
 
 use ndarray::Array3;
 
-use super::{KINDS, batch_with};
+use super::KINDS;
 use crate::learning::*;
 use crate::testing::{convolve, noise, planted_code};
-use crate::{Coder, Coding, Constraints, Dictionary, Effort, Shape};
+use crate::{Coding, Constraints, Dictionary, Shape};
 
 /// How a test learns: with this lag and one sample a step, or with momentum and growing batches.
 #[derive(Clone, Copy, Debug)]
@@ -20,27 +20,18 @@ fn learn(
     samples: u64,
     signal: impl Fn(u64) -> Array3<f32>,
 ) -> (Learner, Settling) {
-    let coding = Coding { effort: Effort::Learning, ..Coding::new(0.2) };
-    let (shape, forgetting) = (initial.shape(), Forgetting::new(exponent).unwrap());
-    let lag = if let Steps::Lag(lag) = steps { lag } else { 0 };
-    let mut learner = Learner::of_kind(kind, initial, Constraints::None, forgetting, lag);
-    let (mut momentum, mut settling) = (Momentum::new(shape), Settling::default());
-    while learner.samples() < samples {
-        let start = learner.samples();
+    let method = if let Steps::Lag(lag) = steps { Method::narrow(lag) } else { Method::default() };
+    let method = Method { statistics: kind, forget: Forgetting::new(exponent).unwrap(), ..method };
+    let mut trainer = Trainer::with(initial, Constraints::None, method);
+    let mut settling = Settling::default();
+    while trainer.learner().samples() < samples {
+        let start = trainer.learner().samples();
         let end = start + if let Steps::Wide = steps { (start / 10).max(4) } else { 1 };
-        let coder = Coder::new(learner.upcoming().next().unwrap(), coding);
-        let mut accumulator = Accumulator::of_kind(kind, shape);
-        for t in start..end {
-            accumulator.add(&Observation::of_kind(kind, &coder, signal(t).view()).unwrap(), 1.0);
-        }
-        let batch = batch_with(&accumulator.take(coder.dictionary));
-        match steps {
-            Steps::Lag(_) => learner.step(&batch, end),
-            Steps::Wide => learner.step_with(&mut momentum, &batch, end),
-        }
-        settling.observe(&learner);
+        let observe = |t| [trainer.observe(Coding::new(0.2), signal(t).view()).unwrap()];
+        trainer.step(&(start..end).map(observe).collect::<Vec<_>>());
+        settling.observe(trainer.learner());
     }
-    (learner, settling)
+    (trainer.learner().clone(), settling)
 }
 
 /// The largest correlation of a planted filter with any learned one, at any shift and sign.

@@ -25,8 +25,12 @@ const CASES: [([usize; 4], [Size; 2]); 6] = [
 
 fn sample(dictionary: &Dictionary, (rows, columns): (usize, usize), seed: u64) -> Sample {
     let signal = noise((rows, columns, dictionary.shape().channels()), seed);
-    let observation =
-        Observation::new(&Coder::new(dictionary, Coding::new(0.03)), signal.view()).unwrap();
+    let observation = Observation::of_kind(
+        StatisticsKind::Full,
+        &Coder::new(dictionary, Coding::new(0.03)),
+        signal.view(),
+    )
+    .unwrap();
     assert!(!observation.code.coefficients().is_empty());
     let maps = dense(&observation.code, dictionary.shape().filters());
     Sample { maps, signal: signal.mapv(f64::from), observation }
@@ -42,11 +46,14 @@ fn cases() -> impl Iterator<Item = (Dictionary, [Sample; 2])> {
 }
 
 fn batch_of<'a>(shape: Shape, weighted: impl IntoIterator<Item = (&'a Observation, f64)>) -> Batch {
-    let (mut accumulator, mut batch) = (Accumulator::new(shape), Batch::new(shape));
+    let (mut accumulator, mut batch) = (
+        Accumulator::of_kind(StatisticsKind::Full, shape),
+        Batch::of_kind(StatisticsKind::Full, shape),
+    );
     weighted
         .into_iter()
         .for_each(|(observation, weight)| accumulator.add(observation, weight as f32));
-    batch.add(&accumulator.finish());
+    batch.add(&accumulator.transform());
     batch
 }
 
@@ -252,12 +259,13 @@ fn an_anchor_pulls_each_filter_with_its_own_strength() {
 #[test]
 fn statistics_from_elsewhere_are_checked() {
     let shape = Shape::new(2, 2, 2, 1).unwrap();
-    let good = Accumulator::new(shape).finish();
-    let check = |values: Vec<f32>| Statistics::new(shape, values, good.worst().clone());
+    let good = Accumulator::of_kind(StatisticsKind::Full, shape).transform();
+    let check =
+        |values: Vec<f32>| Statistics::of_kind(good.kind(), shape, values, good.worst().clone());
     assert_eq!(check(good.values().to_vec()).unwrap(), good);
     assert!(matches!(check(vec![0.0; 3]), Err(StatisticsError::Length(_))));
     assert!(matches!(check(vec![f32::NAN; good.values().len()]), Err(StatisticsError::NotFinite)));
     let large = Shape::new(4096, 8, 8, 1).unwrap();
-    assert!(Statistics::len_for(large).is_err());
+    assert!(StatisticsKind::Full.len_for(large).is_err());
     assert_eq!(StatisticsKind::Diagonal.len_for(large).unwrap(), 15 * 8 * 4096 * 3);
 }

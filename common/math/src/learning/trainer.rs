@@ -1,0 +1,99 @@
+//! The parts of learning, put together as a [`Method`] says.
+
+use ndarray::ArrayView3;
+
+use super::{Accumulator, Batch, Learner, Method, Momentum, Observation};
+use crate::{Coder, Coding, CodingError, Constraints, Dictionary, Effort, Scales};
+
+/// Learns a dictionary: [`Trainer::observe`] a few signals, [`Trainer::step`] on them, and repeat.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Trainer {
+    method: Method,
+    learner: Learner,
+    /// Only wide steps have any.
+    momentum: Option<Momentum>,
+}
+
+impl Trainer {
+    /// Starts from `initial`, by the default method. Its steps should have four samples or more.
+    pub fn new(initial: Dictionary) -> Self {
+        Self::with(initial, Constraints::None, Method::default())
+    }
+
+    /// Starts from `initial`, projected onto the `constraints`.
+    pub fn with(initial: Dictionary, constraints: Constraints, method: Method) -> Self {
+        let momentum = method.is_wide().then(|| Momentum::new(initial.shape()));
+        let lag = if method.is_wide() { 0 } else { method.lag };
+        let learner = Learner::of_kind(method.statistics, initial, constraints, method.forget, lag);
+        Self { method, learner, momentum }
+    }
+
+    /// Goes on from a stored [`Trainer::state`], unless that is not one of `method`.
+    pub fn resume(method: Method, learner: Learner, momentum: Option<Momentum>) -> Option<Self> {
+        let shape = learner.dictionary().shape();
+        let fits = learner.is_consistent()
+            && learner.takes(method.statistics)
+            && learner.upcoming().len() - 1 == method.lag
+            && momentum.is_some() == method.is_wide()
+            && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape) && method.lag == 0);
+        fits.then_some(Self { method, learner, momentum })
+    }
+
+    /// Does what [`Learner::with_scales`] does.
+    pub fn with_scales(self, scales: &Scales) -> Option<Self> {
+        Some(Self { learner: self.learner.with_scales(scales)?, ..self })
+    }
+
+    /// All that has to be stored.
+    pub fn state(&self) -> (&Learner, Option<&Momentum>) {
+        (&self.learner, self.momentum.as_ref())
+    }
+
+    /// What it has learned and counted.
+    pub fn learner(&self) -> &Learner {
+        &self.learner
+    }
+
+    /// The dictionary learned so far.
+    pub fn dictionary(&self) -> &Dictionary {
+        self.learner.dictionary()
+    }
+
+    /// The coder for the samples of the next step, which takes the few rounds that learning needs.
+    pub fn coder(&self, coding: Coding) -> Coder<'_> {
+        let dictionary = self.learner.upcoming().next().expect("one dictionary is always upcoming");
+        Coder::new(dictionary, Coding { effort: Effort::Learning, ..coding })
+    }
+
+    /// Codes a highpassed `signal` for the next step.
+    pub fn observe(
+        &self,
+        coding: Coding,
+        signal: ArrayView3<'_, f32>,
+    ) -> Result<Observation, CodingError> {
+        Observation::of_kind(self.method.statistics, &self.coder(coding), signal)
+    }
+
+    /// Takes a step on `samples`, each of which is the observations of one image's regions.
+    pub fn step(&mut self, samples: &[impl AsRef<[Observation]>]) {
+        if samples.is_empty() {
+            return;
+        }
+        let (kind, shape) = (self.method.statistics, self.dictionary().shape());
+        let (mut sum, mut batch) = (Accumulator::of_kind(kind, shape), Batch::of_kind(kind, shape));
+        let end = self.learner.samples() + samples.len() as u64;
+        for (index, sample) in (self.learner.samples()..).zip(samples) {
+            sample.as_ref().iter().for_each(|one| sum.add(one, self.method.weight(index, end)));
+        }
+        batch.add(&sum.take(self.coder(Coding::default()).dictionary));
+        self.update(&batch, end);
+    }
+
+    /// Takes a step on a `batch` that was summed elsewhere, and that brings the samples to `end`.
+    pub fn update(&mut self, batch: &Batch, end: u64) {
+        match &mut self.momentum {
+            Some(momentum) => self.learner.step_with(momentum, batch, end),
+            None => self.learner.step(batch, end),
+        }
+    }
+}
