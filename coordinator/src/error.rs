@@ -89,7 +89,7 @@ impl RunError {
     /// Whether the call or its settings are at fault, so that repeating it cannot help.
     pub fn is_wrong_call(&self) -> bool {
         match self {
-            Self::Store(_) | Self::Corpus(_) => !self.is_passing(),
+            Self::Store(_) | Self::Corpus(_) => !self.is_transient(),
             Self::Setting(_)
             | Self::Changed(..)
             | Self::Unresumable(..)
@@ -99,7 +99,7 @@ impl RunError {
         }
     }
 
-    pub(crate) fn is_passing(&self) -> bool {
-        self.store().is_some_and(StoreError::is_passing)
+    pub(crate) fn is_transient(&self) -> bool {
+        self.store().is_some_and(StoreError::is_transient)
     }
 }

@@ -46,13 +46,13 @@ struct Coding {
 
 /// Goes with the future of a sample, and on being dropped stops the coding that nobody awaits.
 #[derive(Default)]
-struct Interest {
-    is_lost: Arc<AtomicBool>,
+struct StopOnDrop {
+    flag: Arc<AtomicBool>,
 }
 
-impl Drop for Interest {
+impl Drop for StopOnDrop {
     fn drop(&mut self) {
-        self.is_lost.store(true, Relaxed);
+        self.flag.store(true, Relaxed);
     }
 }
 
@@ -139,8 +139,8 @@ impl Context {
             }
             None => Source::Store(self.loader.fetch_sized(&sample.key, working).await),
         };
-        let interest = Interest::default();
-        let stop = interest.is_lost.clone();
+        let guard = StopOnDrop::default();
+        let stop = guard.flag.clone();
         on_pool(move || {
             let coded = coding.code(source, &task, position, &stop)?;
             if stop.load(Relaxed) {

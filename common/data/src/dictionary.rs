@@ -9,7 +9,7 @@ use ocdl_math::{Dictionary, Shape};
 use crate::FormatError;
 use crate::array::npz::{self, Archive};
 use crate::array::{Container, Kind, npy};
-use crate::reading::contained;
+use crate::reading::catching_panics;
 
 /// Reads a `.npy`, `.npz` or `.mat` file with one array of shape `(H, W, M)` or `(H, W, C, M)`, and
 /// any singleton axes before the last, as SPORCO's `getdict` leaves them.
@@ -20,13 +20,14 @@ pub fn decode_dictionary(bytes: &[u8]) -> Result<Dictionary, FormatError> {
 /// Does that for the array called `name`, where a file has several.
 pub fn decode_named_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictionary, FormatError> {
     let unknown = || {
-        let known = crate::image::deeper_fault(&file, &Default::default()).map(FormatError::of);
+        let known =
+            crate::image::fault_besides_size(&file, &Default::default()).map(FormatError::of);
         known
             .unwrap_or(FormatError::new("not a .npy, .npz or .mat file; write one with numpy.save"))
     };
     let container = Container::of(&file).ok_or_else(unknown)?;
     let remedy = "add a colon and the name of one to the file's name";
-    let variable = contained(|| container.find(Cursor::new(&file), name, remedy));
+    let variable = catching_panics(|| container.find(Cursor::new(&file), name, remedy));
     let variable = variable.map_err(FormatError::of)?;
     let form = &variable.form;
     let shape = match form.shape[..] {
@@ -46,7 +47,7 @@ pub fn decode_named_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictio
         return Err(FormatError::new("a dictionary holds floats; save it as float32"));
     }
     Shape::try_from(shape).map_err(FormatError::new)?;
-    let array = contained(|| variable.load(&file)?.read(|value| value as f32));
+    let array = catching_panics(|| variable.load(&file)?.read(|value| value as f32));
     let array = array.map_err(FormatError::of)?;
     Dictionary::from_array(array.to_shape(shape).map_err(FormatError::new)?.view())
         .map_err(FormatError::new)

@@ -13,6 +13,7 @@ mod loader;
 mod picture;
 mod pool;
 mod reading;
+mod released;
 mod store;
 mod text;
 

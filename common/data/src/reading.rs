@@ -88,7 +88,7 @@ pub struct Reading {
 }
 
 /// A decoder that panics on a damaged file should cost that file, not the process.
-pub(crate) fn contained<T>(
+pub(crate) fn catching_panics<T>(
     decode: impl FnOnce() -> Result<T, ImageError>,
 ) -> Result<T, ImageError> {
     catch_unwind(AssertUnwindSafe(decode))

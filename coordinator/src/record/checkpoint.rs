@@ -56,13 +56,13 @@ pub(crate) struct Header {
     #[serde(default)]
     pub fingerprint: Fingerprint,
     /// As it was read. [`Checkpoint::encode`] is given the one to write.
-    #[serde(default)]
-    pub seal: Seal,
+    #[serde(default, rename = "seal")]
+    pub folder_state: FolderState,
 }
 
 /// What a checkpoint says of its folder.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Seal {
+pub(crate) struct FolderState {
     /// The most samples from which any checkpoint so far has learned something.
     pub furthest: u64,
     /// Whether the run gave the folder up with nothing learned, so that another may begin there.
@@ -93,8 +93,8 @@ impl Checkpoint {
         }
     }
 
-    pub fn encode(&self, seal: Seal) -> Vec<u8> {
-        let header = Header { seal, ..self.header.clone() };
+    pub fn encode(&self, folder_state: FolderState) -> Vec<u8> {
+        let header = Header { folder_state, ..self.header.clone() };
         let header = serde_json::to_vec(&header).expect("the header is plain data");
         let bytes =
             [MAGIC, &FORMAT.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header]
@@ -179,12 +179,12 @@ mod tests {
             writer: 3,
             ledger: Ledger::default(),
             fingerprint: Fingerprint::default(),
-            seal: Seal::default(),
+            folder_state: FolderState::default(),
         };
         Checkpoint::new(header, Dictionary::random(Shape::new(2, 2, 3, 1).unwrap(), 0))
     }
 
-    fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
+    fn with_checksum(mut bytes: Vec<u8>) -> Vec<u8> {
         bytes.truncate(bytes.len() - 4);
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
@@ -193,7 +193,7 @@ mod tests {
     #[test]
     fn a_checkpoint_round_trips_and_any_damage_is_noticed() {
         for checkpoint in checkpoints() {
-            let bytes = checkpoint.encode(Seal::default());
+            let bytes = checkpoint.encode(FolderState::default());
             assert_eq!(Checkpoint::decode(&bytes), Ok(checkpoint));
             for index in 0..bytes.len() {
                 let mut flipped = bytes.clone();
@@ -207,7 +207,8 @@ mod tests {
     #[test]
     fn mutations_behind_a_valid_checksum_are_refused_or_usable() {
         for (number, checkpoint) in checkpoints().into_iter().enumerate() {
-            let (file, mut rng) = (checkpoint.encode(Seal::default()), fastrand::Rng::with_seed(0));
+            let (file, mut rng) =
+                (checkpoint.encode(FolderState::default()), fastrand::Rng::with_seed(0));
             let body = &file[..file.len() - 4];
             assert!(fuzzing::checkpoint(body));
             if let Some(folder) = std::env::var_os("FUZZ_SEEDS") {
@@ -226,8 +227,8 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_not_mistaken_for_damage() {
-        let mut bytes = fresh(1).encode(Seal::default());
+        let mut bytes = fresh(1).encode(FolderState::default());
         bytes[8] = 3;
-        assert_eq!(Checkpoint::decode(&resealed(bytes)), Err(CheckpointError::Newer(3)));
+        assert_eq!(Checkpoint::decode(&with_checksum(bytes)), Err(CheckpointError::Newer(3)));
     }
 }

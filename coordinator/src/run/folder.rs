@@ -1,4 +1,4 @@
-//! The shell around the keeper: it supplies the clock, and carries out requests beside training.
+//! The shell around the checkpointer: it supplies the clock, and carries out requests beside training.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -7,7 +7,7 @@ use ocdl_data::{Printable, Store, StoreError};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio_util::sync::CancellationToken;
 
-use super::keeper::{Ending, Keeper, Mark, Outcome, Reply, Request, Stage};
+use super::checkpointer::{Checkpointer, Ending, Mark, Outcome, Reply, Request, Stage};
 use super::{layout, outputs};
 use crate::record::checkpoint::Checkpoint;
 use crate::report::Snapshot;
@@ -38,14 +38,14 @@ pub(super) fn phase_of(ending: Ending, failure: Option<String>) -> Phase {
         Ending::Finished => Phase::Finished,
         // This coordinator ends, and not the run, so the workers wait for the next one.
         Ending::Stopped => Phase::Stopped,
-        Ending::Failed | Ending::Condemned => Phase::Failed(failure.unwrap_or_default()),
+        Ending::Failed | Ending::Worthless => Phase::Failed(failure.unwrap_or_default()),
     }
 }
 
 pub(super) struct Folder {
     pub store: Store,
     hub: Arc<Hub>,
-    pub keeper: Keeper<State>,
+    pub checkpointer: Checkpointer<State>,
     opened: Instant,
     /// One request at most, which ends when this is dropped. It says whether it was a delete.
     under_way: JoinSet<(bool, Result<Reply, StoreError>)>,
@@ -55,19 +55,27 @@ pub(super) struct Folder {
 }
 
 impl Folder {
-    pub fn new(store: Store, hub: Arc<Hub>, keeper: Keeper<State>) -> Self {
+    pub fn new(store: Store, hub: Arc<Hub>, checkpointer: Checkpointer<State>) -> Self {
         let (opened, under_way) = (Instant::now(), JoinSet::new());
-        Self { store, hub, keeper, opened, under_way, failure: None, has_warned_of_deletes: false }
+        Self {
+            store,
+            hub,
+            checkpointer,
+            opened,
+            under_way,
+            failure: None,
+            has_warned_of_deletes: false,
+        }
     }
 
-    /// The keeper's time.
+    /// The checkpointer's time.
     pub fn now(&self) -> Duration {
         self.opened.elapsed()
     }
 
     /// Makes the folder this run's, with `state` as its newest checkpoint.
     pub async fn claim(&mut self, state: &State) -> Result<(), RunError> {
-        self.keeper.handle_claim(state, self.now());
+        self.checkpointer.handle_claim(state, self.now());
         self.settle(&CancellationToken::new()).await
     }
 
@@ -78,14 +86,14 @@ impl Folder {
         ending: Ending,
         stop: &CancellationToken,
     ) -> Result<(), RunError> {
-        self.keeper.handle_end(state, ending, self.now());
+        self.checkpointer.handle_end(state, ending, self.now());
         self.settle(stop).await
     }
 
     /// Begins the next request, and waits a moment for a reply. It may be cancelled. Returns whether
     /// a claim or an ending has been written.
-    pub async fn tend(&mut self) -> Result<bool, RunError> {
-        if let Some(request) = self.keeper.poll_request(self.now()) {
+    pub async fn advance(&mut self) -> Result<bool, RunError> {
+        if let Some(request) = self.checkpointer.poll_request(self.now()) {
             let (store, hub) = (self.store.clone(), self.hub.clone());
             let is_delete = matches!(request, Request::Delete(_));
             self.under_way.spawn(async move { (is_delete, perform(&store, &hub, request).await) });
@@ -94,12 +102,12 @@ impl Folder {
             Some(joined) = self.under_way.join_next() => {
                 let (is_delete, result) = joined.expect("requests do not panic");
                 let reply = self.note(is_delete, result);
-                self.keeper.handle_reply(reply, self.now());
+                self.checkpointer.handle_reply(reply, self.now());
             }
             () = tokio::time::sleep(TICK) => {}
         }
         let root = || self.store.root().clone();
-        match self.keeper.poll_outcome(self.opened.elapsed()) {
+        match self.checkpointer.poll_outcome(self.opened.elapsed()) {
             None => Ok(false),
             Some(Outcome::Written) => Ok(true),
             Some(Outcome::Fenced) => Err(RunError::Fenced(root())),
@@ -113,9 +121,9 @@ impl Folder {
     async fn settle(&mut self, stop: &CancellationToken) -> Result<(), RunError> {
         loop {
             if stop.is_cancelled() {
-                self.keeper.handle_signal(self.now());
+                self.checkpointer.handle_signal(self.now());
             }
-            if self.tend().await? {
+            if self.advance().await? {
                 return Ok(());
             }
         }
@@ -130,7 +138,7 @@ impl Folder {
             }
             Err(error) => error,
         };
-        let (is_passing, text) = (error.is_passing(), Printable(&error).to_string());
+        let (is_transient, text) = (error.is_transient(), Printable(&error).to_string());
         if is_delete {
             if !std::mem::replace(&mut self.has_warned_of_deletes, true) {
                 tracing::warn!("old checkpoints cannot be deleted, and will pile up: {text}");
@@ -138,14 +146,14 @@ impl Folder {
         } else if self.failure.replace(error).is_none() {
             tracing::warn!("the run folder is out of reach: {text}");
         }
-        Reply::Failed { is_passing }
+        Reply::Failed { is_transient }
     }
 }
 
 async fn perform(store: &Store, hub: &Hub, request: Request<State>) -> Result<Reply, StoreError> {
     match request {
-        Request::Create { number, state, seal } => {
-            let bytes = spawn_blocking(move || state.encode(seal)).await;
+        Request::Create { number, state, folder_state } => {
+            let bytes = spawn_blocking(move || state.encode(folder_state)).await;
             let bytes = bytes.expect("encoding does not panic").into();
             match store.create(&layout::checkpoint_key(number), bytes).await {
                 Err(StoreError::Exists(_)) => return Ok(Reply::Taken),

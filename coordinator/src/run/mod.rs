@@ -1,7 +1,7 @@
 //! Opening a run: a new one, or the one that its folder holds.
 
+mod checkpointer;
 mod folder;
-mod keeper;
 mod kept;
 pub(crate) mod layout;
 pub(crate) mod outputs;
@@ -18,12 +18,12 @@ use std::sync::atomic::AtomicBool;
 use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store, encode_dictionary};
 use ocdl_math::{Dictionary, Shape};
 
+use self::checkpointer::{Checkpointer, Policy};
 use self::folder::{Folder, State};
-use self::keeper::{Keeper, Policy};
 use self::probe::Probe;
 use self::stored::Stored;
 use self::test_set::TestSet;
-use crate::record::checkpoint::{Checkpoint, Header, Seal};
+use crate::record::checkpoint::{Checkpoint, FolderState, Header};
 use crate::record::ledger::Ledger;
 use crate::{Hub, Plan, RunError, Settings, Skipping};
 
@@ -125,10 +125,10 @@ impl Run {
         let policy = Policy {
             checkpoint_every: plan.checkpoint_every,
             patience: plan.store_timeout,
-            probation: verdict::delay(state.header.images),
+            rollback_samples: verdict::delay(state.header.images),
         };
         let mut folder =
-            Folder::new(store.clone(), hub.clone(), Keeper::new(policy, newest, furthest));
+            Folder::new(store.clone(), hub.clone(), Checkpointer::new(policy, newest, furthest));
         if !is_done(&plan, &state, total) {
             folder.claim(&state).await?;
             layout::remove_leftovers(&store).await;
@@ -252,7 +252,7 @@ async fn begin(
         writer: 0,
         ledger,
         fingerprint: Fingerprint::take(&store, manifest.spread()).await,
-        seal: Seal::default(),
+        folder_state: FolderState::default(),
     };
     Ok((Checkpoint::new(header, first_dictionary(plan, shape)), store, manifest))
 }

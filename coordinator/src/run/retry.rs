@@ -16,7 +16,7 @@ pub(super) async fn patiently<T, F: Future<Output = Result<T, RunError>>>(
     let started = Instant::now();
     loop {
         match attempt().await {
-            Err(error) if error.is_passing() && started.elapsed() < limit => {
+            Err(error) if error.is_transient() && started.elapsed() < limit => {
                 tracing::warn!("{}; trying again for up to {limit:?}", Printable(error));
                 tokio::time::sleep(RETRY_AFTER).await;
             }

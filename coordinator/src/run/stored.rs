@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError, name_of};
 
-use super::keeper::{Choice, Stage, Survey};
+use super::checkpointer::{Choice, Resumption, Stage};
 use super::{layout, verdict};
 use crate::record::checkpoint::{Checkpoint, CheckpointError, Header};
 use crate::{DICTIONARY_FILE, Plan, RunError};
@@ -15,7 +15,7 @@ pub(super) struct Stored {
     /// The checkpoint to go on from, unless a new run may begin.
     pub state: Option<Checkpoint>,
     pub newest: Option<u64>,
-    /// See [`Survey::furthest`].
+    /// See [`Resumption::furthest`].
     pub furthest: u64,
     /// The checksum of the manifest of a run that gave the folder up.
     pub released_manifest: Option<u32>,
@@ -27,7 +27,7 @@ impl Stored {
         let numbers = layout::checkpoints(folder).await?;
         let mut stored = Self { newest: numbers.last().copied(), ..Self::default() };
         let has_dictionary = folder.read(DICTIONARY_FILE).await?.is_some();
-        let mut survey = Survey::new(has_dictionary);
+        let mut resumption = Resumption::new(has_dictionary);
         for key in numbers.into_iter().rev().map(layout::checkpoint_key) {
             let state = match Checkpoint::decode(&folder.read(&key).await?.unwrap_or_default()) {
                 Ok(state) => Arc::new(state),
@@ -38,7 +38,7 @@ impl Stored {
                 Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
             };
             let (header, total) = (&state.header, plan.samples(state.header.images).unwrap_or(0));
-            match survey.consider(state.mark(), header.seal, total) {
+            match resumption.consider(state.mark(), header.folder_state, total) {
                 Choice::Afresh => stored.released_manifest = Some(header.manifest_checksum),
                 // Format 1 also saved the last step of a run that failed on it.
                 Choice::Resume
@@ -51,7 +51,7 @@ impl Stored {
             }
             break;
         }
-        stored.furthest = survey.furthest;
+        stored.furthest = resumption.furthest;
         let is_new = stored.state.is_none();
         if is_new && stored.newest.is_some() && stored.released_manifest.is_none() {
             return Err(unresumable("no checkpoint is intact".into()));

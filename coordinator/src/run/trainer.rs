@@ -1,4 +1,4 @@
-//! The training loop: merge results in order, update the dictionary, and tell the folder's keeper.
+//! The training loop: merge results in order, update the dictionary, and tell the folder's checkpointer.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -10,8 +10,8 @@ use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
+use super::checkpointer::Ending;
 use super::folder::phase_of;
-use super::keeper::Ending;
 use super::probe::Probe;
 use super::test_set::TestSet;
 use super::{kept, verdict};
@@ -37,7 +37,7 @@ fn ending_of(result: &Result<(), RunError>) -> Option<Ending> {
         Ok(()) => Ending::Finished,
         Err(Fenced(_)) => return None,
         Err(Stopped | Stalled(_) | Store(_) | NoWorkers(_)) => Ending::Stopped,
-        Err(LambdaTooLarge(..) | Flat | MostlyUnusable { .. }) => Ending::Condemned,
+        Err(LambdaTooLarge(..) | Flat | MostlyUnusable { .. }) => Ending::Worthless,
         Err(_) => Ending::Failed,
     })
 }
@@ -81,7 +81,7 @@ impl Run {
         let mut batch = Batch::of_kind(self.hub.brief.statistics, self.hub.brief.job.shape);
         let mut entries = Entries::default();
         while !self.is_done() {
-            self.folder.keeper.handle_progress(&self.state, self.folder.now());
+            self.folder.checkpointer.handle_progress(&self.state, self.folder.now());
             let steps = self.state.header.ledger.steps;
             if shown.1 != steps && shown.0.elapsed() >= SHOW_EVERY {
                 shown = (Instant::now(), steps);
@@ -90,8 +90,8 @@ impl Run {
             let (task, outcome) = tokio::select! {
                 biased;
                 () = stop.cancelled() => return Err(RunError::Stopped),
-                tended = self.folder.tend() => {
-                    tended?;
+                advanced = self.folder.advance() => {
+                    advanced?;
                     continue;
                 }
                 next = self.hub.next_result() => next?,
@@ -123,7 +123,7 @@ impl Run {
     #[tracing::instrument(name = "step", skip_all, fields(number = step.number))]
     fn step(&mut self, step: &Step, batch: &Batch, entries: Entries, clock: &Clock) {
         let skips_new_file = self.state.header.ledger.would_skip_more(&entries);
-        self.folder.keeper.handle_step(&self.state, step.cut_short, skips_new_file);
+        self.folder.checkpointer.handle_step(&self.state, step.cut_short, skips_new_file);
         // The state is copied only if the folder still needs it as it is.
         Arc::make_mut(&mut self.state).learn(step, batch);
         let is_last = self.is_done();

@@ -17,13 +17,13 @@ use tonic::transport::server::Connected;
 const RETRY_AFTER: Duration = Duration::from_millis(100);
 
 /// How many connections each port may have. The remaining descriptors are for the stores.
-pub(super) struct Allowance {
+pub(super) struct ConnectionLimits {
     pub grpc: usize,
     /// For the page, and for health checks.
     pub other: usize,
 }
 
-impl Allowance {
+impl ConnectionLimits {
     pub fn of_this_process() -> Self {
         let limit = rlimit::Resource::NOFILE.get_soft().unwrap_or(1024).min(1 << 16) as usize;
         let (stores, other) = ((limit / 2).min(192), (limit / 32).max(2));

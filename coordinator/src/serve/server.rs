@@ -11,7 +11,7 @@ use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 use tonic::service::Routes;
 
-use super::connections::{Allowance, incoming};
+use super::connections::{ConnectionLimits, incoming};
 use super::{grpc, page_tls, web};
 use crate::Hub;
 
@@ -106,9 +106,10 @@ impl Server {
             tracing::info!("health checks on {}", address_of(&listener));
             let router = tonic::transport::Server::builder()
                 .add_service(tonic_health::server::health_reporter().1);
-            tasks.spawn(
-                router.serve_with_incoming(incoming(listener, Allowance::of_this_process().other)),
-            );
+            tasks.spawn(router.serve_with_incoming(incoming(
+                listener,
+                ConnectionLimits::of_this_process().other,
+            )));
         }
         Ok(Self { security, transport, page_tls, waiting: Some([grpc, page]), tasks })
     }
@@ -126,13 +127,13 @@ impl Server {
             None if is_local && !self.security.insecure => web::Guard::LocalNames,
             None => web::Guard::Open,
         };
-        let (allowance, refusals) =
-            (Allowance::of_this_process(), Arc::<grpc::Refusals>::default());
+        let (limits, refusals) =
+            (ConnectionLimits::of_this_process(), Arc::<grpc::Refusals>::default());
         let port = grpc.local_addr().map_or(0, |address| address.port());
-        let door = web::Door { guard, grpc_port: port, refusals: refusals.clone() };
-        let routes = Routes::from(web::router(hub.clone(), door));
+        let access = web::Access { guard, grpc_port: port, refusals: refusals.clone() };
+        let routes = Routes::from(web::router(hub.clone(), access));
         let router = tonic::transport::Server::builder().accept_http1(true).add_routes(routes);
-        let visitors = incoming(page, allowance.other);
+        let visitors = incoming(page, limits.other);
         match self.page_tls.take() {
             Some(tls) => {
                 self.tasks.spawn(router.serve_with_incoming(page_tls::secured(tls, visitors)))
@@ -141,7 +142,7 @@ impl Server {
         };
 
         // A few connections stay free, to answer `ocdl status` and to tell further workers why not.
-        hub.limit_workers(allowance.grpc - allowance.other.min(allowance.grpc / 2));
+        hub.limit_workers(limits.grpc - limits.other.min(limits.grpc / 2));
         let silence = hub.lease.unwrap_or_default().clamp(PING_AFTER, LONGEST_SILENCE);
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<CoordinatorServer<grpc::Service>>().await;
@@ -159,7 +160,7 @@ impl Server {
             .http2_keepalive_timeout(Some(silence))
             .add_service(health)
             .add_service(service.max_decoding_message_size(MAX_REPORT_BYTES));
-        self.tasks.spawn(router.serve_with_incoming(incoming(grpc, allowance.grpc)));
+        self.tasks.spawn(router.serve_with_incoming(incoming(grpc, limits.grpc)));
     }
 }
 

@@ -12,7 +12,7 @@ use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 
 use super::refusal::Refusal;
-use super::witness::Objection;
+use super::verifier::NoSkip;
 use crate::Hub;
 use crate::schedule::scheduler::{TaskId, WorkerId};
 use crate::serve::hub::OUTBOX;
@@ -64,7 +64,7 @@ impl Hub {
         let (name, threads) = (Printable(hello.name.clone()), hello.threads);
         let mut brief = self.brief.clone();
         if self.lease.is_some() {
-            brief.fingerprint = self.witness.fingerprint().await;
+            brief.fingerprint = self.verifier.fingerprint().await;
         }
         let Some(id) = self.join(hello, brief, outbox)? else { return Ok(()) };
         if self.lease.is_some() {
@@ -121,10 +121,10 @@ impl Hub {
                 .nth(*position)
                 .ok_or(Refusal::Violation("a remark on no sample"))?;
             missed.extend(matches!(remark, Remark::Unreachable(_)).then_some(sample));
-            let checked = self.witness.confirm(self.image_of(sample), remark);
+            let checked = self.verifier.confirm(self.image_of(sample), remark);
             match (self.keeping_lease(id, checked).await, remark) {
-                (Err(Objection::Doubt(reason)), _) => doubt = doubt.or(Some(reason)),
-                (Err(Objection::Strict), Remark::Unusable(why, _) | Remark::Unreachable(why)) => {
+                (Err(NoSkip::Doubt(reason)), _) => doubt = doubt.or(Some(reason)),
+                (Err(NoSkip::Strict), Remark::Unusable(why, _) | Remark::Unreachable(why)) => {
                     self.refuse_to_skip(sample, why);
                     return Ok(());
                 }
@@ -132,7 +132,7 @@ impl Hub {
             }
         }
         let found = samples.filter(|sample| !missed.contains(sample));
-        self.witness.note_found(found.map(|sample| self.image_of(sample)));
+        self.verifier.note_found(found.map(|sample| self.image_of(sample)));
         if let Some(doubt) = doubt {
             self.fail(id, task, &doubt);
             return Ok(());

@@ -31,13 +31,13 @@ pub(crate) enum Guard {
 
 /// What it takes to turn a visitor away, and say why.
 #[derive(Clone)]
-pub(super) struct Door {
+pub(super) struct Access {
     pub guard: Guard,
     pub grpc_port: u16,
     pub refusals: Arc<Refusals>,
 }
 
-pub(super) fn router(hub: Arc<Hub>, door: Door) -> Router {
+pub(super) fn router(hub: Arc<Hub>, access: Access) -> Router {
     let page = async |State(hub): State<Arc<Hub>>| {
         Html(report::render(&hub.snapshot(), &hub.status(), hub.fit().as_deref(), Page::Live))
     };
@@ -48,18 +48,18 @@ pub(super) fn router(hub: Arc<Hub>, door: Door) -> Router {
         .route("/", get(page))
         .route("/metrics", get(metrics))
         .fallback(async || StatusCode::NOT_FOUND)
-        .layer(middleware::from_fn_with_state(door, admit))
+        .layer(middleware::from_fn_with_state(access, admit))
         .with_state(hub)
 }
 
-async fn admit(State(door): State<Door>, request: Request, next: Next) -> Response {
+async fn admit(State(access): State<Access>, request: Request, next: Next) -> Response {
     if value_of(&request, header::CONTENT_TYPE).starts_with(b"application/grpc") {
-        let port = door.grpc_port;
+        let port = access.grpc_port;
         let advice = format!("this is the port of its page; give --coordinator port {port}");
         return tonic::Status::failed_precondition(advice).into_http();
     }
     let offered = value_of(&request, header::AUTHORIZATION);
-    match door.guard {
+    match access.guard {
         Guard::Token(token)
             if !token.authorises(offered)
                 && !basic_password(offered).is_some_and(|p| token.matches(&p)) =>
@@ -67,7 +67,7 @@ async fn admit(State(door): State<Door>, request: Request, next: Next) -> Respon
             // A browser always asks once without a password.
             if !offered.is_empty() {
                 let caller = request.extensions().get::<Peer>().map(|peer| peer.address);
-                door.refusals.log(caller, "wrong token for the page".into());
+                access.refusals.log(caller, "wrong token for the page".into());
             }
             let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"ocdl\"")];
             (StatusCode::UNAUTHORIZED, challenge, "Give the cluster's token as the password.\n")

@@ -13,7 +13,7 @@ use super::sieve::{Scope, Sieve};
 use super::{CorpusError, Search, clutter};
 use crate::archive::{self, Fault, Member};
 use crate::image::stack::{Content, Stack};
-use crate::reading::contained;
+use crate::reading::catching_panics;
 use crate::store::{Address, Extent, Source, name_of};
 use crate::{ImageError, LoadError, Loader, Store, StoreError};
 
@@ -132,7 +132,7 @@ async fn scan<T: Send + 'static>(
     let extent = store.extent(key).await?;
     let len = extent.len();
     let reached = |end: u64| share.reach((end as f64 / len as f64 * (STEPS - 1) as f64) as u64);
-    let parse = move |source| contained(|| parse(source, len));
+    let parse = move |source| catching_panics(|| parse(source, len));
     let parsed =
         store.scan((Address::parse(key).file(), &extent), PATIENCE, reached, parse).await?;
     Ok((extent, parsed.map_err(|error| LoadError::Image { error, bytes: len })?))
@@ -151,7 +151,8 @@ async fn find_stack(
     };
     let _share = Share(&search.progress, 0);
     let (file, bytes, _reserved) = loader.read(key, Some(zip)).await?;
-    let stack = contained(|| Stack::of(Cursor::new(&file), (zip.size, false), &layout, limits));
+    let stack =
+        catching_panics(|| Stack::of(Cursor::new(&file), (zip.size, false), &layout, limits));
     Ok((store.extent(key).await?, stack.map_err(|error| LoadError::Image { error, bytes })?))
 }
 
@@ -165,7 +166,7 @@ fn unless_lost<T>(
         Ok(found) => return Ok(Some(found)),
         // It is known only from the names within it, and may be a folder.
         Err(LoadError::Store(StoreError::NotFound(_))) if !scope.is_listed => {}
-        Err(LoadError::Store(error)) if error.is_passing() || !error.is_about_the_object() => {
+        Err(LoadError::Store(error)) if error.is_transient() || !error.is_about_the_object() => {
             return Err(error.into());
         }
         Err(error @ LoadError::Image { error: ImageError::OutOfMemory(_), .. }) => {

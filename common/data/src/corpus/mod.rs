@@ -228,7 +228,7 @@ async fn is_archive(store: &Store) -> Result<bool, StoreError> {
     let Some((_, name)) = store.root().split() else { return Ok(false) };
     let head = match store.get("").await {
         Ok(object) => object.head().await?,
-        Err(error) if error.is_passing() => return Err(error),
+        Err(error) if error.is_transient() => return Err(error),
         Err(_) => return Ok(false),
     };
     let is_named = archive::Kind::named(name).is_some();

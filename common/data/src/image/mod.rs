@@ -20,7 +20,7 @@ pub use self::raster::{Note, Raster};
 use self::stored::Stored;
 use crate::array::axes::{C, N, X, Y};
 use crate::array::{Container, Variable};
-use crate::reading::{contained, undecodable, unsuitable};
+use crate::reading::{catching_panics, undecodable, unsuitable};
 use crate::{Axes, ImageError, Layout, Reading};
 
 /// Enough of the start of a file to tell its format.
@@ -50,8 +50,8 @@ impl Format {
 }
 
 /// Why a file that starts with `head` could not be used even if it were not too large.
-pub(crate) fn deeper_fault(head: &[u8], layout: &Layout) -> Option<ImageError> {
-    let fault = contained(|| match Format::of(head)? {
+pub(crate) fn fault_besides_size(head: &[u8], layout: &Layout) -> Option<ImageError> {
+    let fault = catching_panics(|| match Format::of(head)? {
         Format::Arrays(npy @ Container::Npy) => {
             npy.find(Cursor::new(head), None, "")?.form.fit(layout.axes).map(drop)
         }
@@ -110,7 +110,7 @@ impl ImageFile {
         index: Option<u64>,
     ) -> Result<Self, ImageError> {
         reading.limits.check_bytes(bytes.len() as u64)?;
-        contained(|| match Format::of(&bytes)? {
+        catching_panics(|| match Format::of(&bytes)? {
             Format::Common(format) => {
                 let header = common::header(&bytes, format)?;
                 Self::new(Body::Common(bytes, format), header, reading)
@@ -194,7 +194,7 @@ impl ImageFile {
         let mut trial = Vec::<u8>::new();
         trial.try_reserve_exact(memory).map_err(|_| ImageError::OutOfMemory(memory))?;
         drop(std::hint::black_box(trial));
-        contained(|| match self.body {
+        catching_panics(|| match self.body {
             Body::Decoded(stored) => Ok(stored),
             Body::Common(bytes, format) => common::decode(&bytes, format, self.header),
             Body::Tiff(data, pages) => pages.decode(&data),

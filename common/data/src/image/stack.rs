@@ -11,7 +11,7 @@ use super::{Body, CHOOSE_ARRAY, Format, HEAD_BYTES, Header, tiff};
 use crate::archive::zip::Zipped;
 use crate::array::axes::N;
 use crate::array::{Array, Form, Variable};
-use crate::reading::{contained, read_at, undecodable, unsuitable};
+use crate::reading::{catching_panics, read_at, undecodable, unsuitable};
 use crate::{Axes, ImageError, ImageFile, Layout, Limits, Reading};
 
 const MAX_IMAGES: u64 = 50_000_000;
@@ -81,7 +81,9 @@ impl Stack {
         let Some(axes) = layout.axes else { return Ok(None) };
         let (stack, unpacked) = match Format::of(&read_at(&mut source, 0, HEAD_BYTES)?)? {
             Format::Common(_) => return Ok(None),
-            Format::Tiff => (contained(|| Self::of_tiff(source, (len, is_addressable), axes))?, 0),
+            Format::Tiff => {
+                (catching_panics(|| Self::of_tiff(source, (len, is_addressable), axes))?, 0)
+            }
             Format::Arrays(container) => {
                 let mut variable = container.find(source, layout.array.as_deref(), CHOOSE_ARRAY)?;
                 variable.form.fit(Some(axes))?;
@@ -180,7 +182,7 @@ enum Contents {
 
 impl Whole {
     pub fn new(file: Bytes, reading: Reading, layout: &Layout) -> Result<Self, ImageError> {
-        let contents = contained(|| {
+        let contents = catching_panics(|| {
             if let Format::Arrays(container) = Format::of(&file)? {
                 let name = layout.array.as_deref();
                 let mut variable = container.find(Cursor::new(&file), name, CHOOSE_ARRAY)?;

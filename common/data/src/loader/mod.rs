@@ -13,8 +13,8 @@ use self::stacks::{Held, Stacks};
 use crate::archive::zip::Zipped;
 use crate::array::Variable;
 use crate::image::stack::{Content, Cut, Whole};
-use crate::image::{Header, deeper_fault, tiff};
-use crate::reading::{contained, undecodable};
+use crate::image::{Header, fault_besides_size, tiff};
+use crate::reading::{catching_panics, undecodable};
 use crate::store::{Address, Extent};
 use crate::{ImageError, ImageFile, Layout, Pool, Raster, Reading, Store, StoreError};
 
@@ -185,7 +185,9 @@ impl Loader {
                 let tiff =
                     Extent { bytes: start.min(extent.file_size)..extent.file_size, ..*extent };
                 let read = move |source| {
-                    contained(|| tiff::Selection::of_run(source, layout.axes, (directory, count)))
+                    catching_panics(|| {
+                        tiff::Selection::of_run(source, layout.axes, (directory, count))
+                    })
                 };
                 let scan = self.store.scan((address.file(), &tiff), Default::default(), drop, read);
                 scan.await?.and_then(|pages| ImageFile::of_pages(bytes, pages, reading))
@@ -207,7 +209,7 @@ impl Loader {
         if let Err(error) = self.reading.limits.check_bytes(size.max(unpacked)) {
             // Raising the limit is no remedy for a file that would be refused anyway.
             let head = if zip.is_none() { object.head().await? } else { Vec::new() };
-            let deeper = deeper_fault(&head, &self.layout);
+            let deeper = fault_besides_size(&head, &self.layout);
             return Err(unusable(size)(deeper.unwrap_or(error)));
         }
         let reserved = match self.files.try_reserve(size + unpacked) {

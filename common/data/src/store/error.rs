@@ -173,7 +173,7 @@ impl StoreError {
     }
 
     /// Whether the same request may succeed later, with nothing changed on this side.
-    pub fn is_passing(&self) -> bool {
+    pub fn is_transient(&self) -> bool {
         matches!(self, Self::Unavailable(..) | Self::Refused(..))
     }
 }

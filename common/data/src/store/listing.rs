@@ -119,7 +119,8 @@ async fn list_bucket(
             }
             Err(error) => {
                 let error = StoreError::new(root.clone(), &error);
-                if !error.is_passing() || last_page.is_none_or(|at| at.elapsed() > PAGE_PATIENCE) {
+                if !error.is_transient() || last_page.is_none_or(|at| at.elapsed() > PAGE_PATIENCE)
+                {
                     return Err(error);
                 }
                 tokio::time::sleep(RETRY_AFTER).await;

@@ -176,7 +176,7 @@ impl<'a> Admm<'a> {
 
     fn update_maps(&mut self) {
         let Problem { coding, weights, .. } = self.problem;
-        let ban = if coding.nonnegative { f32::INFINITY } else { 0.0 };
+        let negative_penalty = if coding.nonnegative { f32::INFINITY } else { 0.0 };
         let buffers = || (self.fft.scratch(), [(); 3].map(|()| vec![0.0; self.problem.pixels()]));
         let maps = self.maps.par_iter_mut().enumerate();
         maps.for_each_init(buffers, |(scratch, [x, change, thresholds]), (filter, map)| {
@@ -187,7 +187,7 @@ impl<'a> Admm<'a> {
             for ((((x, y), u), change), &threshold) in variables.zip(&mut *change).zip(&*thresholds)
             {
                 let sum = RELAXATION * *x + (1.0 - RELAXATION) * *y + *u;
-                *u = smaller(larger(sum, -threshold - ban), threshold);
+                *u = smaller(larger(sum, -threshold - negative_penalty), threshold);
                 (*change, *y) = (sum - *u - *y, sum - *u);
                 *x -= *y;
             }

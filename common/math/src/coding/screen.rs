@@ -12,11 +12,11 @@ use crate::Region;
 /// Sums over longer rows of a filter are faster as running sums.
 const LONG_ROW: usize = 48;
 
-/// How thorough a scan is.
+/// What a scan looks for, and what it may overlook.
 #[derive(Clone, Copy)]
-pub(super) struct Rigour {
+pub(super) struct Thresholds {
     /// The share of the worst-case drift to reckon with. Only 1 is safe.
-    pub caution: f32,
+    pub drift_share: f32,
     /// Scores above this violate optimality.
     pub lambda: f32,
     /// Scores up to this may go unnoticed.
@@ -90,7 +90,7 @@ impl Screen {
 
     /// Lists the offsets whose scores may exceed the limit.
     #[inline(always)]
-    fn select(&self, rigour: Rigour, selected: &mut Vec<u32>) {
+    fn select(&self, thresholds: Thresholds, selected: &mut Vec<u32>) {
         selected.resize(self.scores.len(), 0);
         let (slots, mut count) = (&mut selected[..], 0);
         let blocks =
@@ -98,8 +98,9 @@ impl Screen {
         for (index, (scores, drifts)) in blocks.enumerate() {
             let mut bits = 0u32;
             for lane in 0..BLOCK {
-                bits |=
-                    u32::from(scores[lane] + rigour.caution * drifts[lane] > rigour.limit) << lane;
+                bits |= u32::from(
+                    scores[lane] + thresholds.drift_share * drifts[lane] > thresholds.limit,
+                ) << lane;
             }
             while bits != 0 {
                 slots[count] = (index * BLOCK) as u32 + bits.trailing_zeros();
@@ -131,23 +132,23 @@ impl Screen {
 
 /// Brings a screen up to date with a window, for filters of at most `norm`, and lists the offsets to
 /// scan. It yields the largest drift since the last time.
-pub(super) struct Sift<'a> {
+pub(super) struct Screening<'a> {
     pub screen: &'a mut Screen,
     pub window: &'a [f32],
     pub layout: Layout,
     pub norm: f32,
-    pub rigour: Rigour,
+    pub thresholds: Thresholds,
     pub sums: &'a mut Sums,
     pub selected: &'a mut Vec<u32>,
 }
 
-impl pulp::WithSimd for Sift<'_> {
+impl pulp::WithSimd for Screening<'_> {
     type Output = f32;
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) -> f32 {
         let moved = self.screen.observe(self.window, self.layout, self.norm, self.sums);
-        self.screen.select(self.rigour, self.selected);
+        self.screen.select(self.thresholds, self.selected);
         moved
     }
 }

@@ -22,9 +22,9 @@ pub(super) struct Entry {
     pub penalty: f32,
 }
 
-/// How one sweep steps.
+/// The factors on the steps of one sweep.
 #[derive(Clone, Copy)]
-pub(super) struct Pace {
+pub(super) struct StepScale {
     /// ω.
     pub relaxation: f32,
     /// What penalties are multiplied by.
@@ -40,7 +40,7 @@ pub(super) struct Sweeper {
     vectors_per_row: usize,
     stride: usize,
     /// Infinite if coefficients may not be negative, which moves the lower threshold away.
-    ban: f32,
+    negative_penalty: f32,
     /// The penalty that corrections are measured against, where their own is less.
     least_penalty: f32,
 }
@@ -56,7 +56,7 @@ impl Sweeper {
         for (target, row) in rows.chunks_exact_mut(padded).zip(source) {
             target[..row.len()].copy_from_slice(row);
         }
-        let ban = if nonnegative { f32::INFINITY } else { 0.0 };
+        let negative_penalty = if nonnegative { f32::INFINITY } else { 0.0 };
         let least_penalty =
             if problem.weights.has_free() { lambda * problem.weights.typical() } else { 0.0 };
         Self {
@@ -65,7 +65,7 @@ impl Sweeper {
             height: shape.height,
             vectors_per_row,
             stride: layout.stride,
-            ban,
+            negative_penalty,
             least_penalty,
         }
     }
@@ -76,9 +76,9 @@ impl Sweeper {
         entries: &mut [Entry],
         window: &mut [f32],
         mask: Option<&[f32]>,
-        pace: Pace,
+        step_scale: StepScale,
     ) -> f32 {
-        self.simd.narrow(Sweep { sweeper: self, entries, window, mask, pace })
+        self.simd.narrow(Sweep { sweeper: self, entries, window, mask, step_scale })
     }
 }
 
@@ -87,7 +87,7 @@ struct Sweep<'a> {
     entries: &'a mut [Entry],
     window: &'a mut [f32],
     mask: Option<&'a [f32]>,
-    pace: Pace,
+    step_scale: StepScale,
 }
 
 impl WithSimd for Sweep<'_> {
@@ -112,11 +112,11 @@ impl Sweep<'_> {
     /// Long filters need several `SUMS`, or each multiply-add would wait for the last.
     #[inline(always)]
     fn run<S: pulp::Simd, const SUMS: usize>(self, simd: S, height: usize, vectors: usize) -> f32 {
-        let Self { sweeper, entries, window, mask, pace } = self;
+        let Self { sweeper, entries, window, mask, step_scale } = self;
         let (filters, _) = S::as_simd_f32s(&sweeper.rows);
         let (stride, width) = (sweeper.stride, vectors * S::F32_LANES);
         let span = (height - 1) * stride + width;
-        let mut unrest = 0.0f32;
+        let mut violation = 0.0f32;
 
         for entry in entries {
             let filter = &filters[entry.filter as usize * height * vectors..][..height * vectors];
@@ -139,14 +139,15 @@ impl Sweep<'_> {
             }
             let correlation = simd.reduce_sum_f32s(sums[0]);
 
-            let step = pace.relaxation * entry.step;
-            let (target, reach) = (entry.value + step * correlation, step * pace.stiffness);
+            let step = step_scale.relaxation * entry.step;
+            let (target, reach) = (entry.value + step * correlation, step * step_scale.stiffness);
             let threshold = reach * entry.penalty;
-            let value = target - smaller(larger(target, -threshold - sweeper.ban), threshold);
+            let value =
+                target - smaller(larger(target, -threshold - sweeper.negative_penalty), threshold);
             let change = entry.value - value;
             entry.value = value;
-            unrest =
-                larger(unrest, change.abs() / larger(threshold, reach * sweeper.least_penalty));
+            violation =
+                larger(violation, change.abs() / larger(threshold, reach * sweeper.least_penalty));
             // For short filters, updating in any case is faster than an unpredictable branch.
             if SUMS > 2 && change == 0.0 {
                 continue;
@@ -166,6 +167,6 @@ impl Sweep<'_> {
                 }
             }
         }
-        unrest
+        violation
     }
 }

@@ -6,8 +6,8 @@ use super::Weights;
 use super::kernels::Kernels;
 use super::penalty::gain;
 use super::scan::{Gains, Match};
-use super::screen::{Rigour, Screen, Sift, Sums};
-use super::sweep::{Entry, Pace};
+use super::screen::{Screen, Screening, Sums, Thresholds};
+use super::sweep::{Entry, StepScale};
 use super::window::Layout;
 use crate::{Coefficient, Region};
 
@@ -40,7 +40,7 @@ pub(super) struct Tile {
     suspended: Vec<Entry>,
     rng: fastrand::Rng,
     /// About how far its coefficients are from optimal, as a share of their penalty.
-    unrest: f32,
+    violation: f32,
 }
 
 impl Tile {
@@ -58,7 +58,7 @@ impl Tile {
             gains: None,
             suspended: Vec::new(),
             rng: fastrand::Rng::with_seed(((region.top as u64) << 32) + region.left as u64),
-            unrest: 0.0,
+            violation: 0.0,
         };
         tile.weigh(kernels);
         tile
@@ -92,7 +92,7 @@ impl Tile {
             let free = all.filter(|&(offset, filter)| self.weight(kernels, offset, filter) == 0.0);
             self.entries = free.filter_map(|(offset, m)| self.entry(kernels, offset, m)).collect();
             self.rng.shuffle(&mut self.entries);
-            self.disturb();
+            self.mark_stale();
         }
     }
 
@@ -111,17 +111,17 @@ impl Tile {
         &mut self,
         kernels: &Kernels,
         residual: &Array3<f32>,
-        rigour: Rigour,
+        thresholds: Thresholds,
         peaks_only: bool,
         scratch: &mut Scratch,
     ) -> f32 {
         kernels.layout.gather(self.region, residual, &mut self.window);
-        let moved = kernels.problem.coding.simd.wide(Sift {
+        let moved = kernels.problem.coding.simd.wide(Screening {
             screen: &mut self.screen,
             window: &self.window,
             layout: kernels.layout,
             norm: kernels.largest_norm,
-            rigour,
+            thresholds,
             sums: &mut scratch.sums,
             selected: &mut scratch.offsets,
         });
@@ -130,8 +130,8 @@ impl Tile {
             .unwrap_or(Gains::None);
         kernels.scanner.scan(&self.window, gains, &scratch.offsets, &mut scratch.matches);
         let (peak, lambda) =
-            (self.screen.record(&scratch.offsets, &scratch.matches), rigour.lambda);
-        self.unrest = (self.unrest + DISTURBANCE * moved / lambda).max(peak / lambda - 1.0);
+            (self.screen.record(&scratch.offsets, &scratch.matches), thresholds.lambda);
+        self.violation = (self.violation + DISTURBANCE * moved / lambda).max(peak / lambda - 1.0);
         if peak > lambda {
             self.admit(kernels, lambda, peaks_only, scratch);
         }
@@ -187,45 +187,45 @@ impl Tile {
     }
 
     /// Has it swept again, whatever its last sweep found.
-    pub fn disturb(&mut self) {
-        self.unrest = f32::MAX;
+    pub fn mark_stale(&mut self) {
+        self.violation = f32::MAX;
     }
 
     /// Sets the code aside, and keeps its places with values of zero.
     pub fn suspend(&mut self) {
         self.suspended.clone_from(&self.entries);
         self.entries.iter_mut().for_each(|entry| entry.value = 0.0);
-        self.disturb();
+        self.mark_stale();
     }
 
     pub fn resume(&mut self) {
         self.entries = std::mem::take(&mut self.suspended);
-        self.disturb();
+        self.mark_stale();
     }
 
-    pub fn is_restless(&self, calm: f32) -> bool {
-        self.unrest > calm && !self.entries.is_empty()
+    pub fn needs_sweep(&self, tolerance: f32) -> bool {
+        self.violation > tolerance && !self.entries.is_empty()
     }
 
-    /// Sweeps a copy of the residual until it is calm, then drops the zeros, unless it is suspended.
+    /// Sweeps a copy of the residual until it is within `tolerance`, then drops the zeros, unless it is suspended.
     /// [`Tile::publish`] must follow before a neighbour sweeps.
     pub fn sweep(
         &mut self,
         kernels: &Kernels,
         residual: &Array3<f32>,
         sweeps: usize,
-        pace: Pace,
-        calm: f32,
+        step_scale: StepScale,
+        tolerance: f32,
     ) {
         kernels.layout.gather(self.region, residual, &mut self.window);
         for _ in 0..sweeps {
-            self.unrest = kernels.sweeper.sweep(
+            self.violation = kernels.sweeper.sweep(
                 &mut self.entries,
                 &mut self.window,
                 self.mask.as_deref(),
-                pace,
+                step_scale,
             );
-            if self.unrest <= calm {
+            if self.violation <= tolerance {
                 break;
             }
         }

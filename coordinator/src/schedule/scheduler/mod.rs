@@ -4,7 +4,7 @@
 //! results come out through `poll_*`. Whatever the events, each task's result comes out exactly
 //! once and in the order of the samples, which is what makes every run give the same bytes.
 
-mod earmarks;
+mod reservations;
 #[cfg(test)]
 mod simulation;
 mod stragglers;
@@ -16,7 +16,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Range;
 use std::time::Duration;
 
-use self::earmarks::Earmarks;
+use self::reservations::Reservations;
 use self::worker::Worker;
 use crate::schedule::{Schedule, Step};
 
@@ -98,7 +98,7 @@ pub(crate) struct Scheduler<R> {
     horizon: u64,
     slots: BTreeMap<TaskId, Slot<R>>,
     waiting: BTreeSet<TaskId>,
-    earmarks: Earmarks,
+    reservations: Reservations,
     workers: BTreeMap<WorkerId, Worker>,
     /// The workers with room for a task, least loaded first.
     available: BTreeSet<(u64, WorkerId)>,
@@ -127,7 +127,7 @@ impl<R> Scheduler<R> {
             horizon: steps + schedule.lag,
             slots: BTreeMap::new(),
             waiting: BTreeSet::new(),
-            earmarks: Earmarks::new(schedule, schedule.step(steps, samples)),
+            reservations: Reservations::new(schedule, schedule.step(steps, samples)),
             workers: BTreeMap::new(),
             available: BTreeSet::new(),
             backlogged: BTreeSet::new(),
@@ -212,7 +212,7 @@ impl<R> Scheduler<R> {
     /// The dictionary for one more step is known.
     pub fn handle_dictionary(&mut self) {
         self.horizon += 1;
-        self.earmarks.advance(self.schedule);
+        self.reservations.advance(self.schedule);
     }
 
     /// Call a few times a second: ends leases and rests, and copies slow tasks.
@@ -263,14 +263,19 @@ impl<R> Scheduler<R> {
         while let Some(&task) = self.waiting.range(from..).next() {
             let suspect = self.slots[&task].is_suspect();
             let has_room = |id: &WorkerId| self.workers.get(id).is_some_and(Worker::has_room);
-            match self.earmarks.take(task).filter(has_room).or_else(|| self.least_loaded(suspect)) {
+            match self
+                .reservations
+                .take(task)
+                .filter(has_room)
+                .or_else(|| self.least_loaded(suspect))
+            {
                 Some(id) => self.assign(id, task, now),
                 None if suspect => from = task + 1,
                 None => break,
             }
         }
         self.move_backlogs(now);
-        self.commands.extend(self.earmarks.share_out(self.schedule, &self.workers));
+        self.commands.extend(self.reservations.share_out(self.schedule, &self.workers));
     }
 
     /// Cuts the next task, if its dictionary is known.

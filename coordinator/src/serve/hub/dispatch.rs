@@ -72,7 +72,7 @@ impl Hub {
 
     fn sample(&self, index: u64, step: &Step) -> Sample {
         Sample {
-            key: self.witness.manifest.address(self.image_of(index)).into(),
+            key: self.verifier.manifest.address(self.image_of(index)).into(),
             seed: self.shuffle.region_seed(index),
             weight: self.schedule.weight(index, step),
         }

@@ -21,7 +21,7 @@ use crate::schedule::scheduler::{Assignment, Scheduler, TaskId, WorkerId};
 use crate::schedule::{Schedule, Shuffle};
 use crate::serve::phase::Phase;
 use crate::serve::refusal::Refusal;
-use crate::serve::witness::Witness;
+use crate::serve::verifier::Verifier;
 use crate::{Plan, RunError};
 
 /// The most memory that results waiting for an earlier one may take, and the most such results.
@@ -39,7 +39,7 @@ const RATE_OVER: Duration = Duration::from_secs(10);
 /// A run as its workers and watchers see it.
 pub struct Hub {
     pub(crate) brief: Brief,
-    pub(super) witness: Witness,
+    pub(super) verifier: Verifier,
     /// The build that workers must have.
     pub(crate) build: Option<String>,
     /// There is none in one process, where workers do not come and go.
@@ -133,7 +133,7 @@ impl Hub {
         Self {
             brief,
             shuffle: Shuffle { seed: settings.seed, images: manifest.len() as u64 },
-            witness: Witness::new(plan, &checkpoint.header, data, manifest),
+            verifier: Verifier::new(plan, &checkpoint.header, data, manifest),
             build: (!plan.allow_mixed_builds).then(|| plan.build.clone()),
             lease: plan.lease,
             wait_for_workers: plan.wait_for_workers,
@@ -151,12 +151,12 @@ impl Hub {
     }
 
     pub(crate) fn key_of(&self, sample: u64) -> &str {
-        self.witness.manifest.key(self.image_of(sample))
+        self.verifier.manifest.key(self.image_of(sample))
     }
 
     /// Its whole name, for messages.
     pub(super) fn file_of(&self, sample: u64) -> String {
-        Printable(self.witness.data.root().join(self.key_of(sample))).to_string()
+        Printable(self.verifier.data.root().join(self.key_of(sample))).to_string()
     }
 
     pub(super) fn limit_workers(&self, limit: usize) {

@@ -2,8 +2,8 @@
 
 mod codec;
 mod description;
-mod meaning;
 mod page;
+mod photometric;
 mod samples;
 mod selection;
 mod tags;

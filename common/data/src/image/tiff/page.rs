@@ -13,7 +13,7 @@ use tiff::tags::{IfdPointer, Tag};
 
 use super::codec::Codec;
 use super::description::Description;
-use super::meaning::Meaning;
+use super::photometric::Photometric;
 use super::tags::Tags;
 use crate::ImageError;
 use crate::array::Element;
@@ -47,7 +47,7 @@ pub(super) struct Page {
     /// How far behind `chunks` its data lies, for a page that shares the first one's directory.
     shift: u64,
     pub orientation: Orientation,
-    pub meaning: Arc<Meaning>,
+    pub photometric: Arc<Photometric>,
 }
 
 /// Pages, and why those behind them cannot be read, if there are any.
@@ -162,7 +162,7 @@ impl Page {
             is_big_endian,
             is_planar,
             predictor: if codec.takes_predictor() { tags.number(Tag::Predictor, 1)? } else { 1 },
-            meaning: Meaning::new(tags, samples, element, &codec)?.into(),
+            photometric: Photometric::new(tags, samples, element, &codec)?.into(),
             codec,
             chunk_size,
             chunks: Arc::default(),

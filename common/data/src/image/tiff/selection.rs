@@ -72,7 +72,8 @@ impl Selection {
         match self.within {
             Some((axes, _)) => Header::of_array(axes, &shape, true, bytes),
             None => {
-                let bands = first.meaning.bands(step, self.wants_bands).map(|bands| bands as u64);
+                let bands =
+                    first.photometric.bands(step, self.wants_bands).map(|bands| bands as u64);
                 Header { height: shape[0], width: shape[1], bands, is_signal: false, bytes }
             }
         }
@@ -81,18 +82,19 @@ impl Selection {
     pub(in crate::image) fn decode(self, data: &Bytes) -> Result<Stored, ImageError> {
         let first = &self.pages[0];
         let (element, step) = (first.element, first.samples * self.pages.len());
-        let bytes = samples::read(&self.pages, (data, self.start), &first.meaning.blank(element))?;
+        let bytes =
+            samples::read(&self.pages, (data, self.start), &first.photometric.blank(element))?;
         let mut stored = Stored::new(
             (first.height, first.width, step),
             Samples::of(element, bytes),
             Range::of(element, first.bits as u32),
         );
         (stored.orientation, stored.more_pages) = (first.orientation, self.more_pages);
-        let is_literal = first.meaning.bands(step, true).is_some();
+        let is_literal = first.photometric.bands(step, true).is_some();
         // Pages that are channels may each have a palette, which only tints them for display.
         stored.are_bands = self.pages.len() > 1;
         if is_literal || self.pages.len() == 1 && self.within.is_none() {
-            stored = first.meaning.apply(stored, self.wants_bands)?;
+            stored = first.photometric.apply(stored, self.wants_bands)?;
         }
         match self.within {
             Some((axes, index)) => stored.image_along(axes, index),

@@ -14,8 +14,8 @@ use rayon::prelude::*;
 use super::estimate::Estimate;
 use super::kernels::Kernels;
 use super::multiplier::Multiplier;
-use super::screen::Rigour;
-use super::sweep::Pace;
+use super::screen::Thresholds;
+use super::sweep::StepScale;
 use super::tile::{Scratch, Tile};
 use super::window::partition;
 use super::{Effort, Problem, Solution, flat};
@@ -29,9 +29,9 @@ const SWEEPS_PER_VISIT: usize = 2;
 /// with a multiplier, whose rounds are shorter.
 const OVERLOOKED: [f32; 2] = [0.1, 0.25];
 /// The share of the worst-case drift that the second scan reckons with, without and with one.
-const FIRST_CAUTION: [f32; 2] = [0.25, 0.15];
+const FIRST_DRIFT_SHARE: [f32; 2] = [0.25, 0.15];
 /// Tiles are swept until their corrections fall below this share of the largest violation.
-const CALM: f32 = 0.25;
+const SWEEP_TOLERANCE: f32 = 0.25;
 /// Codes count as dense if their multiplier starts stiffer than this.
 const DENSE_STIFFNESS: f32 = 6.0;
 /// A violation of v leaves a gap of less than v, so this share of a tolerance may be left alone.
@@ -58,9 +58,9 @@ pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution 
 
 /// The largest weighted correlation with the signal.
 pub(super) fn largest_score(problem: &Problem) -> f32 {
-    let rigour = Rigour { caution: 1.0, lambda: f32::MAX, limit: 0.0 };
+    let thresholds = Thresholds { drift_share: 1.0, lambda: f32::MAX, limit: 0.0 };
     // The low bits of a score are its filter's index, and a sweep rounds otherwise than a scan.
-    Descent::new(problem, None).scan_tiles(rigour, false) * (1.0 + 1e-5)
+    Descent::new(problem, None).scan_tiles(thresholds, false) * (1.0 + 1e-5)
 }
 
 struct Descent<'a> {
@@ -124,57 +124,57 @@ impl<'a> Descent<'a> {
     /// Grows the working set. Real drifts stay far below their bound, so early scans discount them.
     fn scan(&mut self, round: usize, slack: f32) {
         let way = usize::from(self.multiplier.is_some());
-        let caution =
-            if round == 0 { 1.0 } else { (FIRST_CAUTION[way] + 0.02 * round as f32).min(1.0) };
+        let drift_share =
+            if round == 0 { 1.0 } else { (FIRST_DRIFT_SHARE[way] + 0.02 * round as f32).min(1.0) };
         let slack = slack.max(OVERLOOKED[way] * self.violation.min(2.0));
-        self.scan_with(caution, slack, round == 0);
+        self.scan_with(drift_share, slack, round == 0);
     }
 
-    fn scan_with(&mut self, caution: f32, slack: f32, peaks_only: bool) {
+    fn scan_with(&mut self, drift_share: f32, slack: f32, peaks_only: bool) {
         let lambda = self.problem.coding.lambda * self.stiffness();
-        let rigour = Rigour { caution, lambda, limit: lambda * (1.0 + slack) };
-        self.violation = self.scan_tiles(rigour, peaks_only) / lambda - 1.0;
+        let thresholds = Thresholds { drift_share, lambda, limit: lambda * (1.0 + slack) };
+        self.violation = self.scan_tiles(thresholds, peaks_only) / lambda - 1.0;
     }
 
     /// Returns the best score, or the limit if that is more.
-    fn scan_tiles(&mut self, rigour: Rigour, peaks_only: bool) -> f32 {
+    fn scan_tiles(&mut self, thresholds: Thresholds, peaks_only: bool) -> f32 {
         let scan = |scratch: &mut Scratch, tile: &mut Tile| {
             // One scan of a large image may take many seconds.
             if self.problem.is_stopped() {
-                return rigour.limit;
+                return thresholds.limit;
             }
-            tile.scan(&self.kernels, &self.residual, rigour, peaks_only, scratch)
+            tile.scan(&self.kernels, &self.residual, thresholds, peaks_only, scratch)
         };
         let tiles: Vec<&mut Tile> = self.groups.iter_mut().flatten().collect();
-        tiles.into_par_iter().map_init(Scratch::default, scan).reduce(|| rigour.limit, f32::max)
+        tiles.into_par_iter().map_init(Scratch::default, scan).reduce(|| thresholds.limit, f32::max)
     }
 
     /// Visits the tiles that are furthest from optimal. As the working set settles, it is swept
     /// more often and with more over-relaxation, unless a multiplier does that job.
     fn sweep(&mut self, round: usize, slack: f32) {
-        let calm = slack.max(CALM * self.violation.min(1.0));
+        let tolerance = slack.max(SWEEP_TOLERANCE * self.violation.min(1.0));
         let (passes, relaxation) = match self.multiplier {
             Some(_) => ((19 + round.min(100)) / 7, 1.0),
             None => (2 + round.min(50), (1.3 + 0.04 * round as f32).min(1.7)),
         };
         for _ in 0..passes {
-            self.pass(Pace { relaxation, stiffness: self.stiffness() }, calm);
+            self.pass(StepScale { relaxation, stiffness: self.stiffness() }, tolerance);
             if let Some(multiplier) = &mut self.multiplier {
                 multiplier.update(&mut self.residual);
-                self.each_tile(Tile::disturb);
+                self.each_tile(Tile::mark_stale);
             }
         }
     }
 
-    /// Sweeps each tile whose corrections may exceed the share `calm` of their penalty.
-    fn pass(&mut self, pace: Pace, calm: f32) {
+    /// Sweeps each tile whose corrections may exceed the share `tolerance` of their penalty.
+    fn pass(&mut self, step_scale: StepScale, tolerance: f32) {
         for group in self.groups.iter_mut().take_while(|_| !self.problem.is_stopped()) {
-            let mut restless: Vec<&mut Tile> =
-                group.iter_mut().filter(|tile| tile.is_restless(calm)).collect();
-            restless.par_iter_mut().for_each(|tile| {
-                tile.sweep(&self.kernels, &self.residual, SWEEPS_PER_VISIT, pace, calm)
+            let mut due: Vec<&mut Tile> =
+                group.iter_mut().filter(|tile| tile.needs_sweep(tolerance)).collect();
+            due.par_iter_mut().for_each(|tile| {
+                tile.sweep(&self.kernels, &self.residual, SWEEPS_PER_VISIT, step_scale, tolerance)
             });
-            for tile in restless {
+            for tile in due {
                 tile.publish(self.kernels.layout, &mut self.residual);
             }
         }

@@ -7,7 +7,7 @@
 
 use super::{Descent, SLACK};
 use crate::coding::duality::{Certificate, lower_bound};
-use crate::coding::sweep::Pace;
+use crate::coding::sweep::StepScale;
 use crate::coding::tile::Tile;
 use crate::coding::{Solution, flat};
 use crate::dictionary::dot;
@@ -70,11 +70,11 @@ impl Descent<'_> {
     /// One from a repaired copy of the residual, which need be no higher than `enough`.
     fn repaired_bound(&mut self, enough: f64, tolerance: f32) -> f64 {
         let saved = (self.residual.clone(), self.violation);
-        let pace = Pace { relaxation: REPAIR_RELAXATION, stiffness: self.stiffness() };
+        let step_scale = StepScale { relaxation: REPAIR_RELAXATION, stiffness: self.stiffness() };
         let (slack, mut bound) = (REPAIR_SLACK * tolerance, 0.0f64);
         self.each_tile(Tile::suspend);
         for _ in 0..REPAIR_SCANS {
-            (0..REPAIR_PASSES).for_each(|_| self.pass(pace, slack / 2.0));
+            (0..REPAIR_PASSES).for_each(|_| self.pass(step_scale, slack / 2.0));
             self.scan_with(1.0, slack, false);
             bound = bound.max(self.bound());
             if bound >= enough || self.violation <= 2.0 * slack {

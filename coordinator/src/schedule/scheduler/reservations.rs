@@ -1,6 +1,6 @@
 //! Who will probably get which task of the step that is waiting for its dictionary.
 //!
-//! Workers are told, so that they can read those images in the meantime. A task is earmarked once at
+//! Workers are told, so that they can read those images in the meantime. A task is reserved once at
 //! most, so an image that kills whoever reads it can kill only one worker that is not its holder.
 
 use std::cmp::Reverse;
@@ -14,18 +14,19 @@ use crate::schedule::{Schedule, Step};
 const SAMPLES_PER_THREAD: u64 = 8;
 const MAX_SAMPLES: u64 = 512;
 
-pub(super) struct Earmarks {
+pub(super) struct Reservations {
     /// The first step that has no dictionary yet, and whether it has been shared out.
     next: Option<(Step, bool)>,
     workers: BTreeMap<TaskId, WorkerId>,
 }
 
-impl Earmarks {
+impl Reservations {
     /// Starts at `first`, which has its dictionary, as have the steps within the lag of it.
     pub fn new(schedule: Schedule, first: Option<Step>) -> Self {
-        let mut earmarks = Self { next: first.map(|step| (step, false)), workers: BTreeMap::new() };
-        (0..=schedule.lag).for_each(|_| earmarks.advance(schedule));
-        earmarks
+        let mut reservations =
+            Self { next: first.map(|step| (step, false)), workers: BTreeMap::new() };
+        (0..=schedule.lag).for_each(|_| reservations.advance(schedule));
+        reservations
     }
 
     /// One more step has its dictionary.

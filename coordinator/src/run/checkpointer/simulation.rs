@@ -1,4 +1,4 @@
-//! The keeper against a simulated folder, whose store fails, hangs and refuses deletes, and whose
+//! The checkpointer against a simulated folder, whose store fails, hangs and refuses deletes, and whose
 //! runs are signalled, killed, rivalled, extended, and fed data that goes bad and is repaired.
 
 use std::collections::BTreeMap;
@@ -64,7 +64,7 @@ struct World<'a> {
     batch: u64,
     refuses_deletes: bool,
     /// `None` is damaged.
-    checkpoints: BTreeMap<u64, Option<(State, Seal)>>,
+    checkpoints: BTreeMap<u64, Option<(State, FolderState)>>,
     /// The numbers that rivals took.
     rivals: Vec<u64>,
     dictionary: Option<State>,
@@ -79,11 +79,11 @@ impl World<'_> {
     }
 
     /// The state that a run of `total` samples would begin with, and the furthest that was saved.
-    fn survey(&self, total: u64) -> (State, u64) {
-        let mut survey = Survey::new(self.dictionary.is_some());
-        for (state, seal) in self.checkpoints.values().rev().flatten() {
-            match survey.consider(state.mark(), *seal, total) {
-                Choice::Resume => return (*state, survey.furthest),
+    fn resumption(&self, total: u64) -> (State, u64) {
+        let mut resumption = Resumption::new(self.dictionary.is_some());
+        for (state, folder_state) in self.checkpoints.values().rev().flatten() {
+            match resumption.consider(state.mark(), *folder_state, total) {
+                Choice::Resume => return (*state, resumption.furthest),
                 Choice::Afresh => break,
                 Choice::Older => {}
             }
@@ -93,7 +93,7 @@ impl World<'_> {
     }
 
     fn check(&self) {
-        let (state, _) = self.survey(u64::MAX);
+        let (state, _) = self.resumption(u64::MAX);
         assert!(state.samples >= self.saved, "saved progress was lost");
         assert_eq!(state, State::undisturbed(self.batch, state.samples), "a mishap was saved");
     }
@@ -101,20 +101,20 @@ impl World<'_> {
     fn apply(&mut self, request: Request<State>) -> Reply {
         match request {
             Request::List => return Reply::Listed(self.checkpoints.keys().copied().collect()),
-            Request::Create { number, state, seal } => {
-                let found = *self.checkpoints.entry(number).or_insert(Some((state, seal)));
-                if found != Some((state, seal)) || self.rivals.contains(&number) {
+            Request::Create { number, state, folder_state } => {
+                let found = *self.checkpoints.entry(number).or_insert(Some((state, folder_state)));
+                if found != Some((state, folder_state)) || self.rivals.contains(&number) {
                     return Reply::Taken;
                 }
-                self.faults.released += u64::from(seal.released);
+                self.faults.released += u64::from(folder_state.released);
                 let is_newest = self.checkpoints.keys().next_back() == Some(&number);
-                if is_newest && !state.cut_short && !seal.released {
+                if is_newest && !state.cut_short && !folder_state.released {
                     self.saved = self.saved.max(state.samples);
                 }
             }
             Request::Delete(_) if self.refuses_deletes => {
                 self.faults.refused_deletes += 1;
-                return Reply::Failed { is_passing: false };
+                return Reply::Failed { is_transient: false };
             }
             Request::Delete(number) => _ = self.checkpoints.remove(&number),
             Request::Publish { with_dictionary: false, .. } => {}
@@ -130,27 +130,27 @@ impl World<'_> {
 
     fn serve(&mut self, request: Request<State>) -> Reply {
         if self.strikes(1) {
-            return Reply::Failed { is_passing: !self.strikes(1) };
+            return Reply::Failed { is_transient: !self.strikes(1) };
         }
         let reply = self.apply(request);
         if self.strikes(1) {
             self.faults.lost_replies += 1;
-            return Reply::Failed { is_passing: true };
+            return Reply::Failed { is_transient: true };
         }
         reply
     }
 
     /// One process, from its start to its exit. Returns whether the run is finished.
     fn invoke(&mut self, total: u64) -> bool {
-        let (mut state, furthest) = self.survey(total);
+        let (mut state, furthest) = self.resumption(total);
         self.faults.gone_back += u64::from(state.samples < furthest);
         let checkpoint_every = TICK * self.rng.u32(..30);
-        let policy = Policy { checkpoint_every, patience: 60 * TICK, probation: VERDICT };
-        let mut keeper =
-            Keeper::new(policy, self.checkpoints.keys().next_back().copied(), furthest);
+        let policy = Policy { checkpoint_every, patience: 60 * TICK, rollback_samples: VERDICT };
+        let mut checkpointer =
+            Checkpointer::new(policy, self.checkpoints.keys().next_back().copied(), furthest);
         let (mut is_training, mut ending) = (state.samples == total, None);
         if !is_training {
-            keeper.handle_claim(&state, Duration::ZERO);
+            checkpointer.handle_claim(&state, Duration::ZERO);
         }
         let (mut is_bad, mut signalled, mut under_way) = (false, None, None);
         for now in (0..20_000).map(|tick| TICK * tick) {
@@ -163,7 +163,7 @@ impl World<'_> {
                 self.rival();
             }
             if is_training && signalled.is_none() && self.strikes(5) {
-                keeper.handle_signal(*signalled.insert(now));
+                checkpointer.handle_signal(*signalled.insert(now));
             }
             if is_training && ending.is_none() {
                 is_bad |= self.strikes(10);
@@ -171,18 +171,18 @@ impl World<'_> {
                     _ if state.samples == total => Some(Ending::Finished),
                     Some(_) => Some(Ending::Stopped),
                     None if self.strikes(30) => Some(Ending::Failed),
-                    None => self.train(&mut keeper, &mut state, total, is_bad, now),
+                    None => self.train(&mut checkpointer, &mut state, total, is_bad, now),
                 };
-                ending.inspect(|&ending| keeper.handle_end(&state, ending, now));
+                ending.inspect(|&ending| checkpointer.handle_end(&state, ending, now));
             }
-            if let Some(request) = keeper.poll_request(now) {
+            if let Some(request) = checkpointer.poll_request(now) {
                 let ticks = if self.strikes(3) { 200 } else { self.rng.u32(..3) };
                 assert!(under_way.replace((request, now + TICK * ticks)).is_none());
             }
             if let Some((request, _)) = under_way.take_if(|(_, due)| *due <= now) {
-                keeper.handle_reply(self.serve(request), now);
+                checkpointer.handle_reply(self.serve(request), now);
             }
-            match keeper.poll_outcome(now) {
+            match checkpointer.poll_outcome(now) {
                 None => assert!(signalled.is_none_or(|at| now < at + STOP_WITHIN), "a slow stop"),
                 Some(Outcome::Written) if ending.is_none() => is_training = true,
                 Some(Outcome::Written) => return ending == Some(Ending::Finished),
@@ -198,7 +198,7 @@ impl World<'_> {
 
     fn train(
         &mut self,
-        keeper: &mut Keeper<State>,
+        checkpointer: &mut Checkpointer<State>,
         state: &mut State,
         total: u64,
         is_bad: bool,
@@ -206,26 +206,27 @@ impl World<'_> {
     ) -> Option<Ending> {
         if self.rng.bool() {
             let next = state.step(self.batch, total, is_bad);
-            keeper.handle_step(state, next.cut_short, is_bad && state.skipped == 0);
+            checkpointer.handle_step(state, next.cut_short, is_bad && state.skipped == 0);
             *state = next;
         }
         if state.skipped >= VERDICT || (state.skipped > 0 && state.samples == total) {
             self.faults.condemned += 1;
-            return Some(Ending::Condemned);
+            return Some(Ending::Worthless);
         }
         if state.samples == total {
             return Some(Ending::Finished);
         }
-        keeper.handle_progress(state, now);
+        checkpointer.handle_progress(state, now);
         None
     }
 
     /// Another process claims the folder, and is killed.
     fn rival(&mut self) {
         let ((state, furthest), newest) =
-            (self.survey(u64::MAX), self.checkpoints.keys().next_back());
-        let (number, seal) = (newest.map_or(0, |n| n + 1), Seal { furthest, released: false });
-        self.apply(Request::Create { number, state, seal });
+            (self.resumption(u64::MAX), self.checkpoints.keys().next_back());
+        let (number, folder_state) =
+            (newest.map_or(0, |n| n + 1), FolderState { furthest, released: false });
+        self.apply(Request::Create { number, state, folder_state });
         self.rivals.push(number);
     }
 
@@ -265,7 +266,7 @@ fn saved_progress_can_always_be_resumed_and_a_healed_run_ends_as_an_undisturbed_
         }
         world.odds = 0;
         assert!(world.invoke(total), "seed {seed}");
-        let lacks_at_most_a_step = world.survey(u64::MAX).0.samples + batch > total;
+        let lacks_at_most_a_step = world.resumption(u64::MAX).0.samples + batch > total;
         assert!(lacks_at_most_a_step || world.has_been_damaged, "seed {seed}");
         assert_eq!(world.dictionary, Some(State::undisturbed(batch, total)), "seed {seed}");
     }
@@ -278,11 +279,13 @@ fn saved_progress_can_always_be_resumed_and_a_healed_run_ends_as_an_undisturbed_
 
 #[test]
 fn a_listing_that_keeps_failing_does_not_hold_up_the_last_checkpoint() {
-    let policy = Policy { checkpoint_every: Duration::MAX, patience: TICK, probation: VERDICT };
-    let (mut keeper, state) = (Keeper::new(policy, Some(0), 1), State::undisturbed(1, 5));
-    keeper.handle_progress(&state, FENCE_EVERY);
-    assert!(matches!(keeper.poll_request(FENCE_EVERY), Some(Request::List)));
-    keeper.handle_end(&state, Ending::Stopped, FENCE_EVERY);
-    keeper.handle_reply(Reply::Failed { is_passing: true }, FENCE_EVERY);
-    assert!(matches!(keeper.poll_request(FENCE_EVERY), Some(Request::Create { .. })));
+    let policy =
+        Policy { checkpoint_every: Duration::MAX, patience: TICK, rollback_samples: VERDICT };
+    let (mut checkpointer, state) =
+        (Checkpointer::new(policy, Some(0), 1), State::undisturbed(1, 5));
+    checkpointer.handle_progress(&state, FENCE_EVERY);
+    assert!(matches!(checkpointer.poll_request(FENCE_EVERY), Some(Request::List)));
+    checkpointer.handle_end(&state, Ending::Stopped, FENCE_EVERY);
+    checkpointer.handle_reply(Reply::Failed { is_transient: true }, FENCE_EVERY);
+    assert!(matches!(checkpointer.poll_request(FENCE_EVERY), Some(Request::Create { .. })));
 }

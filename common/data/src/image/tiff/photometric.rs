@@ -20,7 +20,7 @@ enum Colours {
     YCbCr,
 }
 
-pub(super) struct Meaning {
+pub(super) struct Photometric {
     colours: Colours,
     /// How many samples of a pixel come before the extra ones.
     main: usize,
@@ -31,7 +31,7 @@ pub(super) struct Meaning {
     no_data: Option<f32>,
 }
 
-impl Meaning {
+impl Photometric {
     pub fn new(
         tags: &mut Tags<'_>,
         samples: usize,

@@ -20,14 +20,14 @@ const FINGERPRINT_LASTS: Duration = Duration::from_secs(2);
 const FINGERPRINT_WITHIN: Duration = Duration::from_secs(30);
 
 /// Why a sample that a worker could not code is not skipped.
-pub(super) enum Objection {
+pub(super) enum NoSkip {
     /// Another try may succeed.
     Doubt(String),
     /// It cannot be coded, and the run may skip nothing.
     Strict,
 }
 
-pub(super) struct Witness {
+pub(super) struct Verifier {
     pub data: Store,
     pub manifest: Manifest,
     skipping: Skipping,
@@ -36,7 +36,7 @@ pub(super) struct Witness {
     fingerprint: tokio::sync::Mutex<(Fingerprint, Instant)>,
 }
 
-impl Witness {
+impl Verifier {
     pub fn new(plan: &Plan, header: &Header, data: Store, manifest: Manifest) -> Self {
         // The wait must end before the run gives up on the task.
         let wait = WAIT_FOR_MISSING.min(plan.store_timeout / 2);
@@ -76,7 +76,7 @@ impl Witness {
     }
 
     /// Checks a `remark` on `image`, and takes off its evidence.
-    pub async fn confirm(&self, image: usize, remark: &mut Remark) -> Result<(), Objection> {
+    pub async fn confirm(&self, image: usize, remark: &mut Remark) -> Result<(), NoSkip> {
         let (reason, result) = match remark {
             Remark::Note(_) => return Ok(()),
             Remark::Unusable(reason, size) => {
@@ -86,8 +86,8 @@ impl Witness {
             Remark::Unreachable(reason) => (reason, self.confirm_unreachable(image).await),
         };
         match result {
-            Err(doubt) => Err(Objection::Doubt(format!("{reason} ({doubt})"))),
-            Ok(()) if self.skipping == Skipping::Never => Err(Objection::Strict),
+            Err(doubt) => Err(NoSkip::Doubt(format!("{reason} ({doubt})"))),
+            Ok(()) if self.skipping == Skipping::Never => Err(NoSkip::Strict),
             Ok(()) => Ok(()),
         }
     }

@@ -13,7 +13,7 @@ const ANCHORS_PER_LENGTH: u64 = 4;
 /// After this many lengths of mostly skipped samples, saving progress matters more.
 const MAX_LENGTHS: u64 = 25;
 
-pub(super) struct Probation<S> {
+pub(super) struct Rollback<S> {
     /// The fewest samples that clear an anchor.
     length: u64,
     /// States before newly skipped files, oldest first. One bad file must not vouch for a mishap
@@ -21,7 +21,7 @@ pub(super) struct Probation<S> {
     anchors: VecDeque<S>,
 }
 
-impl<S: Stage> Probation<S> {
+impl<S: Stage> Rollback<S> {
     pub fn new(length: u64) -> Self {
         Self { length, anchors: VecDeque::new() }
     }
@@ -56,7 +56,7 @@ impl<S: Stage> Probation<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::run::keeper::Mark;
+    use crate::run::checkpointer::Mark;
 
     impl Stage for (u64, u64) {
         fn mark(&self) -> Mark {
@@ -66,17 +66,17 @@ mod tests {
 
     #[test]
     fn a_mishap_soon_after_one_bad_file_is_held_back_but_not_for_ever() {
-        let (mut probation, mut state) = (Probation::new(200), (0, 0));
+        let (mut rollback, mut state) = (Rollback::new(200), (0, 0));
         let mut anchor_at = |end| {
             while state.0 < end {
                 let skips = state.0 == 0 || state.0 >= 120;
                 if skips {
-                    probation.begin(&state);
+                    rollback.begin(&state);
                 }
                 state = (state.0 + 1, state.1 + u64::from(skips));
-                probation.review(&state);
+                rollback.review(&state);
             }
-            probation.anchor().map(|anchor| anchor.0)
+            rollback.anchor().map(|anchor| anchor.0)
         };
         assert_eq!([100, 400, 5000].map(&mut anchor_at), [Some(0), Some(120), Some(120)]);
         assert!(anchor_at(6000) > Some(5000));

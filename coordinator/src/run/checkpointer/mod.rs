@@ -8,17 +8,17 @@
 //! next one, so any other finds its next number taken, or a higher one present, and is fenced. None
 //! is deleted before three newer ones exist. A folder is given up by writing one more that says so.
 
-mod probation;
+mod resumption;
+mod rollback;
 #[cfg(test)]
 mod simulation;
-mod survey;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use self::probation::Probation;
-pub(super) use self::survey::{Choice, Survey};
-use crate::record::checkpoint::Seal;
+pub(super) use self::resumption::{Choice, Resumption};
+use self::rollback::Rollback;
+use crate::record::checkpoint::FolderState;
 
 const KEPT: usize = 3;
 const FENCE_EVERY: Duration = Duration::from_secs(2);
@@ -31,7 +31,7 @@ pub(super) trait Stage: Clone {
     fn mark(&self) -> Mark;
 }
 
-/// All that the keeper needs to know of a [`Stage`].
+/// All that the checkpointer needs to know of a [`Stage`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Mark {
     pub samples: u64,
@@ -57,7 +57,7 @@ pub(super) enum Ending {
     /// By something that says nothing against the last state.
     Failed,
     /// The last state cannot give a dictionary worth having.
-    Condemned,
+    Worthless,
 }
 
 #[derive(Clone, Debug)]
@@ -66,7 +66,7 @@ pub(super) enum Request<S> {
     Create {
         number: u64,
         state: S,
-        seal: Seal,
+        folder_state: FolderState,
     },
     /// List the checkpoints' numbers.
     List,
@@ -86,7 +86,7 @@ pub(super) enum Reply {
     Taken,
     /// The request may have taken effect all the same.
     Failed {
-        is_passing: bool,
+        is_transient: bool,
     },
 }
 
@@ -103,10 +103,10 @@ pub(super) struct Policy {
     /// How long a failing store is tried for a claim, or for a finished run.
     pub patience: Duration,
     /// The fewest samples after a newly skipped file until a state is trusted again.
-    pub probation: u64,
+    pub rollback_samples: u64,
 }
 
-pub(super) struct Keeper<S> {
+pub(super) struct Checkpointer<S> {
     policy: Policy,
     /// The number after that of every checkpoint that was found or asked for.
     next_number: u64,
@@ -115,7 +115,7 @@ pub(super) struct Keeper<S> {
     furthest: u64,
     /// Whether a checkpoint has been written since the last pruning.
     may_prune: bool,
-    probation: Probation<S>,
+    rollback: Rollback<S>,
     /// The state before a shortened last step, from which a longer run goes on.
     before_cut: Option<S>,
     /// The first is under way, or the next to be.
@@ -133,11 +133,11 @@ pub(super) struct Keeper<S> {
     failure: Option<Outcome>,
 }
 
-impl<S: Stage> Keeper<S> {
-    /// For a folder whose checkpoints go up to `newest`, and have the [`Survey::furthest`] given.
+impl<S: Stage> Checkpointer<S> {
+    /// For a folder whose checkpoints go up to `newest`, and have the [`Resumption::furthest`] given.
     pub fn new(policy: Policy, newest: Option<u64>, furthest: u64) -> Self {
         Self {
-            probation: Probation::new(policy.probation),
+            rollback: Rollback::new(policy.rollback_samples),
             policy,
             next_number: newest.map_or(0, |number| number + 1),
             newest,
@@ -168,18 +168,18 @@ impl<S: Stage> Keeper<S> {
     pub fn handle_step(&mut self, state: &S, is_cut_short: bool, skips_new_file: bool) {
         self.before_cut = is_cut_short.then(|| state.clone());
         if skips_new_file {
-            self.probation.begin(state);
+            self.rollback.begin(state);
         }
     }
 
     /// Call after each step that leaves the run going, and a few times a second.
     pub fn handle_progress(&mut self, state: &S, now: Duration) {
-        self.probation.review(state);
+        self.rollback.review(state);
         if !self.queue.is_empty() {
             return;
         }
         if now - self.saved_at >= self.policy.checkpoint_every {
-            let trusted = self.probation.anchor().unwrap_or(state).clone();
+            let trusted = self.rollback.anchor().unwrap_or(state).clone();
             self.create(trusted.clone(), false);
             self.publish(trusted, None);
         } else if now - self.listed_at >= FENCE_EVERY {
@@ -197,9 +197,9 @@ impl<S: Stage> Keeper<S> {
         let first_is_kept =
             self.is_waiting || matches!(self.queue.front(), Some(Request::Create { .. }));
         self.queue.truncate(first_is_kept.into());
-        let anchor = self.probation.anchor().cloned();
+        let anchor = self.rollback.anchor().cloned();
         let trusted = anchor.clone().unwrap_or_else(|| state.clone());
-        let is_worthless = ending == Ending::Condemned || trusted.mark().samples == 0;
+        let is_worthless = ending == Ending::Worthless || trusted.mark().samples == 0;
         match ending {
             // With no claim, this run found the folder finished.
             Ending::Finished if !self.has_claimed => {}
@@ -208,10 +208,10 @@ impl<S: Stage> Keeper<S> {
                 self.create(state.clone(), false);
             }
             _ if is_worthless && self.furthest == 0 => self.create(trusted.clone(), true),
-            Ending::Condemned => anchor.into_iter().for_each(|anchor| self.create(anchor, false)),
+            Ending::Worthless => anchor.into_iter().for_each(|anchor| self.create(anchor, false)),
             Ending::Stopped | Ending::Failed => self.create(trusted.clone(), false),
         }
-        let shows_last = matches!(ending, Ending::Finished | Ending::Condemned);
+        let shows_last = matches!(ending, Ending::Finished | Ending::Worthless);
         self.publish(if shows_last { state.clone() } else { trusted }, Some(ending));
         let patience = match ending {
             Ending::Finished => self.policy.patience,
@@ -236,7 +236,7 @@ impl<S: Stage> Keeper<S> {
         match (reply, request) {
             (Reply::Taken, _) => self.failure = Some(Outcome::Fenced),
             (Reply::Listed(numbers), _) => self.review_listing(&numbers),
-            (Reply::Failed { is_passing }, request) => self.retry(request, is_passing, now),
+            (Reply::Failed { is_transient }, request) => self.retry(request, is_transient, now),
             (Reply::Done, Request::Create { number, .. }) => {
                 (self.newest, self.may_prune, self.saved_at) = (Some(number), true, now);
             }
@@ -264,8 +264,8 @@ impl<S: Stage> Keeper<S> {
         if !released {
             self.furthest = self.furthest.max(state.mark().progress());
         }
-        let seal = Seal { furthest: self.furthest, released };
-        self.queue.push_back(Request::Create { number: self.next_number, state, seal });
+        let folder_state = FolderState { furthest: self.furthest, released };
+        self.queue.push_back(Request::Create { number: self.next_number, state, folder_state });
         (self.next_number, self.has_claimed) = (self.next_number + 1, true);
     }
 
@@ -277,7 +277,7 @@ impl<S: Stage> Keeper<S> {
         let with_dictionary = match ending {
             None | Some(Ending::Stopped) if is_behind => return,
             Some(Ending::Finished) => true,
-            Some(Ending::Condemned) => false,
+            Some(Ending::Worthless) => false,
             _ => state.mark().has_learned && !is_behind,
         };
         self.queue.push_back(Request::Publish { state, ending, with_dictionary });
@@ -292,14 +292,16 @@ impl<S: Stage> Keeper<S> {
         }
     }
 
-    fn retry(&mut self, request: Request<S>, is_passing: bool, now: Duration) {
+    fn retry(&mut self, request: Request<S>, is_transient: bool, now: Duration) {
         match (&request, self.insist_until) {
             // Old checkpoints cost nothing but space, and the next pruning tries again.
             (Request::Delete(_), _) => self.queue.retain(|r| !matches!(r, Request::Delete(_))),
             // The last checkpoint must not wait for what was begun before it.
             (Request::List | Request::Publish { .. }, _)
                 if self.queue.iter().any(|r| matches!(r, Request::Create { .. })) => {}
-            (_, Some(until)) if !is_passing || now >= until => self.failure = Some(Outcome::GaveUp),
+            (_, Some(until)) if !is_transient || now >= until => {
+                self.failure = Some(Outcome::GaveUp)
+            }
             (_, Some(_)) | (Request::Create { .. }, None) => {
                 self.queue.push_front(request);
                 self.retry_at = now + RETRY_AFTER;
