@@ -7,6 +7,7 @@
 mod error;
 mod plan;
 mod record;
+mod released;
 mod report;
 mod run;
 mod schedule;

@@ -8,7 +8,7 @@ use tonic::transport::{Channel, Endpoint};
 
 use crate::directives::{DirectiveDecoder, MAX_DIRECTIVE_BYTES};
 use crate::v1::coordinator_client::CoordinatorClient;
-use crate::{Directive, Report, Status, Tls, Token, Violation, report_messages, v1};
+use crate::{Directive, Status, Tls, Token, Violation, WorkerReport, report_messages, v1};
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(10);
 const LONGEST_PATIENCE: Duration = Duration::from_secs(24 * 3600);
@@ -66,7 +66,7 @@ impl Client {
     }
 
     /// Opens a worker's session, which sends `reports` and yields the checked directives.
-    pub async fn session<R: Stream<Item = Report> + Send + 'static>(
+    pub async fn open_session<R: Stream<Item = WorkerReport> + Send + 'static>(
         &self,
         reports: R,
     ) -> Result<impl Stream<Item = Result<Directive, tonic::Status>> + use<R>, tonic::Status> {

@@ -1,6 +1,6 @@
 //! The protocol between ocdl's coordinator and its workers.
 //!
-//! Both sides speak in [`Directive`]s and [`Report`]s. In one process these travel through channels;
+//! Both sides speak in [`Directive`]s and [`WorkerReport`]s. In one process these travel through channels;
 //! over gRPC they are encoded as `ocdl/v1/coordinator.proto` says, and checked on arrival.
 
 mod client;
@@ -18,22 +18,14 @@ pub mod v1 {
     tonic::include_proto!("ocdl.v1");
 }
 
-/// The generated code without the fields that were added after 0.1.0.
-#[deprecated(since = "0.2.0", note = "use `v1`")]
-#[allow(deprecated, missing_docs)]
-pub mod wire {
-    pub use crate::v1::Status;
-    include!(concat!(env!("OUT_DIR"), "/wire/ocdl.v1.rs"));
-}
-
 pub use client::{Client, ClientError, describe, is_refusal};
 pub use directives::DirectiveEncoder;
 pub use messages::{
-    Brief, Directive, Hello, Job, Outcome, Prefetch, Remark, Report, Sample, Tally, Task,
-    build_name,
+    Brief, Contribution, Directive, Failure, Hello, Job, Prefetch, Sample, SampleRemark, Tally,
+    Task, WorkerReport, build_name, checksum,
 };
 #[allow(deprecated)]
-pub use released::{Order, OrderDecoder, OrderEncoder, ReportDecoder, encode_report};
+pub use released::*;
 pub use reports::{MAX_REPORT_BYTES, ReportReader, report_messages};
 pub use security::{Tls, Token};
 pub use v1::Status;

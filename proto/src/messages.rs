@@ -110,7 +110,7 @@ pub struct Task {
     pub dictionary: Arc<Dictionary>,
     /// The samples.
     pub samples: Vec<Sample>,
-    /// Whether to code one sample at a time, each announced by [`Report::Starting`].
+    /// Whether to code one sample at a time, each announced by [`WorkerReport::Starting`].
     pub careful: bool,
 }
 
@@ -168,46 +168,73 @@ impl std::ops::AddAssign for Tally {
 
 /// Something to say about a sample.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Remark {
-    /// It was not coded, because the object, of this many bytes, is no usable image.
-    Unusable(String, u64),
+#[non_exhaustive]
+pub enum SampleRemark {
+    /// It was not coded, because the object is no usable image.
+    Unusable {
+        /// What is wrong with it.
+        reason: String,
+        /// Its bytes, as the worker found them.
+        size: u64,
+        /// Its [`checksum`], by which the coordinator tells a damaged copy from a damaged file.
+        checksum: Option<u32>,
+    },
     /// It was not coded, because this worker found the object missing or forbidden.
     Unreachable(String),
     /// It was coded, and has a peculiarity.
     Note(Note),
 }
 
-impl Remark {
-    /// What to append to the reason why `key` is [`Remark::Unusable`], so that the coordinator can
-    /// tell a damaged copy from a damaged file.
-    pub async fn evidence(store: &Store, key: &str) -> Result<String, StoreError> {
-        let digest = Digest::of(store, key, 64 << 20).await?;
-        Ok(format!("{EVIDENCE}{:08x}]", digest.checksum))
-    }
-
-    /// Takes the [`Remark::evidence`] off a `reason`, if it has any.
-    pub fn take_evidence(reason: &mut String) -> Option<String> {
-        let start = reason.rfind(EVIDENCE).filter(|_| reason.ends_with(']'))?;
-        Some(reason.split_off(start))
+impl SampleRemark {
+    /// Why the sample was not coded, unless it was.
+    pub fn reason(&self) -> Option<&str> {
+        match self {
+            Self::Unusable { reason, .. } | Self::Unreachable(reason) => Some(reason),
+            Self::Note(_) => None,
+        }
     }
 }
 
-const EVIDENCE: &str = " [crc32:";
+/// The CRC-32 of the first 64 MiB of `key`.
+pub async fn checksum(store: &Store, key: &str) -> Result<u32, StoreError> {
+    Ok(Digest::of(store, key, 64 << 20).await?.checksum)
+}
 
 /// The result of a task.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Outcome {
+#[non_exhaustive]
+pub struct Contribution {
     /// The weighted Â and b̂.
     pub statistics: Statistics,
     /// Figures for progress reports.
     pub tally: Tally,
     /// Each with its sample's position in the task.
-    pub remarks: Vec<(usize, Remark)>,
+    pub remarks: Vec<(usize, SampleRemark)>,
+}
+
+impl Contribution {
+    /// One without remarks.
+    pub fn new(statistics: Statistics, tally: Tally) -> Self {
+        Self { statistics, tally, remarks: Vec::new() }
+    }
+}
+
+/// Why a task could not be done here and now.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Failure {
+    /// The worker cannot hold one of its images.
+    #[error("{0}")]
+    OutOfMemory(String),
+    /// Anything else.
+    #[error("{0}")]
+    Other(String),
 }
 
 /// From a worker to the coordinator.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Report {
+#[non_exhaustive]
+pub enum WorkerReport {
     /// The first message.
     Hello(Hello),
     /// The worker is alive.
@@ -215,9 +242,9 @@ pub enum Report {
     /// In this careful task, the sample at this position is next.
     Starting(u64, usize),
     /// This task is done.
-    Done(u64, Outcome),
-    /// This task should be tried again, for this reason.
-    Failed(u64, String),
+    Done(u64, Contribution),
+    /// This task should be tried again.
+    Failed(u64, Failure),
     /// The worker is stopping on request.
     Goodbye,
 }

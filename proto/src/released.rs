@@ -1,22 +1,151 @@
-//! The items of 0.1.0 that could not grow, each in terms of the one that took its place.
+//! Released items that could not grow, each in terms of the one that took its place.
 
 #![allow(deprecated)]
 
-use futures::{Stream, TryStreamExt, future};
-use ocdl_math::{Shape, StatisticsKind};
+use futures::{Stream, StreamExt, TryStreamExt, future};
+use ocdl_data::{ImageError, Note, Store, StoreError};
+use ocdl_math::{Shape, Statistics, StatisticsKind};
 use prost::Message;
 
 use crate::directives::DirectiveDecoder;
+use crate::reports::split_checksum;
 use crate::{
-    Client, Directive, DirectiveEncoder, Job, Report, ReportReader, Task, Violation,
-    report_messages, wire,
+    Client, Contribution, Directive, DirectiveEncoder, Failure, Hello, Job, ReportReader,
+    SampleRemark, Tally, Task, Violation, WorkerReport, checksum, report_messages, v1,
 };
+
+/// The generated code without the fields that were added after 0.1.0.
+#[deprecated(since = "0.2.0", note = "use `v1`")]
+#[allow(missing_docs)]
+pub mod wire {
+    pub use crate::v1::Status;
+    include!(concat!(env!("OUT_DIR"), "/wire/ocdl.v1.rs"));
+}
+
+/// Something to say about a sample.
+#[deprecated(since = "0.3.0", note = "use `SampleRemark`")]
+#[derive(Clone, Debug, PartialEq)]
+pub enum Remark {
+    /// It was not coded, because the object, of this many bytes, is no usable image.
+    Unusable(String, u64),
+    /// It was not coded, because this worker found the object missing or forbidden.
+    Unreachable(String),
+    /// It was coded, and has a peculiarity.
+    Note(Note),
+}
+
+impl Remark {
+    /// What to append to the reason why `key` is [`Remark::Unusable`], so that the coordinator can
+    /// tell a damaged copy from a damaged file.
+    pub async fn evidence(store: &Store, key: &str) -> Result<String, StoreError> {
+        checksum(store, key).await.map(evidence)
+    }
+
+    /// Takes the [`Remark::evidence`] off a `reason`, if it has any.
+    pub fn take_evidence(reason: &mut String) -> Option<String> {
+        let (words, checksum) = split_checksum(reason);
+        let start = checksum.map(|_| words.len())?;
+        Some(reason.split_off(start))
+    }
+}
+
+fn evidence(checksum: u32) -> String {
+    format!(" [crc32:{checksum:08x}]")
+}
+
+/// The result of a task.
+#[deprecated(since = "0.3.0", note = "use `Contribution`")]
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outcome {
+    /// The weighted Â and b̂.
+    pub statistics: Statistics,
+    /// Figures for progress reports.
+    pub tally: Tally,
+    /// Each with its sample's position in the task.
+    pub remarks: Vec<(usize, Remark)>,
+}
+
+/// From a worker to the coordinator.
+#[deprecated(since = "0.3.0", note = "use `WorkerReport`")]
+#[derive(Clone, Debug, PartialEq)]
+pub enum Report {
+    /// The first message.
+    Hello(Hello),
+    /// The worker is alive.
+    Heartbeat,
+    /// In this careful task, the sample at this position is next.
+    Starting(u64, usize),
+    /// This task is done.
+    Done(u64, Outcome),
+    /// This task should be tried again, for this reason.
+    Failed(u64, String),
+    /// The worker is stopping on request.
+    Goodbye,
+}
+
+impl From<Report> for WorkerReport {
+    fn from(report: Report) -> Self {
+        let remark = |remark| match remark {
+            // Any evidence stays in the reason, where the protocol still allows it.
+            Remark::Unusable(reason, size) => {
+                SampleRemark::Unusable { reason, size, checksum: None }
+            }
+            Remark::Unreachable(reason) => SampleRemark::Unreachable(reason),
+            Remark::Note(note) => SampleRemark::Note(note),
+        };
+        match report {
+            Report::Hello(hello) => Self::Hello(hello),
+            Report::Heartbeat => Self::Heartbeat,
+            Report::Starting(task, position) => Self::Starting(task, position),
+            Report::Done(task, Outcome { statistics, tally, remarks }) => {
+                let remarks = remarks.into_iter().map(|(at, one)| (at, remark(one))).collect();
+                Self::Done(task, Contribution { statistics, tally, remarks })
+            }
+            Report::Failed(task, reason) if reason.contains(ImageError::OUT_OF_MEMORY) => {
+                Self::Failed(task, Failure::OutOfMemory(reason))
+            }
+            Report::Failed(task, reason) => Self::Failed(task, Failure::Other(reason)),
+            Report::Goodbye => Self::Goodbye,
+        }
+    }
+}
+
+impl From<WorkerReport> for Report {
+    fn from(report: WorkerReport) -> Self {
+        let remark = |remark| match remark {
+            SampleRemark::Unusable { reason, size, checksum } => {
+                Remark::Unusable(reason + &checksum.map(evidence).unwrap_or_default(), size)
+            }
+            SampleRemark::Unreachable(reason) => Remark::Unreachable(reason),
+            SampleRemark::Note(note) => Remark::Note(note),
+        };
+        match report {
+            WorkerReport::Hello(hello) => Self::Hello(hello),
+            WorkerReport::Heartbeat => Self::Heartbeat,
+            WorkerReport::Starting(task, position) => Self::Starting(task, position),
+            WorkerReport::Done(task, Contribution { statistics, tally, remarks }) => {
+                let remarks = remarks.into_iter().map(|(at, one)| (at, remark(one))).collect();
+                Self::Done(task, Outcome { statistics, tally, remarks })
+            }
+            WorkerReport::Failed(task, failure) => Self::Failed(task, failure.to_string()),
+            WorkerReport::Goodbye => Self::Goodbye,
+        }
+    }
+}
+
+impl ReportReader {
+    /// The report that `message` completes. Any other message is a sign of life.
+    #[deprecated(since = "0.3.0", note = "use `ReportReader::decode`")]
+    pub fn read(&mut self, message: v1::WorkerMessage) -> Result<Report, Violation> {
+        self.decode(message).map(Into::into)
+    }
+}
 
 /// From the coordinator to a worker that sends full statistics.
 #[deprecated(since = "0.2.0", note = "use `Directive`")]
 #[derive(Clone, Debug, PartialEq)]
 pub enum Order {
-    /// The answer to [`Hello`](crate::Hello).
+    /// The answer to [`Hello`].
     Job(Job),
     /// Work.
     Task(Task),
@@ -59,8 +188,17 @@ impl Order {
 }
 
 impl Client {
+    /// Opens a worker's session, which sends `reports` and yields the checked directives.
+    #[deprecated(since = "0.3.0", note = "use `Client::open_session`")]
+    pub async fn session<R: Stream<Item = Report> + Send + 'static>(
+        &self,
+        reports: R,
+    ) -> Result<impl Stream<Item = Result<Directive, tonic::Status>> + use<R>, tonic::Status> {
+        self.open_session(reports.map(WorkerReport::from)).await
+    }
+
     /// Opens a worker's session, which sends `reports` and yields the checked orders.
-    #[deprecated(since = "0.2.0", note = "use `Client::session`")]
+    #[deprecated(since = "0.2.0", note = "use `Client::open_session`")]
     pub async fn work<R: Stream<Item = Report> + Send + 'static>(
         &self,
         reports: R,
@@ -83,7 +221,7 @@ impl OrderEncoder {
 }
 
 /// Decodes and checks the orders of one session.
-#[deprecated(since = "0.2.0", note = "use `Client::session`")]
+#[deprecated(since = "0.2.0", note = "use `Client::open_session`")]
 #[derive(Debug, Default)]
 pub struct OrderDecoder(DirectiveDecoder);
 

@@ -1,12 +1,13 @@
-//! [`Report`]s on the wire. Statistics travel in chunks, whatever their size.
+//! [`WorkerReport`]s on the wire. Statistics travel in chunks, whatever their size.
 
 use bytes::Bytes;
 use ocdl_data::Note;
 use ocdl_math::{Patch, Shape, Statistics, StatisticsKind};
 
+use crate::v1::failure::Kind as FailureKind;
 use crate::v1::remark::Kind as RemarkKind;
 use crate::v1::worker_message::Kind;
-use crate::{Hello, Outcome, Remark, Report, Tally, Violation, v1};
+use crate::{Contribution, Failure, Hello, SampleRemark, Tally, Violation, WorkerReport, v1};
 
 /// The largest message that a coordinator takes from a worker.
 pub const MAX_REPORT_BYTES: usize = 16 << 20;
@@ -22,18 +23,24 @@ const NOTES: [(Note, RemarkKind); 4] = [
 ];
 
 /// The messages for `report`. Each is made when it is asked for, so statistics are never held twice.
-pub fn report_messages(report: Report) -> impl Iterator<Item = v1::WorkerMessage> {
-    let (head, statistics) = match report {
-        Report::Hello(Hello { name, threads, build }) => {
+pub fn report_messages(report: impl Into<WorkerReport>) -> impl Iterator<Item = v1::WorkerMessage> {
+    let (head, statistics) = match report.into() {
+        WorkerReport::Hello(Hello { name, threads, build }) => {
             (Kind::Hello(v1::Hello { name, threads: threads as u32, build }), None)
         }
-        Report::Heartbeat => (Kind::Heartbeat(v1::Heartbeat {}), None),
-        Report::Starting(task, position) => {
+        WorkerReport::Heartbeat => (Kind::Heartbeat(v1::Heartbeat {}), None),
+        WorkerReport::Starting(task, position) => {
             (Kind::Starting(v1::Starting { task, position: position as u32 }), None)
         }
-        Report::Failed(task, reason) => (Kind::Failure(v1::Failure { task, reason }), None),
-        Report::Goodbye => (Kind::Goodbye(v1::Goodbye {}), None),
-        Report::Done(task, Outcome { statistics, tally, remarks }) => {
+        WorkerReport::Failed(task, failure) => {
+            let (kind, reason) = match failure {
+                Failure::OutOfMemory(reason) => (FailureKind::OutOfMemory, reason),
+                Failure::Other(reason) => (FailureKind::Unspecified, reason),
+            };
+            (Kind::Failure(v1::Failure { task, reason, kind: kind.into() }), None)
+        }
+        WorkerReport::Goodbye => (Kind::Goodbye(v1::Goodbye {}), None),
+        WorkerReport::Done(task, Contribution { statistics, tally, remarks }) => {
             let head = v1::Contribution {
                 task,
                 functional: tally.functional,
@@ -55,13 +62,17 @@ pub fn report_messages(report: Report) -> impl Iterator<Item = v1::WorkerMessage
     std::iter::once(head).chain(chunks).map(|kind| v1::WorkerMessage { kind: Some(kind) })
 }
 
-fn encode_remark((position, remark): (usize, Remark)) -> Option<v1::Remark> {
-    let (kind, reason, size) = match remark {
-        Remark::Unusable(reason, size) => (RemarkKind::Unusable, reason, size),
-        Remark::Unreachable(reason) => (RemarkKind::Unreachable, reason, 0),
-        Remark::Note(note) => (NOTES.iter().find(|(known, _)| *known == note)?.1, String::new(), 0),
+fn encode_remark((position, remark): (usize, SampleRemark)) -> Option<v1::Remark> {
+    let (kind, reason, size, checksum) = match remark {
+        SampleRemark::Unusable { reason, size, checksum } => {
+            (RemarkKind::Unusable, reason, size, checksum)
+        }
+        SampleRemark::Unreachable(reason) => (RemarkKind::Unreachable, reason, 0, None),
+        SampleRemark::Note(note) => {
+            (NOTES.iter().find(|(known, _)| *known == note)?.1, String::new(), 0, None)
+        }
     };
-    Some(v1::Remark { position: position as u32, kind: kind.into(), reason, size })
+    Some(v1::Remark { position: position as u32, kind: kind.into(), reason, size, checksum })
 }
 
 /// Decodes and checks the reports of one session. It holds one contribution at most.
@@ -78,15 +89,19 @@ impl ReportReader {
     }
 
     /// The report that `message` completes. Any other message is a sign of life.
-    pub fn read(&mut self, message: v1::WorkerMessage) -> Result<Report, Violation> {
+    pub fn decode(&mut self, message: v1::WorkerMessage) -> Result<WorkerReport, Violation> {
         Ok(match message.kind {
-            None | Some(Kind::Heartbeat(_)) => Report::Heartbeat,
-            Some(Kind::Goodbye(_)) => Report::Goodbye,
+            None | Some(Kind::Heartbeat(_)) => WorkerReport::Heartbeat,
+            Some(Kind::Goodbye(_)) => WorkerReport::Goodbye,
             Some(Kind::Starting(starting)) => {
-                Report::Starting(starting.task, starting.position as usize)
+                WorkerReport::Starting(starting.task, starting.position as usize)
             }
             Some(Kind::Failure(failure)) => {
-                Report::Failed(failure.task, shortened(&failure.reason))
+                let of_kind = match failure.kind() {
+                    FailureKind::OutOfMemory => Failure::OutOfMemory,
+                    FailureKind::Unspecified => Failure::Other,
+                };
+                WorkerReport::Failed(failure.task, of_kind(shortened(&failure.reason)))
             }
             Some(Kind::Statistics(chunk)) => self.extend(&chunk)?,
             Some(Kind::Hello(v1::Hello { name, threads, build })) => {
@@ -94,7 +109,7 @@ impl ReportReader {
                     (1..=MAX_THREADS).contains(&threads),
                     "a worker has 1 to 4096 threads",
                 )?;
-                Report::Hello(Hello {
+                WorkerReport::Hello(Hello {
                     name: shortened(&name),
                     threads: threads as usize,
                     build: shortened(&build),
@@ -108,12 +123,12 @@ impl ReportReader {
                     "a functional out of range",
                 )?;
                 self.partial = Some((head, Vec::new()));
-                Report::Heartbeat
+                WorkerReport::Heartbeat
             }
         })
     }
 
-    fn extend(&mut self, chunk: &[u8]) -> Result<Report, Violation> {
+    fn extend(&mut self, chunk: &[u8]) -> Result<WorkerReport, Violation> {
         let (head, mut values) =
             self.partial.take().ok_or_else(|| Violation::new("stray statistics"))?;
         let kind = if head.diagonal { StatisticsKind::Diagonal } else { StatisticsKind::Full };
@@ -127,10 +142,10 @@ impl ReportReader {
         values.extend(words.iter().map(|&word| f32::from_le_bytes(word)));
         if values.len() < len {
             self.partial = Some((head, values));
-            return Ok(Report::Heartbeat);
+            return Ok(WorkerReport::Heartbeat);
         }
         let worst = Patch { misfit: head.misfit, values: head.patch };
-        let outcome = Outcome {
+        let contribution = Contribution {
             statistics: Statistics::of_kind(kind, self.shape, values, worst)
                 .map_err(Violation::new)?,
             tally: Tally {
@@ -140,17 +155,30 @@ impl ReportReader {
             },
             remarks: head.remarks.iter().filter_map(decode_remark).collect(),
         };
-        Ok(Report::Done(head.task, outcome))
+        Ok(WorkerReport::Done(head.task, contribution))
     }
 }
 
-fn decode_remark(remark: &v1::Remark) -> Option<(usize, Remark)> {
+fn decode_remark(remark: &v1::Remark) -> Option<(usize, SampleRemark)> {
     let decoded = match remark.kind() {
-        RemarkKind::Unusable => Remark::Unusable(shortened(&remark.reason), remark.size),
-        RemarkKind::Unreachable => Remark::Unreachable(shortened(&remark.reason)),
-        kind => Remark::Note(NOTES.iter().find(|(_, known)| *known == kind)?.0),
+        RemarkKind::Unusable => {
+            let (reason, checksum) = match remark.checksum {
+                None => split_checksum(&remark.reason),
+                checksum => (&*remark.reason, checksum),
+            };
+            SampleRemark::Unusable { reason: shortened(reason), size: remark.size, checksum }
+        }
+        RemarkKind::Unreachable => SampleRemark::Unreachable(shortened(&remark.reason)),
+        kind => SampleRemark::Note(NOTES.iter().find(|(_, known)| *known == kind)?.0),
     };
     Some((remark.position as usize, decoded))
+}
+
+/// Takes off the end of a `reason` the checksum that workers of 0.2 put there.
+pub(crate) fn split_checksum(reason: &str) -> (&str, Option<u32>) {
+    let split = reason.strip_suffix(']').and_then(|rest| rest.rsplit_once(" [crc32:"));
+    let parsed = split.and_then(|(words, hex)| Some((words, u32::from_str_radix(hex, 16).ok()?)));
+    parsed.map_or((reason, None), |(words, checksum)| (words, Some(checksum)))
 }
 
 fn shortened(text: &str) -> String {

@@ -46,23 +46,27 @@ fn task(step: u64, key: &str, weight: f32) -> Directive {
     })
 }
 
-fn done() -> Report {
+fn unusable(reason: &str, checksum: Option<u32>) -> SampleRemark {
+    SampleRemark::Unusable { reason: reason.into(), size: 7, checksum }
+}
+
+fn done() -> WorkerReport {
     done_with(StatisticsKind::Full)
 }
 
-fn messages_of(report: Report) -> Vec<v1::WorkerMessage> {
+fn messages_of(report: WorkerReport) -> Vec<v1::WorkerMessage> {
     report_messages(report).collect()
 }
 
-fn done_with(kind: StatisticsKind) -> Report {
+fn done_with(kind: StatisticsKind) -> WorkerReport {
     let values = (0..kind.len_for(shape()).unwrap()).map(|i| i as f32).collect();
     let worst = Patch { misfit: 2.0, values: vec![0.5; shape().taps()] };
-    let outcome = Outcome {
+    let contribution = Contribution {
         statistics: Statistics::of_kind(kind, shape(), values, worst).unwrap(),
         tally: Tally { functional: 1.5, nonzeros: 2, pixels: 3 },
-        remarks: vec![(0, Remark::Unusable("damaged".into(), 7)), (1, Remark::Note(Note::Dim))],
+        remarks: vec![(0, unusable("damaged", Some(5))), (1, SampleRemark::Note(Note::Dim))],
     };
-    Report::Done(9, outcome)
+    WorkerReport::Done(9, contribution)
 }
 
 fn wire_directives(directives: &[Directive]) -> Vec<v1::CoordinatorMessage> {
@@ -75,9 +79,9 @@ fn read_directives(messages: Vec<v1::CoordinatorMessage>) -> Result<Vec<Directiv
     messages.into_iter().filter_map(|message| decoder.decode(message).transpose()).collect()
 }
 
-fn last_report(messages: Vec<v1::WorkerMessage>) -> Result<Report, Violation> {
+fn last_report(messages: Vec<v1::WorkerMessage>) -> Result<WorkerReport, Violation> {
     let mut reader = ReportReader::new(shape());
-    messages.into_iter().try_fold(Report::Heartbeat, |_, message| reader.read(message))
+    messages.into_iter().try_fold(WorkerReport::Heartbeat, |_, message| reader.decode(message))
 }
 
 #[test]
@@ -143,8 +147,11 @@ fn the_released_items_still_round_trip_and_have_not_grown() {
         assert_eq!(messages.map(|m| decoder.decode(m).unwrap()).last(), Some(Some(order)));
     }
     let mut decoder = ReportDecoder::new(shape());
-    let messages = encode_report(done());
-    assert_eq!(messages.iter().map(|m| decoder.decode(m.clone()).unwrap()).last(), Some(done()));
+    let messages = encode_report(done().into());
+    assert_eq!(
+        messages.iter().map(|m| decoder.decode(m.clone()).unwrap()).last(),
+        Some(done().into())
+    );
 
     // These patterns compile only while they name every field and variant.
     let Some(wire::worker_message::Kind::Contribution(head)) = &messages[0].kind else { panic!() };
@@ -159,6 +166,24 @@ fn the_released_items_still_round_trip_and_have_not_grown() {
     } = head;
     use wire::coordinator_message::Kind::{Cancel, Dictionary, Finish, Job, Task};
     let (Job(_) | Dictionary(_) | Task(_) | Cancel(_) | Finish(_)) = Cancel(*task);
+}
+
+#[test]
+fn kinds_and_checksums_arrive_however_long_the_reason_is() {
+    let long = "x".repeat(600);
+    let failed = |reason: &str| WorkerReport::Failed(1, Failure::OutOfMemory(reason.into()));
+    assert_eq!(last_report(messages_of(failed(&long))).unwrap(), failed(&long[..512]));
+
+    let with = |remark| {
+        let WorkerReport::Done(task, contribution) = done() else { panic!() };
+        WorkerReport::Done(task, Contribution { remarks: vec![(0, remark)], ..contribution })
+    };
+    let in_the_reason = unusable(&format!("{long} [crc32:00000005]"), None);
+    for sent in [unusable(&long, Some(5)), in_the_reason] {
+        assert!(
+            last_report(messages_of(with(sent))).unwrap() == with(unusable(&long[..512], Some(5)))
+        );
+    }
 }
 
 #[test]

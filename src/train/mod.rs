@@ -32,9 +32,10 @@ impl Engine {
     /// result does not depend on the threads, nor on how often the run was stopped.
     pub fn train(&self, data: &Data, options: &TrainOptions, watch: impl Watch) -> Result<Trained> {
         let attach = async |run: &Run| {
-            let (worker, (directives, reports)) = (self.worker("this machine"), run.hub().attach());
+            let (worker, (directives, reports)) =
+                (self.worker("this machine"), run.hub().local_session());
             let mut serving = JoinSet::new();
-            serving.spawn(async move { worker.serve(directives, reports).await });
+            serving.spawn(async move { worker.run_session(directives, reports).await });
             serving
         };
         self.lead(data, options, watch, |_| {}, attach)

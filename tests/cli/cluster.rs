@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use futures::StreamExt;
 use ocdl_math::{Accumulator, Simd, StatisticsKind};
-use ocdl_proto::{Client, Directive, Hello, Outcome, Report, Tally, Tls, build_name};
+use ocdl_proto::{Client, Contribution, Directive, Hello, Tally, Tls, WorkerReport, build_name};
 
 use crate::support::{Coordinator, SMALL, Scratch, free_address, json_lines};
 
@@ -64,8 +64,8 @@ async fn a_worker_is_told_of_samples_before_their_step_has_a_dictionary() {
     let client = Client::new(&coordinator.address, None, &Tls::default()).unwrap();
     let (reports, mut outgoing) = tokio::sync::mpsc::unbounded_channel();
     let hello = Hello { name: "mock".into(), threads: 1, build: build_name(Simd::best()) };
-    reports.send(Report::Hello(hello)).unwrap();
-    let session = client.session(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)));
+    reports.send(WorkerReport::Hello(hello)).unwrap();
+    let session = client.open_session(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)));
     let mut directives = session.await.unwrap().boxed();
 
     let (mut announced, mut unannounced) = (BTreeSet::new(), Vec::new());
@@ -81,8 +81,8 @@ async fn a_worker_is_told_of_samples_before_their_step_has_a_dictionary() {
                     Accumulator::of_kind(StatisticsKind::Diagonal, task.dictionary.shape());
                 let tally = Tally { functional: 1.0, nonzeros: 1, pixels: 1 };
                 let statistics = empty.take(&task.dictionary);
-                let outcome = Outcome { statistics, tally, remarks: Vec::new() };
-                reports.send(Report::Done(task.id, outcome)).unwrap();
+                let outcome = Contribution::new(statistics, tally);
+                reports.send(WorkerReport::Done(task.id, outcome)).unwrap();
             }
             Directive::Finish(result) => break result.unwrap(),
             _ => {}

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use futures::StreamExt;
 use ocdl_math::Simd;
-use ocdl_proto::{Client, Directive, Hello, Report, Tls, build_name};
+use ocdl_proto::{Client, Directive, Hello, Tls, WorkerReport, build_name};
 
 use crate::support::{
     Coordinator, IMAGES, Kind, Process, S3, SMALL, Scratch, eventually, free_address, png,
@@ -219,9 +219,9 @@ fn a_store_that_stays_away_stops_the_run(kind: Kind) {
 async fn die_on_the_image(client: &Client) -> Option<String> {
     let (reports, mut outgoing) = tokio::sync::mpsc::unbounded_channel();
     let hello = Hello { name: "mock".into(), threads: 1, build: build_name(Simd::best()) };
-    reports.send(Report::Hello(hello)).unwrap();
+    reports.send(WorkerReport::Hello(hello)).unwrap();
     let mut directives = client
-        .session(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)))
+        .open_session(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)))
         .await
         .unwrap()
         .boxed();
@@ -231,7 +231,7 @@ async fn die_on_the_image(client: &Client) -> Option<String> {
             Directive::Task(task) => {
                 match task.samples.iter().position(|sample| sample.key == "3.png") {
                     Some(position) if task.careful => {
-                        break reports.send(Report::Starting(task.id, position)).unwrap();
+                        break reports.send(WorkerReport::Starting(task.id, position)).unwrap();
                     }
                     Some(_) => break,
                     None => {}

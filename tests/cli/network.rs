@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use ocdl_math::Simd;
-use ocdl_proto::{Client, Hello, Report, Tls, build_name};
+use ocdl_proto::{Client, Hello, Tls, WorkerReport, build_name};
 
 use crate::support::{Coordinator, SMALL, Scratch, free_address, slow_uplink};
 
@@ -50,8 +50,9 @@ async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves()
     let refusal = loop {
         let hello = Hello { name: "mock".into(), threads: 1, build: build_name(Simd::best()) };
         let (reports, mut outgoing) = tokio::sync::mpsc::unbounded_channel();
-        reports.send(Report::Hello(hello)).unwrap();
-        let session = client.session(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)));
+        reports.send(WorkerReport::Hello(hello)).unwrap();
+        let session =
+            client.open_session(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)));
         let mut directives = session.await.unwrap().boxed();
         match directives.next().await.unwrap() {
             Ok(_) => sessions.push((reports, directives)),
@@ -63,7 +64,7 @@ async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves()
     assert_eq!(client.status().await.unwrap().workers as usize, sessions.len());
     coordinator.logs("workers that it can take");
 
-    sessions.iter().for_each(|(reports, _)| reports.send(Report::Goodbye).unwrap());
+    sessions.iter().for_each(|(reports, _)| reports.send(WorkerReport::Goodbye).unwrap());
     drop(sessions);
     let mut worker = scratch.spawn(&format!("worker --coordinator {address} --threads 1"));
     worker.logs("working for");

@@ -136,13 +136,14 @@ fn mutual_tls_checks_the_workers() {
 #[tokio::test]
 async fn a_worker_of_another_build_is_refused() {
     use futures::StreamExt;
-    use ocdl_proto::{Client, Hello, Report, Tls, is_refusal};
+    use ocdl_proto::{Client, Hello, Tls, WorkerReport, is_refusal};
     let scratch = Scratch::new();
     let coordinator = start(&scratch, "");
-    let hello = Report::Hello(Hello { name: "mock".into(), threads: 1, build: "0.0.0".into() });
+    let hello =
+        WorkerReport::Hello(Hello { name: "mock".into(), threads: 1, build: "0.0.0".into() });
     let client = Client::new(&coordinator.address, None, &Tls::default()).unwrap();
     let refusal = client
-        .session(futures::stream::iter([hello]))
+        .open_session(futures::stream::iter([hello]))
         .await
         .unwrap()
         .boxed()

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use ocdl_data::{Fingerprint, Printable, Store, name_of};
-use ocdl_proto::{Remark, Task};
+use ocdl_proto::{Failure, SampleRemark, Task};
 use tokio::sync::Mutex;
 
 /// Tasks arrive in bursts, and one look at the files does for a burst.
@@ -23,7 +23,7 @@ impl CorpusCheck {
 
     /// Fails while a file differs. Files that are out of reach are for the task to report, and are
     /// looked at again until enough have been seen.
-    pub async fn pass(&self) -> Result<(), String> {
+    pub async fn verify(&self) -> Result<(), Failure> {
         let mut last = self.found.lock().await;
         let holds = |(found, at): &(Fingerprint, Instant)| {
             self.expected.is_confirmed_by(found) || at.elapsed() < LOOK_AGAIN_AFTER
@@ -42,21 +42,21 @@ impl CorpusCheck {
         if is_first {
             tracing::warn!("{}", Printable(&reason));
         }
-        Err(reason)
+        Err(Failure::Other(reason))
     }
 
     /// Lets the coordinator check that the files which were unusable here are the ones that it has.
-    pub async fn add_evidence(
+    pub async fn add_checksums(
         &self,
         task: &Task,
-        remarks: &mut [(usize, Remark)],
-    ) -> Result<(), String> {
+        remarks: &mut [(usize, SampleRemark)],
+    ) -> Result<(), Failure> {
         for (position, remark) in remarks {
-            if let Remark::Unusable(reason, _) = remark
+            if let SampleRemark::Unusable { checksum, .. } = remark
                 && self.expected.keys().len() > 0
             {
-                let evidence = Remark::evidence(&self.store, &task.samples[*position].key).await;
-                reason.push_str(&evidence.map_err(|error| error.to_string())?);
+                let found = ocdl_proto::checksum(&self.store, &task.samples[*position].key).await;
+                *checksum = Some(found.map_err(|error| Failure::Other(error.to_string()))?);
             }
         }
         Ok(())

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, future, stream};
 use ocdl_data::{Printable, StoreError};
-use ocdl_proto::{Client, Directive, Report, describe, is_refusal};
+use ocdl_proto::{Client, Directive, WorkerReport, describe, is_refusal};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -84,7 +84,8 @@ impl Worker {
         welcomed: &mut bool,
     ) -> Result<Ending, tonic::Status> {
         let (reports, mut outgoing) = mpsc::channel(4);
-        let opening = client.session(stream::poll_fn(move |context| outgoing.poll_recv(context)));
+        let opening =
+            client.open_session(stream::poll_fn(move |context| outgoing.poll_recv(context)));
         let Some(directives) = stop.run_until_cancelled(opening).await else {
             return Ok(Ending::Disconnected);
         };
@@ -100,18 +101,20 @@ impl Worker {
                 future::ready(directive.map_err(|status| failure = Some(status)).ok())
             })
             .boxed();
-        let ending =
-            match stop.run_until_cancelled(self.serve(&mut directives, reports.clone())).await {
-                Some(ending @ (Ending::Finished(_) | Ending::Disconnected)) => ending,
-                leaving => {
-                    let goodbye = async {
-                        let _ = reports.send(Report::Goodbye).await;
-                        while directives.next().await.is_some() {}
-                    };
-                    let _ = timeout(GOODBYE_WITHIN, goodbye).await;
-                    return Ok(leaving.unwrap_or(Ending::Disconnected));
-                }
-            };
+        let ending = match stop
+            .run_until_cancelled(self.run_session(&mut directives, reports.clone()))
+            .await
+        {
+            Some(ending @ (Ending::Finished(_) | Ending::Disconnected)) => ending,
+            leaving => {
+                let goodbye = async {
+                    let _ = reports.send(WorkerReport::Goodbye).await;
+                    while directives.next().await.is_some() {}
+                };
+                let _ = timeout(GOODBYE_WITHIN, goodbye).await;
+                return Ok(leaving.unwrap_or(Ending::Disconnected));
+            }
+        };
         drop(directives);
         failure.map_or(Ok(ending), Err)
     }

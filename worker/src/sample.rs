@@ -6,7 +6,7 @@ use ocdl_math::{
     Coder, Coding, Effort, Observation, Region, StatisticsKind, highpass_margin, highpass_region,
     sample_regions,
 };
-use ocdl_proto::{Job, Remark, Tally};
+use ocdl_proto::{Job, SampleRemark, Tally};
 use rayon::prelude::*;
 
 /// What became of one sample.
@@ -14,11 +14,17 @@ use rayon::prelude::*;
 pub(crate) struct Coded {
     pub observations: Vec<Observation>,
     pub tally: Tally,
-    pub remarks: Vec<Remark>,
+    pub remarks: Vec<SampleRemark>,
 }
 
-impl From<Remark> for Coded {
-    fn from(remark: Remark) -> Self {
+impl Coded {
+    pub fn unusable(reason: impl ToString, size: u64) -> Self {
+        SampleRemark::Unusable { reason: reason.to_string(), size, checksum: None }.into()
+    }
+}
+
+impl From<SampleRemark> for Coded {
+    fn from(remark: SampleRemark) -> Self {
         Self { remarks: vec![remark], ..Self::default() }
     }
 }
@@ -104,9 +110,8 @@ impl Prepared {
 
     /// Regions and their tiles spread over whichever threads are idle.
     pub fn code(&self, kind: StatisticsKind, job: &Job, coder: &Coder<'_>) -> Coded {
-        let unusable = |reason: String| Remark::Unusable(reason, self.file_bytes).into();
         if let Some(fault) = &self.fault {
-            return unusable(fault.clone());
+            return Coded::unusable(fault, self.file_bytes);
         }
         let observe = |signal: &Array3<f32>| Observation::of_kind(kind, coder, signal.view());
         // All results are gathered first, so that the error that is reported is always the first.
@@ -117,7 +122,7 @@ impl Prepared {
             .for_each(|some| results.par_extend(some.par_iter().map(observe)));
         let observations = match results.into_iter().collect::<Result<Vec<_>, _>>() {
             Ok(observations) => observations,
-            Err(error) => return unusable(error.to_string()),
+            Err(error) => return Coded::unusable(error, self.file_bytes),
         };
         let tally = Tally {
             functional: observations.iter().fold(0.0, |sum, one| sum + one.functional()),
@@ -127,7 +132,7 @@ impl Prepared {
         Coded {
             observations,
             tally,
-            remarks: self.notes.iter().copied().map(Remark::Note).collect(),
+            remarks: self.notes.iter().copied().map(SampleRemark::Note).collect(),
         }
     }
 }

@@ -9,7 +9,7 @@ use futures::stream::FuturesUnordered;
 use futures::{FutureExt, Stream, StreamExt};
 use ocdl_data::{Credentials, Loader, Location, Pool, Store, StoreError};
 use ocdl_math::Simd;
-use ocdl_proto::{Directive, Hello, Report, build_name};
+use ocdl_proto::{Directive, Hello, WorkerReport, build_name};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -51,18 +51,18 @@ impl Worker {
     }
 
     /// Asks for work through `reports`, and carries out `directives` until they end.
-    pub async fn serve(
+    pub async fn run_session(
         &self,
-        directives: impl Stream<Item = impl Into<Directive>>,
-        reports: mpsc::Sender<Report>,
+        directives: impl Stream<Item = Directive>,
+        reports: mpsc::Sender<WorkerReport>,
     ) -> Ending {
         let hello = Hello {
             name: self.name.clone(),
             threads: Pool::current().threads(),
             build: build_name(self.simd),
         };
-        let _ = reports.send(Report::Hello(hello)).await;
-        let mut directives = pin!(directives.map(Into::into));
+        let _ = reports.send(WorkerReport::Hello(hello)).await;
+        let mut directives = pin!(directives);
         let brief = match directives.next().await {
             Some(Directive::Brief(brief)) => brief,
             Some(Directive::Finish(result)) => return Ending::Finished(result),
@@ -101,8 +101,8 @@ impl Worker {
     }
 }
 
-async fn beat(period: Duration, reports: mpsc::Sender<Report>) {
-    while reports.send(Report::Heartbeat).await.is_ok() {
+async fn beat(period: Duration, reports: mpsc::Sender<WorkerReport>) {
+    while reports.send(WorkerReport::Heartbeat).await.is_ok() {
         tokio::time::sleep(period).await;
     }
 }

@@ -8,13 +8,15 @@ use std::time::Duration;
 use futures::{StreamExt, TryStreamExt, stream};
 use ocdl_data::{Fetched, ImageError, LoadError, Loader, Pool, Reservation, Store, name_of};
 use ocdl_math::{Accumulator, Coder, StatisticsKind};
-use ocdl_proto::{Brief, Job, Outcome, Prefetch, Remark, Report, Tally, Task};
+use ocdl_proto::{
+    Brief, Contribution, Failure, Job, Prefetch, SampleRemark, Tally, Task, WorkerReport,
+};
 use tokio::sync::{Semaphore, mpsc};
 
+use crate::Worker;
 use crate::corpus::CorpusCheck;
 use crate::prefetch::{Prefetcher, Ready};
 use crate::sample::{self, Coded, Prepared};
-use crate::{Worker, on_pool};
 
 /// Reads in flight beyond one for each thread: enough to hide a store's latency.
 const READS_AHEAD_PER_THREAD: usize = 16;
@@ -32,7 +34,7 @@ pub(crate) struct Context {
     prefetcher: Prefetcher,
     /// Fair, so that older tasks finish first.
     in_flight: Semaphore,
-    reports: mpsc::Sender<Report>,
+    reports: mpsc::Sender<WorkerReport>,
 }
 
 /// The part of a context that jobs on the pool need.
@@ -57,7 +59,12 @@ impl Drop for StopOnDrop {
 }
 
 impl Context {
-    pub fn new(worker: &Worker, brief: Brief, store: Store, reports: mpsc::Sender<Report>) -> Self {
+    pub fn new(
+        worker: &Worker,
+        brief: Brief,
+        store: Store,
+        reports: mpsc::Sender<WorkerReport>,
+    ) -> Self {
         let mut settings = brief.coding();
         settings.simd = worker.simd;
         let (job, threads) = (Arc::new(brief.job), Pool::current().threads());
@@ -90,32 +97,34 @@ impl Context {
     pub async fn run(&self, task: Task) {
         let id = task.id;
         let report = match self.contribute(Arc::new(task)).await {
-            Ok(outcome) => {
-                tracing::debug!(nonzeros = outcome.tally.nonzeros, "task done");
-                Report::Done(id, outcome)
+            Ok(contribution) => {
+                tracing::debug!(nonzeros = contribution.tally.nonzeros, "task done");
+                WorkerReport::Done(id, contribution)
             }
             Err(error) => {
                 tracing::debug!(%error, "task failed");
-                Report::Failed(id, error)
+                WorkerReport::Failed(id, error)
             }
         };
         // The session notices by itself when the coordinator is gone.
         let _ = self.reports.send(report).await;
     }
 
-    async fn contribute(&self, task: Arc<Task>) -> Result<Outcome, String> {
-        self.coding.kind.len_for(self.coding.job.shape).map_err(|error| error.to_string())?;
-        self.corpus.pass().await.inspect_err(|_| self.prefetcher.forget())?;
+    async fn contribute(&self, task: Arc<Task>) -> Result<Contribution, Failure> {
+        self.coding.kind.len_for(self.coding.job.shape).map_err(other)?;
+        self.corpus.verify().await.inspect_err(|_| self.prefetcher.forget())?;
         let sum = Arc::new(Mutex::new(OrderedSum::default()));
         let count = task.samples.len();
         let samples = stream::iter(0..count)
             .map(|position| self.add_sample(task.clone(), position, sum.clone()));
         let finished = samples.buffer_unordered(if task.careful { 1 } else { count });
-        let outcome =
-            std::pin::pin!(finished.try_filter_map(async |outcome| Ok(outcome))).try_next().await?;
-        let mut outcome = outcome.expect("the last sample to be added completes the sum");
-        self.corpus.add_evidence(&task, &mut outcome.remarks).await?;
-        Ok(outcome)
+        let contribution =
+            std::pin::pin!(finished.try_filter_map(async |contribution| Ok(contribution)))
+                .try_next()
+                .await?;
+        let mut contribution = contribution.expect("the last sample to be added completes the sum");
+        self.corpus.add_checksums(&task, &mut contribution.remarks).await?;
+        Ok(contribution)
     }
 
     async fn add_sample(
@@ -123,10 +132,10 @@ impl Context {
         task: Arc<Task>,
         position: usize,
         sum: Arc<Mutex<OrderedSum>>,
-    ) -> Result<Option<Outcome>, String> {
+    ) -> Result<Option<Contribution>, Failure> {
         let _turn = self.in_flight.acquire().await;
         if task.careful {
-            let _ = self.reports.send(Report::Starting(task.id, position)).await;
+            let _ = self.reports.send(WorkerReport::Starting(task.id, position)).await;
             tokio::time::sleep(ANNOUNCEMENT_DELAY).await;
         }
         let (coding, sample) = (self.coding.clone(), &task.samples[position]);
@@ -141,15 +150,16 @@ impl Context {
         };
         let guard = StopOnDrop::default();
         let stop = guard.flag.clone();
-        on_pool(move || {
-            let coded = coding.code(source, &task, position, &stop)?;
-            if stop.load(Relaxed) {
-                return Err("the task was dropped".into());
-            }
-            // Summing here, rather than in a job of its own, keeps it from queueing behind later tasks.
-            Ok(lock(&sum).add(&coding, &task, position, coded))
-        })
-        .await
+        Pool::current()
+            .run(move || {
+                let coded = coding.code(source, &task, position, &stop)?;
+                if stop.load(Relaxed) {
+                    return Err(other("the task was dropped"));
+                }
+                // Summing here, rather than in a job of its own, keeps it from queueing behind later tasks.
+                Ok(lock(&sum).add(&coding, &task, position, coded))
+            })
+            .await
     }
 }
 
@@ -167,7 +177,7 @@ impl Coding {
         task: &Task,
         position: usize,
         stop: &AtomicBool,
-    ) -> Result<Coded, String> {
+    ) -> Result<Coded, Failure> {
         let sample = &task.samples[position];
         let coder = Coder::new(&task.dictionary, self.settings).stopped_by(stop);
         let code = |prepared: &Prepared| prepared.code(self.kind, &self.job, &coder);
@@ -181,17 +191,19 @@ impl Coding {
         // Only what would fail on every worker may cost a sample.
         coded.or_else(|error| match error {
             LoadError::Image { error: error @ ImageError::OutOfMemory(_), .. } => {
-                Err(format!("{}: {error}", name_of(&sample.key)))
+                Err(Failure::OutOfMemory(format!("{}: {error}", name_of(&sample.key))))
             }
-            LoadError::Image { error, bytes } => {
-                Ok(Remark::Unusable(error.to_string(), bytes).into())
-            }
+            LoadError::Image { error, bytes } => Ok(Coded::unusable(error, bytes)),
             LoadError::Store(error) if error.is_about_the_object() => {
-                Ok(Remark::Unreachable(error.to_string()).into())
+                Ok(SampleRemark::Unreachable(error.to_string()).into())
             }
-            LoadError::Store(error) => Err(error.to_string()),
+            LoadError::Store(error) => Err(other(error)),
         })
     }
+}
+
+fn other(reason: impl ToString) -> Failure {
+    Failure::Other(reason.to_string())
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -206,18 +218,18 @@ struct OrderedSum {
     /// Made on first use, so that queued tasks take no memory.
     accumulator: Option<Accumulator>,
     tally: Tally,
-    remarks: Vec<(usize, Remark)>,
+    remarks: Vec<(usize, SampleRemark)>,
 }
 
 impl OrderedSum {
-    /// Returns the outcome once every sample has arrived.
+    /// Returns the contribution once every sample has arrived.
     fn add(
         &mut self,
         coding: &Coding,
         task: &Task,
         position: usize,
         coded: Coded,
-    ) -> Option<Outcome> {
+    ) -> Option<Contribution> {
         self.early.insert(position, coded);
         while let Some(coded) = self.early.remove(&self.added) {
             let accumulator = self.accumulator.get_or_insert_with(|| {
@@ -232,8 +244,9 @@ impl OrderedSum {
             self.added += 1;
         }
         let mut accumulator = self.accumulator.take_if(|_| self.added == task.samples.len())?;
-        let statistics = accumulator.take(&task.dictionary);
+        let mut contribution = Contribution::new(accumulator.take(&task.dictionary), self.tally);
+        contribution.remarks = std::mem::take(&mut self.remarks);
         lock(&coding.spare).push(accumulator);
-        Some(Outcome { statistics, tally: self.tally, remarks: std::mem::take(&mut self.remarks) })
+        Some(contribution)
     }
 }

@@ -10,7 +10,7 @@ use ocdl_math::{
 };
 use ocdl_proto::v1::WorkerMessage;
 use ocdl_proto::v1::worker_message::Kind;
-use ocdl_proto::{Outcome, Report, Tally, report_messages};
+use ocdl_proto::{Contribution, Tally, WorkerReport, report_messages};
 
 pub struct Contributions(Vec<Vec<WorkerMessage>>);
 
@@ -33,7 +33,7 @@ impl Contributions {
                 pixels: high.len() as u64,
             };
             let statistics = accumulator.take(&dictionary);
-            let report = Report::Done(0, Outcome { statistics, tally, remarks: Vec::new() });
+            let report = WorkerReport::Done(0, Contribution::new(statistics, tally));
             Ok(with_last_value_apart(report_messages(report).collect()))
         };
         images.iter().map(encode).collect::<Result<_>>().map(Self)

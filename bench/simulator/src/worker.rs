@@ -9,7 +9,7 @@ use futures::stream;
 use ocdl_proto::v1::coordinator_client::CoordinatorClient;
 use ocdl_proto::v1::coordinator_message::Kind;
 use ocdl_proto::v1::{CoordinatorMessage, WorkerMessage};
-use ocdl_proto::{Hello, Report, report_messages};
+use ocdl_proto::{Hello, WorkerReport, report_messages};
 use prost::Message;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::{Instant, interval, sleep, sleep_until};
@@ -42,7 +42,7 @@ impl Cluster {
     pub async fn work(self: Arc<Self>) -> Result<()> {
         let (wire, mut outgoing) = unbounded_channel();
         let hello = Hello { name: "simulated".into(), threads: self.threads, build: String::new() };
-        report_messages(Report::Hello(hello)).try_for_each(|message| wire.send(message))?;
+        report_messages(WorkerReport::Hello(hello)).try_for_each(|message| wire.send(message))?;
         let reports = stream::poll_fn(move |context| outgoing.poll_recv(context));
         let directives = self.connect().await?.work(reports).await?.into_inner();
 
@@ -129,7 +129,7 @@ async fn send(
     let (mut heartbeat, put) = (interval(HEARTBEAT), |message| _ = wire.send(message));
     loop {
         tokio::select! {
-            _ = heartbeat.tick() => report_messages(Report::Heartbeat).for_each(put),
+            _ = heartbeat.tick() => report_messages(WorkerReport::Heartbeat).for_each(put),
             Some((at, mut messages)) = uploads.recv() => {
                 let last = messages.pop();
                 messages.into_iter().for_each(put);

@@ -30,16 +30,13 @@ pub enum ImageError {
     #[error("non-finite: holds values that are infinite or beyond ±1e9")]
     NotFinite,
     /// This machine cannot hold it. Another one might.
-    #[error("too large: {} {} bytes for its pixels; give ocdl more memory, or cut the image up", Self::OUT_OF_MEMORY, .0)]
+    #[error(
+        "too large: this machine cannot spare {0} bytes for its pixels; give ocdl more memory, or cut the image up"
+    )]
     OutOfMemory(usize),
     /// It is sound, but cannot be used as it is. The text has the remedy.
     #[error("{0}")]
     Unsuitable(String),
-}
-
-impl ImageError {
-    /// The words by which [`ImageError::OutOfMemory`] is known once it has been sent on as text.
-    pub const OUT_OF_MEMORY: &str = "this machine cannot spare";
 }
 
 pub(crate) fn undecodable(reason: impl ToString) -> ImageError {

@@ -1,6 +1,6 @@
 //! Released items that others have replaced.
 
-use crate::StoreError;
+use crate::{ImageError, StoreError};
 
 impl StoreError {
     /// Whether the same request may succeed later.
@@ -8,4 +8,10 @@ impl StoreError {
     pub fn is_passing(&self) -> bool {
         self.is_transient()
     }
+}
+
+impl ImageError {
+    /// The words by which [`ImageError::OutOfMemory`] is known once it has been sent on as text.
+    #[deprecated(since = "0.3.0", note = "use `ocdl_proto::Failure::OutOfMemory`")]
+    pub const OUT_OF_MEMORY: &str = "this machine cannot spare";
 }

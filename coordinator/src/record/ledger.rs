@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use ocdl_data::{Note, Printable};
-use ocdl_proto::{Remark, Tally};
+use ocdl_proto::{SampleRemark, Tally};
 use serde::{Deserialize, Serialize};
 
 /// Each point of the curve lies this much further than the last, so a billion samples take 900.
@@ -48,7 +48,7 @@ pub(crate) struct Warning {
 #[derive(Default)]
 pub(crate) struct Entries {
     pub tally: Tally,
-    pub remarks: Vec<(String, Remark)>,
+    pub remarks: Vec<(String, SampleRemark)>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -82,20 +82,19 @@ impl Ledger {
         self.recent.0 += entries.tally;
         self.recent.1 += batch;
         for (key, remark) in entries.remarks {
-            match remark {
-                Remark::Note(note) => self.warn(note, key),
-                Remark::Unusable(reason, _) | Remark::Unreachable(reason) => {
-                    self.recent.1 = self.recent.1.saturating_sub(1);
-                    self.skipped_samples += 1;
-                    self.skipped_images += u64::from(self.skip(key, reason));
-                }
+            if let SampleRemark::Note(note) = remark {
+                self.warn(note, key);
+            } else if let Some(reason) = remark.reason() {
+                self.recent.1 = self.recent.1.saturating_sub(1);
+                self.skipped_samples += 1;
+                self.skipped_images += u64::from(self.skip(key, reason.into()));
             }
         }
     }
 
     /// Whether recording `entries` would add to the skipped files.
     pub fn would_skip_more(&self, entries: &Entries) -> bool {
-        let mut skips = entries.remarks.iter().filter(|(_, r)| !matches!(r, Remark::Note(_)));
+        let mut skips = entries.remarks.iter().filter(|(_, remark)| remark.reason().is_some());
         skips.any(|(key, _)| !self.skipped.contains_key(key))
     }
 

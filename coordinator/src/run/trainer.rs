@@ -87,7 +87,7 @@ impl Run {
                 shown = (Instant::now(), steps);
                 self.hub.show(Snapshot::of(&self.state));
             }
-            let (task, outcome) = tokio::select! {
+            let (task, contribution) = tokio::select! {
                 biased;
                 () = stop.cancelled() => return Err(RunError::Stopped),
                 advanced = self.folder.advance() => {
@@ -96,10 +96,10 @@ impl Run {
                 }
                 next = self.hub.next_result() => next?,
             };
-            batch.add(&outcome.statistics);
-            entries.tally += outcome.tally;
+            batch.add(&contribution.statistics);
+            entries.tally += contribution.tally;
             let key = |position| self.hub.key_of(task.samples.start + position as u64).to_owned();
-            let remarks = outcome.remarks.into_iter();
+            let remarks = contribution.remarks.into_iter();
             entries.remarks.extend(remarks.map(|(position, remark)| (key(position), remark)));
             if task.samples.end == task.step.samples.end {
                 let entries = std::mem::take(&mut entries);

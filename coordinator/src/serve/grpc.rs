@@ -83,7 +83,7 @@ impl coordinator_server::Coordinator for Service {
         let peer = self.authorise(&request)?;
         let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), self.hub.brief.job.heartbeat);
         let decode = |reader: &mut ReportReader, message: Result<_, Status>| {
-            let decoded = message.ok().map(|message| reader.read(message));
+            let decoded = message.ok().map(|message| reader.decode(message));
             let complain =
                 |violation| tracing::warn!("dropping a worker: {}", Printable(violation));
             future::ready(decoded.and_then(|report| report.map_err(complain).ok()))

@@ -4,10 +4,10 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::{Stream, StreamExt, future, stream};
+use futures::{Stream, StreamExt, stream};
 use ocdl_data::Printable;
 use ocdl_math::StatisticsKind;
-use ocdl_proto::{Directive, Hello, Outcome, Remark, Report};
+use ocdl_proto::{Contribution, Directive, Failure, Hello, SampleRemark, WorkerReport};
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 
@@ -21,27 +21,17 @@ const HELLO_WITHIN: Duration = Duration::from_secs(10);
 
 impl Hub {
     /// Starts a session for a worker in this process, and returns its ends of the two streams.
-    pub fn attach(
+    pub fn local_session(
         self: &Arc<Self>,
-    ) -> (impl Stream<Item = Directive> + use<>, mpsc::Sender<Report>) {
+    ) -> (impl Stream<Item = Directive> + use<>, mpsc::Sender<WorkerReport>) {
         let (sender, mut receiver) = mpsc::channel(4);
         let (directives, _) =
             self.open_session(stream::poll_fn(move |context| receiver.poll_recv(context)));
         (directives, sender)
     }
 
-    /// Does what [`Hub::attach`] does, for a worker that sends full statistics and reads nothing ahead.
-    #[deprecated(since = "0.2.0", note = "use `Hub::attach`")]
-    #[allow(deprecated)]
-    pub fn connect(
-        self: &Arc<Self>,
-    ) -> (impl Stream<Item = ocdl_proto::Order> + use<>, mpsc::Sender<Report>) {
-        let (directives, sender) = self.attach();
-        (directives.map(ocdl_proto::Order::from_directive).filter_map(future::ready), sender)
-    }
-
     /// The directives end when the session does.
-    pub(crate) fn open_session<R: Stream<Item = Report> + Send + 'static>(
+    pub(crate) fn open_session<R: Stream<Item = WorkerReport> + Send + 'static>(
         self: &Arc<Self>,
         reports: R,
     ) -> (impl Stream<Item = Directive> + use<R>, JoinHandle<Result<(), Refusal>>) {
@@ -52,12 +42,12 @@ impl Hub {
 
     async fn attend(
         self: Arc<Self>,
-        reports: impl Stream<Item = Report>,
+        reports: impl Stream<Item = WorkerReport>,
         outbox: mpsc::Sender<Directive>,
     ) -> Result<(), Refusal> {
         let mut reports = pin!(reports);
         let hello = match tokio::time::timeout(HELLO_WITHIN, reports.next()).await {
-            Ok(Some(Report::Hello(hello))) => hello,
+            Ok(Some(WorkerReport::Hello(hello))) => hello,
             _ => return Err(Refusal::Violation("a session starts with Hello")),
         };
         self.check_build(&hello)?;
@@ -77,15 +67,17 @@ impl Hub {
             };
             match report.filter(|_| self.hear(id)) {
                 None => break Ok(false),
-                Some(Report::Goodbye) => break Ok(true),
-                Some(Report::Hello(_)) => break Err(Refusal::Violation("a second Hello")),
-                Some(Report::Heartbeat) => {}
-                Some(Report::Starting(task, position)) => self.starting(id, task, position),
-                Some(Report::Failed(task, reason)) => self.fail(id, task, &reason),
-                Some(Report::Done(task, outcome)) => match self.accept(id, task, outcome).await {
-                    Ok(()) => {}
-                    Err(refusal) => break Err(refusal),
-                },
+                Some(WorkerReport::Goodbye) => break Ok(true),
+                Some(WorkerReport::Hello(_)) => break Err(Refusal::Violation("a second Hello")),
+                Some(WorkerReport::Starting(task, position)) => self.starting(id, task, position),
+                Some(WorkerReport::Failed(task, failure)) => self.fail(id, task, &failure),
+                Some(WorkerReport::Done(task, contribution)) => {
+                    match self.accept(id, task, contribution).await {
+                        Ok(()) => {}
+                        Err(refusal) => break Err(refusal),
+                    }
+                }
+                Some(_heartbeat) => {}
             }
         };
         self.leave(id, !matches!(ending, Ok(false)));
@@ -110,46 +102,46 @@ impl Hub {
         &self,
         id: WorkerId,
         task: TaskId,
-        mut outcome: Outcome,
+        mut contribution: Contribution,
     ) -> Result<(), Refusal> {
         let Some((samples, dictionary)) = self.held(id, task) else { return Ok(()) };
         let (mut doubt, mut missed) = (None, Vec::new());
         // All are looked at, so that the waits for several missing files run side by side.
-        for (position, remark) in &mut outcome.remarks {
+        for (position, remark) in &contribution.remarks {
             let sample = samples
                 .clone()
                 .nth(*position)
                 .ok_or(Refusal::Violation("a remark on no sample"))?;
-            missed.extend(matches!(remark, Remark::Unreachable(_)).then_some(sample));
+            missed.extend(matches!(remark, SampleRemark::Unreachable(_)).then_some(sample));
             let checked = self.verifier.confirm(self.image_of(sample), remark);
-            match (self.keeping_lease(id, checked).await, remark) {
-                (Err(NoSkip::Doubt(reason)), _) => doubt = doubt.or(Some(reason)),
-                (Err(NoSkip::Strict), Remark::Unusable(why, _) | Remark::Unreachable(why)) => {
-                    self.refuse_to_skip(sample, why);
+            match self.keeping_lease(id, checked).await {
+                Ok(()) => {}
+                Err(NoSkip::Doubt(reason)) => doubt = doubt.or(Some(reason)),
+                Err(NoSkip::Strict(reason)) => {
+                    self.refuse_to_skip(sample, &reason);
                     return Ok(());
                 }
-                _ => {}
             }
         }
         let found = samples.filter(|sample| !missed.contains(sample));
         self.verifier.note_found(found.map(|sample| self.image_of(sample)));
         if let Some(doubt) = doubt {
-            self.fail(id, task, &doubt);
+            self.fail(id, task, &Failure::Other(doubt));
             return Ok(());
         }
-        let bytes = size_of_val(outcome.statistics.values()) as u64;
-        if outcome.statistics.kind() != self.brief.statistics {
+        let bytes = size_of_val(contribution.statistics.values()) as u64;
+        if contribution.statistics.kind() != self.brief.statistics {
             if self.brief.statistics != StatisticsKind::Diagonal {
                 return Err(Refusal::Violation(
                     "diagonal statistics in a run that needs full ones",
                 ));
             }
             // A worker that knows no other kind has sent full statistics.
-            let reduce = spawn_blocking(move || outcome.statistics.to_diagonal(&dictionary));
+            let reduce = spawn_blocking(move || contribution.statistics.to_diagonal(&dictionary));
             let Ok(reduced) = self.keeping_lease(id, reduce).await else { return Ok(()) };
-            outcome.statistics = reduced;
+            contribution.statistics = reduced;
         }
-        self.complete(id, task, outcome, bytes);
+        self.complete(id, task, contribution, bytes);
         Ok(())
     }
 

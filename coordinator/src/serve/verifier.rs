@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use futures::future;
 use ocdl_data::{Fingerprint, Manifest, Store, StoreError, name_of};
-use ocdl_proto::Remark;
+use ocdl_proto::SampleRemark;
 
 use super::absences::Absences;
 use crate::record::checkpoint::Header;
@@ -23,8 +23,8 @@ const FINGERPRINT_WITHIN: Duration = Duration::from_secs(30);
 pub(super) enum NoSkip {
     /// Another try may succeed.
     Doubt(String),
-    /// It cannot be coded, and the run may skip nothing.
-    Strict,
+    /// It cannot be coded, for this reason, and the run may skip nothing.
+    Strict(String),
 }
 
 pub(super) struct Verifier {
@@ -75,19 +75,18 @@ impl Verifier {
         }
     }
 
-    /// Checks a `remark` on `image`, and takes off its evidence.
-    pub async fn confirm(&self, image: usize, remark: &mut Remark) -> Result<(), NoSkip> {
-        let (reason, result) = match remark {
-            Remark::Note(_) => return Ok(()),
-            Remark::Unusable(reason, size) => {
-                let evidence = Remark::take_evidence(reason);
-                (reason, self.confirm_unusable(self.manifest.address(image), *size, evidence).await)
+    /// Checks a `remark` on `image`.
+    pub async fn confirm(&self, image: usize, remark: &SampleRemark) -> Result<(), NoSkip> {
+        let Some(reason) = remark.reason() else { return Ok(()) };
+        let result = match *remark {
+            SampleRemark::Unusable { size, checksum, .. } => {
+                self.confirm_unusable(self.manifest.address(image), size, checksum).await
             }
-            Remark::Unreachable(reason) => (reason, self.confirm_unreachable(image).await),
+            _ => self.confirm_unreachable(image).await,
         };
         match result {
             Err(doubt) => Err(NoSkip::Doubt(format!("{reason} ({doubt})"))),
-            Ok(()) if self.skipping == Skipping::Never => Err(NoSkip::Strict),
+            Ok(()) if self.skipping == Skipping::Never => Err(NoSkip::Strict(reason.into())),
             Ok(()) => Ok(()),
         }
     }
@@ -96,13 +95,13 @@ impl Verifier {
         &self,
         key: &str,
         size: u64,
-        evidence: Option<String>,
+        checksum: Option<u32>,
     ) -> Result<(), String> {
         let found = self.data.get(key).await.map_err(|_| away())?.size();
         if found != size {
             return Err(found_with(key, &format!("{found} bytes")));
         }
-        if evidence.is_some() && Remark::evidence(&self.data, key).await.ok() != evidence {
+        if checksum.is_some() && ocdl_proto::checksum(&self.data, key).await.ok() != checksum {
             return Err(found_with(key, "other contents"));
         }
         match self.absences().is_recovering(self.started.elapsed()) {

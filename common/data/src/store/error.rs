@@ -38,9 +38,13 @@ pub enum StoreError {
     /// A read was turned down for a reason that is not known to last.
     #[error("{0}: {1}")]
     Refused(Location, String),
+    /// The object ends before the bytes that were asked for.
+    #[error("{0}: it is shorter than it was")]
+    OutOfRange(Location),
 }
 
-/// An error as its innermost cause tells it. Failed listings reach us as text only.
+/// An error as its innermost cause tells it. object_store keeps a response's status and body in
+/// private types, so this is the one place where text is turned into a kind.
 struct Cause {
     text: String,
     io: Option<ErrorKind>,
@@ -137,6 +141,9 @@ impl StoreError {
             {
                 Self::Refused(location, summary)
             }
+            (Self::Unavailable(location, _), None) if cause.says(&["416 Range"]) => {
+                Self::OutOfRange(location)
+            }
             (error, _) => error,
         }
     }
@@ -159,11 +166,6 @@ impl StoreError {
         }
     }
 
-    /// Whether the store said that a range lies beyond the object's end.
-    pub(super) fn is_about_the_range(&self) -> bool {
-        matches!(self, Self::Unavailable(_, summary) if summary.contains("416 Range"))
-    }
-
     /// Whether the failure may concern this object alone, rather than the store.
     pub fn is_about_the_object(&self) -> bool {
         matches!(
@@ -174,6 +176,6 @@ impl StoreError {
 
     /// Whether the same request may succeed later, with nothing changed on this side.
     pub fn is_transient(&self) -> bool {
-        matches!(self, Self::Unavailable(..) | Self::Refused(..))
+        matches!(self, Self::Unavailable(..) | Self::Refused(..) | Self::OutOfRange(_))
     }
 }

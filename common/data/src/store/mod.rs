@@ -98,7 +98,7 @@ impl Store {
         let options = GetOptions::new().with_range(range);
         let get = async |path| self.objects.get_opts(&path, options).await;
         let result = self.request(file, StoreError::of_read, get).await;
-        if result.as_ref().is_err_and(StoreError::is_about_the_range) {
+        if let Err(StoreError::OutOfRange(_)) = result {
             check(self.size(file).await?)?;
         }
         let result = result?;

@@ -66,7 +66,9 @@ impl Store {
             let (block, started) = (extent.narrowed(range.clone()), Instant::now());
             let bytes = loop {
                 match async { self.get_from(file, Some(&block)).await?.bytes().await }.await {
-                    Err(StoreError::Unavailable(..)) if started.elapsed() < patience => {
+                    Err(StoreError::Unavailable(..) | StoreError::OutOfRange(_))
+                        if started.elapsed() < patience =>
+                    {
                         tokio::time::sleep(RETRY_AFTER).await;
                     }
                     result => break result?,

@@ -9,9 +9,9 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use ocdl_data::{ImageError, Manifest, Printable, Store};
+use ocdl_data::{Manifest, Printable, Store};
 use ocdl_math::Dictionary;
-use ocdl_proto::{Brief, Directive, Hello, Job, Outcome};
+use ocdl_proto::{Brief, Contribution, Directive, Failure, Hello, Job};
 use tokio::sync::{Notify, mpsc};
 
 use crate::record::checkpoint::Checkpoint;
@@ -61,7 +61,7 @@ struct Member {
 }
 
 struct State {
-    scheduler: Scheduler<Outcome>,
+    scheduler: Scheduler<Contribution>,
     members: BTreeMap<WorkerId, Member>,
     /// The most members, and when there last was one.
     room: usize,
@@ -207,14 +207,20 @@ impl Hub {
         self.lock().scheduler.handle_starting(id, task, position as u64);
     }
 
-    pub(crate) fn complete(&self, id: WorkerId, task: TaskId, outcome: Outcome, bytes: u64) {
+    pub(crate) fn complete(
+        &self,
+        id: WorkerId,
+        task: TaskId,
+        contribution: Contribution,
+        bytes: u64,
+    ) {
         self.handle(|state, now| {
             state.received_bytes += bytes;
             let samples = state
                 .scheduler
                 .held(id, task)
                 .map_or(0, |held| held.samples.end - held.samples.start);
-            if state.scheduler.handle_result(id, task, outcome, now) {
+            if state.scheduler.handle_result(id, task, contribution, now) {
                 (state.coded, state.failing_since) = (state.coded + samples, None);
                 state.members.entry(id).and_modify(|member| member.coded += samples);
             }
@@ -222,8 +228,8 @@ impl Hub {
         self.news.notify_one();
     }
 
-    pub(crate) fn fail(&self, id: WorkerId, task: TaskId, cause: &str) {
-        let is_for_memory = cause.contains(ImageError::OUT_OF_MEMORY);
+    pub(crate) fn fail(&self, id: WorkerId, task: TaskId, cause: &Failure) {
+        let is_for_memory = matches!(cause, Failure::OutOfMemory(_));
         self.handle(|state, now| {
             let Some(member) = state.members.get(&id) else { return };
             let reason = format!("on {}: {}", Printable(&member.hello.name), Printable(cause));
@@ -263,7 +269,7 @@ impl Hub {
     }
 
     /// The next result in the order of the samples.
-    pub(crate) async fn next_result(&self) -> Result<(Assignment, Outcome), RunError> {
+    pub(crate) async fn next_result(&self) -> Result<(Assignment, Contribution), RunError> {
         loop {
             match self.handle(|state, _| {
                 state.fatal.take().map(Err).or_else(|| state.scheduler.poll_result().map(Ok))
