@@ -5,6 +5,7 @@ mod array;
 mod codes;
 mod corpus;
 mod dictionary;
+pub mod flag;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;

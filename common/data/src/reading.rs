@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) const BEST_DEFLATE_RATIO: u64 = 1032;
 
+use crate::flag::{MAX_BYTES, MAX_PIXELS};
+
 /// Why a file gives no image.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -21,10 +23,10 @@ pub enum ImageError {
     #[error("cannot decode: {0}")]
     Undecodable(String),
     /// It has more bytes than allowed.
-    #[error("too large: {0} bytes, and the limit is {1}; raise --max-bytes")]
+    #[error("too large: {0} bytes, and the limit is {1}; raise {MAX_BYTES}")]
     TooManyBytes(u64, u64),
     /// It has more pixels than allowed.
-    #[error("too large: {0}x{1} pixels, and the limit is {2}; raise --max-pixels")]
+    #[error("too large: {0}x{1} pixels, and the limit is {2}; raise {MAX_PIXELS}")]
     TooManyPixels(u64, u64, u64),
     /// A value is infinite or enormous.
     #[error("non-finite: holds values that are infinite or beyond ±1e9")]

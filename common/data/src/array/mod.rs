@@ -18,6 +18,7 @@ pub(crate) use self::element::{Element, Kind};
 pub(crate) use self::file::Container;
 pub(crate) use self::variable::Variable;
 use crate::ImageError;
+use crate::flag::AXES;
 use crate::reading::{undecodable, unsuitable};
 
 /// What a header says of an array.
@@ -83,7 +84,7 @@ impl Form {
         }
         if shape.len() != axes.len() {
             return Err(unsuitable(format!(
-                "--axes {axes} does not fit the shape {:?}; give one letter for each axis",
+                "{AXES} {axes} does not fit the shape {:?}; give one letter for each axis",
                 self.shape
             )));
         }
@@ -94,15 +95,15 @@ impl Form {
     fn ambiguous(&self) -> ImageError {
         let hint = match self.shape[..] {
             [a, b, c] if b != c && (a == b || self.is_fortran) => format!(
-                "--axes yxn for {c} images of {a}x{b}, or yxc for one of {c} channels; \
+                "{AXES} yxn for {c} images of {a}x{b}, or yxc for one of {c} channels; \
                  nyx, cyx and ncx are other choices"
             ),
             [a, b, c] => format!(
-                "--axes nyx for {a} images of {b}x{c}, or cyx for one of {a} channels; \
+                "{AXES} nyx for {a} images of {b}x{c}, or cyx for one of {a} channels; \
                  yxn, yxc and ncx are other choices"
             ),
-            [_, _, _, _] => "--axes, such as nyxc, ncyx or yxcn".into(),
-            _ => "an array of one to four axes, and --axes".into(),
+            [_, _, _, _] => format!("{AXES}, such as nyxc, ncyx or yxcn"),
+            _ => format!("an array of one to four axes, and {AXES}"),
         };
         unsuitable(format!("the shape {:?} is no single picture; pass {hint}", self.shape))
     }

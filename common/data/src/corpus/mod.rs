@@ -20,6 +20,7 @@ pub use self::manifest::Manifest;
 pub use self::nature::Nature;
 use self::sieve::{Opening, Scope, Sieve};
 use crate::array::Container;
+use crate::flag::{DATA, EXCLUDE, INCLUDE, MANIFEST};
 use crate::store::Listed;
 use crate::{
     Credentials, Layout, Loader, Location, Printable, Reading, Store, StoreError, archive,
@@ -39,10 +40,10 @@ pub enum CorpusError {
     #[error("{0}: no images here ({1} other files passed over or excluded)")]
     Empty(Location, u64),
     /// The list of keys cannot be read.
-    #[error("--manifest {}: {}", .0.display(), .1)]
+    #[error("{MANIFEST} {}: {}", .0.display(), .1)]
     KeyList(PathBuf, String),
     /// A glob is malformed.
-    #[error("--include or --exclude: {0}")]
+    #[error("{INCLUDE} or {EXCLUDE}: {0}")]
     Glob(String),
     /// The keys do not fit.
     #[error("the keys exceed the limit of 4 GiB; train on a part of the corpus")]
@@ -185,7 +186,7 @@ impl Corpus {
         {
             let reason = match manifest.keys().next() {
                 Some(key) => format!(
-                    "its keys, such as {}, cannot be read; they must be relative to DATA",
+                    "its keys, such as {}, cannot be read; they must be relative to {DATA}",
                     data.join(key)
                 ),
                 None => "it names no images".into(),

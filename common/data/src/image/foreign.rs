@@ -6,6 +6,7 @@ use flate2::bufread::GzDecoder;
 
 use crate::ImageError;
 use crate::archive::{self, COMPRESSED_TAR};
+use crate::flag::DATA;
 use crate::reading::unsuitable;
 
 /// The offset and the bytes of a signature, the format, and a Python package that reads it.
@@ -41,9 +42,10 @@ pub(super) fn refusal(head: &[u8]) -> Option<ImageError> {
         ),
         (_, Some(_)) if is_compressed => COMPRESSED_TAR.into(),
         (_, Some(_)) => {
-            "an archive, which is read only as DATA or a part of it, under a name that \
+            format!(
+                "an archive, which is read only as {DATA} or a part of it, under a name that \
              ends in .tar or .zip, and not within another; rename it or unpack it"
-                .into()
+            )
         }
         (None, None) if is_compressed => "a compressed file; decompress it".into(),
         (None, None) => return None,

@@ -20,12 +20,12 @@ pub use self::raster::{Note, Raster};
 use self::stored::Stored;
 use crate::array::axes::{C, N, X, Y};
 use crate::array::{Container, Variable};
+use crate::flag::{ARRAY, AXES, MAX_PIXELS};
 use crate::reading::{catching_panics, undecodable, unsuitable};
 use crate::{Axes, ImageError, Layout, Reading};
 
 /// Enough of the start of a file to tell its format.
 const HEAD_BYTES: u64 = 4096;
-const CHOOSE_ARRAY: &str = "choose one with --array";
 /// In the limit on pixels, this many channels count as one.
 const CHANNELS_IN_A_PIXEL: u64 = 4;
 
@@ -58,6 +58,10 @@ pub(crate) fn fault_besides_size(head: &[u8], layout: &Layout) -> Option<ImageEr
         _ => Ok(()),
     });
     fault.err().filter(|fault| matches!(fault, ImageError::Unsuitable(_)))
+}
+
+fn choose_array() -> String {
+    format!("choose one with {ARRAY}")
 }
 
 /// What a header says.
@@ -121,7 +125,7 @@ impl ImageFile {
             }
             Format::Arrays(container) => {
                 let name = layout.array.as_deref();
-                let variable = container.find(Cursor::new(&bytes), name, CHOOSE_ARRAY)?;
+                let variable = container.find(Cursor::new(&bytes), name, &choose_array())?;
                 Self::of_array(bytes, variable, reading, (layout.axes, index))
             }
         })
@@ -165,7 +169,7 @@ impl ImageFile {
         } else if pixels.saturating_mul(channels) / CHANNELS_IN_A_PIXEL > limit {
             Err(unsuitable(format!(
                 "too large: {height}x{width} pixels of {channels} channels, of which \
-                 {CHANNELS_IN_A_PIXEL} count as a pixel, and the limit is {limit}; raise --max-pixels"
+                 {CHANNELS_IN_A_PIXEL} count as a pixel, and the limit is {limit}; raise {MAX_PIXELS}"
             )))
         } else {
             Ok(Self { body, header, white_level: reading.white_level })
@@ -219,7 +223,7 @@ fn only_or(index: Option<u64>, count: u64) -> Result<u64, ImageError> {
 
 fn too_many_channels(channels: u64) -> ImageError {
     unsuitable(format!(
-        "{channels} channels, and the limit is {}; check --axes, or keep fewer",
+        "{channels} channels, and the limit is {}; check {AXES}, or keep fewer",
         Shape::MAX_CHANNELS
     ))
 }

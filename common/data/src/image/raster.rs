@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::stored::{Range, Samples, Stored, with_samples};
 use super::{Depth, Encoding};
+use crate::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, WHITE_LEVEL};
 use crate::reading::{undecodable, unsuitable};
 use crate::{Axes, ImageError};
 
@@ -35,18 +36,28 @@ pub enum Note {
 
 impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::MorePages => "several pages or frames, of which only the first is read; pass --axes nyx to use all pages of a TIFF, or split the file",
-            Self::Dim => {
+        match self {
+            Self::MorePages => write!(
+                f,
+                "several pages or frames, of which only the first is read; \
+                 pass {AXES} nyx to use all pages of a TIFF, or split the file"
+            ),
+            Self::Dim => write!(
+                f,
                 "values fill under an eighth of their range, as with 12 bits in a 16-bit file; \
-                 set --white-level to the value of white, such as 4095"
-            }
-            Self::Bright => "values lie far outside 0..1, as with floats in the thousands; set --white-level to the value of white",
-            Self::Rows => {
+                 set {WHITE_LEVEL} to the value of white, such as 4095"
+            ),
+            Self::Bright => write!(
+                f,
+                "values lie far outside 0..1, as with floats in the thousands; \
+                 set {WHITE_LEVEL} to the value of white"
+            ),
+            Self::Rows => write!(
+                f,
                 "the filters have one row and the array has several, which the highpass mixes as in a \
-                 picture; pass --axes nx if they are separate signals, cx if channels, or yx if a picture"
-            }
-        })
+                 picture; pass {AXES} nx if they are separate signals, cx if channels, or yx if a picture"
+            ),
+        }
     }
 }
 
@@ -145,19 +156,21 @@ impl Raster {
             let is_array = self.stored.axes.is_some();
             let remedy = match (rows, height) {
                 (2.., _) if is_array && rows >= width && (height == 1 || rows > 16 * columns) => {
-                    "; if it is a signal that runs down the rows, pass --axes xc, or xn for several"
+                    format!(
+                        "; if it is a signal that runs down the rows, pass {AXES} xc, or xn for several"
+                    )
                 }
                 (1, 2..) if is_array => {
-                    "; a signal needs filters of one row, such as --filter-size 1x64"
+                    format!("; a signal needs filters of one row, such as {FILTER_SIZE} 1x64")
                 }
-                _ => "",
+                _ => String::new(),
             };
             Err(unsuitable(format!(
                 "too small: {rows}x{columns} pixels cannot hold a filter of {height}x{width}{remedy}"
             )))
         } else if own != wanted && wanted != 1 && (own, wanted) != (1, 3) {
             Err(unsuitable(format!(
-                "it has {own} channels and the dictionary {wanted}; check the c of --axes, and any --color or --channels"
+                "it has {own} channels and the dictionary {wanted}; check the c of {AXES}, and any {COLOR} or {CHANNELS}"
             )))
         } else {
             Ok(())
@@ -317,7 +330,7 @@ fn usable_range(stored: &Stored) -> Result<Range, ImageError> {
     } else if high - low < (bits as f32 - 12.0).exp2() {
         Err(unsuitable(format!(
             "its {bits}-bit integers lie within {low}..{high}, a sliver of their range; \
-             set --white-level to the value of white"
+             set {WHITE_LEVEL} to the value of white"
         )))
     } else {
         Ok(stored.range)

@@ -7,10 +7,11 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::stored::{Samples, Stored, with_samples};
-use super::{Body, CHOOSE_ARRAY, Format, HEAD_BYTES, Header, tiff};
+use super::{Body, Format, HEAD_BYTES, Header, choose_array, tiff};
 use crate::archive::zip::Zipped;
 use crate::array::axes::N;
 use crate::array::{Array, Form, Variable};
+use crate::flag::AXES;
 use crate::reading::{catching_panics, read_at, undecodable, unsuitable};
 use crate::{Axes, ImageError, ImageFile, Layout, Limits, Reading};
 
@@ -85,7 +86,8 @@ impl Stack {
                 (catching_panics(|| Self::of_tiff(source, (len, is_addressable), axes))?, 0)
             }
             Format::Arrays(container) => {
-                let mut variable = container.find(source, layout.array.as_deref(), CHOOSE_ARRAY)?;
+                let mut variable =
+                    container.find(source, layout.array.as_deref(), &choose_array())?;
                 variable.form.fit(Some(axes))?;
                 (Self::of_array(&variable, (len, is_addressable), axes)?, variable.form.bytes())
             }
@@ -93,7 +95,7 @@ impl Stack {
         if stack.count > MAX_IMAGES {
             let count = stack.count;
             return Err(unsuitable(format!(
-                "{count} images, and the limit is {MAX_IMAGES}; check --axes"
+                "{count} images, and the limit is {MAX_IMAGES}; check {AXES}"
             )));
         }
         match limits.check_bytes(len.max(unpacked)) {
@@ -185,7 +187,7 @@ impl Whole {
         let contents = catching_panics(|| {
             if let Format::Arrays(container) = Format::of(&file)? {
                 let name = layout.array.as_deref();
-                let mut variable = container.find(Cursor::new(&file), name, CHOOSE_ARRAY)?;
+                let mut variable = container.find(Cursor::new(&file), name, &choose_array())?;
                 let axes = variable.form.fit(layout.axes)?;
                 reading.limits.check_bytes(variable.form.bytes())?;
                 return Ok(Contents::Array(variable.load(&file)?, axes));

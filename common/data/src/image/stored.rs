@@ -5,6 +5,7 @@ use ndarray::{ArrayD, ArrayViewD, Axis, Slice};
 
 use crate::array::axes::{C, N};
 use crate::array::{Array, Element, Kind};
+use crate::flag::AXES;
 use crate::reading::undecodable;
 use crate::{Axes, ImageError};
 
@@ -161,7 +162,7 @@ impl Stored {
                 one(all, self.size, place).map(|a| arranged(a, axes, Samples::F32))
             }
         }
-        .ok_or_else(|| undecodable(format!("--axes {axes} does not fit its pages")))?;
+        .ok_or_else(|| undecodable(format!("{AXES} {axes} does not fit its pages")))?;
         let (are_bands, axes) = (axes.has(C), Some((axes.of_one(), true)));
         Ok(Self {
             are_bands,

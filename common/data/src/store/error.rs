@@ -4,6 +4,7 @@ use std::error::Error;
 use std::io::{self, ErrorKind};
 
 use super::Location;
+use crate::flag::OUT;
 
 const EXPIRED: &[&str] = &["ExpiredToken", "TokenRefreshRequired", "InvalidToken"];
 const OTHER_REGION: &[&str] =
@@ -158,9 +159,10 @@ impl StoreError {
             Some(E::AlreadyExists { .. } | E::Precondition { .. }) => Self::Exists(location),
             _ if has_no_links => Self::Setup(
                 location,
-                "this file system has no hard links, which checkpoints need; \
-                 put --out on another one, or in a bucket"
-                    .into(),
+                format!(
+                    "this file system has no hard links, which checkpoints need; \
+                 put {OUT} on another one, or in a bucket"
+                ),
             ),
             _ => Self::new(location, error),
         }

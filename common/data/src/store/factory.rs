@@ -19,6 +19,7 @@ use object_store::{
 };
 
 use super::location::Provider;
+use crate::flag::CREDENTIALS;
 
 /// What to do about a bucket for which the environment has no credentials.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
@@ -199,8 +200,8 @@ fn retry() -> RetryConfig {
 
 fn missing(variables: &str) -> String {
     format!(
-        "no credentials: set {variables}, or pass --credentials anonymous for a public bucket \
-         or --credentials instance for this machine's identity"
+        "no credentials: set {variables}, or pass {CREDENTIALS} anonymous for a public bucket \
+         or {CREDENTIALS} instance for this machine's identity"
     )
 }
 

@@ -32,6 +32,8 @@ use self::writing::Uploads;
 
 type Classify = fn(Location, &(dyn Error + 'static)) -> StoreError;
 
+use crate::flag::INIT;
+
 /// The objects below one location, addressed by relative keys.
 #[derive(Clone)]
 pub struct Store {
@@ -82,7 +84,7 @@ impl Store {
                 location.clone(),
                 format!(
                     "it had {file_size} bytes when it was indexed, and has {size}; \
-                     put it back, or start a new run with --init"
+                     put it back, or start a new run with {INIT}"
                 ),
             )),
             None => Ok(()),

@@ -15,6 +15,7 @@ use self::page::{Page, Pages};
 pub(crate) use self::selection::Selection;
 use self::selection::span;
 use crate::array::axes::{C, N, X, Y};
+use crate::flag::AXES;
 use crate::reading::{undecodable, unsuitable};
 use crate::{Axes, ImageError};
 
@@ -43,7 +44,7 @@ impl Document {
         let mut new = Self { pages, fault, axes, run: None, used: 1, within: None };
         let Some(axes) = axes else { return Ok(new) };
         let misfit =
-            |why: &str| Err(unsuitable(format!("--axes {axes} does not fit this TIFF: {why}")));
+            |why: &str| Err(unsuitable(format!("{AXES} {axes} does not fit this TIFF: {why}")));
         let (first, is_only) = (&new.pages[0], new.pages.len() == 1 && new.fault.is_none());
         let is_grey = first.samples == 1;
         // Rows and columns are always a page's, so the order of the letters matters only here.
