@@ -3,6 +3,8 @@
 use std::fmt::Debug;
 use std::ops::RangeInclusive;
 
+use ocdl_data::flag::Flag;
+
 use crate::{Error, Result};
 
 pub(crate) const POSITIVE: RangeInclusive<f32> = 1e-20..=1e20;
@@ -11,22 +13,27 @@ pub(crate) const HIGHPASS: RangeInclusive<f32> = 0.0..=1e6;
 
 /// Refuses a `value` of `flag` that lies outside `range`.
 pub(crate) fn within<T: PartialOrd + Debug>(
-    flag: &str,
+    flag: Flag<'static>,
     value: Option<T>,
     range: RangeInclusive<T>,
 ) -> Result<()> {
     value.filter(|value| !range.contains(value)).map_or(Ok(()), |value| {
         let (low, high) = range.into_inner();
-        Err(Error::invalid(format!(
-            "{flag}: expected a number from {low:?} to {high:?}, not {value:?}"
-        )))
+        Err(Error::of_option(
+            flag,
+            format!("{flag}: expected a number from {low:?} to {high:?}, not {value:?}"),
+        ))
     })
 }
 
-/// Refuses more than one of these flags, each of which comes with whether it is given.
-pub(crate) fn at_most_one(flags: &[(&str, bool)]) -> Result<()> {
-    let mut given = flags.iter().filter(|(_, is_given)| *is_given);
-    given.next().zip(given.next()).map_or(Ok(()), |((one, _), (other, _))| {
-        Err(Error::invalid(format!("{one} cannot be used with {other}")))
+/// Two options that rule each other out, each with whether it is given.
+pub(crate) type Rivals = [(Flag<'static>, bool); 2];
+
+pub(crate) fn not_both(rivals: &[Rivals]) -> Result<()> {
+    rivals.iter().try_for_each(|pair| match *pair {
+        [(one, true), (other, true)] => {
+            Err(Error::of_option(one, format!("{one} cannot be used with {other}")))
+        }
+        _ => Ok(()),
     })
 }

@@ -1,12 +1,18 @@
 //! The two sides of a run on several machines.
 
+// The help of its options states defaults in brackets.
+#![allow(rustdoc::broken_intra_doc_links)]
+
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_coordinator::{Hub, Listeners, Plan, Run, Security, Server};
+use ocdl_coordinator::{Hub, Listeners, Run, RunPlan, Security, Server};
 use ocdl_data::Location;
+use ocdl_data::flag::Flag;
 use ocdl_proto::{Client, Status, Tls, Token, describe, is_refusal};
 
+#[cfg(feature = "cli")]
+use crate::units;
 use crate::{Data, Engine, Error, ErrorKind, Result, TrainOptions, Trained, Watch};
 
 const LEASE: Duration = Duration::from_secs(5);
@@ -18,27 +24,36 @@ const GIVE_UP_AFTER: Duration = Duration::from_secs(600);
 
 /// How a coordinator treats its workers.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[non_exhaustive]
 pub struct ClusterOptions {
-    /// How long a worker may be silent before it is dropped; 5 s by default.
+    /// How long a worker may be silent before it is dropped [default: 5s]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
     pub lease: Option<Duration>,
-    /// How long to stay after the run, to tell late workers that it is over; 3 s by default.
+    /// How long to stay after the run, to tell late workers that it is over [default: 3s]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
     pub linger: Option<Duration>,
-    /// How long to go on with no worker connected; for ever by default.
+    /// Checkpoint and exit 1 when no worker has been connected for this long [default: for ever]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
     pub wait_for_workers: Option<Duration>,
-    /// Whether to accept other releases and processor classes, at the cost of the same bytes.
+    /// Accept workers of other releases or processor classes, at the cost of the same bytes
+    #[cfg_attr(feature = "cli", arg(long))]
     pub allow_mixed_builds: bool,
 }
 
 /// How a worker behaves.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[non_exhaustive]
 pub struct WorkerOptions {
-    /// What the coordinator calls it; the host name and the process id by default.
+    /// What the coordinator's logs call this worker [default: host name and process id]
+    #[cfg_attr(feature = "cli", arg(long))]
     pub name: Option<String>,
-    /// Where this machine has the images, if not where the coordinator has them.
+    /// Where this machine has the images, if not where the coordinator has them
+    #[cfg_attr(feature = "cli", arg(long, value_name = "DATA"))]
     pub data_root: Option<Location>,
-    /// How long to keep trying when the coordinator is away; ten minutes by default.
+    /// How long to keep trying when the coordinator is away [default: 10m]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
     pub give_up_after: Option<Duration>,
 }
 
@@ -62,7 +77,7 @@ impl Remote {
 
     fn client(&self) -> Result<Client> {
         let client = Client::new(&self.url, self.token.clone(), &self.tls);
-        client.map_err(|error| Error::invalid(error).about("--coordinator"))
+        client.map_err(|error| Error::caused(ErrorKind::Invalid, error).about("--coordinator"))
     }
 }
 
@@ -84,7 +99,10 @@ impl Engine {
         options: ClusterOptions,
     ) -> Result<Coordinator<'_>> {
         if options.lease.is_some_and(|lease| lease < SHORTEST_LEASE) {
-            return Err(Error::invalid(format!("--lease must be at least {SHORTEST_LEASE:?}")));
+            return Err(Error::of_option(
+                Flag("lease"),
+                format!("--lease must be at least {SHORTEST_LEASE:?}"),
+            ));
         }
         let server =
             self.run((), async |_| Server::bind(listeners, security).await.map_err(Error::from))?;
@@ -128,12 +146,12 @@ impl Coordinator<'_> {
             return Err(Error::invalid("a coordinator serves one run; listen again for another"));
         }
         let ClusterOptions { lease, wait_for_workers, allow_mixed_builds, .. } = self.options;
-        let adjust = |plan: &mut Plan| {
+        let adjust = |plan: &mut RunPlan| {
             (plan.lease, plan.wait_for_workers) = (Some(lease.unwrap_or(LEASE)), wait_for_workers);
             plan.allow_mixed_builds = allow_mixed_builds;
         };
         let serve = async |run: &Run| self.server.serve(self.hub.insert(run.hub()).clone()).await;
-        self.engine.lead(data, options, watch, adjust, serve)
+        self.engine.run_training(data, options, watch, adjust, serve)?.finished()
     }
 
     /// Stays a while to tell late workers that the run is over, if it is.

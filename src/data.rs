@@ -4,58 +4,54 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ndarray::{ArrayBase, Dimension};
-use ocdl_data::{
-    Axes, Credentials, Layout, Limits, Location, Reading, Search, Selection, Spool, encode_array,
-};
+use ocdl_coordinator::Source;
+use ocdl_data::flag::{DATA, MAX_PIXELS, WHITE_LEVEL};
+use ocdl_data::{Axes, Layout, Limits, Location, Reading, Spool, encode_array};
 use serde::Deserialize;
 use tempfile::TempDir;
 
 use crate::{Error, ErrorKind, Result, check, units};
 
-const MAX_PIXELS: u64 = 2_000_000_000;
+const MOST_PIXELS: u64 = 2_000_000_000;
 
 /// Which files are read, and how they become values. A model's or a run's own white level and limits
 /// are the defaults.
 #[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args), command(next_help_heading = "Images"))]
 #[serde(default, deny_unknown_fields)]
+#[allow(rustdoc::broken_intra_doc_links)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// A local file with one key on each line, read in place of a listing.
+    /// Local file with one key per line, relative to DATA, read in place of a listing
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FILE"))]
     pub manifest: Option<PathBuf>,
-    /// If there are any of these globs, a key must match one.
+    /// Use only keys that match this glob, in which * matches slashes too; repeatable
+    #[cfg_attr(feature = "cli", arg(long, value_name = "GLOB"))]
     pub include: Vec<String>,
-    /// A key must match none of these globs.
+    /// Leave out keys that match this glob; repeatable
+    #[cfg_attr(feature = "cli", arg(long, value_name = "GLOB"))]
     pub exclude: Vec<String>,
-    /// The axes of arrays and of TIFF pages.
+    /// Axes of arrays and TIFF pages: n (separate images), y, x and c (channels), as in nyx, yxn,
+    /// cyx or ncx [default: x, yx, or yxc for grey and colour]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "LETTERS"))]
     pub axes: Option<Axes>,
-    /// The array to read in `.npz` and `.mat` files that have several.
+    /// The array to read in .npz and .mat files that have several
+    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub array: Option<String>,
-    /// The stored value of white, in data of more than 8 bits.
+    /// Stored value of white in files of more than 8 bits, such as 4095 for 12-bit data
+    #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE"))]
     pub white_level: Option<f32>,
-    /// The largest file to read.
+    /// Largest file to read [default: 2GiB]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "SIZE", value_parser = units::bytes))]
     #[serde(deserialize_with = "units::as_bytes")]
     pub max_bytes: Option<u64>,
-    /// The most pixels in an image.
+    /// Most pixels in an image [default: 160000000]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", value_parser = units::count))]
     #[serde(deserialize_with = "units::as_count")]
     pub max_pixels: Option<u64>,
 }
 
 impl ReadOptions {
-    pub(crate) fn search(&self, defaults: Reading, credentials: Credentials) -> Result<Search> {
-        let mut search = Search::default();
-        (search.selection, search.layout) = (self.selection(), self.layout());
-        (search.reading, search.credentials) = (self.reading(defaults)?, credentials);
-        Ok(search)
-    }
-
-    pub(crate) fn selection(&self) -> Selection {
-        let mut selection = Selection::default();
-        selection.manifest =
-            self.manifest.clone().map(|path| std::path::absolute(&path).unwrap_or(path));
-        (selection.include, selection.exclude) = (self.include.clone(), self.exclude.clone());
-        selection
-    }
-
     /// A run's layout describes its own data, so other data does not inherit it.
     pub(crate) fn layout(&self) -> Layout {
         let mut layout = Layout::default();
@@ -64,8 +60,8 @@ impl ReadOptions {
     }
 
     pub(crate) fn reading(&self, defaults: Reading) -> Result<Reading> {
-        check::within("--white-level", self.white_level, check::POSITIVE)?;
-        check::within("--max-pixels", self.max_pixels, 1..=MAX_PIXELS)?;
+        check::within(WHITE_LEVEL, self.white_level, check::POSITIVE)?;
+        check::within(MAX_PIXELS, self.max_pixels, 1..=MOST_PIXELS)?;
         let limits = Limits {
             max_bytes: self.max_bytes.unwrap_or(defaults.limits.max_bytes),
             max_pixels: self.max_pixels.unwrap_or(defaults.limits.max_pixels),
@@ -90,9 +86,21 @@ impl Data {
         Self { options: ReadOptions::default(), location, folder: None }
     }
 
-    /// For settings whose data does not matter.
-    pub(crate) fn nowhere() -> Self {
-        Self::at("/".parse().expect("the root is a location"))
+    /// The same, read with `options`.
+    #[must_use]
+    pub fn with_options(self, options: ReadOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Checks its options, and takes those that are left out from `defaults`.
+    pub(crate) fn source(&self, defaults: Reading) -> Result<Source> {
+        let (options, mut source) = (&self.options, Source::new(self.location.clone()));
+        let absolute = |path| std::path::absolute(&path).unwrap_or(path);
+        source.selection.manifest = options.manifest.clone().map(absolute);
+        source.selection.include.clone_from(&options.include);
+        source.selection.exclude.clone_from(&options.exclude);
+        (source.reading, source.layout) = (options.reading(defaults)?, options.layout());
+        Ok(source)
     }
 
     pub(crate) fn is_from_memory(&self) -> bool {
@@ -143,7 +151,7 @@ impl DataWriter {
         // A run knows data by its keys and a few samples, and this way notices any changed value.
         let name = format!("arrays-{:08x}.tar", self.spool.checksum());
         if self.spool.finish().map_err(no_room)? == 0 {
-            return Err(Error::invalid("DATA holds no arrays"));
+            return Err(Error::invalid(format!("{DATA} holds no arrays")));
         }
         let folder = self.folder.path();
         std::fs::rename(folder.join(Self::FILE), folder.join(name)).map_err(no_room)?;
@@ -161,7 +169,6 @@ pub(crate) fn location_of(path: &Path) -> Result<Location> {
 }
 
 fn no_room(error: std::io::Error) -> Error {
-    let folder = std::env::temp_dir();
-    let advice = "set TMPDIR to a folder with room for the data";
-    Error::new(ErrorKind::Failed, format!("{}: {error}; {advice}", folder.display()))
+    let error = Error::caused(ErrorKind::Failed, error).about(std::env::temp_dir().display());
+    error.hinting("set TMPDIR to a folder with room for the data")
 }

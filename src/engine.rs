@@ -4,6 +4,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
+use ocdl_data::flag::THREADS;
 use ocdl_data::{Credentials, Loader, Pool};
 use ocdl_math::Simd;
 use serde::Deserialize;
@@ -53,7 +54,7 @@ impl Engine {
 
     /// Starts its threads.
     pub fn with(options: &EngineOptions) -> Result<Self> {
-        check::within("--threads", options.threads, 1..=MAX_THREADS)?;
+        check::within(THREADS, options.threads, 1..=MAX_THREADS)?;
         let pool = options.threads.map_or_else(|| Ok(Pool::current()), Pool::new);
         let pool = pool.map_err(no_threads)?;
         let mut builder = Builder::new_multi_thread();
@@ -134,10 +135,8 @@ impl Drop for Engine {
 }
 
 fn no_threads(error: std::io::Error) -> Error {
-    Error::new(
-        ErrorKind::Failed,
-        format!("no more threads can be started ({error}); lower --threads"),
-    )
+    let error = Error::caused(ErrorKind::Failed, error).about("no more threads can be started");
+    error.hinting(format_args!("lower {THREADS}"))
 }
 
 /// Whether `ulimit -v` is set, as batch schedulers often do.

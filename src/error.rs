@@ -1,21 +1,28 @@
 //! Why a call failed, in the terms that a caller branches on.
 
-use std::fmt::Display;
+use std::error::Error as StdError;
+use std::fmt::{self, Display};
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 
 use ocdl_coordinator::{RunError, ServerError};
-use ocdl_data::{CorpusError, ImageError, LoadError, StoreError};
+use ocdl_data::flag::{Flag, LAMBDA, MANIFEST};
+use ocdl_data::{CorpusError, FormatError, ImageError, LoadError, StoreError};
 use ocdl_math::CodingError;
 use ocdl_worker::WorkerError;
 
 /// The result of a call to this library.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A failure. Its text names the file or the option, and the remedy.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{message}")]
+/// A failure. Its text is complete: it names the file or the option, the cause and the remedy. Its
+/// source is the error of a lower layer that it came from, if there was one.
+#[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    option: Option<Flag<'static>>,
+    /// It is only ever read, so a panic cannot leave it broken.
+    source: Option<Arc<AssertUnwindSafe<Box<dyn StdError + Send + Sync>>>>,
 }
 
 /// What went wrong.
@@ -42,22 +49,50 @@ impl Error {
         self.kind
     }
 
+    /// The option that is at fault, by the name of its field, such as `filter_size`.
+    pub fn option(&self) -> Option<&'static str> {
+        self.option.map(|Flag(name)| name)
+    }
+
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, message: message.to_string(), option: None, source: None }
     }
 
     pub(crate) fn invalid(message: impl Display) -> Self {
         Self::new(ErrorKind::Invalid, message)
     }
 
+    /// One that an `option` is at fault for, which the `message` names too.
+    pub(crate) fn of_option(option: Flag<'static>, message: impl Display) -> Self {
+        Self { option: Some(option), ..Self::invalid(message) }
+    }
+
+    /// One with the text of its `source`.
+    pub(crate) fn caused(kind: ErrorKind, source: impl StdError + Send + Sync + 'static) -> Self {
+        let without = Self::new(kind, &source);
+        Self { source: Some(Arc::new(AssertUnwindSafe(Box::new(source)))), ..without }
+    }
+
     /// Puts the `subject` in front.
     pub(crate) fn about(self, subject: impl Display) -> Self {
-        Self::new(self.kind, format_args!("{subject}: {self}"))
+        Self { message: format!("{subject}: {self}"), ..self }
     }
 
     /// Puts a `hint` at the end.
     pub(crate) fn hinting(self, hint: impl Display) -> Self {
-        Self::new(self.kind, format_args!("{self}; {hint}"))
+        Self { message: format!("{self}; {hint}"), ..self }
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl StdError for Error {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        Some(&*self.source.as_ref()?.0)
     }
 }
 
@@ -69,31 +104,39 @@ impl From<StoreError> for Error {
             _ if error.is_transient() => ErrorKind::Failed,
             _ => ErrorKind::Invalid,
         };
-        Self::new(kind, error)
+        Self::caused(kind, error)
     }
 }
 
 impl From<CorpusError> for Error {
     fn from(error: CorpusError) -> Self {
-        match error {
-            CorpusError::Store(error) => error.into(),
-            CorpusError::Missing(_) => Self::new(ErrorKind::NotFound, error),
-            _ => Self::invalid(error),
-        }
+        let (kind, option) = match error {
+            CorpusError::Store(error) => return error.into(),
+            CorpusError::Missing(_) => (ErrorKind::NotFound, None),
+            CorpusError::KeyList(..) => (ErrorKind::Invalid, Some(MANIFEST)),
+            _ => (ErrorKind::Invalid, None),
+        };
+        Self { option, ..Self::caused(kind, error) }
     }
 }
 
 impl From<ImageError> for Error {
     fn from(error: ImageError) -> Self {
-        Self::new(ErrorKind::Unusable, error)
+        Self::caused(ErrorKind::Unusable, error)
+    }
+}
+
+impl From<FormatError> for Error {
+    fn from(error: FormatError) -> Self {
+        Self::caused(ErrorKind::Invalid, error)
     }
 }
 
 impl From<CodingError> for Error {
     fn from(error: CodingError) -> Self {
         match error {
-            CodingError::Stopped => Self::new(ErrorKind::Stopped, error),
-            _ => Self::new(ErrorKind::Unusable, error),
+            CodingError::Stopped => Self::caused(ErrorKind::Stopped, error),
+            _ => Self::caused(ErrorKind::Unusable, error),
         }
     }
 }
@@ -110,33 +153,36 @@ impl From<LoadError> for Error {
 impl From<RunError> for Error {
     fn from(error: RunError) -> Self {
         use RunError::{Flat, MostlyUnusable, Unskippable};
-        let kind = match error {
+        let (kind, option) = match error {
             RunError::Store(error) => return error.into(),
             RunError::Corpus(error) => return error.into(),
-            RunError::Stopped => ErrorKind::Stopped,
-            Flat | MostlyUnusable { .. } | Unskippable(_) => ErrorKind::Unusable,
-            _ if error.is_wrong_call() => ErrorKind::Invalid,
-            _ => ErrorKind::Failed,
+            RunError::Stopped => (ErrorKind::Stopped, None),
+            RunError::Invalid(option, _) => (ErrorKind::Invalid, Some(option)),
+            RunError::LambdaTooLarge(..) => (ErrorKind::Invalid, Some(LAMBDA)),
+            Flat | MostlyUnusable { .. } | Unskippable(_) => (ErrorKind::Unusable, None),
+            _ if error.is_wrong_call() => (ErrorKind::Invalid, None),
+            _ => (ErrorKind::Failed, None),
         };
-        Self::new(kind, error)
+        Self { option, ..Self::caused(kind, error) }
     }
 }
 
 impl From<ServerError> for Error {
     fn from(error: ServerError) -> Self {
         match error {
-            ServerError::Bind(..) => Self::new(ErrorKind::Failed, error),
-            _ => Self::invalid(error),
+            ServerError::Bind(..) => Self::caused(ErrorKind::Failed, error),
+            _ => Self::caused(ErrorKind::Invalid, error),
         }
     }
 }
 
 impl From<WorkerError> for Error {
     fn from(error: WorkerError) -> Self {
-        match error {
-            WorkerError::Refused(_) | WorkerError::Store(_) => Self::invalid(error),
-            WorkerError::Stopped => Self::new(ErrorKind::Stopped, error),
-            _ => Self::new(ErrorKind::Failed, error),
-        }
+        let kind = match error {
+            WorkerError::Refused(_) | WorkerError::Store(_) => ErrorKind::Invalid,
+            WorkerError::Stopped => ErrorKind::Stopped,
+            _ => ErrorKind::Failed,
+        };
+        Self::caused(kind, error)
     }
 }

@@ -61,12 +61,11 @@ impl Image {
 
     /// The bytes of a file with this `extension`, such as `png` or `npy`.
     pub fn to_file(&self, extension: &str) -> Result<Vec<u8>> {
-        self.encode(OutputFormat::of(extension).map_err(Error::invalid)?)
+        self.encode(OutputFormat::of(extension)?)
     }
 
     pub(crate) fn encode(&self, format: OutputFormat) -> Result<Vec<u8>> {
-        let file = format.encode_like(self.values().view(), self.form.encoding, self.form.axes);
-        file.map_err(Error::invalid)
+        Ok(format.encode_like(self.values().view(), self.form.encoding, self.form.axes)?)
     }
 
     /// An estimate of the standard deviation of its noise, from its finest detail.
@@ -84,10 +83,12 @@ impl Image {
     }
 
     pub(crate) fn warn(&self, message: impl Display) {
-        match &self.name {
-            Some(name) => tracing::warn!("{name}: {message}"),
-            None => tracing::warn!("{message}"),
-        }
+        tracing::warn!("{}{message}", self.prefix());
+    }
+
+    /// What a message about it begins with.
+    pub(crate) fn prefix(&self) -> String {
+        self.name.as_ref().map_or_else(String::new, |name| format!("{name}: "))
     }
 }
 

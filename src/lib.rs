@@ -38,10 +38,13 @@
 //!
 //! [`Data::at`] names a folder, a prefix or an archive instead, and [`Engine::apply`] writes the
 //! codes or the restored images of a whole corpus. Each option has the name and the default of its
-//! flag, and messages call it by that flag. Warnings go to [`tracing`](https://docs.rs/tracing).
+//! flag, and messages call it by that flag unless another [`Spelling`] is adopted.
+//! Warnings go to [`tracing`](https://docs.rs/tracing).
 
 mod apply;
 mod check;
+#[cfg(feature = "cli")]
+mod choices;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod cluster;
@@ -51,12 +54,14 @@ mod engine;
 mod error;
 mod image;
 mod model;
+mod options;
 mod progress;
 mod train;
 mod units;
 
 pub use ndarray;
 pub use ocdl_coordinator::{BatchSize, Listeners, Security};
+pub use ocdl_data::flag::{Flag, Spelling};
 pub use ocdl_data::{Axes, Credentials, Indexed, Location, Note};
 pub use ocdl_math::{
     Boundary, Coefficient, Dictionary, Forgetting, Scales, Shape, Simd, Solver, SparseCode,
@@ -73,6 +78,8 @@ pub use self::data::{Data, DataWriter, ReadOptions};
 pub use self::engine::{Engine, EngineOptions};
 pub use self::error::{Error, ErrorKind, Result};
 pub use self::image::Image;
-pub use self::model::{Codes, CodingOptions, Model, Score};
+pub use self::model::{Codes, Model, Score};
+pub use self::options::{CodingOptions, TrainOptions};
 pub use self::progress::{Progress, Watch};
-pub use self::train::{FilterSize, Learner, Step, TrainOptions, Trained};
+pub use self::train::{Learner, Step, Trained};
+pub use self::units::FilterSize;

@@ -1,8 +1,34 @@
 //! Counts, times and sizes, as people write them.
 
+use std::str::FromStr;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer};
+
+/// The size of a filter. It parses from `8` or `8x12`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FilterSize {
+    /// The side of a square, or for signals a length.
+    Side(usize),
+    /// The height and the width.
+    Both(usize, usize),
+}
+
+impl FromStr for FilterSize {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let number = |text: &str| text.trim().parse().ok();
+        let size = match text.split_once(['x', 'X', '×']) {
+            Some((height, width)) => {
+                number(height).zip(number(width)).map(|(h, w)| Self::Both(h, w))
+            }
+            None => number(text).map(Self::Side),
+        };
+        size.ok_or("expected a side such as 8, or HxW such as 1x64")
+    }
+}
 
 /// A whole number, which may be written like `1e6`, `50k` or `1_000`.
 pub(crate) fn count(text: &str) -> Result<u64, &'static str> {
@@ -72,7 +98,7 @@ pub(crate) fn as_bytes<'de, D: Deserializer<'de>>(source: D) -> Result<Option<u6
     parsed(source, bytes)
 }
 
-pub(crate) fn as_text<'de, D: Deserializer<'de>, T: std::str::FromStr<Err = &'static str>>(
+pub(crate) fn as_text<'de, D: Deserializer<'de>, T: FromStr<Err = &'static str>>(
     source: D,
 ) -> Result<Option<T>, D::Error> {
     parsed(source, str::parse)

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use ocdl::ndarray::{Array1, Array2, Array3};
 use ocdl::{
-    CodingOptions, Data, Dictionary, Engine, EngineOptions, ErrorKind, Image, Model, Progress,
-    Shape, TrainOptions,
+    CodingOptions, Data, Dictionary, Engine, EngineOptions, ErrorKind, Image, Learner, Model,
+    Progress, Shape, Solver, StatisticsKind, TrainOptions,
 };
 
 fn pictures() -> Data {
@@ -78,5 +78,52 @@ fn wrong_calls_are_errors_of_the_right_kind() {
         let encoded = model.encode(&image, &CodingOptions::default());
         assert_eq!(encoded.unwrap_err().kind(), ErrorKind::Unusable);
         assert!(model.denoise(&image, None).is_err() && model.denoise(&image, Some(0.1)).is_err());
+    }
+}
+
+#[test]
+fn an_error_knows_its_option_and_keeps_its_source() {
+    let engine = Engine::new().unwrap();
+    let refused = |change: fn(&mut TrainOptions)| {
+        let mut options = small(1);
+        change(&mut options);
+        engine.train(&pictures(), &options, ()).unwrap_err().option()
+    };
+    assert_eq!(refused(|options| options.filter_size = "0".parse().ok()), Some("filter_size"));
+    assert_eq!(refused(|options| options.lambda = Some(-1.0)), Some("lambda"));
+    assert_eq!(refused(|options| options.region = Some(2)), Some("region"));
+
+    let error = engine.load(&"/no/such/file.npy".parse().unwrap(), ()).unwrap_err();
+    let source = std::error::Error::source(&error).and_then(|source| source.downcast_ref());
+    assert!(matches!(source, Some(ocdl_data::StoreError::NotFound(_))), "{error:?}");
+}
+
+#[test]
+fn a_learner_takes_the_steps_of_a_run_with_the_same_options() {
+    let picture = Array2::from_shape_fn((40, 50), |(i, j)| ((i / 5 + j / 7) % 3) as f32 / 2.0);
+    let (engine, data) = (Engine::new().unwrap(), Data::from_arrays([picture.view()]).unwrap());
+    let changes: [fn(&mut TrainOptions); 6] = [
+        |_| {},
+        |options| options.lambda_ratio = Some(0.2),
+        |options| options.solver = Some(Solver::Admm),
+        |options| options.lag = Some(1),
+        |options| options.statistics = Some(StatisticsKind::Full),
+        |options| (options.region, options.regions_per_image) = (Some(16), Some(2)),
+    ];
+    let mut learned = Vec::new();
+    for change in changes {
+        let mut options = small(5);
+        options.init = Some(Model::new(Dictionary::random(Shape::new(4, 5, 5, 1).unwrap(), 0)));
+        options.batch = "1".parse().ok();
+        change(&mut options);
+        let mut learner = Learner::new(&options).unwrap();
+        (0..5).for_each(|_| _ = learner.step(&[Image::from(picture.clone())]).unwrap());
+        let (model, run) = (learner.model(), engine.train(&data, &options, ()).unwrap().model);
+        assert!(
+            model.dictionary() == run.dictionary() && model.lambda == run.lambda,
+            "{options:?}"
+        );
+        assert!(!learned.contains(run.dictionary()));
+        learned.push(run.dictionary().clone());
     }
 }

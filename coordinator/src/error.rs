@@ -2,13 +2,17 @@
 
 use std::time::Duration;
 
+use ocdl_data::flag::{DATA, Flag, INIT, LAMBDA, OUT, STORE_TIMEOUT, STRICT, WHITE_LEVEL};
 use ocdl_data::{CorpusError, Location, StoreError};
 
 /// Why a run did not start, or did not finish.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum RunError {
-    /// A setting cannot work.
+    /// This option cannot work. The text names it too.
+    #[error("{1}")]
+    Invalid(Flag<'static>, String),
+    /// The same, where the option is not known.
     #[error("{0}")]
     Setting(String),
     /// The corpus cannot be found.
@@ -19,12 +23,15 @@ pub enum RunError {
     Store(#[from] StoreError),
     /// The folder holds another run.
     #[error(
-        "{0} holds a run with other settings: {1}; repeat those to resume, or choose another --out and start it from this one with --init"
+        "{0} holds a run with other settings: {1}; repeat those to resume, or choose another {OUT} and start it from this one with {INIT}"
     )]
     Changed(Location, String),
+    /// The folder holds a run on other data.
+    #[error("{}", Self::Changed(.0.clone(), .1.clone()))]
+    OtherData(Location, String),
     /// The folder holds something that cannot be resumed, and that would be overwritten.
     #[error(
-        "{0} cannot be resumed: {1}; choose another --out, or start from its dictionary with --init"
+        "{0} cannot be resumed: {1}; choose another {OUT}, or start from its dictionary with {INIT}"
     )]
     Unresumable(Location, String),
     /// Another coordinator has taken the folder over.
@@ -32,17 +39,17 @@ pub enum RunError {
     Fenced(Location),
     /// Every code is zero, so nothing can be learned.
     #[error(
-        "every code is zero: --lambda {0} is too large for the scale of this data; try --lambda {1}"
+        "every code is zero: {LAMBDA} {0} is too large for the scale of this data; try {LAMBDA} {1}"
     )]
     LambdaTooLarge(f32, f32),
     /// The images have nothing to code.
     #[error(
-        "nothing to learn: the images are flat, or need a --white-level; check DATA with `ocdl inspect`"
+        "nothing to learn: the images are flat, or need a {WHITE_LEVEL}; check {DATA} with `ocdl inspect`"
     )]
     Flat,
     /// More than half of the images were skipped.
     #[error(
-        "most images are unusable ({skipped} of {tried}), such as {example}; check DATA with `ocdl inspect`"
+        "most images are unusable ({skipped} of {tried}), such as {example}; check {DATA} with `ocdl inspect`"
     )]
     MostlyUnusable {
         /// The distinct images skipped.
@@ -58,16 +65,16 @@ pub enum RunError {
     )]
     Poison(String),
     /// Tasks have done nothing but fail for too long.
-    #[error("no task has succeeded within --store-timeout; the last failure was {0}")]
+    #[error("no task has succeeded within {STORE_TIMEOUT}; the last failure was {0}")]
     Stalled(String),
     /// The run was asked to stop.
     #[error("stopped before the run was done; the same command resumes it")]
     Stopped,
     /// The folder has a file that a run would replace.
-    #[error("{0} is not ocdl's, and a run would replace it; move it, or choose another --out")]
+    #[error("{0} is not ocdl's, and a run would replace it; move it, or choose another {OUT}")]
     Occupied(Location),
     /// A file cannot be used, and nothing may be skipped.
-    #[error("--strict: {0}; mend that file and resume, or leave out --strict to skip it")]
+    #[error("{STRICT}: {0}; mend that file and resume, or leave out {STRICT} to skip it")]
     Unskippable(String),
     /// The only machine cannot hold an image.
     #[error("{0}")]
@@ -90,7 +97,9 @@ impl RunError {
     pub fn is_wrong_call(&self) -> bool {
         match self {
             Self::Store(_) | Self::Corpus(_) => !self.is_transient(),
-            Self::Setting(_)
+            Self::Invalid(..)
+            | Self::Setting(_)
+            | Self::OtherData(..)
             | Self::Changed(..)
             | Self::Unresumable(..)
             | Self::Occupied(_)

@@ -15,13 +15,15 @@ mod serve;
 mod settings;
 
 pub use error::RunError;
-pub use plan::{Given, Length, Plan, Skipping};
+pub use ocdl_math::Stepping;
+pub use plan::{Length, RunPlan, Skipping};
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use record::fuzzing;
+#[allow(deprecated)]
+pub use released::{Given, Plan, Settings, settings_of_record};
 pub use run::Run;
 pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
-pub use run::outputs::settings_of_record;
 pub use serve::hub::Hub;
 pub use serve::server::{Listeners, Security, Server, ServerError};
-pub use settings::{BatchSize, Settings, Stepping};
+pub use settings::{BatchSize, Filters, RunSettings, Sampling, Source};

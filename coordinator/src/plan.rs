@@ -1,13 +1,14 @@
 //! What one invocation asks of a run.
 
 use std::num::NonZeroU64;
+use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Credentials, Location, Nature, Progress, Search};
+use ocdl_data::{Credentials, Location, Nature, Progress, Search, encode_dictionary};
 use ocdl_math::{Dictionary, Shape, Simd};
 use ocdl_proto::build_name;
 
-use crate::{RunError, Settings};
+use crate::{RunError, RunSettings, Source};
 
 /// Beyond this, sample indices would no longer be exact in double precision.
 const MAX_SAMPLES: u64 = 1 << 50;
@@ -19,7 +20,7 @@ const SETTLING_MIN_SAMPLES: u64 = 1_000_000;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Length {
-    /// One epoch, and at least 400 samples, or a million with [`Plan::until_settled`].
+    /// One epoch, and at least 400 samples, or a million with [`RunPlan::until_settled`].
     #[default]
     Default,
     /// This many samples.
@@ -41,27 +42,14 @@ pub enum Skipping {
     Freely,
 }
 
-/// Settings that were asked for, and so stay as they are even if they equal the defaults for
-/// pictures while the data are signals.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Given {
-    /// [`Settings::filter_size`].
-    pub filter_size: bool,
-    /// Its height too, rather than one number for both sides.
-    pub filter_height: bool,
-    /// [`Settings::region`].
-    pub region: bool,
-}
+type Resolve = dyn Fn(Nature, Option<&RunSettings>) -> RunSettings + Send + Sync;
 
-/// A run's settings, and the choices that may differ from one invocation to the next.
-#[derive(Clone, Debug)]
+/// The way to a run's settings, and the choices that may differ from one invocation to the next.
+#[derive(Clone)]
 #[non_exhaustive]
-pub struct Plan {
-    /// What decides the dictionary.
-    pub settings: Settings,
-    /// Which of those the data may not change.
-    pub given: Given,
+pub struct RunPlan {
+    pub(crate) source: Source,
+    resolve: Arc<Resolve>,
     /// Where the indexing of archives and stacks can be watched.
     pub indexing: Progress,
     /// The first dictionary, if not a random one.
@@ -94,12 +82,17 @@ pub struct Plan {
     pub allow_mixed_builds: bool,
 }
 
-impl Plan {
-    /// A plan with default choices, for workers in this process.
-    pub fn new(settings: Settings, out: Location) -> Self {
+impl RunPlan {
+    /// A plan with default choices, for workers in this process. `resolve` gives the settings, once
+    /// the nature of the data is known, and any settings that the folder has stored.
+    pub fn new(
+        source: Source,
+        out: Location,
+        resolve: impl Fn(Nature, Option<&RunSettings>) -> RunSettings + Send + Sync + 'static,
+    ) -> Self {
         Self {
-            settings,
-            given: Given::default(),
+            source,
+            resolve: Arc::new(resolve),
             indexing: Progress::default(),
             initial: None,
             out,
@@ -120,30 +113,25 @@ impl Plan {
 
     /// How to find the images.
     pub(crate) fn search(&self) -> Search {
-        let (settings, mut search) = (&self.settings, Search::default());
-        (search.selection, search.layout) = (settings.selection.clone(), settings.layout.clone());
-        (search.reading, search.credentials) = (settings.reading, self.credentials);
+        let mut search = self.source.search(self.credentials);
         search.progress = self.indexing.clone();
         search
     }
 
-    /// The settings as they are for data of this `nature`, or in a `stored` run on it, and the
-    /// dictionary's shape if they work together.
-    pub(crate) fn settle(
+    /// The checked settings for data of this `nature`, and the dictionary's shape.
+    pub(crate) fn settings(
         &self,
         nature: Nature,
-        stored: Option<&Settings>,
-    ) -> Result<(Settings, Shape), RunError> {
-        let mut settings = self.settings.clone();
-        settings.resolve(stored);
-        settings.suit(nature, self.given);
-        let shape = settings.checked_shape()?;
-        match self.initial.as_ref().map(Dictionary::shape).filter(|&other| other != shape) {
-            Some(other) => Err(RunError::Setting(format!(
-                "--init is {other}, but --filters, --filter-size and --color ask for {shape}"
-            ))),
-            None => Ok((settings, shape)),
+        stored: Option<&RunSettings>,
+    ) -> Result<(RunSettings, Shape), RunError> {
+        let mut settings = (self.resolve)(nature, stored);
+        let checksum = |initial| crc32fast::hash(&encode_dictionary(initial));
+        settings.filters.init =
+            self.initial.as_ref().map(|initial| format!("crc32:{:08x}", checksum(initial)));
+        if let Some(stored) = stored.filter(|_| settings.lambda_ratio.is_some()) {
+            settings.coding.lambda = stored.coding.lambda;
         }
+        settings.check(self.initial.as_ref()).map(|shape| (settings, shape))
     }
 
     /// The samples asked for, if they are within the limit.

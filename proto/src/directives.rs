@@ -114,9 +114,8 @@ fn checked_key(key: String) -> Result<String, Violation> {
     Ok(key)
 }
 
-fn encode_brief(
-    Brief { job, statistics, fingerprint, layout, nonnegative_codes }: &Brief,
-) -> v1::Job {
+fn encode_brief(brief: &Brief) -> v1::Job {
+    let Brief { job, statistics, fingerprint, layout, .. } = brief;
     let solver = match job.solver {
         Solver::Cd => v1::job::Solver::Cd,
         Solver::Admm => v1::job::Solver::Admm,
@@ -149,7 +148,8 @@ fn encode_brief(
             .collect(),
         axes: layout.axes.map(String::from),
         array: layout.array.clone(),
-        nonnegative_codes: *nonnegative_codes,
+        nonnegative_codes: brief.nonnegative_codes,
+        coding: Some(serde_json::to_string(&brief.coding()).expect("it is plain data")),
     }
 }
 
@@ -171,9 +171,9 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
     let mut layout = Layout::default();
     layout.axes = job.axes.map(Axes::try_from).transpose().map_err(Violation::new)?;
     layout.array = job.array;
-    let nonnegative_codes = job.nonnegative_codes;
+    let coding = job.coding.as_deref().map(serde_json::from_str).transpose();
     let limits = Limits { max_bytes: job.max_bytes, max_pixels: job.max_pixels };
-    let job = Job {
+    let mut brief = Brief::from(Job {
         data: job.data.parse().map_err(Violation::new)?,
         reading: Reading { limits, white_level: job.white_level },
         shape,
@@ -188,6 +188,8 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
         region: job.region as usize,
         regions_per_image: job.regions_per_image as usize,
         heartbeat: Duration::from_millis(job.heartbeat_milliseconds.into()),
-    };
-    Ok(Brief { job, statistics, fingerprint, layout, nonnegative_codes })
+    });
+    (brief.statistics, brief.fingerprint, brief.layout) = (statistics, fingerprint, layout);
+    brief.nonnegative_codes = job.nonnegative_codes;
+    Ok(coding.map_err(Violation::new)?.into_iter().fold(brief, Brief::with_coding))
 }

@@ -1,5 +1,6 @@
 //! What the coordinator and a worker say to each other, as checked values.
 
+use std::mem::replace;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -63,28 +64,46 @@ pub struct Brief {
     pub layout: Layout,
     /// Whether no coefficient may be negative.
     pub nonnegative_codes: bool,
+    /// The settings of the coding problem that have no field above. The others are at their defaults.
+    other_coding: Box<Coding>,
 }
 
 impl Brief {
     /// How samples are coded.
     pub fn coding(&self) -> Coding {
-        let mut coding = Coding::new(self.job.lambda);
-        (coding.solver, coding.boundary) = (self.job.solver, self.job.boundary);
+        let (mut coding, Job { lambda, solver, boundary, .. }) = (*self.other_coding, &self.job);
+        (coding.lambda, coding.solver, coding.boundary) = (*lambda, *solver, *boundary);
         (coding.effort, coding.nonnegative) = (Effort::Learning, self.nonnegative_codes);
         coding
     }
 
-    /// Whether a worker of 0.1 would ignore a part of it, and so learn something else.
-    pub fn is_beyond_first_release(&self) -> bool {
-        self.layout != Layout::default() || self.nonnegative_codes
+    /// The same, with another coding problem.
+    #[must_use]
+    pub fn with_coding(mut self, mut coding: Coding) -> Self {
+        let default = Coding::default();
+        self.job.lambda = replace(&mut coding.lambda, default.lambda);
+        self.job.solver = replace(&mut coding.solver, default.solver);
+        self.job.boundary = replace(&mut coding.boundary, default.boundary);
+        self.nonnegative_codes = replace(&mut coding.nonnegative, default.nonnegative);
+        (coding.effort, coding.simd) = (default.effort, default.simd);
+        Self { other_coding: coding.into(), ..self }
+    }
+
+    /// Whether a worker with this [`build_name`] would ignore a part of it, and so learn something else.
+    pub fn is_beyond(&self, build: &str) -> bool {
+        let needs_0_3 = *self.other_coding != Coding::default();
+        let needs_0_2 = self.layout != Layout::default() || self.nonnegative_codes;
+        build.starts_with("0.1.") && (needs_0_2 || needs_0_3)
+            || build.starts_with("0.2.") && needs_0_3
     }
 }
 
 impl From<Job> for Brief {
     /// With full statistics.
     fn from(job: Job) -> Self {
-        let (fingerprint, layout, nonnegative_codes) = Default::default();
-        Self { job, statistics: StatisticsKind::Full, fingerprint, layout, nonnegative_codes }
+        let (fingerprint, layout, nonnegative_codes, other_coding) = Default::default();
+        let statistics = StatisticsKind::Full;
+        Self { job, statistics, fingerprint, layout, nonnegative_codes, other_coding }
     }
 }
 

@@ -10,7 +10,7 @@ use prost::Message;
 use crate::directives::DirectiveDecoder;
 use crate::reports::split_checksum;
 use crate::{
-    Client, Contribution, Directive, DirectiveEncoder, Failure, Hello, Job, ReportReader,
+    Brief, Client, Contribution, Directive, DirectiveEncoder, Failure, Hello, Job, ReportReader,
     SampleRemark, Tally, Task, Violation, WorkerReport, checksum, report_messages, v1,
 };
 
@@ -130,6 +130,14 @@ impl From<WorkerReport> for Report {
             WorkerReport::Failed(task, failure) => Self::Failed(task, failure.to_string()),
             WorkerReport::Goodbye => Self::Goodbye,
         }
+    }
+}
+
+impl Brief {
+    /// Whether a worker of 0.1 would ignore a part of it, and so learn something else.
+    #[deprecated(since = "0.3.0", note = "use `Brief::is_beyond`")]
+    pub fn is_beyond_first_release(&self) -> bool {
+        self.is_beyond("0.1.0")
     }
 }
 

@@ -118,6 +118,19 @@ fn malformed_directives_are_refused() {
 }
 
 #[test]
+fn a_job_may_lack_its_coding_but_may_not_have_a_setting_that_is_not_known() {
+    let with_coding = |change: fn(String) -> Option<String>| {
+        let mut messages = wire_directives(&[brief(job())]);
+        let Some(coordinator_message::Kind::Job(job)) = &mut messages[0].kind else { panic!() };
+        job.coding = job.coding.take().and_then(change);
+        read_directives(messages)
+    };
+    assert_eq!(with_coding(|_| None).unwrap(), [brief(job())]);
+    let refusal = with_coding(|json| Some(json.replace('}', r#","future":1}"#))).unwrap_err();
+    assert!(refusal.to_string().contains("future"), "{refusal}");
+}
+
+#[test]
 fn statistics_round_trip_in_chunks() {
     let messages = messages_of(done());
     assert!(messages.len() > 2);
@@ -132,9 +145,10 @@ fn diagonal_statistics_round_trip_and_have_no_limit() {
     let fingerprint = [("a/b.png".into(), ocdl_data::Digest::new(1, 2))].into_iter().collect();
     let mut layout = ocdl_data::Layout::default();
     (layout.axes, layout.array) = ("ncx".parse().ok(), Some("trials".into()));
-    let statistics = StatisticsKind::Diagonal;
-    let directives =
-        [Directive::Brief(Brief { job, statistics, fingerprint, layout, nonnegative_codes: true })];
+    let mut brief = Brief::from(job);
+    (brief.statistics, brief.nonnegative_codes) = (StatisticsKind::Diagonal, true);
+    (brief.fingerprint, brief.layout) = (fingerprint, layout);
+    let directives = [Directive::Brief(brief)];
     assert_eq!(read_directives(wire_directives(&directives)).unwrap(), directives);
 }
 

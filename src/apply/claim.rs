@@ -6,8 +6,10 @@
 use std::collections::BTreeMap;
 
 use ocdl_coordinator::is_run_folder;
+use ocdl_data::flag::{Flag, Spelling};
 use ocdl_data::{Location, Search, Store, encode_dictionary};
-use ocdl_math::Effort;
+use ocdl_math::{Coding, Effort};
+use serde_json::Value;
 
 use super::{Operation, Output};
 use crate::{Error, Model, Result};
@@ -35,20 +37,16 @@ impl Claim {
             ("--array", search.layout.array.clone()),
             ("--white-level", text(search.reading.white_level)),
         ];
+        let mut problem = Vec::new();
         let command = match operation {
             Operation::Encode(options) => {
                 let coding = model.coding(options)?;
-                entries.extend([
-                    ("--lambda", text(Some(coding.lambda))),
-                    ("--boundary", word(coding.boundary)),
-                    ("--solver", word(coding.solver)),
-                    ("--nonnegative-codes", text(coding.nonnegative.then_some("on"))),
-                    match coding.effort {
-                        Effort::Gap(gap) => ("--tolerance", text(Some(gap as f32))),
-                        Effort::Accuracy(error) => ("--accuracy", text(Some(error as f32))),
-                        _ => ("--iterations", text(options.iterations)),
-                    },
-                ]);
+                problem = entries_of(coding);
+                entries.push(match coding.effort {
+                    Effort::Gap(gap) => ("--tolerance", text(Some(gap as f32))),
+                    Effort::Accuracy(error) => ("--accuracy", text(Some(error as f32))),
+                    _ => ("--iterations", text(options.iterations)),
+                });
                 "encode"
             }
             Operation::Decode => "decode",
@@ -62,9 +60,8 @@ impl Claim {
             }
         };
         entries.push(("command", text(Some(command))));
-        Ok(Self(
-            entries.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect(),
-        ))
+        let entries = entries.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
+        Ok(Self(entries.chain(problem).collect()))
     }
 
     /// Notes that its λ came from a `ratio`.
@@ -129,6 +126,16 @@ fn text(value: Option<impl ToString>) -> Option<String> {
     value.map(|value| value.to_string())
 }
 
-fn word(value: impl serde::Serialize) -> Option<String> {
-    text(serde_json::to_value(value).ok()?.as_str())
+/// The settings of a coding problem, but for those that are off.
+fn entries_of(coding: Coding) -> Vec<(String, String)> {
+    let entry = |(name, value): (&String, &Value)| {
+        let value = match value {
+            Value::Bool(true) => "on".into(),
+            Value::String(word) => word.clone(),
+            number => (number.as_f64().filter(|&number| number != 0.0)? as f32).to_string(),
+        };
+        Some((Spelling::CommandLine.of(Flag(name)), value))
+    };
+    let stored = serde_json::to_value(coding).expect("it is plain data");
+    stored.as_object().into_iter().flatten().filter_map(entry).collect()
 }

@@ -71,7 +71,7 @@ impl Engine {
         watch: impl Watch,
     ) -> Result<Applied> {
         operation.check(model)?;
-        let search = data.options.search(model.reading(), self.credentials)?;
+        let search = data.source(model.reading())?.search(self.credentials);
         let (source, out) = (&data.location, &output.location);
         self.run(watch, async |monitor| {
             let is_folder = out.local_path().is_some_and(|path| path.is_dir());

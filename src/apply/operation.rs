@@ -41,7 +41,7 @@ impl Operation {
         match self {
             Self::Encode(_) if name.to_ascii_lowercase().ends_with(".npz") => Ok(Format::Codes),
             Self::Encode(_) => Err(Error::invalid("the name must end in .npz")),
-            _ => OutputFormat::of(name).map(Format::Image).map_err(Error::invalid),
+            _ => Ok(Format::Image(OutputFormat::of(name)?)),
         }
     }
 
@@ -100,5 +100,5 @@ fn check_channels(format: OutputFormat, image: &Image) -> Result<()> {
     let remedy = "give --out that extension, or for a corpus pass --format npy";
     format
         .check_channels(image.raster.channels())
-        .map_err(|error| Error::invalid(error).hinting(remedy))
+        .map_err(|error| Error::from(error).hinting(remedy))
 }

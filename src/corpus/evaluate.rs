@@ -43,7 +43,7 @@ impl Engine {
         watch: impl Watch,
     ) -> Result<Evaluation> {
         model.coding(options)?;
-        let search = data.options.search(model.reading(), self.credentials)?;
+        let search = data.source(model.reading())?.search(self.credentials);
         self.run(watch, async |monitor| {
             let corpus = find(data, &search, monitor).await?;
             let coding = model.coding(&resolve_ratio(*options, model, &corpus, &search).await?)?;

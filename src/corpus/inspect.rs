@@ -94,7 +94,7 @@ impl Engine {
         watch: impl Watch,
         mut visit: impl FnMut(&Inspected<'_>) -> Result<(), E> + Send,
     ) -> Result<Inspection, E> {
-        let search = data.options.search(Reading::default(), self.credentials)?;
+        let search = data.source(Reading::default())?.search(self.credentials);
         self.run(watch, async |monitor| {
             let mut inspection = Inspection::default();
             let mut record = |inspected: Inspected<'_>| {

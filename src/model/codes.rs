@@ -6,7 +6,7 @@ use ndarray::ArrayView3;
 use ocdl_math::{Dictionary, SparseCode};
 
 use crate::image::Form;
-use crate::{Error, Image, Model, Result};
+use crate::{Image, Model, Result};
 
 /// An image as sparse codes and a lowpass part.
 #[derive(Clone, Debug)]
@@ -45,8 +45,7 @@ impl Codes {
 impl Model {
     /// Reads the bytes of a `.npz` file of codes, which messages call `name`.
     pub fn read_codes(&self, file: &[u8], name: &str) -> Result<Codes> {
-        let stored = ocdl_data::Codes::decode(file, self.dictionary.shape().filters());
-        let stored = stored.map_err(Error::invalid)?;
+        let stored = ocdl_data::Codes::decode(file, self.dictionary.shape().filters())?;
         if ocdl_data::Codes::name_another(file, &self.dictionary) {
             tracing::warn!(
                 "{} was made with another dictionary, so the image will be wrong unless the two are \
@@ -60,6 +59,6 @@ impl Model {
 
     /// The image that `codes` stand for.
     pub fn decode(&self, codes: &Codes) -> Result<Image> {
-        Ok(Image::like(codes.form, codes.stored.image(&self.dictionary).map_err(Error::invalid)?))
+        Ok(Image::like(codes.form, codes.stored.image(&self.dictionary)?))
     }
 }

@@ -3,36 +3,14 @@
 use std::time::Instant;
 
 use ndarray::{ArrayView3, Axis};
-use ocdl_math::{Boundary, Coder, Coding, Effort, Solution, Solver, Split, Weights, highpass};
-use serde::{Deserialize, Serialize};
+use ocdl_data::flag::{ACCURACY, HIGHPASS, LAMBDA, LAMBDA_RATIO, TOLERANCE};
+use ocdl_math::{Coder, Coding, Effort, Solution, Split, Weights, highpass};
+use serde::Serialize;
 
-use crate::{Codes, Image, Model, Result, check};
+use crate::{Codes, CodingOptions, Image, Model, Result, check};
 
 /// For the image and the result, which are held beside the coder's memory.
 const COPIES_PER_PIXEL: u64 = 16;
-
-/// How to code. What is left out is the model's.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct CodingOptions {
-    /// The weight of the ℓ1 penalty.
-    pub lambda: Option<f32>,
-    /// In place of that, its share of the smallest that gives zero codes.
-    pub lambda_ratio: Option<f32>,
-    /// Whether no coefficient may be negative.
-    pub nonnegative_codes: Option<bool>,
-    /// The algorithm.
-    pub solver: Solver,
-    /// What lies beyond the edge.
-    pub boundary: Option<Boundary>,
-    /// The relative duality gap at which to stop. With no rule for stopping, it is 10⁻³.
-    pub tolerance: Option<f32>,
-    /// Stop sooner instead, once a cautious estimate of the relative error is below this.
-    pub accuracy: Option<f32>,
-    /// Stop after this many iterations instead.
-    pub iterations: Option<u16>,
-}
 
 impl CodingOptions {
     /// The same with `lambda` in place of a ratio, given the `largest` λ of any use. Data that has
@@ -40,23 +18,9 @@ impl CodingOptions {
     pub(crate) fn with_ratio_of(mut self, largest: Option<f32>) -> Self {
         if let Some((ratio, largest)) = self.lambda_ratio.take().zip(largest) {
             self.lambda = Some(ratio * largest);
-            tracing::info!("--lambda-ratio {ratio} gives --lambda {}", ratio * largest);
+            tracing::info!("{LAMBDA_RATIO} {ratio} gives {LAMBDA} {}", ratio * largest);
         }
         self
-    }
-
-    fn effort(&self) -> Result<Option<Effort>> {
-        let &Self { tolerance, accuracy, iterations, .. } = self;
-        check::within("--tolerance", tolerance, 1e-12..=1.0)?;
-        check::within("--accuracy", accuracy, 1e-5..=1.0)?;
-        check::within("--iterations", iterations, 1..=u16::MAX)?;
-        let rules = [
-            ("--tolerance", tolerance.map(|gap| Effort::Gap(gap.into()))),
-            ("--accuracy", accuracy.map(|error| Effort::Accuracy(error.into()))),
-            ("--iterations", iterations.map(|count| Effort::Iterations(count.into()))),
-        ];
-        check::at_most_one(&rules.map(|(flag, rule)| (flag, rule.is_some())))?;
-        Ok(rules.into_iter().find_map(|(_, rule)| rule))
     }
 }
 
@@ -115,7 +79,8 @@ impl Model {
         };
         let codes = Codes { functional: Some(functional), gap, stored, form, dictionary };
         if codes.nonzeros() == 0 {
-            image.warn("every coefficient is zero; lower --lambda, unless the image is flat");
+            let advice = format!("lower {LAMBDA}, unless the image is flat");
+            tracing::warn!(name: "zero_codes", "{}every coefficient is zero; {advice}", image.prefix());
         }
         Ok(codes)
     }
@@ -134,7 +99,7 @@ impl Model {
     }
 
     /// Checks `image`, and splits it by the highpass. With one channel it is seen in grey.
-    pub(crate) fn split(&self, image: &Image, channels: usize) -> Result<Split> {
+    fn split(&self, image: &Image, channels: usize) -> Result<Split> {
         image.admit(self.dictionary.shape())?;
         Ok(highpass(image.raster.signal(channels).view(), self.highpass))
     }
@@ -146,20 +111,8 @@ impl Model {
 
     /// The checked settings, but for any ratio.
     pub(crate) fn coding(&self, options: &CodingOptions) -> Result<Coding> {
-        let &CodingOptions { lambda, lambda_ratio, .. } = options;
-        check::at_most_one(&[
-            ("--lambda", lambda.is_some()),
-            ("--lambda-ratio", lambda_ratio.is_some()),
-        ])?;
-        check::within("--lambda-ratio", lambda_ratio, check::RATIO)?;
-        check::within("--highpass", Some(self.highpass), check::HIGHPASS)?;
-        let mut coding = Coding::new(lambda.unwrap_or(self.lambda));
-        check::within("--lambda", Some(coding.lambda), check::POSITIVE)?;
-        coding.effort = options.effort()?.unwrap_or(coding.effort);
-        coding.boundary = options.boundary.unwrap_or(self.boundary);
-        coding.nonnegative = options.nonnegative_codes.unwrap_or(self.nonnegative_codes);
-        (coding.solver, coding.simd) = (options.solver, self.simd);
-        Ok(coding)
+        check::within(HIGHPASS, Some(self.highpass), check::HIGHPASS)?;
+        options.resolve(self.with_simd(self.own_coding()))
     }
 
     /// About how much memory working on an image takes for each of its pixels.
@@ -178,10 +131,15 @@ impl Model {
             .stoppable(Coder::new(&self.dictionary, coding))
             .with_weights(weights)
             .solve(high)?;
-        if let (Some(gap), Effort::Gap(tolerance)) = (solution.gap, coding.effort)
-            && gap > tolerance
-        {
-            image.warn(format_args!("the duality gap stalled at {gap:.1e}, above --tolerance"));
+        match (coding.effort, solution.gap, solution.estimate) {
+            (Effort::Gap(asked), Some(gap), _) if gap > asked => {
+                image.warn(format_args!("the duality gap stalled at {gap:.1e}, above {TOLERANCE}"));
+            }
+            (Effort::Gap(asked) | Effort::Accuracy(asked), _, Some(error)) if error > asked => {
+                let flag = if let Effort::Gap(_) = coding.effort { TOLERANCE } else { ACCURACY };
+                image.warn(format_args!("the solver gave up at an estimated error of {error:.1e}, above {flag}; the code may be further off still"));
+            }
+            _ => {}
         }
         Ok(solution)
     }

@@ -1,16 +1,15 @@
 //! Models in run folders and in files.
 
 use bytes::Bytes;
-use ocdl_coordinator::{
-    DICTIONARY_FILE, RECORD_FILE, RUN_FILES, Settings, is_run_folder, settings_of_record,
-};
+use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, RunSettings, is_run_folder};
+use ocdl_data::flag::{HIGHPASS, LAMBDA, OUT};
 use ocdl_data::{
     Credentials, Location, Printable, Store, decode_named_dictionary, encode_dictionary,
     encode_dictionary_with, has_filters_first, number_beside_dictionary,
 };
 use ocdl_math::{Boundary, Dictionary};
 
-use crate::{Engine, Error, Model, Result, Watch};
+use crate::{Engine, Error, ErrorKind, Model, Result, Watch};
 
 /// A file may hold other arrays beside the dictionary.
 const MAX_DICTIONARY_BYTES: u64 = 1 << 30;
@@ -48,7 +47,7 @@ impl Engine {
         let is_bare = name.ends_with(".npy");
         if is_bare && model.numbers() != Model::sharing(model.dictionary.clone()).numbers() {
             tracing::warn!(
-                "a .npy file keeps no settings, such as --lambda and --highpass; save a .npz file"
+                "a .npy file keeps no settings, such as {LAMBDA} and {HIGHPASS}; save a .npz file"
             );
         }
         let bytes = if is_bare { encode_dictionary(model.dictionary()) } else { model.to_file() };
@@ -86,7 +85,7 @@ impl Model {
         let format = number_beside_dictionary(&file, FORMAT_NAME);
         let dictionary =
             decode_named_dictionary(file.clone(), name.or(format.map(|_| "dictionary")));
-        let mut model = Self::new(dictionary.map_err(Error::invalid)?);
+        let mut model = Self::new(dictionary?);
         if format.is_some() {
             let numbers = model.numbers().map(|(name, _)| number_beside_dictionary(&file, name));
             let [
@@ -109,10 +108,10 @@ impl Model {
     }
 }
 
-async fn read_settings(folder: &Location, credentials: Credentials) -> Result<Option<Settings>> {
+async fn read_settings(folder: &Location, credentials: Credentials) -> Result<Option<RunSettings>> {
     let record = Store::open(folder.clone(), credentials)?.read(RECORD_FILE).await?;
-    record.map(|record| settings_of_record(&record)).transpose().map_err(|error| {
-        let error = Error::invalid(error).about(folder.join(RECORD_FILE));
+    record.map(|record| RunSettings::of_record(&record)).transpose().map_err(|error| {
+        let error = Error::caused(ErrorKind::Invalid, error).about(folder.join(RECORD_FILE));
         error.hinting(format_args!("name the {DICTIONARY_FILE} beside it instead"))
     })
 }
@@ -160,7 +159,7 @@ pub(crate) async fn open_output(
     credentials: Credentials,
 ) -> Result<Store> {
     let refuse = |what: &str| {
-        Error::invalid(format!("--out {out} would replace {what}; choose another name"))
+        Error::of_option(OUT, format!("{OUT} {out} would replace {what}; choose another name"))
     };
     if dictionary.is_some_and(|file| out.is_same_file(file)) {
         return Err(refuse("the dictionary"));
@@ -172,4 +171,21 @@ pub(crate) async fn open_output(
         return Err(refuse("a file of a run"));
     }
     Ok(Store::open(out.clone(), credentials)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use ocdl_math::Shape;
+
+    use super::*;
+
+    #[test]
+    fn every_setting_of_the_coding_problem_is_saved() {
+        let model = Model::new(Dictionary::random(Shape::new(1, 1, 1, 1).unwrap(), 0));
+        let (coding, saved) = (serde_json::to_value(model.coding).unwrap(), model.numbers());
+        // The solver does not change the problem.
+        for name in coding.as_object().unwrap().keys().filter(|&name| name != "solver") {
+            assert!(saved.iter().any(|(saved, _)| saved.ends_with(name)), "{name} would be lost");
+        }
+    }
 }

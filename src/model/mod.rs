@@ -9,14 +9,14 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
-use ocdl_coordinator::Settings;
+use ocdl_coordinator::RunSettings;
 use ocdl_data::{Limits, Location, Reading};
-use ocdl_math::{Boundary, Coder, Dictionary, Simd};
+use ocdl_math::{Boundary, Coder, Coding, Dictionary, Simd};
 
 pub use self::codes::Codes;
-pub use self::coding::{CodingOptions, Score};
+pub use self::coding::Score;
 pub(crate) use self::files::{open_output, read_file};
-use crate::{Data, Image, ReadOptions, Result};
+use crate::{Image, ReadOptions, Result};
 
 /// A dictionary, and the settings with which it is used. Copies share the dictionary.
 ///
@@ -33,6 +33,8 @@ pub struct Model {
     pub nonnegative_codes: bool,
     /// The stored value of white, in data of more than 8 bits.
     pub white_level: Option<f32>,
+    /// The coding problem, but for those of its settings that the fields above replace.
+    coding: Coding,
     limits: Limits,
     simd: Simd,
     stop: Arc<AtomicBool>,
@@ -48,24 +50,46 @@ impl Model {
     }
 
     fn sharing(dictionary: Arc<Dictionary>) -> Self {
-        Self::of_run(dictionary, &Settings::new(Data::nowhere().location), Simd::best())
+        Self::posing(dictionary, Coding::default(), RunSettings::HIGHPASS, Reading::default())
     }
 
-    pub(crate) fn of_run(dictionary: Arc<Dictionary>, settings: &Settings, simd: Simd) -> Self {
-        let &Settings { lambda, highpass, boundary, nonnegative_codes, reading, .. } = settings;
-        let Reading { limits, white_level } = reading;
+    pub(crate) fn of_run(dictionary: Arc<Dictionary>, settings: &RunSettings, simd: Simd) -> Self {
+        let &RunSettings { coding, highpass, ref source, .. } = settings;
+        Self { simd, ..Self::posing(dictionary, coding, highpass, source.reading) }
+    }
+
+    fn posing(
+        dictionary: Arc<Dictionary>,
+        coding: Coding,
+        highpass: f32,
+        reading: Reading,
+    ) -> Self {
         Self {
-            lambda,
+            lambda: coding.lambda,
             highpass,
-            boundary,
-            nonnegative_codes,
-            white_level,
-            limits,
-            simd,
+            boundary: coding.boundary,
+            nonnegative_codes: coding.nonnegative,
+            white_level: reading.white_level,
+            coding,
+            limits: reading.limits,
+            simd: Simd::best(),
             stop: Arc::default(),
             dictionary,
             file: None,
         }
+    }
+
+    /// The problem that it poses unless it is told otherwise.
+    pub(crate) fn own_coding(&self) -> Coding {
+        let mut coding = self.coding;
+        (coding.lambda, coding.boundary) = (self.lambda, self.boundary);
+        coding.nonnegative = self.nonnegative_codes;
+        coding
+    }
+
+    pub(crate) fn with_simd(&self, mut coding: Coding) -> Coding {
+        coding.simd = self.simd;
+        coding
     }
 
     /// The same model, whose methods end with [`ErrorKind::Stopped`](crate::ErrorKind) soon after
@@ -80,7 +104,7 @@ impl Model {
     }
 
     /// Its dictionary, with other `settings`.
-    pub(crate) fn with_settings(&self, settings: &Settings) -> Self {
+    pub(crate) fn with_settings(&self, settings: &RunSettings) -> Self {
         Self::of_run(self.dictionary.clone(), settings, self.simd)
     }
 

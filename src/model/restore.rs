@@ -1,6 +1,7 @@
 //! Denoising and inpainting of one image.
 
 use ndarray::{Array3, ArrayView2, ArrayView3, Axis, azip};
+use ocdl_data::flag::{HIGHPASS, MASK, SIGMA};
 use ocdl_math::{Restorer, estimate_noise};
 
 use crate::{Error, Image, Model, Result, check};
@@ -12,7 +13,12 @@ impl Model {
         Self::check_sigma(sigma)?;
         let restorer = self.restorer(image)?;
         let denoise = |part: ArrayView3<'_, f32>| {
-            let unknown = || Error::invalid("too few pixels to estimate the noise; pass --sigma");
+            let unknown = || {
+                Error::of_option(
+                    SIGMA,
+                    format!("too few pixels to estimate the noise; pass {SIGMA}"),
+                )
+            };
             Ok(restorer
                 .denoise(part, sigma.or_else(|| estimate_noise(part)).ok_or_else(unknown)?)?)
         };
@@ -25,18 +31,21 @@ impl Model {
         if let Some(mask) = mask {
             let ((height, width, _), (rows, columns)) = (values.dim(), mask.dim());
             if (rows, columns) != (height, width) {
-                return Err(Error::invalid(format!(
-                    "--mask is {rows}x{columns}, and must be {height}x{width} like the image"
-                )));
+                return Err(Error::of_option(
+                    MASK,
+                    format!(
+                        "{MASK} is {rows}x{columns}, and must be {height}x{width} like the image"
+                    ),
+                ));
             }
             azip!((mut pixel in values.rows_mut(), &missing in mask) if missing { pixel.fill(f32::NAN) });
         }
         match values.iter().filter(|value| value.is_nan()).count() {
             0 => image.warn(
-                "no pixel is missing, so the image is unchanged; --mask marks missing pixels by non-zero values",
+                format!("no pixel is missing, so the image is unchanged; {MASK} marks missing pixels by non-zero values"),
             ),
             all if all == values.len() => {
-                return Err(Error::invalid("every pixel is missing; --mask must be zero where pixels are known"));
+                return Err(Error::of_option(MASK, format!("every pixel is missing; {MASK} must be zero where pixels are known")));
             }
             _ => values = self.by_parts(image, values, |part| Ok(restorer.inpaint(part)?))?,
         }
@@ -44,7 +53,7 @@ impl Model {
     }
 
     pub(crate) fn check_sigma(sigma: Option<f32>) -> Result<()> {
-        check::within("--sigma", sigma, 0.0..=1e9)
+        check::within(SIGMA, sigma, 0.0..=1e9)
     }
 
     /// Bands may each have their own scale and noise, so a grey dictionary restores them apart.
@@ -64,7 +73,7 @@ impl Model {
     }
 
     fn restorer(&self, image: &Image) -> Result<Restorer> {
-        check::within("--highpass", Some(self.highpass), check::HIGHPASS)?;
+        check::within(HIGHPASS, Some(self.highpass), check::HIGHPASS)?;
         image.admit(self.dictionary.shape())?;
         Ok(Restorer::new(&self.dictionary, self.highpass, self.simd).stopped_by(self.stop.clone()))
     }

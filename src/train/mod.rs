@@ -1,21 +1,21 @@
 //! Learning a dictionary.
 
-mod options;
+mod resolve;
 mod stepwise;
 
-use ocdl_coordinator::{DICTIONARY_FILE, Plan, Run, RunError};
+use ocdl_coordinator::{DICTIONARY_FILE, Run, RunError, RunPlan};
 use ocdl_data::Location;
+use ocdl_data::flag::OUT;
 use ocdl_proto::{Status, build_name};
 use ocdl_worker::Worker;
 use tokio::task::JoinSet;
 
-pub use self::options::{FilterSize, TrainOptions};
 pub use self::stepwise::{Learner, Step};
 use crate::data::{location_of, temporary_folder};
 use crate::progress::Monitor;
-use crate::{Data, Engine, Model, Progress, Result, Watch};
+use crate::{Data, Engine, Error, Model, Progress, Result, TrainOptions, Watch};
 
-/// A finished run.
+/// The end of a run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trained {
@@ -25,12 +25,31 @@ pub struct Trained {
     pub status: Status,
     /// The dictionary's file, if there is a run folder.
     pub file: Option<Location>,
+    /// Whether its [`Watch`] stopped it, which only [`Engine::train_until_stopped`] allows.
+    pub is_stopped: bool,
+}
+
+impl Trained {
+    pub(crate) fn finished(self) -> Result<Self> {
+        if self.is_stopped { Err(RunError::Stopped.into()) } else { Ok(self) }
+    }
 }
 
 impl Engine {
     /// Learns a dictionary on this machine, or goes on with the run in [`TrainOptions::out`]. The
     /// result does not depend on the threads, nor on how often the run was stopped.
     pub fn train(&self, data: &Data, options: &TrainOptions, watch: impl Watch) -> Result<Trained> {
+        self.train_until_stopped(data, options, watch)?.finished()
+    }
+
+    /// Does the same, but once the run has begun a stop is no error, and gives what has been learned
+    /// by then. After a skipped file, that may be ahead of what the run folder keeps.
+    pub fn train_until_stopped(
+        &self,
+        data: &Data,
+        options: &TrainOptions,
+        watch: impl Watch,
+    ) -> Result<Trained> {
         let attach = async |run: &Run| {
             let (worker, (directives, reports)) =
                 (self.worker("this machine"), run.hub().local_session());
@@ -38,17 +57,17 @@ impl Engine {
             serving.spawn(async move { worker.run_session(directives, reports).await });
             serving
         };
-        self.lead(data, options, watch, |_| {}, attach)
+        self.run_training(data, options, watch, |_| {}, attach)
     }
 
     /// Opens a run whose plan `adjust` has seen, and trains it. Its workers come from `attach`,
     /// whose result is kept until the end.
-    pub(crate) fn lead<T>(
+    pub(crate) fn run_training<T>(
         &self,
         data: &Data,
         options: &TrainOptions,
         watch: impl Watch,
-        adjust: impl FnOnce(&mut Plan),
+        adjust: impl FnOnce(&mut RunPlan),
         attach: impl AsyncFnOnce(&Run) -> T + Send,
     ) -> Result<Trained> {
         let temporary;
@@ -64,24 +83,26 @@ impl Engine {
         adjust(&mut plan);
         self.run_to_its_end(watch, async |monitor| {
             let run = open(plan, monitor).await.map_err(|error| match error {
-                RunError::Changed(out, what)
-                    if data.is_from_memory() && what.starts_with("DATA") =>
-                {
-                    RunError::Setting(format!(
-                        "{out} holds a run on other arrays; pass the same ones, and as many, to \
-                         resume it, or choose another --out"
-                    ))
-                }
-                error => error,
+                RunError::OtherData(out, _) if data.is_from_memory() => Error::invalid(format!(
+                    "{out} holds a run on other arrays; pass the same ones, and as many, to \
+                     resume it, or choose another {OUT}"
+                )),
+                error => error.into(),
             })?;
             let (hub, settings, _attached) =
-                (run.hub(), run.settings().clone(), attach(&run).await);
+                (run.hub(), run.resolved_settings().clone(), attach(&run).await);
             let watched = run.hub();
             monitor.follow(move || Progress::Training(watched.status().into()));
-            let status = run.train(&monitor.stop).await?;
+            let (status, is_stopped) = match run.train(&monitor.stop).await {
+                Err(RunError::Stopped) => (hub.status(), true),
+                result => (result?, false),
+            };
+            if is_stopped && status.samples > 0 && !hub.has_learned() {
+                tracing::warn!("nothing was learned before the stop: all samples were skipped, or had zero codes");
+            }
             let mut model = Model::of_run(hub.dictionary().into(), &settings, self.simd);
             model.file = options.out.as_ref().map(|out| out.join(DICTIONARY_FILE));
-            Ok(Trained { file: model.file.clone(), model, status })
+            Ok(Trained { file: model.file.clone(), model, status, is_stopped })
         })
     }
 
@@ -93,7 +114,7 @@ impl Engine {
     }
 }
 
-async fn open(plan: Plan, monitor: &Monitor) -> Result<Run, RunError> {
+async fn open(plan: RunPlan, monitor: &Monitor) -> Result<Run, RunError> {
     monitor.follow_indexing(plan.indexing.clone());
-    monitor.stop.run_until_cancelled(Run::open(plan)).await.ok_or(RunError::Stopped)?
+    monitor.stop.run_until_cancelled(plan.open()).await.ok_or(RunError::Stopped)?
 }

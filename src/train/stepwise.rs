@@ -4,20 +4,20 @@ use std::borrow::Borrow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use ocdl_math::{Accumulator, Batch, Coder, Coding, Effort, Momentum, Observation, StatisticsKind};
+use ocdl_coordinator::{RunSettings, Source};
+use ocdl_data::Nature;
+use ocdl_data::flag::{INIT, LAMBDA_RATIO};
+use ocdl_math::Trainer;
 use rayon::prelude::*;
 
-use crate::{CodingOptions, Data, Error, Image, Model, Result, TrainOptions};
-
-const KIND: StatisticsKind = StatisticsKind::Diagonal;
+use crate::{Error, Image, Model, Result, TrainOptions};
 
 /// Takes the steps of a run one at a time, on images in memory and with no run folder.
 #[derive(Clone, Debug)]
 pub struct Learner {
     model: Model,
-    coding: Coding,
-    learner: ocdl_math::Learner,
-    momentum: Momentum,
+    settings: RunSettings,
+    trainer: Trainer,
 }
 
 /// The sums over the images of one step, as they were coded for it.
@@ -31,61 +31,66 @@ pub struct Step {
 }
 
 impl Learner {
-    /// Starts from [`TrainOptions::init`], which is needed. Of the other options it heeds those that
-    /// pose the problem, and `forget`.
+    /// Starts from [`TrainOptions::init`], which is needed. The options mean what they do in a run,
+    /// but images are whole unless `region` is given, and `lambda_ratio` goes by those of the first
+    /// step. The caller's loop stands in for `batch`, and for all that concerns length and files.
     pub fn new(options: &TrainOptions) -> Result<Self> {
-        let init = options.init.as_ref().ok_or_else(|| Error::invalid("a learner needs --init"))?;
-        options.check()?;
-        let settings = options.settings(&Data::nowhere())?;
-        let (model, shape) = (init.with_settings(&settings), init.dictionary().shape());
-        let mut coding = model.coding(&CodingOptions::default())?;
-        coding.effort = Effort::Learning;
-        let (initial, constraints) = (model.dictionary().clone(), settings.constraint);
-        let mut learner =
-            ocdl_math::Learner::of_kind(KIND, initial, constraints, settings.forget, 0);
-        if let Some(scales) = &settings.scales {
-            let misfit =
-                || Error::invalid(format!("--scales {scales} do not fit --init, which is {shape}"));
-            learner = learner.with_scales(scales).ok_or_else(misfit)?;
-        }
-        Ok(Self { model, coding, learner, momentum: Momentum::new(shape) })
+        let needed = || Error::of_option(INIT, format!("a learner needs {INIT}"));
+        let init = options.init.as_ref().ok_or_else(needed)?;
+        let mut nowhere = Source::new("/".parse().expect("the root is a location"));
+        nowhere.reading = init.reading();
+        let mut settings = options.resolve(nowhere, options.check()?, Nature::default(), None);
+        settings.sampling.region = options.region.unwrap_or(0);
+        settings.check(Some(init.dictionary()))?;
+        let trainer = settings.trainer(init.dictionary().clone());
+        Ok(Self { model: init.with_settings(&settings), settings, trainer })
     }
 
-    /// Codes whole `images` on the current rayon pool, and updates the dictionary. After an error it
-    /// is as it was.
+    /// Codes `images` on the current rayon pool, and updates the dictionary. After an error it is as
+    /// it was.
     pub fn step(&mut self, images: &[impl Borrow<Image> + Sync]) -> Result<Step> {
-        let dictionary = self.learner.upcoming().next().expect("one dictionary is always upcoming");
-        let (shape, coder) =
-            (dictionary.shape(), self.model.stoppable(Coder::new(dictionary, self.coding)));
-        let observe = |image: &Image| {
-            let high = self.model.split(image, shape.channels())?.high;
-            Ok(Observation::of_kind(KIND, &coder, high.view())?)
+        let (shape, done) = (self.trainer.dictionary().shape(), self.trainer.learner().samples());
+        images.iter().try_for_each(|image| image.borrow().admit(shape))?;
+        let mut settings = self.settings.clone();
+        if let Some(ratio) = settings.lambda_ratio.filter(|_| done == 0 && !images.is_empty()) {
+            settings.coding.lambda = ratio * self.largest_lambda(images)?;
+        }
+        let brief = settings.brief(shape);
+        let coder = self.model.stoppable(self.trainer.coder(self.model.with_simd(brief.coding())));
+        let observe = |(index, image): (usize, &Image)| {
+            let seed = settings.sampling.region_seed(done + index as u64);
+            ocdl_worker::observe(&brief, &image.raster, seed, &coder)
         };
-        let (mut sum, mut step) = (Accumulator::of_kind(KIND, shape), Step::default());
-        for some in images.chunks(4 * rayon::current_num_threads()) {
-            let observed: Vec<Result<_>> =
-                some.par_iter().map(|image| observe(image.borrow())).collect();
-            for observation in observed {
-                let observation = observation?;
-                let sizes =
-                    observation.code().coefficients().iter().map(|c| f64::from(c.value.abs()));
-                step.l1_norm += sizes.sum::<f64>();
-                step.functional += observation.functional();
-                sum.add(&observation, 1.0);
-            }
+        let results: Vec<_> =
+            images.par_iter().map(Borrow::borrow).enumerate().map(observe).collect();
+        let samples = results.into_iter().collect::<Result<Vec<_>, _>>()?;
+
+        let mut step = Step::default();
+        for observation in samples.iter().flatten() {
+            let sizes = observation.code().coefficients().iter().map(|c| f64::from(c.value.abs()));
+            step.l1_norm += sizes.sum::<f64>();
+            step.functional += observation.functional();
         }
-        if !images.is_empty() {
-            let mut batch = Batch::of_kind(KIND, shape);
-            batch.add(&sum.take(dictionary));
-            let end = self.learner.samples() + images.len() as u64;
-            self.learner.step_with(&mut self.momentum, &batch, end);
-        }
+        self.trainer.step(&samples);
+        (self.model.lambda, self.settings) = (settings.coding.lambda, settings);
         Ok(step)
+    }
+
+    fn largest_lambda(&self, images: &[impl Borrow<Image>]) -> Result<f32> {
+        let RunSettings { coding, highpass, sampling, .. } = self.settings;
+        let initial = self.model.dictionary().clone().normalised();
+        let regions = (sampling.region, sampling.regions_per_image);
+        let of = |image: &Image| {
+            image.raster.largest_useful_lambda((&initial, coding), highpass, regions)
+        };
+        let flat =
+            || Error::of_option(LAMBDA_RATIO, format!("{LAMBDA_RATIO}: the first images are flat"));
+        images.iter().map(Borrow::borrow).filter_map(of).reduce(f32::max).ok_or_else(flat)
     }
 
     /// What has been learned so far.
     pub fn model(&self) -> Model {
-        self.model.with_dictionary(self.learner.dictionary().clone())
+        self.model.with_dictionary(self.trainer.dictionary().clone())
     }
 
     /// Does for its steps what [`Model::stopped_by`] does.

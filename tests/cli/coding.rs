@@ -21,6 +21,20 @@ fn colour_picture(scratch: &Scratch) -> Array3<f32> {
 }
 
 #[test]
+fn an_accuracy_that_is_not_reached_is_warned_of() {
+    // Smooth filters that are almost alike take thousands of rounds.
+    let (scratch, mut rng) = (Scratch::new(), fastrand::Rng::with_seed(0));
+    let bump = |(_, k, m)| (-(k as f32 - 11.5).powi(2) / (40 + m) as f32).exp() / 3.0;
+    scratch.write_floats("bumps.npy", &Array3::from_shape_fn((1, 24, 3), bump));
+    scratch.write_floats("noise.npy", &Array3::from_shape_fn((1, 200, 1), |_| rng.f32() - 0.5));
+    let log = |lambda| {
+        let flags = format!("--highpass 0 --accuracy 1e-5 --lambda {lambda}");
+        scratch.run(&format!("eval bumps.npy noise.npy {flags}")).stderr
+    };
+    assert!(log(1e-5).contains("above --accuracy") && !log(0.5).contains("--accuracy"));
+}
+
+#[test]
 fn a_run_folder_brings_its_settings_and_a_bare_file_does_not() {
     let scratch = trained("--lambda 0.05 --highpass 2 --boundary open");
     let eval = |call: &str| {

@@ -34,6 +34,23 @@ fn flags_override_variables_which_override_the_file() {
 }
 
 #[test]
+fn a_coding_switch_is_turned_on_by_a_flag_a_variable_or_the_file_and_is_otherwise_the_runs() {
+    let mut scratch = Scratch::new();
+    scratch.run("train data --out signed --samples 4");
+    scratch.run("train data --out run --samples 4 --nonnegative-codes");
+    scratch.write("on.toml", "nonnegative_codes = true");
+    let total = |scratch: &Scratch, call: &str| {
+        let output = scratch.run(&format!("eval {call} data/1.png --iterations 2")).stdout;
+        output.lines().last().unwrap().to_owned()
+    };
+    assert_eq!(total(&scratch, "run"), total(&scratch, "run --nonnegative-codes"));
+    let on = total(&scratch, "signed --nonnegative-codes");
+    assert!(total(&scratch, "signed") != on && total(&scratch, "signed --config on.toml") == on);
+    scratch.set("OCDL_NONNEGATIVE_CODES", "1");
+    assert_eq!(total(&scratch, "signed"), on);
+}
+
+#[test]
 fn faults_in_the_file_are_named() {
     let scratch = Scratch::new();
     for (text, words) in [

@@ -92,6 +92,21 @@ fn checkpoints_are_written_by_time(kind: Kind) {
 }
 
 #[test]
+fn a_run_keeps_any_lag_when_it_is_resumed_without_the_flag() {
+    for lag in [0, 1, 2] {
+        let scratch = Scratch::new();
+        scratch.run(&format!("train data --out run {SMALL} --samples 6 --lag {lag}"));
+        scratch.run(&format!("train data --out run {SMALL} --samples 12"));
+        assert!(
+            scratch.dictionary("run")
+                == scratch.local(&format!("{SMALL} --samples 12 --lag {lag}"))
+        );
+        let changed = format!("train data --out run {SMALL} --samples 20 --lag 3");
+        scratch.refuses(&changed, 2, &[&format!("--lag was {lag} and is now 3")]);
+    }
+}
+
+#[test]
 fn a_signal_does_not_wait_for_the_test_images() {
     let (scratch, mut rng) = (Scratch::new(), fastrand::Rng::with_seed(0));
     scratch.write_floats("large.npy", &Array3::from_shape_fn((1000, 1000, 1), |_| rng.f32()));

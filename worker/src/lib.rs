@@ -14,4 +14,5 @@ mod task;
 #[allow(deprecated)]
 pub use released::*;
 pub use remote::WorkerError;
+pub use sample::observe;
 pub use session::{Ending, Worker};

@@ -3,10 +3,10 @@
 use ndarray::Array3;
 use ocdl_data::{Note, Raster};
 use ocdl_math::{
-    Coder, Coding, Effort, Observation, Region, StatisticsKind, highpass_margin, highpass_region,
-    sample_regions,
+    Coder, Coding, CodingError, Effort, Observation, Region, StatisticsKind, highpass_margin,
+    highpass_region, sample_regions,
 };
-use ocdl_proto::{Job, SampleRemark, Tally};
+use ocdl_proto::{Brief, Job, SampleRemark, Tally};
 use rayon::prelude::*;
 
 /// What became of one sample.
@@ -78,19 +78,7 @@ impl Prepared {
         if let Err(error) = raster.check_fits(job.shape) {
             return Self { signals: Vec::new(), notes, fault: Some(error.to_string()), file_bytes };
         }
-        let margin = highpass_margin(raster.size().0, job.highpass);
-        let signal = |&region: &Region| {
-            let (context, inner) = with_context(region, raster.size(), margin);
-            let pixels = raster.region(context, job.shape.channels());
-            let high = highpass_region(pixels.view(), inner, job.highpass).high;
-            high.iter().any(|value| !value.is_nan()).then_some(high)
-        };
-        let regions = sample_regions(raster.size(), job.region, job.regions_per_image, seed);
-        let at_once = side_by_side(job, regions.first().map_or(0, |r| r.height * r.width));
-        let mut signals = Vec::new();
-        regions
-            .chunks(at_once)
-            .for_each(|some| signals.par_extend(some.par_iter().filter_map(signal)));
+        let signals = highpassed_regions(raster, job, seed);
         let is_all_missing = signals.is_empty() && is_all_missing(raster);
         let fault = is_all_missing.then(|| "every pixel is transparent or NaN".into());
         Self { signals, notes, fault, file_bytes }
@@ -113,14 +101,7 @@ impl Prepared {
         if let Some(fault) = &self.fault {
             return Coded::unusable(fault, self.file_bytes);
         }
-        let observe = |signal: &Array3<f32>| Observation::of_kind(kind, coder, signal.view());
-        // All results are gathered first, so that the error that is reported is always the first.
-        let at_once = side_by_side(job, self.signals.first().map_or(0, |s| s.dim().0 * s.dim().1));
-        let mut results = Vec::new();
-        self.signals
-            .chunks(at_once)
-            .for_each(|some| results.par_extend(some.par_iter().map(observe)));
-        let observations = match results.into_iter().collect::<Result<Vec<_>, _>>() {
+        let observations = match observe_all(&self.signals, kind, job, coder) {
             Ok(observations) => observations,
             Err(error) => return Coded::unusable(error, self.file_bytes),
         };
@@ -135,6 +116,50 @@ impl Prepared {
             remarks: self.notes.iter().copied().map(SampleRemark::Note).collect(),
         }
     }
+}
+
+/// Does for an image in memory what a worker does for a sample whose regions `seed` chooses.
+///
+/// # Panics
+///
+/// Unless the image [fits](Raster::check_fits) the filters.
+pub fn observe(
+    brief: &Brief,
+    raster: &Raster,
+    seed: u64,
+    coder: &Coder<'_>,
+) -> Result<Vec<Observation>, CodingError> {
+    observe_all(&highpassed_regions(raster, &brief.job, seed), brief.statistics, &brief.job, coder)
+}
+
+/// Those in which every value is missing are left out.
+fn highpassed_regions(raster: &Raster, job: &Job, seed: u64) -> Vec<Array3<f32>> {
+    let margin = highpass_margin(raster.size().0, job.highpass);
+    let signal = |&region: &Region| {
+        let (context, inner) = with_context(region, raster.size(), margin);
+        let pixels = raster.region(context, job.shape.channels());
+        let high = highpass_region(pixels.view(), inner, job.highpass).high;
+        high.iter().any(|value| !value.is_nan()).then_some(high)
+    };
+    let regions = sample_regions(raster.size(), job.region, job.regions_per_image, seed);
+    let at_once = side_by_side(job, regions.first().map_or(0, |r| r.height * r.width));
+    let mut signals = Vec::new();
+    regions.chunks(at_once).for_each(|some| signals.par_extend(some.par_iter().filter_map(signal)));
+    signals
+}
+
+fn observe_all(
+    signals: &[Array3<f32>],
+    kind: StatisticsKind,
+    job: &Job,
+    coder: &Coder<'_>,
+) -> Result<Vec<Observation>, CodingError> {
+    let observe = |signal: &Array3<f32>| Observation::of_kind(kind, coder, signal.view());
+    // All results are gathered first, so that the error that is reported is always the first.
+    let at_once = side_by_side(job, signals.first().map_or(0, |s| s.dim().0 * s.dim().1));
+    let mut results = Vec::new();
+    signals.chunks(at_once).for_each(|some| results.par_extend(some.par_iter().map(observe)));
+    results.into_iter().collect()
 }
 
 /// The region with the pixels around it that the highpass needs, and its place among them.

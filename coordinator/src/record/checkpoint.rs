@@ -8,10 +8,10 @@
 //! learner, its momentum and its settling. Format 1 has the learner alone.
 
 use ocdl_data::{Fingerprint, Location};
-use ocdl_math::{Batch, Dictionary, Learner, Momentum, Settling};
+use ocdl_math::{Batch, Dictionary, Settling, Trainer};
 use serde::{Deserialize, Serialize};
 
-use crate::Settings;
+use crate::RunSettings;
 use crate::record::ledger::Ledger;
 use crate::schedule::Step;
 
@@ -31,15 +31,13 @@ pub(crate) enum CheckpointError {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Checkpoint {
     pub header: Header,
-    pub learner: Learner,
-    /// Only wide steps have any.
-    momentum: Option<Momentum>,
+    pub trainer: Trainer,
     pub settling: Settling,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Header {
-    pub settings: Settings,
+    pub settings: RunSettings,
     /// What the manifest's keys are relative to.
     pub root: Location,
     pub manifest_checksum: u32,
@@ -72,24 +70,16 @@ pub(crate) struct FolderState {
 impl Checkpoint {
     /// A run before its first step.
     pub fn new(header: Header, initial: Dictionary) -> Self {
-        let settings @ &Settings { constraint, forget, lag, .. } = &header.settings;
-        let momentum = settings.is_wide().then(|| Momentum::new(initial.shape()));
-        let learner =
-            Learner::of_kind(settings.statistics_kind(), initial, constraint, forget, lag);
-        let learner = scaled(learner, settings).expect("the settings have been checked");
-        Self { header, learner, momentum, settling: Settling::default() }
+        Self { trainer: header.settings.trainer(initial), header, settling: Settling::default() }
     }
 
     /// Updates the dictionary from the batch of `step`.
     pub fn learn(&mut self, step: &Step, batch: &Batch) {
-        match &mut self.momentum {
-            Some(momentum) => self.learner.step_with(momentum, batch, step.samples.end),
-            None => self.learner.step(batch, step.samples.end),
-        }
+        self.trainer.update(batch, step.samples.end);
         self.header.cut_short = step.cut_short;
         // The verdict must not depend on how long a run was asked for.
         if !step.cut_short {
-            self.settling.observe(&self.learner);
+            self.settling.observe(self.trainer.learner());
         }
     }
 
@@ -99,7 +89,7 @@ impl Checkpoint {
         let bytes =
             [MAGIC, &FORMAT.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header]
                 .concat();
-        let state = (&self.learner, &self.momentum, &self.settling);
+        let state = (self.trainer.state(), &self.settling);
         let mut bytes = postcard::to_extend(&state, bytes).expect("the state is plain data");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
@@ -123,52 +113,40 @@ impl Checkpoint {
         let (len, rest) = bytes.split_first_chunk()?;
         let (header, state) = rest.split_at_checked(u64::from_le_bytes(*len).try_into().ok()?)?;
         let header: Header = serde_json::from_slice(header).ok()?;
-        let (learner, momentum, settling): (Learner, Option<Momentum>, Settling) = match format {
+        let (learner, momentum, settling) = match format {
             1 => (postcard::from_bytes(state).ok()?, None, Settling::default()),
             _ => postcard::from_bytes(state).ok()?,
         };
-        let (settings, shape) = (&header.settings, header.settings.checked_shape().ok()?);
-        let agree = learner.is_consistent()
-            && learner.dictionary().shape() == shape
-            && learner.takes(settings.statistics_kind())
-            && learner.upcoming().len() == settings.lag + 1
-            && learner.samples() == header.ledger.samples
-            && momentum.is_some() == settings.is_wide()
-            && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape))
-            && settling.fits(shape);
-        let learner = scaled(agree.then_some(learner)?, settings)?;
-        Some(Self { header, learner, momentum, settling })
-    }
-}
-
-fn scaled(learner: Learner, settings: &Settings) -> Option<Learner> {
-    match &settings.scales {
-        Some(scales) => learner.with_scales(scales),
-        None => Some(learner),
+        let settings = &header.settings;
+        let trainer = Trainer::resume(settings.method, learner, momentum)?;
+        let shape = settings.check(Some(trainer.dictionary())).ok()?;
+        let agree = trainer.learner().samples() == header.ledger.samples && settling.fits(shape);
+        let trainer = settings.filters.scaled(trainer).filter(|_| agree)?;
+        Some(Self { header, trainer, settling })
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use ocdl_math::Shape;
+    use ocdl_math::{Method, Shape};
 
     use super::*;
+    use crate::Source;
     use crate::record::fuzzing::{self, advance};
 
     /// A wide run and a narrow one, each far enough along to have marks of its settling.
     fn checkpoints() -> [Checkpoint; 2] {
-        [1, 2].map(|lag| {
-            let mut checkpoint = fresh(lag);
+        [Method::default(), Method::narrow(2)].map(|method| {
+            let mut checkpoint = fresh(method);
             (0..7).for_each(|_| advance(&mut checkpoint));
             checkpoint
         })
     }
 
-    fn fresh(lag: usize) -> Checkpoint {
+    fn fresh(method: Method) -> Checkpoint {
         let root: Location = "s3://bucket/images".parse().unwrap();
-        let mut settings =
-            Settings { filters: 2, filter_size: [2, 3], lag, ..Settings::new(root.clone()) };
-        settings.resolve(None);
+        let mut settings = RunSettings::new(Source::new(root.clone()));
+        (settings.filters.count, settings.filters.size, settings.method) = (2, [2, 3], method);
         let header = Header {
             settings,
             root,
@@ -227,7 +205,7 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_not_mistaken_for_damage() {
-        let mut bytes = fresh(1).encode(FolderState::default());
+        let mut bytes = fresh(Method::default()).encode(FolderState::default());
         bytes[8] = 3;
         assert_eq!(Checkpoint::decode(&with_checksum(bytes)), Err(CheckpointError::Newer(3)));
     }

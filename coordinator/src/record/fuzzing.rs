@@ -19,8 +19,8 @@ pub fn checkpoint(body: &[u8]) -> bool {
 /// Takes a step on ten samples whose codes are zero.
 pub(super) fn advance(checkpoint: &mut Checkpoint) {
     let (kind, start) =
-        (checkpoint.header.settings.statistics_kind(), checkpoint.learner.samples());
+        (checkpoint.header.settings.method.statistics, checkpoint.trainer.learner().samples());
     let step = Step { number: 0, samples: start..start + 10, cut_short: false };
-    checkpoint.learn(&step, &Batch::of_kind(kind, checkpoint.learner.dictionary().shape()));
+    checkpoint.learn(&step, &Batch::of_kind(kind, checkpoint.trainer.dictionary().shape()));
     checkpoint.header.ledger.samples = step.samples.end;
 }

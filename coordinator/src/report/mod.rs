@@ -12,7 +12,7 @@ use ocdl_math::{Dictionary, Settling};
 use ocdl_proto::Status;
 use ocdl_proto::v1::Member;
 
-use crate::Settings;
+use crate::RunSettings;
 use crate::record::checkpoint::Checkpoint;
 use crate::record::fit::Fit;
 use crate::record::ledger::{Point, Scores, Warning};
@@ -31,9 +31,9 @@ pub(crate) enum Page {
 pub(crate) struct Snapshot {
     /// The part of the status that the state decides.
     pub status: Status,
-    settings: Settings,
+    settings: RunSettings,
     pub dictionary: Dictionary,
-    usage: Vec<f64>,
+    pub usage: Vec<f64>,
     initial: Scores,
     curve: Vec<Point>,
     warnings: Vec<(Note, Warning)>,
@@ -41,8 +41,8 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn of(Checkpoint { header, learner, settling, .. }: &Checkpoint) -> Self {
-        let ledger = &header.ledger;
+    pub fn of(Checkpoint { header, trainer, settling }: &Checkpoint) -> Self {
+        let (ledger, learner) = (&header.ledger, trainer.learner());
         let mut status = Status::default();
         (status.samples, status.steps, status.batch) = (ledger.samples, ledger.steps, ledger.batch);
         (status.skipped, status.seconds) = (ledger.skipped.len() as u64, ledger.seconds);

@@ -10,20 +10,20 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::{layout, retry};
-use crate::{Plan, RunError};
+use crate::{RunError, RunPlan};
 
 /// How long a write may hold up a stop.
 const GRACE: Duration = Duration::from_secs(2);
 
-/// Whether the step that took `samples` reached a multiple of [`Plan::keep_every`].
-pub(super) fn is_due(plan: &Plan, samples: &Range<u64>) -> bool {
+/// Whether the step that took `samples` reached a multiple of [`RunPlan::keep_every`].
+pub(super) fn is_due(plan: &RunPlan, samples: &Range<u64>) -> bool {
     plan.keep_every.is_some_and(|every| samples.end / every > samples.start / every)
 }
 
 /// This comes before any checkpoint of the same step, so a crash cannot leave a gap.
 pub(super) async fn write(
     folder: &Store,
-    plan: &Plan,
+    plan: &RunPlan,
     learner: &Learner,
     stop: &CancellationToken,
 ) -> Result<(), RunError> {

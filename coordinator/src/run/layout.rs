@@ -2,7 +2,7 @@
 
 use ocdl_data::{Store, StoreError};
 
-use crate::settings_of_record;
+use crate::RunSettings;
 
 /// The name of the dictionary in a run folder.
 pub const DICTIONARY_FILE: &str = "dictionary.npy";
@@ -44,7 +44,7 @@ pub(super) async fn checkpoints(store: &Store) -> Result<Vec<u64>, StoreError> {
 
 /// Whether a run has written its record to `folder`.
 pub async fn is_run_folder(folder: &Store) -> Result<bool, StoreError> {
-    Ok(folder.read(RECORD_FILE).await?.is_some_and(|bytes| settings_of_record(&bytes).is_ok()))
+    Ok(folder.read(RECORD_FILE).await?.is_some_and(|bytes| RunSettings::of_record(&bytes).is_ok()))
 }
 
 /// In a folder without checkpoints, a file that a run would replace although no run wrote it.

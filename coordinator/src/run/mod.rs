@@ -15,7 +15,8 @@ mod verdict;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store, encode_dictionary};
+use ocdl_data::flag::{DATA, EPOCHS, HIGHPASS, LAMBDA, LAMBDA_RATIO, SAMPLES};
+use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store};
 use ocdl_math::{Dictionary, Shape};
 
 use self::checkpointer::{Checkpointer, Policy};
@@ -25,11 +26,12 @@ use self::stored::Stored;
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, FolderState, Header};
 use crate::record::ledger::Ledger;
-use crate::{Hub, Plan, RunError, Settings, Skipping};
+use crate::released::FlatSettings;
+use crate::{Hub, RunError, RunPlan, RunSettings, Skipping};
 
 /// A run that owns its folder, and is ready for [`Run::train`].
 pub struct Run {
-    plan: Plan,
+    plan: RunPlan,
     folder: Folder,
     state: State,
     probe: Probe,
@@ -38,6 +40,7 @@ pub struct Run {
     is_stopped: Arc<AtomicBool>,
     total: u64,
     hub: Arc<Hub>,
+    pub(crate) released: FlatSettings,
 }
 
 enum Start {
@@ -45,29 +48,28 @@ enum Start {
     New(Box<Corpus>),
 }
 
-impl Run {
+impl RunPlan {
     /// Checks the plan against the folder, finds the corpus or resumes, and claims the folder.
     /// Nothing is written unless all of that is in order.
-    pub async fn open(mut plan: Plan) -> Result<Self, RunError> {
-        let checksum =
-            |initial| format!("crc32:{:08x}", crc32fast::hash(&encode_dictionary(initial)));
-        plan.settings.init = plan.initial.as_ref().map(checksum);
+    pub async fn open(self) -> Result<Run, RunError> {
         // What suits neither pictures nor signals is refused before a long listing.
         let mut signals = Nature::default();
         signals.is_signal = true;
-        plan.settle(Nature::default(), None)
-            .or_else(|error| plan.settle(signals, None).or(Err(error)))?;
-        retry::patiently(plan.store_timeout, || Self::try_open(plan.clone())).await
+        self.settings(Nature::default(), None)
+            .or_else(|error| self.settings(signals, None).or(Err(error)))?;
+        retry::patiently(self.store_timeout, || Run::try_open(self.clone())).await
     }
+}
 
+impl Run {
     /// Where workers connect, and where progress can be read.
     pub fn hub(&self) -> Arc<Hub> {
         self.hub.clone()
     }
 
     /// Its settings, with all that was left to it filled in.
-    pub fn settings(&self) -> &Settings {
-        &self.plan.settings
+    pub fn resolved_settings(&self) -> &RunSettings {
+        &self.state.header.settings
     }
 
     /// Whether the plan asks for no more steps.
@@ -75,7 +77,7 @@ impl Run {
         is_done(&self.plan, &self.state, self.total)
     }
 
-    async fn try_open(mut plan: Plan) -> Result<Self, RunError> {
+    async fn try_open(plan: RunPlan) -> Result<Self, RunError> {
         let store = Store::open(plan.out.clone(), plan.credentials)?;
         let Stored { state, newest, furthest, released_manifest } =
             Stored::load(&store, &plan).await?;
@@ -83,43 +85,42 @@ impl Run {
             Some(data) => Some(TestSet::find(data, &plan).await?),
             None => None,
         };
-        let (start, shape);
-        (start, (plan.settings, shape)) = match state {
+        let (start, (settings, shape)) = match state {
             Some(state) => {
                 let stored = &state.header.settings;
-                let settled = plan.settle(stored.nature(), Some(stored))?;
-                (Start::Stored(state.into()), settled)
+                let resolved = plan.settings(stored.filters.nature(), Some(stored))?;
+                (Start::Stored(state.into()), resolved)
             }
             None => {
-                let corpus = Corpus::search(&plan.settings.data, &plan.search()).await?;
+                let corpus = Corpus::search(&plan.source.data, &plan.search()).await?;
                 let nature = corpus.nature(&plan.search()).await?;
-                let (mut settings, shape) = plan.settle(nature, None)?;
+                let (mut settings, shape) = plan.settings(nature, None)?;
                 if let Some(ratio) = settings.lambda_ratio {
-                    settings.lambda =
-                        ratio * largest_lambda(&plan, &settings, &corpus, shape).await?;
-                    tracing::info!("--lambda-ratio {ratio} gives --lambda {}", settings.lambda);
+                    let lambda = ratio * largest_lambda(&plan, &settings, &corpus, shape).await?;
+                    tracing::info!("{LAMBDA_RATIO} {ratio} gives {LAMBDA} {lambda}");
+                    settings.coding.lambda = lambda;
                 }
                 (Start::New(corpus.into()), (settings, shape))
             }
         };
         let test_set = match test_corpus {
-            Some(corpus) => Some(TestSet::load(corpus, &plan.settings, shape).await?),
+            Some(corpus) => Some(TestSet::load(corpus, &settings, shape).await?),
             None => None,
         };
         let (mut state, data, manifest) = match start {
-            Start::Stored(state) => resume(&plan, &store, *state).await?,
-            Start::New(corpus) => begin(&plan, &store, *corpus, shape).await?,
+            Start::Stored(state) => resume(&plan, settings, &store, *state).await?,
+            Start::New(corpus) => begin(&plan, settings, &store, *corpus, shape).await?,
         };
         let total = total_samples(&plan, state.header.images)?;
         let done = state.header.ledger.samples;
         if total < done {
-            return Err(RunError::Setting(format!(
-                "{} has {done} samples already; pass --samples {done} or more",
-                plan.out
-            )));
+            return Err(RunError::Invalid(
+                SAMPLES,
+                format!("{} has {done} samples already; pass {SAMPLES} {done} or more", plan.out),
+            ));
         }
         (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
-        let probe = Probe::load(&data, &manifest, &plan.settings, shape).await;
+        let probe = Probe::load(&data, &manifest, &state.header.settings, shape).await;
         let hub = Arc::new(Hub::new(&plan, &state, data, manifest, total));
         let state = Arc::new(state);
         let policy = Policy {
@@ -139,51 +140,58 @@ impl Run {
                 let _ = store.delete(&layout::manifest_key(old)).await;
             }
         }
-        Ok(Self { plan, folder, state, probe, test_set, is_stopped: Arc::default(), total, hub })
+        let (is_stopped, released) = Default::default();
+        Ok(Self { plan, folder, state, probe, test_set, is_stopped, total, hub, released })
     }
 }
 
-fn is_done(plan: &Plan, state: &Checkpoint, total: u64) -> bool {
-    state.learner.samples() == total || plan.until_settled && state.settling.settled_at().is_some()
+fn is_done(plan: &RunPlan, state: &Checkpoint, total: u64) -> bool {
+    state.trainer.learner().samples() == total
+        || plan.until_settled && state.settling.settled_at().is_some()
 }
 
-fn first_dictionary(plan: &Plan, shape: Shape) -> Dictionary {
-    match (&plan.initial, &plan.settings.scales) {
+fn first_dictionary(plan: &RunPlan, settings: &RunSettings, shape: Shape) -> Dictionary {
+    match (&plan.initial, &settings.filters.scales) {
         (Some(initial), _) => initial.clone(),
-        (None, Some(scales)) => scales.patterns(shape, plan.settings.seed),
-        (None, None) => Dictionary::patterns(shape, plan.settings.seed),
+        (None, Some(scales)) => scales.patterns(shape, settings.sampling.seed),
+        (None, None) => Dictionary::patterns(shape, settings.sampling.seed),
     }
 }
 
 /// The smallest λ at which the first dictionary codes nothing of a few images.
 async fn largest_lambda(
-    plan: &Plan,
-    settings: &Settings,
+    plan: &RunPlan,
+    settings: &RunSettings,
     corpus: &Corpus,
     shape: Shape,
 ) -> Result<f32, RunError> {
-    let (dictionary, coding) = (first_dictionary(plan, shape).normalised(), settings.coding());
-    let (search, regions) = (plan.search(), (settings.region, settings.regions_per_image));
+    let (dictionary, coding) =
+        (first_dictionary(plan, settings, shape).normalised(), settings.coding);
+    let (search, regions) =
+        (plan.search(), (settings.sampling.region, settings.sampling.regions_per_image));
     let largest =
         corpus.largest_useful_lambda(&search, (dictionary, coding), settings.highpass, regions);
-    let unknown = "--lambda-ratio: the images are flat or unusable; check DATA with `ocdl inspect`";
-    largest.await?.ok_or_else(|| RunError::Setting(unknown.into()))
+    let unknown = format!(
+        "{LAMBDA_RATIO}: the images are flat or unusable; check {DATA} with `ocdl inspect`"
+    );
+    largest.await?.ok_or(RunError::Invalid(LAMBDA_RATIO, unknown))
 }
 
-fn total_samples(plan: &Plan, images: u64) -> Result<u64, RunError> {
+fn total_samples(plan: &RunPlan, images: u64) -> Result<u64, RunError> {
     plan.samples(images).ok_or_else(|| {
-        RunError::Setting("--samples or --epochs: a run has 1 to 2^50 samples".into())
+        RunError::Invalid(EPOCHS, format!("{SAMPLES} or {EPOCHS}: a run has 1 to 2^50 samples"))
     })
 }
 
 async fn resume(
-    plan: &Plan,
+    plan: &RunPlan,
+    settings: RunSettings,
     folder: &Store,
     mut state: Checkpoint,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let header = &mut state.header;
     let manifest = stored::load_manifest(folder, header.manifest_checksum).await?;
-    let data = stored::find_data(plan, header, &manifest).await?;
+    let data = stored::find_data(plan, settings, header, &manifest).await?;
     // Format 1 saved states that had failed for their data, which may have been mended since.
     if matches!(verdict::judge(header, false), Err(RunError::MostlyUnusable { .. })) {
         header.ledger.forget_skipped_files();
@@ -204,12 +212,12 @@ async fn resume(
 }
 
 async fn begin(
-    plan: &Plan,
+    plan: &RunPlan,
+    settings: RunSettings,
     folder: &Store,
     Corpus { store, manifest, census }: Corpus,
     shape: Shape,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
-    let settings = &plan.settings;
     if let Some((key, reason)) = census.unreachable.first_key_value()
         && plan.skipping == Skipping::Never
     {
@@ -218,7 +226,7 @@ async fn begin(
     }
     let images = manifest.len() as u64;
     let total = total_samples(plan, images)?;
-    let kind = if settings.signals { "signals" } else { "images" };
+    let kind = if settings.filters.signals { "signals" } else { "images" };
     let up_to = if plan.until_settled { "up to " } else { "" };
     tracing::info!(
         "learning {shape} from {images} {kind} in {up_to}{total} samples ({} other files passed over, {} excluded)",
@@ -227,11 +235,11 @@ async fn begin(
     );
     // The highpass halves a wave whose period is about this long.
     let period = std::f32::consts::TAU * settings.highpass.sqrt();
-    if settings.signals && period > 0.0 && 2.0 * period < shape.width() as f32 {
+    if settings.filters.signals && period > 0.0 && 2.0 * period < shape.width() as f32 {
         let suited = (shape.width() * shape.width() / 8).next_multiple_of(100);
         tracing::info!(
-            "--highpass {} removes waves longer than about {period:.0} values; to keep those that \
-             fill a filter, pass --highpass {suited}, or 0",
+            "{HIGHPASS} {} removes waves longer than about {period:.0} values; to keep those that \
+             fill a filter, pass {HIGHPASS} {suited}, or 0",
             settings.highpass
         );
     }
@@ -242,8 +250,9 @@ async fn begin(
     }
     let manifest_checksum = manifest.checksum();
     manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
+    let initial = first_dictionary(plan, &settings, shape);
     let header = Header {
-        settings: settings.clone(),
+        settings,
         root: store.root().clone(),
         manifest_checksum,
         images,
@@ -254,5 +263,5 @@ async fn begin(
         fingerprint: Fingerprint::take(&store, manifest.spread()).await,
         folder_state: FolderState::default(),
     };
-    Ok((Checkpoint::new(header, first_dictionary(plan, shape)), store, manifest))
+    Ok((Checkpoint::new(header, initial), store, manifest))
 }

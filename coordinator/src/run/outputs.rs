@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::layout::{
     DICTIONARY_FILE, METRICS_FILE, PICTURE_FILE, RECORD_FILE, REPORT_FILE, SKIPPED_FILE,
 };
-use crate::Settings;
+use crate::RunSettings;
 use crate::record::checkpoint::{Checkpoint, FORMAT};
 use crate::record::fit::Fit;
 use crate::record::ledger::{Scores, Warning};
@@ -35,16 +35,18 @@ struct Record<'a> {
     settled_at: Option<u64>,
     movement: Option<f64>,
     warnings: &'a BTreeMap<Note, Warning>,
-    settings: &'a Settings,
+    settings: &'a RunSettings,
 }
 
-/// The settings in the contents of a [`RECORD_FILE`].
-pub fn settings_of_record(bytes: &[u8]) -> Result<Settings, serde_json::Error> {
-    #[derive(Deserialize)]
-    struct Stored {
-        settings: Settings,
+impl RunSettings {
+    /// Those in the contents of a [`RECORD_FILE`].
+    pub fn of_record(bytes: &[u8]) -> Result<Self, serde_json::Error> {
+        #[derive(Deserialize)]
+        struct Stored {
+            settings: RunSettings,
+        }
+        serde_json::from_slice(bytes).map(|Stored { settings }| settings)
     }
-    serde_json::from_slice(bytes).map(|Stored { settings }| settings)
 }
 
 pub(crate) async fn write(
@@ -90,8 +92,8 @@ pub(crate) async fn write(
         ),
     ];
     if with_dictionary {
-        files.push((DICTIONARY_FILE, encode_dictionary(checkpoint.learner.dictionary())));
-        files.push((PICTURE_FILE, dictionary_picture(checkpoint.learner.dictionary())));
+        files.push((DICTIONARY_FILE, encode_dictionary(checkpoint.trainer.dictionary())));
+        files.push((PICTURE_FILE, dictionary_picture(checkpoint.trainer.dictionary())));
     }
     futures::future::try_join_all(
         files.into_iter().map(|(name, bytes)| store.put(name, bytes.into())),

@@ -12,7 +12,7 @@ use ocdl_math::{
     Coder, Coding, Dictionary, Effort, Shape, Solver, Split, highpass, sample_regions,
 };
 
-use crate::Settings;
+use crate::RunSettings;
 use crate::record::fit::Fit;
 
 /// Together they cost about half as much as one sample of 256×256.
@@ -33,15 +33,15 @@ impl Probe {
     pub async fn load(
         data: &Store,
         manifest: &Manifest,
-        settings: &Settings,
+        settings: &RunSettings,
         shape: Shape,
     ) -> Self {
-        let mut reading = settings.reading;
+        let mut reading = settings.source.reading;
         reading.limits.max_bytes = reading.limits.max_bytes.min(MAX_BYTES);
         reading.limits.max_pixels = reading.limits.max_pixels.min(MAX_PIXELS);
         let loader = Loader::new(data.clone(), reading, 2 * MAX_BYTES);
         let (loader, images) =
-            (&loader.with_layout(settings.layout.clone()), manifest.len().min(REGIONS));
+            (&loader.with_layout(settings.source.layout.clone()), manifest.len().min(REGIONS));
         let load = |place: usize| async move {
             let key = manifest.address((2 * place + 1) * manifest.len() / (2 * images));
             let raster = tokio::time::timeout(PATIENCE, loader.load(key)).await.ok()?.ok()?;
@@ -49,7 +49,7 @@ impl Probe {
             Some(cut(&raster, REGIONS / images, settings, shape))
         };
         let regions = join_all((0..images).map(load)).await.into_iter().flatten().flatten();
-        let mut coding = settings.coding();
+        let mut coding = settings.coding;
         (coding.solver, coding.effort) = (Solver::Cd, Effort::Learning);
         Self { regions: regions.collect(), coding }
     }
@@ -85,10 +85,11 @@ impl Probe {
     }
 }
 
-fn cut(raster: &Raster, count: usize, settings: &Settings, shape: Shape) -> Vec<Split> {
+fn cut(raster: &Raster, count: usize, settings: &RunSettings, shape: Shape) -> Vec<Split> {
     let usual = if raster.size().0 == 1 { SIGNAL_LENGTH } else { SIDE };
     let side = usual.max(2 * shape.height().max(shape.width()));
-    let side = if settings.region == 0 { side } else { side.min(settings.region) };
+    let side =
+        if settings.sampling.region == 0 { side } else { side.min(settings.sampling.region) };
     let split =
         |region| highpass(raster.region(region, shape.channels()).view(), settings.highpass);
     sample_regions(raster.size(), side, count, 0).into_iter().map(split).collect()

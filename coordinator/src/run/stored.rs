@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use ocdl_data::flag::DATA;
 use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError, name_of};
 
 use super::checkpointer::{Choice, Resumption, Stage};
 use super::{layout, verdict};
 use crate::record::checkpoint::{Checkpoint, CheckpointError, Header};
-use crate::{DICTIONARY_FILE, Plan, RunError};
+use crate::{DICTIONARY_FILE, RunError, RunPlan, RunSettings};
 
 /// A run folder as it was found.
 #[derive(Default)]
@@ -22,7 +23,7 @@ pub(super) struct Stored {
 }
 
 impl Stored {
-    pub async fn load(folder: &Store, plan: &Plan) -> Result<Self, RunError> {
+    pub async fn load(folder: &Store, plan: &RunPlan) -> Result<Self, RunError> {
         let unresumable = |reason: String| RunError::Unresumable(plan.out.clone(), reason);
         let numbers = layout::checkpoints(folder).await?;
         let mut stored = Self { newest: numbers.last().copied(), ..Self::default() };
@@ -82,20 +83,20 @@ pub(super) async fn load_manifest(folder: &Store, checksum: u32) -> Result<Manif
 
 /// Refuses changed settings. DATA may change if its files are the same, and `header` then follows it.
 pub(super) async fn find_data(
-    plan: &Plan,
+    plan: &RunPlan,
+    settings: RunSettings,
     header: &mut Header,
     manifest: &Manifest,
 ) -> Result<Store, RunError> {
-    let changed = |what: String| RunError::Changed(plan.out.clone(), Printable(what).to_string());
-    let (was, is) = (&header.settings, &plan.settings);
+    let (was, is) = (&header.settings.source, &settings.source);
     let has_moved = was.data != is.data;
-    let mut in_place = is.clone();
-    in_place.data = was.data.clone();
+    let mut in_place = settings.clone();
+    in_place.source.data = was.data.clone();
     if has_moved && was.selection.manifest.is_some() == is.selection.manifest.is_some() {
-        in_place.selection.manifest.clone_from(&was.selection.manifest);
+        in_place.source.selection.manifest.clone_from(&was.selection.manifest);
     }
-    if let Some(difference) = in_place.difference_from(was) {
-        return Err(changed(difference));
+    if let Some(difference) = in_place.difference_from(&header.settings) {
+        return Err(RunError::Changed(plan.out.clone(), Printable(difference).to_string()));
     }
 
     let root = if has_moved { moved_root(header, &is.data) } else { header.root.clone() };
@@ -111,10 +112,8 @@ pub(super) async fn find_data(
             }
             None => "its files cannot be read".into(),
         };
-        return Err(changed(format!(
-            "DATA was {} and is now {}, where {reason}",
-            was.data, is.data
-        )));
+        let change = format!("{DATA} was {} and is now {}, where {reason}", was.data, is.data);
+        return Err(RunError::OtherData(plan.out.clone(), Printable(change).to_string()));
     }
     if let Some(file) = differing {
         let file = Printable(file);
@@ -124,12 +123,12 @@ pub(super) async fn find_data(
         tracing::info!("the data has moved to {}", Printable(&is.data));
     }
     header.fingerprint.update(found);
-    (header.settings, header.root) = (is.clone(), data.root().clone());
+    (header.settings, header.root) = (settings, data.root().clone());
     Ok(data)
 }
 
 /// The keys of a corpus that is a single file are relative to its folder.
 fn moved_root(header: &Header, data: &Location) -> Location {
-    let folder = data.split().filter(|_| header.root != header.settings.data);
+    let folder = data.split().filter(|_| header.root != header.settings.source.data);
     folder.map_or_else(|| data.clone(), |(folder, _)| folder)
 }

@@ -3,10 +3,11 @@
 use std::sync::atomic::AtomicBool;
 
 use ndarray::Array3;
+use ocdl_data::flag::TEST;
 use ocdl_data::{Corpus, LoadError, Loader, Location, Printable, Selection};
-use ocdl_math::{Coder, Coding, CodingError, Dictionary, Shape, highpass};
+use ocdl_math::{Coder, Coding, CodingError, Dictionary, Shape, Solver, highpass};
 
-use crate::{Plan, RunError, Settings};
+use crate::{RunError, RunPlan, RunSettings};
 
 /// Test images stay in memory, and are coded while training waits.
 const MAX_PIXELS: usize = 1 << 25;
@@ -17,19 +18,26 @@ pub(crate) struct TestSet {
 }
 
 impl TestSet {
-    pub async fn find(data: &Location, plan: &Plan) -> Result<Corpus, RunError> {
+    pub async fn find(data: &Location, plan: &RunPlan) -> Result<Corpus, RunError> {
         let mut search = plan.search();
         search.selection = Selection::default();
         Ok(Corpus::search(data, &search).await?)
     }
 
-    pub async fn load(corpus: Corpus, settings: &Settings, shape: Shape) -> Result<Self, RunError> {
-        let loader = Loader::new(corpus.store, settings.reading, Loader::default_memory());
-        let loader = loader.with_layout(settings.layout.clone());
+    pub async fn load(
+        corpus: Corpus,
+        settings: &RunSettings,
+        shape: Shape,
+    ) -> Result<Self, RunError> {
+        let loader = Loader::new(corpus.store, settings.source.reading, Loader::default_memory());
+        let loader = loader.with_layout(settings.source.layout.clone());
         let (mut signals, mut pixels) = (Vec::new(), 0);
         for (index, key) in corpus.manifest.keys().enumerate() {
             let refuse = |reason: &dyn ToString| {
-                RunError::Setting(format!("--test: {}: {}", Printable(key), reason.to_string()))
+                RunError::Invalid(
+                    TEST,
+                    format!("{TEST}: {}: {}", Printable(key), reason.to_string()),
+                )
             };
             let raster = match loader.load(corpus.manifest.address(index)).await {
                 Ok(raster) => raster,
@@ -50,7 +58,10 @@ impl TestSet {
             raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
             signals.push(highpass(raster.signal(shape.channels()).view(), settings.highpass).high);
         }
-        Ok(Self { signals, coding: settings.coding() })
+        // Learning's solver may not suit coding to an accuracy.
+        let mut coding = settings.coding;
+        coding.solver = Solver::Auto;
+        Ok(Self { signals, coding })
     }
 
     /// The sum of the functionals, as `ocdl eval` gives it.
@@ -58,6 +69,6 @@ impl TestSet {
         let coder = Coder::new(dictionary, self.coding).stopped_by(stop);
         let of = |signal: &Array3<f32>| Ok(coder.solve(signal.view())?.functional);
         let sum: Result<f64, CodingError> = self.signals.iter().map(of).sum();
-        sum.inspect_err(|error| tracing::warn!("--test was not scored: {error}")).ok()
+        sum.inspect_err(|error| tracing::warn!("{TEST} was not scored: {error}")).ok()
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use ocdl_data::flag::{LAMBDA, SAMPLES};
 use ocdl_data::{Pool, Printable};
 use ocdl_math::{Batch, Dictionary};
 use ocdl_proto::Status;
@@ -107,14 +108,16 @@ impl Run {
                 batch.clear();
                 verdict::judge(&self.state.header, self.is_done())?;
                 if kept::is_due(&self.plan, &task.step.samples) {
-                    kept::write(&self.folder.store, &self.plan, &self.state.learner, stop).await?;
+                    kept::write(&self.folder.store, &self.plan, self.state.trainer.learner(), stop)
+                        .await?;
                 }
             }
         }
-        let unused = self.state.learner.usage().iter().filter(|&&share| share == 0.0).count();
+        let unused =
+            self.state.trainer.learner().usage().iter().filter(|&&share| share == 0.0).count();
         if unused > 0 {
             tracing::warn!(
-                "{unused} filters are unused and were not learned; lower --lambda or raise --samples"
+                "{unused} filters are unused and were not learned; lower {LAMBDA} or raise {SAMPLES}"
             );
         }
         Ok(())
@@ -127,8 +130,9 @@ impl Run {
         // The state is copied only if the folder still needs it as it is.
         Arc::make_mut(&mut self.state).learn(step, batch);
         let is_last = self.is_done();
-        let Checkpoint { header: Header { ledger, .. }, learner, settling, .. } =
+        let Checkpoint { header: Header { ledger, .. }, trainer, settling } =
             Arc::make_mut(&mut self.state);
+        let learner = trainer.learner();
         if !is_last {
             self.hub.publish(
                 learner.upcoming().next_back().expect("one dictionary is always upcoming"),
@@ -159,7 +163,7 @@ impl Run {
         let is_new = self.state.header.ledger.samples == 0;
         let test_set = self.test_set.as_ref().filter(|_| is_new);
         let scores = score(
-            self.state.learner.dictionary(),
+            self.state.trainer.dictionary(),
             Some(&self.probe),
             test_set,
             &self.hub,

@@ -6,9 +6,9 @@ pub(crate) mod scheduler;
 
 use std::ops::{Range, RangeInclusive};
 
-use ocdl_math::{Forgetting, StatisticsKind};
+use ocdl_math::{Method, StatisticsKind};
 
-use crate::{BatchSize, Settings};
+use crate::{BatchSize, RunSettings, Sampling};
 
 /// An automatic wide batch is this share of the samples so far, within these bounds. A run can be
 /// saved only between steps, and larger ones would take minutes on one machine.
@@ -33,25 +33,22 @@ pub(crate) struct Step {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Schedule {
     pub batch: BatchSize,
-    pub forget: Forgetting,
-    pub is_wide: bool,
-    pub lag: u64,
+    pub method: Method,
     /// The samples that make a task worth its contribution.
     pub ample_task: u64,
     pub total: u64,
 }
 
 impl Schedule {
-    pub fn new(settings: &Settings, total: u64) -> Self {
-        let pixels = (settings.region as u64)
+    pub fn new(settings: &RunSettings, total: u64) -> Self {
+        let pixels = (settings.sampling.region as u64)
             .saturating_pow(2)
-            .saturating_mul(settings.regions_per_image as u64);
-        let ample_task = match settings.statistics_kind() {
+            .saturating_mul(settings.sampling.regions_per_image as u64);
+        let ample_task = match settings.method.statistics {
             StatisticsKind::Diagonal => PIXELS_PER_TASK.checked_div(pixels).unwrap_or(1),
             _ => MAX_TASK,
         };
-        let (batch, forget, lag) = (settings.batch, settings.forget, settings.lag as u64);
-        Self { batch, forget, is_wide: settings.is_wide(), lag, ample_task, total }
+        Self { batch: settings.sampling.batch, method: settings.method, ample_task, total }
     }
 
     /// The step that follows `start` samples, unless the run ends there.
@@ -60,10 +57,10 @@ impl Schedule {
             |size: u64, bounds: RangeInclusive<u64>| size.clamp(*bounds.start(), *bounds.end());
         let size = match self.batch {
             BatchSize::Fixed(size) => size.get(),
-            BatchSize::Auto if self.is_wide => within(start / WIDE_SHARE, WIDE_BATCH),
+            BatchSize::Auto if self.method.is_wide() => within(start / WIDE_SHARE, WIDE_BATCH),
             // The statistics remember about t/p samples, and a batch of half that costs nothing.
             BatchSize::Auto => within(
-                (start as f64 / (2.0 * self.forget.exponent().max(1.0))) as u64,
+                (start as f64 / (2.0 * self.method.forget.exponent().max(1.0))) as u64,
                 NARROW_BATCH,
             ),
         };
@@ -73,6 +70,10 @@ impl Schedule {
             samples: start..end.min(self.total),
             cut_short: end > self.total,
         })
+    }
+
+    pub fn lag(&self) -> u64 {
+        self.method.lag as u64
     }
 
     pub fn after(&self, step: &Step) -> Option<Step> {
@@ -89,11 +90,6 @@ impl Schedule {
     pub fn tasks(&self, step: &Step) -> impl Iterator<Item = Range<u64>> + use<> {
         let (size, end) = (self.task_size(step), step.samples.end);
         step.samples.clone().step_by(size as usize).map(move |start| start..end.min(start + size))
-    }
-
-    /// Forgetting within a wide step would waste most of it.
-    pub fn weight(&self, sample: u64, step: &Step) -> f32 {
-        if self.is_wide { 1.0 } else { self.forget.weight(sample, step.samples.end) as f32 }
     }
 }
 
@@ -122,8 +118,11 @@ impl Shuffle {
             }
         }
     }
+}
 
-    pub fn region_seed(self, sample: u64) -> u64 {
+impl Sampling {
+    /// The seed that chooses the regions of the run's `sample`.
+    pub fn region_seed(&self, sample: u64) -> u64 {
         mix(mix(!self.seed) ^ sample)
     }
 }
@@ -154,10 +153,9 @@ mod tests {
         }
     }
 
-    fn schedule(change: impl FnOnce(&mut Settings), total: u64) -> Schedule {
-        let mut settings = Settings::new("images".parse().unwrap());
+    fn schedule(change: impl FnOnce(&mut RunSettings), total: u64) -> Schedule {
+        let mut settings = RunSettings::new(crate::Source::new("images".parse().unwrap()));
         change(&mut settings);
-        settings.resolve(None);
         Schedule::new(&settings, total)
     }
 
@@ -176,7 +174,10 @@ mod tests {
     #[test]
     fn the_narrow_batch_grows_with_the_run_up_to_its_cap() {
         let size = |p: f64, start| {
-            let narrow = |s: &mut Settings| (s.lag, s.forget) = (0, Forgetting::new(p).unwrap());
+            let narrow = |s: &mut RunSettings| {
+                s.method = Method::narrow(0);
+                s.method.forget = ocdl_math::Forgetting::new(p).unwrap();
+            };
             batch_after(schedule(narrow, u64::MAX), start)
         };
         assert_eq!([0, 159, 160, 800, 1 << 40].map(|t| size(40.0, t)), [1, 1, 2, 10, 1 << 16]);
@@ -185,13 +186,16 @@ mod tests {
 
     #[test]
     fn tasks_are_as_small_as_the_cost_of_their_contribution_allows() {
-        let sizes = |change: fn(&mut Settings)| {
+        let sizes = |change: fn(&mut RunSettings)| {
             let step = |batch| Step { number: 0, samples: 0..batch, cut_short: false };
             [4, 400, 4096, 1 << 16].map(|batch| schedule(change, 0).task_size(&step(batch)))
         };
         assert_eq!(sizes(|_| {}), [1, 1, 8, 64]);
-        assert_eq!(sizes(|s| s.region = 0), [1, 1, 8, 64]);
-        assert_eq!(sizes(|s| (s.region, s.regions_per_image) = (64, 1)), [2, 16, 16, 64]);
-        assert_eq!(sizes(|s| s.statistics = Some(StatisticsKind::Full)), [2, 20, 64, 64]);
+        assert_eq!(sizes(|s| s.sampling.region = 0), [1, 1, 8, 64]);
+        assert_eq!(
+            sizes(|s| (s.sampling.region, s.sampling.regions_per_image) = (64, 1)),
+            [2, 16, 16, 64]
+        );
+        assert_eq!(sizes(|s| s.method.statistics = StatisticsKind::Full), [2, 20, 64, 64]);
     }
 }

@@ -104,7 +104,9 @@ impl coordinator_server::Coordinator for Service {
             future::ready(ending.ok().and_then(Result::err).map(|refusal| {
                 refusals.log(caller, refusal.to_string());
                 Err(match refusal {
-                    Refusal::Build(..) => Status::failed_precondition(refusal.to_string()),
+                    Refusal::Build(..) | Refusal::TooOld(_) => {
+                        Status::failed_precondition(refusal.to_string())
+                    }
                     Refusal::Violation(_) => Status::invalid_argument(refusal.to_string()),
                     Refusal::Full(_) => Status::resource_exhausted(refusal.to_string()),
                 })

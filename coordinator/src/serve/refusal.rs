@@ -7,6 +7,11 @@ pub(crate) enum Refusal {
          use one release and processor class, or start the coordinator with --allow-mixed-builds"
     )]
     Build(String, String),
+    #[error(
+        "its build is {0:?}, which would ignore settings of this run, such as --axes, --array or \
+         --nonnegative-codes; use workers of the coordinator's release"
+    )]
+    TooOld(String),
     #[error("protocol violation: {0}")]
     Violation(&'static str),
     #[error(

@@ -89,11 +89,7 @@ impl Hub {
             Some(build) if *build != hello.build => {
                 Err(Refusal::Build(hello.build.clone(), build.clone()))
             }
-            _ if hello.build.starts_with("0.1.") && self.brief.is_beyond_first_release() => {
-                Err(Refusal::Violation(
-                    "--axes, --array and --nonnegative-codes need workers of 0.2 or later",
-                ))
-            }
+            _ if self.brief.is_beyond(&hello.build) => Err(Refusal::TooOld(hello.build.clone())),
             _ => Ok(()),
         }
     }

@@ -4,12 +4,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures::future;
+use ocdl_data::flag::{ALLOW_MISSING, STRICT};
 use ocdl_data::{Fingerprint, Manifest, Store, StoreError, name_of};
 use ocdl_proto::SampleRemark;
 
 use super::absences::Absences;
 use crate::record::checkpoint::Header;
-use crate::{Plan, Skipping};
+use crate::{RunPlan, Skipping};
 
 const WAIT_FOR_MISSING: Duration = Duration::from_secs(15);
 /// Missing files are an outage if this many follow one another, as those of a folder do,
@@ -37,7 +38,7 @@ pub(super) struct Verifier {
 }
 
 impl Verifier {
-    pub fn new(plan: &Plan, header: &Header, data: Store, manifest: Manifest) -> Self {
+    pub fn new(plan: &RunPlan, header: &Header, data: Store, manifest: Manifest) -> Self {
         // The wait must end before the run gives up on the task.
         let wait = WAIT_FOR_MISSING.min(plan.store_timeout / 2);
         let (skipped, started) = (header.ledger.skipped.keys().cloned(), Instant::now());
@@ -122,14 +123,15 @@ impl Verifier {
         let needs_survey = is_cautious && self.absences().needs_survey(key, now);
         if needs_survey && self.is_outage(image).await {
             self.absences().handle_outage(now);
-            return Err("many files are missing together; bring them back, or pass \
-                 --allow-missing if they are gone for good"
-                .into());
+            return Err(format!(
+                "many files are missing together; bring them back, or pass \
+                 {ALLOW_MISSING} if they are gone for good"
+            ));
         }
         // The store may have come back in between.
         self.expect_failure(address).await?;
         if is_cautious && self.skipping == Skipping::Never {
-            Err("--strict waits for it to come back".into())
+            Err(format!("{STRICT} waits for it to come back"))
         } else if is_cautious && !self.absences().handle_missing(key, now) {
             Err("it is skipped if it stays away".into())
         } else {

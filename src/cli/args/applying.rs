@@ -2,9 +2,9 @@
 
 use clap::Args;
 
-use super::coding::{CodingArgs, ModelArgs};
+use super::coding::ModelArgs;
 use super::input::{ImageArgs, MemoryArgs, SelectionArgs};
-use crate::{Location, Output, Shard};
+use crate::{CodingOptions, Location, Output, Shard};
 
 #[derive(Args)]
 pub struct EvalArgs {
@@ -19,7 +19,7 @@ pub struct EvalArgs {
     pub json: bool,
 
     #[command(flatten)]
-    pub coding: CodingArgs,
+    pub coding: CodingOptions,
     #[command(flatten)]
     pub images: ImageArgs,
 }
@@ -29,7 +29,7 @@ pub struct EncodeArgs {
     #[command(flatten)]
     pub files: FileArgs,
     #[command(flatten)]
-    pub coding: CodingArgs,
+    pub coding: CodingOptions,
 }
 
 #[derive(Args)]

@@ -1,13 +1,11 @@
 //! The arguments of the commands that make a cluster.
 
-use std::time::Duration;
-
 use clap::Args;
 
 use super::input::MemoryArgs;
 use super::network::{ClientArgs, SecurityArgs};
 use super::training::TrainingArgs;
-use crate::{ClusterOptions, Listeners, Location, Result, Security, WorkerOptions, units};
+use crate::{ClusterOptions, Listeners, Result, Security, WorkerOptions};
 
 #[derive(Args)]
 pub struct CoordinatorArgs {
@@ -48,67 +46,24 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "HOST:PORT")]
     health_listen: Option<String>,
 
-    /// How long a worker may be silent before it is dropped [default: 5s]
-    #[arg(long, value_name = "TIME", value_parser = units::duration)]
-    lease: Option<Duration>,
-
-    /// How long to stay after the run, to tell late workers that it is over [default: 3s]
-    #[arg(long, value_name = "TIME", value_parser = units::duration)]
-    linger: Option<Duration>,
-
-    /// Checkpoint and exit 1 when no worker has been connected for this long [default: for ever]
-    #[arg(long, value_name = "TIME", value_parser = units::duration)]
-    wait_for_workers: Option<Duration>,
-
-    /// Accept workers of other releases or processor classes, at the cost of the same bytes
-    #[arg(long)]
-    allow_mixed_builds: bool,
+    #[command(flatten)]
+    options: ClusterOptions,
 }
 
 impl ClusterArgs {
-    pub fn resolve(self) -> (Listeners, ClusterOptions) {
-        let Self {
-            listen,
-            http,
-            health_listen,
-            lease,
-            linger,
-            wait_for_workers,
-            allow_mixed_builds,
-        } = self;
-        let listeners = Listeners { grpc: listen, page: http, health: health_listen };
-        (listeners, ClusterOptions { lease, linger, wait_for_workers, allow_mixed_builds })
+    pub fn split(self) -> (Listeners, ClusterOptions) {
+        (Listeners { grpc: self.listen, page: self.http, health: self.health_listen }, self.options)
     }
 }
 
 #[derive(Args)]
 pub struct WorkerArgs {
-    /// How long to keep trying when the coordinator is away [default: 10m]
-    #[arg(long, value_name = "TIME", value_parser = units::duration)]
-    give_up_after: Option<Duration>,
-
-    /// Where this machine has the images, if not where the coordinator has them
-    #[arg(long, value_name = "DATA")]
-    data_root: Option<Location>,
-
-    /// What the coordinator's logs call this worker [default: host name and process id]
-    #[arg(long)]
-    name: Option<String>,
-
+    #[command(flatten)]
+    pub options: WorkerOptions,
     #[command(flatten)]
     pub client: ClientArgs,
     #[command(flatten)]
     pub memory: MemoryArgs,
-}
-
-impl WorkerArgs {
-    pub fn options(self) -> WorkerOptions {
-        WorkerOptions {
-            name: self.name,
-            data_root: self.data_root,
-            give_up_after: self.give_up_after,
-        }
-    }
 }
 
 #[derive(Args)]

@@ -2,8 +2,7 @@
 
 use clap::Args;
 
-use super::values;
-use crate::{Boundary, CodingOptions, Engine, Location, Model, Result, Solver};
+use crate::{Engine, Location, Model, Result};
 
 #[derive(Args)]
 pub struct ModelArgs {
@@ -33,59 +32,4 @@ pub fn load(engine: &Engine, dict: &Location, data: &Location) -> Result<Model> 
             .hinting(format_args!("{data} is a dictionary, and that comes first: swap the two")),
         false => error,
     })
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Coding")]
-pub struct CodingArgs {
-    /// Weight of the l1 penalty [default: the run's, or 0.1]
-    #[arg(long, value_name = "VALUE", conflicts_with = "lambda_ratio")]
-    lambda: Option<f32>,
-
-    /// Lambda as a share of the smallest that gives zero codes
-    #[arg(long, value_name = "R", conflicts_with = "lambda")]
-    lambda_ratio: Option<f32>,
-
-    /// Keep coefficients free of negative values [default: as in the run]
-    #[arg(long)]
-    nonnegative_codes: bool,
-
-    /// Sparse coding algorithm
-    #[arg(long, default_value = "auto", value_parser = values::solver())]
-    solver: Solver,
-
-    /// What lies beyond the edge: the other side, or missing data [default: the run's, or circular]
-    #[arg(long, value_parser = values::boundary())]
-    boundary: Option<Boundary>,
-
-    /// Relative duality gap at which to stop; single precision may not get below 1e-5 [default: 1e-3]
-    #[arg(long, value_name = "GAP", conflicts_with_all = ["accuracy", "iterations"])]
-    tolerance: Option<f32>,
-
-    /// Stop sooner instead, once a cautious estimate of the relative error is below this
-    #[arg(long, value_name = "E", conflicts_with_all = ["iterations", "tolerance"])]
-    accuracy: Option<f32>,
-
-    /// Stop after this many iterations instead, without computing the gap
-    #[arg(long, value_name = "N", conflicts_with_all = ["accuracy", "tolerance"])]
-    iterations: Option<u16>,
-}
-
-impl CodingArgs {
-    pub fn options(self) -> CodingOptions {
-        let Self {
-            lambda, lambda_ratio, solver, boundary, tolerance, accuracy, iterations, ..
-        } = self;
-        let nonnegative_codes = self.nonnegative_codes.then_some(true);
-        CodingOptions {
-            lambda,
-            lambda_ratio,
-            nonnegative_codes,
-            solver,
-            boundary,
-            tolerance,
-            accuracy,
-            iterations,
-        }
-    }
 }

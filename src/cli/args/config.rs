@@ -68,6 +68,10 @@ fn variable_of(flag: &Arg) -> Option<String> {
     flag.get_long().map(|long| format!("OCDL_{}", long.to_uppercase().replace('-', "_")))
 }
 
+fn is_switch(flag: &Arg) -> bool {
+    !flag.get_action().takes_values() || flag.get_num_args() == Some(0.into())
+}
+
 /// Gives each flag its variable, unless a flag that rules it out was typed. A variable that is
 /// empty, as Compose files leave them, or that turns a switch off, counts as unset.
 fn with_variables(command: Command, words: &[OsString]) -> Command {
@@ -81,7 +85,7 @@ fn with_variables(command: Command, words: &[OsString]) -> Command {
     let overruled: Vec<_> =
         command.get_arguments().filter(is_overruled).map(|arg| arg.get_id().clone()).collect();
     command.mut_args(|arg| {
-        let is_switch = !arg.get_action().takes_values();
+        let is_switch = is_switch(&arg);
         let unset: &[&str] = if is_switch { &["", "0", "false", "no", "off"] } else { &[""] };
         let is_set = |name: &String| {
             std::env::var_os(name)
@@ -137,9 +141,9 @@ fn flags_from(
             value => vec![value],
         };
         for value in values {
-            match (value, arg.get_action().takes_values()) {
-                (Value::Boolean(set), false) => flags.extend(set.then(|| format!("--{long}"))),
-                (_, false) => return Err(format!("{key} must be true or false")),
+            match (value, is_switch(&arg)) {
+                (Value::Boolean(set), true) => flags.extend(set.then(|| format!("--{long}"))),
+                (_, true) => return Err(format!("{key} must be true or false")),
                 (Value::String(text), _) => flags.push(format!("--{long}={text}")),
                 (Value::Integer(number), _) => flags.push(format!("--{long}={number}")),
                 (Value::Float(number), _) => flags.push(format!("--{long}={number}")),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::{Axes, Data, Location, ReadOptions, units};
+use crate::{Data, Location, ReadOptions, units};
 
 #[derive(Args)]
 pub struct InspectArgs {
@@ -22,19 +22,18 @@ pub struct InspectArgs {
 #[derive(Args)]
 pub struct ImageArgs {
     #[command(flatten)]
-    selection: SelectionArgs,
-    #[command(flatten)]
-    reading: ReadingArgs,
+    reading: ReadOptions,
     #[command(flatten)]
     pub memory: MemoryArgs,
 }
 
 impl ImageArgs {
     pub fn data(self, location: Location) -> Data {
-        self.selection.data(location, self.reading)
+        Data::at(location).with_options(self.reading)
     }
 }
 
+/// Those of the [`ReadOptions`] that apply to files of codes.
 #[derive(Args)]
 #[command(next_help_heading = "Images")]
 pub struct SelectionArgs {
@@ -52,47 +51,15 @@ pub struct SelectionArgs {
 }
 
 impl SelectionArgs {
-    pub fn data(self, location: Location, reading: ReadingArgs) -> Data {
+    pub fn data(self, location: Location) -> Data {
         let Self { manifest, include, exclude } = self;
-        let ReadingArgs { axes, array, white_level, max_bytes, max_pixels } = reading;
-        let mut data = Data::at(location);
-        data.options = ReadOptions {
+        Data::at(location).with_options(ReadOptions {
             manifest,
             include,
             exclude,
-            axes,
-            array,
-            white_level,
-            max_bytes,
-            max_pixels,
-        };
-        data
+            ..Default::default()
+        })
     }
-}
-
-#[derive(Args, Default)]
-#[command(next_help_heading = "Images")]
-pub struct ReadingArgs {
-    /// Axes of arrays and TIFF pages: n (separate images), y, x and c (channels), as in nyx, yxn,
-    /// cyx or ncx [default: x, yx, or yxc for grey and colour]
-    #[arg(long, value_name = "LETTERS")]
-    axes: Option<Axes>,
-
-    /// The array to read in .npz and .mat files that have several
-    #[arg(long, value_name = "NAME")]
-    array: Option<String>,
-
-    /// Stored value of white in files of more than 8 bits, such as 4095 for 12-bit data
-    #[arg(long, value_name = "VALUE")]
-    white_level: Option<f32>,
-
-    /// Largest file to read [default: 2GiB]
-    #[arg(long, value_name = "SIZE", value_parser = units::bytes)]
-    max_bytes: Option<u64>,
-
-    /// Most pixels in an image [default: 160000000]
-    #[arg(long, value_name = "N", value_parser = units::count)]
-    max_pixels: Option<u64>,
 }
 
 #[derive(Args)]

@@ -1,4 +1,4 @@
-//! Arguments as they are typed. Each group turns into the library's options, and the library checks them.
+//! The commands' arguments. Most are the library's options, which the library checks.
 
 pub mod applying;
 pub mod cluster;
@@ -7,12 +7,11 @@ mod config;
 pub mod input;
 mod network;
 pub mod training;
-mod values;
 
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
+use clap::{Arg, Args, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 use self::applying::{DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, InpaintArgs};
@@ -21,7 +20,7 @@ pub use self::config::{parse, warn_of_unknown_variables};
 use self::input::InspectArgs;
 use self::training::TrainArgs;
 use super::logging::LogFormat;
-use crate::{Credentials, EngineOptions, Simd};
+use crate::{CodingOptions, Credentials, EngineOptions, Simd, TrainOptions, choices};
 
 const AFTER_HELP: &str = "\
 Locations are local paths, or s3://, gs:// or az:// URLs. Any --some-flag can also be given as
@@ -36,11 +35,25 @@ Examples:
 /// Online convolutional dictionary learning, on one machine or many
 #[derive(Parser)]
 #[command(name = "ocdl", version, after_help = AFTER_HELP, args_override_self = true, max_term_width = 100)]
+#[command(mut_subcommands = with_conflicts)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
     #[command(flatten)]
     pub common: Common,
+}
+
+/// Tells clap which options rule each other out, so that a flag can overrule its rival's variable.
+fn with_conflicts(command: clap::Command) -> clap::Command {
+    let rivals =
+        TrainOptions::default().rivals().into_iter().chain(CodingOptions::default().rivals());
+    let has = |name: &&str| command.get_arguments().any(|arg| arg.get_id() == *name);
+    let pairs = rivals.map(|pair| pair.map(|(flag, _)| flag.0)).filter(|pair| pair.iter().all(has));
+    let pairs: Vec<_> = pairs.flat_map(|[one, other]| [(one, other), (other, one)]).collect();
+    command.mut_args(|arg: Arg| {
+        let id = arg.get_id().clone();
+        arg.conflicts_with_all(pairs.iter().filter(|(one, _)| id == *one).map(|(_, other)| other))
+    })
 }
 
 #[derive(Subcommand)]
@@ -101,16 +114,17 @@ pub struct Common {
     config: Option<PathBuf>,
 
     /// Without credentials in the environment: refuse, go unsigned, or use the machine's identity
-    #[arg(long, global = true, value_name = "MODE", default_value = "required", value_parser = values::one_of([
+    #[arg(long, global = true, value_name = "MODE", default_value = "required", value_parser = choices::one_of([
         ("required", Credentials::Required),
         ("anonymous", Credentials::Anonymous),
         ("instance", Credentials::Instance),
     ]))]
     credentials: Credentials,
 
-    /// Instruction set for coding
+    /// Instruction set of the coder's own kernels. FFTs and matrix products follow the processor,
+    /// so even `portable` gives the same bytes only on processors of one class
     #[arg(long, global = true, value_name = "SET", default_value = Simd::best().name(),
-        value_parser = values::one_of(Simd::available().into_iter().map(|simd| (simd.name(), simd))))]
+        value_parser = choices::one_of(Simd::available().into_iter().map(|simd| (simd.name(), simd))))]
     simd: Simd,
 
     /// Form of the logs on standard error

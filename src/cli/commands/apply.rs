@@ -20,7 +20,7 @@ pub fn to_images(
 
 pub fn decode(engine: &Engine, args: DecodeArgs) -> Outcome {
     let model = load(engine, &args.dict, &args.codes)?;
-    let data = args.selection.data(args.codes, Default::default());
+    let data = args.selection.data(args.codes);
     run(engine, (&model, &Operation::Decode), &data, &args.output.output(args.format.format))
 }
 

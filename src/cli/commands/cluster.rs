@@ -15,9 +15,9 @@ pub fn coordinate(engine: &Engine, args: CoordinatorArgs) -> Outcome {
     signals::watch()?;
     // Each worker takes a descriptor. If this fails, the server takes fewer workers and says so.
     let _ = rlimit::increase_nofile_limit(WANTED_DESCRIPTORS);
-    let (security, (listeners, options)) = (args.security()?, args.cluster.resolve());
+    let (security, (listeners, options)) = (args.security()?, args.cluster.split());
     let mut coordinator = engine.listen(&listeners, security, options)?;
-    let (data, options) = args.training.resolve(|init| engine.load(init, Meter::new()))?;
+    let (data, options) = args.training.load(|init| engine.load(init, Meter::new()))?;
     let outcome = coordinator.train(&data, &options, Meter::new()).map(train::conclude);
     coordinator.linger(Meter::new());
     outcome?
@@ -25,7 +25,7 @@ pub fn coordinate(engine: &Engine, args: CoordinatorArgs) -> Outcome {
 
 pub fn work(engine: &Engine, args: WorkerArgs) -> Outcome {
     signals::watch()?;
-    engine.work(&args.client.remote()?, &args.options(), Meter::new())?;
+    engine.work(&args.client.remote()?, &args.options, Meter::new())?;
     tracing::info!("the run is over");
     Ok(())
 }

@@ -11,7 +11,7 @@ use crate::{Engine, Evaluation, Score, Scored};
 pub fn run(engine: &Engine, args: EvalArgs) -> Outcome {
     let model = args.model.load(engine, &args.data)?;
     let data = args.images.data(args.data);
-    let evaluation = engine.evaluate(&model, &data, &args.coding.options(), Meter::new())?;
+    let evaluation = engine.evaluate(&model, &data, &args.coding, Meter::new())?;
     Ok(if args.json { print_json(&evaluation) } else { print_table(&evaluation) }?)
 }
 

@@ -29,7 +29,7 @@ pub fn run(Cli { command, common }: Cli) -> Outcome {
         Command::Inspect(args) => inspect::run(engine, args),
         Command::Eval(args) => eval::run(engine, args),
         Command::Encode(args) => {
-            apply::to_images(engine, args.files, Operation::Encode(args.coding.options()), None)
+            apply::to_images(engine, args.files, Operation::Encode(args.coding), None)
         }
         Command::Decode(args) => apply::decode(engine, args),
         Command::Denoise(args) => {

@@ -9,7 +9,7 @@ use crate::{Engine, Trained};
 
 pub fn run(engine: &Engine, args: TrainingArgs) -> Outcome {
     signals::watch()?;
-    let (data, options) = args.resolve(|init| engine.load(init, Meter::new()))?;
+    let (data, options) = args.load(|init| engine.load(init, Meter::new()))?;
     conclude(engine.train(&data, &options, Meter::new())?)
 }
 

@@ -10,6 +10,28 @@ use crate::{LoadError, Loader, Pool, Raster, StoreError};
 /// What the highpass leaves of a flat image is rounding error, at about this share of its values.
 const ROUNDING: f32 = 1e-5;
 
+impl Raster {
+    /// Does for one image what [`Corpus::largest_useful_lambda`] does.
+    pub fn largest_useful_lambda(
+        &self,
+        (dictionary, coding): (&Dictionary, Coding),
+        mu: f32,
+        (side, count): (usize, usize),
+    ) -> Option<f32> {
+        self.check_fits(dictionary.shape()).ok()?;
+        let of_region = |region| {
+            let pixels = self.region(region, dictionary.shape().channels());
+            let high = highpass(pixels.view(), mu).high;
+            let lambda = Coder::new(dictionary, coding).largest_useful_lambda(high.view()).ok()?;
+            (lambda > ROUNDING * pixels.fold(0.0, |peak, v| v.abs().max(peak))).then_some(lambda)
+        };
+        sample_regions(self.size(), side, count, 0)
+            .into_iter()
+            .filter_map(of_region)
+            .reduce(f32::max)
+    }
+}
+
 impl Corpus {
     /// The smallest λ that gives zero codes for up to 32 evenly spread images, after a highpass of
     /// `mu`. `regions` are the side and the number of those to take from each, as in
@@ -19,30 +41,18 @@ impl Corpus {
         search: &Search,
         (dictionary, coding): (Dictionary, Coding),
         mu: f32,
-        (side, count): (usize, usize),
+        regions: (usize, usize),
     ) -> Result<Option<f32>, StoreError> {
-        let (shape, mut largest) = (dictionary.shape(), 0.0f32);
-        let measure = Arc::new(move |raster: Raster| {
-            raster.check_fits(shape).ok()?;
-            let of_region = |region| {
-                let pixels = raster.region(region, shape.channels());
-                let high = highpass(pixels.view(), mu).high;
-                let lambda =
-                    Coder::new(&dictionary, coding).largest_useful_lambda(high.view()).ok()?;
-                (lambda > ROUNDING * pixels.fold(0.0, |peak, v| v.abs().max(peak)))
-                    .then_some(lambda)
-            };
-            sample_regions(raster.size(), side, count, 0)
-                .into_iter()
-                .filter_map(of_region)
-                .reduce(f32::max)
-        });
+        let (dictionary, mut largest) = (Arc::new(dictionary), 0.0f32);
         let loader = self.loader(search, Loader::default_memory());
         for key in self.manifest.spread().collect::<Vec<_>>() {
             match loader.fetch(key, |_| 0).await {
                 Ok(image) => {
-                    let measure = measure.clone();
-                    let found = Pool::current().run(move || image.decode(|raster| measure(raster)));
+                    let dictionary = dictionary.clone();
+                    let measure = move |raster: Raster| {
+                        raster.largest_useful_lambda((&dictionary, coding), mu, regions)
+                    };
+                    let found = Pool::current().run(move || image.decode(measure));
                     largest = largest.max(found.await.ok().flatten().unwrap_or(0.0));
                 }
                 Err(LoadError::Store(error)) if !error.is_about_the_object() => return Err(error),

@@ -124,7 +124,7 @@ impl<R> Scheduler<R> {
             lease,
             window,
             cursor: schedule.step(steps, samples).map(|step| (samples, step)),
-            horizon: steps + schedule.lag,
+            horizon: steps + schedule.lag(),
             slots: BTreeMap::new(),
             waiting: BTreeSet::new(),
             reservations: Reservations::new(schedule, schedule.step(steps, samples)),

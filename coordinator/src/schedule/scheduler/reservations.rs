@@ -25,7 +25,7 @@ impl Reservations {
     pub fn new(schedule: Schedule, first: Option<Step>) -> Self {
         let mut reservations =
             Self { next: first.map(|step| (step, false)), workers: BTreeMap::new() };
-        (0..=schedule.lag).for_each(|_| reservations.advance(schedule));
+        (0..=schedule.lag()).for_each(|_| reservations.advance(schedule));
         reservations
     }
 

@@ -2,7 +2,7 @@
 //! whose workers stall, fail and die, and whose coordinator restarts from old checkpoints.
 
 use fastrand::Rng;
-use ocdl_math::Forgetting;
+use ocdl_math::{Forgetting, Method};
 
 use super::*;
 use crate::BatchSize;
@@ -172,7 +172,7 @@ impl Cluster<'_> {
         while let Some(command) = self.scheduler.poll_command(self.now) {
             match command {
                 Command::Assign { worker, task, careful } => {
-                    assert!(task.step.number <= self.learned.steps + self.schedule.lag);
+                    assert!(task.step.number <= self.learned.steps + self.schedule.lag());
                     self.faults.careful += u64::from(careful);
                     self.send(|| Message::Task(worker, task.clone(), careful));
                 }
@@ -180,7 +180,7 @@ impl Cluster<'_> {
                     self.faults.expelled += u64::from(self.workers.remove(&id).is_some())
                 }
                 Command::Prefetch { step, .. } => {
-                    assert_eq!(step.number, self.learned.steps + self.schedule.lag + 1);
+                    assert_eq!(step.number, self.learned.steps + self.schedule.lag() + 1);
                     self.faults.announced += 1;
                 }
                 Command::Cancel { .. } => self.faults.cancelled += 1,
@@ -193,7 +193,7 @@ impl Cluster<'_> {
 
 /// The run as a plain loop, with no scheduler.
 fn undisturbed(schedule: Schedule) -> Learned {
-    let mut learned = Learned::new(schedule.lag);
+    let mut learned = Learned::new(schedule.lag());
     while let Some(step) = schedule.step(learned.steps, learned.merged.len() as u64) {
         let dictionary = learned.dictionaries[step.number as usize];
         for samples in schedule.tasks(&step) {
@@ -209,16 +209,16 @@ fn every_schedule_of_faults_counts_each_sample_once_and_learns_the_same() {
     for seed in 0..3000 {
         let mut rng = Rng::with_seed(seed);
         let fixed = BatchSize::Fixed(rng.u64(1..30).try_into().unwrap());
-        let is_wide = rng.bool();
+        let mut method =
+            if rng.bool() { Method::default() } else { Method::narrow(rng.usize(..3)) };
+        method.forget = Forgetting::new(rng.f64() * 5.0).unwrap();
         let schedule = Schedule {
             batch: if rng.bool() { BatchSize::Auto } else { fixed },
-            forget: Forgetting::new(rng.f64() * 5.0).unwrap(),
-            is_wide,
-            lag: if is_wide { 0 } else { rng.u64(..3) },
+            method,
             ample_task: if rng.bool() { 1 } else { u64::MAX },
             total: rng.u64(1..120),
         };
-        let (window, learned) = (rng.usize(1..12), Learned::new(schedule.lag));
+        let (window, learned) = (rng.usize(1..12), Learned::new(schedule.lag()));
         let mut cluster = Cluster {
             rng,
             now: Duration::ZERO,

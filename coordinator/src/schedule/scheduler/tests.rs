@@ -1,4 +1,4 @@
-use ocdl_math::Forgetting;
+use ocdl_math::Method;
 
 use super::*;
 use crate::BatchSize;
@@ -21,14 +21,7 @@ fn scheduler_of_tasks(
 ) -> Scheduler<&'static str> {
     let batch = BatchSize::Fixed(batch.try_into().unwrap());
     Scheduler::new(
-        Schedule {
-            batch,
-            forget: Forgetting::new(5.0).unwrap(),
-            is_wide: false,
-            lag,
-            ample_task,
-            total: 1000,
-        },
+        Schedule { batch, method: Method::narrow(lag as usize), ample_task, total: 1000 },
         0,
         0,
         LEASE,

@@ -73,8 +73,8 @@ impl Hub {
     fn sample(&self, index: u64, step: &Step) -> Sample {
         Sample {
             key: self.verifier.manifest.address(self.image_of(index)).into(),
-            seed: self.shuffle.region_seed(index),
-            weight: self.schedule.weight(index, step),
+            seed: self.sampling.region_seed(index),
+            weight: self.schedule.method.weight(index, step.samples.end),
         }
     }
 }

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use ocdl_data::{Manifest, Printable, Store};
 use ocdl_math::Dictionary;
-use ocdl_proto::{Brief, Contribution, Directive, Failure, Hello, Job};
+use ocdl_proto::{Brief, Contribution, Directive, Failure, Hello};
 use tokio::sync::{Notify, mpsc};
 
 use crate::record::checkpoint::Checkpoint;
@@ -22,7 +22,7 @@ use crate::schedule::{Schedule, Shuffle};
 use crate::serve::phase::Phase;
 use crate::serve::refusal::Refusal;
 use crate::serve::verifier::Verifier;
-use crate::{Plan, RunError};
+use crate::{RunError, RunPlan, Sampling};
 
 /// The most memory that results waiting for an earlier one may take, and the most such results.
 const WAITING_BYTES: usize = 1 << 30;
@@ -46,7 +46,7 @@ pub struct Hub {
     pub(super) lease: Option<Duration>,
     wait_for_workers: Option<Duration>,
     schedule: Schedule,
-    shuffle: Shuffle,
+    sampling: Sampling,
     store_timeout: Duration,
     started: Instant,
     /// Wakes the trainer.
@@ -83,17 +83,17 @@ struct State {
 
 impl Hub {
     pub(crate) fn new(
-        plan: &Plan,
+        plan: &RunPlan,
         checkpoint: &Checkpoint,
         data: Store,
         manifest: Manifest,
         total: u64,
     ) -> Self {
-        let (settings, ledger) = (&plan.settings, &checkpoint.header.ledger);
-        let shape = checkpoint.learner.dictionary().shape();
+        let (settings, ledger) = (&checkpoint.header.settings, &checkpoint.header.ledger);
+        let shape = checkpoint.trainer.dictionary().shape();
         let (schedule, lease) =
             (Schedule::new(settings, total), plan.lease.unwrap_or(Duration::MAX));
-        let window = (settings.statistics_kind().len_for(shape))
+        let window = (settings.method.statistics.len_for(shape))
             .map_or(1, |len| WAITING_BYTES / (4 * len))
             .clamp(1, MAX_WINDOW);
         let state = State {
@@ -103,7 +103,7 @@ impl Hub {
             attended_at: Duration::ZERO,
             next_id: 0,
             dictionaries: (ledger.steps..)
-                .zip(checkpoint.learner.upcoming().cloned().map(Arc::new))
+                .zip(checkpoint.trainer.learner().upcoming().cloned().map(Arc::new))
                 .collect(),
             snapshot: Arc::new(Snapshot::of(checkpoint)),
             fit: None,
@@ -116,23 +116,12 @@ impl Hub {
             failure: None,
             phase: Phase::Training,
         };
-        let mut brief = Brief::from(Job {
-            data: data.root().clone(),
-            reading: settings.reading,
-            shape,
-            lambda: settings.lambda,
-            highpass: settings.highpass,
-            solver: settings.solver,
-            boundary: settings.boundary,
-            region: settings.region,
-            regions_per_image: settings.regions_per_image,
-            heartbeat: (lease / 5).clamp(Duration::from_millis(1), Duration::from_secs(1)),
-        });
-        (brief.statistics, brief.layout) = (settings.statistics_kind(), settings.layout.clone());
-        brief.nonnegative_codes = settings.nonnegative_codes;
+        let mut brief = settings.brief(shape);
+        brief.job.data = data.root().clone();
+        brief.job.heartbeat = (lease / 5).clamp(Duration::from_millis(1), brief.job.heartbeat);
         Self {
             brief,
-            shuffle: Shuffle { seed: settings.seed, images: manifest.len() as u64 },
+            sampling: settings.sampling,
             verifier: Verifier::new(plan, &checkpoint.header, data, manifest),
             build: (!plan.allow_mixed_builds).then(|| plan.build.clone()),
             lease: plan.lease,
@@ -147,7 +136,8 @@ impl Hub {
 
     /// The place in the manifest of the image that `sample` visits.
     pub(super) fn image_of(&self, sample: u64) -> usize {
-        self.shuffle.image(sample) as usize
+        let images = self.verifier.manifest.len() as u64;
+        Shuffle { seed: self.sampling.seed, images }.image(sample) as usize
     }
 
     pub(crate) fn key_of(&self, sample: u64) -> &str {
@@ -286,7 +276,7 @@ impl Hub {
         self.handle(|state, _| {
             let (done, _) =
                 state.dictionaries.pop_first().expect("one dictionary is always upcoming");
-            state.dictionaries.insert(done + self.schedule.lag + 1, dictionary);
+            state.dictionaries.insert(done + self.schedule.lag() + 1, dictionary);
             state.scheduler.handle_dictionary();
         });
     }

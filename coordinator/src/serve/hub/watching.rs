@@ -20,6 +20,11 @@ impl Hub {
         self.snapshot().dictionary.clone()
     }
 
+    /// Whether any recent code was not zero, without which that dictionary has learned nothing.
+    pub fn has_learned(&self) -> bool {
+        self.snapshot().usage.iter().any(|&share| share > 0.0)
+    }
+
     /// The status, with the figures that `snapshot` has.
     pub(crate) fn status_of(&self, snapshot: &Snapshot) -> Status {
         let (state, mut status) = (self.lock(), snapshot.status.clone());

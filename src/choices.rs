@@ -1,11 +1,8 @@
-//! Parsers for the values of flags.
+//! Parsers for flags that choose among named values.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::{Boundary, Solver, StatisticsKind};
-
-/// A value, or `None` for `auto`. Spelled out, clap would take it for a flag with an optional value.
-pub type AutoOr<T> = Option<T>;
 
 /// A choice among named values.
 pub fn one_of<T: Clone + Send + Sync + 'static>(
@@ -25,7 +22,7 @@ pub fn boundary() -> impl TypedValueParser<Value = Boundary> {
     one_of([("circular", Boundary::Circular), ("open", Boundary::Open)])
 }
 
-pub fn statistics() -> impl TypedValueParser<Value = AutoOr<StatisticsKind>> {
+pub fn statistics() -> impl TypedValueParser<Value = Option<StatisticsKind>> {
     one_of([
         ("auto", None),
         ("full", Some(StatisticsKind::Full)),
@@ -33,7 +30,7 @@ pub fn statistics() -> impl TypedValueParser<Value = AutoOr<StatisticsKind>> {
     ])
 }
 
-pub fn auto_or_count(text: &str) -> Result<AutoOr<usize>, &'static str> {
+pub fn auto_or_count(text: &str) -> Result<Option<usize>, &'static str> {
     (text != "auto")
         .then(|| text.parse())
         .transpose()

@@ -1,0 +1,174 @@
+//! The settings that decide a run's dictionary, in groups that are passed on whole. They are stored
+//! with the run, each under the name of its option, and cannot change.
+
+mod check;
+mod listing;
+mod sampling;
+
+use std::time::Duration;
+
+use ocdl_data::{Credentials, Layout, Location, Nature, Reading, Search, Selection};
+use ocdl_math::{Coding, Constraints, Dictionary, Method, Scales, Shape, Trainer};
+use ocdl_proto::{Brief, Job};
+use serde::{Deserialize, Serialize};
+
+pub use self::sampling::{BatchSize, Sampling};
+
+/// Everything that the dictionary depends on, but for the number of samples. Nothing is left open.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RunSettings {
+    /// The data.
+    #[serde(flatten)]
+    pub source: Source,
+    /// The dictionary's shape.
+    #[serde(flatten)]
+    pub filters: Filters,
+    /// The coding problem.
+    #[serde(flatten)]
+    pub coding: Coding,
+    /// The share of the largest useful λ that gave the coding's own, if one did.
+    pub lambda_ratio: Option<f32>,
+    /// The highpass setting μ; 0 is off.
+    pub highpass: f32,
+    /// How the dictionary is updated.
+    #[serde(flatten)]
+    pub method: Method,
+    /// What it is updated from.
+    #[serde(flatten)]
+    pub sampling: Sampling,
+}
+
+/// A corpus, and how it is read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Source {
+    /// Where it is.
+    pub data: Location,
+    /// Which of its files count.
+    #[serde(flatten)]
+    pub selection: Selection,
+    /// How files become values.
+    #[serde(flatten)]
+    pub reading: Reading,
+    /// What the axes of arrays are.
+    #[serde(flatten)]
+    pub layout: Layout,
+}
+
+/// The shape of a dictionary, and what its filters must satisfy.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Filters {
+    /// Their number.
+    #[serde(rename = "filters")]
+    pub count: usize,
+    /// Their height and width.
+    #[serde(rename = "filter_size")]
+    pub size: [usize; 2],
+    /// Their sizes, if they differ. `count` and `size` must be their number and the largest.
+    pub scales: Option<Scales>,
+    /// Whether they have three channels.
+    pub color: bool,
+    /// Their channels, in place of `color`.
+    pub channels: Option<usize>,
+    /// Whether they have one row because the data are signals.
+    #[serde(default)]
+    pub signals: bool,
+    /// What they must satisfy.
+    pub constraint: Constraints,
+    /// The checksum of the first dictionary, if one was given.
+    pub init: Option<String>,
+}
+
+impl Default for Filters {
+    fn default() -> Self {
+        Self {
+            count: 32,
+            size: [8; 2],
+            scales: None,
+            color: false,
+            channels: None,
+            signals: false,
+            constraint: Constraints::None,
+            init: None,
+        }
+    }
+}
+
+impl Filters {
+    /// What the data of a run with these filters was found to be.
+    pub(crate) fn nature(&self) -> Nature {
+        let mut nature = Nature::default();
+        (nature.is_signal, nature.bands) = (self.signals, self.channels);
+        nature
+    }
+
+    pub(crate) fn scaled(&self, trainer: Trainer) -> Option<Trainer> {
+        self.scales.iter().try_fold(trainer, Trainer::with_scales)
+    }
+}
+
+impl Source {
+    /// All files of `data`, read as they are by default.
+    pub fn new(data: Location) -> Self {
+        let (selection, reading, layout) = Default::default();
+        Self { data, selection, reading, layout }
+    }
+
+    /// How to find its images.
+    pub fn search(&self, credentials: Credentials) -> Search {
+        let mut search = Search::default();
+        (search.selection, search.layout) = (self.selection.clone(), self.layout.clone());
+        (search.reading, search.credentials) = (self.reading, credentials);
+        search
+    }
+}
+
+impl RunSettings {
+    /// The highpass that suits photographs.
+    pub const HIGHPASS: f32 = 5.0;
+
+    /// The defaults for pictures.
+    pub fn new(source: Source) -> Self {
+        let (filters, coding, method, sampling) = Default::default();
+        Self {
+            source,
+            filters,
+            coding,
+            lambda_ratio: None,
+            highpass: Self::HIGHPASS,
+            method,
+            sampling,
+        }
+    }
+
+    /// What a worker needs to code samples for a dictionary of `shape`.
+    pub fn brief(&self, shape: Shape) -> Brief {
+        let Self { source, coding, sampling, .. } = self;
+        let mut brief = Brief::from(Job {
+            data: source.data.clone(),
+            reading: source.reading,
+            shape,
+            lambda: coding.lambda,
+            highpass: self.highpass,
+            solver: coding.solver,
+            boundary: coding.boundary,
+            region: sampling.region,
+            regions_per_image: sampling.regions_per_image,
+            heartbeat: Duration::from_secs(1),
+        });
+        (brief.statistics, brief.layout) = (self.method.statistics, source.layout.clone());
+        brief.with_coding(*coding)
+    }
+
+    /// A trainer that starts from `initial`.
+    ///
+    /// # Panics
+    ///
+    /// Unless [`RunSettings::check`] has passed.
+    pub fn trainer(&self, initial: Dictionary) -> Trainer {
+        let trainer = Trainer::with(initial, self.filters.constraint, self.method);
+        self.filters.scaled(trainer).expect("the settings have been checked")
+    }
+}

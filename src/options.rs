@@ -1,0 +1,236 @@
+//! The options of training and of coding, as they are given. Each is declared here once: as a field,
+//! as a flag with its help, and as a keyword that Python sends.
+
+// Their help states defaults in brackets.
+#![allow(rustdoc::broken_intra_doc_links)]
+
+use std::time::Duration;
+
+use ocdl_coordinator::BatchSize;
+use ocdl_data::Location;
+use ocdl_data::flag::{
+    ACCURACY, ALLOW_MISSING, CHANNELS, COLOR, EPOCHS, FILTER_SIZE, FILTERS, ITERATIONS, LAMBDA,
+    LAMBDA_RATIO, NONNEGATIVE, SAMPLES, SCALES, STRICT, TOLERANCE, ZERO_MEAN,
+};
+use ocdl_math::{Boundary, Coding, Effort, Forgetting, Scales, Solver, StatisticsKind};
+use serde::Deserialize;
+
+use crate::check::{self, Rivals};
+#[cfg(feature = "cli")]
+use crate::choices;
+use crate::{FilterSize, Model, Result, units};
+
+/// `None` is `auto`. Under its own name, clap would take the type to mean a flag that was left out.
+type AutoOr<T> = Option<T>;
+
+/// How to train. What is left out has the default in brackets.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct TrainOptions {
+    /// The run folder, from which the same call resumes. Left out, nothing is kept but the result.
+    #[cfg_attr(feature = "cli", arg(skip))]
+    pub out: Option<Location>,
+    /// Samples to learn from; each is one visit to one image [default: one epoch, and at least 400]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", value_parser = units::count))]
+    #[serde(deserialize_with = "units::as_count")]
+    pub samples: Option<u64>,
+    /// Visits to every image
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", value_parser = units::count))]
+    #[serde(deserialize_with = "units::as_count")]
+    pub epochs: Option<u64>,
+    /// End early, once more samples would not help; the default length is then a million samples,
+    /// or one epoch if that is more
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub until_settled: bool,
+    /// Images on which to follow the functional
+    #[cfg_attr(feature = "cli", arg(long, value_name = "DATA"))]
+    pub test: Option<Location>,
+    /// Time between checkpoints [default: 60s]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
+    #[serde(deserialize_with = "units::as_duration")]
+    pub checkpoint_every: Option<Duration>,
+    /// Keep the dictionary after about every N samples, in dictionaries/ of the run folder
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", value_parser = units::count))]
+    #[serde(deserialize_with = "units::as_count")]
+    pub keep_every: Option<u64>,
+    /// How long a store may keep failing before the run stops [default: 10m]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
+    #[serde(deserialize_with = "units::as_duration")]
+    pub store_timeout: Option<Duration>,
+    /// Never skip a sample: stop at an unusable file, and wait for a missing one
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub strict: bool,
+    /// Skip missing files at once, even many together, which otherwise count as an outage
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub allow_missing: bool,
+    /// Number of filters [default: 32]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Dictionary"))]
+    pub filters: Option<usize>,
+    /// Side of a filter, or HxW; for signals it is a length, and 64 unless given [default: 8]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "SIZE", help_heading = "Dictionary"))]
+    #[serde(deserialize_with = "units::as_text")]
+    pub filter_size: Option<FilterSize>,
+    /// Filters of several sizes, as in 8:32,12:32,16:48
+    #[cfg_attr(feature = "cli", arg(long, value_name = "SIZE:COUNT,..."))]
+    #[cfg_attr(feature = "cli", arg(help_heading = "Dictionary"))]
+    pub scales: Option<Scales>,
+    /// Learn RGB filters
+    #[cfg_attr(feature = "cli", arg(long, alias = "colour", help_heading = "Dictionary"))]
+    pub color: bool,
+    /// Channels of a filter; 1 learns from the grey image [default: the data's, if they are bands
+    /// or the c of --axes, and otherwise 1]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "C", help_heading = "Dictionary"))]
+    pub channels: Option<usize>,
+    /// Keep each channel of each filter at a mean of zero
+    #[cfg_attr(feature = "cli", arg(long, help_heading = "Dictionary"))]
+    pub zero_mean: bool,
+    /// Keep filters free of negative values
+    #[cfg_attr(feature = "cli", arg(long, help_heading = "Dictionary"))]
+    pub nonnegative: bool,
+    /// The model to start from. Its shape and its settings become the defaults.
+    #[cfg_attr(feature = "cli", arg(skip))]
+    #[serde(skip)]
+    pub init: Option<Model>,
+    /// Weight of the l1 penalty; larger gives sparser codes [default: 0.1]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE", help_heading = "Learning"))]
+    pub lambda: Option<f32>,
+    /// Lambda as a share of the smallest that gives zero codes, for data on any scale; 0.05 is
+    /// about the default on photographs
+    #[cfg_attr(feature = "cli", arg(long, value_name = "R", help_heading = "Learning"))]
+    pub lambda_ratio: Option<f32>,
+    /// Keep coefficients free of negative values
+    #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
+    pub nonnegative_codes: bool,
+    /// Strength of the smoothing whose result is subtracted first; 0 is off [default: 5]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "MU", help_heading = "Learning"))]
+    pub highpass: Option<f32>,
+    /// Forgetting exponent; inf keeps the last batch only [default: 40]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "P", help_heading = "Learning"))]
+    #[serde(deserialize_with = "units::as_text")]
+    pub forget: Option<Forgetting>,
+    /// Samples per dictionary update; auto grows with the run [default: auto]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "auto|N", help_heading = "Learning"))]
+    #[serde(deserialize_with = "units::as_text")]
+    pub batch: Option<BatchSize>,
+    /// A number asks for the paper's narrow steps, with coding that many updates ahead, and 0 is
+    /// its algorithm; auto takes wide steps with momentum, or those of the run that is resumed
+    #[cfg_attr(feature = "cli", arg(long, value_name = "auto|N"))]
+    #[cfg_attr(feature = "cli", arg(value_parser = choices::auto_or_count))]
+    #[cfg_attr(feature = "cli", arg(default_value = "auto", help_heading = "Learning"))]
+    pub lag: AutoOr<usize>,
+    /// The paper's statistics, which grow with the square of --filters, or their diagonal; auto is
+    /// full if --lag is a number
+    #[cfg_attr(feature = "cli", arg(long, value_name = "KIND"))]
+    #[cfg_attr(feature = "cli", arg(value_parser = choices::statistics()))]
+    #[cfg_attr(feature = "cli", arg(default_value = "auto", help_heading = "Learning"))]
+    pub statistics: AutoOr<StatisticsKind>,
+    /// Side of the regions that are coded; 0 is the whole image; for signals it is 64 filters
+    /// long and at least 4096, unless given [default: 256]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", help_heading = "Learning"))]
+    pub region: Option<usize>,
+    /// Most regions to take from one sample [default: 8]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "K", help_heading = "Learning"))]
+    pub regions_per_image: Option<usize>,
+    /// Decides the first dictionary, the order of images and their regions [default: 0]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", help_heading = "Learning"))]
+    pub seed: Option<u64>,
+    /// Sparse coding algorithm [default: auto]
+    #[cfg_attr(feature = "cli", arg(long, value_parser = choices::solver()))]
+    #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
+    pub solver: Option<Solver>,
+    /// What lies beyond a region's edge: its other side, or missing data [default: circular]
+    #[cfg_attr(feature = "cli", arg(long, value_parser = choices::boundary()))]
+    #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
+    pub boundary: Option<Boundary>,
+}
+
+/// How to code.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args), command(next_help_heading = "Coding"))]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CodingOptions {
+    /// Weight of the l1 penalty [default: the run's, or 0.1]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE"))]
+    pub lambda: Option<f32>,
+    /// Lambda as a share of the smallest that gives zero codes
+    #[cfg_attr(feature = "cli", arg(long, value_name = "R"))]
+    pub lambda_ratio: Option<f32>,
+    /// Keep coefficients free of negative values [default: as in the run]
+    #[cfg_attr(feature = "cli", arg(long, num_args = 0, default_missing_value = "true"))]
+    pub nonnegative_codes: Option<bool>,
+    /// Sparse coding algorithm
+    #[cfg_attr(feature = "cli", arg(long, default_value = "auto"))]
+    #[cfg_attr(feature = "cli", arg(value_parser = choices::solver()))]
+    pub solver: Solver,
+    /// What lies beyond the edge: the other side, or missing data [default: the run's, or circular]
+    #[cfg_attr(feature = "cli", arg(long, value_parser = choices::boundary()))]
+    pub boundary: Option<Boundary>,
+    /// Relative duality gap at which to stop; single precision may not get below 1e-5 [default: 1e-3]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "GAP"))]
+    pub tolerance: Option<f32>,
+    /// Stop sooner instead, once a cautious estimate of the relative error is below this
+    #[cfg_attr(feature = "cli", arg(long, value_name = "E"))]
+    pub accuracy: Option<f32>,
+    /// Stop after this many iterations instead, without computing the gap
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
+    pub iterations: Option<u16>,
+}
+
+impl TrainOptions {
+    /// Those of them that pose the coding problem.
+    pub(crate) fn coding(&self) -> CodingOptions {
+        CodingOptions {
+            lambda: self.lambda,
+            lambda_ratio: self.lambda_ratio,
+            nonnegative_codes: self.nonnegative_codes.then_some(true),
+            solver: self.solver.unwrap_or_default(),
+            boundary: self.boundary,
+            ..CodingOptions::default()
+        }
+    }
+
+    pub(crate) fn rivals(&self) -> [Rivals; 6] {
+        [
+            [(SAMPLES, self.samples.is_some()), (EPOCHS, self.epochs.is_some())],
+            [(STRICT, self.strict), (ALLOW_MISSING, self.allow_missing)],
+            [(SCALES, self.scales.is_some()), (FILTERS, self.filters.is_some())],
+            [(SCALES, self.scales.is_some()), (FILTER_SIZE, self.filter_size.is_some())],
+            [(COLOR, self.color), (CHANNELS, self.channels.is_some())],
+            [(ZERO_MEAN, self.zero_mean), (NONNEGATIVE, self.nonnegative)],
+        ]
+    }
+}
+
+impl CodingOptions {
+    /// Checks them, and sets those that are given in `coding`. A ratio is left to whoever has the data.
+    pub(crate) fn resolve(&self, mut coding: Coding) -> Result<Coding> {
+        coding.lambda = self.lambda.unwrap_or(coding.lambda);
+        coding.nonnegative = self.nonnegative_codes.unwrap_or(coding.nonnegative);
+        coding.solver = self.solver;
+        coding.boundary = self.boundary.unwrap_or(coding.boundary);
+        coding.effort = (self.tolerance.map(|gap| Effort::Gap(gap.into())))
+            .or(self.accuracy.map(|error| Effort::Accuracy(error.into())))
+            .or(self.iterations.map(|count| Effort::Iterations(count.into())))
+            .unwrap_or_default();
+
+        check::not_both(&self.rivals())?;
+        check::within(LAMBDA, Some(coding.lambda), check::POSITIVE)?;
+        check::within(LAMBDA_RATIO, self.lambda_ratio, check::RATIO)?;
+        check::within(TOLERANCE, self.tolerance, 1e-12..=1.0)?;
+        check::within(ACCURACY, self.accuracy, 1e-5..=1.0)?;
+        check::within(ITERATIONS, self.iterations, 1..=u16::MAX)?;
+        Ok(coding)
+    }
+
+    pub(crate) fn rivals(&self) -> [Rivals; 4] {
+        let tolerance = (TOLERANCE, self.tolerance.is_some());
+        let accuracy = (ACCURACY, self.accuracy.is_some());
+        let iterations = (ITERATIONS, self.iterations.is_some());
+        let lambdas =
+            [(LAMBDA, self.lambda.is_some()), (LAMBDA_RATIO, self.lambda_ratio.is_some())];
+        [lambdas, [tolerance, accuracy], [tolerance, iterations], [accuracy, iterations]]
+    }
+}
