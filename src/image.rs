@@ -2,9 +2,8 @@
 
 use std::fmt::Display;
 
-use bytes::Bytes;
-use ndarray::{Array1, Array2, Array3, Axis};
-use ocdl_data::{Axes, Depth, Encoding, ImageFile, OutputFormat, Printable, Raster, Reading};
+use ndarray::{Array1, Array2, Array3, ArrayD, Axis};
+use ocdl_data::{Axes, Depth, Encoding, OutputFormat, Printable, Raster};
 use ocdl_math::{Shape, estimate_noise};
 
 use crate::{Error, ErrorKind, Result};
@@ -46,17 +45,19 @@ impl Image {
         Self { name: Some(Printable(name).to_string()), ..self }
     }
 
-    pub(crate) fn decode(
-        file: Bytes,
-        reading: Reading,
-        layout: &ocdl_data::Layout,
-    ) -> Result<Self> {
-        Ok(Self::of(ImageFile::open_as(file, reading, layout, None)?.decode()?))
-    }
-
     /// Its rows, columns and channels.
     pub fn values(&self) -> Array3<f32> {
         self.raster.signal(self.raster.channels())
+    }
+
+    /// The array that its `.npy` file holds, which has the axes of its source.
+    pub fn to_array(&self) -> ArrayD<f32> {
+        self.form.encoding.array(self.values().view(), self.form.axes)
+    }
+
+    /// The axes of its source, unless they are those of a picture.
+    pub fn axes(&self) -> Option<Axes> {
+        self.form.axes
     }
 
     /// The bytes of a file with this `extension`, such as `png` or `npy`.

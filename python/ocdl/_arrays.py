@@ -1,6 +1,5 @@
-"""Arrays to and from the bytes of `.npy` files."""
+"""Whatever a caller has, as an array that the library takes."""
 
-import io
 from typing import Any
 
 import numpy as np
@@ -25,15 +24,3 @@ def real(value: object, name: str) -> NDArray[Any]:
     # The library refuses what overflows.
     with np.errstate(over="ignore"):
         return array.astype(np.float32, copy=False)
-
-
-def to_file(array: NDArray[Any]) -> bytes:
-    """Its `.npy` file."""
-    np.lib.format.write_array(file := io.BytesIO(), array, allow_pickle=False)
-    return file.getvalue()
-
-
-def from_file(file: bytes) -> Floats:
-    """The array of a `.npy` file."""
-    array: Floats = np.load(io.BytesIO(file))
-    return array

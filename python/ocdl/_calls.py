@@ -1,4 +1,4 @@
-"""Calling the library: its engines, its options, and its messages in Python's terms."""
+"""Calling the library: its engines, its options, and its messages."""
 
 import functools
 import json
@@ -23,14 +23,8 @@ EXCEPTIONS: dict[str, type[Exception]] = {
     "Denied": PermissionError,
     "Stopped": InterruptedError,
 }
-# A word of the command line stands alone, unlike a part of the name of a file.
-WORD = re.compile(r"(?<![^\s(])(--[a-z]+(?:-[a-z]+)*|DATA)(?![\w/-]|\.\w)")
 # The key of an array from memory, perhaps after its temporary folder.
 ARRAY = re.compile(r"(?:\S*/)?arrays-[0-9a-f]{8}\.tar/0*(\d+)\.npy(?:/0\b)?")
-TYPES = {
-    re.compile(r"expected (u\d+|usize)$"): "expected a whole number, not below 0",
-    re.compile(r"expected f(32|64)$"): "expected a finite number",
-}
 
 logger = logging.getLogger("ocdl")
 
@@ -70,18 +64,6 @@ def plain_keys(text: str) -> str:
     return ARRAY.sub(r"image \1", text)
 
 
-def translated(message: str) -> str:
-    """With keywords in place of flags."""
-
-    def keyword(word: re.Match[str]) -> str:
-        name = word[1].lstrip("-").replace("-", "_").lower()
-        return "`lambda_`" if name == "lambda" else f"`{name}`"
-
-    for rusts, own in TYPES.items():
-        message = rusts.sub(own, message)
-    return WORD.sub(keyword, plain_keys(message)).replace("the same command", "the same call")
-
-
 def warn(message: str) -> None:
     """Warns at the line that called this package."""
     frame: FrameType | None = sys._getframe()
@@ -93,18 +75,18 @@ def warn(message: str) -> None:
 
 def pass_on_messages(but: tuple[str, ...] = ()) -> None:
     """Turns what the library has logged into warnings and log records."""
-    for is_warning, message in _native.take_messages():
-        if not message.startswith(but):
-            (warn if is_warning else logger.info)(translated(message))
+    for is_warning, event, message in _native.take_messages():
+        if event not in but:
+            (warn if is_warning else logger.info)(plain_keys(message))
 
 
 @contextmanager
 def calling(*quiet: str) -> Iterator[None]:
-    """Surrounds every use of the native module. Messages that begin with `quiet` are dropped."""
+    """Surrounds every use of the native module. The events named by `quiet` are dropped."""
     try:
         yield
     except _native.Error as error:
         kind, message = error.args
-        raise EXCEPTIONS.get(kind, OSError)(translated(message)) from None
+        raise EXCEPTIONS.get(kind, OSError)(plain_keys(message)) from None
     finally:
         pass_on_messages(but=quiet)

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from ._arrays import Floats
 from ._data import StrPath
+
+Scores = tuple[float | None, float | None]
 
 
 class Codes:
@@ -22,19 +25,21 @@ class Codes:
     """A proven bound on its relative distance from the optimum, if `tolerance` asked for one."""
 
     def __init__(
-        self, file: Callable[[], bytes], filters: int, scores: tuple[float | None, float | None]
+        self, source: _native.Codes | Callable[[], bytes], filters: int, scores: Scores
     ) -> None:
-        self._make_file, self._filters = file, filters
+        """Codes that were pickled come from their file."""
+        self._source, self._filters = source, filters
         self.functional, self.gap = scores
 
-    @functools.cached_property
+    @property
     def _file(self) -> bytes:
-        return self._make_file()
+        return self._source() if callable(self._source) else self._source.to_file()
 
     @functools.cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:
-        arrays = dict(np.load(io.BytesIO(self._file)))
-        # Decoding reads the file, and would not see a change.
+        source = self._source
+        arrays = dict(np.load(io.BytesIO(source())) if callable(source) else source.arrays())
+        # Decoding would not see a change.
         for array in arrays.values():
             array.flags.writeable = False
         return arrays

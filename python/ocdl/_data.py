@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
 from ._calls import as_json
@@ -56,18 +56,17 @@ def gather(
         raise ValueError(f"`{name}` is a mapping; pass one of its arrays, or its values()")
     if not isinstance(items, Iterable):
         raise ValueError(f"`{name}` must be a path, a URL, an array or an iterable of arrays")
-    files = (file for item in items for file in files_of(item, axes, keeps_axes, samples, name))
+    images = (one for item in items for one in images_of(item, axes, keeps_axes, samples, name))
     is_bounded = samples is not None or isinstance(source, Sized)
     writer, room = _native.DataWriter(), shutil.disk_usage(tempfile.gettempdir()).free // 2
     count = 0
-    for count, file in enumerate(itertools.islice(files, None if is_whole else samples), 1):
-        room -= len(file)
+    for count, image in enumerate(itertools.islice(images, None if is_whole else samples), 1):
+        room -= writer.push(image)
         if not is_bounded and (count > MAX_UNCOUNTED or room < 0):
             raise ValueError(
                 f"`{name}` has no length, and gives over {MAX_UNCOUNTED} images or would fill half "
                 "of the room in TMPDIR; take fewer, as `samples` does for training data"
             )
-        writer.push(file)
         show(f"gathering {count} images")
     if count == 0:
         raise ValueError(f"`{name}` holds no arrays")
@@ -80,23 +79,28 @@ def has_files(source: Source | None) -> bool:
     return any(isinstance(item, str | os.PathLike) for item in items)
 
 
-def files_of(
+def images_of(
     item: Any, axes: str | None, keeps_axes: bool, samples: int | None, name: str
-) -> Iterator[bytes]:
-    """A file for each image of one item, which is read a slice at a time."""
+) -> Iterator[bytes | NDArray[Any]]:
+    """The contents of a file, or each image of an array, which is read a slice at a time."""
     if isinstance(item, str | os.PathLike):
         yield Path(item).read_bytes()
         return
     item = without_labels(item, name)
     item = item if hasattr(item, "shape") else np.asarray(item)
-    if (axis := stack_axis(item, axes, name)) is None:
-        yield _arrays.to_file(_arrays.real(item, name))
+    is_bytes = getattr(item, "dtype", None) == np.uint8
+    try:
+        axis = _native.stack_axis(tuple(item.shape), is_bytes, as_json({"axes": axes or None}))
+    except ValueError as error:
+        raise ValueError(f"`{name}` {error}") from None
+    if axis is None:
+        yield _arrays.real(item, name)
         return
     total = item.shape[axis]
     count = min(total, samples or total) if math.prod(item.shape) > MAX_VALUES_COPIED else total
     for place in range(count):
         image = _arrays.real(item[(slice(None),) * axis + (place * total // count,)], name)
-        yield _arrays.to_file(np.expand_dims(image, axis) if keeps_axes else image)
+        yield np.expand_dims(image, axis) if keeps_axes else image
 
 
 def without_labels(item: Any, name: str) -> Any:
@@ -113,33 +117,3 @@ def without_labels(item: Any, name: str) -> Any:
             "with its mask or target; give the images one at a time, or stacked"
         )
     return item[0] if first and first not in others else item
-
-
-def stack_axis(array: Any, axes: str | None, name: str) -> int | None:
-    """The axis along which an array has separate images, if there is one."""
-    shape = tuple(array.shape)
-    if axes:
-        if len(axes) != len(shape):
-            raise ValueError(f"`axes` is {axes!r}, but `{name}` has an array of shape {shape}")
-        return axes.index("n") if "n" in axes else None
-    match shape:
-        case (_,) | (_, _) | (_, _, 1 | 3):
-            return None
-        # Four planes of floats may as well be four images.
-        case (_, _, 4) if getattr(array, "dtype", None) == np.uint8:
-            return None
-        case (_, _, _, 1 | 3):
-            return 0
-        case (count, rows, columns):
-            # Where the first two axes look more like a picture, the images may be along the last.
-            if rows == columns or aspect(rows, columns) < aspect(count, rows):
-                return 0
-    raise ValueError(
-        f"`{name}` has an array of shape {shape}; name its axes with `axes`, such as 'nyx', 'yxn' "
-        "or 'ncyx', where n is separate images, y rows, x columns and c channels"
-    )
-
-
-def aspect(one: int, other: int) -> float:
-    """The longer side over the shorter."""
-    return max(one, other) / max(1, min(one, other))

@@ -1,11 +1,8 @@
 """A dictionary, and all that is done with it."""
 
 import dataclasses
-import functools
-import io
 import json
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
@@ -75,15 +72,11 @@ class Model:
     def __init__(self, native: _native.Model) -> None:
         self._native = native
 
-    @functools.cached_property
-    def _dictionary(self) -> Floats:
-        dictionary: Floats = np.load(io.BytesIO(self._native.to_file()))["dictionary"]
-        return dictionary
-
     @property
     def dictionary(self) -> Floats:
         """A copy of the filters, as `(H, W, M)` or `(H, W, C, M)`."""
-        return self._dictionary.copy()
+        filters = self._native.dictionary()
+        return filters[:, :, 0] if filters.shape[2] == 1 else filters
 
     @property
     def lambda_(self) -> float:
@@ -123,8 +116,9 @@ class Model:
         if not isinstance(codes, Codes | str | os.PathLike):
             raise ValueError("`codes` must come from `encode`, or be the path of their file")
         with calling():
-            file = codes._file if isinstance(codes, Codes) else Path(codes).read_bytes()
-            return _arrays.from_file(self._native.decode(engine(), file))
+            source = codes._source if isinstance(codes, Codes) else Path(codes).read_bytes
+            native = self._native.read_codes(source()) if callable(source) else source
+            return self._native.decode(engine(), native)
 
     def denoise(
         self,
@@ -142,7 +136,7 @@ class Model:
         """
         with calling():
             read = self._read(image, axes, white_level)
-            return _arrays.from_file(self._native.denoise(engine(threads), read, sigma))
+            return self._native.denoise(engine(threads), read, sigma)
 
     def inpaint(
         self,
@@ -157,17 +151,12 @@ class Model:
 
         `mask` has the rows and columns of `image`, in the same order, or is as long as a signal.
         """
-        holes = None
-        if mask is not None:
-            flags = np.atleast_2d(_arrays.real(mask, "mask") != 0)
-            if flags.ndim > 2:
-                raise ValueError(f"`mask` has the shape {flags.shape}; leave out its channels")
-            if re.search("x.*y", str(axes), re.IGNORECASE):
-                flags = flags.T
-            holes = flags.tobytes(), (flags.shape[0], flags.shape[1])
+        holes = None if mask is None else np.atleast_2d(_arrays.real(mask, "mask") != 0)
+        if holes is not None and holes.ndim > 2:
+            raise ValueError(f"`mask` has the shape {holes.shape}; leave out its channels")
         with calling():
             read = self._read(image, axes, white_level)
-            return _arrays.from_file(self._native.inpaint(engine(threads), read, holes))
+            return self._native.inpaint(engine(threads), read, holes)
 
     def evaluate(
         self,
@@ -194,7 +183,7 @@ class Model:
         with calling(), Meter(progress) as meter:
             own, options = engine(threads, memory, credentials), coding_json(coding)
             images = gather(data, reading | selection, meter.show)
-            found = json.loads(own.evaluate(self._native, images, options, meter))
+            found = json.loads(self._native.evaluate(own, images, options, meter))
         skipped = {plain_keys(one["key"]): one["error"] for one in found["skipped"]}
         scores = [Score(**one | {"key": plain_keys(one["key"])}) for one in found["images"]]
         return Evaluation(found["functional"], found["lambda"], scores, skipped)
@@ -202,16 +191,15 @@ class Model:
     def save(self, file: StrPath, *, credentials: Credentials | None = None) -> None:
         """Writes a `.npz` file for `load` and the command, or the dictionary alone as `.npy`."""
         with calling():
-            engine(credentials=credentials).save(self._native, os.fsdecode(file))
+            self._native.save(engine(credentials=credentials), os.fsdecode(file))
 
     def _read(
         self, image: ArrayLike | StrPath, axes: str | None, white: float | None
     ) -> _native.Image:
+        reading = as_json({"axes": axes, "white_level": white})
         if isinstance(image, str | os.PathLike):
-            file = Path(image).read_bytes()
-        else:
-            file = _arrays.to_file(_arrays.real(image, "image"))
-        return self._native.read(file, as_json({"axes": axes, "white_level": white}))
+            return self._native.read(Path(image).read_bytes(), reading)
+        return self._native.read(_arrays.real(image, "image"), reading)
 
     def _encode(
         self,
@@ -220,21 +208,20 @@ class Model:
         weights: ArrayLike | None,
         threads: int | None = None,
     ) -> Codes:
-        packed = None
+        array = None
         if weights is not None:
             array = _arrays.real(weights, "weights").astype(np.float32, copy=False)
             if not 1 <= array.ndim <= 3:
                 raise ValueError(f"`weights` must be (M,) or (H, W, M), not {array.shape}")
-            rows, columns, filters = (1,) * (3 - array.ndim) + array.shape
-            packed = array.tobytes(), (rows, columns, filters)
-        codes = self._native.encode(engine(threads), image, coding_json(coding), packed)
-        return Codes(codes.to_file, self._dictionary.shape[-1], codes.scores())
+            array = array.reshape((1,) * (3 - array.ndim) + array.shape)
+        codes = self._native.encode(engine(threads), image, coding_json(coding), array)
+        return Codes(codes, self._native.settings()[2], codes.scores())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_file, (self._native.to_file(),)
 
     def __repr__(self) -> str:
-        shape = "x".join(map(str, self._dictionary.shape))
+        shape = "x".join(map(str, self.dictionary.shape))
         return f"<ocdl.Model of {shape}, lambda_={self.lambda_:g}, highpass={self.highpass:g}>"
 
     def _repr_png_(self) -> bytes:
@@ -270,8 +257,7 @@ def load(
         if isinstance(source, Model):
             native = source._native
         elif isinstance(source, str | os.PathLike):
-            native = engine(credentials=credentials).load(os.fsdecode(source))
+            native = _native.Model.load(engine(credentials=credentials), os.fsdecode(source))
         else:
-            array = _arrays.real(source, "source").astype(np.float32, copy=False)
-            native = _native.Model(_arrays.to_file(array))
+            native = _native.Model(_arrays.real(source, "source").astype(np.float32, copy=False))
         return Model(native.with_settings(lambda_, highpass))

@@ -1,30 +1,21 @@
 """Learning a dictionary."""
 
 import json
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
 from typing import Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ._calls import as_json, calling, engine
+from . import _native
+from ._calls import as_json, calling, engine, pass_on_messages
 from ._data import Source, StrPath, gather
 from ._model import Boundary, Credentials, Model, Solver, load
 from ._progress import Meter, Progress
 
 Size: TypeAlias = int | tuple[int, int]
 
-READING = (
-    "manifest",
-    "include",
-    "exclude",
-    "axes",
-    "array",
-    "white_level",
-    "max_bytes",
-    "max_pixels",
-)
+READING = ("manifest", "include", "exclude", "axes", "array", "white_level")
+LIMITS = ("max_bytes", "max_pixels")
 OWN = ("data", "init", "threads", "memory", "credentials", "progress", "callback")
 
 
@@ -98,30 +89,23 @@ def train(
         FileNotFoundError: A location does not exist.
     """
     options = {name: value for name, value in locals().items() if name not in OWN}
-    reading = {name: options.pop(name) for name in READING}
+    reading = {name: options.pop(name) for name in READING + LIMITS}
     options |= {name: None for name in ("lag", "statistics") if options[name] == "auto"}
     options["filter_size"] = None if filter_size is None else size_text(filter_size)
     if isinstance(scales, Mapping):
         options["scales"] = ",".join(f"{size_text(size)}:{n}" for size, n in scales.items())
 
-    with calling(), Meter(progress, callback) as meter, ExitStack() as stack:
+    with calling(), Meter(progress, callback) as meter:
         own = engine(threads, memory, credentials)
         start = None if init is None else load(init, credentials=credentials)._native
         images = gather(data, reading, meter.show, limit_of(samples), beside=test)
         if test is not None:
             held_out = gather(test, {"axes": axes}, meter.show, name="test", beside=data)
             options["test"] = held_out.location()
-        folder = (
-            stack.enter_context(tempfile.TemporaryDirectory(prefix="ocdl-")) if out is None else out
-        )
-        try:
-            with calling():
-                native, status = own.train(images, as_json(options | {"out": folder}), start, meter)
-        except InterruptedError:
-            if not meter.has_asked_for_stop:
-                raise
-            return load(folder, credentials=credentials)
-        meter.report(status)
+        native, status = _native.Model.train(own, images, as_json(options), start, meter)
+        pass_on_messages()
+        if not meter.has_asked_for_stop:
+            meter.report(status)
         meter.conclude(
             "learned from {samples} samples in {seconds:.1f} s".format(**json.loads(status))
         )

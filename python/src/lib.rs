@@ -1,9 +1,10 @@
 //! `ocdl._native`, the private module under the Python package.
 //!
-//! Arrays cross as the bytes of `.npy` files or of float32 values, and options as JSON. So the library
-//! reads an array just as it reads a file, and NumPy alone deals with strides.
+//! Arrays cross as NumPy's own, and options as JSON, which the library reads and checks.
 
+mod data;
 mod engine;
+mod learner;
 mod log;
 mod model;
 mod values;
@@ -14,22 +15,33 @@ use pyo3::prelude::*;
 mod _native {
     use std::ffi::OsString;
 
+    use ocdl::Spelling;
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::engine::{Data, DataWriter, Engine};
-    #[pymodule_export]
-    use crate::log::take_messages;
-    #[pymodule_export]
-    use crate::model::{Codes, Image, Learner, Model};
-    #[pymodule_export]
-    use crate::values::Error;
+    use crate::{
+        data::{Data, DataWriter, stack_axis},
+        engine::Engine,
+        learner::Learner,
+        log::take_messages,
+        model::{Codes, Image, Model},
+        values::Error,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
     #[pyfunction]
     fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
-        py.detach(|| ocdl::cli::main(words))
+        Spelling::CommandLine.adopt();
+        let code = py.detach(|| ocdl::cli::main(words));
+        Spelling::Python.adopt();
+        code
+    }
+
+    #[pymodule_init]
+    fn init(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+        Spelling::Python.adopt();
+        Ok(())
     }
 }

@@ -7,7 +7,7 @@ use std::thread::{self, ThreadId};
 use pyo3::prelude::*;
 use tracing::field::Field;
 use tracing::span::{Attributes, Id};
-use tracing::{Event, Level, Span, Subscriber};
+use tracing::{Event, Level, Metadata, Span, Subscriber};
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, SubscriberExt};
@@ -20,7 +20,7 @@ static MESSAGES: Mutex<Vec<Message>> = Mutex::new(Vec::new());
 struct Message {
     /// Without one, any thread may take it.
     caller: Option<ThreadId>,
-    is_warning: bool,
+    kind: &'static Metadata<'static>,
     text: String,
 }
 
@@ -42,8 +42,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
         });
         let mut spans = context.event_scope(event).into_iter().flatten();
         let caller = spans.find_map(|span| span.extensions().get().copied());
-        let message =
-            Message { caller, is_warning: *event.metadata().level() <= Level::WARN, text };
+        let message = Message { caller, kind: event.metadata(), text };
         MESSAGES.lock().unwrap_or_else(PoisonError::into_inner).push(message);
     }
 }
@@ -66,11 +65,12 @@ fn start() {
     });
 }
 
-/// Those for this thread, each with whether it is a warning.
+/// Those for this thread, each with whether it is a warning, and with the name of its event.
 #[pyfunction]
-pub fn take_messages() -> Vec<(bool, String)> {
+pub fn take_messages() -> Vec<(bool, &'static str, String)> {
     let mut messages = MESSAGES.lock().unwrap_or_else(PoisonError::into_inner);
     let is_own =
         |message: &mut Message| message.caller.is_none_or(|id| id == thread::current().id());
-    messages.extract_if(.., is_own).map(|message| (message.is_warning, message.text)).collect()
+    let parts = |Message { kind, text, .. }| (*kind.level() <= Level::WARN, kind.name(), text);
+    messages.extract_if(.., is_own).map(parts).collect()
 }

@@ -1,26 +1,79 @@
 //! Models, and what they work on.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use ocdl::ndarray::{Array2, Array3};
-use ocdl::{Boundary, TrainOptions, Weights};
-use pyo3::exceptions::PyValueError;
+use numpy::{IntoPyArray, PyArray4, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3, ToPyArray};
+use ocdl::ndarray::Array2;
+use ocdl::{Axes, TrainOptions, Weights};
 use pyo3::prelude::*;
 
-use crate::engine::Engine;
+use crate::data::Data;
+use crate::engine::{Engine, compute, watched};
 use crate::log;
-use crate::values::{floats, options, raised};
+use crate::values::{json, location, options, raised, raw_array};
 
-type Size = (usize, usize, usize);
+type Any<'py> = Bound<'py, PyAny>;
+type Floats = Py<PyArrayDyn<f32>>;
 
 #[pyclass(frozen, module = "ocdl._native")]
 pub struct Model(pub ocdl::Model);
 
 #[pymethods]
 impl Model {
+    /// Takes an array, or the contents of a file.
     #[new]
-    fn new(file: Vec<u8>) -> PyResult<Self> {
-        log::call().in_scope(|| ocdl::Model::from_file(file)).map(Self).map_err(raised)
+    fn new(source: &Any<'_>) -> PyResult<Self> {
+        let _call = log::call().entered();
+        let model = match source.cast() {
+            Ok(array) => ocdl::Model::from_array(raw_array(array)?),
+            Err(_) => ocdl::Model::from_file(source.extract::<Vec<u8>>()?),
+        };
+        model.map(Self).map_err(raised)
+    }
+
+    #[staticmethod]
+    fn load(engine: &Bound<'_, Engine>, source: &str) -> PyResult<Self> {
+        let source = location(source)?;
+        watched(engine, None, |engine, watch| engine.load(&source, watch)).map(Self)
+    }
+
+    /// Also returns the last status, as JSON.
+    #[staticmethod]
+    fn train(
+        engine: &Bound<'_, Engine>,
+        data: &Data,
+        settings: &str,
+        init: Option<&Self>,
+        watch: Py<PyAny>,
+    ) -> PyResult<(Self, String)> {
+        let mut settings: TrainOptions = options(settings)?;
+        settings.init = init.map(|model| model.0.clone());
+        let trained = watched(engine, Some(&watch), |engine, watch| {
+            engine.train_until_stopped(&data.0, &settings, watch)
+        })?;
+        Ok((Self(trained.model), json(&trained.status)))
+    }
+
+    fn save(&self, engine: &Bound<'_, Engine>, file: &str) -> PyResult<()> {
+        let file = location(file)?;
+        watched(engine, None, |engine, watch| engine.save(&self.0, &file, watch))
+    }
+
+    fn evaluate(
+        &self,
+        engine: &Bound<'_, Engine>,
+        data: &Data,
+        coding: &str,
+        watch: Py<PyAny>,
+    ) -> PyResult<String> {
+        let (coding, stop) = (options(coding)?, Arc::<AtomicBool>::default());
+        let model = self.0.clone().stopped_by(stop.clone());
+        let evaluation = watched(engine, Some(&watch), |engine, watch| {
+            engine.evaluate(&model, &data.0, &coding, watch)
+        });
+        stop.store(true, Relaxed);
+        Ok(json(&evaluation?))
     }
 
     fn to_file(&self) -> Vec<u8> {
@@ -31,10 +84,13 @@ impl Model {
         self.0.picture()
     }
 
-    /// λ, the highpass, whether the boundary is open, whether codes are non-negative, and white.
-    fn settings(&self) -> (f32, f32, bool, bool, Option<f32>) {
-        let ocdl::Model { lambda, highpass, boundary, nonnegative_codes, white_level, .. } = self.0;
-        (lambda, highpass, boundary == Boundary::Open, nonnegative_codes, white_level)
+    fn dictionary<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray4<f32>> {
+        self.0.dictionary().to_array().into_pyarray(py)
+    }
+
+    /// λ, the highpass, and the number of filters.
+    fn settings(&self) -> (f32, f32, usize) {
+        (self.0.lambda, self.0.highpass, self.0.dictionary().shape().filters())
     }
 
     fn with_settings(&self, lambda_: Option<f32>, highpass: Option<f32>) -> PyResult<Self> {
@@ -45,70 +101,71 @@ impl Model {
         Ok(Self(model))
     }
 
-    fn read(&self, py: Python<'_>, file: &[u8], reading: &str) -> PyResult<Image> {
-        let reading = options(reading)?;
-        let read = || log::call().in_scope(|| self.0.read_image(file.to_vec(), &reading));
-        Ok(Image(py.detach(read).map_err(raised)?.into()))
+    /// Takes an array, or the contents of a file.
+    fn read(&self, source: &Any<'_>, reading: &str) -> PyResult<Image> {
+        let (py, reading) = (source.py(), options(reading)?);
+        let image = match source.cast().ok().map(raw_array).transpose()? {
+            Some(array) => py.detach(|| self.0.read_array(array, &reading)),
+            None => {
+                let file: Vec<u8> = source.extract()?;
+                py.detach(|| self.0.read_image(file, &reading))
+            }
+        };
+        Ok(Image(image.map_err(raised)?.into()))
+    }
+
+    fn read_codes(&self, file: &[u8]) -> PyResult<Codes> {
+        let codes = log::call().in_scope(|| self.0.read_codes(file, "the code"));
+        Ok(Codes(codes.map_err(raised)?.into()))
     }
 
     /// Weights for one row and one column are those of the filters.
     fn encode(
         &self,
-        py: Python<'_>,
-        engine: &Engine,
+        engine: &Bound<'_, Engine>,
         image: &Image,
         coding: &str,
-        weights: Option<(&[u8], Size)>,
+        weights: Option<PyReadonlyArray3<'_, f32>>,
     ) -> PyResult<Codes> {
         let (image, coding) = (image.0.clone(), options(coding)?);
-        let weights: Option<Array3<f32>> =
-            weights.map(|(bytes, size)| floats(bytes, size)).transpose()?;
-        let encode = move |model: ocdl::Model| {
-            let weights = weights.as_ref().map_or(Weights::Uniform, |all| {
-                match (all.dim(), all.as_slice()) {
-                    ((1, 1, _), Some(of_filters)) => Weights::Filters(of_filters),
-                    _ => Weights::Coefficients(all),
-                }
-            });
-            model.encode_weighted(&image, &coding, weights)
-        };
-        self.compute(py, engine, encode).map(Codes)
+        let weights = weights.map(|all| all.as_array().as_standard_layout().into_owned());
+        self.compute(engine, move |model| {
+            let weights = match weights.as_ref().map(|all| (all, all.dim(), all.as_slice())) {
+                Some((_, (1, 1, _), Some(of_filters))) => Weights::Filters(of_filters),
+                Some((all, ..)) => Weights::Coefficients(all),
+                None => Weights::Uniform,
+            };
+            Ok(Codes(model.encode_weighted(&image, &coding, weights)?.into()))
+        })
     }
 
-    fn decode(&self, py: Python<'_>, engine: &Engine, codes: Vec<u8>) -> PyResult<Vec<u8>> {
-        self.compute(py, engine, move |model| {
-            model.decode(&model.read_codes(&codes, "the code")?)?.to_file("npy")
-        })
+    fn decode(&self, engine: &Bound<'_, Engine>, codes: &Codes) -> PyResult<Floats> {
+        let codes = codes.0.clone();
+        self.compute_image(engine, move |model| model.decode(&codes))
     }
 
     fn denoise(
         &self,
-        py: Python<'_>,
-        engine: &Engine,
+        engine: &Bound<'_, Engine>,
         image: &Image,
         sigma: Option<f32>,
-    ) -> PyResult<Vec<u8>> {
+    ) -> PyResult<Floats> {
         let image = image.0.clone();
-        self.compute(py, engine, move |model| model.denoise(&image, sigma)?.to_file("npy"))
+        self.compute_image(engine, move |model| model.denoise(&image, sigma))
     }
 
+    /// The mask has the rows and the columns in the order of the image's source.
     fn inpaint(
         &self,
-        py: Python<'_>,
-        engine: &Engine,
+        engine: &Bound<'_, Engine>,
         image: &Image,
-        mask: Option<(&[u8], (usize, usize))>,
-    ) -> PyResult<Vec<u8>> {
-        let array = |(bytes, size): (&[u8], _)| {
-            Array2::from_shape_vec(size, bytes.iter().map(|&byte| byte != 0).collect())
-        };
-        let mask = mask
-            .map(array)
-            .transpose()
-            .map_err(|error| PyValueError::new_err(error.to_string()))?;
-        let image = image.0.clone();
-        self.compute(py, engine, move |model| {
-            model.inpaint(&image, mask.as_ref().map(|mask| mask.view()))?.to_file("npy")
+        mask: Option<PyReadonlyArray2<'_, bool>>,
+    ) -> PyResult<Floats> {
+        let (image, mask) = (image.0.clone(), mask.map(|mask| mask.as_array().to_owned()));
+        let is_transposed = image.axes().is_some_and(Axes::is_transposed);
+        let mask = if is_transposed { mask.map(Array2::reversed_axes) } else { mask };
+        self.compute_image(engine, move |model| {
+            model.inpaint(&image, mask.as_ref().map(|mask| mask.view()))
         })
     }
 }
@@ -116,24 +173,32 @@ impl Model {
 impl Model {
     fn compute<T: Send + 'static>(
         &self,
-        py: Python<'_>,
-        engine: &Engine,
+        engine: &Bound<'_, Engine>,
         work: impl FnOnce(ocdl::Model) -> ocdl::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let model = self.0.clone();
-        engine.compute(py, |stop| work(model.stopped_by(stop)))
+        compute(engine, |stop| work(model.stopped_by(stop)))
+    }
+
+    fn compute_image(
+        &self,
+        engine: &Bound<'_, Engine>,
+        work: impl FnOnce(ocdl::Model) -> ocdl::Result<ocdl::Image> + Send + 'static,
+    ) -> PyResult<Floats> {
+        let array = self.compute(engine, |model| Ok(work(model)?.to_array()))?;
+        Ok(array.into_pyarray(engine.py()).unbind())
     }
 }
 
 #[pyclass(frozen, module = "ocdl._native")]
-pub struct Image(Arc<ocdl::Image>);
+pub struct Image(pub Arc<ocdl::Image>);
 
 #[pymethods]
 impl Image {
-    /// Takes float32 values as they are, whatever their scale.
+    /// Takes the values as they are, whatever their scale.
     #[new]
-    fn new(values: &[u8], size: Size) -> PyResult<Self> {
-        Ok(Self(Arc::new(floats(values, size)?.into())))
+    fn new(values: PyReadonlyArray3<'_, f32>) -> Self {
+        Self(Arc::new(values.as_array().to_owned().into()))
     }
 
     /// It never changes.
@@ -144,7 +209,7 @@ impl Image {
 }
 
 #[pyclass(frozen, module = "ocdl._native")]
-pub struct Codes(ocdl::Codes);
+pub struct Codes(Arc<ocdl::Codes>);
 
 #[pymethods]
 impl Codes {
@@ -156,44 +221,15 @@ impl Codes {
     fn to_file(&self, py: Python<'_>) -> Vec<u8> {
         py.detach(|| self.0.to_file())
     }
-}
 
-#[pyclass(frozen, module = "ocdl._native")]
-pub struct Learner(ocdl::Learner);
-
-#[pymethods]
-impl Learner {
-    #[new]
-    fn new(init: &Model, settings: &str) -> PyResult<Self> {
-        let mut settings: TrainOptions = options(settings)?;
-        settings.init = Some(init.0.clone());
-        ocdl::Learner::new(&settings).map(Self).map_err(raised)
-    }
-
-    /// Returns the next learner, so that an interrupted step leaves this one whole, with the
-    /// functional and the ℓ1 norm.
-    fn step(
-        &self,
-        py: Python<'_>,
-        engine: &Engine,
-        images: Vec<PyRef<'_, Image>>,
-    ) -> PyResult<(Self, f64, f64)> {
-        let (learner, images): (_, Vec<_>) =
-            (self.0.clone(), images.iter().map(|image| image.0.clone()).collect());
-        engine.compute(py, move |stop| {
-            let mut learner = learner.stopped_by(stop);
-            let step = learner.step(&images)?;
-            Ok((Self(learner), step.functional, step.l1_norm))
-        })
-    }
-
-    fn model(&self) -> Model {
-        Model(self.0.model())
-    }
-
-    /// It never changes.
-    #[pyo3(signature = (_memo, /))]
-    fn __deepcopy__(this: Py<Self>, _memo: Py<PyAny>) -> Py<Self> {
-        this
+    /// The arrays that their file begins with, by name.
+    fn arrays<'py>(&self, py: Python<'py>) -> [(&'static str, Any<'py>); 4] {
+        let (indices, values, shape, lowpass) = self.0.to_arrays();
+        [
+            ("indices", indices.into_pyarray(py).into_any()),
+            ("values", values.into_pyarray(py).into_any()),
+            ("shape", shape.into_pyarray(py).into_any()),
+            ("lowpass", lowpass.to_pyarray(py).into_any()),
+        ]
     }
 }

@@ -1,10 +1,11 @@
 //! Errors, options and arrays on their way across.
 
-use ocdl::ndarray::Array3;
+use numpy::{PyReadonlyArray1, PyUntypedArray, PyUntypedArrayMethods};
+use ocdl::{Flag, RawArray};
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 pyo3::create_exception!(
     ocdl._native,
@@ -19,22 +20,38 @@ pub fn raised(error: ocdl::Error) -> PyErr {
 
 /// Reads a JSON object of options. An error names the one that is at fault.
 pub fn options<T: DeserializeOwned>(json: &str) -> PyResult<T> {
-    let invalid = |message: String| Error::new_err(("Invalid", message));
-    let all: Map<String, Value> = serde_json::from_str(json).map_err(|e| invalid(e.to_string()))?;
-    for (name, value) in &all {
-        let alone = Value::from_iter([(name.clone(), value.clone())]);
-        T::deserialize(alone)
-            .map_err(|error| invalid(format!("--{}: {error}", name.replace('_', "-"))))?;
-    }
-    T::deserialize(Value::Object(all)).map_err(|error| invalid(error.to_string()))
+    serde_json::from_str(json).map_err(|error| {
+        let all: Map<String, Value> = serde_json::from_str(json).unwrap_or_default();
+        let fault = all.into_iter().find_map(|(name, value)| {
+            let refusal = |value| T::deserialize(Value::from_iter([(name.clone(), value)])).err();
+            let (error, flag) = (refusal(value.clone())?, Flag(&name));
+            // For a plain number, serde would name a type of Rust's.
+            Some(match [json!("1"), json!(1), json!(0.5)].map(|other| refusal(other).is_none()) {
+                [false, _, true] => format!("{flag}: expected a finite number, not {value}"),
+                [false, true, _] => {
+                    format!("{flag}: expected a whole number within its range, not {value}")
+                }
+                _ => format!("{flag}: {error}"),
+            })
+        });
+        Error::new_err(("Invalid", fault.unwrap_or_else(|| error.to_string())))
+    })
+}
+
+pub fn json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).expect("it is plain data")
 }
 
 pub fn location(text: &str) -> PyResult<ocdl::Location> {
     text.parse().map_err(|error| PyValueError::new_err(format!("{text:?}: {error}")))
 }
 
-/// Float32 values in C order.
-pub fn floats(bytes: &[u8], shape: (usize, usize, usize)) -> PyResult<Array3<f32>> {
-    let values = bytes.as_chunks().0.iter().copied().map(f32::from_ne_bytes).collect();
-    Array3::from_shape_vec(shape, values).map_err(|error| PyValueError::new_err(error.to_string()))
+/// A copy of `array` in its own type. NumPy gathers the values of one that has gaps.
+pub fn raw_array(array: &Bound<'_, PyUntypedArray>) -> PyResult<RawArray> {
+    let is_fortran = array.is_fortran_contiguous() && !array.is_c_contiguous();
+    let values = array.call_method1("ravel", (if is_fortran { "F" } else { "C" },))?;
+    let bytes: PyReadonlyArray1<'_, u8> = values.call_method1("view", ("u1",))?.extract()?;
+    let dtype = array.dtype().getattr("str")?.to_string();
+    let copy = RawArray::new(&dtype, array.shape(), is_fortran, bytes.as_slice()?.to_vec());
+    copy.map_err(|error| raised(error.into()))
 }

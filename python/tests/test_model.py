@@ -71,22 +71,22 @@ def test_a_signal_comes_back_as_one(crops):
 
 
 def test_wrong_calls_raise_pythons_errors(model, crops, tmp_path):
-    for call in (
-        lambda: model.encode(np.zeros((0, 0))),
-        lambda: model.encode(np.full((9, 9), 1e300)),
-        lambda: model.encode(crops),
-        lambda: model.encode(None),
-        lambda: model.encode(crops[0], accuracy=0.1, tolerance=0.1),
-        lambda: model.encode(crops[0], weights=[1, 2]),
-        lambda: model.denoise(crops[0], -1),
-        lambda: model.inpaint(crops[0], np.ones((3, 3))),
-        lambda: ocdl.load(np.zeros(4)),
-        lambda: ocdl.load(model, lambda_=-1),
-        lambda: ocdl.load(model, highpass=np.inf),
-        lambda: model.save(tmp_path / "model.mat"),
-        lambda: ocdl.load(np.ones((3, 3, 2))).decode(model.encode(crops[0])),
+    for call, words in (
+        (lambda: model.encode(np.zeros((0, 0))), "no pixels"),
+        (lambda: model.encode(np.full((9, 9), 1e300)), "infinite"),
+        (lambda: model.encode(crops), "no single picture; pass `axes` nyx"),
+        (lambda: model.encode(None), "`image` must be an array"),
+        (lambda: model.encode(crops[0], accuracy=0.1, tolerance=0.1), "`tolerance`.*`accuracy`"),
+        (lambda: model.encode(crops[0], weights=[1, 2]), "one for each of 6 filters"),
+        (lambda: model.denoise(crops[0], -1), "`sigma`: expected"),
+        (lambda: model.inpaint(crops[0], np.ones((3, 3))), "`mask` is 3x3"),
+        (lambda: ocdl.load(np.zeros(4)), r"is not \(H, W, M\)"),
+        (lambda: ocdl.load(model, lambda_=-1), "`lambda_`: expected"),
+        (lambda: ocdl.load(model, highpass=np.inf), "`highpass`: expected"),
+        (lambda: model.save(tmp_path / "model.mat"), "saved as .npz or .npy"),
+        (lambda: ocdl.load(np.ones((3, 3, 2))).decode(model.encode(crops[0])), "not made with"),
     ):
-        with pytest.raises(ValueError):
+        with pytest.raises(ValueError, match=words):
             call()
     with pytest.raises(TypeError, match="lmbda"):
         model.encode(crops[0], lmbda=1)
@@ -98,3 +98,16 @@ def test_a_mask_has_the_axes_of_its_image(model, crops):
     mask = np.random.default_rng(0).random(crops[0].shape) < 0.3
     turned = model.inpaint(crops[0].T, mask.T, axes="xy")
     assert np.array_equal(turned.T, model.inpaint(crops[0], mask))
+
+
+def test_codes_have_the_arrays_of_their_file_and_decode_from_it(model, crops, tmp_path):
+    for image in (crops[0], np.stack(crops[:3], axis=-1)):
+        (codes := model.encode(image)).save(file := tmp_path / "codes.npz")
+        stored = np.load(file)
+        for name in ("indices", "values", "lowpass"):
+            own = getattr(codes, name)
+            assert own.dtype == stored[name].dtype and np.array_equal(own, stored[name])
+        assert codes.shape == tuple(stored["shape"])
+        assert np.array_equal(model.decode(codes), model.decode(file))
+    with pytest.warns(UserWarning, match="another dictionary"):
+        ocdl.load(-model.dictionary).decode(codes)

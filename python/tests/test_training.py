@@ -1,10 +1,13 @@
 """What `ocdl.train` takes, and how it behaves."""
 
 import inspect
+import io
 import itertools
 import re
 import subprocess
 import sys
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,6 +62,16 @@ def test_a_callback_can_stop_a_run_which_then_resumes(crops, small, tmp_path):
     assert np.array_equal(resumed.dictionary, ocdl.train(crops, **options).dictionary)
 
 
+@pytest.mark.filterwarnings("ignore:skipped")
+@pytest.mark.parametrize("has_folder", [False, True])
+def test_a_callback_can_stop_a_run_just_after_a_skipped_image(crops, small, has_folder, tmp_path):
+    # The first step skips an image, and the run is still unsure of the others when it is stopped.
+    images = [np.tile(crop, (6, 6)) for crop in crops[:11]] * 9 + [crops[0, :2]] * 30
+    options = small | {"samples": 10**9, "batch": 16, "lambda_": 0.002}
+    model = ocdl.train(images, tmp_path if has_folder else None, **options, callback=lambda _: True)
+    assert model.dictionary.shape == (5, 5, 6) and model.lambda_ == 0.002
+
+
 @pytest.mark.parametrize("kind", [ZeroDivisionError, InterruptedError])
 def test_what_a_callback_raises_comes_through(crops, kind):
     def callback(_):
@@ -103,8 +116,14 @@ def test_errors_name_pythons_keywords(crops, small, options, words):
 
 @pytest.mark.filterwarnings("ignore:skipped")
 def test_bad_data_is_refused(tmp_path):
-    for data in ([], 7, np.zeros((9, 9), complex), np.zeros((9, 9, 20)), [np.zeros((2, 2))]):
-        with pytest.raises(ValueError):
+    for data, words in (
+        ([], "`data` holds no arrays"),
+        (7, "`data` must be a path"),
+        (np.zeros((9, 9), complex), "real numbers, not of complex"),
+        (np.zeros((9, 9, 20)), "name its axes with `axes`"),
+        ([np.zeros((2, 2))], "image 0: too small"),
+    ):
+        with pytest.raises(ValueError, match=words):
             ocdl.train(data, samples=2)
     with pytest.raises(FileNotFoundError):
         ocdl.train(tmp_path / "absent")
@@ -116,10 +135,17 @@ def test_a_skipped_image_is_a_warning_at_the_callers_line(crops, small):
     assert caught[0].filename == __file__
 
 
-@pytest.mark.parametrize("name", ["my DATA.npy", "run --lambda.npy", "a --seed-2", "DATA"])
-def test_the_name_of_a_file_is_not_translated(name, tmp_path):
+@pytest.mark.parametrize("name", ["raw DATA 2024 --final", "run --lambda.npy", "a --seed", "DATA"])
+def test_the_name_of_a_file_stays_as_it_is_in_errors_and_warnings(name, crops, small, tmp_path):
     with pytest.raises(FileNotFoundError, match=re.escape(name)):
         ocdl.train(tmp_path / name)
+    (folder := tmp_path / name).mkdir()
+    np.save(folder / "good.npy", crops[0])
+    np.save(folder / f"{name} .npy", crops)
+    with pytest.warns(UserWarning, match=f"skipped {re.escape(name)} .npy: .*pass `axes`"):
+        ocdl.train(folder, folder / "run", **small)
+    with pytest.raises(ValueError, match=f"{re.escape(name)}/run holds .*`seed` was 0"):
+        ocdl.train(folder, folder / "run", seed=1, **small)
 
 
 @pytest.mark.parametrize("shape", [(48, 64, 10), (48, 64, 100), (48, 48, 10), (48, 64, 4)])
@@ -174,3 +200,14 @@ def test_arrays_are_called_by_their_places(model, crops):
         found = model.evaluate([crops[:1], crops[:1, :2], crops[:1]], axes="nyx")
     assert [score.key for score in found.images] == ["image 0", "image 2"]
     assert list(found.skipped) == ["image 1"]
+
+
+def test_arrays_are_stored_as_numpy_would_so_that_runs_of_any_release_know_them(crops):
+    line = crops.ravel()[: 10**4]
+    for array in (crops[0], crops[0].T, crops[0, ::2] > 99, line.astype(">i2"), crops[:3].T):
+        writer = ocdl._native.DataWriter()
+        writer.push(array)
+        data = writer.finish("{}")
+        np.save(expected := io.BytesIO(), array)
+        with tarfile.open(next(Path(data.location()).iterdir())) as tar:
+            assert tar.extractfile(tar.next()).read() == expected.getvalue()

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ndarray::ArrayView3;
+use ndarray::{Array1, Array2, ArrayView3, ArrayViewD};
 use ocdl_math::{Dictionary, SparseCode};
 
 use crate::image::Form;
@@ -36,6 +36,11 @@ impl Codes {
         self.planes().iter().map(|code| code.coefficients().len()).sum()
     }
 
+    /// The arrays `indices`, `values`, `shape` and `lowpass` of their file.
+    pub fn to_arrays(&self) -> (Array2<i32>, Array1<f32>, Array1<i64>, ArrayViewD<'_, f32>) {
+        self.stored.to_arrays()
+    }
+
     /// The bytes of their `.npz` file.
     pub fn to_file(&self) -> Vec<u8> {
         self.stored.encode_naming(&self.dictionary, self.form.axes)
@@ -47,11 +52,7 @@ impl Model {
     pub fn read_codes(&self, file: &[u8], name: &str) -> Result<Codes> {
         let stored = ocdl_data::Codes::decode(file, self.dictionary.shape().filters())?;
         if ocdl_data::Codes::name_another(file, &self.dictionary) {
-            tracing::warn!(
-                "{} was made with another dictionary, so the image will be wrong unless the two are \
-                 coupled; a run's dictionary also changes when it is extended",
-                ocdl_data::Printable(name)
-            );
+            warn_of_another_dictionary(name);
         }
         let form = Form { encoding: stored.encoding, axes: ocdl_data::Codes::axes(file) };
         Ok(Codes { functional: None, gap: None, stored, form, dictionary: self.dictionary.clone() })
@@ -59,6 +60,18 @@ impl Model {
 
     /// The image that `codes` stand for.
     pub fn decode(&self, codes: &Codes) -> Result<Image> {
-        Ok(Image::like(codes.form, codes.stored.image(&self.dictionary)?))
+        let image = codes.stored.image(&self.dictionary)?;
+        if codes.dictionary != self.dictionary {
+            warn_of_another_dictionary("the code");
+        }
+        Ok(Image::like(codes.form, image))
     }
+}
+
+fn warn_of_another_dictionary(name: &str) {
+    tracing::warn!(
+        "{} was made with another dictionary, so the image will be wrong unless the two are \
+         coupled; a run's dictionary also changes when it is extended",
+        ocdl_data::Printable(name)
+    );
 }

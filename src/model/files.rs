@@ -4,7 +4,7 @@ use bytes::Bytes;
 use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, RunSettings, is_run_folder};
 use ocdl_data::flag::{HIGHPASS, LAMBDA, OUT};
 use ocdl_data::{
-    Credentials, Location, Printable, Store, decode_named_dictionary, encode_dictionary,
+    Credentials, Location, Printable, RawArray, Store, decode_named_dictionary, encode_dictionary,
     encode_dictionary_with, has_filters_first, number_beside_dictionary,
 };
 use ocdl_math::{Boundary, Dictionary};
@@ -61,6 +61,13 @@ impl Model {
     /// Reads the bytes of a `.npy`, `.npz` or `.mat` file.
     pub fn from_file(file: impl Into<Bytes>) -> Result<Self> {
         let model = Self::decode_file(file.into(), None)?;
+        check_axes(model.dictionary(), "the dictionary");
+        Ok(model)
+    }
+
+    /// Takes an `array` of `(H, W, M)` or `(H, W, C, M)`.
+    pub fn from_array(array: RawArray) -> Result<Self> {
+        let model = Self::new(array.try_into()?);
         check_axes(model.dictionary(), "the dictionary");
         Ok(model)
     }

@@ -10,7 +10,7 @@ use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
 use ocdl_coordinator::RunSettings;
-use ocdl_data::{Limits, Location, Reading};
+use ocdl_data::{ImageFile, Limits, Location, RawArray, Reading};
 use ocdl_math::{Boundary, Coder, Coding, Dictionary, Simd};
 
 pub use self::codes::Codes;
@@ -125,7 +125,14 @@ impl Model {
 
     /// Decodes an image or a `.npy` file as this model's run would have.
     pub fn read_image(&self, file: impl Into<Bytes>, options: &ReadOptions) -> Result<Image> {
-        Image::decode(file.into(), options.reading(self.reading())?, &options.layout())
+        let (reading, layout) = (options.reading(self.reading())?, options.layout());
+        Ok(Image::of(ImageFile::open_as(file.into(), reading, &layout, None)?.decode()?))
+    }
+
+    /// Does that for an `array` in memory.
+    pub fn read_array(&self, array: RawArray, options: &ReadOptions) -> Result<Image> {
+        let reading = options.reading(self.reading())?;
+        Ok(Image::of(ImageFile::of_array(array, reading, options.axes)?.decode()?))
     }
 
     pub(crate) fn reading(&self) -> Reading {

@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, Ix3, arr0, s};
+use ndarray::{Array1, Array2, Array3, ArrayViewD, Axis, Ix3, arr0, s};
 use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 use zip::ZipArchive;
 
@@ -52,28 +52,33 @@ impl Codes {
         named.is_some_and(|named| named != checksum(dictionary))
     }
 
-    fn encode_with(&self, dictionary: Option<u32>, axes: Option<Axes>) -> Vec<u8> {
+    /// The arrays `indices`, `values`, `shape` and `lowpass` of the file.
+    pub fn to_arrays(&self) -> (Array2<i32>, Array1<f32>, Array1<i64>, ArrayViewD<'_, f32>) {
         let (mut indices, mut values) = (Vec::new(), Vec::new());
         for (plane, code) in self.planes.iter().enumerate() {
             for c in code.coefficients() {
-                indices.push([
-                    c.row as i32,
-                    c.column as i32,
-                    (plane * self.filters) as i32 + c.filter as i32,
-                ]);
+                let map = (plane * self.filters) as i32 + c.filter as i32;
+                indices.push([c.row as i32, c.column as i32, map]);
                 values.push(c.value);
             }
         }
         let grid = self.planes.first().map_or((0, 0), SparseCode::grid);
         let shape = [grid.0, grid.1, self.planes.len() * self.filters].map(|n| n as i64);
-        let lowpass = match self.lowpass.dim().2 {
-            1 => self.lowpass.index_axis(Axis(2), 0).into_dyn(),
-            _ => self.lowpass.view().into_dyn(),
-        };
+        let lowpass = Axes::GREY.restore(self.lowpass.view());
+        (
+            indices.into(),
+            values.into(),
+            shape.into_iter().collect(),
+            lowpass.unwrap_or(self.lowpass.view().into_dyn()),
+        )
+    }
+
+    pub(crate) fn encode_with(&self, dictionary: Option<u32>, axes: Option<Axes>) -> Vec<u8> {
+        let (indices, values, shape, lowpass) = self.to_arrays();
         let arrays = [
-            ("indices", npy::encode(Array2::from(indices).view().into_dyn())),
-            ("values", npy::encode(Array1::from(values).view().into_dyn())),
-            ("shape", npy::encode(ArrayView1::from(&shape).into_dyn())),
+            ("indices", npy::encode(indices.view().into_dyn())),
+            ("values", npy::encode(values.view().into_dyn())),
+            ("shape", npy::encode(shape.view().into_dyn())),
             ("lowpass", npy::encode(lowpass)),
             ("bits", npy::encode(arr0(self.encoding.depth as i64).view().into_dyn())),
             ("white", npy::encode(arr0(self.encoding.white).view().into_dyn())),

@@ -8,7 +8,7 @@ use ocdl_math::{Dictionary, Shape};
 
 use crate::FormatError;
 use crate::array::npz::{self, Archive};
-use crate::array::{Container, Kind, npy};
+use crate::array::{Container, Kind, RawArray, Variable, npy};
 use crate::reading::catching_panics;
 
 /// Reads a `.npy`, `.npz` or `.mat` file with one array of shape `(H, W, M)` or `(H, W, C, M)`, and
@@ -28,7 +28,18 @@ pub fn decode_named_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictio
     let container = Container::of(&file).ok_or_else(unknown)?;
     let remedy = "add a colon and the name of one to the file's name";
     let variable = catching_panics(|| container.find(Cursor::new(&file), name, remedy));
-    let variable = variable.map_err(FormatError::of)?;
+    dictionary_of(variable.map_err(FormatError::of)?, &file)
+}
+
+impl TryFrom<RawArray> for Dictionary {
+    type Error = FormatError;
+
+    fn try_from(array: RawArray) -> Result<Self, FormatError> {
+        dictionary_of(Variable::plain(array.form, 0), &array.data)
+    }
+}
+
+fn dictionary_of(variable: Variable, file: &Bytes) -> Result<Dictionary, FormatError> {
     let form = &variable.form;
     let shape = match form.shape[..] {
         [height, width, ref between @ .., filters]
@@ -47,7 +58,7 @@ pub fn decode_named_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictio
         return Err(FormatError::new("a dictionary holds floats; save it as float32"));
     }
     Shape::try_from(shape).map_err(FormatError::new)?;
-    let array = catching_panics(|| variable.load(&file)?.read(|value| value as f32));
+    let array = catching_panics(|| variable.load(file)?.read(|value| value as f32));
     let array = array.map_err(FormatError::of)?;
     Dictionary::from_array(array.to_shape(shape).map_err(FormatError::new)?.view())
         .map_err(FormatError::new)

@@ -18,6 +18,7 @@ mod released;
 mod store;
 mod text;
 
+pub use self::array::RawArray;
 pub use self::array::axes::{Axes, Layout};
 pub use self::array::spool::{Spool, encode_array};
 pub use self::codes::Codes;

@@ -114,7 +114,7 @@ class Layout:
         step = self.filter_channels
         for c, k in np.ndindex(self.maps(0)[2:4]):
             values = signal[:, :, c * step : (c + 1) * step, k, 0].astype(np.float32)
-            yield (c, k), _native.Image(values.tobytes(), (values.shape[0], values.shape[1], step))
+            yield (c, k), _native.Image(values)
 
 
 def synthesise(dictionary: Array, maps: Array) -> Array:

@@ -6,6 +6,9 @@ use std::str::FromStr;
 use ndarray::{Array3, ArrayD, ArrayView3, ArrayViewD, Axis, Ix3};
 use serde::{Deserialize, Serialize};
 
+use crate::FormatError;
+use crate::flag::AXES;
+
 /// Which array of a file to read, and what its axes are.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -63,6 +66,34 @@ impl Axes {
 
     pub(crate) fn has(self, letter: u8) -> bool {
         self.position(letter).is_some()
+    }
+
+    /// The axis along which an array from memory has separate images, if there is one. Unless its
+    /// `axes` are named, it is a signal, a picture, or a stack of pictures along its first axis.
+    pub fn stack_axis(
+        axes: Option<Self>,
+        shape: &[usize],
+        is_bytes: bool,
+    ) -> Result<Option<usize>, FormatError> {
+        let aspect = |a: usize, b: usize| a.max(b) as f64 / a.min(b).max(1) as f64;
+        match (axes, shape) {
+            (Some(axes), _) if axes.len() == shape.len() => Ok(axes.position(N)),
+            (None, [_] | [_, _] | [_, _, 1 | 3]) => Ok(None),
+            // Four planes of floats may as well be four images.
+            (None, [_, _, 4]) if is_bytes => Ok(None),
+            (None, [_, _, _, 1 | 3]) => Ok(Some(0)),
+            // Where the first two axes look more like a picture, the images may be along the last.
+            (None, &[n, y, x]) if y == x || aspect(y, x) < aspect(n, y) => Ok(Some(0)),
+            _ => Err(FormatError::new(format!(
+                "has an array of shape {shape:?}; name its axes with {AXES}, a letter for each, as in \
+                 nyx, yxn or ncyx: n is separate images, y rows, x columns and c channels"
+            ))),
+        }
+    }
+
+    /// Whether the columns come before the rows.
+    pub fn is_transposed(self) -> bool {
+        self.position(X) < self.position(Y)
     }
 
     /// The axes of one image.

@@ -131,21 +131,34 @@ impl Form {
     }
 }
 
-/// An array whose form agrees with the length of its data.
+/// An array of real numbers of any type and order, as it lies in memory or in a file.
 #[derive(Clone)]
-pub(crate) struct Array {
-    pub form: Form,
-    pub data: Bytes,
+pub struct RawArray {
+    /// It agrees with the length of the data.
+    pub(crate) form: Form,
+    pub(crate) data: Bytes,
 }
 
-impl Array {
-    pub fn new(form: Form, data: Bytes) -> Result<Self, ImageError> {
+impl RawArray {
+    /// `dtype` is as NumPy writes it, such as `<u2`.
+    pub fn new(
+        dtype: &str,
+        shape: &[usize],
+        is_fortran: bool,
+        data: Vec<u8>,
+    ) -> Result<Self, ImageError> {
+        let element = dtype.to_owned().try_into().map_err(unsuitable)?;
+        let shape = shape.iter().map(|&len| len as u64).collect();
+        Self::of(Form { element, class: None, is_fortran, shape }, data.into())
+    }
+
+    fn of(form: Form, data: Bytes) -> Result<Self, ImageError> {
         form.check_len(data.len() as u64)?;
         Ok(Self { data: data.slice(..form.bytes() as usize), form })
     }
 
     /// The image at `index` along the `n` of `axes`, which the form must fit.
-    pub fn image(&self, axes: Axes, index: u64) -> Result<Self, ImageError> {
+    pub(crate) fn image(&self, axes: Axes, index: u64) -> Result<Self, ImageError> {
         let count = axes.extent(N, &self.form.shape);
         if index >= count || self.data.is_empty() {
             return Err(undecodable(format!("it has no image {index}")));
@@ -163,7 +176,7 @@ impl Array {
     }
 
     /// The values, each passed through `convert`, in the file's memory order.
-    pub fn read<T>(&self, convert: impl Fn(f64) -> T) -> Result<ArrayD<T>, ImageError> {
+    pub(crate) fn read<T>(&self, convert: impl Fn(f64) -> T) -> Result<ArrayD<T>, ImageError> {
         let shape: Vec<usize> = self.form.shape.iter().map(|&len| len as usize).collect();
         let values = self.form.element.read(&self.data, convert);
         ArrayD::from_shape_vec(IxDyn(&shape).set_f(self.form.is_fortran), values)

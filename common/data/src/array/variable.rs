@@ -7,7 +7,7 @@ use bytes::Bytes;
 use flate2::bufread::ZlibDecoder;
 use zip::ZipArchive;
 
-use super::{Array, Form};
+use super::{Form, RawArray};
 use crate::ImageError;
 use crate::reading::{BEST_DEFLATE_RATIO, inflate, undecodable};
 
@@ -54,7 +54,7 @@ impl Variable {
     }
 
     /// Takes the array from the `file` that it was found in.
-    pub fn load(self, file: &Bytes) -> Result<Array, ImageError> {
+    pub fn load(self, file: &Bytes) -> Result<RawArray, ImageError> {
         let len = |skip: u64| self.form.bytes().saturating_add(skip);
         let (bytes, skip) = match self.place {
             Place::Plain(start) => (file.clone(), start),
@@ -69,6 +69,6 @@ impl Variable {
                 (inflate(ZlibDecoder::new(stream), stream.len() as u64, len(skip))?.into(), skip)
             }
         };
-        Array::new(self.form, bytes.slice(bytes.len().min(skip as usize)..))
+        RawArray::of(self.form, bytes.slice(bytes.len().min(skip as usize)..))
     }
 }

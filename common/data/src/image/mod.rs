@@ -19,7 +19,7 @@ pub use self::output::{Depth, Encoding, OutputFormat};
 pub use self::raster::{Note, Raster};
 use self::stored::Stored;
 use crate::array::axes::{C, N, X, Y};
-use crate::array::{Container, Variable};
+use crate::array::{Container, RawArray, Variable};
 use crate::flag::{ARRAY, AXES, MAX_PIXELS};
 use crate::reading::{catching_panics, undecodable, unsuitable};
 use crate::{Axes, ImageError, Layout, Reading};
@@ -126,9 +126,18 @@ impl ImageFile {
             Format::Arrays(container) => {
                 let name = layout.array.as_deref();
                 let variable = container.find(Cursor::new(&bytes), name, &choose_array())?;
-                Self::of_array(bytes, variable, reading, (layout.axes, index))
+                Self::of_variable(bytes, variable, reading, (layout.axes, index))
             }
         })
+    }
+
+    /// Takes an `array` as its `.npy` file would be read.
+    pub fn of_array(
+        array: RawArray,
+        reading: Reading,
+        axes: Option<Axes>,
+    ) -> Result<Self, ImageError> {
+        Self::of_variable(array.data, Variable::plain(array.form, 0), reading, (axes, None))
     }
 
     pub(crate) fn of_pages(
@@ -140,7 +149,7 @@ impl ImageFile {
         Self::new(Body::Tiff(data, pages), header, reading)
     }
 
-    pub(crate) fn of_array(
+    pub(crate) fn of_variable(
         file: Bytes,
         mut variable: Variable,
         reading: Reading,

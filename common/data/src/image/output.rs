@@ -5,7 +5,7 @@ use std::io::Cursor;
 use image::codecs::jpeg::JpegEncoder;
 use image::codecs::pnm::{PnmEncoder, PnmSubtype, SampleEncoding};
 use image::{ExtendedColorType as Colour, ImageEncoder, ImageFormat};
-use ndarray::{ArrayView3, Axis};
+use ndarray::{ArrayD, ArrayView3};
 use tiff::encoder::{TiffEncoder, colortype};
 
 use crate::array::npy;
@@ -35,6 +35,12 @@ pub struct Encoding {
 impl Encoding {
     fn float_scale(self) -> f32 {
         if self.depth == Depth::Float { self.white } else { 1.0 }
+    }
+
+    /// An `image` as an array with the `axes` and, if that held floats, the units of its source.
+    pub fn array(self, image: ArrayView3<'_, f32>, axes: Option<Axes>) -> ArrayD<f32> {
+        let restored = axes.into_iter().chain([Axes::GREY]).find_map(|axes| axes.restore(image));
+        &restored.unwrap_or(image.into_dyn()).as_standard_layout() * self.float_scale()
     }
 }
 
@@ -73,30 +79,29 @@ impl OutputFormat {
         }
     }
 
-    /// Does what [`OutputFormat::encode`] does, but gives an array the `axes` of its source.
+    /// The file for an image.
+    pub fn encode(
+        self,
+        image: ArrayView3<'_, f32>,
+        encoding: Encoding,
+    ) -> Result<Vec<u8>, FormatError> {
+        self.encode_like(image, encoding, None)
+    }
+
+    /// The same, where an array gets the `axes` of its source. Floats are not clipped, and missing
+    /// values stay NaN. In integers they are black, and in PNG transparent.
     pub fn encode_like(
         self,
         image: ArrayView3<'_, f32>,
         encoding: Encoding,
         axes: Option<Axes>,
     ) -> Result<Vec<u8>, FormatError> {
-        match axes.filter(|_| self.0.is_none()).and_then(|axes| axes.restore(image)) {
-            Some(array) => Ok(npy::encode((&array * encoding.float_scale()).view())),
-            None => self.encode(image, encoding),
-        }
-    }
-
-    /// The file for an image. Floats are not clipped, and missing values stay
-    /// NaN. In integers they are black, and in PNG transparent.
-    pub fn encode(
-        self,
-        image: ArrayView3<'_, f32>,
-        encoding: Encoding,
-    ) -> Result<Vec<u8>, FormatError> {
+        let Some(format) = self.0 else {
+            return Ok(npy::encode(encoding.array(image, axes).view()));
+        };
         let (rows, columns, channels) = image.dim();
         self.check_channels(channels)?;
         let (width, height) = (columns as u32, rows as u32);
-        let floats = || &image * encoding.float_scale();
         let alpha = self == Self::PNG && image.iter().any(|v| v.is_nan());
         let samples = |white: f32, opaque: f32| {
             image.rows().into_iter().flat_map(move |pixel| {
@@ -114,71 +119,33 @@ impl OutputFormat {
         );
 
         let mut file = Cursor::new(Vec::new());
-        match self.0 {
-            None if channels == 1 => {
-                return Ok(npy::encode(floats().index_axis(Axis(2), 0).into_dyn()));
-            }
-            None => return Ok(npy::encode(floats().view().into_dyn())),
-            Some(ImageFormat::Tiff) => {
-                let mut tiff = TiffEncoder::new(&mut file).map_err(FormatError::new)?;
-                let floats = || floats().iter().copied().collect::<Vec<_>>();
-                match (encoding.depth, channels) {
-                    (Depth::Eight, 1) => {
-                        tiff.write_image::<colortype::Gray8>(width, height, &bytes())
-                    }
-                    (Depth::Eight, _) => {
-                        tiff.write_image::<colortype::RGB8>(width, height, &bytes())
-                    }
-                    (Depth::Sixteen, 1) => {
-                        tiff.write_image::<colortype::Gray16>(width, height, &words())
-                    }
-                    (Depth::Sixteen, _) => {
-                        tiff.write_image::<colortype::RGB16>(width, height, &words())
-                    }
-                    (Depth::Float, 1) => {
-                        tiff.write_image::<colortype::Gray32Float>(width, height, &floats())
-                    }
-                    (Depth::Float, _) => {
-                        tiff.write_image::<colortype::RGB32Float>(width, height, &floats())
-                    }
-                }
-                .map_err(FormatError::new)?;
-            }
-            Some(format) => match format {
-                ImageFormat::Png if encoding.depth != Depth::Eight => {
-                    image::write_buffer_with_format(
-                        &mut file,
-                        bytemuck::cast_slice(&words()),
-                        width,
-                        height,
-                        wide,
-                        format,
-                    )
-                }
-                ImageFormat::Jpeg => JpegEncoder::new_with_quality(&mut file, 95).write_image(
-                    &bytes(),
-                    width,
-                    height,
-                    narrow,
-                ),
-                ImageFormat::Pnm => {
-                    let subtype =
-                        if channels == 1 { PnmSubtype::Graymap } else { PnmSubtype::Pixmap };
-                    let encoder =
-                        PnmEncoder::new(&mut file).with_subtype(subtype(SampleEncoding::Binary));
-                    encoder.write_image(&bytes(), width, height, narrow)
-                }
-                _ => image::write_buffer_with_format(
-                    &mut file,
-                    &bytes(),
-                    width,
-                    height,
-                    narrow,
-                    format,
-                ),
-            }
-            .map_err(FormatError::new)?,
+        if format == ImageFormat::Tiff {
+            use colortype::{Gray8, Gray16, Gray32Float, RGB8, RGB16, RGB32Float};
+            let mut tiff = TiffEncoder::new(&mut file).map_err(FormatError::new)?;
+            let floats = || encoding.array(image, None).into_iter().collect::<Vec<_>>();
+            let written = match (encoding.depth, channels) {
+                (Depth::Eight, 1) => tiff.write_image::<Gray8>(width, height, &bytes()),
+                (Depth::Eight, _) => tiff.write_image::<RGB8>(width, height, &bytes()),
+                (Depth::Sixteen, 1) => tiff.write_image::<Gray16>(width, height, &words()),
+                (Depth::Sixteen, _) => tiff.write_image::<RGB16>(width, height, &words()),
+                (Depth::Float, 1) => tiff.write_image::<Gray32Float>(width, height, &floats()),
+                (Depth::Float, _) => tiff.write_image::<RGB32Float>(width, height, &floats()),
+            };
+            return written.map(|()| file.into_inner()).map_err(FormatError::new);
         }
-        Ok(file.into_inner())
+        let (values, colour) = match format == ImageFormat::Png && encoding.depth != Depth::Eight {
+            true => (bytemuck::cast_slice(&words()).to_vec(), wide),
+            false => (bytes(), narrow),
+        };
+        let subtype = if channels == 1 { PnmSubtype::Graymap } else { PnmSubtype::Pixmap };
+        let written = match format {
+            ImageFormat::Jpeg => JpegEncoder::new_with_quality(&mut file, 95)
+                .write_image(&values, width, height, colour),
+            ImageFormat::Pnm => PnmEncoder::new(&mut file)
+                .with_subtype(subtype(SampleEncoding::Binary))
+                .write_image(&values, width, height, colour),
+            _ => image::write_buffer_with_format(&mut file, &values, width, height, colour, format),
+        };
+        written.map(|()| file.into_inner()).map_err(FormatError::new)
     }
 }

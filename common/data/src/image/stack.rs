@@ -10,7 +10,7 @@ use super::stored::{Samples, Stored, with_samples};
 use super::{Body, Format, HEAD_BYTES, Header, choose_array, tiff};
 use crate::archive::zip::Zipped;
 use crate::array::axes::N;
-use crate::array::{Array, Form, Variable};
+use crate::array::{Form, RawArray, Variable};
 use crate::flag::AXES;
 use crate::reading::{catching_panics, read_at, undecodable, unsuitable};
 use crate::{Axes, ImageError, ImageFile, Layout, Limits, Reading};
@@ -176,7 +176,7 @@ fn truncation(count: u64, stated: u64) -> Option<ImageError> {
 pub(crate) struct Whole(Contents);
 
 enum Contents {
-    Array(Array, Axes),
+    Array(RawArray, Axes),
     Pages(Bytes, tiff::Document),
     /// One page, and the axes that it has as an array.
     Page(Stored, Axes),
@@ -216,8 +216,7 @@ impl Whole {
     pub fn image(&self, index: u64, reading: Reading) -> Result<ImageFile, ImageError> {
         match &self.0 {
             Contents::Array(array, axes) => {
-                let Array { form, data } = array.image(*axes, index)?;
-                ImageFile::of_array(data, Variable::plain(form, 0), reading, (Some(*axes), None))
+                ImageFile::of_array(array.image(*axes, index)?, reading, Some(*axes))
             }
             Contents::Pages(file, document) => {
                 ImageFile::of_pages(file.clone(), document.image(Some(index))?, reading)

@@ -4,7 +4,7 @@ use image::metadata::Orientation;
 use ndarray::{ArrayD, ArrayViewD, Axis, Slice};
 
 use crate::array::axes::{C, N};
-use crate::array::{Array, Element, Kind};
+use crate::array::{Element, Kind, RawArray};
 use crate::flag::AXES;
 use crate::reading::undecodable;
 use crate::{Axes, ImageError};
@@ -122,7 +122,7 @@ impl Stored {
     }
 
     /// An `array` of one image, which fits `axes`.
-    pub fn of_array(array: &Array, axes: Axes, is_named: bool) -> Result<Self, ImageError> {
+    pub fn of_array(array: &RawArray, axes: Axes, is_named: bool) -> Result<Self, ImageError> {
         let meant = array.form.meant();
         let range = Range::of(meant, 8 * meant.size() as u32);
         let (size, samples) = match range {

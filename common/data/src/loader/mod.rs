@@ -178,9 +178,12 @@ impl Loader {
         }
         let (bytes, size, reserved) = self.read(key, zip).await?;
         let file = match (cut, &address.extent) {
-            (Some(Cut::Values(form)), _) => {
-                ImageFile::of_array(bytes, Variable::plain(form, 0), reading, (layout.axes, None))
-            }
+            (Some(Cut::Values(form)), _) => ImageFile::of_variable(
+                bytes,
+                Variable::plain(form, 0),
+                reading,
+                (layout.axes, None),
+            ),
             (Some(Cut::Pages(start, directory, count)), Some(extent)) => {
                 let tiff =
                     Extent { bytes: start.min(extent.file_size)..extent.file_size, ..*extent };

@@ -60,7 +60,7 @@ class ConvBPDN(Recorded):
         )
         functional = l1 = 0.0
         # One flat signal among many is nothing to warn of.
-        with self.timer.timing("solve"), calling("every coefficient is zero"):
+        with self.timer.timing("solve"), calling("zero_codes"):
             model, maps = load(self._bank, highpass=0), np.zeros(self._maps.shape, self.dtype)
             weights = np.broadcast_to(self._weights, maps.shape)
             for (c, k), image in self._layout.images(self._signal):
