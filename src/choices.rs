@@ -23,16 +23,11 @@ pub fn boundary() -> impl TypedValueParser<Value = Boundary> {
 }
 
 pub fn statistics() -> impl TypedValueParser<Value = Option<StatisticsKind>> {
-    one_of([
-        ("auto", None),
-        ("full", Some(StatisticsKind::Full)),
-        ("diagonal", Some(StatisticsKind::Diagonal)),
-    ])
+    use StatisticsKind::{Diagonal, Full};
+    one_of([("auto", None), ("full", Some(Full)), ("diagonal", Some(Diagonal))])
 }
 
 pub fn auto_or_count(text: &str) -> Result<Option<usize>, &'static str> {
-    (text != "auto")
-        .then(|| text.parse())
-        .transpose()
-        .map_err(|_| "expected auto, or a whole number")
+    let count = (text != "auto").then(|| text.parse()).transpose();
+    count.map_err(|_| "expected auto, or a whole number")
 }

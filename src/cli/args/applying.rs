@@ -1,10 +1,23 @@
-//! The arguments of commands that apply a dictionary to images.
+//! The arguments of commands that read images, and apply a dictionary to them.
+
+use std::path::PathBuf;
 
 use clap::Args;
 
-use super::coding::ModelArgs;
-use super::input::{ImageArgs, MemoryArgs, SelectionArgs};
-use crate::{CodingOptions, Location, Output, Shard};
+use crate::{CodingOptions, Location, Output, ReadOptions, Shard};
+
+#[derive(Args)]
+pub struct InspectArgs {
+    /// Folder, prefix, archive or single file of images
+    pub data: Location,
+
+    /// Print a line of JSON for each image, in place of the summary
+    #[arg(long)]
+    pub json: bool,
+
+    #[command(flatten)]
+    pub reading: ReadOptions,
+}
 
 #[derive(Args)]
 pub struct EvalArgs {
@@ -21,7 +34,7 @@ pub struct EvalArgs {
     #[command(flatten)]
     pub coding: CodingOptions,
     #[command(flatten)]
-    pub images: ImageArgs,
+    pub reading: ReadOptions,
 }
 
 #[derive(Args)]
@@ -44,10 +57,18 @@ pub struct DecodeArgs {
     pub output: OutputArgs,
     #[command(flatten)]
     pub format: FormatArgs,
-    #[command(flatten)]
-    pub selection: SelectionArgs,
-    #[command(flatten)]
-    pub memory: MemoryArgs,
+
+    /// Local file with one key per line, relative to DATA, read in place of a listing
+    #[arg(long, value_name = "FILE", help_heading = "Images")]
+    pub manifest: Option<PathBuf>,
+
+    /// Use only keys that match this glob, in which * matches slashes too; repeatable
+    #[arg(long, value_name = "GLOB", help_heading = "Images")]
+    pub include: Vec<String>,
+
+    /// Leave out keys that match this glob; repeatable
+    #[arg(long, value_name = "GLOB", help_heading = "Images")]
+    pub exclude: Vec<String>,
 }
 
 #[derive(Args)]
@@ -87,7 +108,7 @@ pub struct FileArgs {
     #[command(flatten)]
     pub output: OutputArgs,
     #[command(flatten)]
-    pub images: ImageArgs,
+    pub reading: ReadOptions,
 }
 
 #[derive(Args)]
@@ -115,4 +136,15 @@ pub struct FormatArgs {
     /// Format of the images in a folder, such as png, or npy for unclipped floats [default: each one's own]
     #[arg(long, value_name = "EXTENSION")]
     pub format: Option<String>,
+}
+
+#[derive(Args)]
+pub struct ModelArgs {
+    /// Run folder, which brings its own settings, or .npy, .npz or .mat file; FILE:NAME chooses
+    /// among several arrays
+    pub dict: Location,
+
+    /// Highpass that the dictionary was learned with; 0 is off [default: the run's, or 5]
+    #[arg(long, value_name = "MU", help_heading = "Coding")]
+    pub highpass: Option<f32>,
 }

@@ -2,10 +2,9 @@
 
 use clap::Args;
 
-use super::input::MemoryArgs;
 use super::network::{ClientArgs, SecurityArgs};
 use super::training::TrainingArgs;
-use crate::{ClusterOptions, Listeners, Result, Security, WorkerOptions};
+use crate::{ClusterOptions, Result, Security, WorkerOptions};
 
 #[derive(Args)]
 pub struct CoordinatorArgs {
@@ -23,11 +22,8 @@ pub struct CoordinatorArgs {
 
 impl CoordinatorArgs {
     pub fn security(&self) -> Result<Security> {
-        Ok(Security {
-            token: self.security.token()?,
-            insecure: self.insecure,
-            tls: self.security.tls()?,
-        })
+        let (token, tls) = (self.security.token()?, self.security.tls()?);
+        Ok(Security { token, insecure: self.insecure, tls })
     }
 }
 
@@ -36,24 +32,18 @@ impl CoordinatorArgs {
 pub struct ClusterArgs {
     /// Address for workers and `ocdl status`
     #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:7070")]
-    listen: String,
+    pub listen: String,
 
     /// Address for the live page and /metrics [default: 127.0.0.1:7071, or a free port]
     #[arg(long, value_name = "HOST:PORT")]
-    http: Option<String>,
+    pub http: Option<String>,
 
     /// Extra address for gRPC health checks alone, without TLS or token
     #[arg(long, value_name = "HOST:PORT")]
-    health_listen: Option<String>,
+    pub health_listen: Option<String>,
 
     #[command(flatten)]
-    options: ClusterOptions,
-}
-
-impl ClusterArgs {
-    pub fn split(self) -> (Listeners, ClusterOptions) {
-        (Listeners { grpc: self.listen, page: self.http, health: self.health_listen }, self.options)
-    }
+    pub options: ClusterOptions,
 }
 
 #[derive(Args)]
@@ -62,8 +52,6 @@ pub struct WorkerArgs {
     pub options: WorkerOptions,
     #[command(flatten)]
     pub client: ClientArgs,
-    #[command(flatten)]
-    pub memory: MemoryArgs,
 }
 
 #[derive(Args)]

@@ -34,11 +34,10 @@ pub fn parse(mut words: Vec<OsString>) -> Cli {
                 let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
                 words.splice(end..end, flags.into_iter().map(OsString::from));
             }
-            Err(reason) => clap::Error::raw(
-                ErrorKind::InvalidValue,
-                format!("--config {}: {reason}\n", path.display()),
-            )
-            .exit(),
+            Err(reason) => {
+                let message = format!("--config {}: {reason}\n", path.display());
+                clap::Error::raw(ErrorKind::InvalidValue, message).exit()
+            }
         }
     }
     Cli::from_arg_matches(&command.get_matches_from(words)).unwrap_or_else(|error| error.exit())
@@ -113,10 +112,8 @@ fn flags_from(
 ) -> Result<Vec<String>, String> {
     let Some(subcommand) = command.find_subcommand(name) else { return Ok(Vec::new()) };
     let is_given = |arg: &Arg| {
-        let source = given
-            .try_contains_id(arg.get_id().as_str())
-            .ok()
-            .and_then(|_| given.value_source(arg.get_id().as_str()));
+        let id = arg.get_id().as_str();
+        let source = given.try_contains_id(id).ok().and_then(|_| given.value_source(id));
         matches!(source, Some(ValueSource::CommandLine | ValueSource::EnvVariable))
     };
     let mut flags = Vec::new();

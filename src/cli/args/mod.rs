@@ -2,9 +2,7 @@
 
 pub mod applying;
 pub mod cluster;
-pub mod coding;
 mod config;
-pub mod input;
 mod network;
 pub mod training;
 
@@ -14,13 +12,15 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, Args, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
-use self::applying::{DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, InpaintArgs};
+use self::applying::{DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, InpaintArgs, InspectArgs};
 use self::cluster::{CoordinatorArgs, StatusArgs, WorkerArgs};
 pub use self::config::{parse, warn_of_unknown_variables};
-use self::input::InspectArgs;
-use self::training::TrainArgs;
+use self::training::TrainingArgs;
+use super::exit::Failure;
 use super::logging::LogFormat;
-use crate::{CodingOptions, Credentials, EngineOptions, Simd, TrainOptions, choices};
+use crate::{
+    CodingOptions, Credentials, Engine, EngineOptions, Simd, TrainOptions, choices, units,
+};
 
 const AFTER_HELP: &str = "\
 Locations are local paths, or s3://, gs:// or az:// URLs. Any --some-flag can also be given as
@@ -59,7 +59,7 @@ fn with_conflicts(command: clap::Command) -> clap::Command {
 #[derive(Subcommand)]
 pub enum Command {
     /// Learn a dictionary on this machine; the same command resumes
-    Train(Box<TrainArgs>),
+    Train(Box<TrainingArgs>),
     /// Learn a dictionary with workers; the same command resumes
     Coordinator(Box<CoordinatorArgs>),
     /// Code images for a coordinator until its run is over
@@ -85,29 +85,17 @@ pub enum Command {
     },
 }
 
-impl Command {
-    pub fn memory(&self) -> Option<u64> {
-        let args = match self {
-            Self::Train(args) => &args.memory,
-            Self::Worker(args) => &args.memory,
-            Self::Inspect(args) => &args.images.memory,
-            Self::Eval(args) => &args.images.memory,
-            Self::Decode(args) => &args.memory,
-            Self::Encode(EncodeArgs { files, .. })
-            | Self::Denoise(DenoiseArgs { files, .. })
-            | Self::Inpaint(InpaintArgs { files, .. }) => &files.images.memory,
-            Self::Coordinator(_) | Self::Status(_) | Self::Completions { .. } => return None,
-        };
-        args.memory
-    }
-}
-
 #[derive(Args)]
 #[command(next_help_heading = "General", next_display_order = 900)]
 pub struct Common {
     /// Threads for coding [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     threads: Option<u16>,
+
+    /// Memory for the images that this process works on; a larger one is worked on alone
+    /// [default: 256MiB for each thread, and at least 1GiB]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = units::bytes)]
+    memory: Option<u64>,
 
     /// TOML file of flags, such as `filter-size = 12`; flags and variables override it
     #[arg(long, global = true, value_name = "FILE")]
@@ -138,20 +126,13 @@ pub struct Common {
 }
 
 impl Common {
-    /// The engine shares the global pool, which has [`Common::threads`].
-    pub fn engine(&self, memory: Option<u64>) -> EngineOptions {
-        EngineOptions {
-            threads: None,
-            memory,
-            credentials: self.credentials,
-            simd: Some(self.simd),
-        }
-    }
-
-    pub fn threads(&self) -> usize {
-        self.threads.map_or_else(
-            || std::thread::available_parallelism().map_or(1, usize::from),
-            usize::from,
-        )
+    /// Starts rayon's global pool, and an engine that shares it.
+    pub fn engine(&self) -> Result<Engine, Failure> {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(cores, usize::from));
+        pool.build_global().map_err(std::io::Error::other)?;
+        let Self { memory, credentials, simd, .. } = *self;
+        Ok(Engine::with(&EngineOptions { threads: None, memory, credentials, simd: Some(simd) })?)
     }
 }

@@ -69,11 +69,8 @@ pub struct ClientArgs {
 
 impl ClientArgs {
     pub fn remote(&self) -> Result<Remote> {
-        Ok(Remote {
-            url: self.coordinator.clone(),
-            token: self.security.token()?,
-            tls: self.security.tls()?,
-        })
+        let (token, tls) = (self.security.token()?, self.security.tls()?);
+        Ok(Remote { url: self.coordinator.clone(), token, tls })
     }
 }
 

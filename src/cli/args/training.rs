@@ -2,16 +2,7 @@
 
 use clap::Args;
 
-use super::input::MemoryArgs;
 use crate::{Data, Location, Model, ReadOptions, Result, TrainOptions};
-
-#[derive(Args)]
-pub struct TrainArgs {
-    #[command(flatten)]
-    pub training: TrainingArgs,
-    #[command(flatten)]
-    pub memory: MemoryArgs,
-}
 
 #[derive(Args)]
 pub struct TrainingArgs {

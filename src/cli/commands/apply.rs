@@ -1,38 +1,45 @@
 //! `ocdl encode`, `decode`, `denoise` and `inpaint`.
 
-use crate::cli::args::applying::{DecodeArgs, FileArgs};
-use crate::cli::args::coding::load;
+use crate::cli::args::applying::{DecodeArgs, FileArgs, ModelArgs};
 use crate::cli::exit::Outcome;
 use crate::cli::progress::Meter;
 use crate::cli::signals;
-use crate::{Applied, Data, Engine, Model, Operation, Output};
+use crate::{Applied, Data, Engine, Location, Model, Operation, Output, ReadOptions, Result};
 
 pub fn to_images(
     engine: &Engine,
-    files: FileArgs,
-    operation: Operation,
+    args: FileArgs,
+    work: Operation,
     format: Option<String>,
 ) -> Outcome {
-    let model = files.model.load(engine, &files.data)?;
-    let data = files.images.data(files.data);
-    run(engine, (&model, &operation), &data, &files.output.output(format))
+    let data = Data::at(args.data).with_options(args.reading);
+    run(engine, args.model, work, &data, args.output.output(format))
 }
 
 pub fn decode(engine: &Engine, args: DecodeArgs) -> Outcome {
-    let model = load(engine, &args.dict, &args.codes)?;
-    let data = args.selection.data(args.codes);
-    run(engine, (&model, &Operation::Decode), &data, &args.output.output(args.format.format))
+    let DecodeArgs { dict, codes, output, format, manifest, include, exclude } = args;
+    let reading = ReadOptions { manifest, include, exclude, ..Default::default() };
+    let (model, data) = (ModelArgs { dict, highpass: None }, Data::at(codes).with_options(reading));
+    run(engine, model, Operation::Decode, &data, output.output(format.format))
 }
 
-fn run(
-    engine: &Engine,
-    (model, operation): (&Model, &Operation),
-    data: &Data,
-    output: &Output,
-) -> Outcome {
+/// Loads the model, or says if it seems to have changed places with `data`.
+pub fn load(engine: &Engine, args: ModelArgs, data: &Location) -> Result<Model> {
+    // An RGB array passes for three filters.
+    let is_dictionary = |model: Model| model.dictionary().shape().filters() > 4;
+    let swap = format!("{data} is a dictionary, and that comes first: swap the two");
+    let mut model = engine.load(&args.dict, ()).map_err(|error| {
+        if engine.load(data, ()).is_ok_and(is_dictionary) { error.hinting(swap) } else { error }
+    })?;
+    model.highpass = args.highpass.unwrap_or(model.highpass);
+    Ok(model)
+}
+
+fn run(engine: &Engine, model: ModelArgs, work: Operation, data: &Data, output: Output) -> Outcome {
+    let model = load(engine, model, data.location())?;
     signals::watch()?;
     let Applied { is_corpus, written, present, skipped, .. } =
-        engine.apply(model, operation, data, output, Meter::new())?;
+        engine.apply(&model, &work, data, &output, Meter::new())?;
     let summary = format!("done: {written} written, {present} already there");
     match skipped.len() {
         0 if is_corpus => tracing::info!("{summary}"),

@@ -1,13 +1,14 @@
 //! `ocdl coordinator`, `worker` and `status`.
 
 use ocdl_data::Printable;
+use ocdl_proto::v1::Member;
 
 use super::{print, print_json, train};
-use crate::Engine;
-use crate::cli::args::cluster::{CoordinatorArgs, StatusArgs, WorkerArgs};
+use crate::cli::args::cluster::{ClusterArgs, CoordinatorArgs, StatusArgs, WorkerArgs};
 use crate::cli::exit::Outcome;
 use crate::cli::progress::{self, Meter};
 use crate::cli::signals;
+use crate::{Engine, Listeners, Status};
 
 const WANTED_DESCRIPTORS: u64 = 8192;
 
@@ -15,7 +16,9 @@ pub fn coordinate(engine: &Engine, args: CoordinatorArgs) -> Outcome {
     signals::watch()?;
     // Each worker takes a descriptor. If this fails, the server takes fewer workers and says so.
     let _ = rlimit::increase_nofile_limit(WANTED_DESCRIPTORS);
-    let (security, (listeners, options)) = (args.security()?, args.cluster.split());
+    let (security, ClusterArgs { listen, http, health_listen, options }) =
+        (args.security()?, args.cluster);
+    let listeners = Listeners { grpc: listen, page: http, health: health_listen };
     let mut coordinator = engine.listen(&listeners, security, options)?;
     let (data, options) = args.training.load(|init| engine.load(init, Meter::new()))?;
     let outcome = coordinator.train(&data, &options, Meter::new()).map(train::conclude);
@@ -36,16 +39,10 @@ pub fn status(engine: &Engine, args: StatusArgs) -> Outcome {
         return Ok(print_json(&status)?);
     }
     print(format_args!("{}: {}", Printable(&status.state), progress::summary(&status)))?;
-    print(format_args!(
-        "{} workers with {} threads, batch {}, {} retries",
-        status.workers, status.threads, status.batch, status.retries
-    ))?;
-    for member in &status.members {
-        let name = Printable(&member.name);
-        print(format_args!(
-            "  {name}: {} threads, {} samples coded",
-            member.threads, member.samples
-        ))?;
+    let Status { workers, threads, batch, retries, .. } = status;
+    print(format!("{workers} workers with {threads} threads, batch {batch}, {retries} retries"))?;
+    for Member { name, threads, samples, .. } in &status.members {
+        print(format!("  {}: {threads} threads, {samples} samples coded", Printable(name)))?;
     }
     print(progress::settling(&status))?;
     if let Some(failure) = &status.failure {

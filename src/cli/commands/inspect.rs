@@ -3,13 +3,13 @@
 use ocdl_data::Printable;
 
 use super::{print, print_json};
-use crate::cli::args::input::InspectArgs;
+use crate::cli::args::applying::InspectArgs;
 use crate::cli::exit::{Failure, Outcome};
 use crate::cli::progress::Meter;
-use crate::{Engine, Inspection, Progress, Skipped, Watch};
+use crate::{Data, Engine, Inspection, Progress, Skipped, Watch};
 
 pub fn run(engine: &Engine, args: InspectArgs) -> Outcome {
-    let (data, mut meter) = (args.images.data(args.data), Some(Meter::new()));
+    let (data, mut meter) = (Data::at(args.data).with_options(args.reading), Some(Meter::new()));
     let watch = move |progress: &Progress| {
         // Lines of JSON show progress by themselves, and would tear a bar.
         meter.take_if(|_| args.json && matches!(progress, Progress::Images { .. }));
@@ -33,11 +33,8 @@ fn lines(found: &Inspection) -> Vec<String> {
     let mut lines = vec![format!(
         "{images} images ({grey} grey, {colour} colour{bands}), {megapixels:.1} megapixels"
     )];
-    lines.extend(
-        found
-            .extremes
-            .map(|[low, high]| format!("sizes from {}x{} to {}x{}", low.0, low.1, high.0, high.1)),
-    );
+    let size = |(rows, columns)| format!("{rows}x{columns}");
+    lines.extend(found.extremes.map(|ends| format!("sizes from {}", ends.map(size).join(" to "))));
     for (note, (count, key)) in &found.warnings {
         lines.push(format!("{count} with a warning, such as {}: {note}", Printable(key)));
     }

@@ -13,16 +13,12 @@ use clap::CommandFactory;
 
 use super::args::{Cli, Command};
 use super::exit::Outcome;
-use crate::{Engine, Operation};
+use crate::Operation;
 
 pub fn run(Cli { command, common }: Cli) -> Outcome {
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(common.threads())
-        .build_global()
-        .map_err(io::Error::other)?;
-    let engine = &Engine::with(&common.engine(command.memory()))?;
+    let engine = &common.engine()?;
     match command {
-        Command::Train(args) => train::run(engine, args.training),
+        Command::Train(args) => train::run(engine, *args),
         Command::Coordinator(args) => cluster::coordinate(engine, *args),
         Command::Worker(args) => cluster::work(engine, args),
         Command::Status(args) => cluster::status(engine, args),
