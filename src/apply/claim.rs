@@ -7,12 +7,12 @@ use std::collections::BTreeMap;
 
 use ocdl_coordinator::is_run_folder;
 use ocdl_data::flag::{Flag, Spelling};
-use ocdl_data::{Location, Search, Store, encode_dictionary};
+use ocdl_data::{Location, Store, encode_dictionary};
 use ocdl_math::{Coding, Effort};
 use serde_json::Value;
 
-use super::{Operation, Output};
-use crate::{Error, Model, Result};
+use super::{Operation, Output, Work};
+use crate::{Error, Result};
 
 const FILE: &str = ".ocdl.json";
 const RATIO: &str = "--lambda-ratio";
@@ -22,11 +22,9 @@ const RATIO: &str = "--lambda-ratio";
 pub(super) struct Claim(BTreeMap<String, String>);
 
 impl Claim {
-    pub fn new(
-        (model, operation): (&Model, &Operation),
-        (data, search): (&Location, &Search),
-        output: &Output,
-    ) -> Result<Self> {
+    /// `ratio` is what its λ came from, if it did.
+    pub fn new(work: &Work, data: &Location, output: &Output, ratio: Option<f32>) -> Result<Self> {
+        let Work { model, operation, search } = work;
         let checksum = crc32fast::hash(&encode_dictionary(model.dictionary()));
         let mut entries = vec![
             ("DICT", Some(format!("crc32:{checksum:08x}"))),
@@ -36,6 +34,7 @@ impl Claim {
             ("--axes", text(search.layout.axes)),
             ("--array", search.layout.array.clone()),
             ("--white-level", text(search.reading.white_level)),
+            (RATIO, text(ratio)),
         ];
         let mut problem = Vec::new();
         let command = match operation {
@@ -62,12 +61,6 @@ impl Claim {
         entries.push(("command", text(Some(command))));
         let entries = entries.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
         Ok(Self(entries.chain(problem).collect()))
-    }
-
-    /// Notes that its λ came from a `ratio`.
-    pub fn with_ratio(mut self, ratio: Option<f32>) -> Self {
-        self.0.extend(text(ratio).map(|ratio| (RATIO.into(), ratio)));
-        self
     }
 
     /// The λ that `ratio` gave when `folder` was claimed. Files may have been added since.
@@ -111,11 +104,8 @@ impl Claim {
     }
 
     fn difference_from(&self, stored: &Self) -> Option<String> {
-        let name = self
-            .0
-            .keys()
-            .chain(stored.0.keys())
-            .find(|&name| self.0.get(name) != stored.0.get(name))?;
+        let mut names = self.0.keys().chain(stored.0.keys());
+        let name = names.find(|&name| self.0.get(name) != stored.0.get(name))?;
         let [was, is] =
             [stored, self].map(|claim| claim.0.get(name).map_or("not given", String::as_str));
         Some(format!("{name} was {was} and is now {is}"))

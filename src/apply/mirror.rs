@@ -9,11 +9,11 @@ use ocdl_data::{Corpus, Loader, Manifest, Pool, Search, Store, StoreError, name_
 use super::claim::Claim;
 use super::masks::Masks;
 use super::names::Naming;
-use super::operation::{self, MAX_CODES_BYTES};
+use super::operation::{MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, Output};
 use crate::corpus::{self, Fault};
 use crate::progress::Monitor;
-use crate::{CodingOptions, Data, Error, ErrorKind, Model, Result, Skipped};
+use crate::{CodingOptions, Data, Error, ErrorKind, Result, Skipped};
 
 /// Decoding holds about so many times the file of codes: its arrays, the image, and that as a file.
 const COPIES_OF_CODES: u64 = 6;
@@ -21,8 +21,7 @@ const SKIPS_TO_FAIL_A_SHARD: usize = 10;
 
 /// What the jobs of one call share.
 struct Mirror {
-    model: Model,
-    operation: Operation,
+    work: Work,
     naming: Naming,
     inputs: Manifest,
     loader: Loader,
@@ -34,36 +33,34 @@ struct Mirror {
 }
 
 pub(super) async fn write(
-    (model, operation): (&Model, &Operation),
-    (data, search): (&Data, &Search),
+    mut work: Work,
+    data: &Data,
     output: &Output,
     memory: u64,
     monitor: &Monitor,
 ) -> Result<Applied> {
-    let naming = Naming::new(operation, output.format.as_deref())?;
-    let (out, mut search) =
-        (Store::open(output.location.clone(), search.credentials)?, search.clone());
-    if let Operation::Decode = operation {
-        search.reading.limits.max_bytes = data.options.max_bytes.unwrap_or(MAX_CODES_BYTES);
+    let naming = Naming::new(&work.operation, output.format.as_deref())?;
+    let out = Store::open(output.location.clone(), work.search.credentials)?;
+    if let Operation::Decode = work.operation {
+        work.search.reading.limits.max_bytes = data.options.max_bytes.unwrap_or(MAX_CODES_BYTES);
     }
-    let corpus = find_inputs(data, &search, &out, monitor).await?;
-    let (ratio, mut operation) = (operation.coding().lambda_ratio, operation.clone());
-    if let (Operation::Encode(options), Some(ratio)) = (&mut operation, ratio) {
-        *options = match Claim::lambda_for(&out, ratio).await? {
-            None => corpus::resolve_ratio(*options, model, &corpus, &search).await?,
+    let (corpus, mut ratio) = (find_inputs(data, &work.search, &out, monitor).await?, None);
+    if let Operation::Encode(options) = &mut work.operation
+        && let Some(given) = options.lambda_ratio
+    {
+        *options = match Claim::lambda_for(&out, *ratio.insert(given)).await? {
+            None => corpus::resolve_ratio(*options, &work.model, &corpus, &work.search).await?,
             lambda => CodingOptions { lambda, lambda_ratio: None, ..*options },
         };
     }
-    let claim =
-        Claim::new((model, &operation), (&data.location, &search), output)?.with_ratio(ratio);
+    let claim = Claim::new(&work, &data.location, output, ratio)?;
     let mirror = Arc::new(Mirror {
-        model: model.clone(),
-        loader: corpus.loader(&search, memory),
-        masks: Masks::open(operation.mask(), &search).await?,
-        pixel_bytes: model.bytes_per_pixel(model.coding(&operation.coding())?),
+        loader: corpus.loader(&work.search, memory),
+        masks: Masks::open(work.operation.mask(), &work.search).await?,
+        pixel_bytes: work.bytes_per_pixel()?,
         present: Manifest::of_files(&out).await?,
         inputs: corpus.manifest,
-        operation,
+        work,
         naming,
         out,
     });
@@ -99,9 +96,8 @@ async fn find_inputs(
     monitor: &Monitor,
 ) -> Result<Corpus> {
     if out.root().is_same_file(&data.location) {
-        return Err(Error::invalid(
-            "--out is DATA itself; choose another folder, which may lie within it",
-        ));
+        let remedy = "choose another folder, which may lie within it";
+        return Err(Error::invalid("--out is DATA itself").hinting(remedy));
     }
     let mut corpus = corpus::find(data, search, monitor).await?;
     if let Some(inner) = out.root().key_below(&data.location).map(|key| format!("{key}/")) {
@@ -155,18 +151,14 @@ impl Mirror {
         let own = |error: Error| Fault::Own(error.to_string());
         let address = self.inputs.address(index);
         let name = self.name_of(name_of(address)).map_err(|why| Fault::Own(why.into()))?;
-        let (format, mirror) = (self.operation.format_of(&name).map_err(own)?, self.clone());
-        let (file, _reservation) = if let Operation::Decode = self.operation {
+        let (format, mirror) = (self.work.operation.format_of(&name).map_err(own)?, self.clone());
+        let (file, _reservation) = if let Operation::Decode = self.work.operation {
             let (codes, reservation) = self.loader.fetch_file(address, COPIES_OF_CODES).await?;
-            let decode = move || {
-                operation::of_codes(&mirror.model, (&codes, mirror.inputs.key(index)), format)
-            };
+            let decode = move || mirror.work.of_codes(&codes, mirror.inputs.key(index), format);
             (Pool::current().run(decode).await.map_err(own)?, reservation)
         } else {
             let mask = self.masks.of(name_of(address)).await?;
-            let work = move |image| {
-                mirror.operation.of_image((&mirror.model, &image), mask.as_deref(), format, false)
-            };
+            let work = move |image| mirror.work.of_image(&image, mask.as_deref(), format, false);
             corpus::with_image(&self.loader, address, self.pixel_bytes, work).await?
         };
         self.remove_leftover(&name).await;

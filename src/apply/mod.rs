@@ -11,6 +11,7 @@ mod single;
 use ocdl_data::{Corpus, Location};
 
 pub use self::operation::Operation;
+use self::operation::Work;
 pub use self::shard::Shard;
 use crate::{Data, Engine, Error, Model, Result, Skipped, Watch};
 
@@ -70,8 +71,9 @@ impl Engine {
         output: &Output,
         watch: impl Watch,
     ) -> Result<Applied> {
-        operation.check(model)?;
         let search = data.source(model.reading())?.search(self.credentials);
+        let work = Work { model: model.clone(), operation: operation.clone(), search };
+        work.bytes_per_pixel()?;
         let (source, out) = (&data.location, &output.location);
         self.run(watch, async |monitor| {
             let is_folder = out.local_path().is_some_and(|path| path.is_dir());
@@ -79,17 +81,15 @@ impl Engine {
                 Ok(_) if output.shard.is_some() || output.format.is_some() => Err(Error::invalid(
                     format!("--shard and --format are for a corpus, but --out {out} is named like a file"),
                 )),
-                Ok(format) if !is_folder => {
-                    single::apply(model, operation, (source, &search), (out, format)).await
-                }
+                Ok(format) if !is_folder => single::apply(&work, source, out, format).await,
                 Err(error)
                     if !is_folder
-                        && !search.layout.has_stacks()
+                        && !work.search.layout.has_stacks()
                         && Corpus::is_single_file(source, self.credentials).await? =>
                 {
                     Err(error.about(format_args!("--out {out}")))
                 }
-                _ => mirror::write((model, operation), (data, &search), output, self.memory(), monitor).await,
+                _ => mirror::write(work.clone(), data, output, self.memory(), monitor).await,
             }
         })
     }

@@ -2,19 +2,20 @@
 
 use ocdl_data::{Corpus, LoadError, Loader, Location, Pool, Search, Store};
 
-use super::operation::{self, Format, MAX_CODES_BYTES};
+use super::operation::{Format, MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, masks};
 use crate::model::{open_output, read_file};
-use crate::{Error, Image, Model, Result};
+use crate::{Error, Image, Result};
 
 pub(super) async fn apply(
-    model: &Model,
-    operation: &Operation,
-    (source, search): (&Location, &Search),
-    (out, format): (&Location, Format),
+    work: &Work,
+    source: &Location,
+    out: &Location,
+    format: Format,
 ) -> Result<Applied> {
-    let out = open_output(out, model.file.as_ref(), search.credentials).await?;
-    match convert(model.clone(), operation.clone(), (source, search), format).await {
+    let search = &work.search;
+    let out = open_output(out, work.model.file.as_ref(), search.credentials).await?;
+    match convert(work.clone(), source, format).await {
         Ok(file) => out.put("", file.into()).await?,
         Err(error) if may_be_corpus(source, search).await => {
             let hint = "for a folder, a prefix, an archive or a stack, --out must name a folder";
@@ -28,25 +29,18 @@ pub(super) async fn apply(
     Ok(Applied { written: 1, ..Applied::default() })
 }
 
-async fn convert(
-    model: Model,
-    operation: Operation,
-    (source, search): (&Location, &Search),
-    format: Format,
-) -> Result<Vec<u8>> {
+async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8>> {
     let name = source.to_string();
-    let result = if let Operation::Decode = operation {
-        let codes = read_file(source, search.credentials, MAX_CODES_BYTES).await?;
-        Pool::current().run(move || operation::of_codes(&model, (&codes, &name), format)).await
+    let result = if let Operation::Decode = work.operation {
+        let codes = read_file(source, work.search.credentials, MAX_CODES_BYTES).await?;
+        Pool::current().run(move || work.of_codes(&codes, &name, format)).await
     } else {
-        let pixel_bytes = model.bytes_per_pixel(model.coding(&operation.coding())?);
-        let image = read_image(source, search, pixel_bytes).await?;
-        let mask = match operation.mask() {
-            Some(file) => Some(masks::read_one(file, search).await?),
+        let image = read_image(source, &work.search, work.bytes_per_pixel()?).await?;
+        let mask = match work.operation.mask() {
+            Some(file) => Some(masks::read_one(file, &work.search).await?),
             None => None,
         };
-        let work = move || operation.of_image((&model, &image), mask.as_deref(), format, true);
-        Pool::current().run(work).await
+        Pool::current().run(move || work.of_image(&image, mask.as_deref(), format, true)).await
     };
     result.map_err(|error| error.about(source))
 }
