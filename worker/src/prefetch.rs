@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use futures::FutureExt;
 use futures::future::RemoteHandle;
 use ocdl_data::{Loader, Pool};
-use ocdl_proto::{Job, Prefetch, Sample};
+use ocdl_proto::{Brief, Prefetch, Sample};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::sample::{self, Prepared};
@@ -35,7 +35,7 @@ pub(crate) struct Prefetcher {
 }
 
 struct Reader {
-    job: Arc<Job>,
+    brief: Arc<Brief>,
     loader: Loader,
     /// In kibibytes. What waits for a later step must hold none of the loader's memory, or the tasks
     /// of this step could wait for it for ever.
@@ -47,9 +47,9 @@ struct Reader {
 
 impl Prefetcher {
     /// Keeps at most `memory` bytes of samples.
-    pub fn new(job: Arc<Job>, loader: Loader, memory: u64) -> Self {
+    pub fn new(brief: Arc<Brief>, loader: Loader, memory: u64) -> Self {
         let memory = Arc::new(Semaphore::new(kibibytes(memory) as usize));
-        let reader = Arc::new(Reader { job, loader, memory, expected: AtomicU32::new(0) });
+        let reader = Arc::new(Reader { brief, loader, memory, expected: AtomicU32::new(0) });
         Self { reader, entries: Mutex::default() }
     }
 
@@ -88,15 +88,12 @@ impl Reader {
     async fn read(self: Arc<Self>, key: String, seed: u64, wanted: Wanted) -> Option<Ready> {
         let reserve = |size| self.memory.clone().try_acquire_many_owned(size).ok();
         let set_aside = reserve(self.expected.load(Relaxed))?;
-        let working = |size| sample::working_memory(&self.job, size);
-        let (image, job) = (self.loader.fetch_sized(&key, working).await.ok()?, self.job.clone());
+        let working = |size| sample::working_memory(&self.brief, size);
+        let (image, brief) =
+            (self.loader.fetch_sized(&key, working).await.ok()?, self.brief.clone());
         let bytes = image.bytes();
-        let prepared = Pool::current()
-            .run_when_idle(wanted, move || {
-                image.decode(|raster| Prepared::of(&raster, &job, seed, bytes))
-            })
-            .await
-            .ok()?;
+        let prepare = move || image.decode(|raster| Prepared::of(&raster, &brief, seed, bytes));
+        let prepared = Pool::current().run_when_idle(wanted, prepare).await.ok()?;
         let size = kibibytes(prepared.bytes());
         self.expected.store(size, Relaxed);
         drop(set_aside);

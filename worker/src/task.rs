@@ -7,10 +7,8 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ocdl_data::{Fetched, ImageError, LoadError, Loader, Pool, Reservation, Store, name_of};
-use ocdl_math::{Accumulator, Coder, StatisticsKind};
-use ocdl_proto::{
-    Brief, Contribution, Failure, Job, Prefetch, SampleRemark, Tally, Task, WorkerReport,
-};
+use ocdl_math::{Accumulator, Coder, Simd};
+use ocdl_proto::{Brief, Contribution, Failure, Prefetch, SampleRemark, Tally, Task, WorkerReport};
 use tokio::sync::{Semaphore, mpsc};
 
 use crate::Worker;
@@ -28,7 +26,7 @@ const PREFETCH_SHARE: u64 = 8;
 
 /// What the tasks of one session share.
 pub(crate) struct Context {
-    coding: Arc<Coding>,
+    shared: Arc<Shared>,
     corpus: CorpusCheck,
     loader: Loader,
     prefetcher: Prefetcher,
@@ -38,10 +36,9 @@ pub(crate) struct Context {
 }
 
 /// The part of a context that jobs on the pool need.
-struct Coding {
-    job: Arc<Job>,
-    kind: StatisticsKind,
-    settings: ocdl_math::Coding,
+struct Shared {
+    brief: Arc<Brief>,
+    simd: Simd,
     /// Empty accumulators. With full statistics, fresh pages would cost more than summing does.
     spare: Mutex<Vec<Accumulator>>,
 }
@@ -65,25 +62,17 @@ impl Context {
         store: Store,
         reports: mpsc::Sender<WorkerReport>,
     ) -> Self {
-        let mut settings = brief.coding();
-        settings.simd = worker.simd;
-        let (job, threads) = (Arc::new(brief.job), Pool::current().threads());
+        let (brief, threads) = (Arc::new(brief), Pool::current().threads());
         let for_prefetching = worker.memory / PREFETCH_SHARE;
-        let loader = Loader::new(store.clone(), job.reading, worker.memory - for_prefetching)
-            .with_layout(brief.layout);
+        let loader = Loader::new(store.clone(), brief.job.reading, worker.memory - for_prefetching)
+            .with_layout(brief.layout.clone());
+        let reads = threads + MAX_READS_AHEAD.min(threads * READS_AHEAD_PER_THREAD);
         Self {
-            corpus: CorpusCheck::new(store, brief.fingerprint),
-            prefetcher: Prefetcher::new(job.clone(), loader.clone(), for_prefetching),
+            corpus: CorpusCheck::new(store, brief.fingerprint.clone()),
+            prefetcher: Prefetcher::new(brief.clone(), loader.clone(), for_prefetching),
             loader,
-            in_flight: Semaphore::new(
-                threads + MAX_READS_AHEAD.min(threads * READS_AHEAD_PER_THREAD),
-            ),
-            coding: Arc::new(Coding {
-                job,
-                kind: brief.statistics,
-                settings,
-                spare: Mutex::default(),
-            }),
+            in_flight: Semaphore::new(reads),
+            shared: Arc::new(Shared { brief, simd: worker.simd, spare: Mutex::default() }),
             reports,
         }
     }
@@ -111,7 +100,7 @@ impl Context {
     }
 
     async fn contribute(&self, task: Arc<Task>) -> Result<Contribution, Failure> {
-        self.coding.kind.len_for(self.coding.job.shape).map_err(other)?;
+        self.shared.brief.statistics.len_for(self.shared.brief.job.shape).map_err(other)?;
         self.corpus.verify().await.inspect_err(|_| self.prefetcher.forget())?;
         let sum = Arc::new(Mutex::new(OrderedSum::default()));
         let count = task.samples.len();
@@ -138,12 +127,11 @@ impl Context {
             let _ = self.reports.send(WorkerReport::Starting(task.id, position)).await;
             tokio::time::sleep(ANNOUNCEMENT_DELAY).await;
         }
-        let (coding, sample) = (self.coding.clone(), &task.samples[position]);
-        let working = |size| sample::working_memory(&self.coding.job, size);
+        let (shared, sample) = (self.shared.clone(), &task.samples[position]);
+        let working = |size| sample::working_memory(&shared.brief, size);
         let source = match self.prefetcher.take(sample).await {
             Some(ready) => {
-                let reservation =
-                    self.loader.reserve(ready.0.working_memory(&self.coding.job)).await;
+                let reservation = self.loader.reserve(ready.0.working_memory(&shared.brief)).await;
                 Source::Prefetched(ready, reservation)
             }
             None => Source::Store(self.loader.fetch_sized(&sample.key, working).await),
@@ -152,12 +140,12 @@ impl Context {
         let stop = guard.flag.clone();
         Pool::current()
             .run(move || {
-                let coded = coding.code(source, &task, position, &stop)?;
+                let coded = shared.code(source, &task, position, &stop)?;
                 if stop.load(Relaxed) {
                     return Err(other("the task was dropped"));
                 }
                 // Summing here, rather than in a job of its own, keeps it from queueing behind later tasks.
-                Ok(lock(&sum).add(&coding, &task, position, coded))
+                Ok(lock(&sum).add(&shared, &task, position, coded))
             })
             .await
     }
@@ -169,7 +157,7 @@ enum Source {
     Store(Result<Fetched, LoadError>),
 }
 
-impl Coding {
+impl Shared {
     /// Fails with the reason why the task should be tried again.
     fn code(
         &self,
@@ -179,13 +167,15 @@ impl Coding {
         stop: &AtomicBool,
     ) -> Result<Coded, Failure> {
         let sample = &task.samples[position];
-        let coder = Coder::new(&task.dictionary, self.settings).stopped_by(stop);
-        let code = |prepared: &Prepared| prepared.code(self.kind, &self.job, &coder);
+        let mut coding = self.brief.coding();
+        coding.simd = self.simd;
+        let coder = Coder::new(&task.dictionary, coding).stopped_by(stop);
+        let code = |prepared: &Prepared| prepared.code(&self.brief, &coder);
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
             Source::Store(fetched) => fetched.and_then(|image| {
                 let bytes = image.bytes();
-                image.decode(|raster| code(&Prepared::of(&raster, &self.job, sample.seed, bytes)))
+                image.decode(|raster| code(&Prepared::of(&raster, &self.brief, sample.seed, bytes)))
             }),
         };
         // Only what would fail on every worker may cost a sample.
@@ -195,7 +185,7 @@ impl Coding {
             }
             LoadError::Image { error, bytes } => Ok(Coded::unusable(error, bytes)),
             LoadError::Store(error) if error.is_about_the_object() => {
-                Ok(SampleRemark::Unreachable(error.to_string()).into())
+                Ok(Coded::skipped(SampleRemark::Unreachable(error.to_string())))
             }
             LoadError::Store(error) => Err(other(error)),
         })
@@ -225,7 +215,7 @@ impl OrderedSum {
     /// Returns the contribution once every sample has arrived.
     fn add(
         &mut self,
-        coding: &Coding,
+        shared: &Shared,
         task: &Task,
         position: usize,
         coded: Coded,
@@ -233,8 +223,10 @@ impl OrderedSum {
         self.early.insert(position, coded);
         while let Some(coded) = self.early.remove(&self.added) {
             let accumulator = self.accumulator.get_or_insert_with(|| {
-                let spare = lock(&coding.spare).pop();
-                spare.unwrap_or_else(|| Accumulator::of_kind(coding.kind, coding.job.shape))
+                let spare = lock(&shared.spare).pop();
+                spare.unwrap_or_else(|| {
+                    Accumulator::of_kind(shared.brief.statistics, task.dictionary.shape())
+                })
             });
             for observation in &coded.observations {
                 accumulator.add(observation, task.samples[self.added].weight);
@@ -246,7 +238,7 @@ impl OrderedSum {
         let mut accumulator = self.accumulator.take_if(|_| self.added == task.samples.len())?;
         let mut contribution = Contribution::new(accumulator.take(&task.dictionary), self.tally);
         contribution.remarks = std::mem::take(&mut self.remarks);
-        lock(&coding.spare).push(accumulator);
+        lock(&shared.spare).push(accumulator);
         Some(contribution)
     }
 }
