@@ -31,6 +31,7 @@ mod restore;
 mod scales;
 #[cfg(test)]
 mod testing;
+mod text;
 
 pub use code::{Coefficient, SparseCode};
 pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, Solver, Weights};

@@ -95,19 +95,7 @@ impl fmt::Display for Scales {
     }
 }
 
-impl TryFrom<String> for Scales {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        text.parse()
-    }
-}
-
-impl From<Scales> for String {
-    fn from(scales: Scales) -> Self {
-        scales.to_string()
-    }
-}
+crate::stored_as_text!(Scales);
 
 /// The set that learned filters lie in. Only its constraints are stored with a learner.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -166,16 +166,4 @@ impl fmt::Display for Axes {
     }
 }
 
-impl TryFrom<String> for Axes {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        text.parse()
-    }
-}
-
-impl From<Axes> for String {
-    fn from(axes: Axes) -> Self {
-        axes.to_string()
-    }
-}
+ocdl_math::stored_as_text!(Axes);

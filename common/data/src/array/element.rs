@@ -76,10 +76,10 @@ impl Element {
     }
 }
 
-impl TryFrom<String> for Element {
-    type Error = String;
+impl std::str::FromStr for Element {
+    type Err = String;
 
-    fn try_from(text: String) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, String> {
         let parse = || {
             let (kind, size) = KINDS
                 .iter()
@@ -97,8 +97,4 @@ impl fmt::Display for Element {
     }
 }
 
-impl From<Element> for String {
-    fn from(element: Element) -> Self {
-        element.to_string()
-    }
-}
+ocdl_math::stored_as_text!(Element);

@@ -147,7 +147,7 @@ impl RawArray {
         is_fortran: bool,
         data: Vec<u8>,
     ) -> Result<Self, ImageError> {
-        let element = dtype.to_owned().try_into().map_err(unsuitable)?;
+        let element = dtype.parse().map_err(unsuitable)?;
         let shape = shape.iter().map(|&len| len as u64).collect();
         Self::of(Form { element, class: None, is_fortran, shape }, data.into())
     }

@@ -34,7 +34,7 @@ pub(super) fn header(mut source: impl Read) -> Result<(Form, u64), ImageError> {
         return Err(undecodable("a structured array; save plain numbers"));
     };
     let form = Form {
-        element: dtype.to_string().try_into().map_err(unsuitable)?,
+        element: dtype.to_string().parse().map_err(unsuitable)?,
         class: None,
         is_fortran: header.order() == Order::Fortran,
         shape: header.shape().to_vec(),

@@ -108,19 +108,7 @@ impl fmt::Display for Location {
     }
 }
 
-impl TryFrom<String> for Location {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        text.parse()
-    }
-}
-
-impl From<Location> for String {
-    fn from(location: Location) -> Self {
-        location.to_string()
-    }
-}
+ocdl_math::stored_as_text!(Location);
 
 #[cfg(test)]
 mod tests {

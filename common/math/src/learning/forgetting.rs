@@ -51,16 +51,4 @@ impl fmt::Display for Forgetting {
 }
 
 // JSON has no infinity, so the exponent is stored as text.
-impl TryFrom<String> for Forgetting {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        text.parse()
-    }
-}
-
-impl From<Forgetting> for String {
-    fn from(forgetting: Forgetting) -> Self {
-        forgetting.to_string()
-    }
-}
+crate::stored_as_text!(Forgetting);
