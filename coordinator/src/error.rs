@@ -85,14 +85,6 @@ pub enum RunError {
 }
 
 impl RunError {
-    /// The store's failure, if that is what this is.
-    fn store(&self) -> Option<&StoreError> {
-        match self {
-            Self::Store(error) | Self::Corpus(CorpusError::Store(error)) => Some(error),
-            _ => None,
-        }
-    }
-
     /// Whether the call or its settings are at fault, so that repeating it cannot help.
     pub fn is_wrong_call(&self) -> bool {
         match self {
@@ -109,6 +101,6 @@ impl RunError {
     }
 
     pub(crate) fn is_transient(&self) -> bool {
-        self.store().is_some_and(StoreError::is_transient)
+        matches!(self, Self::Store(e) | Self::Corpus(CorpusError::Store(e)) if e.is_transient())
     }
 }

@@ -94,10 +94,8 @@ impl DirectiveDecoder {
 }
 
 fn encode_samples(samples: Vec<Sample>) -> Vec<v1::Sample> {
-    samples
-        .into_iter()
-        .map(|Sample { key, seed, weight }| v1::Sample { key, seed, weight })
-        .collect()
+    let sample = |Sample { key, seed, weight }| v1::Sample { key, seed, weight };
+    samples.into_iter().map(sample).collect()
 }
 
 fn decode_samples(samples: Vec<v1::Sample>) -> Result<Vec<Sample>, Violation> {
@@ -122,6 +120,7 @@ fn encode_brief(brief: &Brief) -> v1::Job {
         _ => v1::job::Solver::Auto,
     };
     let [height, width, channels, filters] = <[usize; 4]>::from(job.shape).map(|n| n as u32);
+    let digest = |key, Digest { size, checksum, .. }| v1::Digest { key, size, checksum };
     v1::Job {
         data: job.data.to_string(),
         filters,
@@ -139,13 +138,7 @@ fn encode_brief(brief: &Brief) -> v1::Job {
         white_level: job.reading.white_level,
         heartbeat_milliseconds: job.heartbeat.as_millis().try_into().unwrap_or(u32::MAX),
         diagonal: *statistics == StatisticsKind::Diagonal,
-        fingerprint: (fingerprint.files())
-            .map(|(key, Digest { size, checksum, .. })| v1::Digest {
-                key: key.into(),
-                size,
-                checksum,
-            })
-            .collect(),
+        fingerprint: fingerprint.files().map(|(key, file)| digest(key.into(), file)).collect(),
         axes: layout.axes.map(String::from),
         array: layout.array.clone(),
         nonnegative_codes: brief.nonnegative_codes,

@@ -105,23 +105,16 @@ impl ReportReader {
             }
             Some(Kind::Statistics(chunk)) => self.extend(&chunk)?,
             Some(Kind::Hello(v1::Hello { name, threads, build })) => {
-                Violation::unless(
-                    (1..=MAX_THREADS).contains(&threads),
-                    "a worker has 1 to 4096 threads",
-                )?;
-                WorkerReport::Hello(Hello {
-                    name: shortened(&name),
-                    threads: threads as usize,
-                    build: shortened(&build),
-                })
+                let is_in_range = (1..=MAX_THREADS).contains(&threads);
+                Violation::unless(is_in_range, "a worker has 1 to 4096 threads")?;
+                let (name, build) = (shortened(&name), shortened(&build));
+                WorkerReport::Hello(Hello { name, threads: threads as usize, build })
             }
             Some(Kind::Contribution(head)) => {
                 Violation::unless(self.partial.is_none(), "a contribution inside another")?;
                 Violation::unless(head.remarks.len() <= MAX_REMARKS, "too many remarks")?;
-                Violation::unless(
-                    (0.0..1e100).contains(&head.functional),
-                    "a functional out of range",
-                )?;
+                let is_in_range = (0.0..1e100).contains(&head.functional);
+                Violation::unless(is_in_range, "a functional out of range")?;
                 self.partial = Some((head, Vec::new()));
                 WorkerReport::Heartbeat
             }
@@ -134,10 +127,8 @@ impl ReportReader {
         let kind = if head.diagonal { StatisticsKind::Diagonal } else { StatisticsKind::Full };
         let len = kind.len_for(self.shape).map_err(Violation::new)?;
         let (words, rest) = chunk.as_chunks();
-        Violation::unless(
-            rest.is_empty() && values.len() + words.len() <= len,
-            "statistics of the wrong size",
-        )?;
+        let fits = rest.is_empty() && values.len() + words.len() <= len;
+        Violation::unless(fits, "statistics of the wrong size")?;
         values.reserve_exact(len - values.len());
         values.extend(words.iter().map(|&word| f32::from_le_bytes(word)));
         if values.len() < len {
@@ -145,17 +136,12 @@ impl ReportReader {
             return Ok(WorkerReport::Heartbeat);
         }
         let worst = Patch { misfit: head.misfit, values: head.patch };
-        let contribution = Contribution {
-            statistics: Statistics::of_kind(kind, self.shape, values, worst)
-                .map_err(Violation::new)?,
-            tally: Tally {
-                functional: head.functional,
-                nonzeros: head.nonzeros,
-                pixels: head.pixels,
-            },
-            remarks: head.remarks.iter().filter_map(decode_remark).collect(),
-        };
-        Ok(WorkerReport::Done(head.task, contribution))
+        let statistics =
+            Statistics::of_kind(kind, self.shape, values, worst).map_err(Violation::new)?;
+        let v1::Contribution { task, functional, nonzeros, pixels, .. } = head;
+        let tally = Tally { functional, nonzeros, pixels };
+        let remarks = head.remarks.iter().filter_map(decode_remark).collect();
+        Ok(WorkerReport::Done(task, Contribution { statistics, tally, remarks }))
     }
 }
 

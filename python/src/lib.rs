@@ -19,14 +19,11 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::{
-        data::{Data, DataWriter, stack_axis},
-        engine::Engine,
-        learner::Learner,
-        log::take_messages,
-        model::{Codes, Image, Model},
-        values::Error,
-    };
+    use crate::data::{Data, DataWriter, stack_axis};
+    #[pymodule_export]
+    use crate::model::{Codes, Image, Model};
+    #[pymodule_export]
+    use crate::{engine::Engine, learner::Learner, log::take_messages, values::Error};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

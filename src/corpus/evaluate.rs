@@ -47,11 +47,10 @@ impl Engine {
         self.run(watch, async |monitor| {
             let corpus = find(data, &search, monitor).await?;
             let coding = model.coding(&resolve_ratio(*options, model, &corpus, &search).await?)?;
-            let mut evaluation = Evaluation { lambda: coding.lambda, ..Evaluation::default() };
-            let unreachable = corpus.census.unreachable.iter();
-            evaluation
-                .skipped
-                .extend(unreachable.map(|(key, why)| Skipped::with_warning(key, why.clone())));
+            let lost = corpus.census.unreachable.iter();
+            let skipped = lost.map(|(key, why)| Skipped::with_warning(key, why.clone())).collect();
+            let mut evaluation =
+                Evaluation { lambda: coding.lambda, skipped, ..Default::default() };
 
             let (source, own) = ((&corpus, corpus.loader(&search, self.memory())), model.clone());
             let score = move |image| own.score(&image, coding);

@@ -6,7 +6,7 @@ use std::pin::pin;
 
 use futures::StreamExt;
 use ndarray::Axis;
-use ocdl_data::{CorpusError, Note, Raster, Reading};
+use ocdl_data::{Census, CorpusError, Note, Raster, Reading};
 use ocdl_math::Region;
 use serde::Serialize;
 
@@ -119,14 +119,11 @@ impl Engine {
                     corpus.census.clone()
                 }
             };
-            for (key, error) in census.unreachable {
+            let Census { passed_over, excluded, unreachable, .. } = census;
+            for (key, error) in unreachable {
                 record(Inspected { key: &key, finding: Finding::Failure { error } })?;
             }
-            Ok(Inspection {
-                passed_over: census.passed_over,
-                excluded: census.excluded,
-                ..inspection
-            })
+            Ok(Inspection { passed_over, excluded, ..inspection })
         })
     }
 }

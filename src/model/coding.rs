@@ -71,12 +71,8 @@ impl Model {
             codes.push(solution.code);
         }
         let (form, dictionary) = (image.form, self.dictionary.clone());
-        let stored = ocdl_data::Codes {
-            planes: codes,
-            filters: shape.filters(),
-            lowpass: low,
-            encoding: form.encoding,
-        };
+        let (filters, encoding) = (shape.filters(), form.encoding);
+        let stored = ocdl_data::Codes { planes: codes, filters, lowpass: low, encoding };
         let codes = Codes { functional: Some(functional), gap, stored, form, dictionary };
         if codes.nonzeros() == 0 {
             let advice = format!("lower {LAMBDA}, unless the image is flat");
@@ -127,10 +123,8 @@ impl Model {
         coding: Coding,
         weights: Weights<'_>,
     ) -> Result<Solution> {
-        let solution = self
-            .stoppable(Coder::new(&self.dictionary, coding))
-            .with_weights(weights)
-            .solve(high)?;
+        let coder = self.stoppable(Coder::new(&self.dictionary, coding)).with_weights(weights);
+        let solution = coder.solve(high)?;
         match (coding.effort, solution.gap, solution.estimate) {
             (Effort::Gap(asked), Some(gap), _) if gap > asked => {
                 image.warn(format_args!("the duality gap stalled at {gap:.1e}, above {TOLERANCE}"));

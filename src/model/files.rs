@@ -94,22 +94,15 @@ impl Model {
             decode_named_dictionary(file.clone(), name.or(format.map(|_| "dictionary")));
         let mut model = Self::new(dictionary?);
         if format.is_some() {
-            let numbers = model.numbers().map(|(name, _)| number_beside_dictionary(&file, name));
-            let [
-                Some(FORMAT),
-                Some(lambda),
-                Some(highpass),
-                Some(open),
-                Some(nonnegative),
-                Some(white),
-            ] = numbers
-            else {
-                return Err(Error::invalid("its settings are damaged, or need a newer ocdl"));
-            };
-            (model.lambda, model.highpass, model.nonnegative_codes) =
-                (lambda, highpass, nonnegative != 0.0);
-            model.boundary = if open != 0.0 { Boundary::Open } else { Boundary::Circular };
-            model.white_level = (white > 0.0).then_some(white);
+            let number =
+                |name| number_beside_dictionary(&file, name).filter(|_| format == Some(FORMAT));
+            let damaged = || Error::invalid("its settings are damaged, or need a newer ocdl");
+            let number = |name| number(name).ok_or_else(damaged);
+            (model.lambda, model.highpass) = (number("lambda")?, number("highpass")?);
+            model.nonnegative_codes = number("nonnegative_codes")? != 0.0;
+            let is_open = number("open_boundary")? != 0.0;
+            model.boundary = if is_open { Boundary::Open } else { Boundary::Circular };
+            model.white_level = Some(number("white_level")?).filter(|&white| white > 0.0);
         }
         Ok(model)
     }
@@ -124,15 +117,12 @@ async fn read_settings(folder: &Location, credentials: Credentials) -> Result<Op
 }
 
 fn check_axes(dictionary: &Dictionary, file: impl std::fmt::Display) {
-    let shape = dictionary.shape();
+    let [height, width, _, filters]: [usize; 4] = dictionary.shape().into();
     if has_filters_first(dictionary) {
         tracing::warn!(
-            "{}: read as {} filters of {}x{}, but the filter axis seems to come first; \
-             move it to the end, as with numpy.moveaxis(d, 0, -1)",
-            Printable(file),
-            shape.filters(),
-            shape.height(),
-            shape.width()
+            "{}: read as {filters} filters of {height}x{width}, but the filter axis seems to come \
+             first; move it to the end, as with numpy.moveaxis(d, 0, -1)",
+            Printable(file)
         );
     }
 }

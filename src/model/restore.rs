@@ -12,15 +12,10 @@ impl Model {
     pub fn denoise(&self, image: &Image, sigma: Option<f32>) -> Result<Image> {
         Self::check_sigma(sigma)?;
         let restorer = self.restorer(image)?;
+        let unknown = format!("too few pixels to estimate the noise; pass {SIGMA}");
         let denoise = |part: ArrayView3<'_, f32>| {
-            let unknown = || {
-                Error::of_option(
-                    SIGMA,
-                    format!("too few pixels to estimate the noise; pass {SIGMA}"),
-                )
-            };
-            Ok(restorer
-                .denoise(part, sigma.or_else(|| estimate_noise(part)).ok_or_else(unknown)?)?)
+            let sigma = sigma.or_else(|| estimate_noise(part));
+            Ok(restorer.denoise(part, sigma.ok_or_else(|| Error::of_option(SIGMA, &unknown))?)?)
         };
         Ok(Image::like(image.form, self.by_parts(image, image.values(), denoise)?))
     }
@@ -31,12 +26,9 @@ impl Model {
         if let Some(mask) = mask {
             let ((height, width, _), (rows, columns)) = (values.dim(), mask.dim());
             if (rows, columns) != (height, width) {
-                return Err(Error::of_option(
-                    MASK,
-                    format!(
-                        "{MASK} is {rows}x{columns}, and must be {height}x{width} like the image"
-                    ),
-                ));
+                let misfit =
+                    format!("is {rows}x{columns}, and must be {height}x{width} like the image");
+                return Err(Error::of_option(MASK, format!("{MASK} {misfit}")));
             }
             azip!((mut pixel in values.rows_mut(), &missing in mask) if missing { pixel.fill(f32::NAN) });
         }

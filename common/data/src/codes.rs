@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use ndarray::{Array1, Array2, Array3, ArrayViewD, Axis, Ix3, arr0, s};
+use ndarray::{Array1, Array2, Array3, ArrayViewD, Axis, arr0, s};
 use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 use zip::ZipArchive;
 
@@ -27,13 +27,8 @@ pub struct Codes {
 }
 
 impl Codes {
-    /// The bytes of the file. The maps of plane c are numbered from c times the filter count.
-    pub fn encode(&self) -> Vec<u8> {
-        self.encode_with(None, None)
-    }
-
-    /// Does what [`Codes::encode`] does, and names the `dictionary` that made the codes and the
-    /// `axes` that the image had.
+    /// The bytes of the file, which names the `dictionary` that made the codes and the `axes` that
+    /// the image had. The maps of plane c are numbered from c times the filter count.
     pub fn encode_naming(&self, dictionary: &Dictionary, axes: Option<Axes>) -> Vec<u8> {
         self.encode_with(Some(checksum(dictionary)), axes)
     }
@@ -64,29 +59,23 @@ impl Codes {
         }
         let grid = self.planes.first().map_or((0, 0), SparseCode::grid);
         let shape = [grid.0, grid.1, self.planes.len() * self.filters].map(|n| n as i64);
-        let lowpass = Axes::GREY.restore(self.lowpass.view());
-        (
-            indices.into(),
-            values.into(),
-            shape.into_iter().collect(),
-            lowpass.unwrap_or(self.lowpass.view().into_dyn()),
-        )
+        let lowpass = self.lowpass.view();
+        let lowpass = Axes::GREY.restore(lowpass).unwrap_or(lowpass.into_dyn());
+        (indices.into(), values.into(), shape.into_iter().collect(), lowpass)
     }
 
     pub(crate) fn encode_with(&self, dictionary: Option<u32>, axes: Option<Axes>) -> Vec<u8> {
         let (indices, values, shape, lowpass) = self.to_arrays();
         let arrays = [
-            ("indices", npy::encode(indices.view().into_dyn())),
-            ("values", npy::encode(values.view().into_dyn())),
-            ("shape", npy::encode(shape.view().into_dyn())),
-            ("lowpass", npy::encode(lowpass)),
-            ("bits", npy::encode(arr0(self.encoding.depth as i64).view().into_dyn())),
-            ("white", npy::encode(arr0(self.encoding.white).view().into_dyn())),
+            ("indices", npy::encode(&indices)),
+            ("values", npy::encode(&values)),
+            ("shape", npy::encode(&shape)),
+            ("lowpass", npy::encode(&lowpass)),
+            ("bits", npy::encode(&arr0(self.encoding.depth as i64))),
+            ("white", npy::encode(&arr0(self.encoding.white))),
         ];
-        let name = dictionary
-            .map(|sum| ("dictionary", npy::encode(arr0(i64::from(sum)).view().into_dyn())));
-        let axes = axes
-            .map(|axes| ("axes", npy::encode(Array1::from_iter(axes.letters()).view().into_dyn())));
+        let name = dictionary.map(|sum| ("dictionary", npy::encode(&arr0(i64::from(sum)))));
+        let axes = axes.map(|axes| ("axes", npy::encode(&Array1::from_iter(axes.letters()))));
         npz::encode(arrays.into_iter().chain(name).chain(axes))
     }
 
@@ -103,10 +92,8 @@ impl Codes {
         let lowpass = archive.array("lowpass", |v| v as f32)?;
 
         let lowpass = if lowpass.ndim() == 2 { lowpass.insert_axis(Axis(2)) } else { lowpass };
-        let lowpass = lowpass
-            .into_dimensionality::<Ix3>()
-            .ok()
-            .filter(|l| l.dim().2 <= Shape::MAX_CHANNELS && !l.is_empty());
+        let fits = |array: &Array3<f32>| array.dim().2 <= Shape::MAX_CHANNELS && !array.is_empty();
+        let lowpass = lowpass.into_dimensionality().ok().filter(fits);
         let lowpass =
             lowpass.ok_or_else(|| FormatError::new("lowpass must be (H, W) or (H, W, C)"))?;
         let (height, width, channels) = lowpass.dim();
@@ -136,21 +123,13 @@ impl Codes {
         let mut planes = vec![Vec::new(); maps / filters];
         for (index, &value) in indices.rows().into_iter().zip(&values) {
             let (plane, filter) = (index[2] as usize / filters, index[2] % filters as u32);
-            planes.get_mut(plane).ok_or_else(outside)?.push(Coefficient {
-                row: index[0],
-                column: index[1],
-                filter,
-                value,
-            });
+            let coefficient = Coefficient { row: index[0], column: index[1], filter, value };
+            planes.get_mut(plane).ok_or_else(outside)?.push(coefficient);
         }
         let planes =
             planes.into_iter().map(|plane| SparseCode::new(grid, plane).ok_or_else(outside));
-        Ok(Self {
-            planes: planes.collect::<Result<_, _>>()?,
-            filters,
-            lowpass,
-            encoding: archive.encoding()?,
-        })
+        let planes = planes.collect::<Result<_, _>>()?;
+        Ok(Self { planes, filters, lowpass, encoding: archive.encoding()? })
     }
 
     /// The image: the reconstruction, cropped to the lowpass part and added to it.

@@ -83,19 +83,16 @@ pub fn has_filters_first(dictionary: &Dictionary) -> bool {
 pub fn encode_dictionary(dictionary: &Dictionary) -> Vec<u8> {
     let array = dictionary.to_array();
     match dictionary.shape().channels() {
-        1 => npy::encode(array.index_axis(Axis(2), 0).into_dyn()),
-        _ => npy::encode(array.view().into_dyn()),
+        1 => npy::encode(&array.index_axis(Axis(2), 0)),
+        _ => npy::encode(&array),
     }
 }
 
 /// A `.npz` file of the array `dictionary`, and of single `numbers` with their names.
 pub fn encode_dictionary_with(dictionary: &Dictionary, numbers: &[(&str, f32)]) -> Vec<u8> {
-    let number = |&(name, value)| (name, npy::encode(arr0::<f32>(value).view().into_dyn()));
-    npz::encode(
-        [("dictionary", encode_dictionary(dictionary))]
-            .into_iter()
-            .chain(numbers.iter().map(number)),
-    )
+    let number = |&(name, value)| (name, npy::encode(&arr0::<f32>(value)));
+    let first = [("dictionary", encode_dictionary(dictionary))];
+    npz::encode(first.into_iter().chain(numbers.iter().map(number)))
 }
 
 /// The single number called `name`, if `file` is a `.npz` file that has one.

@@ -31,15 +31,9 @@ pub fn sample_regions(image: (usize, usize), side: usize, count: usize, seed: u6
     let tops = spread(image.0, height, &mut rng);
     let lefts = spread(image.1, width, &mut rng);
     let cells = tops.len() * lefts.len();
-    rng.choose_multiple(0..cells, count.min(cells))
-        .into_iter()
-        .map(|cell| Region {
-            top: tops[cell / lefts.len()],
-            left: lefts[cell % lefts.len()],
-            height,
-            width,
-        })
-        .collect()
+    let corner = |cell: usize| (tops[cell / lefts.len()], lefts[cell % lefts.len()]);
+    let corners = rng.choose_multiple(0..cells, count.min(cells)).into_iter().map(corner);
+    corners.map(|(top, left)| Region { top, left, height, width }).collect()
 }
 
 /// The starts of as many intervals of `size` as fit in `extent`, with the slack shared at random.

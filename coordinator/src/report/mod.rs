@@ -50,6 +50,7 @@ impl Snapshot {
         status.functional = ledger.functional();
         status.test_functional = ledger.last_test().and_then(|point| point.test_functional);
         (status.movement, status.settled_at) = (settling.movement(), settling.settled_at());
+        let skipped = ledger.skipped.iter().take(SKIPS_SHOWN);
         Self {
             status,
             settings: header.settings.clone(),
@@ -58,12 +59,7 @@ impl Snapshot {
             initial: ledger.initial,
             curve: ledger.curve.clone(),
             warnings: ledger.warnings.clone().into_iter().collect(),
-            skipped: ledger
-                .skipped
-                .iter()
-                .take(SKIPS_SHOWN)
-                .map(|(key, reason)| (key.clone(), reason.clone()))
-                .collect(),
+            skipped: skipped.map(|(key, reason)| (key.clone(), reason.clone())).collect(),
         }
     }
 }
@@ -104,14 +100,19 @@ pub(crate) fn render(
             if status.state == "finished" { status.total_samples } else { status.samples },
         )?;
         if let Some(failure) = &status.failure {
-            writeln!(f, "<p class=\"notice\">The run ended early: {}.</p>", Text(failure))?;
+            notice(f, format!("The run ended early: {failure}"))?;
         }
         if is_waiting {
             writeln!(f, "<p class=\"notice\">Waiting for workers: start some with <code>ocdl worker</code>.</p>")?;
         }
         figures(f, status, page)?;
         settling(f, status)?;
-        notices(f, snapshot, status)?;
+        for (note, Warning { samples, example }) in &snapshot.warnings {
+            notice(f, format!("{samples} samples, such as {example}: {note}"))?;
+        }
+        if let Some(failure) = &status.last_failure {
+            notice(f, format!("The last retry followed a failure {failure}"))?;
+        }
         pictures::filters(f, snapshot)?;
         fit.map_or(Ok(()), |fit| pictures::example(f, fit, snapshot))?;
         pictures::plots(f, snapshot)?;
@@ -132,11 +133,8 @@ pub(crate) fn render(
 
 fn figures(f: &mut fmt::Formatter<'_>, status: &Status, page: Page) -> fmt::Result {
     let live = page == Page::Live;
-    let rate = if live {
-        status.samples_per_second
-    } else {
-        status.samples as f64 / status.seconds.max(1e-9)
-    };
+    let overall = status.samples as f64 / status.seconds.max(1e-9);
+    let rate = if live { status.samples_per_second } else { overall };
     let figures = [
         ("samples", Some(format!("{} of {}", status.samples, status.total_samples))),
         ("elapsed", Some(duration(status.seconds))),
@@ -171,23 +169,8 @@ fn settling(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
     }
 }
 
-fn notices(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot, status: &Status) -> fmt::Result {
-    for (note, Warning { samples, example }) in &snapshot.warnings {
-        writeln!(
-            f,
-            "<p class=\"notice\">{samples} samples, such as {}: {}.</p>",
-            Text(example),
-            Text(note)
-        )?;
-    }
-    match &status.last_failure {
-        Some(failure) => writeln!(
-            f,
-            "<p class=\"notice\">The last retry followed a failure {}.</p>",
-            Text(failure)
-        ),
-        None => Ok(()),
-    }
+fn notice(f: &mut fmt::Formatter<'_>, text: impl Display) -> fmt::Result {
+    writeln!(f, "<p class=\"notice\">{}.</p>", Text(text))
 }
 
 fn workers(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {

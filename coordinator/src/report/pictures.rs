@@ -61,6 +61,8 @@ pub(super) fn plots(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Res
     let mut movements = curve(None, |point| point.movement);
     // Each point repeats the last measurement.
     movements.dedup_by_key(|point| point.1);
+    let moved = "How far they moved while the samples doubled.";
+    let settled = format!("Below {} they have settled.", Settling::THRESHOLD);
     let curves = [
         (
             "Training functional, relative to the zero code",
@@ -72,14 +74,7 @@ pub(super) fn plots(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Res
             curve(snapshot.initial.test_functional, |point| point.test_functional),
             "The sum over the images of --test, as ocdl eval gives it. Lower is better.",
         ),
-        (
-            "Movement of the filters",
-            movements,
-            &format!(
-                "How far they moved while the samples doubled. Below {} they have settled.",
-                Settling::THRESHOLD
-            ),
-        ),
+        ("Movement of the filters", movements, &format!("{moved} {settled}")),
     ];
     f.write_str("<div class=\"charts\">")?;
     for (title, points, meaning) in curves.iter().filter(|(_, points, _)| !points.is_empty()) {
@@ -89,11 +84,8 @@ pub(super) fn plots(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Res
     if snapshot.usage.iter().any(|&share| share > 0.0) {
         let meaning =
             caption("Each filter's share of the energy of recent codes. One near zero is idle.");
-        writeln!(
-            f,
-            "<section><h2>Usage, %</h2>{}{meaning}</section>",
-            chart::shares(&snapshot.usage)
-        )?;
+        let chart = chart::shares(&snapshot.usage);
+        writeln!(f, "<section><h2>Usage, %</h2>{chart}{meaning}</section>")?;
     }
     f.write_str("</div>\n")
 }
@@ -110,10 +102,8 @@ fn picture(values: &Array3<f32>, reference: &Array3<f32>) -> Vec<u8> {
 }
 
 fn png(description: &str, file: Vec<u8>) -> String {
-    format!(
-        "<img alt=\"{description}\" src=\"data:image/png;base64,{}\">",
-        BASE64_STANDARD.encode(file)
-    )
+    let data = BASE64_STANDARD.encode(file);
+    format!("<img alt=\"{description}\" src=\"data:image/png;base64,{data}\">")
 }
 
 fn caption(text: impl Display) -> String {

@@ -56,16 +56,8 @@ pub(super) struct Folder {
 
 impl Folder {
     pub fn new(store: Store, hub: Arc<Hub>, checkpointer: Checkpointer<State>) -> Self {
-        let (opened, under_way) = (Instant::now(), JoinSet::new());
-        Self {
-            store,
-            hub,
-            checkpointer,
-            opened,
-            under_way,
-            failure: None,
-            has_warned_of_deletes: false,
-        }
+        let (opened, under_way, failure) = (Instant::now(), JoinSet::new(), None);
+        Self { store, hub, checkpointer, opened, under_way, failure, has_warned_of_deletes: false }
     }
 
     /// The checkpointer's time.

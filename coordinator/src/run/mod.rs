@@ -25,7 +25,7 @@ use self::probe::Probe;
 use self::stored::Stored;
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, FolderState, Header};
-use crate::record::ledger::Ledger;
+use crate::record::ledger::{Ledger, Scores};
 use crate::released::FlatSettings;
 use crate::{Hub, RunError, RunPlan, RunSettings, Skipping};
 
@@ -34,13 +34,29 @@ pub struct Run {
     plan: RunPlan,
     folder: Folder,
     state: State,
+    scorer: Scorer,
+    total: u64,
+    hub: Arc<Hub>,
+    pub(crate) released: FlatSettings,
+}
+
+/// What a run follows its dictionary on.
+struct Scorer {
     probe: Probe,
     test_set: Option<TestSet>,
     /// Cuts scoring short, since that may take minutes.
     is_stopped: Arc<AtomicBool>,
-    total: u64,
-    hub: Arc<Hub>,
-    pub(crate) released: FlatSettings,
+}
+
+impl Scorer {
+    fn score(&self, filters: &Dictionary, with_probe: bool, with_test: bool, hub: &Hub) -> Scores {
+        let fit = with_probe.then(|| self.probe.measure(filters, &self.is_stopped)).flatten();
+        let relative_functional = fit.as_ref().map(|fit| fit.relative_functional);
+        fit.into_iter().for_each(|fit| hub.show_fit(fit));
+        let test_set = self.test_set.as_ref().filter(|_| with_test);
+        let test_functional = test_set.and_then(|set| set.functional(filters, &self.is_stopped));
+        Scores { test_functional, relative_functional }
+    }
 }
 
 enum Start {
@@ -114,10 +130,8 @@ impl Run {
         let total = total_samples(&plan, state.header.images)?;
         let done = state.header.ledger.samples;
         if total < done {
-            return Err(RunError::Invalid(
-                SAMPLES,
-                format!("{} has {done} samples already; pass {SAMPLES} {done} or more", plan.out),
-            ));
+            let complaint = format!("has {done} samples already; pass {SAMPLES} {done} or more");
+            return Err(RunError::Invalid(SAMPLES, format!("{} {complaint}", plan.out)));
         }
         (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
         let probe = Probe::load(&data, &manifest, &state.header.settings, shape).await;
@@ -140,8 +154,8 @@ impl Run {
                 let _ = store.delete(&layout::manifest_key(old)).await;
             }
         }
-        let (is_stopped, released) = Default::default();
-        Ok(Self { plan, folder, state, probe, test_set, is_stopped, total, hub, released })
+        let scorer = Scorer { probe, test_set, is_stopped: Arc::default() };
+        Ok(Self { plan, folder, state, scorer, total, hub, released: Default::default() })
     }
 }
 
@@ -202,11 +216,9 @@ async fn resume(
             "the run began on build {before:?} and goes on with {now:?}; its last bits may differ"
         );
     }
+    let (images, out, done) = (header.images, Printable(&plan.out), header.ledger.samples);
     tracing::info!(
-        "resuming, with the {} images that it began with, {} at {} samples",
-        header.images,
-        Printable(&plan.out),
-        header.ledger.samples
+        "resuming, with the {images} images that it began with, {out} at {done} samples"
     );
     Ok((state, data, manifest))
 }

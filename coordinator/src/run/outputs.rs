@@ -83,22 +83,18 @@ pub(crate) async fn write(
         warnings: &ledger.warnings,
         settings: &header.settings,
     };
+    let report = report::render(&Snapshot::of(checkpoint), status, fit, report::Page::File);
     let mut files = vec![
         (METRICS_FILE, lines(&ledger.curve)),
         (SKIPPED_FILE, lines(ledger.skipped.iter().map(|(key, error)| Skipped { key, error }))),
-        (
-            REPORT_FILE,
-            report::render(&Snapshot::of(checkpoint), status, fit, report::Page::File).into_bytes(),
-        ),
+        (REPORT_FILE, report.into_bytes()),
     ];
     if with_dictionary {
         files.push((DICTIONARY_FILE, encode_dictionary(checkpoint.trainer.dictionary())));
         files.push((PICTURE_FILE, dictionary_picture(checkpoint.trainer.dictionary())));
     }
-    futures::future::try_join_all(
-        files.into_iter().map(|(name, bytes)| store.put(name, bytes.into())),
-    )
-    .await?;
+    let writes = files.into_iter().map(|(name, bytes)| store.put(name, bytes.into()));
+    futures::future::try_join_all(writes).await?;
     // Last, so that whoever sees "finished" finds the other files finished too.
     let mut json = serde_json::to_vec_pretty(&record).expect("the record is plain data");
     json.push(b'\n');

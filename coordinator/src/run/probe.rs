@@ -57,11 +57,9 @@ impl Probe {
     /// There is no fit unless some region has something to code, and none after a `stop`.
     pub fn measure(&self, dictionary: &Dictionary, stop: &AtomicBool) -> Option<Fit> {
         let coder = Coder::new(dictionary, self.coding).stopped_by(stop);
-        let solved: Vec<_> = (self.regions.iter())
-            .filter_map(|split| {
-                Some((split, energy(&split.high), coder.solve(split.high.view()).ok()?))
-            })
-            .collect();
+        let solve = |split: &Split| coder.solve(split.high.view()).ok();
+        let solved = self.regions.iter().filter_map(|s| Some((s, energy(&s.high), solve(s)?)));
+        let solved: Vec<_> = solved.collect();
         if stop.load(Relaxed) {
             return None;
         }

@@ -33,25 +33,19 @@ impl TestSet {
         let loader = loader.with_layout(settings.source.layout.clone());
         let (mut signals, mut pixels) = (Vec::new(), 0);
         for (index, key) in corpus.manifest.keys().enumerate() {
-            let refuse = |reason: &dyn ToString| {
-                RunError::Invalid(
-                    TEST,
-                    format!("{TEST}: {}: {}", Printable(key), reason.to_string()),
-                )
-            };
+            let refuse =
+                |why| RunError::Invalid(TEST, format!("{TEST}: {}: {why}", Printable(key)));
+            let remove = |error| refuse(format!("{error}; remove it from the test images"));
             let raster = match loader.load(corpus.manifest.address(index)).await {
                 Ok(raster) => raster,
                 Err(LoadError::Store(error)) => return Err(error.into()),
-                Err(error) => {
-                    return Err(refuse(&format!("{error}; remove it from the test images")));
-                }
+                Err(LoadError::Image { error, .. }) => return Err(remove(error)),
             };
             let (rows, columns) = raster.size();
             pixels += rows * columns * shape.channels().div_ceil(3);
-            if let Err(error) = raster.check_fits(shape) {
-                return Err(refuse(&format!("{error}; remove it from the test images")));
-            } else if pixels > MAX_PIXELS {
-                return Err(refuse(&format!(
+            raster.check_fits(shape).map_err(remove)?;
+            if pixels > MAX_PIXELS {
+                return Err(refuse(format!(
                     "the test images exceed {MAX_PIXELS} pixels; use fewer, or `ocdl eval` afterwards"
                 )));
             }

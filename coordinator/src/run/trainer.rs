@@ -1,27 +1,25 @@
 //! The training loop: merge results in order, update the dictionary, and tell the folder's checkpointer.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use ocdl_data::flag::{LAMBDA, SAMPLES};
 use ocdl_data::{Pool, Printable};
-use ocdl_math::{Batch, Dictionary};
+use ocdl_math::Batch;
 use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
 use super::checkpointer::Ending;
 use super::folder::phase_of;
-use super::probe::Probe;
-use super::test_set::TestSet;
 use super::{kept, verdict};
 use crate::record::checkpoint::{Checkpoint, Header};
-use crate::record::ledger::{Entries, Scores};
+use crate::record::ledger::Entries;
 use crate::report::Snapshot;
 use crate::schedule::Step;
 use crate::serve::phase::Phase;
-use crate::{Hub, Run, RunError};
+use crate::{Run, RunError};
 
 const SHOW_EVERY: Duration = Duration::from_millis(200);
 
@@ -49,7 +47,7 @@ impl Run {
     pub async fn train(mut self, stop: &CancellationToken) -> Result<Status, RunError> {
         let mut timers = JoinSet::new();
         timers.spawn(self.hub.clone().keep_time());
-        let (stopped, flag) = (stop.clone().cancelled_owned(), self.is_stopped.clone());
+        let (stopped, flag) = (stop.clone().cancelled_owned(), self.scorer.is_stopped.clone());
         timers.spawn(async move {
             stopped.await;
             flag.store(true, Relaxed);
@@ -132,27 +130,21 @@ impl Run {
         let is_last = self.is_done();
         let Checkpoint { header: Header { ledger, .. }, trainer, settling } =
             Arc::make_mut(&mut self.state);
-        let learner = trainer.learner();
         if !is_last {
-            self.hub.publish(
-                learner.upcoming().next_back().expect("one dictionary is always upcoming"),
-            );
+            let last = trainer.learner().upcoming().next_back();
+            self.hub.publish(last.expect("one dictionary is always upcoming"));
         }
 
         let seconds = clock.earlier_seconds + clock.started.elapsed().as_secs_f64();
         ledger.record_step(step.samples.end - step.samples.start, seconds, entries);
-        let energy: f64 = batch
-            .worst()
-            .iter()
-            .flat_map(|patch| &patch.values)
-            .map(|&v| f64::from(v).powi(2))
-            .sum();
+        let worst = batch.worst().into_iter().flat_map(|patch| &patch.values);
+        let energy: f64 = worst.map(|&value| f64::from(value).powi(2)).sum();
         ledger.patch_norm = ledger.patch_norm.max(energy.sqrt());
 
-        let test_set = self.test_set.as_ref().filter(|_| is_last || ledger.is_test_due());
-        if is_last || test_set.is_some() || ledger.is_point_due() {
-            let probe = (is_last || ledger.is_probe_due()).then_some(&self.probe);
-            let scores = score(learner.dictionary(), probe, test_set, &self.hub, &self.is_stopped);
+        let with_test = self.scorer.test_set.is_some() && (is_last || ledger.is_test_due());
+        if is_last || with_test || ledger.is_point_due() {
+            let with_probe = is_last || ledger.is_probe_due();
+            let scores = self.scorer.score(trainer.dictionary(), with_probe, with_test, &self.hub);
             ledger.add_point(scores, settling.movement());
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
@@ -161,32 +153,11 @@ impl Run {
     /// Gives the report something to show at once, and a new run's curves their first point.
     fn score_start(&mut self) {
         let is_new = self.state.header.ledger.samples == 0;
-        let test_set = self.test_set.as_ref().filter(|_| is_new);
-        let scores = score(
-            self.state.trainer.dictionary(),
-            Some(&self.probe),
-            test_set,
-            &self.hub,
-            &self.is_stopped,
-        );
+        let scores = self.scorer.score(self.state.trainer.dictionary(), true, is_new, &self.hub);
         if is_new {
             Arc::make_mut(&mut self.state).header.ledger.initial = scores;
         }
     }
-}
-
-fn score(
-    dictionary: &Dictionary,
-    probe: Option<&Probe>,
-    test_set: Option<&TestSet>,
-    hub: &Hub,
-    stop: &AtomicBool,
-) -> Scores {
-    let fit = probe.and_then(|probe| probe.measure(dictionary, stop));
-    let relative_functional = fit.as_ref().map(|fit| fit.relative_functional);
-    fit.into_iter().for_each(|fit| hub.show_fit(fit));
-    let test_functional = test_set.and_then(|set| set.functional(dictionary, stop));
-    Scores { test_functional, relative_functional }
 }
 
 fn compute(work: impl FnOnce() + Send) {

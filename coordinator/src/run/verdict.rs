@@ -21,11 +21,8 @@ pub(super) fn judge(header: &Header, is_last: bool) -> Result<(), RunError> {
     let (skipped, tried) = (ledger.skipped_images, ledger.samples.min(header.images));
     if 2 * skipped > tried && (is_last || tried >= TRIED_BEFORE_UNUSABLE.min(header.images)) {
         let example = ledger.skipped.iter().next().map(|(key, reason)| format!("{key}: {reason}"));
-        return Err(RunError::MostlyUnusable {
-            skipped,
-            tried,
-            example: example.unwrap_or_default(),
-        });
+        let example = example.unwrap_or_default();
+        return Err(RunError::MostlyUnusable { skipped, tried, example });
     }
     let coded = ledger.samples.saturating_sub(ledger.skipped_samples);
     if ledger.nonzeros > 0 || !(is_last || coded >= CODED_BEFORE_ALL_ZERO) {

@@ -93,12 +93,10 @@ impl Server {
         let page_tls = page_tls::acceptor(&security.tls)
             .map_err(|error| ServerError::PageTls(error.to_string()))?;
         let grpc = listen("--listen", &listeners.grpc, guarded).await?;
-        let page = match (
-            &listeners.page,
-            listen("--http", listeners.page.as_deref().unwrap_or(DEFAULT_PAGE), guarded).await,
-        ) {
-            (None, Err(_)) => listen("--http", "127.0.0.1:0", guarded).await?,
-            (_, page) => page?,
+        let wanted = listeners.page.as_deref();
+        let page = match listen("--http", wanted.unwrap_or(DEFAULT_PAGE), guarded).await {
+            Err(_) if wanted.is_none() => listen("--http", "127.0.0.1:0", guarded).await?,
+            page => page?,
         };
         let mut tasks = JoinSet::new();
         if let Some(address) = &listeners.health {
@@ -143,14 +141,11 @@ impl Server {
 
         // A few connections stay free, to answer `ocdl status` and to tell further workers why not.
         hub.limit_workers(limits.grpc - limits.other.min(limits.grpc / 2));
-        let silence = hub.lease.unwrap_or_default().clamp(PING_AFTER, LONGEST_SILENCE);
+        let silence = hub.plan.lease.unwrap_or_default().clamp(PING_AFTER, LONGEST_SILENCE);
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<CoordinatorServer<grpc::Service>>().await;
-        let service = CoordinatorServer::new(grpc::Service {
-            hub,
-            token: self.security.token.clone(),
-            refusals,
-        });
+        let token = self.security.token.clone();
+        let service = CoordinatorServer::new(grpc::Service { hub, token, refusals });
         let router = (self.transport.clone())
             .initial_stream_window_size(HTTP2_WINDOW)
             .initial_connection_window_size(HTTP2_WINDOW)

@@ -53,11 +53,11 @@ impl Hub {
         self.check_build(&hello)?;
         let (name, threads) = (Printable(hello.name.clone()), hello.threads);
         let mut brief = self.brief.clone();
-        if self.lease.is_some() {
+        if self.plan.lease.is_some() {
             brief.fingerprint = self.verifier.fingerprint().await;
         }
         let Some(id) = self.join(hello, brief, outbox)? else { return Ok(()) };
-        if self.lease.is_some() {
+        if self.plan.lease.is_some() {
             tracing::info!(threads, "worker {name} joined");
         }
         let ending = loop {
@@ -85,12 +85,12 @@ impl Hub {
     }
 
     fn check_build(&self, hello: &Hello) -> Result<(), Refusal> {
-        match &self.build {
-            Some(build) if *build != hello.build => {
-                Err(Refusal::Build(hello.build.clone(), build.clone()))
-            }
-            _ if self.brief.is_beyond(&hello.build) => Err(Refusal::TooOld(hello.build.clone())),
-            _ => Ok(()),
+        if !self.plan.allow_mixed_builds && self.plan.build != hello.build {
+            Err(Refusal::Build(hello.build.clone(), self.plan.build.clone()))
+        } else if self.brief.is_beyond(&hello.build) {
+            Err(Refusal::TooOld(hello.build.clone()))
+        } else {
+            Ok(())
         }
     }
 

@@ -73,11 +73,10 @@ async fn admit(State(access): State<Access>, request: Request, next: Next) -> Re
             (StatusCode::UNAUTHORIZED, challenge, "Give the cluster's token as the password.\n")
                 .into_response()
         }
-        Guard::LocalNames if !names_loopback(&request) => (
-            StatusCode::FORBIDDEN,
-            "Ask for this page as localhost, or give the cluster a token.\n",
-        )
-            .into_response(),
+        Guard::LocalNames if !names_loopback(&request) => {
+            let advice = "Ask for this page as localhost, or give the cluster a token.\n";
+            (StatusCode::FORBIDDEN, advice).into_response()
+        }
         _ => next.run(request).await,
     }
 }
@@ -102,6 +101,7 @@ fn names_loopback(request: &Request) -> bool {
 /// No metric has a label, so no user's text can end up in one.
 fn metrics(status: &Status) -> String {
     let count = |value: u64| Some(value as f64);
+    let is_settled = status.settled_at.is_some();
     let metrics = [
         ("samples_total", "Samples merged.", count(status.samples)),
         ("target_samples", "Samples asked for.", count(status.total_samples)),
@@ -112,25 +112,17 @@ fn metrics(status: &Status) -> String {
         ("worker_threads", "Threads of the connected workers.", count(status.threads.into())),
         (
             "retries_total",
-            "Tasks handed out again after a failure or a lost worker.",
+            "Tasks handed out again after a failure or a loss.",
             count(status.retries),
         ),
         ("copies_total", "Second copies of slow tasks.", count(status.copies)),
         ("received_bytes_total", "Bytes of statistics received.", count(status.received_bytes)),
-        (
-            "samples_per_second",
-            "Samples coded per second, recently.",
-            Some(status.samples_per_second),
-        ),
+        ("samples_per_second", "The recent rate of coding.", Some(status.samples_per_second)),
         ("remaining_seconds", "Time left at the recent rate.", status.seconds_left),
         ("functional", "Mean functional of recent samples.", status.functional),
         ("test_functional", "Functional summed over the test images.", status.test_functional),
         ("movement", "How far filters moved while the samples last doubled.", status.movement),
-        (
-            "settled",
-            "1 once more samples would not help.",
-            count(status.settled_at.is_some().into()),
-        ),
+        ("settled", "1 once more samples would not help.", count(is_settled.into())),
         ("finished", "1 once the run is done.", count((status.state == "finished").into())),
     ];
     let mut text = String::new();

@@ -83,16 +83,8 @@ pub struct Filters {
 
 impl Default for Filters {
     fn default() -> Self {
-        Self {
-            count: 32,
-            size: [8; 2],
-            scales: None,
-            color: false,
-            channels: None,
-            signals: false,
-            constraint: Constraints::None,
-            init: None,
-        }
+        let (scales, color, channels, signals, constraint, init) = Default::default();
+        Self { count: 32, size: [8; 2], scales, color, channels, signals, constraint, init }
     }
 }
 
@@ -131,16 +123,8 @@ impl RunSettings {
 
     /// The defaults for pictures.
     pub fn new(source: Source) -> Self {
-        let (filters, coding, method, sampling) = Default::default();
-        Self {
-            source,
-            filters,
-            coding,
-            lambda_ratio: None,
-            highpass: Self::HIGHPASS,
-            method,
-            sampling,
-        }
+        let (filters, coding, lambda_ratio, method, sampling) = Default::default();
+        Self { source, filters, coding, lambda_ratio, highpass: Self::HIGHPASS, method, sampling }
     }
 
     /// What a worker needs to code samples for a dictionary of `shape`.

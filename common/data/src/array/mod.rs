@@ -134,7 +134,7 @@ impl Form {
 /// An array of real numbers of any type and order, as it lies in memory or in a file.
 #[derive(Clone)]
 pub struct RawArray {
-    /// It agrees with the length of the data.
+    /// Before its values are read, it is checked against the length of the data.
     pub(crate) form: Form,
     pub(crate) data: Bytes,
 }

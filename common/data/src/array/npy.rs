@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, Read};
 
-use ndarray::ArrayViewD;
+use ndarray::{ArrayRef, Dimension};
 use npyz::{DType, NpyHeader, Order, WriterBuilder};
 
 use super::{Form, RawArray};
@@ -77,15 +77,12 @@ impl RawArray {
 }
 
 /// The `.npy` file of an array, in C order.
-pub(crate) fn encode<T: npyz::AutoSerialize>(array: ArrayViewD<'_, T>) -> Vec<u8> {
+pub(crate) fn encode<T: npyz::AutoSerialize>(array: &ArrayRef<T, impl Dimension>) -> Vec<u8> {
     let shape: Vec<u64> = array.shape().iter().map(|&n| n as u64).collect();
     let mut bytes = Cursor::new(Vec::new());
     let write = |bytes: &mut Cursor<Vec<u8>>| {
-        let mut writer = npyz::WriteOptions::<T>::new()
-            .default_dtype()
-            .shape(&shape)
-            .writer(bytes)
-            .begin_nd()?;
+        let options = npyz::WriteOptions::<T>::new().default_dtype().shape(&shape);
+        let mut writer = options.writer(bytes).begin_nd()?;
         array.iter().try_for_each(|value| writer.push(value))?;
         writer.finish()
     };

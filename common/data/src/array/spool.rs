@@ -10,7 +10,7 @@ use super::npy;
 
 /// The `.npy` file of an array.
 pub fn encode_array(array: ArrayViewD<'_, f32>) -> Vec<u8> {
-    npy::encode(array)
+    npy::encode(&array)
 }
 
 /// Writes `.npy` files to a local tar, under names that sort in the order in which they came.

@@ -8,25 +8,8 @@ const SIDECARS: &[&str] = &[
     "rst", "sh", "sha1", "sha256", "tfw", "toml", "tsv", "txt", "xml", "xmp", "yaml", "yml",
 ];
 /// What WebDataset keeps beside an image, if it is no other sidecar.
-const ANNOTATIONS: &[&str] = &[
-    "caption",
-    "cbor",
-    "cls",
-    "cls2",
-    "id",
-    "idx",
-    "index",
-    "inx",
-    "jsn",
-    "mp",
-    "msgpack",
-    "pickle",
-    "pkl",
-    "pth",
-    "pyd",
-    "text",
-    "transcript",
-];
+const ANNOTATIONS: &str =
+    "caption cbor cls cls2 id idx index inx jsn mp msgpack pickle pkl pth pyd text transcript";
 const PICTURES: &[&str] = &["bmp", "gif", "jpeg", "jpg", "pbm", "pgm", "png", "pnm", "ppm", "webp"];
 const ARRAYS: &[&str] = &["mat", "npy", "npz"];
 
@@ -40,7 +23,7 @@ fn extension(key: &str) -> &str {
 
 /// Whether a member of an archive is named like a label or other note on an image.
 pub(super) fn is_annotation(key: &str) -> bool {
-    among(ANNOTATIONS, extension(key))
+    ANNOTATIONS.split(' ').any(|known| known.eq_ignore_ascii_case(extension(key)))
 }
 
 /// Whether `key` is named like a file that holds one grey or colour picture.

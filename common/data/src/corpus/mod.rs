@@ -118,17 +118,6 @@ pub struct Corpus {
 }
 
 impl Corpus {
-    /// Finds the files at `data`, which is a folder, a prefix or one file. It looks into none of
-    /// them, so each key is that of a file.
-    pub async fn open(
-        data: &Location,
-        selection: &Selection,
-        credentials: Credentials,
-    ) -> Result<Self, CorpusError> {
-        let search = Search { selection: selection.clone(), credentials, ..Search::default() };
-        Self::find(data, &search, Opening::default()).await
-    }
-
     /// Finds the images at `data`, and indexes the archives and stacks there. They are read by
     /// their [`Manifest::address`].
     pub async fn search(data: &Location, search: &Search) -> Result<Self, CorpusError> {
@@ -161,7 +150,11 @@ impl Corpus {
         Loader::new(self.store.clone(), search.reading, memory).with_layout(search.layout.clone())
     }
 
-    async fn find(data: &Location, search: &Search, opening: Opening) -> Result<Self, CorpusError> {
+    pub(crate) async fn find(
+        data: &Location,
+        search: &Search,
+        opening: Opening,
+    ) -> Result<Self, CorpusError> {
         let mut store = Store::open(data.clone(), search.credentials)?;
         if data.local_path().is_some_and(|path| !path.exists()) {
             return Err(CorpusError::Missing(data.clone()));

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use globset::{Glob, GlobSet, GlobSetBuilder};
+use globset::{Glob, GlobSet};
 
 use super::manifest::MAX_KEY;
 use super::{Census, CorpusError, Manifest, Selection, clutter};
@@ -10,7 +10,7 @@ use crate::archive::{self, COMPRESSED_TAR};
 
 /// Which files stand for the images within them.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Opening {
+pub(crate) struct Opening {
     pub archives: bool,
     pub stacks: bool,
 }
@@ -29,6 +29,7 @@ impl Scope {
     pub const LISTED: Self = Self { is_listed: true, is_included: false };
 }
 
+#[derive(Default)]
 pub(super) struct Sieve {
     include: GlobSet,
     /// What each glob of `include` starts with, unless it names archives.
@@ -48,14 +49,9 @@ pub(super) struct Sieve {
 impl Sieve {
     pub fn new(selection: &Selection, opening: Opening) -> Result<Self, CorpusError> {
         let compile = |patterns: &[String]| {
-            let mut set = GlobSetBuilder::new();
-            for pattern in patterns {
-                set.add(Glob::new(pattern)?);
-            }
-            set.build()
+            let globs: Result<Vec<_>, _> = patterns.iter().map(|text| Glob::new(text)).collect();
+            globs.and_then(GlobSet::new).map_err(|error| CorpusError::Glob(error.to_string()))
         };
-        let compile =
-            |patterns| compile(patterns).map_err(|error| CorpusError::Glob(error.to_string()));
         let inner = selection.include.iter().filter(|glob| archive::Kind::named(glob).is_none());
         let start =
             |glob: &String| glob.split(['*', '?', '[', '{', '\\']).next().map(str::to_owned);
@@ -64,12 +60,7 @@ impl Sieve {
             include_starts: inner.filter_map(start).collect(),
             exclude: compile(&selection.exclude)?,
             opening,
-            run_folders: BTreeSet::new(),
-            named: BTreeSet::new(),
-            archives: BTreeMap::new(),
-            stacks: BTreeMap::new(),
-            manifest: Manifest::default(),
-            census: Census::default(),
+            ..Self::default()
         })
     }
 
@@ -95,10 +86,8 @@ impl Sieve {
     /// Takes the key of a file.
     pub fn offer(&mut self, key: &str, empty: bool) -> Result<(), CorpusError> {
         if key.len() > MAX_KEY || key.bytes().any(|byte| byte.is_ascii_control()) {
-            self.offer_odd(
-                key.into(),
-                "the name has a control character or is too long; rename it".into(),
-            );
+            let reason = "the name has a control character or is too long; rename it";
+            self.offer_odd(key.into(), reason.into());
         } else if self.opening.archives && archive::is_compressed_tar(key) {
             self.offer_odd(key.into(), COMPRESSED_TAR.into());
         } else if self.opening.archives && archive::Kind::named(key).is_some() {
@@ -166,10 +155,13 @@ impl Sieve {
         is_clutter
     }
 
+    fn includes(&self, name: &str, scope: Scope) -> bool {
+        scope.is_included || self.include.is_empty() || self.include.is_match(name)
+    }
+
     fn selects(&mut self, name: &str, scope: Scope) -> bool {
         let is_listed = self.named.remove(name) || scope.is_listed;
-        let is_included =
-            scope.is_included || self.include.is_empty() || self.include.is_match(name);
+        let is_included = self.includes(name, scope);
         let is_selected = is_listed && is_included && !self.exclude.is_match(name);
         self.census.excluded += u64::from(!is_selected);
         is_selected
@@ -180,9 +172,7 @@ impl Sieve {
         let folder = format!("{name}/");
         let scope = Scope {
             is_listed: self.named.remove(name) || outer.is_listed,
-            is_included: outer.is_included
-                || self.include.is_empty()
-                || self.include.is_match(name),
+            is_included: self.includes(name, outer),
         };
         let is_named =
             self.named.range(folder.clone()..).next().is_some_and(|n| n.starts_with(&folder));

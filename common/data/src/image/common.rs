@@ -32,11 +32,8 @@ pub(super) fn header(bytes: &[u8], format: ImageFormat) -> Result<Header, ImageE
     let decoder = decoder(&mut source, format, 0)?;
     let (width, height) = decoder.dimensions();
     // Progressive JPEG keeps 16-bit coefficients beside the pixels, and WebP and GIF a canvas.
-    let copies = if matches!(format, ImageFormat::Jpeg | ImageFormat::WebP | ImageFormat::Gif) {
-        3
-    } else {
-        1
-    };
+    let keeps_more = matches!(format, ImageFormat::Jpeg | ImageFormat::WebP | ImageFormat::Gif);
+    let copies = if keeps_more { 3 } else { 1 };
     let pixel_bytes = copies * u64::from(decoder.color_type().bytes_per_pixel());
     let (height, width) = (u64::from(height), u64::from(width));
     let bytes = (height * width).saturating_mul(pixel_bytes);

@@ -97,7 +97,7 @@ impl OutputFormat {
         axes: Option<Axes>,
     ) -> Result<Vec<u8>, FormatError> {
         let Some(format) = self.0 else {
-            return Ok(npy::encode(encoding.array(image, axes).view()));
+            return Ok(npy::encode(&encoding.array(image, axes)));
         };
         let (rows, columns, channels) = image.dim();
         self.check_channels(channels)?;

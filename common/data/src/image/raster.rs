@@ -239,15 +239,10 @@ impl Raster {
         if transpose {
             view.swap_axes(0, 1);
         }
-        [(0, flip_rows), (1, flip_columns)]
-            .into_iter()
-            .filter(|f| f.1)
-            .for_each(|f| view.invert_axis(Axis(f.0)));
-        let view = view.slice(s![
-            region.top..region.top + region.height,
-            region.left..region.left + region.width,
-            ..
-        ]);
+        let flipped = [flip_rows.then_some(Axis(0)), flip_columns.then_some(Axis(1))];
+        flipped.into_iter().flatten().for_each(|axis| view.invert_axis(axis));
+        let Region { top, left, height, width } = region;
+        let view = view.slice(s![top..top + height, left..left + width, ..]);
 
         let step = self.stored.size.2.max(1);
         let scaled = |value: T| (value.into() - self.black) / (self.white - self.black);

@@ -119,11 +119,8 @@ impl Stack {
         let (count, stated) = (runs.iter().take_while(is_there).count(), runs.len());
         runs.truncate(count);
         let places = if is_addressable { Places::Pages(runs) } else { Places::Whole };
-        Ok(Self {
-            count: count as u64,
-            fault: truncation(count as u64, stated as u64).or(document.fault),
-            places,
-        })
+        let fault = truncation(count as u64, stated as u64).or(document.fault);
+        Ok(Self { count: count as u64, fault, places })
     }
 
     fn of_array(

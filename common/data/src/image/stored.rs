@@ -164,12 +164,8 @@ impl Stored {
         }
         .ok_or_else(|| undecodable(format!("{AXES} {axes} does not fit its pages")))?;
         let (are_bands, axes) = (axes.has(C), Some((axes.of_one(), true)));
-        Ok(Self {
-            are_bands,
-            axes,
-            more_pages: self.more_pages,
-            ..Self::new(size, samples, self.range)
-        })
+        let more_pages = self.more_pages;
+        Ok(Self { are_bands, axes, more_pages, ..Self::new(size, samples, self.range) })
     }
 }
 

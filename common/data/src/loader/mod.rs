@@ -11,7 +11,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use self::budget::Budget;
 use self::stacks::{Held, Stacks};
 use crate::archive::zip::Zipped;
-use crate::array::Variable;
+use crate::array::RawArray;
 use crate::image::stack::{Content, Cut, Whole};
 use crate::image::{Header, fault_besides_size, tiff};
 use crate::reading::{catching_panics, undecodable};
@@ -131,12 +131,8 @@ impl Loader {
         let (file, bytes, for_file) = self.open(key).await?;
         let working = working((file.header.height, file.header.width));
         let for_pixels = self.pixels.reserve(file.memory().saturating_add(working)).await;
-        Ok(Fetched {
-            file,
-            bytes,
-            working,
-            reserved: Reservation { _permits: (for_file, for_pixels) },
-        })
+        let reserved = Reservation { _permits: (for_file, for_pixels) };
+        Ok(Fetched { file, bytes, working, reserved })
     }
 
     /// Fetches a file that is no image. Working on it may take `times` its size besides.
@@ -178,12 +174,9 @@ impl Loader {
         }
         let (bytes, size, reserved) = self.read(key, zip).await?;
         let file = match (cut, &address.extent) {
-            (Some(Cut::Values(form)), _) => ImageFile::of_variable(
-                bytes,
-                Variable::plain(form, 0),
-                reading,
-                (layout.axes, None),
-            ),
+            (Some(Cut::Values(form)), _) => {
+                ImageFile::of_array(RawArray { form, data: bytes }, reading, layout.axes)
+            }
             (Some(Cut::Pages(start, directory, count)), Some(extent)) => {
                 let tiff =
                     Extent { bytes: start.min(extent.file_size)..extent.file_size, ..*extent };

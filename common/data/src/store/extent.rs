@@ -64,11 +64,8 @@ impl<'a> Address<'a> {
         // A prefix that ended within a part could turn `..x` into `..`.
         let ends_a_part = prefix == 0 || name.as_bytes().get(prefix) == Some(&b'/');
         let is_sound = ends_a_part && !bytes.is_empty() && bytes.end <= file_size;
-        is_sound.then_some(Self {
-            name,
-            extent: Some(Extent { prefix, file_size, bytes }),
-            content,
-        })
+        let extent = Some(Extent { prefix, file_size, bytes });
+        is_sound.then_some(Self { name, extent, content })
     }
 
     /// The key of the file that holds the bytes.

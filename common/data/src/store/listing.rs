@@ -38,11 +38,8 @@ impl Store {
             return list_bucket(bucket.as_ref(), &self.root, visit).await;
         }
         let folder = self.root.local_path().expect("a store without a bucket is local");
-        drop(
-            tokio::fs::read_dir(&folder)
-                .await
-                .map_err(|error| StoreError::new(self.root.clone(), &error))?,
-        );
+        let opened = tokio::fs::read_dir(&folder).await.map(drop);
+        opened.map_err(|error| StoreError::new(self.root.clone(), &error))?;
         let (sender, mut receiver) = mpsc::channel(PAGE);
         let walker = tokio::task::spawn_blocking(move || walk(folder, &sender));
         while let Some(listed) = receiver.recv().await {

@@ -48,12 +48,8 @@ impl Store {
     pub fn open(root: Location, credentials: Credentials) -> Result<Self, StoreError> {
         let uploads = Arc::new(Uploads::new(credentials));
         let Some((provider, name)) = &root.bucket else {
-            return Ok(Self {
-                root,
-                objects: Arc::new(LocalFileSystem::new().with_fsync(true)),
-                bucket: None,
-                uploads,
-            });
+            let objects = Arc::new(LocalFileSystem::new().with_fsync(true));
+            return Ok(Self { root, objects, bucket: None, uploads });
         };
         match factory::build(*provider, name, credentials, &factory::environment(Direction::Down)) {
             Ok(bucket) => Ok(Self { root, objects: bucket.clone(), bucket: Some(bucket), uploads }),
@@ -92,10 +88,8 @@ impl Store {
         if let Some(path) = location.local_path() {
             let (file, size) = open_local(path, location.clone()).await?;
             check(size)?;
-            return Ok(Object {
-                location,
-                body: Body::Local(file.into(), range.unwrap_or(0..size)),
-            });
+            let body = Body::Local(file.into(), range.unwrap_or(0..size));
+            return Ok(Object { location, body });
         }
         let options = GetOptions::new().with_range(range);
         let get = async |path| self.objects.get_opts(&path, options).await;

@@ -4,7 +4,11 @@ use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 
 use crate::files::{npy, read};
 
-pub fn codes() -> Codes {
+pub fn codes_file() -> Vec<u8> {
+    codes().encode_naming(&Dictionary::random(Shape::new(2, 2, 2, 1).unwrap(), 0), None)
+}
+
+fn codes() -> Codes {
     let plane = |filter| {
         SparseCode::new((4, 5), vec![Coefficient { row: 3, column: 1, filter, value: -0.5 }])
             .unwrap()
@@ -57,8 +61,8 @@ fn an_image_in_fortran_order_is_not_transposed() {
 
 #[test]
 fn codes_round_trip() {
-    assert_eq!(Codes::decode(&codes().encode(), 2).unwrap(), codes());
-    assert!(Codes::decode(&codes().encode(), 4).is_err());
+    assert_eq!(Codes::decode(&codes_file(), 2).unwrap(), codes());
+    assert!(Codes::decode(&codes_file(), 4).is_err());
 }
 
 #[test]

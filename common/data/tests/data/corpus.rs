@@ -4,7 +4,8 @@ use std::path::Path;
 
 use futures::FutureExt;
 use ocdl_data::{
-    Corpus, CorpusError, Credentials, Loader, Manifest, Reading, Selection, Store, StoreError,
+    Corpus, CorpusError, Credentials, Loader, Location, Manifest, Reading, Search, Selection,
+    Store, StoreError,
 };
 use tempfile::TempDir;
 
@@ -18,7 +19,7 @@ async fn listed(folder: &Path, text: &[u8]) -> Result<Corpus, CorpusError> {
     fs::write(folder.join("list"), text).unwrap();
     let mut selection = Selection::default();
     selection.manifest = Some(folder.join("list"));
-    Corpus::open(store(folder).root(), &selection, Credentials::Required).await
+    search(store(folder).root(), selection).await
 }
 
 #[tokio::test]
@@ -30,10 +31,7 @@ async fn odd_names_are_listed_in_order_and_can_be_read() {
     symlink(".", folder.path().join("loop")).unwrap();
     symlink("nowhere", folder.path().join("dangling.png")).unwrap();
 
-    let corpus =
-        Corpus::open(store(folder.path()).root(), &Selection::default(), Credentials::Required)
-            .await
-            .unwrap();
+    let corpus = search(store(folder.path()).root(), Selection::default()).await.unwrap();
     assert_eq!(corpus.manifest.keys().collect::<Vec<_>>(), names);
     assert_eq!(corpus.census.unreachable.keys().collect::<Vec<_>>(), ["dangling.png"]);
     for name in names {
@@ -74,7 +72,7 @@ async fn a_list_of_keys_is_not_ignored_when_the_data_is_one_file() {
     fs::write(&file, "a.png").unwrap();
     let mut selection = Selection::default();
     selection.manifest = Some(file.clone());
-    let opened = Corpus::open(store(&file).root(), &selection, Credentials::Required).await;
+    let opened = search(store(&file).root(), selection).await;
     assert!(matches!(opened, Err(CorpusError::KeyList(..))));
 }
 
@@ -116,4 +114,10 @@ async fn images_beyond_the_memory_budget_are_loaded_one_at_a_time() {
     );
     drop(first);
     assert_eq!(second.await.unwrap().decode(|raster| raster.size()).unwrap(), (12, 20));
+}
+
+async fn search(data: &Location, selection: Selection) -> Result<Corpus, CorpusError> {
+    let mut search = Search::default();
+    search.selection = selection;
+    Corpus::search(data, &search).await
 }

@@ -111,7 +111,7 @@ fn dictionaries_and_codes() {
     let dictionary = Dictionary::random(Shape::new(2, 2, 2, 1).unwrap(), 0);
     let file = encode_dictionary(&dictionary);
     assert!(refusals(&file, |bytes| decode_dictionary(bytes).is_ok()) >= file.len());
-    let file = crate::arrays::codes().encode();
+    let file = crate::arrays::codes_file();
     let accepts =
         |bytes: &[u8]| Codes::decode(bytes, 2).and_then(|codes| codes.image(&dictionary)).is_ok();
     assert!(refusals(&file, accepts) >= file.len());

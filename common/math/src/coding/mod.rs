@@ -196,14 +196,7 @@ impl<'a> Coder<'a> {
         if masked {
             padded.mapv_inplace(|v| if v.is_nan() { 0.0 } else { v });
         }
-        Ok(Problem {
-            dictionary: self.dictionary,
-            shape,
-            coding,
-            weights: self.weights,
-            stop: self.stop,
-            signal: padded,
-            mask,
-        })
+        let Self { dictionary, weights, stop, .. } = *self;
+        Ok(Problem { dictionary, shape, coding, weights, stop, signal: padded, mask })
     }
 }

@@ -98,11 +98,8 @@ impl Tile {
 
     fn weight(&self, kernels: &Kernels, offset: u32, filter: u32) -> f32 {
         let (row, column) = kernels.layout.position(offset);
-        kernels.problem.weights.at(
-            self.region.top + row,
-            self.region.left + column,
-            filter as usize,
-        )
+        let Region { top, left, .. } = self.region;
+        kernels.problem.weights.at(top + row, left + column, filter as usize)
     }
 
     /// Scores the positions that might violate optimality, admits the best filter at each that
@@ -207,8 +204,8 @@ impl Tile {
         self.violation > tolerance && !self.entries.is_empty()
     }
 
-    /// Sweeps a copy of the residual until it is within `tolerance`, then drops the zeros, unless it is suspended.
-    /// [`Tile::publish`] must follow before a neighbour sweeps.
+    /// Sweeps a copy of the residual until it is within `tolerance`, then drops the zeros, unless
+    /// it is suspended. [`Tile::publish`] must follow before a neighbour sweeps.
     pub fn sweep(
         &mut self,
         kernels: &Kernels,
@@ -219,12 +216,8 @@ impl Tile {
     ) {
         kernels.layout.gather(self.region, residual, &mut self.window);
         for _ in 0..sweeps {
-            self.violation = kernels.sweeper.sweep(
-                &mut self.entries,
-                &mut self.window,
-                self.mask.as_deref(),
-                step_scale,
-            );
+            let Self { entries, window, mask, .. } = self;
+            self.violation = kernels.sweeper.sweep(entries, window, mask.as_deref(), step_scale);
             if self.violation <= tolerance {
                 break;
             }

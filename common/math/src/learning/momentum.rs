@@ -91,11 +91,8 @@ impl Momentum {
         self.steps = self.steps.saturating_add(1);
         if samples >= SMALLEST_BATCH {
             let factor = LARGEST_FACTOR.min(steps / (steps + WARM_UP));
-            next.values_mut().copy_from_slice(&extrapolate(
-                reached.values(),
-                last.values(),
-                factor,
-            ));
+            let ahead = extrapolate(reached.values(), last.values(), factor);
+            next.values_mut().copy_from_slice(&ahead);
             feasible.project(&mut next);
         }
         next

@@ -289,14 +289,8 @@ impl<R> Scheduler<R> {
             if end < step.samples.end { Some(step.clone()) } else { self.schedule.after(&step) };
         self.cursor = next.map(|step| (end, step));
         let task = Assignment { step, samples: start..end };
-        let slot = Slot {
-            task,
-            holders: Vec::new(),
-            result: None,
-            losses: 0,
-            announced: None,
-            deaths: BTreeMap::new(),
-        };
+        let (holders, deaths) = Default::default();
+        let slot = Slot { task, holders, result: None, losses: 0, announced: None, deaths };
         self.slots.insert(start, slot);
         self.waiting.insert(start)
     }

@@ -23,6 +23,7 @@ struct Held {
     began: Option<Duration>,
 }
 
+#[derive(Default)]
 pub(super) struct Worker {
     pub heard: Duration,
     pub threads: u64,
@@ -37,15 +38,8 @@ pub(super) struct Worker {
 
 impl Worker {
     pub fn new(threads: usize, now: Duration) -> Self {
-        Self {
-            heard: now,
-            threads: threads.max(1) as u64,
-            tasks: VecDeque::new(),
-            samples: 0,
-            careful: false,
-            resting_until: None,
-            next_rest: FIRST_REST,
-        }
+        let threads = threads.max(1) as u64;
+        Self { heard: now, threads, next_rest: FIRST_REST, ..Self::default() }
     }
 
     pub fn tasks(&self) -> impl Iterator<Item = TaskId> {

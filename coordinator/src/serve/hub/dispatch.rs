@@ -31,10 +31,8 @@ impl Hub {
                 Command::Cancel { worker, task } => (worker, Directive::Cancel(task)),
                 Command::Expel(id) => {
                     if let Some(member) = state.members.remove(&id) {
-                        tracing::warn!(
-                            "worker {} is silent; its tasks go to others",
-                            Printable(member.hello.name)
-                        );
+                        let name = Printable(member.hello.name);
+                        tracing::warn!("worker {name} is silent; its tasks go to others");
                     }
                     continue;
                 }
@@ -43,11 +41,8 @@ impl Hub {
                     continue;
                 }
             };
-            if state
-                .members
-                .get(&id)
-                .is_some_and(|member| member.outbox.try_send(directive).is_err())
-            {
+            let member = state.members.get(&id);
+            if member.is_some_and(|member| member.outbox.try_send(directive).is_err()) {
                 state.members.remove(&id);
                 state.scheduler.handle_leave(id, false);
             }
@@ -55,12 +50,8 @@ impl Hub {
         result
     }
 
-    fn task(
-        &self,
-        state: &State,
-        Assignment { step, samples }: &Assignment,
-        careful: bool,
-    ) -> Task {
+    fn task(&self, state: &State, task: &Assignment, careful: bool) -> Task {
+        let Assignment { step, samples } = task;
         Task {
             id: samples.start,
             step: step.number,

@@ -40,14 +40,10 @@ const RATE_OVER: Duration = Duration::from_secs(10);
 pub struct Hub {
     pub(crate) brief: Brief,
     pub(super) verifier: Verifier,
-    /// The build that workers must have.
-    pub(crate) build: Option<String>,
-    /// There is none in one process, where workers do not come and go.
-    pub(super) lease: Option<Duration>,
-    wait_for_workers: Option<Duration>,
+    /// It has no lease in one process, where workers do not come and go.
+    pub(super) plan: RunPlan,
     schedule: Schedule,
     sampling: Sampling,
-    store_timeout: Duration,
     started: Instant,
     /// Wakes the trainer.
     news: Notify,
@@ -123,11 +119,8 @@ impl Hub {
             brief,
             sampling: settings.sampling,
             verifier: Verifier::new(plan, &checkpoint.header, data, manifest),
-            build: (!plan.allow_mixed_builds).then(|| plan.build.clone()),
-            lease: plan.lease,
-            wait_for_workers: plan.wait_for_workers,
+            plan: plan.clone(),
             schedule,
-            store_timeout: plan.store_timeout,
             started: Instant::now(),
             news: Notify::new(),
             state: Mutex::new(state),
@@ -197,20 +190,12 @@ impl Hub {
         self.lock().scheduler.handle_starting(id, task, position as u64);
     }
 
-    pub(crate) fn complete(
-        &self,
-        id: WorkerId,
-        task: TaskId,
-        contribution: Contribution,
-        bytes: u64,
-    ) {
+    pub(crate) fn complete(&self, id: WorkerId, task: TaskId, result: Contribution, bytes: u64) {
         self.handle(|state, now| {
             state.received_bytes += bytes;
-            let samples = state
-                .scheduler
-                .held(id, task)
-                .map_or(0, |held| held.samples.end - held.samples.start);
-            if state.scheduler.handle_result(id, task, contribution, now) {
+            let held = state.scheduler.held(id, task);
+            let samples = held.map_or(0, |held| held.samples.end - held.samples.start);
+            if state.scheduler.handle_result(id, task, result, now) {
                 (state.coded, state.failing_since) = (state.coded + samples, None);
                 state.members.entry(id).and_modify(|member| member.coded += samples);
             }
@@ -226,9 +211,9 @@ impl Hub {
             if state.scheduler.handle_failure(id, task, now) {
                 tracing::warn!(task, "a task will be retried after a failure {reason}");
                 let failing = now - *state.failing_since.get_or_insert(now);
-                if is_for_memory && self.lease.is_none() && failing >= MEMORY_PATIENCE {
+                if is_for_memory && self.plan.lease.is_none() && failing >= MEMORY_PATIENCE {
                     self.abort(state, RunError::OutOfMemory(Printable(cause).to_string()));
-                } else if failing >= self.store_timeout {
+                } else if failing >= self.plan.store_timeout {
                     self.abort(state, RunError::Stalled(reason.clone()));
                 }
                 state.last_failure = Some(reason);
@@ -298,7 +283,9 @@ impl Hub {
                 if !state.members.is_empty() {
                     state.attended_at = now;
                 }
-                if let Some(wait) = self.wait_for_workers.filter(|&w| now - state.attended_at > w) {
+                if let Some(wait) =
+                    self.plan.wait_for_workers.filter(|&w| now - state.attended_at > w)
+                {
                     self.abort(state, RunError::NoWorkers(wait));
                 }
                 state.progress.push_back((now, state.coded));

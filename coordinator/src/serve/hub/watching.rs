@@ -28,7 +28,7 @@ impl Hub {
     /// The status, with the figures that `snapshot` has.
     pub(crate) fn status_of(&self, snapshot: &Snapshot) -> Status {
         let (state, mut status) = (self.lock(), snapshot.status.clone());
-        status.lease_seconds = self.lease.map(|lease| lease.as_secs_f64());
+        status.lease_seconds = self.plan.lease.map(|lease| lease.as_secs_f64());
         status.failure.clone_from(&state.failure);
         status.state = state.phase.name().into();
         status.total_samples = self.schedule.total;

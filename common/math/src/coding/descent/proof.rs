@@ -52,11 +52,8 @@ impl Descent<'_> {
         let residual = flat(&self.residual);
         let (energy, overlap) =
             rayon::join(|| dot(residual, residual), || dot(residual, flat(&self.problem.signal)));
-        lower_bound(
-            energy,
-            overlap,
-            f64::from(self.stiffness()) * (1.0 + f64::from(self.violation)),
-        )
+        let peak = f64::from(self.stiffness()) * (1.0 + f64::from(self.violation));
+        lower_bound(energy, overlap, peak)
     }
 
     /// One that holds in any case. The last scan must have been of this residual.
