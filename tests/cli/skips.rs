@@ -1,8 +1,10 @@
 //! Files that go missing or are not what they should be, and when that may cost a sample.
 
 use std::fs;
+use std::io::{Cursor, Write};
 
 use image::{GrayImage, Luma};
+use ocdl_math::{Dictionary, Shape};
 
 use crate::support::{Coordinator, IMAGES, SMALL, Scratch, png};
 
@@ -112,14 +114,36 @@ fn a_worker_with_another_corpus_of_the_same_names_and_sizes_contributes_nothing(
     assert_misled_worker_does_no_harm(&scratch, "is not the file that the coordinator finds");
 }
 
-#[test]
-fn a_copy_that_is_damaged_but_has_the_right_size_is_not_skipped() {
+/// The worker's `1.png` is `damaged`, and the coordinator's is a sound picture of the same size.
+fn assert_damaged_copy_is_not_skipped(damaged: Vec<u8>) {
     let scratch = Scratch::new();
     for seed in 0..64 {
-        scratch.write(&format!("data/{seed}.png"), png(seed));
+        let mut sound = png(seed);
         // The fingerprint of 64 files covers every second one, from 0.png on.
-        let copy = if seed == 1 { vec![0; png(seed).len()] } else { png(seed) };
-        scratch.write(&format!("copy/{seed}.png"), copy);
+        if seed == 1 {
+            assert!(sound.len() <= damaged.len());
+            sound.resize(damaged.len(), 0);
+        }
+        scratch.write(&format!("copy/{seed}.png"), if seed == 1 { &damaged } else { &sound });
+        scratch.write(&format!("data/{seed}.png"), sound);
     }
     assert_misled_worker_does_no_harm(&scratch, "finds 1.png with other contents");
+}
+
+#[test]
+fn a_copy_that_is_damaged_but_has_the_right_size_is_not_skipped() {
+    assert_damaged_copy_is_not_skipped(vec![0; png(1).len()]);
+}
+
+#[test]
+fn nor_is_one_whose_fault_takes_longer_to_tell_than_a_reason_may_be() {
+    let array =
+        ocdl_data::encode_dictionary(&Dictionary::random(Shape::new(9, 9, 9, 1).unwrap(), 0));
+    let mut npz = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for letter in ["a", "b"] {
+        npz.start_file(letter.repeat(300) + ".npy", zip::write::SimpleFileOptions::default())
+            .unwrap();
+        npz.write_all(&array).unwrap();
+    }
+    assert_damaged_copy_is_not_skipped(npz.finish().unwrap().into_inner());
 }
