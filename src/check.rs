@@ -19,10 +19,8 @@ pub(crate) fn within<T: PartialOrd + Debug>(
 ) -> Result<()> {
     value.filter(|value| !range.contains(value)).map_or(Ok(()), |value| {
         let (low, high) = range.into_inner();
-        Err(Error::of_option(
-            flag,
-            format!("{flag}: expected a number from {low:?} to {high:?}, not {value:?}"),
-        ))
+        let message = format!("{flag}: expected a number from {low:?} to {high:?}, not {value:?}");
+        Err(Error::of_option(flag, message))
     })
 }
 
@@ -30,10 +28,7 @@ pub(crate) fn within<T: PartialOrd + Debug>(
 pub(crate) type Rivals = [(Flag<'static>, bool); 2];
 
 pub(crate) fn not_both(rivals: &[Rivals]) -> Result<()> {
-    rivals.iter().try_for_each(|pair| match *pair {
-        [(one, true), (other, true)] => {
-            Err(Error::of_option(one, format!("{one} cannot be used with {other}")))
-        }
-        _ => Ok(()),
-    })
+    let clash = rivals.iter().find(|pair| pair.iter().all(|&(_, is_given)| is_given));
+    let Some(&[(one, _), (other, _)]) = clash else { return Ok(()) };
+    Err(Error::of_option(one, format!("{one} cannot be used with {other}")))
 }

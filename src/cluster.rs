@@ -99,10 +99,8 @@ impl Engine {
         options: ClusterOptions,
     ) -> Result<Coordinator<'_>> {
         if options.lease.is_some_and(|lease| lease < SHORTEST_LEASE) {
-            return Err(Error::of_option(
-                Flag("lease"),
-                format!("--lease must be at least {SHORTEST_LEASE:?}"),
-            ));
+            let message = format!("--lease must be at least {SHORTEST_LEASE:?}");
+            return Err(Error::of_option(Flag("lease"), message));
         }
         let server =
             self.run((), async |_| Server::bind(listeners, security).await.map_err(Error::from))?;

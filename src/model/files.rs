@@ -45,7 +45,7 @@ impl Engine {
             return Err(Error::invalid(format!("{file}: a model is saved as .npz or .npy")));
         }
         let is_bare = name.ends_with(".npy");
-        if is_bare && model.numbers() != Model::sharing(model.dictionary.clone()).numbers() {
+        if is_bare && model.numbers() != Model::new(model.dictionary().clone()).numbers() {
             tracing::warn!(
                 "a .npy file keeps no settings, such as {LAMBDA} and {HIGHPASS}; save a .npz file"
             );

@@ -46,24 +46,15 @@ pub struct Model {
 impl Model {
     /// A `dictionary` with the default settings of a run.
     pub fn new(dictionary: Dictionary) -> Self {
-        Self::sharing(dictionary.into())
-    }
-
-    fn sharing(dictionary: Arc<Dictionary>) -> Self {
-        Self::posing(dictionary, Coding::default(), RunSettings::HIGHPASS, Reading::default())
+        Self::of(dictionary.into(), Coding::default(), RunSettings::HIGHPASS, Reading::default())
     }
 
     pub(crate) fn of_run(dictionary: Arc<Dictionary>, settings: &RunSettings, simd: Simd) -> Self {
         let &RunSettings { coding, highpass, ref source, .. } = settings;
-        Self { simd, ..Self::posing(dictionary, coding, highpass, source.reading) }
+        Self { simd, ..Self::of(dictionary, coding, highpass, source.reading) }
     }
 
-    fn posing(
-        dictionary: Arc<Dictionary>,
-        coding: Coding,
-        highpass: f32,
-        reading: Reading,
-    ) -> Self {
+    fn of(dictionary: Arc<Dictionary>, coding: Coding, highpass: f32, reading: Reading) -> Self {
         Self {
             lambda: coding.lambda,
             highpass,

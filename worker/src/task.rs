@@ -45,13 +45,11 @@ struct Shared {
 
 /// Goes with the future of a sample, and on being dropped stops the coding that nobody awaits.
 #[derive(Default)]
-struct StopOnDrop {
-    flag: Arc<AtomicBool>,
-}
+struct StopOnDrop(Arc<AtomicBool>);
 
 impl Drop for StopOnDrop {
     fn drop(&mut self) {
-        self.flag.store(true, Relaxed);
+        self.0.store(true, Relaxed);
     }
 }
 
@@ -137,7 +135,7 @@ impl Context {
             None => Source::Store(self.loader.fetch_sized(&sample.key, working).await),
         };
         let guard = StopOnDrop::default();
-        let stop = guard.flag.clone();
+        let stop = guard.0.clone();
         Pool::current()
             .run(move || {
                 let coded = shared.code(source, &task, position, &stop)?;

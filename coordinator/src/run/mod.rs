@@ -179,15 +179,12 @@ async fn largest_lambda(
     corpus: &Corpus,
     shape: Shape,
 ) -> Result<f32, RunError> {
-    let (dictionary, coding) =
-        (first_dictionary(plan, settings, shape).normalised(), settings.coding);
-    let (search, regions) =
-        (plan.search(), (settings.sampling.region, settings.sampling.regions_per_image));
-    let largest =
-        corpus.largest_useful_lambda(&search, (dictionary, coding), settings.highpass, regions);
-    let unknown = format!(
-        "{LAMBDA_RATIO}: the images are flat or unusable; check {DATA} with `ocdl inspect`"
-    );
+    let &RunSettings { coding, highpass, sampling, .. } = settings;
+    let dictionary = first_dictionary(plan, settings, shape).normalised();
+    let (search, regions) = (plan.search(), (sampling.region, sampling.regions_per_image));
+    let largest = corpus.largest_useful_lambda(&search, (dictionary, coding), highpass, regions);
+    let advice = format!("check {DATA} with `ocdl inspect`");
+    let unknown = format!("{LAMBDA_RATIO}: the images are flat or unusable; {advice}");
     largest.await?.ok_or(RunError::Invalid(LAMBDA_RATIO, unknown))
 }
 

@@ -4,11 +4,11 @@ use ocdl_data::Printable;
 use ocdl_proto::v1::Member;
 
 use super::{print, print_json, train};
-use crate::cli::args::cluster::{ClusterArgs, CoordinatorArgs, StatusArgs, WorkerArgs};
+use crate::cli::args::cluster::{CoordinatorArgs, StatusArgs, WorkerArgs};
 use crate::cli::exit::Outcome;
 use crate::cli::progress::{self, Meter};
 use crate::cli::signals;
-use crate::{Engine, Listeners, Status};
+use crate::{Engine, Listeners, Security, Status};
 
 const WANTED_DESCRIPTORS: u64 = 8192;
 
@@ -16,10 +16,10 @@ pub fn coordinate(engine: &Engine, args: CoordinatorArgs) -> Outcome {
     signals::watch()?;
     // Each worker takes a descriptor. If this fails, the server takes fewer workers and says so.
     let _ = rlimit::increase_nofile_limit(WANTED_DESCRIPTORS);
-    let (security, ClusterArgs { listen, http, health_listen, options }) =
-        (args.security()?, args.cluster);
-    let listeners = Listeners { grpc: listen, page: http, health: health_listen };
-    let mut coordinator = engine.listen(&listeners, security, options)?;
+    let (token, tls) = (args.security.token()?, args.security.tls()?);
+    let security = Security { token, insecure: args.insecure, tls };
+    let listeners = Listeners { grpc: args.listen, page: args.http, health: args.health_listen };
+    let mut coordinator = engine.listen(&listeners, security, args.options)?;
     let (data, options) = args.training.load(|init| engine.load(init, Meter::new()))?;
     let outcome = coordinator.train(&data, &options, Meter::new()).map(train::conclude);
     coordinator.linger(Meter::new());
