@@ -11,6 +11,10 @@ use crate::ImageError;
 use crate::reading::{damaged, read_at};
 
 const BLOCK: u64 = 512;
+/// Where a header has its type, and the types of a label and of the rest of another volume's member.
+const TYPE: usize = 156;
+const LABEL: u8 = b'V';
+const CONTINUATION: u8 = b'M';
 /// What tar pads an archive to by default, and the most zeros that are taken for padding.
 const RECORD: u64 = 20 * BLOCK;
 const MAX_PADDING: u64 = 258 * BLOCK;
@@ -32,8 +36,12 @@ pub(super) fn members(mut source: impl Read + Seek, len: u64) -> Result<Vec<Memb
     loop {
         let block = read_at(&mut source, position, BLOCK)?;
         let count = members.len();
-        let walked =
-            if is_header(&block) { walk(&mut source, position, len, &mut members)? } else { 0 };
+        let walked = match is_header(&block) {
+            // A volume's label leaves its size blank, which the `tar` crate takes for damage.
+            true if block[TYPE] == LABEL => BLOCK,
+            true => walk(&mut source, position, len, &mut members)?,
+            false => 0,
+        };
         if walked == 0 && position < len {
             is_blank &= block.iter().all(|&byte| byte == 0);
             position += BLOCK;
@@ -95,6 +103,9 @@ fn walk(
             EntryType::Link | EntryType::Symlink => {
                 Err(Fault::Unreadable("a link; pack the tar with --dereference --hard-dereference"))
             }
+            _ if kind.as_byte() == CONTINUATION => Err(Fault::Unreadable(
+                "it begins in another volume; pack the tar without --multi-volume",
+            )),
             _ => continue,
         };
         members.push(Member { name, place });
