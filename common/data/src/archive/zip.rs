@@ -13,6 +13,8 @@ use crate::ImageError;
 use crate::reading::{inflate, read_at, undecodable};
 
 const HEADER: &[u8] = b"PK\x03\x04";
+const RECORD: &[u8] = b"PK\x01\x02";
+const RECORD_LEN: u64 = 46;
 const DESCRIPTOR: &[u8] = b"PK\x07\x08";
 pub(super) const END: &[u8] = b"PK\x05\x06";
 const HEADER_LEN: usize = 30;
@@ -87,8 +89,8 @@ pub(super) fn members(mut source: impl Read + Seek, len: u64) -> Result<Vec<Memb
     directory.map_or_else(|| salvage(source, len), Ok)
 }
 
-fn directory(source: impl Read + Seek, starts_at_zero: bool) -> Option<Vec<Member>> {
-    let zip = ZipArchive::new(source).ok()?;
+fn directory(mut source: impl Read + Seek, starts_at_zero: bool) -> Option<Vec<Member>> {
+    let zip = ZipArchive::new(&mut source).ok()?;
     // The directory is then that of a zip inside a truncated one. And of two members with one
     // name, the crate would keep only the last.
     if starts_at_zero && zip.offset() > 0 || zip.has_duplicate_names() {
@@ -113,7 +115,27 @@ fn directory(source: impl Read + Seek, starts_at_zero: bool) -> Option<Vec<Membe
         let name = entry.name().unwrap_or_else(|_| String::from_utf8_lossy(entry.name_raw()));
         Member { name: name.into(), place: place.map(|zipped| (start..end, Some(zipped))) }
     };
-    Some(pairs.filter(|(entry, _)| !entry.is_dir() && !entry.is_symlink()).map(member).collect())
+    let members =
+        pairs.filter(|(entry, _)| !entry.is_dir() && !entry.is_symlink()).map(member).collect();
+    let (start, count) = (zip.central_directory_start(), zip.len());
+    drop(zip);
+    // Writers without Zip64 let the count of members wrap or stop at 16 bits.
+    (!has_more_records(&mut source, start, count).ok()?).then_some(members)
+}
+
+/// Whether the directory at `position` goes on behind its first `count` records.
+fn has_more_records(
+    source: &mut (impl Read + Seek),
+    mut position: u64,
+    count: usize,
+) -> Result<bool, ImageError> {
+    for _ in 0..count {
+        let record = read_at(source, position, RECORD_LEN)?;
+        // The lengths of its name, its extra field and its comment.
+        position += RECORD_LEN
+            + [28, 30, 32].map(|at| number(&record, at, 2).unwrap_or(0)).iter().sum::<u64>();
+    }
+    Ok(read_at(source, position, RECORD.len() as u64)? == RECORD)
 }
 
 /// Walks the members' headers, and searches for the next where they do not follow one another.
