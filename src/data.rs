@@ -35,7 +35,7 @@ pub struct ReadOptions {
     /// cyx or ncx [default: x, yx, or yxc for grey and colour]
     #[cfg_attr(feature = "cli", arg(long, value_name = "LETTERS"))]
     pub axes: Option<Axes>,
-    /// The array to read in .npz and .mat files that have several
+    /// The array to read in .npz and .mat files that have several; a glob may stand for its name
     #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub array: Option<String>,
     /// Stored value of white in files of more than 8 bits, such as 4095 for 12-bit data

@@ -2,6 +2,7 @@
 
 use std::io::{Read, Seek};
 
+use globset::Glob;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::variable::{Place, Variable};
@@ -33,7 +34,7 @@ impl Container {
         }
     }
 
-    /// Finds the array called `name`, or else the only one that is more than a number. `remedy`
+    /// Finds the array that `name` or that glob stands for, or else the only one that is more than a number. `remedy`
     /// says how to name one.
     pub fn find(
         self,
@@ -70,9 +71,12 @@ fn choose(
     let several = || unsuitable(format!("it holds several arrays ({all}); {remedy}"));
     match (name, names.len()) {
         (_, 0) => Err(unsuitable("it holds no array")),
-        (Some(name), _) => match names.iter().position(|own| own == name) {
-            Some(index) => variable(index),
-            None => Err(unsuitable(format!("it has no array {name:?}, but {all}; {remedy}"))),
+        (Some(name), _) => match matching(&names, name)[..] {
+            [index] => variable(index),
+            [] => Err(unsuitable(format!("it has no array {name:?}, but {all}; {remedy}"))),
+            _ => {
+                Err(unsuitable(format!("{name:?} matches several of its arrays ({all}); {remedy}")))
+            }
         },
         (None, 1) => variable(0),
         (None, count @ ..=MAX_COMPARED) => {
@@ -91,6 +95,15 @@ fn choose(
         }
         (None, _) => Err(several()),
     }
+}
+
+/// The place of the array called `name`, or else those of all whose names match it as a glob.
+fn matching(names: &[String], name: &str) -> Vec<usize> {
+    if let Some(index) = names.iter().position(|own| own == name) {
+        return vec![index];
+    }
+    let Ok(glob) = Glob::new(name).map(|glob| glob.compile_matcher()) else { return Vec::new() };
+    (0..names.len()).filter(|&index| glob.is_match(&names[index])).collect()
 }
 
 fn member(zip: &mut ZipArchive<impl Read + Seek>, index: usize) -> Result<Variable, ImageError> {
