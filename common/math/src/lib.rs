@@ -18,13 +18,16 @@
 //! A [`Coder`] codes signals, and a [`Trainer`] learns from them.
 //! Work is spread over the current rayon pool, and no result depends on its size.
 
+mod balance;
 mod code;
 mod coding;
 mod dictionary;
 mod fill;
 mod highpass;
 mod learning;
+mod noise;
 mod patterns;
+mod quantile;
 mod regions;
 mod released;
 mod restore;
@@ -33,6 +36,7 @@ mod scales;
 mod testing;
 mod text;
 
+pub use balance::ChannelScales;
 pub use code::{Coefficient, SparseCode};
 pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, Solver, Weights};
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
@@ -41,6 +45,7 @@ pub use learning::{
     Accumulator, Batch, Forgetting, Learner, Method, Momentum, Observation, Patch, Settling,
     Statistics, StatisticsError, StatisticsKind, Stepping, Trainer,
 };
+pub use noise::{Noise, NoiseError, estimate_noise};
 pub use regions::{Region, sample_regions};
-pub use restore::{Restorer, estimate_noise};
+pub use restore::Restorer;
 pub use scales::Scales;

@@ -9,6 +9,12 @@ pub fn noise(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
     Array3::from_shape_simple_fn(size, || rng.f32() - 0.5)
 }
 
+/// About normal, with a variance of one.
+pub fn gaussian(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    Array3::from_shape_simple_fn(size, || (0..12).map(|_| rng.f32()).sum::<f32>() - 6.0)
+}
+
 /// `count` coefficients of either sign, between 1 and 2 in size.
 pub fn planted_code(grid: (usize, usize), filters: usize, count: usize, seed: u64) -> SparseCode {
     let mut rng = fastrand::Rng::with_seed(seed);

@@ -126,6 +126,10 @@ impl<'a> Coder<'a> {
         Self { stop: Some(flag), ..self }
     }
 
+    pub(crate) fn lambda(&self) -> f32 {
+        self.coding.lambda
+    }
+
     /// The smallest λ that makes the code of `signal` zero, free coefficients apart.
     pub fn largest_useful_lambda(&self, signal: ArrayView3<'_, f32>) -> Result<f32, CodingError> {
         let problem = self.pose(signal)?;

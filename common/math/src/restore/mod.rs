@@ -1,11 +1,15 @@
 //! Denoising and inpainting with a learned dictionary.
 //!
-//! Both code the highpass part with an open boundary. A sparse code is a noisy estimator, and a
-//! dictionary is not symmetric, so both average over the image's four mirror images. Both bring the
-//! data to a fixed scale first, so that scaling the input just scales the result.
+//! Both code the highpass part with an open boundary, and average over those of the image's mirror
+//! images that suit the dictionary. Both bring the data to a fixed scale first, so that scaling the
+//! input just scales the result.
 
 mod colour;
-mod noise;
+mod mirrors;
+mod refit;
+mod residual;
+mod smoothing;
+mod spikes;
 #[cfg(test)]
 mod tests;
 mod wiener;
@@ -14,10 +18,13 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use ndarray::{Array3, ArrayView3, Axis, azip, s};
+use ndarray::{Array1, Array3, ArrayView3, Axis, azip};
 
-pub use self::noise::estimate_noise;
-use crate::{Boundary, Coder, Coding, CodingError, Dictionary, Effort, Simd, Split, highpass};
+use crate::noise::flat_areas;
+use crate::{
+    Boundary, ChannelScales, Coder, Coding, CodingError, Dictionary, Effort, Noise, Simd, Split,
+    highpass,
+};
 
 /// λ for noise of unit variance and 32 filters. It keeps what correlates by more than about 3.4.
 const DENOISING_LAMBDA: f32 = 40.0;
@@ -25,18 +32,21 @@ const DENOISING_LAMBDA: f32 = 40.0;
 const LAMBDA_GROWTH: f32 = 0.23;
 /// The share of the sparse estimate in the result. The rest is the Wiener filter that it guides.
 const SPARSE_SHARE: f32 = 0.3;
+/// A signal is also coded with this plain λ and refitted, which has this share in the result.
+const REFITTED_LAMBDA: f32 = 3.0;
+const REFITTED_SHARE: f32 = 0.7;
 /// λ for a highpass part of unit variance.
 const INPAINTING_LAMBDA: f32 = 0.2;
 /// Further rounds lower the functional, but not the error.
 const PICTURE_ROUNDS: usize = 2;
 const SIGNAL_ROUNDS: usize = 3;
 const INPAINTING_ROUNDS: usize = 4;
+/// Long filters overlap much, and so take more rounds to leave a sparse code.
+const SPARSE_SIGNAL_ROUNDS: usize = 8;
 /// Beside the largest value, anything smaller is rounding error.
 const ROUNDING: f32 = 1e-6;
 /// The coder takes no values much beyond this many σ.
 const MAX_CONTRAST: f32 = 1e9;
-/// The direction of the rows and of the columns.
-const MIRRORS: [(isize, isize); 4] = [(1, 1), (-1, -1), (1, -1), (-1, 1)];
 
 /// A dictionary made ready for restoring images.
 ///
@@ -46,6 +56,7 @@ pub struct Restorer {
     /// With filters of unit norm, so that λ follows from the data alone.
     dictionary: Dictionary,
     mu: f32,
+    scales: Option<ChannelScales>,
     simd: Simd,
     stop: Arc<AtomicBool>,
 }
@@ -53,7 +64,20 @@ pub struct Restorer {
 impl Restorer {
     /// `mu` is the highpass setting that the dictionary was learned with.
     pub fn new(dictionary: &Dictionary, mu: f32, simd: Simd) -> Self {
-        Self { dictionary: dictionary.clone().normalised(), mu, simd, stop: Arc::default() }
+        Self {
+            dictionary: dictionary.clone().normalised(),
+            mu,
+            scales: None,
+            simd,
+            stop: Arc::default(),
+        }
+    }
+
+    /// The same restorer, for a dictionary that was learned on channels divided by `scales`. Images
+    /// and results stay in the data's own units. Scales that do not fit the dictionary are ignored.
+    #[must_use]
+    pub fn with_scales(self, scales: Option<ChannelScales>) -> Self {
+        Self { scales: scales.filter(|scales| scales.fit(self.dictionary.shape())), ..self }
     }
 
     /// The same restorer, which gives up soon after `flag` is set.
@@ -67,17 +91,58 @@ impl Restorer {
     ///
     /// Each coefficient's penalty is divided by its squared correlation with the noisy image, which
     /// removes what is weak without shrinking what is strong. In a picture, that estimate then
-    /// guides a Wiener filter, which gives back faint texture and cleans the lowpass part.
+    /// guides a Wiener filter, which gives back faint texture and cleans the lowpass part. In a
+    /// signal, it is blended with a plain sparse code whose strong coefficients have been refitted.
     pub fn denoise(
         &self,
         image: ArrayView3<'_, f32>,
         sigma: f32,
     ) -> Result<Array3<f32>, CodingError> {
-        if sigma <= peak(image)? / MAX_CONTRAST {
-            return Ok(image.to_owned());
+        self.remove(image, &Noise::White(vec![sigma; image.dim().2]))
+    }
+
+    /// Does that for any `noise`. Sparse counts are smoothed instead, since no filter could see a
+    /// pattern in them.
+    pub fn remove(
+        &self,
+        image: ArrayView3<'_, f32>,
+        noise: &Noise,
+    ) -> Result<Array3<f32>, CodingError> {
+        let sigmas = match noise {
+            Noise::Counts(_) => return peak(image).map(|_| smoothing::rates(image)),
+            Noise::White(sigmas) if sigmas.len() == image.dim().2 => sigmas,
+            Noise::White(sigmas) => return Err(CodingError::Channels(image.dim().2, sigmas.len())),
+        };
+        // Channels without noise stay as they are, and the others are divided by theirs.
+        let mut gains = Vec::new();
+        for (plane, &sigma) in image.axis_chunks_iter(Axis(2), 1).zip(sigmas) {
+            let is_noisy = sigma > peak(plane)? / MAX_CONTRAST;
+            gains.push(if is_noisy { f64::from(sigma).recip() } else { 0.0 });
         }
-        let (dictionary, flat) = (self.suited_to(image), noise::flat_areas(image));
-        let mut noisy = &image / sigma;
+        let noisy: Vec<usize> = (0..gains.len()).filter(|&c| gains[c] > 0.0).collect();
+        let mut clean = image.to_owned();
+        if !noisy.is_empty() {
+            let sigmas = noisy.iter().map(|&c| sigmas[c]).collect();
+            let part = self.remove_white(
+                &*self.suited_to(image, gains)?,
+                image.select(Axis(2), &noisy).as_standard_layout().view(),
+                sigmas,
+            )?;
+            for (&c, plane) in noisy.iter().zip(part.axis_iter(Axis(2))) {
+                clean.index_axis_mut(Axis(2), c).assign(&plane);
+            }
+        }
+        Ok(clean)
+    }
+
+    /// `dictionary` suits the channels of `image` once they are divided by their `sigmas`.
+    fn remove_white(
+        &self,
+        dictionary: &Dictionary,
+        image: ArrayView3<'_, f32>,
+        sigmas: Array1<f32>,
+    ) -> Result<Array3<f32>, CodingError> {
+        let (mut noisy, flat) = (&image / &sigmas, flat_areas(image));
         // The cliff at the edge of a masked background would cost the pixels beside it.
         azip!((mut pixel in noisy.rows_mut(), flat in flat.rows()) if flat.iter().all(|&is| is) {
             pixel.fill(f32::NAN);
@@ -85,7 +150,7 @@ impl Restorer {
         let growth = (dictionary.shape().filters as f32 / 32.0).powf(LAMBDA_GROWTH);
         let is_picture = image.dim().0.min(image.dim().1) >= wiener::SIDE;
         let rounds = if is_picture { PICTURE_ROUNDS } else { SIGNAL_ROUNDS };
-        let coder = self.coder(&dictionary, DENOISING_LAMBDA * growth, rounds);
+        let coder = self.coder(dictionary, DENOISING_LAMBDA * growth, rounds);
         let is_colour = is_picture && colour::is_rgb(image);
         let turned = |image: Array3<f32>| if is_colour { colour::opponent(image) } else { image };
 
@@ -93,9 +158,20 @@ impl Restorer {
         let is_grey = dictionary.shape().channels == 1;
         let coded = if is_grey { turned(noisy) } else { noisy };
         let Split { low, high } = highpass(coded.view(), self.mu);
-        let noise =
-            mean_over_mirrors(&coder, high.view(), |high| Ok(coder.solve_guided(high)?.residual))?;
-        let mut parts = [coded, low + high - noise::plausible(noise)];
+        let noise = mirrors::mean(
+            &coder,
+            high.view(),
+            |high| coder.solve_guided(high),
+            |_, found| found.residual,
+        )?;
+        let mut noise = residual::plausible(noise);
+        if image.dim().0 == 1 {
+            let coder = self.coder(dictionary, REFITTED_LAMBDA, SPARSE_SIGNAL_ROUNDS);
+            let refitted = |high: ArrayView3<'_, f32>, found| refit::residual(&coder, high, found);
+            let other = mirrors::mean(&coder, high.view(), |high| coder.solve(high), refitted)?;
+            noise = (1.0 - REFITTED_SHARE) * noise + REFITTED_SHARE * residual::plausible(other);
+        }
+        let mut parts = [coded, low + high - noise];
         if !is_grey {
             parts = parts.map(turned);
         }
@@ -104,7 +180,7 @@ impl Restorer {
             let filtered = wiener::filter(noisy.view(), clean.view(), 1.0);
             clean = SPARSE_SHARE * clean + (1.0 - SPARSE_SHARE) * filtered;
         }
-        let mut clean = turned(clean) * sigma;
+        let mut clean = turned(clean) * sigmas;
         azip!((value in &mut clean, &own in image, &is_flat in &flat) {
             *value = if is_flat { own } else { *value };
         });
@@ -113,23 +189,68 @@ impl Restorer {
 
     /// Fills in the missing values of `image`, and keeps the others.
     pub fn inpaint(&self, image: ArrayView3<'_, f32>) -> Result<Array3<f32>, CodingError> {
-        let (dictionary, least) = (self.suited_to(image), ROUNDING * peak(image)?);
-        let coder = self.coder(&dictionary, INPAINTING_LAMBDA, INPAINTING_ROUNDS);
-        let Split { low, high } = highpass(image, self.mu);
-        let scale = spread(high.view()).max(least).max(f32::MIN_POSITIVE);
-        let detail = mean_over_mirrors(&coder, (high / scale).view(), |high| {
-            Ok(coder.solve(high)?.code.synthesise(&dictionary))
-        })?;
-        let mut filled = low + detail * scale;
+        peak(image)?;
+        let scales = self.scales.as_ref().filter(|scales| scales.values().len() == image.dim().2);
+        let mut known = image.to_owned();
+        scales.inspect(|scales| scales.balance(&mut known));
+        let mut filled = self.fill(known)?;
+        scales.inspect(|scales| scales.restore(&mut filled));
         azip!((value in &mut filled, &known in image) if !known.is_nan() { *value = known });
         Ok(filled)
     }
 
-    fn suited_to(&self, image: ArrayView3<'_, f32>) -> Cow<'_, Dictionary> {
+    /// An estimate of every value from the `known` ones.
+    fn fill(&self, mut known: Array3<f32>) -> Result<Array3<f32>, CodingError> {
+        let dictionary = self.in_grey_for(known.view());
+        let rounds = if known.dim().0 == 1 { SPARSE_SIGNAL_ROUNDS } else { INPAINTING_ROUNDS };
+        let coder = self.coder(&dictionary, INPAINTING_LAMBDA, rounds);
+        let mut split = highpass(known.view(), self.mu);
+        let spikes = spikes::find(known.view(), split.high.view());
+        if !spikes.is_empty() {
+            spikes.into_iter().for_each(|place| known[place] = f32::NAN);
+            split = highpass(known.view(), self.mu);
+        }
+        let Split { low, high } = split;
+        // A few bright spots must not set the scale.
+        let usual = spikes::usual_peak(high.view());
+        let scale = spread(high.view())
+            .min(usual)
+            .max(ROUNDING * peak(known.view())?)
+            .max(f32::MIN_POSITIVE);
+        let detail = mirrors::mean(
+            &coder,
+            (high / scale).view(),
+            |high| coder.solve(high),
+            |_, found| found.code.synthesise(&dictionary),
+        )?;
+        Ok(low + detail * scale)
+    }
+
+    fn in_grey_for(&self, image: ArrayView3<'_, f32>) -> Cow<'_, Dictionary> {
         match (image.dim().2, self.dictionary.shape().channels) {
             (1, 3) => Cow::Owned(colour::grey_filters(&self.dictionary)),
             _ => Cow::Borrowed(&self.dictionary),
         }
+    }
+
+    /// The dictionary for `image` once its channels have been multiplied by `gains`.
+    fn suited_to(
+        &self,
+        image: ArrayView3<'_, f32>,
+        mut gains: Vec<f64>,
+    ) -> Result<Cow<'_, Dictionary>, CodingError> {
+        let dictionary = self.in_grey_for(image);
+        match dictionary.shape().channels {
+            1 => return Ok(dictionary),
+            channels if channels != gains.len() => {
+                return Err(CodingError::Channels(gains.len(), channels));
+            }
+            _ => {}
+        }
+        let scales = self.scales.iter().flat_map(ChannelScales::values);
+        gains.iter_mut().zip(scales).for_each(|(gain, &scale)| *gain *= f64::from(scale));
+        let are_equal = gains.iter().all(|&gain| gain == gains[0]);
+        Ok(if are_equal { dictionary } else { Cow::Owned(dictionary.with_gains(&gains)) })
     }
 
     fn coder<'a>(&'a self, dictionary: &'a Dictionary, lambda: f32, rounds: usize) -> Coder<'a> {
@@ -150,26 +271,4 @@ fn spread(values: ArrayView3<'_, f32>) -> f32 {
     let count = known().count().max(1) as f64;
     let mean = known().sum::<f64>() / count;
     (known().map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt() as f32
-}
-
-/// Applies `estimate` to each mirror image, crops its margin, mirrors it back, and averages. If the
-/// `coder` is grey, it does so for each channel.
-fn mean_over_mirrors(
-    coder: &Coder<'_>,
-    image: ArrayView3<'_, f32>,
-    estimate: impl Fn(ArrayView3<'_, f32>) -> Result<Array3<f32>, CodingError>,
-) -> Result<Array3<f32>, CodingError> {
-    let (rows, columns, channels) = image.dim();
-    let together = if coder.dictionary.shape().channels == 1 { 1 } else { channels.max(1) };
-    let mut means = Array3::zeros(image.dim());
-    let planes = image.axis_chunks_iter(Axis(2), together);
-    for (plane, mut mean) in planes.zip(means.axis_chunks_iter_mut(Axis(2), together)) {
-        for (down, across) in MIRRORS {
-            let mirror = s![..;down, ..;across, ..];
-            let estimate = estimate(plane.slice(mirror))?;
-            mean.slice_mut(mirror)
-                .scaled_add(1.0 / MIRRORS.len() as f32, &estimate.slice(s![..rows, ..columns, ..]));
-        }
-    }
-    Ok(means)
 }

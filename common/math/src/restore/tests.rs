@@ -1,14 +1,10 @@
 use std::f64::consts::PI;
 
-use ndarray::Array2;
+use ndarray::{Array2, s};
 
 use super::*;
-use crate::Shape;
-
-fn gaussian(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
-    let mut rng = fastrand::Rng::with_seed(seed);
-    Array3::from_shape_simple_fn(size, || (0..12).map(|_| rng.f32()).sum::<f32>() - 6.0)
-}
+use crate::testing::{gaussian, planted_code};
+use crate::{Coefficient, Shape, SparseCode, estimate_noise};
 
 /// Squares on a ramp, so that nothing is flat.
 fn picture(channels: usize) -> Array3<f32> {
@@ -129,4 +125,77 @@ fn noise_is_estimated_among_scattered_holes() {
         let sigma = estimate_noise((gaussian((64, 64, 1), 99) + holes).view()).unwrap();
         assert!((sigma - 1.0).abs() < 0.15, "{sigma}");
     }
+}
+
+/// Tones that start at once and die away, and a signal of them.
+fn rings(channels: usize) -> (Restorer, Array3<f32>) {
+    let tap = |(m, t, c): (usize, usize, usize)| {
+        (-0.12 * t as f32).exp() * ((0.6 + 0.7 * m as f32) * t as f32 + c as f32).cos()
+    };
+    let values = ndarray::indices((2, 32, channels)).into_iter().map(tap).collect();
+    let dictionary =
+        Dictionary::new(Shape::new(2, 1, 32, channels).unwrap(), values).unwrap().normalised();
+    let signal = planted_code((1, 6000), 2, 60, 0).synthesise(&dictionary);
+    (Restorer::new(&dictionary, 0.0, Simd::best()), signal)
+}
+
+#[test]
+fn a_signal_is_not_averaged_with_a_mirror_image_that_its_dictionary_lacks() {
+    let (restorer, truth) = rings(1);
+    let clean = restorer.denoise((&truth + gaussian(truth.dim(), 0) * 0.02).view(), 0.02).unwrap();
+    assert!(error(&clean, &truth) < 0.005, "{}", error(&clean, &truth));
+}
+
+#[test]
+fn refitting_gives_back_what_the_penalty_took_also_at_the_edges_and_among_holes() {
+    let restorer = rings(2).0;
+    let event = |(column, filter)| Coefficient { row: 0, column, filter, value: 100.0 };
+    let code = SparseCode::new((1, 331), [(90, 0), (280, 1), (330, 1)].map(event).into()).unwrap();
+    let mut signal = code.synthesise(&restorer.dictionary).slice_move(s![.., ..300, ..]);
+    signal.slice_mut(s![.., 95..;9, 1]).fill(f32::NAN);
+    let coder = restorer.coder(&restorer.dictionary, 1.0, 200);
+    let solution = coder.solve(signal.view()).unwrap();
+    let before = solution.residual.pow2().sum();
+    let after = refit::residual(&coder, signal.view(), solution);
+    assert!(before > 2.9 && after.pow2().sum() < 0.01 * before, "{before} {}", after.pow2().sum());
+    assert!(after.iter().zip(&signal).all(|(&left, value)| left == 0.0 || !value.is_nan()));
+}
+
+#[test]
+fn each_channel_gains_alike_whatever_its_unit() {
+    let ((restorer, truth), units) = (rings(2), ndarray::arr1(&[1.0, 1.0 / 64.0]));
+    let noisy = &truth + gaussian(truth.dim(), 0) * 0.02;
+    let scaled = &noisy * &units;
+    let restorer = restorer.with_scales(units.to_vec().try_into().ok());
+    let clean = restorer.remove(scaled.view(), &Noise::of(scaled.view()).unwrap()).unwrap() / units;
+    for errors in (clean - truth).pow2().axis_iter(Axis(2)) {
+        assert!(errors.mean().unwrap().sqrt() < 0.008, "{:?}", errors.mean());
+    }
+}
+
+#[test]
+fn a_saturated_pixel_does_not_spoil_the_filling_of_holes() {
+    let truth = picture(1) * 0.01;
+    let mut holed =
+        &truth + gaussian(truth.dim(), 1).mapv(|v| if v > 0.5 { f32::NAN } else { 0.0 });
+    let mut error_with = |value: f32| {
+        holed[[20, 20, 0]] = value;
+        let mut filled = restorer(1).inpaint(holed.view()).unwrap();
+        assert_eq!(std::mem::replace(&mut filled[[20, 20, 0]], truth[[20, 20, 0]]), value);
+        error(&filled, &truth)
+    };
+    assert!(error_with(1.0) < 1.1 * error_with(truth[[20, 20, 0]]));
+}
+
+#[test]
+fn sparse_counts_are_smoothed() {
+    let (mut rng, rates) = (fastrand::Rng::with_seed(0), picture(1) * 0.1);
+    let counts = rates.mapv(|rate| (0..20).filter(|_| rng.f32() < rate / 20.0).count() as f32);
+    let noise = Noise::of(counts.view()).unwrap();
+    assert!(
+        matches!(noise, Noise::Counts(_))
+            && (noise.sigma() / error(&counts, &rates) - 1.0).abs() < 0.1
+    );
+    let smoothed = restorer(1).remove(counts.view(), &noise).unwrap();
+    assert!(error(&smoothed, &rates) < 0.2 * error(&counts, &rates));
 }
