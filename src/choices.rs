@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::{Boundary, Solver, StatisticsKind};
+use crate::{Boundary, Outliers, Solver, StatisticsKind};
 
 /// A choice among named values.
 pub fn one_of<T: Clone + Send + Sync + 'static>(
@@ -20,6 +20,10 @@ pub fn solver() -> impl TypedValueParser<Value = Solver> {
 
 pub fn boundary() -> impl TypedValueParser<Value = Boundary> {
     one_of([("circular", Boundary::Circular), ("open", Boundary::Open)])
+}
+
+pub fn outliers() -> impl TypedValueParser<Value = Outliers> {
+    one_of([("damp", Outliers::Damp), ("drop", Outliers::Drop), ("keep", Outliers::Keep)])
 }
 
 pub fn statistics() -> impl TypedValueParser<Value = Option<StatisticsKind>> {

@@ -29,11 +29,16 @@ pub struct Image {
 pub(crate) struct Form {
     pub encoding: Encoding,
     pub axes: Option<Axes>,
+    pub sample_rate: Option<u32>,
 }
 
 impl Image {
     pub(crate) fn of(raster: Raster) -> Self {
-        let form = Form { encoding: raster.encoding(), axes: raster.axes() };
+        let form = Form {
+            encoding: raster.encoding(),
+            axes: raster.axes(),
+            sample_rate: raster.sample_rate(),
+        };
         Self { raster, form, name: None, fault: None }
     }
 
@@ -66,10 +71,12 @@ impl Image {
     }
 
     pub(crate) fn encode(&self, format: OutputFormat) -> Result<Vec<u8>> {
-        Ok(format.encode_like(self.values().view(), self.form.encoding, self.form.axes)?)
+        let Form { encoding, axes, sample_rate } = self.form;
+        Ok(format.encode_at(self.values().view(), encoding, axes, sample_rate)?)
     }
 
-    /// An estimate of the standard deviation of its noise, from its finest detail.
+    /// An estimate of the standard deviation of its noise over all channels, or else an upper bound
+    /// on that.
     pub fn noise(&self) -> Option<f32> {
         estimate_noise(self.values().view())
     }
@@ -99,7 +106,7 @@ impl From<Array3<f32>> for Image {
         let is_unbounded = values.iter().any(|value| value.abs() > MAX_VALUE);
         let fault = (values.is_empty().then_some("the image has no pixels"))
             .or(is_unbounded.then_some("the image holds values that are infinite or beyond ±1e9"));
-        Self { fault, ..Self::like(Form { encoding, axes: None }, values) }
+        Self { fault, ..Self::like(Form { encoding, axes: None, sample_rate: None }, values) }
     }
 }
 

@@ -64,8 +64,8 @@ pub use ocdl_coordinator::{BatchSize, Listeners, Security};
 pub use ocdl_data::flag::{Flag, Spelling};
 pub use ocdl_data::{Axes, Credentials, Indexed, Location, Note, RawArray};
 pub use ocdl_math::{
-    Boundary, Coefficient, Dictionary, Forgetting, Scales, Shape, Simd, Solver, SparseCode,
-    StatisticsKind, Weights,
+    Boundary, ChannelScales, Coefficient, Dictionary, Forgetting, Outliers, Scales, Shape, Simd,
+    Solver, SparseCode, StatisticsKind, Weights,
 };
 pub use ocdl_proto::{Status, Tls, Token};
 

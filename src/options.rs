@@ -12,7 +12,7 @@ use ocdl_data::flag::{
     ACCURACY, ALLOW_MISSING, CHANNELS, COLOR, EPOCHS, FILTER_SIZE, FILTERS, ITERATIONS, LAMBDA,
     LAMBDA_RATIO, NONNEGATIVE, SAMPLES, SCALES, STRICT, TOLERANCE, ZERO_MEAN,
 };
-use ocdl_math::{Boundary, Coding, Effort, Forgetting, Scales, Solver, StatisticsKind};
+use ocdl_math::{Boundary, Coding, Effort, Forgetting, Outliers, Scales, Solver, StatisticsKind};
 use serde::Deserialize;
 
 use crate::check::{self, Rivals};
@@ -93,7 +93,8 @@ pub struct TrainOptions {
     #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(skip)]
     pub init: Option<Model>,
-    /// Weight of the l1 penalty; larger gives sparser codes [default: 0.1]
+    /// Weight of the l1 penalty; larger gives sparser codes; for signals it follows the data unless
+    /// given [default: 0.1]
     #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE", help_heading = "Learning"))]
     pub lambda: Option<f32>,
     /// Lambda as a share of the smallest that gives zero codes, for data on any scale; 0.05 is
@@ -103,9 +104,18 @@ pub struct TrainOptions {
     /// Keep coefficients free of negative values
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
     pub nonnegative_codes: bool,
-    /// Strength of the smoothing whose result is subtracted first; 0 is off [default: 5]
+    /// Strength of the smoothing whose result is subtracted first; 0 is off; for signals it is the
+    /// square of the filters' length unless given [default: 5]
     #[cfg_attr(feature = "cli", arg(long, value_name = "MU", help_heading = "Learning"))]
     pub highpass: Option<f32>,
+    /// What to do with places that cost far more to code than the rest: count them less, leave them
+    /// out, or count them in full [default: damp, or keep if --lag is a number]
+    #[cfg_attr(feature = "cli", arg(long, value_parser = choices::outliers()))]
+    #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
+    pub outliers: Option<Outliers>,
+    /// Bring the channels to one scale, for data in which they have different units
+    #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
+    pub balance_channels: bool,
     /// Forgetting exponent; inf keeps the last batch only [default: 40]
     #[cfg_attr(feature = "cli", arg(long, value_name = "P", help_heading = "Learning"))]
     #[serde(deserialize_with = "units::as_text")]

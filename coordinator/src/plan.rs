@@ -131,6 +131,10 @@ impl RunPlan {
         if let Some(stored) = stored.filter(|_| settings.lambda_ratio.is_some()) {
             settings.coding.lambda = stored.coding.lambda;
         }
+        if let Some(stored) = stored.filter(|stored| stored.balance_channels) {
+            let is_alike = settings.balance_channels && settings.filters == stored.filters;
+            settings.channel_scales = stored.channel_scales.clone().filter(|_| is_alike);
+        }
         settings.check(self.initial.as_ref()).map(|shape| (settings, shape))
     }
 

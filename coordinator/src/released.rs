@@ -9,7 +9,7 @@ use std::time::Duration;
 use futures::{Stream, StreamExt, future, stream};
 use ocdl_data::{Credentials, Layout, Location, Nature, Progress, Reading, Selection};
 use ocdl_math::{
-    Boundary, Coding, Constraints, Dictionary, Forgetting, Method, Scales, Simd, Solver,
+    Boundary, Coding, Constraints, Dictionary, Forgetting, Method, Outliers, Scales, Simd, Solver,
     StatisticsKind, Stepping,
 };
 use ocdl_proto::{Directive, Order, Report, WorkerReport, build_name};
@@ -155,6 +155,8 @@ impl Settings {
         let inherited = stored.map(|stored| stored.method.statistics);
         method.statistics = self.statistics.or(inherited).unwrap_or(method.statistics);
         method.forget = self.forget;
+        // These settings cannot name another rule.
+        method.outliers = stored.map_or(Outliers::Keep, |stored| stored.method.outliers);
 
         let mut coding = self.coding();
         coding.solver = self.solver;
@@ -174,15 +176,8 @@ impl Settings {
                 sampling.region = length.saturating_mul(64).max(4096);
             }
         }
-        RunSettings {
-            source: self.source(),
-            filters,
-            coding,
-            lambda_ratio,
-            highpass,
-            method,
-            sampling,
-        }
+        let defaults = RunSettings::new(self.source());
+        RunSettings { filters, coding, lambda_ratio, highpass, method, sampling, ..defaults }
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ocdl_data::{Axes, Digest, Layout, Limits, Reading};
-use ocdl_math::{Boundary, Dictionary, Shape, Solver, StatisticsKind};
+use ocdl_math::{Boundary, Dictionary, Outliers, Shape, Solver, StatisticsKind};
 
 use crate::v1::coordinator_message::Kind;
 use crate::{Brief, Directive, Job, Prefetch, Sample, Task, Violation, v1};
@@ -27,6 +27,7 @@ impl DirectiveEncoder {
             Directive::Brief(brief) => kinds.push(Kind::Job(encode_brief(&brief))),
             Directive::Prefetch(Prefetch { step: version, samples }) => kinds
                 .push(Kind::Prefetch(v1::Prefetch { version, samples: encode_samples(samples) })),
+            Directive::CostLimit(value) => kinds.push(Kind::CostLimit(v1::CostLimit { value })),
             Directive::Cancel(task) => kinds.push(Kind::Cancel(task)),
             Directive::Finish(result) => {
                 kinds.push(Kind::Finish(v1::Finish { failure: result.err() }))
@@ -62,6 +63,11 @@ impl DirectiveDecoder {
         let Some(kind) = message.kind else { return Ok(None) };
         Ok(Some(match kind {
             Kind::Cancel(task) => Directive::Cancel(task),
+            Kind::CostLimit(v1::CostLimit { value }) => {
+                let is_in_range = value.is_none_or(|limit| limit > 0.0 && limit.is_finite());
+                Violation::unless(is_in_range, "a limit on costs out of range")?;
+                Directive::CostLimit(value)
+            }
             Kind::Finish(finish) => Directive::Finish(finish.failure.map_or(Ok(()), Err)),
             Kind::Task(task) => Directive::Task(self.task(task)?),
             Kind::Prefetch(v1::Prefetch { version, samples }) => {
@@ -143,6 +149,8 @@ fn encode_brief(brief: &Brief) -> v1::Job {
         array: layout.array.clone(),
         nonnegative_codes: brief.nonnegative_codes,
         coding: Some(serde_json::to_string(&brief.coding()).expect("it is plain data")),
+        outliers: (brief.outliers != Outliers::Keep).then(|| brief.outliers.to_string()),
+        channel_scales: brief.channel_scales.clone().map(Vec::from).unwrap_or_default(),
     }
 }
 
@@ -184,5 +192,12 @@ fn decode_brief(job: v1::Job) -> Result<Brief, Violation> {
     });
     (brief.statistics, brief.fingerprint, brief.layout) = (statistics, fingerprint, layout);
     brief.nonnegative_codes = job.nonnegative_codes;
+    if let Some(name) = job.outliers {
+        brief.outliers = serde_json::from_value(name.into()).map_err(Violation::new)?;
+    }
+    let scales = (!job.channel_scales.is_empty()).then(|| job.channel_scales.try_into());
+    brief.channel_scales = scales.transpose().map_err(Violation::new)?;
+    let do_fit = brief.channel_scales.iter().all(|scales| scales.fit(shape));
+    Violation::unless(do_fit, "scales for another number of channels")?;
     Ok(coding.map_err(Violation::new)?.into_iter().fold(brief, Brief::with_coding))
 }

@@ -4,6 +4,7 @@
 //! over gRPC they are encoded as `ocdl/v1/coordinator.proto` says, and checked on arrival.
 
 mod client;
+mod damped;
 mod directives;
 mod messages;
 mod released;
@@ -19,6 +20,7 @@ pub mod v1 {
 }
 
 pub use client::{Client, ClientError, describe, is_refusal};
+pub use damped::Damped;
 pub use directives::DirectiveEncoder;
 pub use messages::{
     Brief, Contribution, Directive, Failure, Hello, Job, Prefetch, Sample, SampleRemark, Tally,

@@ -6,8 +6,11 @@ use std::time::Duration;
 
 use ocdl_data::{Digest, Fingerprint, Layout, Location, Note, Reading, Store, StoreError};
 use ocdl_math::{
-    Boundary, Coding, Dictionary, Effort, Shape, Simd, Solver, Statistics, StatisticsKind,
+    Boundary, ChannelScales, Coding, Dictionary, Effort, Outliers, Shape, Simd, Solver, Statistics,
+    StatisticsKind,
 };
+
+use crate::Damped;
 
 /// Names what decides the last bits of a result: the release and the class of instruction set.
 pub fn build_name(simd: Simd) -> String {
@@ -64,6 +67,10 @@ pub struct Brief {
     pub layout: Layout,
     /// Whether no coefficient may be negative.
     pub nonnegative_codes: bool,
+    /// What becomes of outliers.
+    pub outliers: Outliers,
+    /// What the channels are divided by before they are coded.
+    pub channel_scales: Option<ChannelScales>,
     /// The settings of the coding problem that have no field above. The others are at their defaults.
     other_coding: Box<Coding>,
 }
@@ -90,8 +97,12 @@ impl Brief {
     }
 
     /// Whether a worker with this [`build_name`] would ignore a part of it, and so learn something else.
+    /// Damping does not count, since it is the default, and earlier workers must be able to join.
     pub fn is_beyond(&self, build: &str) -> bool {
-        let needs_0_3 = *self.other_coding != Coding::default();
+        let needs_0_3 = *self.other_coding != Coding::default()
+            || self.outliers == Outliers::Drop
+            || self.channel_scales.is_some()
+            || self.layout.array.as_ref().is_some_and(|name| name.contains(['*', '?', '[', '{']));
         let needs_0_2 = self.layout != Layout::default() || self.nonnegative_codes;
         build.starts_with("0.1.") && (needs_0_2 || needs_0_3)
             || build.starts_with("0.2.") && needs_0_3
@@ -99,11 +110,21 @@ impl Brief {
 }
 
 impl From<Job> for Brief {
-    /// With full statistics.
+    /// With full statistics and the plain loss.
     fn from(job: Job) -> Self {
-        let (fingerprint, layout, nonnegative_codes, other_coding) = Default::default();
-        let statistics = StatisticsKind::Full;
-        Self { job, statistics, fingerprint, layout, nonnegative_codes, other_coding }
+        let (fingerprint, layout, nonnegative_codes, channel_scales, other_coding) =
+            Default::default();
+        let (statistics, outliers) = (StatisticsKind::Full, Outliers::Keep);
+        Self {
+            job,
+            statistics,
+            fingerprint,
+            layout,
+            nonnegative_codes,
+            outliers,
+            channel_scales,
+            other_coding,
+        }
     }
 }
 
@@ -164,6 +185,8 @@ pub enum Directive {
     Cancel(u64),
     /// The run is over: learned, or failed for this reason.
     Finish(Result<(), String>),
+    /// The [limit](ocdl_math::Weighing::limit) for the tasks that follow. At first there is none.
+    CostLimit(Option<f32>),
 }
 
 /// Unweighted sums over coded samples.
@@ -202,6 +225,10 @@ pub enum SampleRemark {
     Unreachable(String),
     /// It was coded, and has a peculiarity.
     Note(Note),
+    /// It was coded, and a good part of its cost was damped or dropped.
+    Damped(Box<Damped>),
+    /// It was coded, and has this many frames in a second.
+    SampleRate(u32),
 }
 
 impl SampleRemark {
@@ -209,7 +236,7 @@ impl SampleRemark {
     pub fn reason(&self) -> Option<&str> {
         match self {
             Self::Unusable { reason, .. } | Self::Unreachable(reason) => Some(reason),
-            Self::Note(_) => None,
+            Self::Note(_) | Self::Damped(_) | Self::SampleRate(_) => None,
         }
     }
 }

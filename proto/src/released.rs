@@ -114,17 +114,19 @@ impl From<WorkerReport> for Report {
     fn from(report: WorkerReport) -> Self {
         let remark = |remark| match remark {
             SampleRemark::Unusable { reason, size, checksum } => {
-                Remark::Unusable(reason + &checksum.map(evidence).unwrap_or_default(), size)
+                Some(Remark::Unusable(reason + &checksum.map(evidence).unwrap_or_default(), size))
             }
-            SampleRemark::Unreachable(reason) => Remark::Unreachable(reason),
-            SampleRemark::Note(note) => Remark::Note(note),
+            SampleRemark::Unreachable(reason) => Some(Remark::Unreachable(reason)),
+            SampleRemark::Note(note) => Some(Remark::Note(note)),
+            SampleRemark::Damped(_) | SampleRemark::SampleRate(_) => None,
         };
         match report {
             WorkerReport::Hello(hello) => Self::Hello(hello),
             WorkerReport::Heartbeat => Self::Heartbeat,
             WorkerReport::Starting(task, position) => Self::Starting(task, position),
             WorkerReport::Done(task, Contribution { statistics, tally, remarks }) => {
-                let remarks = remarks.into_iter().map(|(at, one)| (at, remark(one))).collect();
+                let remarks =
+                    remarks.into_iter().filter_map(|(at, one)| Some((at, remark(one)?))).collect();
                 Self::Done(task, Outcome { statistics, tally, remarks })
             }
             WorkerReport::Failed(task, failure) => Self::Failed(task, failure.to_string()),
@@ -180,7 +182,7 @@ impl Order {
         match directive {
             Directive::Brief(brief) => Some(Self::Job(brief.job)),
             Directive::Task(task) => Some(Self::Task(task)),
-            Directive::Prefetch(_) => None,
+            Directive::Prefetch(_) | Directive::CostLimit(_) => None,
             Directive::Cancel(task) => Some(Self::Cancel(task)),
             Directive::Finish(result) => Some(Self::Finish(result)),
         }

@@ -2,12 +2,14 @@
 
 use bytes::Bytes;
 use ocdl_data::Note;
-use ocdl_math::{Patch, Shape, Statistics, StatisticsKind};
+use ocdl_math::{Costs, Patch, Shape, Statistics, StatisticsKind};
 
 use crate::v1::failure::Kind as FailureKind;
 use crate::v1::remark::Kind as RemarkKind;
 use crate::v1::worker_message::Kind;
-use crate::{Contribution, Failure, Hello, SampleRemark, Tally, Violation, WorkerReport, v1};
+use crate::{
+    Contribution, Damped, Failure, Hello, SampleRemark, Tally, Violation, WorkerReport, v1,
+};
 
 /// The largest message that a coordinator takes from a worker.
 pub const MAX_REPORT_BYTES: usize = 16 << 20;
@@ -15,11 +17,12 @@ const CHUNK_VALUES: usize = 1 << 17;
 const MAX_THREADS: u32 = 4096;
 const MAX_REMARKS: usize = 1 << 14;
 const MAX_TEXT: usize = 512;
-const NOTES: [(Note, RemarkKind); 4] = [
+const NOTES: [(Note, RemarkKind); 5] = [
     (Note::MorePages, RemarkKind::MorePages),
     (Note::Dim, RemarkKind::Dim),
     (Note::Bright, RemarkKind::Bright),
     (Note::Rows, RemarkKind::Rows),
+    (Note::Strip, RemarkKind::Strip),
 ];
 
 /// The messages for `report`. Each is made when it is asked for, so statistics are never held twice.
@@ -41,6 +44,8 @@ pub fn report_messages(report: impl Into<WorkerReport>) -> impl Iterator<Item = 
         }
         WorkerReport::Goodbye => (Kind::Goodbye(v1::Goodbye {}), None),
         WorkerReport::Done(task, Contribution { statistics, tally, remarks }) => {
+            let costs = statistics.costs();
+            let (counts, places, damped) = (costs.counts().into(), costs.places(), costs.damped());
             let head = v1::Contribution {
                 task,
                 functional: tally.functional,
@@ -50,6 +55,7 @@ pub fn report_messages(report: impl Into<WorkerReport>) -> impl Iterator<Item = 
                 misfit: statistics.worst().misfit,
                 remarks: remarks.into_iter().filter_map(encode_remark).collect(),
                 diagonal: statistics.kind() == StatisticsKind::Diagonal,
+                costs: (places > 0).then_some(v1::Costs { counts, places, damped }),
             };
             (Kind::Contribution(head), Some(statistics))
         }
@@ -63,16 +69,27 @@ pub fn report_messages(report: impl Into<WorkerReport>) -> impl Iterator<Item = 
 }
 
 fn encode_remark((position, remark): (usize, SampleRemark)) -> Option<v1::Remark> {
-    let (kind, reason, size, checksum) = match remark {
+    let mut message = v1::Remark { position: position as u32, ..Default::default() };
+    let kind = match remark {
         SampleRemark::Unusable { reason, size, checksum } => {
-            (RemarkKind::Unusable, reason, size, checksum)
+            (message.reason, message.size, message.checksum) = (reason, size, checksum);
+            RemarkKind::Unusable
         }
-        SampleRemark::Unreachable(reason) => (RemarkKind::Unreachable, reason, 0, None),
-        SampleRemark::Note(note) => {
-            (NOTES.iter().find(|(known, _)| *known == note)?.1, String::new(), 0, None)
+        SampleRemark::Unreachable(reason) => {
+            message.reason = reason;
+            RemarkKind::Unreachable
+        }
+        SampleRemark::Note(note) => NOTES.iter().find(|(known, _)| *known == note)?.1,
+        SampleRemark::Damped(damped) => {
+            message.damped = Some(damped.encode());
+            RemarkKind::Damped
+        }
+        SampleRemark::SampleRate(rate) => {
+            message.sample_rate = rate;
+            RemarkKind::SampleRate
         }
     };
-    Some(v1::Remark { position: position as u32, kind: kind.into(), reason, size, checksum })
+    Some(v1::Remark { kind: kind.into(), ..message })
 }
 
 /// Decodes and checks the reports of one session. It holds one contribution at most.
@@ -138,6 +155,10 @@ impl ReportReader {
         let worst = Patch { misfit: head.misfit, values: head.patch };
         let statistics =
             Statistics::of_kind(kind, self.shape, values, worst).map_err(Violation::new)?;
+        let v1::Costs { counts, places, damped } = head.costs.unwrap_or_default();
+        let costs = Costs::new(counts, places, damped);
+        let statistics =
+            statistics.with_costs(costs.ok_or_else(|| Violation::new("costs out of range"))?);
         let v1::Contribution { task, functional, nonzeros, pixels, .. } = head;
         let tally = Tally { functional, nonzeros, pixels };
         let remarks = head.remarks.iter().filter_map(decode_remark).collect();
@@ -155,6 +176,8 @@ fn decode_remark(remark: &v1::Remark) -> Option<(usize, SampleRemark)> {
             SampleRemark::Unusable { reason: shortened(reason), size: remark.size, checksum }
         }
         RemarkKind::Unreachable => SampleRemark::Unreachable(shortened(&remark.reason)),
+        RemarkKind::Damped => SampleRemark::Damped(Damped::decode(remark.damped.as_ref()?)?.into()),
+        RemarkKind::SampleRate => SampleRemark::SampleRate(remark.sample_rate),
         kind => SampleRemark::Note(NOTES.iter().find(|(_, known)| *known == kind)?.0),
     };
     Some((remark.position as usize, decoded))

@@ -93,6 +93,10 @@ impl Model {
         (self.0.lambda, self.0.highpass, self.0.dictionary().shape().filters())
     }
 
+    fn channel_scales(&self) -> Option<Vec<f32>> {
+        self.0.channel_scales().map(|scales| scales.values().to_vec())
+    }
+
     fn with_settings(&self, lambda_: Option<f32>, highpass: Option<f32>) -> PyResult<Self> {
         let mut model = self.0.clone();
         (model.lambda, model.highpass) =

@@ -30,6 +30,7 @@ impl Claim {
             ("DICT", Some(format!("crc32:{checksum:08x}"))),
             ("DATA", text(Some(data))),
             ("--highpass", text(Some(model.highpass))),
+            ("--balance-channels", model.channel_scales().map(|all| format!("{:?}", all.values()))),
             ("--format", output.format.clone()),
             ("--axes", text(search.layout.axes)),
             ("--array", search.layout.array.clone()),

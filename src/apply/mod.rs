@@ -71,7 +71,8 @@ impl Engine {
         output: &Output,
         watch: impl Watch,
     ) -> Result<Applied> {
-        let search = data.source(model.reading())?.search(self.credentials);
+        let mut search = data.source(model.reading())?.search(self.credentials);
+        search.whole_recordings = true;
         let work = Work { model: model.clone(), operation: operation.clone(), search };
         work.bytes_per_pixel()?;
         let (source, out) = (&data.location, &output.location);

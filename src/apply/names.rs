@@ -25,9 +25,9 @@ impl Naming {
                 Err(Error::invalid("codes have no --format"))
             }
             Operation::Encode(_) => Ok(Self::Codes),
-            _ if !extension.iter().all(is_known) => {
-                Err(Error::invalid("--format: expected png, tif, npy, jpg, webp, bmp, pgm or ppm"))
-            }
+            _ if !extension.iter().all(is_known) => Err(Error::invalid(
+                "--format: expected png, tif, npy, jpg, webp, bmp, pgm, ppm or wav",
+            )),
             Operation::Decode => Ok(Self::Images { suffix: CODES, extension }),
             _ => Ok(Self::Images { suffix: "", extension }),
         }

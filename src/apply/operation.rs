@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 use ocdl_data::{Location, OutputFormat, Search};
+use ocdl_math::Noise;
 
 use crate::{CodingOptions, Error, Image, Model, Result};
 
@@ -79,12 +80,8 @@ impl Work {
                 return Ok(codes.to_file());
             }
             Operation::Denoise(sigma) => {
-                let is_estimated = sigma.is_none() && is_verbose && !image.raster.has_bands();
-                let estimate = is_estimated.then(|| image.noise()).flatten().inspect(|sigma| {
-                    let digits = if *sigma > 0.0 { 2 - sigma.log10().floor() as i32 } else { 0 };
-                    tracing::info!("estimated --sigma {sigma:.*}", digits.max(4) as usize);
-                });
-                self.model.denoise(image, sigma.or(estimate))
+                let tell: fn(&Noise) = if is_verbose { tell_of } else { |_| {} };
+                self.model.denoise_telling(image, sigma, tell)
             }
             _ => self.model.inpaint(image, mask.map(|mask| mask.view())),
         };
@@ -97,6 +94,23 @@ impl Work {
         let image = self.model.decode(&self.model.read_codes(codes, name)?)?;
         check_channels(format, &image)?;
         image.encode(format)
+    }
+}
+
+fn tell_of(noise: &Noise) {
+    let text = |&sigma: &f32| {
+        let digits = if sigma > 0.0 { 2 - sigma.log10().floor() as i32 } else { 0 };
+        format!("{sigma:.*}", digits.max(4) as usize)
+    };
+    match noise {
+        Noise::Counts(_) => {
+            tracing::info!("the values are sparse counts, so they are smoothed and not coded")
+        }
+        Noise::White(sigmas) if sigmas.iter().any(|&sigma| sigma != sigmas[0]) => {
+            let each: Vec<_> = sigmas.iter().map(text).collect();
+            tracing::info!("estimated --sigma {}, by channel", each.join(", "));
+        }
+        _ => tracing::info!("estimated --sigma {}", text(&noise.sigma())),
     }
 }
 

@@ -46,14 +46,15 @@ impl Engine {
         let search = data.source(model.reading())?.search(self.credentials);
         self.run(watch, async |monitor| {
             let corpus = find(data, &search, monitor).await?;
-            let coding = model.coding(&resolve_ratio(*options, model, &corpus, &search).await?)?;
+            let options = resolve_ratio(*options, model, &corpus, &search).await?;
+            let coding = model.coding(&options)?;
             let lost = corpus.census.unreachable.iter();
             let skipped = lost.map(|(key, why)| Skipped::with_warning(key, why.clone())).collect();
             let mut evaluation =
                 Evaluation { lambda: coding.lambda, skipped, ..Default::default() };
 
             let (source, own) = ((&corpus, corpus.loader(&search, self.memory())), model.clone());
-            let score = move |image| own.score(&image, coding);
+            let score = move |image| own.score(&image, &options);
             let mut results =
                 pin!(each_image(source, model.bytes_per_pixel(coding), monitor, score));
             while let Some((key, result)) = results.next().await {

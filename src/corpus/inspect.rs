@@ -48,6 +48,9 @@ pub enum Finding {
         /// The mean of each channel, if they are bands.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         band_means: Vec<f64>,
+        /// Its frames in a second, if it is a recording that states them.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        sample_rate: Option<u32>,
         /// What its owner should know.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         warnings: Vec<Note>,
@@ -76,6 +79,8 @@ pub struct Inspection {
     pub extremes: Option<[(usize, usize); 2]>,
     /// How many have each peculiarity, and the first that has.
     pub warnings: BTreeMap<Note, (u64, String)>,
+    /// The first recording that has each sample rate.
+    pub sample_rates: BTreeMap<u32, String>,
     /// System files, sidecars and the like.
     pub passed_over: u64,
     /// Files that the globs ruled out.
@@ -131,7 +136,15 @@ impl Engine {
 impl Inspection {
     fn add(&mut self, Inspected { key, finding }: &Inspected<'_>) {
         match finding {
-            &Finding::Image { height, width, channels, ref band_means, ref warnings, .. } => {
+            &Finding::Image {
+                height,
+                width,
+                channels,
+                ref band_means,
+                ref warnings,
+                sample_rate,
+                ..
+            } => {
                 self.images += 1;
                 match band_means.len() {
                     0 | 1 => self.colour += u64::from(channels == 3),
@@ -141,6 +154,9 @@ impl Inspection {
                 let (size, rank) = ((height, width), |&(h, w): &(usize, usize)| (h * w, h));
                 let [low, high] = self.extremes.unwrap_or([size; 2]);
                 self.extremes = Some([min_by_key(low, size, rank), max_by_key(high, size, rank)]);
+                if let Some(rate) = sample_rate {
+                    self.sample_rates.entry(rate).or_insert_with(|| key.to_string());
+                }
                 for &note in warnings {
                     self.warnings.entry(note).or_insert_with(|| (0, key.to_string())).0 += 1;
                 }
@@ -169,6 +185,7 @@ fn measure(raster: &Raster) -> Finding {
         mean,
         std,
         band_means: bands.into_iter().map(|(mean, _)| mean).collect(),
+        sample_rate: raster.sample_rate(),
         warnings: raster.notes().collect(),
     }
 }

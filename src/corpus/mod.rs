@@ -71,7 +71,9 @@ pub(crate) async fn resolve_ratio(
     if options.lambda_ratio.is_none() {
         return Ok(options);
     }
-    let coder = (model.dictionary().clone(), model.coding(&options)?);
+    let for_raw_data = model.channel_scales().and_then(|all| all.for_raw_data(model.dictionary()));
+    let coder =
+        (for_raw_data.unwrap_or_else(|| model.dictionary().clone()), model.coding(&options)?);
     Ok(options
         .with_ratio_of(corpus.largest_useful_lambda(search, coder, model.highpass, (0, 1)).await?))
 }

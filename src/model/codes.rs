@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView3, ArrayViewD};
-use ocdl_math::{Dictionary, SparseCode};
+use ocdl_data::Provenance;
+use ocdl_math::{ChannelScales, Dictionary, SparseCode};
 
 use crate::image::Form;
 use crate::{Image, Model, Result};
@@ -17,6 +18,7 @@ pub struct Codes {
     pub gap: Option<f64>,
     pub(super) stored: ocdl_data::Codes,
     pub(super) form: Form,
+    pub(super) channel_scales: Option<ChannelScales>,
     pub(super) dictionary: Arc<Dictionary>,
 }
 
@@ -43,7 +45,10 @@ impl Codes {
 
     /// The bytes of their `.npz` file.
     pub fn to_file(&self) -> Vec<u8> {
-        self.stored.encode_naming(&self.dictionary, self.form.axes)
+        let mut provenance = Provenance::default();
+        (provenance.axes, provenance.sample_rate) = (self.form.axes, self.form.sample_rate);
+        provenance.channel_scales.clone_from(&self.channel_scales);
+        self.stored.encode_describing(&self.dictionary, &provenance)
     }
 }
 
@@ -54,13 +59,17 @@ impl Model {
         if ocdl_data::Codes::name_another(file, &self.dictionary) {
             warn_of_another_dictionary(name);
         }
-        let form = Form { encoding: stored.encoding, axes: ocdl_data::Codes::axes(file) };
-        Ok(Codes { functional: None, gap: None, stored, form, dictionary: self.dictionary.clone() })
+        let Provenance { axes, channel_scales, sample_rate, .. } = Provenance::of(file)?;
+        // Codes that were put together by hand are taken to be this model's.
+        let own = || self.channel_scales.clone().filter(|_| ocdl_data::Codes::name_none(file));
+        let (channel_scales, dictionary) = (channel_scales.or_else(own), self.dictionary.clone());
+        let form = Form { encoding: stored.encoding, axes, sample_rate };
+        Ok(Codes { functional: None, gap: None, stored, form, channel_scales, dictionary })
     }
 
     /// The image that `codes` stand for.
     pub fn decode(&self, codes: &Codes) -> Result<Image> {
-        let image = codes.stored.image(&self.dictionary)?;
+        let image = codes.stored.image_with(&self.dictionary, codes.channel_scales.as_ref())?;
         if codes.dictionary != self.dictionary {
             warn_of_another_dictionary("the code");
         }

@@ -11,6 +11,7 @@ use crate::{Codes, CodingOptions, Image, Model, Result, check};
 
 /// For the image and the result, which are held beside the coder's memory.
 const COPIES_PER_PIXEL: u64 = 16;
+const PERFECT_PSNR: f64 = 200.0;
 
 impl CodingOptions {
     /// The same with `lambda` in place of a ratio, given the `largest` λ of any use. Data that has
@@ -65,6 +66,7 @@ impl Model {
         }
         let (mut codes, mut functional, mut gap) = (Vec::new(), 0.0, None);
         for plane in planes() {
+            self.check_default_lambda(options, plane);
             let solution = self.solve(image, plane, coding, weights)?;
             functional += solution.functional;
             gap = solution.gap.map(|own| own.max(gap.unwrap_or(0.0)));
@@ -73,7 +75,8 @@ impl Model {
         let (form, dictionary) = (image.form, self.dictionary.clone());
         let (filters, encoding) = (shape.filters(), form.encoding);
         let stored = ocdl_data::Codes { planes: codes, filters, lowpass: low, encoding };
-        let codes = Codes { functional: Some(functional), gap, stored, form, dictionary };
+        let (functional, channel_scales) = (Some(functional), self.channel_scales.clone());
+        let codes = Codes { functional, gap, stored, form, channel_scales, dictionary };
         if codes.nonzeros() == 0 {
             let advice = format!("lower {LAMBDA}, unless the image is flat");
             tracing::warn!(name: "zero_codes", "{}every coefficient is zero; {advice}", image.prefix());
@@ -82,22 +85,27 @@ impl Model {
     }
 
     /// Scores `image` as training would see it: in grey, if the dictionary is.
-    pub(crate) fn score(&self, image: &Image, coding: Coding) -> Result<Score> {
+    pub(crate) fn score(&self, image: &Image, options: &CodingOptions) -> Result<Score> {
         let high = self.split(image, self.dictionary.shape().channels())?.high;
-        let started = Instant::now();
-        let Solution { code, residual, functional, gap, .. } =
+        self.check_default_lambda(options, high.view());
+        let (coding, started) = (self.coding(options)?, Instant::now());
+        let Solution { code, mut residual, functional, gap, .. } =
             self.solve(image, high.view(), coding, Weights::Uniform)?;
         let seconds = started.elapsed().as_secs_f64();
+        self.channel_scales.iter().for_each(|scales| scales.restore(&mut residual));
         let known = high.iter().filter(|value| !value.is_nan()).count().max(1);
         let error = residual.iter().map(|&r| f64::from(r).powi(2)).sum::<f64>() / known as f64;
-        let psnr = -10.0 * error.max(1e-20).log10();
+        let psnr = if error > 0.0 { -10.0 * error.log10() } else { PERFECT_PSNR };
         Ok(Score { functional, nonzeros: code.coefficients().len(), psnr, gap, seconds })
     }
 
-    /// Checks `image`, and splits it by the highpass. With one channel it is seen in grey.
+    /// Checks `image`, splits it by the highpass, and balances the high part. With one channel it is seen in grey.
     fn split(&self, image: &Image, channels: usize) -> Result<Split> {
         image.admit(self.dictionary.shape())?;
-        Ok(highpass(image.raster.signal(channels).view(), self.highpass))
+        self.check_default_highpass();
+        let mut split = highpass(image.raster.signal(channels).view(), self.highpass);
+        self.channel_scales.iter().for_each(|scales| scales.balance(&mut split.high));
+        Ok(split)
     }
 
     /// Refuses settings with which nothing could be encoded.

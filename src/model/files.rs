@@ -5,17 +5,21 @@ use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, RunSettings, is_
 use ocdl_data::flag::{HIGHPASS, LAMBDA, OUT};
 use ocdl_data::{
     Credentials, Location, Printable, RawArray, Store, decode_named_dictionary, encode_dictionary,
-    encode_dictionary_with, has_filters_first, number_beside_dictionary,
+    encode_dictionary_with_lists, has_filters_first, list_beside_dictionary,
+    number_beside_dictionary,
 };
-use ocdl_math::{Boundary, Dictionary};
+use ocdl_math::{Boundary, ChannelScales, Dictionary};
 
 use crate::{Engine, Error, ErrorKind, Model, Result, Watch};
 
 /// A file may hold other arrays beside the dictionary.
 const MAX_DICTIONARY_BYTES: u64 = 1 << 30;
-/// The number that marks a `.npz` file as a model, and its value.
+/// The number that marks a `.npz` file as a model, and its values. Only a model with channel scales
+/// has the second, so that an earlier release refuses that one, and opens all others.
 const FORMAT_NAME: &str = "ocdl_model";
-const FORMAT: f32 = 1.0;
+const PLAIN: f32 = 1.0;
+const WITH_SCALES: f32 = 2.0;
+const SCALES_NAME: &str = "channel_scales";
 
 impl Engine {
     /// Reads a run folder or a saved model, which bring their settings, or a `.npy`, `.npz` or
@@ -74,12 +78,13 @@ impl Model {
 
     /// A `.npz` file of the dictionary and the settings.
     pub fn to_file(&self) -> Vec<u8> {
-        encode_dictionary_with(self.dictionary(), &self.numbers())
+        let scales = self.channel_scales().map(|scales| (SCALES_NAME, scales.values()));
+        encode_dictionary_with_lists(self.dictionary(), &self.numbers(), scales.as_slice())
     }
 
     fn numbers(&self) -> [(&'static str, f32); 6] {
         [
-            (FORMAT_NAME, FORMAT),
+            (FORMAT_NAME, if self.channel_scales.is_some() { WITH_SCALES } else { PLAIN }),
             ("lambda", self.lambda),
             ("highpass", self.highpass),
             ("open_boundary", f32::from(self.boundary == Boundary::Open)),
@@ -93,9 +98,9 @@ impl Model {
         let dictionary =
             decode_named_dictionary(file.clone(), name.or(format.map(|_| "dictionary")));
         let mut model = Self::new(dictionary?);
-        if format.is_some() {
-            let number =
-                |name| number_beside_dictionary(&file, name).filter(|_| format == Some(FORMAT));
+        if let Some(format) = format {
+            let is_known = [PLAIN, WITH_SCALES].contains(&format);
+            let number = |name| number_beside_dictionary(&file, name).filter(|_| is_known);
             let damaged = || Error::invalid("its settings are damaged, or need a newer ocdl");
             let number = |name| number(name).ok_or_else(damaged);
             (model.lambda, model.highpass) = (number("lambda")?, number("highpass")?);
@@ -103,6 +108,17 @@ impl Model {
             let is_open = number("open_boundary")? != 0.0;
             model.boundary = if is_open { Boundary::Open } else { Boundary::Circular };
             model.white_level = Some(number("white_level")?).filter(|&white| white > 0.0);
+            if format == WITH_SCALES {
+                let shape = model.dictionary().shape();
+                let scales = list_beside_dictionary(&file, SCALES_NAME)
+                    .and_then(|all| ChannelScales::try_from(all).ok());
+                model.channel_scales = Some(
+                    scales
+                        .filter(|all| all.fit(shape) && shape.channels() > 1)
+                        .ok_or_else(damaged)?,
+                );
+            }
+            model.bare = None;
         }
         Ok(model)
     }

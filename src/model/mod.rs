@@ -1,5 +1,6 @@
 //! A dictionary with the settings that it was learned with.
 
+mod bare;
 mod codes;
 mod coding;
 mod files;
@@ -11,8 +12,9 @@ use std::sync::atomic::AtomicBool;
 use bytes::Bytes;
 use ocdl_coordinator::RunSettings;
 use ocdl_data::{ImageFile, Limits, Location, RawArray, Reading};
-use ocdl_math::{Boundary, Coder, Coding, Dictionary, Simd};
+use ocdl_math::{Boundary, ChannelScales, Coder, Coding, Dictionary, Simd};
 
+use self::bare::Bare;
 pub use self::codes::Codes;
 pub use self::coding::Score;
 pub(crate) use self::files::{open_output, read_file};
@@ -35,6 +37,9 @@ pub struct Model {
     pub white_level: Option<f32>,
     /// The coding problem, but for those of its settings that the fields above replace.
     coding: Coding,
+    channel_scales: Option<ChannelScales>,
+    /// Is there if the dictionary came without settings.
+    bare: Option<Arc<Bare>>,
     limits: Limits,
     simd: Simd,
     stop: Arc<AtomicBool>,
@@ -44,14 +49,21 @@ pub struct Model {
 }
 
 impl Model {
-    /// A `dictionary` with the default settings of a run.
+    /// A `dictionary` with the settings that suit photographs.
     pub fn new(dictionary: Dictionary) -> Self {
-        Self::of(dictionary.into(), Coding::default(), RunSettings::HIGHPASS, Reading::default())
+        let model = Self::of(
+            dictionary.into(),
+            Coding::default(),
+            RunSettings::HIGHPASS,
+            Reading::default(),
+        );
+        Self { bare: Some(Arc::default()), ..model }
     }
 
     pub(crate) fn of_run(dictionary: Arc<Dictionary>, settings: &RunSettings, simd: Simd) -> Self {
         let &RunSettings { coding, highpass, ref source, .. } = settings;
-        Self { simd, ..Self::of(dictionary, coding, highpass, source.reading) }
+        let channel_scales = settings.channel_scales.clone();
+        Self { simd, channel_scales, ..Self::of(dictionary, coding, highpass, source.reading) }
     }
 
     fn of(dictionary: Arc<Dictionary>, coding: Coding, highpass: f32, reading: Reading) -> Self {
@@ -62,6 +74,8 @@ impl Model {
             nonnegative_codes: coding.nonnegative,
             white_level: reading.white_level,
             coding,
+            channel_scales: None,
+            bare: None,
             limits: reading.limits,
             simd: Simd::best(),
             stop: Arc::default(),
@@ -96,17 +110,23 @@ impl Model {
 
     /// Its dictionary, with other `settings`.
     pub(crate) fn with_settings(&self, settings: &RunSettings) -> Self {
-        Self::of_run(self.dictionary.clone(), settings, self.simd)
+        Self::of_run(self.dictionary.clone(), settings, self.simd).stopped_by(self.stop.clone())
     }
 
     /// Its settings, with another `dictionary`.
     pub(crate) fn with_dictionary(&self, dictionary: Dictionary) -> Self {
-        Self { dictionary: dictionary.into(), stop: Arc::default(), file: None, ..*self }
+        Self { dictionary: dictionary.into(), stop: Arc::default(), file: None, ..self.clone() }
     }
 
     /// The filters.
     pub fn dictionary(&self) -> &Dictionary {
         &self.dictionary
+    }
+
+    /// What it divides the channels by before it codes them, if it was learned with balanced ones.
+    /// Results are given back in the data's own units.
+    pub fn channel_scales(&self) -> Option<&ChannelScales> {
+        self.channel_scales.as_ref()
     }
 
     /// A PNG of the filters.

@@ -2,20 +2,39 @@
 
 use ndarray::{Array3, ArrayView2, ArrayView3, Axis, azip};
 use ocdl_data::flag::{HIGHPASS, MASK, SIGMA};
-use ocdl_math::{Restorer, estimate_noise};
+use ocdl_math::{Noise, Restorer, is_flat};
 
 use crate::{Error, Image, Model, Result, check};
 
 impl Model {
-    /// Removes white Gaussian noise. `sigma` is its standard deviation where white is 1, and is
-    /// estimated if it is left out.
+    /// Removes white Gaussian noise. `sigma` is its standard deviation where white is 1. Left out, the
+    /// noise is estimated for each channel, and it is an error if no estimate can be trusted.
     pub fn denoise(&self, image: &Image, sigma: Option<f32>) -> Result<Image> {
+        self.denoise_telling(image, sigma, |_| {})
+    }
+
+    /// Does that, and calls `tell` with each estimate.
+    pub(crate) fn denoise_telling(
+        &self,
+        image: &Image,
+        sigma: Option<f32>,
+        tell: impl Fn(&Noise),
+    ) -> Result<Image> {
         Self::check_sigma(sigma)?;
         let restorer = self.restorer(image)?;
-        let unknown = format!("too few pixels to estimate the noise; pass {SIGMA}");
         let denoise = |part: ArrayView3<'_, f32>| {
-            let sigma = sigma.or_else(|| estimate_noise(part));
-            Ok(restorer.denoise(part, sigma.ok_or_else(|| Error::of_option(SIGMA, &unknown))?)?)
+            if let Some(sigma) = sigma {
+                return Ok(restorer.denoise(part, sigma)?);
+            }
+            let noise = Noise::of(part)
+                .map_err(|why| Error::of_option(SIGMA, format!("{why}; pass {SIGMA}")))?;
+            tell(&noise);
+            if noise.sigma() == 0.0 && !is_flat(part) {
+                image.warn(format_args!(
+                    "no noise was found, so none is removed; if there is some, pass {SIGMA}"
+                ));
+            }
+            Ok(restorer.remove(part, &noise)?)
         };
         Ok(Image::like(image.form, self.by_parts(image, image.values(), denoise)?))
     }
@@ -67,6 +86,8 @@ impl Model {
     fn restorer(&self, image: &Image) -> Result<Restorer> {
         check::within(HIGHPASS, Some(self.highpass), check::HIGHPASS)?;
         image.admit(self.dictionary.shape())?;
-        Ok(Restorer::new(&self.dictionary, self.highpass, self.simd).stopped_by(self.stop.clone()))
+        self.check_default_highpass();
+        let restorer = Restorer::new(&self.dictionary, self.highpass, self.simd);
+        Ok(restorer.with_scales(self.channel_scales.clone()).stopped_by(self.stop.clone()))
     }
 }

@@ -1,8 +1,9 @@
 //! From options as they are given to a run's plan and its settings.
 //!
 //! An option that is left out is that of the initial model, or suits the data, or has its default.
-//! Only the schedule and the statistics are taken from a run that is resumed. Any other difference
-//! from that run is refused, since the caller would get what was not asked for.
+//! A run that is resumed supplies only what is ocdl's to choose: the schedule, the statistics, the rule
+//! for outliers, and the λ and the highpass of signals. Any other difference from that run is refused,
+//! since the caller would get what was not asked for.
 
 use std::num::NonZeroU64;
 
@@ -63,9 +64,28 @@ impl TrainOptions {
         let inherited = self.init.as_ref().map(|model| model.highpass);
         settings.highpass = self.highpass.or(inherited).unwrap_or(settings.highpass);
         settings.filters = self.filters(nature);
+        settings.channel_scales = self.init.as_ref().and_then(Model::channel_scales).cloned();
+        settings.balance_channels = self.balance_channels || settings.channel_scales.is_some();
+        if settings.filters.signals && self.init.is_none() {
+            self.suit_signals(&mut settings, stored.filter(|stored| stored.filters.signals));
+        }
         settings.sampling = self.sampling(&settings.filters);
         settings.method = self.method(stored.map(|stored| stored.method));
         settings
+    }
+
+    fn suit_signals(&self, settings: &mut RunSettings, stored: Option<&RunSettings>) {
+        let suited = RunSettings::highpass_for_signals(settings.filters.size[1]);
+        settings.highpass =
+            self.highpass.or(stored.map(|stored| stored.highpass)).unwrap_or(suited);
+        match (self.lambda.or(self.lambda_ratio), stored) {
+            (Some(_), _) => {}
+            (None, None) => settings.lambda_from_data = true,
+            (None, Some(stored)) => {
+                (settings.coding.lambda, settings.lambda_ratio) =
+                    (stored.coding.lambda, stored.lambda_ratio);
+            }
+        }
     }
 
     fn filters(&self, nature: Nature) -> Filters {
@@ -117,6 +137,8 @@ impl TrainOptions {
         let mut method = self.lag.map(Method::narrow).or(stored).unwrap_or_default();
         let inherited = stored.map(|stored| stored.statistics);
         method.statistics = self.statistics.or(inherited).unwrap_or(method.statistics);
+        let inherited = stored.map(|stored| stored.outliers);
+        method.outliers = self.outliers.or(inherited).unwrap_or(method.outliers);
         method.forget = self.forget.unwrap_or(Method::default().forget);
         method
     }

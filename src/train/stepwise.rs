@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicBool;
 
 use ocdl_coordinator::{RunSettings, Source};
 use ocdl_data::Nature;
-use ocdl_data::flag::{INIT, LAMBDA_RATIO};
-use ocdl_math::Trainer;
+use ocdl_data::flag::{BALANCE_CHANNELS, INIT, LAMBDA_RATIO};
+use ocdl_math::{Survey, Trainer};
 use rayon::prelude::*;
 
 use crate::{Error, Image, Model, Result, TrainOptions};
@@ -32,8 +32,8 @@ pub struct Step {
 
 impl Learner {
     /// Starts from [`TrainOptions::init`], which is needed. The options mean what they do in a run,
-    /// but images are whole unless `region` is given, and `lambda_ratio` goes by those of the first
-    /// step. The caller's loop stands in for `batch`, and for all that concerns length and files.
+    /// but images are whole unless `region` is given, and `lambda_ratio` and `balance_channels` go by
+    /// those of the first step. The caller's loop stands in for `batch`, and for all that concerns length and files.
     pub fn new(options: &TrainOptions) -> Result<Self> {
         let needed = || Error::of_option(INIT, format!("a learner needs {INIT}"));
         let init = options.init.as_ref().ok_or_else(needed)?;
@@ -52,14 +52,14 @@ impl Learner {
         let (shape, done) = (self.trainer.dictionary().shape(), self.trainer.learner().samples());
         images.iter().try_for_each(|image| image.borrow().admit(shape))?;
         let mut settings = self.settings.clone();
-        if let Some(ratio) = settings.lambda_ratio.filter(|_| done == 0 && !images.is_empty()) {
-            settings.coding.lambda = ratio * self.largest_lambda(images)?;
+        if done == 0 && !images.is_empty() && settings.depend_on_data() {
+            settings.adapt_to(self.survey(images)?, self.model.dictionary())?;
         }
-        let brief = settings.brief(shape);
+        let (brief, limit) = (settings.brief(shape), self.trainer.weighing().limit);
         let coder = self.model.stoppable(self.trainer.coder(self.model.with_simd(brief.coding())));
         let observe = |(index, image): (usize, &Image)| {
             let seed = settings.sampling.region_seed(done + index as u64);
-            ocdl_worker::observe(&brief, &image.raster, seed, &coder)
+            ocdl_worker::observe(&brief, &image.raster, seed, &coder, limit)
         };
         let results: Vec<_> =
             images.par_iter().map(Borrow::borrow).enumerate().map(observe).collect();
@@ -72,20 +72,22 @@ impl Learner {
             step.functional += observation.functional();
         }
         self.trainer.step(&samples);
-        (self.model.lambda, self.settings) = (settings.coding.lambda, settings);
+        (self.model, self.settings) = (self.model.with_settings(&settings), settings);
         Ok(step)
     }
 
-    fn largest_lambda(&self, images: &[impl Borrow<Image>]) -> Result<f32> {
-        let RunSettings { coding, highpass, sampling, .. } = self.settings;
-        let initial = self.model.dictionary().clone().normalised();
-        let regions = (sampling.region, sampling.regions_per_image);
-        let of = |image: &Image| {
-            image.raster.largest_useful_lambda((&initial, coding), highpass, regions)
-        };
-        let flat =
-            || Error::of_option(LAMBDA_RATIO, format!("{LAMBDA_RATIO}: the first images are flat"));
-        images.iter().map(Borrow::borrow).filter_map(of).reduce(f32::max).ok_or_else(flat)
+    fn survey(&self, images: &[impl Borrow<Image>]) -> Result<Survey> {
+        let surveying = self.settings.surveying(self.trainer.dictionary().shape());
+        let mut survey = Survey::new(surveying.shape);
+        images
+            .iter()
+            .for_each(|one| survey.append(surveying.of(&one.borrow().raster, images.len())));
+        if survey.is_flat() {
+            let flag =
+                if self.settings.lambda_ratio.is_some() { LAMBDA_RATIO } else { BALANCE_CHANNELS };
+            return Err(Error::of_option(flag, format!("{flag}: the first images are flat")));
+        }
+        Ok(survey)
     }
 
     /// What has been learned so far.

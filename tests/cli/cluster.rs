@@ -105,8 +105,8 @@ async fn a_worker_that_knows_only_full_statistics_can_work_for_a_diagonal_run() 
 
     let full = StatisticsKind::Full.len_for(ocdl_math::Shape::new(6, 5, 5, 1).unwrap()).unwrap();
     assert!(client.status().await.unwrap().received_bytes >= 12 * 4 * full as u64);
-    coordinator.finish([]);
-    scratch.run(&format!("train data --out local {flags}"));
+    assert!(coordinator.finish([]).stderr.contains("earlier release ignores --outliers"));
+    scratch.run(&format!("train data --out local {flags} --outliers keep"));
     let [found, expected] = ["run", "local"].map(|run| {
         let result = json_lines(&scratch.run(&format!("eval {run} data --json")).stdout);
         result[0]["functional"].as_f64().unwrap()

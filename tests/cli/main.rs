@@ -10,6 +10,7 @@ mod flags;
 mod folder;
 mod mirrors;
 mod network;
+mod outliers;
 mod report;
 mod resume;
 mod security;

@@ -40,13 +40,7 @@ fn filters_planted_in_seven_channels_are_recovered_on_one_machine_and_on_a_clust
     scratch.run(&format!("train s --out run {flags}"));
     let learned = decode_dictionary(&scratch.dictionary("run")).unwrap();
     assert_eq!(learned.shape().to_string(), "1x32x7x5");
-    for filter in truth.filters() {
-        let shifts = learned.filters().flat_map(|other| other.windows(filter.len()).step_by(7));
-        let likeness =
-            |other: &[f32]| filter.iter().zip(other).map(|(a, b)| a * b).sum::<f32>().abs();
-        let best = shifts.map(likeness).fold(0.0, f32::max);
-        assert!(best > 0.98, "{best}");
-    }
+    assert!(matched(&scratch, "run", &truth) > 0.98);
 
     let coordinator = Coordinator::start(&scratch, &format!("s --out cluster {flags}"));
     let worker = coordinator.worker("");
@@ -110,4 +104,87 @@ fn rows_are_separate_signals_only_if_the_axes_say_so() {
         &trials.slice(s![..1, .., ..]).permuted_axes([1, 0, 2]).to_owned(),
     );
     scratch.refuses(&format!("train column.npy --out column {flags}"), 1, &["1024x1", "--axes xc"]);
+}
+
+/// The worst, over the filters of `truth`, of the best correlation with one of `run` at any shift.
+fn matched(scratch: &Scratch, run: &str, truth: &Dictionary) -> f32 {
+    let (learned, channels) =
+        (decode_dictionary(&scratch.dictionary(run)).unwrap(), truth.shape().channels());
+    let best = |filter: &[f32]| {
+        let shifts =
+            learned.filters().flat_map(|other| other.windows(filter.len()).step_by(channels));
+        shifts
+            .map(|other| filter.iter().zip(other).map(|(a, b)| a * b).sum::<f32>().abs())
+            .fold(0.0, f32::max)
+    };
+    truth.filters().map(best).fold(1.0, f32::min)
+}
+
+#[test]
+fn patterns_are_found_with_no_flags_in_any_unit_and_under_bursts() {
+    let (scratch, truth) =
+        (Scratch::new(), Dictionary::random(Shape::new(2, 1, 16, 1).unwrap(), 1));
+    for (run, unit, offset, burst) in
+        [("tesla", 1e-13, 0.0, 0.0), ("counts", 1e3, 1e6, 0.0), ("bursts", 1.0, 0.0, 9.0)]
+    {
+        for n in 0..20 {
+            let (mut signal, mut rng) = (planted(&truth, n), fastrand::Rng::with_seed(!n));
+            signal
+                .slice_mut(s![.., ..100, ..])
+                .mapv_inplace(|value| value + burst * (rng.f32() - 0.5));
+            write_as(&scratch, &format!("{run}-data/{n}.npy"), &(signal * unit + offset), "x");
+        }
+        scratch.run(&format!("train {run}-data --out {run} --filters 4 --filter-size 32"));
+        assert!(matched(&scratch, run, &truth) > 0.95, "{run}: {}", matched(&scratch, run, &truth));
+        assert_eq!(scratch.json(&format!("{run}/run.json"))["settings"]["highpass"], 1024.0);
+    }
+    let warnings = |dictionary: &str| {
+        scratch
+            .run(&format!("encode {dictionary} counts-data/0.npy --iterations 2 --out codes.npz"))
+            .stderr
+    };
+    assert!(!warnings("counts").contains("warning"));
+    let bare = warnings("counts/dictionary.npy");
+    assert!(bare.contains("--highpass 1024") && bare.contains("--lambda-ratio"), "{bare}");
+}
+
+#[test]
+fn balanced_channels_are_all_learned_and_come_back_in_their_own_units() {
+    let (scratch, truth) =
+        (Scratch::new(), Dictionary::random(Shape::new(2, 1, 16, 3).unwrap(), 2));
+    let units = ndarray::arr1(&[1e-5, 1e-3, 5.0]);
+    (0..20).for_each(|n| {
+        write_as(&scratch, &format!("s/{n}.npy"), &(planted(&truth, n) * &units), "xc")
+    });
+    let flags = "s --axes xc --filters 4 --filter-size 32";
+    let log = scratch.run(&format!("train {flags} --out plain --samples 8")).stderr;
+    assert!(log.contains("channel 2") && log.contains("--balance-channels"), "{log}");
+
+    let flags = format!("{flags} --balance-channels");
+    for samples in [30, 200] {
+        assert!(
+            !scratch
+                .run(&format!("train {flags} --out run --samples {samples}"))
+                .stderr
+                .contains("warning")
+        );
+    }
+    assert!(matched(&scratch, "run", &truth) > 0.95, "{}", matched(&scratch, "run", &truth));
+    let coordinator = Coordinator::start(&scratch, &format!("{flags} --out cluster --samples 200"));
+    let worker = coordinator.worker("");
+    coordinator.finish([worker]);
+    assert_eq!(scratch.dictionary("cluster"), scratch.dictionary("run"));
+
+    scratch.run("encode run s/0.npy --axes xc --lambda-ratio 0.01 --out codes.npz");
+    // The codes bring their scales, so the bare dictionary decodes them too.
+    for dictionary in ["run", "run/dictionary.npy"] {
+        scratch.run(&format!("decode {dictionary} codes.npz --out back.npy"));
+        let error =
+            (scratch.image("back.npy") - scratch.image("s/0.npy")).remove_axis(Axis(2)) / &units;
+        assert!(error.iter().all(|error| error.abs() < 0.05));
+    }
+    scratch.run("train s --axes xc --init run --out next --samples 4");
+    let scales =
+        |run: &str| scratch.json(&format!("{run}/run.json"))["settings"]["channel_scales"].clone();
+    assert!(scales("next").is_array() && scales("next") == scales("run"));
 }

@@ -37,6 +37,20 @@ fn a_file_that_vanishes_for_a_moment_is_waited_for() {
 }
 
 #[test]
+fn a_file_that_is_away_while_the_data_is_surveyed_does_not_change_lambda() {
+    let scratch = Scratch::new();
+    scratch.write_floats("data/loud.npy", &(scratch.image("data/0.png") * 2.0));
+    scratch.write("keys.txt", "0.png\n1.png\n2.png\n3.png\n4.png\nloud.npy");
+    let flags = format!("{SMALL} --samples 12 --manifest keys.txt --lambda-ratio 0.05");
+    rename(&scratch, "data/loud.npy", "away");
+    let mut run = scratch.spawn(&format!("train data --out run {flags}"));
+    run.logs("waiting for a file to come back");
+    rename(&scratch, "away", "data/loud.npy");
+    run.exits(0);
+    assert!(scratch.dictionary("run") == scratch.local(&flags));
+}
+
+#[test]
 fn a_folder_that_vanishes_is_an_outage_whether_it_is_half_of_the_corpus_or_a_tenth() {
     for others in [0, 80] {
         let scratch = Scratch::new();

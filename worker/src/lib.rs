@@ -4,6 +4,7 @@
 //! session over any pair of streams, and [`Worker::join`] runs them over gRPC until the run is over.
 
 mod corpus;
+mod damped;
 mod prefetch;
 mod released;
 mod remote;

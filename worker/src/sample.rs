@@ -1,12 +1,12 @@
 //! From a decoded image to observations: regions, highpass and coding.
 
 use ndarray::Array3;
-use ocdl_data::{Note, Raster};
-use ocdl_math::{
-    Coder, CodingError, Observation, Region, highpass_margin, highpass_region, sample_regions,
-};
+use ocdl_data::Raster;
+use ocdl_math::{Coder, CodingError, Observation, Region, Weighing, sample_regions};
 use ocdl_proto::{Brief, SampleRemark, Tally};
 use rayon::prelude::*;
+
+use crate::damped;
 
 /// What became of one sample.
 #[derive(Default)]
@@ -58,21 +58,31 @@ fn side_by_side<T: Sync, U: Send>(
     regions.chunks(at_once).flat_map(|few| few.par_iter().map(&work).collect::<Vec<_>>()).collect()
 }
 
-/// Does for an image in memory what a worker does for a sample whose regions `seed` chooses.
+/// Does for an image in memory what a worker does for a sample whose regions `seed` chooses, under
+/// this `limit` on costs.
 ///
 /// # Panics
 ///
 /// Unless the image [fits](Raster::check_fits) the filters.
-pub fn observe(brief: &Brief, raster: &Raster, seed: u64, coder: &Coder<'_>) -> Observed {
-    observe_all(brief, &highpassed_regions(brief, raster, seed), coder)
+pub fn observe(
+    brief: &Brief,
+    raster: &Raster,
+    seed: u64,
+    coder: &Coder<'_>,
+    limit: Option<f32>,
+) -> Observed {
+    observe_all(brief, &highpassed_regions(brief, raster, seed), coder, limit)
 }
 
 type Observed = Result<Vec<Observation>, CodingError>;
 
+/// A region, and the values that are coded of it.
+pub(crate) type Signal = (Region, Array3<f32>);
+
 /// All of a sample's work that needs no dictionary: its regions, highpassed.
 pub(crate) struct Prepared {
-    signals: Vec<Array3<f32>>,
-    notes: Vec<Note>,
+    signals: Vec<Signal>,
+    remarks: Vec<SampleRemark>,
     /// Why it cannot be coded, if it cannot.
     fault: Option<String>,
     file_bytes: u64,
@@ -80,14 +90,20 @@ pub(crate) struct Prepared {
 
 impl Prepared {
     pub fn of(raster: &Raster, brief: &Brief, seed: u64, file_bytes: u64) -> Self {
-        let notes = raster.notes_for(brief.job.shape).collect();
+        let notes = raster.notes_for(brief.job.shape).map(SampleRemark::Note);
+        let remarks = notes.chain(raster.sample_rate().map(SampleRemark::SampleRate)).collect();
         if let Err(error) = raster.check_fits(brief.job.shape) {
-            return Self { signals: Vec::new(), notes, fault: Some(error.to_string()), file_bytes };
+            return Self {
+                signals: Vec::new(),
+                remarks,
+                fault: Some(error.to_string()),
+                file_bytes,
+            };
         }
         let signals = highpassed_regions(brief, raster, seed);
         let is_all_missing = signals.is_empty() && is_all_missing(raster);
         let fault = is_all_missing.then(|| "every pixel is transparent or NaN".into());
-        Self { signals, notes, fault, file_bytes }
+        Self { signals, remarks, fault, file_bytes }
     }
 
     pub fn working_memory(&self, brief: &Brief) -> u64 {
@@ -95,19 +111,19 @@ impl Prepared {
     }
 
     fn pixels(&self) -> u64 {
-        self.signals.iter().map(|signal| (signal.dim().0 * signal.dim().1) as u64).sum()
+        self.signals.iter().map(|(region, _)| (region.height * region.width) as u64).sum()
     }
 
     pub fn bytes(&self) -> u64 {
-        self.signals.iter().map(|signal| (signal.len() * size_of::<f32>()) as u64).sum()
+        self.signals.iter().map(|(_, signal)| (signal.len() * size_of::<f32>()) as u64).sum()
     }
 
     /// Regions and their tiles spread over whichever threads are idle.
-    pub fn code(&self, brief: &Brief, coder: &Coder<'_>) -> Coded {
+    pub fn code(&self, brief: &Brief, coder: &Coder<'_>, limit: Option<f32>) -> Coded {
         if let Some(fault) = &self.fault {
             return Coded::unusable(fault, self.file_bytes);
         }
-        let observations = match observe_all(brief, &self.signals, coder) {
+        let observations = match observe_all(brief, &self.signals, coder, limit) {
             Ok(observations) => observations,
             Err(error) => return Coded::unusable(error, self.file_bytes),
         };
@@ -116,19 +132,20 @@ impl Prepared {
             nonzeros: observations.iter().map(|one| one.code().coefficients().len() as u64).sum(),
             pixels: self.pixels(),
         };
-        let remarks = self.notes.iter().copied().map(SampleRemark::Note).collect();
+        let damped = damped::of(&self.signals, &observations, brief.job.shape);
+        let mut remarks = self.remarks.clone();
+        remarks.extend(damped.map(|damped| SampleRemark::Damped(damped.into())));
         Coded { observations, tally, remarks }
     }
 }
 
 /// Those in which every value is missing are left out.
-fn highpassed_regions(brief: &Brief, raster: &Raster, seed: u64) -> Vec<Array3<f32>> {
-    let (job, margin) = (&brief.job, highpass_margin(raster.size().0, brief.job.highpass));
+fn highpassed_regions(brief: &Brief, raster: &Raster, seed: u64) -> Vec<Signal> {
+    let job = &brief.job;
     let signal = |&region: &Region| {
-        let (context, inner) = with_context(region, raster.size(), margin);
-        let pixels = raster.region(context, job.shape.channels());
-        let high = highpass_region(pixels.view(), inner, job.highpass).high;
-        high.iter().any(|value| !value.is_nan()).then_some(high)
+        let mut high = raster.split(region, job.shape.channels(), job.highpass).high;
+        brief.channel_scales.iter().for_each(|scales| scales.balance(&mut high));
+        high.iter().any(|value| !value.is_nan()).then_some((region, high))
     };
     let regions = sample_regions(raster.size(), job.region, job.regions_per_image, seed);
     let pixels = regions.first().map_or(0, |region| region.height * region.width);
@@ -136,19 +153,17 @@ fn highpassed_regions(brief: &Brief, raster: &Raster, seed: u64) -> Vec<Array3<f
 }
 
 /// All results are gathered first, so that the error that is reported is always the first.
-fn observe_all(brief: &Brief, signals: &[Array3<f32>], coder: &Coder<'_>) -> Observed {
-    let observe = |one: &Array3<f32>| Observation::of_kind(brief.statistics, coder, one.view());
-    let pixels = signals.first().map_or(0, |signal| signal.dim().0 * signal.dim().1);
+fn observe_all(
+    brief: &Brief,
+    signals: &[Signal],
+    coder: &Coder<'_>,
+    limit: Option<f32>,
+) -> Observed {
+    let weighing = Weighing::new(brief.outliers, limit);
+    let observe =
+        |(_, one): &Signal| Observation::weighed(brief.statistics, weighing, coder, one.view());
+    let pixels = signals.first().map_or(0, |(region, _)| region.height * region.width);
     side_by_side(brief, signals, pixels, observe).into_iter().collect()
-}
-
-/// The region with the pixels around it that the highpass needs, and its place among them.
-fn with_context(region: Region, size: (usize, usize), margin: usize) -> (Region, Region) {
-    let (top, left) = (region.top.saturating_sub(margin), region.left.saturating_sub(margin));
-    let bottom = size.0.min(region.top + region.height + margin);
-    let right = size.1.min(region.left + region.width + margin);
-    let context = Region { top, left, height: bottom - top, width: right - left };
-    (context, Region { top: region.top - top, left: region.left - left, ..region })
 }
 
 fn is_all_missing(raster: &Raster) -> bool {

@@ -80,6 +80,7 @@ impl Worker {
         };
 
         let (mut running, mut handles) = (FuturesUnordered::new(), HashMap::new());
+        let mut limit = None;
         loop {
             tokio::select! {
                 biased;
@@ -87,10 +88,11 @@ impl Worker {
                 directive = directives.next() => match directive {
                     Some(Directive::Task(task)) => {
                         let id = task.id;
-                        let (run, handle) = abortable(context.run(task));
+                        let (run, handle) = abortable(context.run(task, limit));
                         handles.insert(id, handle);
                         running.push(run.map(move |_| id));
                     }
+                    Some(Directive::CostLimit(new)) => limit = new,
                     Some(Directive::Prefetch(prefetch)) => context.prefetch(prefetch),
                     Some(Directive::Cancel(id)) => handles.get(&id).into_iter().for_each(|handle| handle.abort()),
                     Some(Directive::Finish(result)) => return Ending::Finished(result),

@@ -79,11 +79,11 @@ impl Context {
         self.prefetcher.begin(prefetch);
     }
 
-    /// Does a task and reports on it.
+    /// Does a task under this `limit` on costs, and reports on it.
     #[tracing::instrument(name = "task", skip_all, fields(id = task.id, step = task.step))]
-    pub async fn run(&self, task: Task) {
+    pub async fn run(&self, task: Task, limit: Option<f32>) {
         let id = task.id;
-        let report = match self.contribute(Arc::new(task)).await {
+        let report = match self.contribute(Arc::new(task), limit).await {
             Ok(contribution) => {
                 tracing::debug!(nonzeros = contribution.tally.nonzeros, "task done");
                 WorkerReport::Done(id, contribution)
@@ -97,13 +97,17 @@ impl Context {
         let _ = self.reports.send(report).await;
     }
 
-    async fn contribute(&self, task: Arc<Task>) -> Result<Contribution, Failure> {
+    async fn contribute(
+        &self,
+        task: Arc<Task>,
+        limit: Option<f32>,
+    ) -> Result<Contribution, Failure> {
         self.shared.brief.statistics.len_for(self.shared.brief.job.shape).map_err(other)?;
         self.corpus.verify().await.inspect_err(|_| self.prefetcher.forget())?;
         let sum = Arc::new(Mutex::new(OrderedSum::default()));
         let count = task.samples.len();
         let samples = stream::iter(0..count)
-            .map(|position| self.add_sample(task.clone(), position, sum.clone()));
+            .map(|position| self.add_sample(task.clone(), limit, position, sum.clone()));
         let finished = samples.buffer_unordered(if task.careful { 1 } else { count });
         let contribution =
             std::pin::pin!(finished.try_filter_map(async |contribution| Ok(contribution)))
@@ -117,6 +121,7 @@ impl Context {
     async fn add_sample(
         &self,
         task: Arc<Task>,
+        limit: Option<f32>,
         position: usize,
         sum: Arc<Mutex<OrderedSum>>,
     ) -> Result<Option<Contribution>, Failure> {
@@ -138,7 +143,7 @@ impl Context {
         let stop = guard.0.clone();
         Pool::current()
             .run(move || {
-                let coded = shared.code(source, &task, position, &stop)?;
+                let coded = shared.code(source, &task, limit, position, &stop)?;
                 if stop.load(Relaxed) {
                     return Err(other("the task was dropped"));
                 }
@@ -161,6 +166,7 @@ impl Shared {
         &self,
         source: Source,
         task: &Task,
+        limit: Option<f32>,
         position: usize,
         stop: &AtomicBool,
     ) -> Result<Coded, Failure> {
@@ -168,7 +174,7 @@ impl Shared {
         let mut coding = self.brief.coding();
         coding.simd = self.simd;
         let coder = Coder::new(&task.dictionary, coding).stopped_by(stop);
-        let code = |prepared: &Prepared| prepared.code(&self.brief, &coder);
+        let code = |prepared: &Prepared| prepared.code(&self.brief, &coder, limit);
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
             Source::Store(fetched) => fetched.and_then(|image| {

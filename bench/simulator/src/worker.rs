@@ -42,7 +42,9 @@ impl Cluster {
     pub async fn work(self: Arc<Self>) -> Result<()> {
         let (wire, mut outgoing) = unbounded_channel();
         let hello = Hello { name: "simulated".into(), threads: self.threads, build: String::new() };
-        report_messages(WorkerReport::Hello(hello)).try_for_each(|message| wire.send(message))?;
+        for message in report_messages(WorkerReport::Hello(hello)) {
+            wire.send(message)?;
+        }
         let reports = stream::poll_fn(move |context| outgoing.poll_recv(context));
         let directives = self.connect().await?.work(reports).await?.into_inner();
 

@@ -2,8 +2,8 @@
 
 use std::io::Cursor;
 
-use ndarray::{Array1, Array2, Array3, ArrayViewD, Axis, arr0, s};
-use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
+use ndarray::{Array1, Array2, Array3, ArrayViewD, Axis, arr0, aview1, s};
+use ocdl_math::{ChannelScales, Coefficient, Dictionary, Shape, SparseCode};
 use zip::ZipArchive;
 
 use crate::array::npy;
@@ -26,11 +26,46 @@ pub struct Codes {
     pub encoding: Encoding,
 }
 
+/// What a file of codes says of their source, besides its [`Encoding`].
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// The axes that it had, unless they are those of a picture.
+    pub axes: Option<Axes>,
+    /// What its channels were divided by before they were coded.
+    pub channel_scales: Option<ChannelScales>,
+    /// Its frames in a second, if it was a recording.
+    pub sample_rate: Option<u32>,
+}
+
+impl Provenance {
+    /// That in the `bytes` of a file of codes.
+    pub fn of(bytes: &[u8]) -> Result<Self, FormatError> {
+        let mut archive = Archive(ZipArchive::new(Cursor::new(bytes)).map_err(FormatError::new)?);
+        let mut numbers = |name: &str| {
+            let is_there = archive.0.index_for_name(&format!("{name}.npy")).is_some();
+            is_there.then(|| archive.array(name, |value| value)).transpose()
+        };
+        let scales =
+            numbers("channel_scales")?.map(|all| all.iter().map(|&v| v as f32).collect::<Vec<_>>());
+        Ok(Self {
+            axes: Codes::axes(bytes),
+            channel_scales: scales.map(TryInto::try_into).transpose().map_err(FormatError::new)?,
+            sample_rate: numbers("sample_rate")?.and_then(|rate| Some(*rate.first()? as u32)),
+        })
+    }
+}
+
 impl Codes {
     /// The bytes of the file, which names the `dictionary` that made the codes and the `axes` that
     /// the image had. The maps of plane c are numbered from c times the filter count.
     pub fn encode_naming(&self, dictionary: &Dictionary, axes: Option<Axes>) -> Vec<u8> {
-        self.encode_with(Some(checksum(dictionary)), axes)
+        self.encode_describing(dictionary, &Provenance { axes, ..Provenance::default() })
+    }
+
+    /// The same, with all that is known of the image's `provenance`.
+    pub fn encode_describing(&self, dictionary: &Dictionary, provenance: &Provenance) -> Vec<u8> {
+        self.encode_with(Some(checksum(dictionary)), provenance)
     }
 
     /// The axes that the file of `bytes` names.
@@ -41,10 +76,17 @@ impl Codes {
 
     /// Whether the file of `bytes` names a dictionary other than `dictionary`.
     pub fn name_another(bytes: &[u8], dictionary: &Dictionary) -> bool {
-        let named = ZipArchive::new(Cursor::new(bytes))
-            .ok()
-            .and_then(|zip| Archive(zip).array("dictionary", |v| v as u32).ok()?.first().copied());
-        named.is_some_and(|named| named != checksum(dictionary))
+        Self::named(bytes).is_some_and(|named| named != checksum(dictionary))
+    }
+
+    /// Whether it names none, as a file that was made by hand does not.
+    pub fn name_none(bytes: &[u8]) -> bool {
+        Self::named(bytes).is_none()
+    }
+
+    fn named(bytes: &[u8]) -> Option<u32> {
+        let mut archive = Archive(ZipArchive::new(Cursor::new(bytes)).ok()?);
+        archive.array("dictionary", |v| v as u32).ok()?.first().copied()
     }
 
     /// The arrays `indices`, `values`, `shape` and `lowpass` of the file.
@@ -64,7 +106,8 @@ impl Codes {
         (indices.into(), values.into(), shape.into_iter().collect(), lowpass)
     }
 
-    pub(crate) fn encode_with(&self, dictionary: Option<u32>, axes: Option<Axes>) -> Vec<u8> {
+    pub(crate) fn encode_with(&self, dictionary: Option<u32>, provenance: &Provenance) -> Vec<u8> {
+        let Provenance { axes, channel_scales, sample_rate } = provenance;
         let (indices, values, shape, lowpass) = self.to_arrays();
         let arrays = [
             ("indices", npy::encode(&indices)),
@@ -76,7 +119,11 @@ impl Codes {
         ];
         let name = dictionary.map(|sum| ("dictionary", npy::encode(&arr0(i64::from(sum)))));
         let axes = axes.map(|axes| ("axes", npy::encode(&Array1::from_iter(axes.letters()))));
-        npz::encode(arrays.into_iter().chain(name).chain(axes))
+        let scales = channel_scales
+            .as_ref()
+            .map(|all| ("channel_scales", npy::encode(&aview1(all.values()))));
+        let rate = sample_rate.map(|rate| ("sample_rate", npy::encode(&arr0(i64::from(rate)))));
+        npz::encode(arrays.into_iter().chain([name, axes, scales, rate].into_iter().flatten()))
     }
 
     /// Reads a file made for a dictionary of `filters` filters, by ocdl or by `numpy.savez`.
@@ -134,8 +181,20 @@ impl Codes {
 
     /// The image: the reconstruction, cropped to the lowpass part and added to it.
     pub fn image(&self, dictionary: &Dictionary) -> Result<Array3<f32>, FormatError> {
+        self.image_with(dictionary, None)
+    }
+
+    /// The same for codes of channels that were divided by `scales`, in the data's own units.
+    pub fn image_with(
+        &self,
+        dictionary: &Dictionary,
+        scales: Option<&ChannelScales>,
+    ) -> Result<Array3<f32>, FormatError> {
         let (shape, (height, width, channels)) = (dictionary.shape(), self.lowpass.dim());
-        if shape.filters() != self.filters || self.planes.len() * shape.channels() != channels {
+        if scales.is_some_and(|scales| !scales.fit(shape))
+            || shape.filters() != self.filters
+            || self.planes.len() * shape.channels() != channels
+        {
             return Err(FormatError::new(format!(
                 "these codes were not made with a {shape} dictionary"
             )));
@@ -144,7 +203,9 @@ impl Codes {
         for (code, mut target) in
             self.planes.iter().zip(image.axis_chunks_iter_mut(Axis(2), shape.channels()))
         {
-            target += &code.synthesise(dictionary).slice(s![..height, ..width, ..]);
+            let mut detail = code.synthesise(dictionary);
+            scales.inspect(|scales| scales.restore(&mut detail));
+            target += &detail.slice(s![..height, ..width, ..]);
         }
         Ok(image)
     }

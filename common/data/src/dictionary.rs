@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use bytes::Bytes;
-use ndarray::{Axis, arr0};
+use ndarray::{Axis, arr0, aview1};
 use ocdl_math::{Dictionary, Shape};
 
 use crate::FormatError;
@@ -90,14 +90,28 @@ pub fn encode_dictionary(dictionary: &Dictionary) -> Vec<u8> {
 
 /// A `.npz` file of the array `dictionary`, and of single `numbers` with their names.
 pub fn encode_dictionary_with(dictionary: &Dictionary, numbers: &[(&str, f32)]) -> Vec<u8> {
+    encode_dictionary_with_lists(dictionary, numbers, &[])
+}
+
+/// The same, with named `lists` of numbers too.
+pub fn encode_dictionary_with_lists(
+    dictionary: &Dictionary,
+    numbers: &[(&str, f32)],
+    lists: &[(&str, &[f32])],
+) -> Vec<u8> {
+    let list = |&(name, values)| (name, npy::encode(&aview1::<f32>(values)));
     let number = |&(name, value)| (name, npy::encode(&arr0::<f32>(value)));
     let first = [("dictionary", encode_dictionary(dictionary))];
-    npz::encode(first.into_iter().chain(numbers.iter().map(number)))
+    npz::encode(first.into_iter().chain(numbers.iter().map(number)).chain(lists.iter().map(list)))
 }
 
 /// The single number called `name`, if `file` is a `.npz` file that has one.
 pub fn number_beside_dictionary(file: &[u8], name: &str) -> Option<f32> {
-    let array =
-        Archive(zip::ZipArchive::new(Cursor::new(file)).ok()?).array(name, |v| v as f32).ok()?;
-    array.first().copied().filter(|_| array.len() == 1)
+    list_beside_dictionary(file, name).filter(|list| list.len() == 1).map(|list| list[0])
+}
+
+/// The numbers of the array called `name`, if `file` is a `.npz` file that has one.
+pub fn list_beside_dictionary(file: &[u8], name: &str) -> Option<Vec<f32>> {
+    let mut archive = Archive(zip::ZipArchive::new(Cursor::new(file)).ok()?);
+    Some(archive.array(name, |value| value as f32).ok()?.into_iter().collect())
 }

@@ -21,16 +21,17 @@ mod text;
 pub use self::array::RawArray;
 pub use self::array::axes::{Axes, Layout};
 pub use self::array::spool::{Spool, encode_array};
-pub use self::codes::Codes;
+pub use self::codes::{Codes, Provenance};
 pub use self::corpus::{
     Census, Corpus, CorpusError, Digest, Fingerprint, Indexed, Manifest, Nature, Progress, Search,
-    Selection,
+    Selection, Surveying,
 };
 pub use self::dictionary::{
     decode_dictionary, decode_named_dictionary, encode_dictionary, encode_dictionary_with,
-    has_filters_first, number_beside_dictionary,
+    encode_dictionary_with_lists, has_filters_first, list_beside_dictionary,
+    number_beside_dictionary,
 };
-pub use self::image::{Depth, Encoding, ImageFile, Note, OutputFormat, Raster};
+pub use self::image::{Depth, Encoding, ImageFile, Note, OutputFormat, Raster, differing_rates};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};
 pub use self::picture::dictionary_picture;
 pub use self::pool::Pool;

@@ -17,7 +17,7 @@ pub enum ImageError {
     #[error("empty file")]
     Empty,
     /// It is in no known format.
-    #[error("not a PNG, JPEG, TIFF, WebP, BMP, GIF, PNM, .npy, .npz or .mat image")]
+    #[error("not a PNG, JPEG, TIFF, WebP, BMP, GIF, PNM, .npy, .npz or .mat image, nor a WAV file")]
     Unknown,
     /// It is damaged, or uses a feature that is not supported.
     #[error("cannot decode: {0}")]

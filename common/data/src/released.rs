@@ -36,6 +36,6 @@ impl Codes {
     /// The bytes of a file that does not name its dictionary.
     #[deprecated(since = "0.3.0", note = "use `Codes::encode_naming`")]
     pub fn encode(&self) -> Vec<u8> {
-        self.encode_with(None, None)
+        self.encode_with(None, &Default::default())
     }
 }

@@ -32,6 +32,7 @@ mod regions;
 mod released;
 mod restore;
 mod scales;
+mod survey;
 #[cfg(test)]
 mod testing;
 mod text;
@@ -42,10 +43,12 @@ pub use coding::{Boundary, Coder, Coding, CodingError, Effort, Simd, Solution, S
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
 pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_region};
 pub use learning::{
-    Accumulator, Batch, Forgetting, Learner, Method, Momentum, Observation, Patch, Settling,
-    Statistics, StatisticsError, StatisticsKind, Stepping, Trainer,
+    Accumulator, Batch, CostHistory, Costs, Damping, Forgetting, Learner, Method, Momentum,
+    Observation, Outliers, Patch, Settling, Statistics, StatisticsError, StatisticsKind, Stepping,
+    Trainer, Weighing,
 };
 pub use noise::{Noise, NoiseError, estimate_noise};
 pub use regions::{Region, sample_regions};
 pub use restore::Restorer;
 pub use scales::Scales;
+pub use survey::{Survey, is_flat};

@@ -5,10 +5,11 @@
 //! ```
 //!
 //! Integers are little-endian, and the checksum covers all that precedes it. The state is the
-//! learner, its momentum and its settling. Format 1 has the learner alone.
+//! learner, its momentum, its history of costs and its settling. Format 2 has no history of costs,
+//! and format 1 has the learner alone.
 
 use ocdl_data::{Fingerprint, Location};
-use ocdl_math::{Batch, Dictionary, Settling, Trainer};
+use ocdl_math::{Batch, CostHistory, Dictionary, Settling, Trainer};
 use serde::{Deserialize, Serialize};
 
 use crate::RunSettings;
@@ -17,7 +18,7 @@ use crate::schedule::Step;
 
 const MAGIC: &[u8; 8] = b"ocdlckpt";
 /// The version of the checkpoint and of the run folder around it.
-pub(crate) const FORMAT: u32 = 2;
+pub(crate) const FORMAT: u32 = 3;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub(crate) enum CheckpointError {
@@ -113,13 +114,18 @@ impl Checkpoint {
         let (len, rest) = bytes.split_first_chunk()?;
         let (header, state) = rest.split_at_checked(u64::from_le_bytes(*len).try_into().ok()?)?;
         let header: Header = serde_json::from_slice(header).ok()?;
-        let (learner, momentum, settling) = match format {
-            1 => (postcard::from_bytes(state).ok()?, None, Settling::default()),
+        let settings = &header.settings;
+        let (shape, no_costs) =
+            (settings.check(None).ok()?, || CostHistory::new(settings.method.lag));
+        let (learner, momentum, costs, settling) = match format {
+            1 => (postcard::from_bytes(state).ok()?, None, no_costs(), Settling::default()),
+            2 => postcard::from_bytes(state)
+                .map(|(learner, momentum, settling)| (learner, momentum, no_costs(), settling))
+                .ok()?,
             _ => postcard::from_bytes(state).ok()?,
         };
-        let settings = &header.settings;
-        let trainer = Trainer::resume(settings.method, learner, momentum)?;
-        let shape = settings.check(Some(trainer.dictionary())).ok()?;
+        let trainer = Trainer::resume(settings.method, learner, momentum, costs)
+            .filter(|trainer| trainer.dictionary().shape() == shape)?;
         let agree = trainer.learner().samples() == header.ledger.samples && settling.fits(shape);
         let trainer = settings.filters.scaled(trainer).filter(|_| agree)?;
         Some(Self { header, trainer, settling })
@@ -206,7 +212,7 @@ mod tests {
     #[test]
     fn a_newer_format_is_not_mistaken_for_damage() {
         let mut bytes = fresh(Method::default()).encode(FolderState::default());
-        bytes[8] = 3;
-        assert_eq!(Checkpoint::decode(&with_checksum(bytes)), Err(CheckpointError::Newer(3)));
+        bytes[8] = 4;
+        assert_eq!(Checkpoint::decode(&with_checksum(bytes)), Err(CheckpointError::Newer(4)));
     }
 }

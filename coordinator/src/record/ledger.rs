@@ -2,9 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use ocdl_data::{Note, Printable};
+use ocdl_data::flag::OUTLIERS;
+use ocdl_data::{Note, Printable, differing_rates};
 use ocdl_proto::{SampleRemark, Tally};
 use serde::{Deserialize, Serialize};
+
+use super::outliers::OutlierRecord;
 
 /// Each point of the curve lies this much further than the last, so a billion samples take 900.
 const POINT_SPACING: f64 = 1.02;
@@ -44,11 +47,24 @@ pub(crate) struct Warning {
     pub example: String,
 }
 
+/// What may be amiss with a run as a whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Concern {
+    DominantChannel,
+    LargeOffset,
+    StrongHighpass,
+    SampleRates,
+    Unweighed,
+}
+
 /// What the tasks of one step said, until the step is complete.
 #[derive(Default)]
 pub(crate) struct Entries {
     pub tally: Tally,
     pub remarks: Vec<(String, SampleRemark)>,
+    /// Whether a worker ignored the run's rule for outliers.
+    pub is_unweighed: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -70,6 +86,13 @@ pub(crate) struct Ledger {
     pub skipped_images: u64,
     pub skipped_samples: u64,
     pub warnings: BTreeMap<Note, Warning>,
+    #[serde(default)]
+    pub concerns: BTreeMap<Concern, String>,
+    #[serde(default)]
+    pub outliers: OutlierRecord,
+    /// The first that a file stated, and that file.
+    #[serde(default)]
+    sample_rate: Option<(u32, String)>,
     /// Sums over the samples coded since the last point, and their number.
     recent: (Tally, u64),
 }
@@ -82,13 +105,40 @@ impl Ledger {
         self.recent.0 += entries.tally;
         self.recent.1 += batch;
         for (key, remark) in entries.remarks {
-            if let SampleRemark::Note(note) = remark {
-                self.warn(note, key);
-            } else if let Some(reason) = remark.reason() {
-                self.recent.1 = self.recent.1.saturating_sub(1);
-                self.skipped_samples += 1;
-                self.skipped_images += u64::from(self.skip(key, reason.into()));
+            match remark {
+                SampleRemark::Note(note) => self.warn(note, key),
+                SampleRemark::Damped(damped) => self.outliers.add(key, *damped),
+                SampleRemark::SampleRate(rate) => self.compare_rate(rate, key),
+                _ => {
+                    let Some(reason) = remark.reason() else { continue };
+                    self.recent.1 = self.recent.1.saturating_sub(1);
+                    self.skipped_samples += 1;
+                    self.skipped_images += u64::from(self.skip(key, reason.into()));
+                }
             }
+        }
+        if entries.is_unweighed {
+            let text = format!(
+                "a worker of an earlier release ignores {OUTLIERS}, so its samples count in full; \
+                 use workers of the coordinator's release"
+            );
+            self.raise(Concern::Unweighed, text);
+        }
+    }
+
+    /// Warns of a `concern` once, and keeps it for the report.
+    pub fn raise(&mut self, concern: Concern, text: String) {
+        self.concerns.entry(concern).or_insert_with(|| {
+            tracing::warn!("{}", Printable(&text));
+            text
+        });
+    }
+
+    fn compare_rate(&mut self, rate: u32, key: String) {
+        let (first, other) = self.sample_rate.get_or_insert_with(|| (rate, key.clone()));
+        if *first != rate {
+            let text = differing_rates((*first, other), (rate, &key));
+            self.raise(Concern::SampleRates, text);
         }
     }
 

@@ -5,3 +5,4 @@ pub(crate) mod fit;
 #[cfg(any(test, feature = "fuzzing"))]
 pub mod fuzzing;
 pub(crate) mod ledger;
+pub(crate) mod outliers;

@@ -115,6 +115,17 @@ pub(super) fn signals(signal: &[f32], reconstruction: &[f32]) -> impl Display {
     })
 }
 
+/// A short signal.
+pub(super) fn signal(values: &[f32]) -> impl Display {
+    let axis = Axis::around(values.iter().map(|&value| value.into()));
+    let x = |index: usize| place(index as f64, (0.0, values.len() as f64), (LEFT, RIGHT));
+    fmt::from_fn(move |f| {
+        axis.frame(f, WIDTH, &format!("{} values", values.len()))?;
+        line(f, "", values.iter().enumerate().map(|(index, &v)| (x(index), axis.y(v.into()))))?;
+        f.write_str("</svg>")
+    })
+}
+
 /// A bar for each share, in per cent.
 pub(super) fn shares(shares: &[f64]) -> impl Display {
     let axis = Axis::around(shares.iter().map(|share| 100.0 * share).chain([0.0]));

@@ -3,6 +3,7 @@
 //! The page has no scripts, and its policy forbids them. All text goes through [`Text`].
 
 mod chart;
+mod outliers;
 mod pictures;
 
 use std::fmt::{self, Display, Write};
@@ -16,6 +17,7 @@ use crate::RunSettings;
 use crate::record::checkpoint::Checkpoint;
 use crate::record::fit::Fit;
 use crate::record::ledger::{Point, Scores, Warning};
+use crate::record::outliers::OutlierRecord;
 
 const SKIPS_SHOWN: usize = 200;
 const WORKERS_SHOWN: usize = 200;
@@ -37,6 +39,8 @@ pub(crate) struct Snapshot {
     initial: Scores,
     curve: Vec<Point>,
     warnings: Vec<(Note, Warning)>,
+    concerns: Vec<String>,
+    outliers: OutlierRecord,
     skipped: Vec<(String, String)>,
 }
 
@@ -59,6 +63,8 @@ impl Snapshot {
             initial: ledger.initial,
             curve: ledger.curve.clone(),
             warnings: ledger.warnings.clone().into_iter().collect(),
+            concerns: ledger.concerns.values().cloned().collect(),
+            outliers: ledger.outliers.clone(),
             skipped: skipped.map(|(key, reason)| (key.clone(), reason.clone())).collect(),
         }
     }
@@ -110,16 +116,24 @@ pub(crate) fn render(
         for (note, Warning { samples, example }) in &snapshot.warnings {
             notice(f, format!("{samples} samples, such as {example}: {note}"))?;
         }
+        for text in snapshot.concerns.iter().chain(&snapshot.outliers.of_gross_ones()) {
+            notice(f, format!("Note that {text}"))?;
+        }
         if let Some(failure) = &status.last_failure {
             notice(f, format!("The last retry followed a failure {failure}"))?;
         }
         pictures::filters(f, snapshot)?;
         fit.map_or(Ok(()), |fit| pictures::example(f, fit, snapshot))?;
         pictures::plots(f, snapshot)?;
+        outliers::section(f, snapshot)?;
         if page == Page::Live && status.workers > 0 {
             workers(f, status)?;
         }
-        table(f, "Settings", snapshot.settings.listed())?;
+        let scales = snapshot.settings.channel_scales.iter().map(|scales| {
+            let numbers: Vec<_> = scales.values().iter().map(|&one| chart::number(one.into())).collect();
+            ("channel scales".into(), numbers.join(", "))
+        });
+        table(f, "Settings", snapshot.settings.listed().into_iter().chain(scales).collect())?;
         if status.skipped > 0 {
             table(f, "Skipped files", snapshot.skipped.clone())?;
         }

@@ -91,7 +91,7 @@ pub(super) fn plots(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::Res
 }
 
 /// A PNG of `values`, in which the range of `reference` runs from black to white.
-fn picture(values: &Array3<f32>, reference: &Array3<f32>) -> Vec<u8> {
+pub(super) fn picture(values: &Array3<f32>, reference: &Array3<f32>) -> Vec<u8> {
     let shown = s![.., .., ..if values.dim().2 == 3 { 3usize } else { 1 }];
     let (low, high) = (reference.slice(shown))
         .fold((f32::MAX, f32::MIN), |(low, high), value| (value.min(low), value.max(high)));
@@ -101,11 +101,11 @@ fn picture(values: &Array3<f32>, reference: &Array3<f32>) -> Vec<u8> {
     file.expect("PNG holds any such picture")
 }
 
-fn png(description: &str, file: Vec<u8>) -> String {
+pub(super) fn png(description: &str, file: Vec<u8>) -> String {
     let data = BASE64_STANDARD.encode(file);
     format!("<img alt=\"{description}\" src=\"data:image/png;base64,{data}\">")
 }
 
-fn caption(text: impl Display) -> String {
+pub(super) fn caption(text: impl Display) -> String {
     format!("<p class=\"caption\">{text}</p>")
 }

@@ -8,6 +8,7 @@ pub(crate) mod outputs;
 mod probe;
 mod retry;
 mod stored;
+mod survey;
 mod test_set;
 mod trainer;
 mod verdict;
@@ -15,9 +16,9 @@ mod verdict;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use ocdl_data::flag::{DATA, EPOCHS, HIGHPASS, LAMBDA, LAMBDA_RATIO, SAMPLES};
+use ocdl_data::flag::{EPOCHS, SAMPLES};
 use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store};
-use ocdl_math::{Dictionary, Shape};
+use ocdl_math::{Dictionary, Shape, Trainer};
 
 use self::checkpointer::{Checkpointer, Policy};
 use self::folder::{Folder, State};
@@ -49,8 +50,10 @@ struct Scorer {
 }
 
 impl Scorer {
-    fn score(&self, filters: &Dictionary, with_probe: bool, with_test: bool, hub: &Hub) -> Scores {
-        let fit = with_probe.then(|| self.probe.measure(filters, &self.is_stopped)).flatten();
+    fn score(&self, trainer: &Trainer, with_probe: bool, with_test: bool, hub: &Hub) -> Scores {
+        let (filters, weighing) = (trainer.dictionary(), trainer.weighing());
+        let fit =
+            with_probe.then(|| self.probe.measure(filters, weighing, &self.is_stopped)).flatten();
         let relative_functional = fit.as_ref().map(|fit| fit.relative_functional);
         fit.into_iter().for_each(|fit| hub.show_fit(fit));
         let test_set = self.test_set.as_ref().filter(|_| with_test);
@@ -61,7 +64,7 @@ impl Scorer {
 
 enum Start {
     Stored(Box<Checkpoint>),
-    New(Box<Corpus>),
+    New(Box<(Corpus, Ledger)>),
 }
 
 impl RunPlan {
@@ -111,12 +114,10 @@ impl Run {
                 let corpus = Corpus::search(&plan.source.data, &plan.search()).await?;
                 let nature = corpus.nature(&plan.search()).await?;
                 let (mut settings, shape) = plan.settings(nature, None)?;
-                if let Some(ratio) = settings.lambda_ratio {
-                    let lambda = ratio * largest_lambda(&plan, &settings, &corpus, shape).await?;
-                    tracing::info!("{LAMBDA_RATIO} {ratio} gives {LAMBDA} {lambda}");
-                    settings.coding.lambda = lambda;
-                }
-                (Start::New(corpus.into()), (settings, shape))
+                let (initial, mut ledger) =
+                    (first_dictionary(&plan, &settings, shape), Ledger::default());
+                survey::adapt(&mut settings, &plan, &corpus, &initial, &mut ledger).await?;
+                (Start::New((corpus, ledger).into()), (settings, shape))
             }
         };
         let test_set = match test_corpus {
@@ -125,7 +126,7 @@ impl Run {
         };
         let (mut state, data, manifest) = match start {
             Start::Stored(state) => resume(&plan, settings, &store, *state).await?,
-            Start::New(corpus) => begin(&plan, settings, &store, *corpus, shape).await?,
+            Start::New(found) => begin(&plan, settings, &store, *found, shape).await?,
         };
         let total = total_samples(&plan, state.header.images)?;
         let done = state.header.ledger.samples;
@@ -172,22 +173,6 @@ fn first_dictionary(plan: &RunPlan, settings: &RunSettings, shape: Shape) -> Dic
     }
 }
 
-/// The smallest λ at which the first dictionary codes nothing of a few images.
-async fn largest_lambda(
-    plan: &RunPlan,
-    settings: &RunSettings,
-    corpus: &Corpus,
-    shape: Shape,
-) -> Result<f32, RunError> {
-    let &RunSettings { coding, highpass, sampling, .. } = settings;
-    let dictionary = first_dictionary(plan, settings, shape).normalised();
-    let (search, regions) = (plan.search(), (sampling.region, sampling.regions_per_image));
-    let largest = corpus.largest_useful_lambda(&search, (dictionary, coding), highpass, regions);
-    let advice = format!("check {DATA} with `ocdl inspect`");
-    let unknown = format!("{LAMBDA_RATIO}: the images are flat or unusable; {advice}");
-    largest.await?.ok_or(RunError::Invalid(LAMBDA_RATIO, unknown))
-}
-
 fn total_samples(plan: &RunPlan, images: u64) -> Result<u64, RunError> {
     plan.samples(images).ok_or_else(|| {
         RunError::Invalid(EPOCHS, format!("{SAMPLES} or {EPOCHS}: a run has 1 to 2^50 samples"))
@@ -224,7 +209,7 @@ async fn begin(
     plan: &RunPlan,
     settings: RunSettings,
     folder: &Store,
-    Corpus { store, manifest, census }: Corpus,
+    (Corpus { store, manifest, census }, mut ledger): (Corpus, Ledger),
     shape: Shape,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     if let Some((key, reason)) = census.unreachable.first_key_value()
@@ -242,17 +227,6 @@ async fn begin(
         census.passed_over,
         census.excluded
     );
-    // The highpass halves a wave whose period is about this long.
-    let period = std::f32::consts::TAU * settings.highpass.sqrt();
-    if settings.filters.signals && period > 0.0 && 2.0 * period < shape.width() as f32 {
-        let suited = (shape.width() * shape.width() / 8).next_multiple_of(100);
-        tracing::info!(
-            "{HIGHPASS} {} removes waves longer than about {period:.0} values; to keep those that \
-             fill a filter, pass {HIGHPASS} {suited}, or 0",
-            settings.highpass
-        );
-    }
-    let mut ledger = Ledger::default();
     ledger.passed_over = census.passed_over;
     for (key, reason) in census.unreachable {
         ledger.skip(key, reason);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use ocdl_data::{Note, Store, StoreError, dictionary_picture, encode_dictionary};
-use ocdl_proto::Status;
+use ocdl_proto::{Damped, Status};
 use serde::{Deserialize, Serialize};
 
 use super::layout::{
@@ -12,7 +12,7 @@ use super::layout::{
 use crate::RunSettings;
 use crate::record::checkpoint::{Checkpoint, FORMAT};
 use crate::record::fit::Fit;
-use crate::record::ledger::{Scores, Warning};
+use crate::record::ledger::{Concern, Scores, Warning};
 use crate::report::{self, Snapshot};
 
 #[derive(Serialize)]
@@ -35,7 +35,26 @@ struct Record<'a> {
     settled_at: Option<u64>,
     movement: Option<f64>,
     warnings: &'a BTreeMap<Note, Warning>,
+    concerns: &'a BTreeMap<Concern, String>,
+    damped_share: Option<f64>,
+    damped_files: Vec<DampedFile<'a>>,
     settings: &'a RunSettings,
+}
+
+#[derive(Serialize)]
+struct DampedFile<'a> {
+    key: &'a str,
+    share: f32,
+    cost_share: f32,
+    row: u64,
+    column: u64,
+}
+
+impl<'a> DampedFile<'a> {
+    fn of((key, damped): &'a (String, Damped)) -> Self {
+        let &Damped { share, cost_share, row, column, .. } = damped;
+        Self { key, share, cost_share, row, column }
+    }
 }
 
 impl RunSettings {
@@ -81,6 +100,9 @@ pub(crate) async fn write(
         settled_at: status.settled_at,
         movement: status.movement,
         warnings: &ledger.warnings,
+        concerns: &ledger.concerns,
+        damped_share: ledger.outliers.share(),
+        damped_files: ledger.outliers.files.iter().map(DampedFile::of).collect(),
         settings: &header.settings,
     };
     let report = report::render(&Snapshot::of(checkpoint), status, fit, report::Page::File);

@@ -9,11 +9,13 @@ use futures::future::join_all;
 use ndarray::{Array3, s};
 use ocdl_data::{Loader, Manifest, Raster, Store};
 use ocdl_math::{
-    Coder, Coding, Dictionary, Effort, Shape, Solver, Split, highpass, sample_regions,
+    ChannelScales, Coder, Coding, Damping, Dictionary, Effort, Shape, Solver, Split, Weighing,
+    sample_regions,
 };
 
 use crate::RunSettings;
 use crate::record::fit::Fit;
+use crate::record::outliers::GROSS;
 
 /// Together they cost about half as much as one sample of 256×256.
 const REGIONS: usize = 4;
@@ -25,7 +27,9 @@ const MAX_BYTES: u64 = 64 << 20;
 const MAX_PIXELS: u64 = 1 << 24;
 
 pub(super) struct Probe {
+    /// Their highpass parts are divided by any `scales`.
     regions: Vec<Split>,
+    scales: Option<ChannelScales>,
     coding: Coding,
 }
 
@@ -51,15 +55,24 @@ impl Probe {
         let regions = join_all((0..images).map(load)).await.into_iter().flatten().flatten();
         let mut coding = settings.coding;
         (coding.solver, coding.effort) = (Solver::Cd, Effort::Learning);
-        Self { regions: regions.collect(), coding }
+        Self { regions: regions.collect(), scales: settings.channel_scales.clone(), coding }
     }
 
-    /// There is no fit unless some region has something to code, and none after a `stop`.
-    pub fn measure(&self, dictionary: &Dictionary, stop: &AtomicBool) -> Option<Fit> {
+    /// There is no fit unless some region has something to code, and none after a `stop`. A region
+    /// with gross outliers would decide every figure, so it counts only if all have some.
+    pub fn measure(
+        &self,
+        dictionary: &Dictionary,
+        weighing: Weighing,
+        stop: &AtomicBool,
+    ) -> Option<Fit> {
         let coder = Coder::new(dictionary, self.coding).stopped_by(stop);
         let solve = |split: &Split| coder.solve(split.high.view()).ok();
         let solved = self.regions.iter().filter_map(|s| Some((s, energy(&s.high), solve(s)?)));
-        let solved: Vec<_> = solved.collect();
+        let is_gross = |damping: Damping| damping.cost_removed > f64::from(GROSS) * damping.cost;
+        let (gross, usual): (Vec<_>, _) =
+            solved.partition(|one| is_gross(weighing.damping(&coder, &one.2)));
+        let solved = if usual.is_empty() { gross } else { usual };
         if stop.load(Relaxed) {
             return None;
         }
@@ -72,12 +85,16 @@ impl Probe {
             values += split.high.iter().filter(|value| !value.is_nan()).count();
         }
         let (rows, columns, _) = split.low.dim();
-        let detail = solution.code.synthesise(dictionary);
+        let mut parts = [split.high.clone(), solution.code.synthesise(dictionary)];
+        self.scales
+            .iter()
+            .for_each(|scales| parts.iter_mut().for_each(|part| scales.restore(part)));
+        let [high, detail] = parts;
         (total > 0.0).then(|| Fit {
             relative_functional: functional / (total / 2.0),
             unexplained: left / total,
             nonzeros_per_value: nonzeros as f64 / values as f64,
-            image: &split.low + &split.high,
+            image: &split.low + &high,
             reconstruction: &split.low + &detail.slice(s![..rows, ..columns, ..]),
         })
     }
@@ -88,8 +105,11 @@ fn cut(raster: &Raster, count: usize, settings: &RunSettings, shape: Shape) -> V
     let side = usual.max(2 * shape.height().max(shape.width()));
     let side =
         if settings.sampling.region == 0 { side } else { side.min(settings.sampling.region) };
-    let split =
-        |region| highpass(raster.region(region, shape.channels()).view(), settings.highpass);
+    let split = |region| {
+        let mut split = raster.split(region, shape.channels(), settings.highpass);
+        settings.channel_scales.iter().for_each(|scales| scales.balance(&mut split.high));
+        split
+    };
     sample_regions(raster.size(), side, count, 0).into_iter().map(split).collect()
 }
 

@@ -50,7 +50,9 @@ impl TestSet {
                 )));
             }
             raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
-            signals.push(highpass(raster.signal(shape.channels()).view(), settings.highpass).high);
+            let mut high = highpass(raster.signal(shape.channels()).view(), settings.highpass).high;
+            settings.channel_scales.iter().for_each(|scales| scales.balance(&mut high));
+            signals.push(high);
         }
         // Learning's solver may not suit coding to an accuracy.
         let mut coding = settings.coding;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use ocdl_data::flag::{LAMBDA, SAMPLES};
 use ocdl_data::{Pool, Printable};
-use ocdl_math::Batch;
+use ocdl_math::{Batch, Outliers};
 use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
@@ -97,6 +97,9 @@ impl Run {
             };
             batch.add(&contribution.statistics);
             entries.tally += contribution.tally;
+            entries.is_unweighed |= self.hub.brief.outliers != Outliers::Keep
+                && contribution.tally.pixels > 0
+                && contribution.statistics.costs().places() == 0;
             let key = |position| self.hub.key_of(task.samples.start + position as u64).to_owned();
             let remarks = contribution.remarks.into_iter();
             entries.remarks.extend(remarks.map(|(position, remark)| (key(position), remark)));
@@ -118,6 +121,12 @@ impl Run {
                 "{unused} filters are unused and were not learned; lower {LAMBDA} or raise {SAMPLES}"
             );
         }
+        if let Some(text) = self.state.header.ledger.outliers.of_gross_ones() {
+            tracing::warn!(
+                "{}; they were kept from steering the filters, and the report shows them",
+                Printable(text)
+            );
+        }
         Ok(())
     }
 
@@ -131,12 +140,12 @@ impl Run {
         let Checkpoint { header: Header { ledger, .. }, trainer, settling } =
             Arc::make_mut(&mut self.state);
         if !is_last {
-            let last = trainer.learner().upcoming().next_back();
-            self.hub.publish(last.expect("one dictionary is always upcoming"));
+            self.hub.publish(trainer.upcoming().last().expect("one dictionary is always upcoming"));
         }
 
         let seconds = clock.earlier_seconds + clock.started.elapsed().as_secs_f64();
         ledger.record_step(step.samples.end - step.samples.start, seconds, entries);
+        ledger.outliers.count(batch.costs());
         let worst = batch.worst().into_iter().flat_map(|patch| &patch.values);
         let energy: f64 = worst.map(|&value| f64::from(value).powi(2)).sum();
         ledger.patch_norm = ledger.patch_norm.max(energy.sqrt());
@@ -144,7 +153,7 @@ impl Run {
         let with_test = self.scorer.test_set.is_some() && (is_last || ledger.is_test_due());
         if is_last || with_test || ledger.is_point_due() {
             let with_probe = is_last || ledger.is_probe_due();
-            let scores = self.scorer.score(trainer.dictionary(), with_probe, with_test, &self.hub);
+            let scores = self.scorer.score(trainer, with_probe, with_test, &self.hub);
             ledger.add_point(scores, settling.movement());
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
@@ -153,13 +162,13 @@ impl Run {
     /// Gives the report something to show at once, and a new run's curves their first point.
     fn score_start(&mut self) {
         let is_new = self.state.header.ledger.samples == 0;
-        let scores = self.scorer.score(self.state.trainer.dictionary(), true, is_new, &self.hub);
+        let scores = self.scorer.score(&self.state.trainer, true, is_new, &self.hub);
         if is_new {
             Arc::make_mut(&mut self.state).header.ledger.initial = scores;
         }
     }
 }
 
-fn compute(work: impl FnOnce() + Send) {
-    block_in_place(|| Pool::current().install(work));
+pub(super) fn compute<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    block_in_place(|| Pool::current().install(work))
 }

@@ -28,8 +28,7 @@ pub(super) fn judge(header: &Header, is_last: bool) -> Result<(), RunError> {
     if ledger.nonzeros > 0 || !(is_last || coded >= CODED_BEFORE_ALL_ZERO) {
         return Ok(());
     }
-    // What the highpass leaves of a flat image is rounding error.
-    if ledger.patch_norm < 1e-5 {
+    if ledger.patch_norm == 0.0 {
         return Err(RunError::Flat);
     }
     let suggestion = format!("{:.0e}", LAMBDA_PER_PATCH_NORM * ledger.patch_norm);

@@ -9,5 +9,5 @@ pub(crate) mod phase;
 mod refusal;
 pub(crate) mod server;
 mod session;
-mod verifier;
+pub(crate) mod verifier;
 mod web;

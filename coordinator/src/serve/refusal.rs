@@ -8,8 +8,8 @@ pub(crate) enum Refusal {
     )]
     Build(String, String),
     #[error(
-        "its build is {0:?}, which would ignore settings of this run, such as --axes, --array or \
-         --nonnegative-codes; use workers of the coordinator's release"
+        "its build is {0:?}, which would ignore settings of this run, such as --axes, --array, \
+         --nonnegative-codes or --balance-channels; use workers of the coordinator's release"
     )]
     TooOld(String),
     #[error("protocol violation: {0}")]

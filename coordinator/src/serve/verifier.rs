@@ -39,15 +39,13 @@ pub(super) struct Verifier {
 
 impl Verifier {
     pub fn new(plan: &RunPlan, header: &Header, data: Store, manifest: Manifest) -> Self {
-        // The wait must end before the run gives up on the task.
-        let wait = WAIT_FOR_MISSING.min(plan.store_timeout / 2);
         let (skipped, started) = (header.ledger.skipped.keys().cloned(), Instant::now());
         Self {
             data,
             manifest,
             skipping: plan.skipping,
             started,
-            absences: Mutex::new(Absences::new(wait, skipped)),
+            absences: Mutex::new(Absences::new(wait_for_missing(plan), skipped)),
             fingerprint: (header.fingerprint.clone(), started).into(),
         }
     }
@@ -166,7 +164,7 @@ impl Verifier {
         }
         let probes = future::join_all(probes).await;
         let missing = probes.iter().filter(|&&is_missing| is_missing).count();
-        run >= OUTAGE_RUN || missing >= OUTAGE_SPREAD.max(probes.len().div_ceil(4))
+        run >= OUTAGE_RUN || is_outage_among(missing, probes.len())
     }
 
     async fn is_newly_missing(&self, key: &str) -> bool {
@@ -177,6 +175,16 @@ impl Verifier {
     fn absences(&self) -> MutexGuard<'_, Absences> {
         self.absences.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// How long a file may stay away before it is skipped. That must end before the run gives up.
+pub(crate) fn wait_for_missing(plan: &RunPlan) -> Duration {
+    WAIT_FOR_MISSING.min(plan.store_timeout / 2)
+}
+
+/// Whether so many `missing` files, of those that are `spread` over the corpus, are an outage.
+pub(crate) fn is_outage_among(missing: usize, spread: usize) -> bool {
+    missing >= OUTAGE_SPREAD.max(spread.div_ceil(4))
 }
 
 fn away() -> String {

@@ -1,8 +1,8 @@
 //! Whether settings work together.
 
 use ocdl_data::flag::{
-    COLOR, FILTER_SIZE, FILTERS, Flag, HIGHPASS, INIT, LAG, LAMBDA, LAMBDA_RATIO, REGION,
-    REGIONS_PER_IMAGE, SCALES, STATISTICS, ZERO_MEAN,
+    BALANCE_CHANNELS, COLOR, FILTER_SIZE, FILTERS, Flag, HIGHPASS, INIT, LAG, LAMBDA, LAMBDA_RATIO,
+    REGION, REGIONS_PER_IMAGE, SCALES, STATISTICS, ZERO_MEAN,
 };
 use ocdl_math::{Constraints, Dictionary, Shape};
 
@@ -35,7 +35,11 @@ impl RunSettings {
         require(is_positive, LAMBDA, "must be a positive number")?;
         let is_share = lambda_ratio.is_none_or(|ratio| ratio > 0.0 && ratio < 1.0);
         require(is_share, LAMBDA_RATIO, "must be between 0 and 1")?;
-        require((0.0..=1e6).contains(highpass), HIGHPASS, "must be between 0 and 1e6")?;
+        require(
+            (0.0..=Self::MAX_HIGHPASS).contains(highpass),
+            HIGHPASS,
+            "must be between 0 and 1e6",
+        )?;
         let all = format!("must describe all filters, and with {ZERO_MEAN} have sizes above 1");
         require(filters.scales.iter().all(|scales| scales.fit(shape, constraint)), SCALES, &all)?;
         require(method.lag <= MAX_LAG, LAG, &format!("must be at most {MAX_LAG}"))?;
@@ -48,6 +52,9 @@ impl RunSettings {
         let given = initial.map_or(shape, Dictionary::shape);
         let misfit =
             format!("is {given}, but {FILTERS}, {FILTER_SIZE} and {COLOR} ask for {shape}");
-        require(given == shape, INIT, &misfit).map(|()| shape)
+        require(given == shape, INIT, &misfit)?;
+        let do_fit = self.channel_scales.iter().all(|scales| scales.fit(shape) && channels > 1);
+        require(do_fit, BALANCE_CHANNELS, "has scales for another number of channels")
+            .map(|()| shape)
     }
 }

@@ -25,8 +25,9 @@ impl RunSettings {
             Value::Array(items) if items.is_empty() => "none".to_owned(),
             other => other.to_string(),
         };
-        let flags =
-            fields.iter().filter(|(field, _)| !matches!(field.as_str(), "schedule" | "signals"));
+        let flags = fields.iter().filter(|(field, _)| {
+            !matches!(field.as_str(), "schedule" | "signals" | "channel_scales")
+        });
         flags.map(|(field, value)| (name(field), text(field, value))).collect()
     }
 

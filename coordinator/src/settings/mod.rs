@@ -1,6 +1,7 @@
 //! The settings that decide a run's dictionary, in groups that are passed on whole. They are stored
 //! with the run, each under the name of its option, and cannot change.
 
+mod adapt;
 mod check;
 mod listing;
 mod sampling;
@@ -8,7 +9,7 @@ mod sampling;
 use std::time::Duration;
 
 use ocdl_data::{Credentials, Layout, Location, Nature, Reading, Search, Selection};
-use ocdl_math::{Coding, Constraints, Dictionary, Method, Scales, Shape, Trainer};
+use ocdl_math::{ChannelScales, Coding, Constraints, Dictionary, Method, Scales, Shape, Trainer};
 use ocdl_proto::{Brief, Job};
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +30,15 @@ pub struct RunSettings {
     pub coding: Coding,
     /// The share of the largest useful λ that gave the coding's own, if one did.
     pub lambda_ratio: Option<f32>,
+    /// Whether λ is still to be taken from the data, as suits signals.
+    #[serde(skip)]
+    pub lambda_from_data: bool,
+    /// Whether the channels are brought to one scale.
+    #[serde(default)]
+    pub balance_channels: bool,
+    /// What they are then divided by. A new run takes these from its data unless it is given some.
+    #[serde(default)]
+    pub channel_scales: Option<ChannelScales>,
     /// The highpass setting μ; 0 is off.
     pub highpass: f32,
     /// How the dictionary is updated.
@@ -121,10 +131,29 @@ impl RunSettings {
     /// The highpass that suits photographs.
     pub const HIGHPASS: f32 = 5.0;
 
+    /// The strongest highpass.
+    pub const MAX_HIGHPASS: f32 = 1e6;
+
+    /// The highpass that keeps the waves which fill a filter of this `length`.
+    pub fn highpass_for_signals(length: usize) -> f32 {
+        (length as f32).powi(2).min(Self::MAX_HIGHPASS)
+    }
+
     /// The defaults for pictures.
     pub fn new(source: Source) -> Self {
         let (filters, coding, lambda_ratio, method, sampling) = Default::default();
-        Self { source, filters, coding, lambda_ratio, highpass: Self::HIGHPASS, method, sampling }
+        Self {
+            source,
+            filters,
+            coding,
+            lambda_ratio,
+            lambda_from_data: false,
+            balance_channels: false,
+            channel_scales: None,
+            highpass: Self::HIGHPASS,
+            method,
+            sampling,
+        }
     }
 
     /// What a worker needs to code samples for a dictionary of `shape`.
@@ -143,6 +172,8 @@ impl RunSettings {
             heartbeat: Duration::from_secs(1),
         });
         (brief.statistics, brief.layout) = (self.method.statistics, source.layout.clone());
+        (brief.outliers, brief.channel_scales) =
+            (self.method.outliers, self.channel_scales.clone());
         brief.with_coding(*coding)
     }
 

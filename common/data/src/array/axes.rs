@@ -15,7 +15,7 @@ use crate::flag::AXES;
 pub struct Layout {
     /// Left out, an array is one signal or one picture, and a TIFF is its first page.
     pub axes: Option<Axes>,
-    /// The name of the array in `.npz` and `.mat` files that have several.
+    /// The name of the array in `.npz` and `.mat` files that have several, or a glob that matches it.
     pub array: Option<String>,
 }
 
@@ -43,6 +43,7 @@ pub struct Axes {
 
 impl Axes {
     pub(crate) const SIGNAL: Self = Self { letters: [X, 0, 0, 0] };
+    pub(crate) const FRAMES: Self = Self { letters: [X, C, 0, 0] };
     pub(crate) const GREY: Self = Self { letters: [Y, X, 0, 0] };
     pub(crate) const COLOUR: Self = Self { letters: [Y, X, C, 0] };
     pub(crate) const SAMPLES_APART: Self = Self { letters: [Y, X, N, 0] };

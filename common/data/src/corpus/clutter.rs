@@ -1,7 +1,17 @@
 //! Files that lie among images without claiming to be images.
 
-const SYSTEM_FILES: &[&str] =
-    &["thumbs.db", "ehthumbs.db", "icon\r", "readme", "license", "licence", "copying", "_success"];
+const SYSTEM_FILES: &[&str] = &[
+    "thumbs.db",
+    "ehthumbs.db",
+    "icon\r",
+    "readme",
+    "license",
+    "licence",
+    "copying",
+    "_success",
+    "records",
+    "annotators",
+];
 const SYSTEM_FOLDERS: &[&str] = &["__MACOSX", "@eaDir", "$RECYCLE.BIN", "lost+found"];
 const SIDECARS: &[&str] = &[
     "aae", "crc", "csv", "htm", "html", "ini", "json", "jsonl", "log", "lst", "md", "md5", "py",
@@ -10,6 +20,9 @@ const SIDECARS: &[&str] = &[
 /// What WebDataset keeps beside an image, if it is no other sidecar.
 const ANNOTATIONS: &str =
     "caption cbor cls cls2 id idx index inx jsn mp msgpack pickle pkl pth pyd text transcript";
+/// The headers, labels and markers that lie beside recordings: of WFDB, BrainVision and speech
+/// corpora.
+const NOTES_ON_RECORDINGS: &str = "apn ari atr cue hea lab phn qrs textgrid trg vhdr vmrk wrd xws";
 const PICTURES: &[&str] = &["bmp", "gif", "jpeg", "jpg", "pbm", "pgm", "png", "pnm", "ppm", "webp"];
 const ARRAYS: &[&str] = &["mat", "npy", "npz"];
 
@@ -31,6 +44,14 @@ pub(super) fn is_picture(key: &str) -> bool {
     among(PICTURES, extension(key))
 }
 
+pub(super) fn is_recording(key: &str) -> bool {
+    among(&["wav", "wave", "bwf", "rf64"], extension(key))
+}
+
+pub(super) fn is_table(key: &str) -> bool {
+    among(&["csv", "tsv"], extension(key))
+}
+
 /// Whether `key` is named like a file that `--axes` applies to.
 pub(super) fn is_array(key: &str) -> bool {
     among(ARRAYS, extension(key)) || is_tiff(key)
@@ -49,8 +70,12 @@ pub(super) fn is_clutter(key: &str, empty: bool) -> bool {
         || among(SYSTEM_FILES, name)
         || among(SYSTEM_FOLDERS, name)
         || among(SIDECARS, extension(name))
+        || NOTES_ON_RECORDINGS.split(' ').any(|known| known.eq_ignore_ascii_case(extension(name)))
+        || name.starts_with("RECORDS-")
+        || name.ends_with("SUMS")
         || (!is_picture(name)
             && !is_array(name)
+            && !is_recording(name)
             && (empty || name.is_empty() || name.starts_with('.')))
 }
 

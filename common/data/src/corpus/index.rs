@@ -9,7 +9,7 @@ use std::time::Duration;
 use futures::{StreamExt, stream};
 
 use super::manifest::MAX_KEY;
-use super::sieve::{Scope, Sieve};
+use super::sieve::{Scope, Sieve, Size};
 use super::{CorpusError, Search, clutter};
 use crate::archive::{self, Fault, Member};
 use crate::image::stack::{Content, Stack};
@@ -207,8 +207,14 @@ fn add_members(
             }
             Ok((bytes, zip)) => {
                 let content = Content { zip, cut: None }.text();
+                // A zip's member cannot be read from the middle.
+                let size = if zip.is_some() {
+                    Size::Small
+                } else {
+                    Size::of(Some(bytes.end - bytes.start))
+                };
                 let address = file.narrowed(bytes).address(&name, content.as_deref());
-                sieve.offer_file((&name, &address), false, scope)?;
+                sieve.offer_file((&name, &address), size, scope)?;
             }
         }
     }
@@ -237,16 +243,19 @@ fn add_images(
 ) -> Result<(), CorpusError> {
     let zip = Content::parse(address.content).ok().and_then(|content| content.zip);
     // With equal lengths, the names sort as the images stand.
-    let digits = stack.count.saturating_sub(1).to_string().len();
+    let digits = stack.number(stack.count.saturating_sub(1)).to_string().len();
     for index in 0..stack.count {
         let (cut, bytes) = stack.image(index, extent.bytes.start);
-        let name = format!("{}/{index:0digits$}", address.name);
+        let name = format!("{}/{:0digits$}", address.name, stack.number(index));
         let part = bytes.map_or_else(|| extent.clone(), |bytes| extent.narrowed(bytes));
         let content = Content { zip, cut: Some(cut) }.text();
         sieve.offer_image((&name, &part.address(&name, content.as_deref())), scope)?;
     }
-    if let Some(fault) = stack.fault {
-        sieve.offer_loss(format!("{}/{}", address.name, stack.count), fault.to_string());
+    if let Some(fault) = &stack.fault {
+        sieve.offer_loss(
+            format!("{}/{}", address.name, stack.number(stack.count)),
+            fault.to_string(),
+        );
     }
     Ok(())
 }

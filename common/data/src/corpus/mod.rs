@@ -8,6 +8,7 @@ mod manifest;
 mod nature;
 mod scale;
 mod sieve;
+mod survey;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -18,7 +19,8 @@ pub use self::fingerprint::{Digest, Fingerprint};
 pub use self::index::{Indexed, Progress};
 pub use self::manifest::Manifest;
 pub use self::nature::Nature;
-use self::sieve::{Opening, Scope, Sieve};
+use self::sieve::{Opening, Scope, Sieve, Size};
+pub use self::survey::Surveying;
 use crate::array::Container;
 use crate::flag::{DATA, EXCLUDE, INCLUDE, MANIFEST};
 use crate::store::Listed;
@@ -39,6 +41,9 @@ pub enum CorpusError {
     /// Nothing is left to read.
     #[error("{0}: no images here ({1} other files passed over or excluded)")]
     Empty(Location, u64),
+    /// Nothing is left to read but tables of text, such as this one.
+    #[error("{}: no images here; {} was passed over, since {}", .0, Printable(.1), crate::image::foreign::TABLE)]
+    Tables(Location, String),
     /// The list of keys cannot be read.
     #[error("{MANIFEST} {}: {}", .0.display(), .1)]
     KeyList(PathBuf, String),
@@ -82,6 +87,8 @@ pub struct Search {
     pub credentials: Credentials,
     /// Where indexing can be watched.
     pub progress: Progress,
+    /// Whether a long recording is one image, rather than pieces that are read by their ranges.
+    pub whole_recordings: bool,
 }
 
 /// What a listing found besides the corpus.
@@ -121,7 +128,11 @@ impl Corpus {
     /// Finds the images at `data`, and indexes the archives and stacks there. They are read by
     /// their [`Manifest::address`].
     pub async fn search(data: &Location, search: &Search) -> Result<Self, CorpusError> {
-        let opening = Opening { archives: true, stacks: search.layout.has_stacks() };
+        let opening = Opening {
+            archives: true,
+            stacks: search.layout.has_stacks(),
+            recordings: !search.whole_recordings,
+        };
         Self::find(data, search, opening).await
     }
 
@@ -172,6 +183,7 @@ impl Corpus {
             }
         }
         index::expand(&store, search, &mut sieve).await?;
+        let table = sieve.table.take();
         let (manifest, census) = sieve.finish()?;
         if let Some(path) = list
             && (census.unreachable.is_empty() || !manifest.is_empty())
@@ -192,7 +204,10 @@ impl Corpus {
             true if opening.archives && !census.unreachable.is_empty() => {
                 Err(CorpusError::Unreadable(data.clone(), census.into()))
             }
-            true => Err(CorpusError::Empty(data.clone(), others)),
+            true => Err(match table {
+                Some(table) => CorpusError::Tables(data.clone(), table),
+                None => CorpusError::Empty(data.clone(), others),
+            }),
         }
     }
 }
@@ -206,7 +221,9 @@ async fn list_into(store: &Store, sieve: &mut Sieve) -> Result<bool, CorpusError
     let visit = |listed| {
         entries += 1;
         match listed {
-            Listed::File { key, empty } if outcome.is_ok() => outcome = sieve.offer(&key, empty),
+            Listed::File { key, bytes } if outcome.is_ok() => {
+                outcome = sieve.offer(&key, Size::of(bytes))
+            }
             Listed::File { .. } => {}
             Listed::Odd { key, reason } => sieve.offer_odd(key, reason),
         }
@@ -235,7 +252,9 @@ fn offer_single(file: &Store, opening: Opening, sieve: &mut Sieve) -> Result<Sto
     let (folder, name) = named.ok_or_else(|| CorpusError::Missing(file.root().clone()))?;
     if opening.archives && archive::is_compressed_tar(name) {
         sieve.offer_loss(name.into(), archive::COMPRESSED_TAR.into());
-    } else if opening.stacks && !name.contains('\t') {
+    } else if (opening.stacks && !clutter::is_recording(name) || sieve.is_cut(name, Size::Large))
+        && !name.contains('\t')
+    {
         sieve.stacks.insert(name.into(), Scope::LISTED);
     } else {
         sieve.manifest.push(name)?;

@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use ocdl_math::{Coder, Coding, Dictionary, highpass, sample_regions};
+use ocdl_math::{Coder, Coding, Dictionary, highpass, is_flat, sample_regions};
 
 use super::{Corpus, Search};
 use crate::{LoadError, Loader, Pool, Raster, StoreError};
 
-/// What the highpass leaves of a flat image is rounding error, at about this share of its values.
-const ROUNDING: f32 = 1e-5;
-
 impl Raster {
     /// Does for one image what [`Corpus::largest_useful_lambda`] does.
-    pub fn largest_useful_lambda(
+    fn largest_useful_lambda(
         &self,
         (dictionary, coding): (&Dictionary, Coding),
         mu: f32,
@@ -23,7 +20,8 @@ impl Raster {
             let pixels = self.region(region, dictionary.shape().channels());
             let high = highpass(pixels.view(), mu).high;
             let lambda = Coder::new(dictionary, coding).largest_useful_lambda(high.view()).ok()?;
-            (lambda > ROUNDING * pixels.fold(0.0, |peak, v| v.abs().max(peak))).then_some(lambda)
+            // What the highpass leaves of a flat image is rounding error.
+            (mu == 0.0 || !is_flat(pixels.view())).then_some(lambda)
         };
         sample_regions(self.size(), side, count, 0)
             .into_iter()

@@ -13,6 +13,30 @@ use crate::archive::{self, COMPRESSED_TAR};
 pub(crate) struct Opening {
     pub archives: bool,
     pub stacks: bool,
+    pub recordings: bool,
+}
+
+/// A WAV file of more bytes than this is read in pieces.
+const LONG_RECORDING: u64 = 2 << 20;
+
+/// What is known of a file's size.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Size {
+    Empty,
+    /// It is read whole.
+    Small,
+    /// It may be worth reading in pieces.
+    Large,
+}
+
+impl Size {
+    pub fn of(bytes: Option<u64>) -> Self {
+        match bytes {
+            Some(0) => Self::Empty,
+            Some(..=LONG_RECORDING) => Self::Small,
+            _ => Self::Large,
+        }
+    }
 }
 
 /// Which of the things within a file are wanted.
@@ -42,6 +66,8 @@ pub(super) struct Sieve {
     /// By key or address.
     pub archives: BTreeMap<String, Scope>,
     pub stacks: BTreeMap<String, Scope>,
+    /// The first table of text that was passed over.
+    pub table: Option<String>,
     pub manifest: Manifest,
     pub census: Census,
 }
@@ -70,12 +96,14 @@ impl Sieve {
         let mut folders = key.match_indices('/').map(|(end, _)| &key[..end]);
         let holder = folders.find_map(|folder| match archive::Kind::named(folder) {
             Some(_) => self.opening.archives.then_some((folder, true)),
-            None => (self.opening.stacks && clutter::is_array(folder)).then_some((folder, false)),
+            None => (self.opening.stacks && clutter::is_array(folder)
+                || self.is_cut(folder, Size::Large))
+            .then_some((folder, false)),
         });
         let (files, file) = match if root_is_archive { Some(("", true)) } else { holder } {
             Some((file, true)) => (&mut self.archives, file),
             Some((file, false)) => (&mut self.stacks, file),
-            None => return self.offer(key, false),
+            None => return self.offer(key, Size::of(None)),
         };
         let is_included = self.include.is_match(file);
         files.entry(file.into()).or_insert(Scope { is_listed: false, is_included });
@@ -84,7 +112,7 @@ impl Sieve {
     }
 
     /// Takes the key of a file.
-    pub fn offer(&mut self, key: &str, empty: bool) -> Result<(), CorpusError> {
+    pub fn offer(&mut self, key: &str, size: Size) -> Result<(), CorpusError> {
         if key.len() > MAX_KEY || key.bytes().any(|byte| byte.is_ascii_control()) {
             let reason = "the name has a control character or is too long; rename it";
             self.offer_odd(key.into(), reason.into());
@@ -97,7 +125,7 @@ impl Sieve {
                 self.archives.insert(key.into(), scope);
             }
         } else {
-            return self.offer_file((key, key), empty, Scope::LISTED);
+            return self.offer_file((key, key), size, Scope::LISTED);
         }
         Ok(())
     }
@@ -106,19 +134,25 @@ impl Sieve {
     pub fn offer_file(
         &mut self,
         (name, address): (&str, &str),
-        empty: bool,
+        size: Size,
         scope: Scope,
     ) -> Result<(), CorpusError> {
         self.run_folders.extend(clutter::run_folder(name).map(str::to_owned));
-        if self.passes_over(name, empty) {
+        let may_be_stack = !clutter::is_picture(name) && !clutter::is_recording(name);
+        if self.passes_over(name, size == Size::Empty) {
             self.named.remove(name);
-        } else if self.opening.stacks && !clutter::is_picture(name) {
+        } else if self.opening.stacks && may_be_stack || self.is_cut(name, size) {
             let scope = self.scope_within(name, scope);
             self.stacks.extend(scope.map(|scope| (address.into(), scope)));
         } else {
             return self.offer_image((name, address), scope);
         }
         Ok(())
+    }
+
+    /// Whether the file is a recording that may stand for its pieces.
+    pub fn is_cut(&self, name: &str, size: Size) -> bool {
+        self.opening.recordings && size == Size::Large && clutter::is_recording(name)
     }
 
     /// Takes what is known to be one image.
@@ -152,6 +186,12 @@ impl Sieve {
     fn passes_over(&mut self, name: &str, empty: bool) -> bool {
         let is_clutter = clutter::is_clutter(name, empty);
         self.census.passed_over += u64::from(is_clutter);
+        if is_clutter
+            && clutter::is_table(name)
+            && self.table.as_deref().is_none_or(|first| name < first)
+        {
+            self.table = Some(name.into());
+        }
         is_clutter
     }
 

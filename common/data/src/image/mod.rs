@@ -1,13 +1,15 @@
 //! Images in and out. The content decides the format, and sizes are checked before allocating.
 
 mod common;
-mod foreign;
+pub(crate) mod foreign;
 pub(crate) mod jpeg;
+mod note;
 mod output;
 mod raster;
 pub(crate) mod stack;
 mod stored;
 pub(crate) mod tiff;
+pub(crate) mod wav;
 
 use std::io::Cursor;
 
@@ -15,8 +17,9 @@ use bytes::Bytes;
 use image::ImageFormat;
 use ocdl_math::Shape;
 
+pub use self::note::{Note, differing_rates};
 pub use self::output::{Depth, Encoding, OutputFormat};
-pub use self::raster::{Note, Raster};
+pub use self::raster::Raster;
 use self::stored::Stored;
 use crate::array::axes::{C, N, X, Y};
 use crate::array::{Container, RawArray, Variable};
@@ -33,6 +36,7 @@ const CHANNELS_IN_A_PIXEL: u64 = 4;
 enum Format {
     Common(ImageFormat),
     Tiff,
+    Wav,
     Arrays(Container),
 }
 
@@ -42,6 +46,7 @@ impl Format {
         match (head, image::guess_format(head), Container::of(head)) {
             ([], ..) => Err(ImageError::Empty),
             _ if tiff::is_tiff(head) => Ok(Self::Tiff),
+            _ if wav::is_wav(head) => Ok(Self::Wav),
             (_, Ok(format @ (Png | Jpeg | WebP | Bmp | Gif | Pnm)), _) => Ok(Self::Common(format)),
             (.., Some(container)) => Ok(Self::Arrays(container)),
             _ => Err(foreign::refusal(head).unwrap_or(ImageError::Unknown)),
@@ -88,6 +93,7 @@ impl Header {
 enum Body {
     Common(Bytes, ImageFormat),
     Tiff(Bytes, tiff::Selection),
+    Frames(Bytes, wav::Frames),
     Decoded(Stored),
     /// With its axes, whether they were named, and the index along `n`.
     Array(Bytes, Variable, (Axes, bool, u64)),
@@ -123,6 +129,16 @@ impl ImageFile {
                 let pages = tiff::Document::read(Cursor::new(&bytes), layout.axes)?.image(index)?;
                 Self::of_pages(bytes, pages, reading)
             }
+            Format::Wav => {
+                let wav::Recording { frames, data, fault } =
+                    wav::Recording::read(Cursor::new(&bytes), bytes.len() as u64)?;
+                fault.map_or(Ok(()), Err)?;
+                Self::of_frames(
+                    bytes.slice(data.start as usize..data.end as usize),
+                    frames,
+                    reading,
+                )
+            }
             Format::Arrays(container) => {
                 let name = layout.array.as_deref();
                 let variable = container.find(Cursor::new(&bytes), name, &choose_array())?;
@@ -147,6 +163,15 @@ impl ImageFile {
     ) -> Result<Self, ImageError> {
         let header = pages.header();
         Self::new(Body::Tiff(data, pages), header, reading)
+    }
+
+    pub(crate) fn of_frames(
+        data: Bytes,
+        frames: wav::Frames,
+        reading: Reading,
+    ) -> Result<Self, ImageError> {
+        let header = frames.header(data.len() as u64);
+        Self::new(Body::Frames(data, frames), header, reading)
     }
 
     pub(crate) fn of_variable(
@@ -210,6 +235,7 @@ impl ImageFile {
         catching_panics(|| match self.body {
             Body::Decoded(stored) => Ok(stored),
             Body::Common(bytes, format) => common::decode(&bytes, format, self.header),
+            Body::Frames(data, frames) => Ok(frames.decode(&data)),
             Body::Tiff(data, pages) => pages.decode(&data),
             Body::Array(file, variable, (axes, is_named, index)) => {
                 let array = variable.load(&file)?.image(axes, index)?;

@@ -8,6 +8,7 @@ use image::{ExtendedColorType as Colour, ImageEncoder, ImageFormat};
 use ndarray::{ArrayD, ArrayView3};
 use tiff::encoder::{TiffEncoder, colortype};
 
+use super::wav;
 use crate::array::npy;
 use crate::{Axes, FormatError};
 
@@ -52,28 +53,38 @@ impl Default for Encoding {
 
 /// A format that images can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct OutputFormat(Option<ImageFormat>);
+pub struct OutputFormat(Kind);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    Array,
+    Recording,
+    Picture(ImageFormat),
+}
 
 impl OutputFormat {
-    pub(crate) const PNG: Self = Self(Some(ImageFormat::Png));
+    pub(crate) const PNG: Self = Self(Kind::Picture(ImageFormat::Png));
 
     /// The format that the extension of `name` stands for.
     pub fn of(name: &str) -> Result<Self, FormatError> {
         let extension = name.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
         match extension.as_str() {
-            "npy" => Ok(Self(None)),
+            "npy" => Ok(Self(Kind::Array)),
+            "wav" => Ok(Self(Kind::Recording)),
             "png" | "tif" | "tiff" | "jpg" | "jpeg" | "webp" | "bmp" | "pgm" | "ppm" | "pnm" => {
-                Ok(Self(ImageFormat::from_extension(extension)))
+                Ok(Self(Kind::Picture(
+                    ImageFormat::from_extension(extension).expect("it knows these"),
+                )))
             }
             _ => Err(FormatError::new(
-                "the name must end in .png, .tif, .npy, .jpg, .webp, .bmp, .pgm or .ppm",
+                "the name must end in .png, .tif, .npy, .jpg, .webp, .bmp, .pgm, .ppm or .wav",
             )),
         }
     }
 
     /// Refuses an image that this format cannot hold.
     pub fn check_channels(self, channels: usize) -> Result<(), FormatError> {
-        match self.0.is_none() || matches!(channels, 1 | 3) {
+        match !matches!(self.0, Kind::Picture(_)) || matches!(channels, 1 | 3) {
             true => Ok(()),
             false => Err(FormatError::new(format!("only .npy holds {channels} channels"))),
         }
@@ -88,7 +99,21 @@ impl OutputFormat {
         self.encode_like(image, encoding, None)
     }
 
-    /// The same, where an array gets the `axes` of its source. Floats are not clipped, and missing
+    /// Does what [`OutputFormat::encode_like`] does, for a source that may have had a `sample_rate`.
+    pub fn encode_at(
+        self,
+        image: ArrayView3<'_, f32>,
+        encoding: Encoding,
+        axes: Option<Axes>,
+        sample_rate: Option<u32>,
+    ) -> Result<Vec<u8>, FormatError> {
+        match sample_rate.filter(|_| self.0 == Kind::Recording && image.dim().0 == 1) {
+            Some(rate) => wav::encode((&image * encoding.float_scale()).view(), rate),
+            None => self.encode_like(image, encoding, axes),
+        }
+    }
+
+    /// The file for an image, where an array gets the `axes` of its source. Floats are not clipped, and missing
     /// values stay NaN. In integers they are black, and in PNG transparent.
     pub fn encode_like(
         self,
@@ -96,8 +121,14 @@ impl OutputFormat {
         encoding: Encoding,
         axes: Option<Axes>,
     ) -> Result<Vec<u8>, FormatError> {
-        let Some(format) = self.0 else {
-            return Ok(npy::encode(&encoding.array(image, axes)));
+        let format = match self.0 {
+            Kind::Array => return Ok(npy::encode(&encoding.array(image, axes))),
+            Kind::Recording => {
+                return Err(FormatError::new(
+                    "only a signal from a WAV file has the sample rate that .wav needs; write .npy",
+                ));
+            }
+            Kind::Picture(format) => format,
         };
         let (rows, columns, channels) = image.dim();
         self.check_channels(channels)?;

@@ -3,63 +3,21 @@
 //! Training uses a few regions of a large photograph, so scaling, colour conversion and rotation
 //! happen only for the pixels that are asked for.
 
-use std::fmt;
 use std::iter::repeat_n;
 
 use image::metadata::Orientation;
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
-use ocdl_math::{Region, Shape};
-use serde::{Deserialize, Serialize};
+use ocdl_math::{Region, Shape, Split, highpass_margin, highpass_region, is_flat};
 
 use super::stored::{Range, Samples, Stored, with_samples};
-use super::{Depth, Encoding};
+use super::{Depth, Encoding, Note};
 use crate::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, WHITE_LEVEL};
 use crate::reading::{undecodable, unsuitable};
 use crate::{Axes, ImageError};
 
 const GREY: [f32; 3] = [0.299, 0.587, 0.114];
-
-/// Something about a readable image that its owner should know.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Note {
-    /// Only the first of several pages or frames is read.
-    MorePages,
-    /// The values use a small part of their range.
-    Dim,
-    /// The values lie far outside 0..1.
-    Bright,
-    /// Filters of one row are used on an array of several, whose axes were not named.
-    Rows,
-}
-
-impl fmt::Display for Note {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::MorePages => write!(
-                f,
-                "several pages or frames, of which only the first is read; \
-                 pass {AXES} nyx to use all pages of a TIFF, or split the file"
-            ),
-            Self::Dim => write!(
-                f,
-                "values fill under an eighth of their range, as with 12 bits in a 16-bit file; \
-                 set {WHITE_LEVEL} to the value of white, such as 4095"
-            ),
-            Self::Bright => write!(
-                f,
-                "values lie far outside 0..1, as with floats in the thousands; \
-                 set {WHITE_LEVEL} to the value of white"
-            ),
-            Self::Rows => write!(
-                f,
-                "the filters have one row and the array has several, which the highpass mixes as in a \
-                 picture; pass {AXES} nx if they are separate signals, cx if channels, or yx if a picture"
-            ),
-        }
-    }
-}
+/// An array that is this many times as long as it is wide looks more like a recording.
+const STRIP: usize = 10;
 
 /// A decoded image.
 pub struct Raster {
@@ -67,6 +25,8 @@ pub struct Raster {
     /// The stored values of 0 and 1.
     black: f32,
     white: f32,
+    /// Whether signed integers keep their zero, and so lie within ±½.
+    is_centred: bool,
     scale_note: Option<Note>,
 }
 
@@ -85,14 +45,20 @@ impl Raster {
             Some(white) if is_wide => (0.0, white),
             _ => stored.range.ends(),
         };
+        let is_signal = rows == 1 && stored.axes.is_some();
+        // In a signal of signed integers, silence is zero.
+        let is_centred = is_signal && black < 0.0;
+        let (black, white) = if is_centred { (0.0, white - black) } else { (black, white) };
         let has_range = stored.range != Range::Float || white_level.is_some();
-        let mut raster = Self { stored, black, white, scale_note: None };
+        let mut raster = Self { stored, black, white, is_centred, scale_note: None };
         let levels = || {
             let alpha_every = raster.has_alpha().then_some(step);
             with_samples!(&raster.stored.samples, values => levels(values, alpha_every, white - black))
         };
         raster.scale_note = match is_wide.then(levels) {
             Some((1e9.., _)) => return Err(ImageError::NotFinite),
+            // A signal has no white.
+            _ if is_signal => None,
             Some((8.0.., _)) => Some(Note::Bright),
             // A few hot pixels do not make an image bright.
             Some((f32::MIN_POSITIVE.., lit)) if has_range && lit <= len / 1000 => Some(Note::Dim),
@@ -106,7 +72,7 @@ impl Raster {
         let (size, samples) = (values.dim(), Samples::F32(values.into_iter().collect()));
         let are_bands = !matches!(size.2, 1 | 3);
         let stored = Stored { are_bands, ..Stored::new(size, samples, Range::Float) };
-        Self { stored, black: 0.0, white: 1.0, scale_note: None }
+        Self { stored, black: 0.0, white: 1.0, is_centred: false, scale_note: None }
     }
 
     /// Rows and columns, with the orientation applied.
@@ -135,16 +101,28 @@ impl Raster {
         (axes != Axes::GREY && axes != Axes::COLOUR).then_some(axes)
     }
 
+    /// The frames in a second, if it is a recording that states them.
+    pub fn sample_rate(&self) -> Option<u32> {
+        self.stored.sample_rate
+    }
+
     /// What the user should be told about this image.
     pub fn notes(&self) -> impl Iterator<Item = Note> + use<> {
-        self.stored.more_pages.then_some(Note::MorePages).into_iter().chain(self.scale_note)
+        let (rows, columns) = self.size();
+        let (width, length) = (rows.min(columns), rows.max(columns));
+        let is_strip = self.stored.axes == Some((Axes::GREY, false))
+            && (2..=Shape::MAX_CHANNELS).contains(&width)
+            && length >= STRIP * width;
+        let pages = self.stored.more_pages.then_some(Note::MorePages);
+        [pages, self.scale_note, is_strip.then_some(Note::Strip)].into_iter().flatten()
     }
 
     /// Those notes, and any on its use with filters of `shape`.
     pub fn notes_for(&self, shape: Shape) -> impl Iterator<Item = Note> + use<> {
         let is_guessed = matches!(self.stored.axes, Some((_, false)));
         let may_be_signals = is_guessed && shape.is_one_dimensional() && self.size().0 > 1;
-        self.notes().chain(may_be_signals.then_some(Note::Rows))
+        let others = self.notes().filter(move |&note| !(may_be_signals && note == Note::Strip));
+        others.chain(may_be_signals.then_some(Note::Rows))
     }
 
     /// Refuses an image that filters of `shape` cannot code. Any image can be seen in grey, and a
@@ -186,7 +164,7 @@ impl Raster {
             }
             _ => Encoding {
                 depth: Depth::Float,
-                white: if self.black == 0.0 { self.white } else { 1.0 },
+                white: if self.black == 0.0 && !self.is_centred { self.white } else { 1.0 },
             },
         }
     }
@@ -204,6 +182,23 @@ impl Raster {
     /// A part of [`Raster::signal`], which `region` must lie inside.
     pub fn region(&self, region: Region, channels: usize) -> Array3<f32> {
         self.convert(region, channels, true)
+    }
+
+    /// That part, split by a highpass of `mu` that sees the pixels around it.
+    pub fn split(&self, region: Region, channels: usize, mu: f32) -> Split {
+        let ((rows, columns), margin) = (self.size(), highpass_margin(self.size().0, mu));
+        let (top, left) = (region.top.saturating_sub(margin), region.left.saturating_sub(margin));
+        let bottom = rows.min(region.top + region.height + margin);
+        let right = columns.min(region.left + region.width + margin);
+        let context = Region { top, left, height: bottom - top, width: right - left };
+        let inner = Region { top: region.top - top, left: region.left - left, ..region };
+        let values = self.region(context, channels);
+        let mut split = highpass_region(values.view(), inner, mu);
+        // What the highpass leaves of a flat region is rounding error, which no λ should code.
+        if mu > 0.0 && is_flat(values.view()) {
+            split.high *= 0.0;
+        }
+        split
     }
 
     /// Like [`Raster::region`], but transparent pixels keep their colour.

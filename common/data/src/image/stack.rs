@@ -7,7 +7,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::stored::{Samples, Stored, with_samples};
-use super::{Body, Format, HEAD_BYTES, Header, choose_array, tiff};
+use super::{Body, Format, HEAD_BYTES, Header, choose_array, tiff, wav};
 use crate::archive::zip::Zipped;
 use crate::array::axes::N;
 use crate::array::{Form, RawArray, Variable};
@@ -38,6 +38,8 @@ pub(crate) enum Cut {
     /// They are the data of pages of a TIFF: where that starts in the file, where it has the first
     /// page's directory, and the number of pages.
     Pages(u64, u64, usize),
+    /// They are a piece of a recording.
+    Frames(wav::Frames),
 }
 
 impl Content {
@@ -68,10 +70,12 @@ enum Places {
         form: Form,
     },
     Pages(Vec<tiff::Run>),
+    Pieces(wav::Recording),
 }
 
 impl Stack {
-    /// Reads the headers of a file of `len` bytes, and gives nothing for a plain picture. Only a
+    /// Reads the headers of a file of `len` bytes, and gives nothing for a plain picture or a short
+    /// recording. Only a
     /// file that `is_addressable` can be read in parts.
     pub fn of(
         mut source: impl Read + Seek,
@@ -79,19 +83,20 @@ impl Stack {
         layout: &Layout,
         limits: Limits,
     ) -> Result<Option<Self>, ImageError> {
-        let Some(axes) = layout.axes else { return Ok(None) };
-        let (stack, unpacked) = match Format::of(&read_at(&mut source, 0, HEAD_BYTES)?)? {
-            Format::Common(_) => return Ok(None),
-            Format::Tiff => {
-                (catching_panics(|| Self::of_tiff(source, (len, is_addressable), axes))?, 0)
-            }
-            Format::Arrays(container) => {
-                let mut variable =
-                    container.find(source, layout.array.as_deref(), &choose_array())?;
-                variable.form.fit(Some(axes))?;
-                (Self::of_array(&variable, (len, is_addressable), axes)?, variable.form.bytes())
-            }
-        };
+        let (stack, unpacked) =
+            match (Format::of(&read_at(&mut source, 0, HEAD_BYTES)?)?, layout.axes) {
+                (Format::Wav, _) if is_addressable => return Self::of_recording(source, len),
+                (Format::Common(_) | Format::Wav, _) | (_, None) => return Ok(None),
+                (Format::Tiff, Some(axes)) => {
+                    (catching_panics(|| Self::of_tiff(source, (len, is_addressable), axes))?, 0)
+                }
+                (Format::Arrays(container), Some(axes)) => {
+                    let mut variable =
+                        container.find(source, layout.array.as_deref(), &choose_array())?;
+                    variable.form.fit(Some(axes))?;
+                    (Self::of_array(&variable, (len, is_addressable), axes)?, variable.form.bytes())
+                }
+            };
         if stack.count > MAX_IMAGES {
             let count = stack.count;
             return Err(unsuitable(format!(
@@ -103,6 +108,20 @@ impl Stack {
                 "{error}, or save it as a .npy in C order with n first, outside any zip, whose images are read one at a time"
             ))),
             _ => Ok(Some(stack)),
+        }
+    }
+
+    fn of_recording(source: impl Read + Seek, len: u64) -> Result<Option<Self>, ImageError> {
+        let mut recording = wav::Recording::read(source, len)?;
+        let (count, fault) = (recording.pieces(), recording.fault.take());
+        Ok((count > 1).then_some(Self { count, fault, places: Places::Pieces(recording) }))
+    }
+
+    /// The number that names the image at `index`. For a piece of a recording it is its first frame.
+    pub fn number(&self, index: u64) -> u64 {
+        match &self.places {
+            Places::Pieces(recording) => index * recording.piece_frames(),
+            _ => index,
         }
     }
 
@@ -154,6 +173,9 @@ impl Stack {
             Places::Values { start, form } => {
                 let first = start + index * form.bytes();
                 (Cut::Values(form.clone()), Some(first..first + form.bytes()))
+            }
+            Places::Pieces(recording) => {
+                (Cut::Frames(recording.frames), Some(recording.piece(index)))
             }
             Places::Pages(runs) => {
                 let tiff::Run { directory, count, data } = &runs[index as usize];

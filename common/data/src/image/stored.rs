@@ -112,13 +112,16 @@ pub(super) struct Stored {
     pub more_pages: bool,
     /// For an array: its axes, and whether they were named rather than guessed.
     pub axes: Option<(Axes, bool)>,
+    /// For a recording: its frames in a second.
+    pub sample_rate: Option<u32>,
 }
 
 impl Stored {
     /// An upright picture.
     pub fn new(size: (usize, usize, usize), samples: Samples, range: Range) -> Self {
-        let orientation = Orientation::NoTransforms;
-        Self { size, samples, are_bands: false, range, orientation, more_pages: false, axes: None }
+        let (orientation, (are_bands, more_pages, axes, sample_rate)) =
+            (Orientation::NoTransforms, Default::default());
+        Self { size, samples, are_bands, range, orientation, more_pages, axes, sample_rate }
     }
 
     /// An `array` of one image, which fits `axes`.

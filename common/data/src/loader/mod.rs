@@ -177,6 +177,7 @@ impl Loader {
             (Some(Cut::Values(form)), _) => {
                 ImageFile::of_array(RawArray { form, data: bytes }, reading, layout.axes)
             }
+            (Some(Cut::Frames(frames)), _) => ImageFile::of_frames(bytes, frames, reading),
             (Some(Cut::Pages(start, directory, count)), Some(extent)) => {
                 let tiff =
                     Extent { bytes: start.min(extent.file_size)..extent.file_size, ..*extent };

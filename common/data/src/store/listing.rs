@@ -22,13 +22,11 @@ const RETRY_AFTER: Duration = Duration::from_secs(1);
 pub(crate) enum Listed {
     File {
         key: String,
-        empty: bool,
+        /// Unless it cannot be had.
+        bytes: Option<u64>,
     },
     /// Something that cannot be addressed or entered.
-    Odd {
-        key: String,
-        reason: String,
-    },
+    Odd { key: String, reason: String },
 }
 
 impl Store {
@@ -62,7 +60,7 @@ fn walk(folder: PathBuf, sender: &mpsc::Sender<Listed>) {
             },
             Ok(entry) => Listed::File {
                 key: key(entry.path()),
-                empty: entry.metadata().is_ok_and(|m| m.len() == 0),
+                bytes: entry.metadata().ok().map(|metadata| metadata.len()),
             },
             // A link to a folder above leads to nothing new.
             Err(error) if error.loop_ancestor().is_some() => continue,
@@ -94,7 +92,7 @@ async fn list_bucket(
             Ok(page) => {
                 for object in page.result.objects {
                     if let Some(key) = object.location.as_ref().strip_prefix(&prefix) {
-                        visit(Listed::File { key: key.into(), empty: object.size == 0 });
+                        visit(Listed::File { key: key.into(), bytes: Some(object.size) });
                     }
                 }
                 let Some(token) = page.page_token.filter(|token| !token.is_empty()) else {

@@ -92,14 +92,17 @@ fn further_pages_and_unusual_scales_are_noted() {
         (pages.into_inner(), Note::MorePages),
         (frames, Note::MorePages),
         (b"P5 1 1 255 aP5 1 1 255 b".to_vec(), Note::MorePages),
-        (npy("<u2", false, "(1, 1)", &4095u16.to_le_bytes()), Note::Dim),
-        (npy("<u2", false, "(1, 2000)", &[&[255; 2][..], &[9; 3998]].concat()), Note::Dim),
-        (npy("<i2", false, "(1, 1)", &255i16.to_le_bytes()), Note::Dim),
-        (npy(">f8", false, "(1, 1)", &3000f64.to_be_bytes()), Note::Bright),
+        (npy("<u2", false, "(2, 2)", &4095u16.to_le_bytes().repeat(4)), Note::Dim),
+        (npy("<u2", false, "(40, 50)", &[&[255; 2][..], &[9; 3998]].concat()), Note::Dim),
+        (npy("<i2", false, "(2, 2)", &255i16.to_le_bytes().repeat(4)), Note::Dim),
+        (npy(">f8", false, "(2, 2)", &3000f64.to_be_bytes().repeat(4)), Note::Bright),
+        (npy("|u1", false, "(2, 20)", &[9; 40]), Note::Strip),
     ];
     for (file, note) in cases {
         assert_eq!(read(&file).unwrap().notes().collect::<Vec<_>>(), [note]);
     }
+    let signal = npy(">f8", false, "(4,)", &3000f64.to_be_bytes().repeat(4));
+    assert_eq!(read(&signal).unwrap().notes().count(), 0, "a signal may have any unit");
 }
 
 #[test]

@@ -92,6 +92,27 @@ fn arrays() {
 }
 
 #[test]
+fn recordings() {
+    let wav = |code: u16, channels: u16, bits: u16| {
+        let (frame, data) = (channels * bits / 8, [0x3E; 144]);
+        let format = [code, channels, 8000, 0, 8000 * frame, 0, frame, bits].map(u16::to_le_bytes);
+        let sizes = [36 + data.len(), 16, data.len()].map(|size| (size as u32).to_le_bytes());
+        [
+            b"RIFF",
+            &sizes[0][..],
+            b"WAVEfmt ",
+            &sizes[1],
+            format.as_flattened(),
+            b"data",
+            &sizes[2],
+            &data,
+        ]
+        .concat()
+    };
+    mutate("wav", [wav(1, 1, 16), wav(1, 2, 24), wav(3, 2, 32), wav(7, 1, 8)], fuzzing::image);
+}
+
+#[test]
 fn archives() {
     let names = ["a.pgm", "b/c.pgm", "d.pgm"];
     let mut streamed = zip::ZipWriter::new_stream(Vec::new());

@@ -1,7 +1,9 @@
 //! Sums of observations, kept as lags until they are transformed to statistics.
 
+use std::mem::take;
+
 use super::grid::{self, Dft};
-use super::{Observation, Patch, Statistics, StatisticsKind, autocorrelation, pairs};
+use super::{Costs, Observation, Patch, Statistics, StatisticsKind, autocorrelation, pairs};
 use crate::{Dictionary, Shape};
 
 /// Sums observations. The order in which they are added decides the last bits.
@@ -12,13 +14,21 @@ pub struct Accumulator {
     lags: Vec<f32>,
     cross: Vec<f32>,
     worst: Option<Patch>,
+    costs: Costs,
 }
 
 impl Accumulator {
     /// An empty sum.
     pub fn of_kind(kind: StatisticsKind, shape: Shape) -> Self {
         let lags = vec![0.0; grid::lags(shape) * kind.bin_len(shape)];
-        Self { kind, shape, lags, cross: vec![0.0; shape.values()], worst: None }
+        Self {
+            kind,
+            shape,
+            lags,
+            cross: vec![0.0; shape.values()],
+            worst: None,
+            costs: Costs::default(),
+        }
     }
 
     /// Adds an observation, which must be of this accumulator's kind and shape.
@@ -26,6 +36,7 @@ impl Accumulator {
         assert_eq!(observation.kind, self.kind, "observed for another kind of statistics");
         assert_eq!(observation.cross.len(), self.cross.len(), "observed with another shape");
         Patch::keep_worse(&mut self.worst, &observation.worst);
+        self.costs.add(&observation.costs);
         // Smaller weights add nothing but slow, subnormal numbers.
         if weight > 1e-12 {
             self.cross.iter_mut().zip(&observation.cross).for_each(|(sum, b)| *sum += weight * b);
@@ -33,7 +44,7 @@ impl Accumulator {
                 StatisticsKind::Full => pairs::add,
                 StatisticsKind::Diagonal => autocorrelation::add,
             };
-            add(&mut self.lags, &observation.code, weight, self.shape);
+            add(&mut self.lags, observation.damped_code(), weight, self.shape);
         }
     }
 
@@ -60,6 +71,7 @@ impl Accumulator {
         }
         cross.copy_from_slice(&Dft::of_filters(shape).forward_filters(&self.cross));
         let none = || Patch { misfit: 0.0, values: vec![0.0; shape.taps()] };
-        Statistics { kind, shape, values, worst: self.worst.take().unwrap_or_else(none) }
+        let (worst, costs) = (self.worst.take().unwrap_or_else(none), take(&mut self.costs));
+        Statistics { kind, shape, values, worst, costs }
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Forgetting, StatisticsKind};
+use super::{Forgetting, Outliers, StatisticsKind};
 
 /// Which schedule a run follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,7 +16,7 @@ pub enum Stepping {
 }
 
 /// How a [`Trainer`](super::Trainer) learns. The default is the fastest: wide steps on diagonal
-/// statistics.
+/// statistics, with outliers damped.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Method {
@@ -30,6 +30,9 @@ pub struct Method {
     /// How much of Â is kept. Where that is not stored, it is all.
     #[serde(default = "full")]
     pub statistics: StatisticsKind,
+    /// What becomes of outliers. Where that is not stored, they are kept.
+    #[serde(default = "keep")]
+    pub outliers: Outliers,
 }
 
 fn narrow() -> Stepping {
@@ -40,17 +43,22 @@ fn full() -> StatisticsKind {
     StatisticsKind::Full
 }
 
+fn keep() -> Outliers {
+    Outliers::Keep
+}
+
 impl Default for Method {
     fn default() -> Self {
         let forget = Forgetting::new(40.0).expect("not negative");
-        Self { forget, schedule: Stepping::Wide, lag: 0, statistics: StatisticsKind::Diagonal }
+        let (statistics, outliers) = (StatisticsKind::Diagonal, Outliers::Damp);
+        Self { forget, schedule: Stepping::Wide, lag: 0, statistics, outliers }
     }
 }
 
 impl Method {
-    /// The paper's narrow steps and full statistics. With a `lag` of zero it is its algorithm.
+    /// The paper's narrow steps, full statistics and plain loss. With a `lag` of zero it is its algorithm.
     pub fn narrow(lag: usize) -> Self {
-        Self { schedule: narrow(), lag, statistics: full(), ..Self::default() }
+        Self { schedule: narrow(), lag, statistics: full(), outliers: keep(), ..Self::default() }
     }
 
     /// Whether its steps are wide.

@@ -8,10 +8,12 @@
 //! An [`Accumulator`] sums [`Observation`]s into [`Statistics`]; those of one step make a
 //! [`Batch`]; the [`Learner`] merges it under the [`Forgetting`] factor and updates the dictionary.
 //! [`Momentum`] lets it do with far fewer steps, and [`Settling`] says when it may stop.
-//! A [`Trainer`] puts these together.
+//! A [`Weighing`] keeps [`Outliers`] from steering it. A [`Trainer`] puts these together.
 
 mod accumulator;
 mod autocorrelation;
+mod cost_map;
+mod costs;
 mod fista;
 mod forgetting;
 mod grid;
@@ -20,6 +22,7 @@ mod learner;
 mod method;
 mod momentum;
 mod observation;
+mod outliers;
 mod pairs;
 mod pieces;
 mod quadratic;
@@ -32,12 +35,14 @@ mod tests;
 mod trainer;
 
 pub use accumulator::Accumulator;
+pub use costs::{CostHistory, Costs};
 pub use forgetting::Forgetting;
 pub use kind::StatisticsKind;
 pub use learner::Learner;
 pub use method::{Method, Stepping};
 pub use momentum::Momentum;
 pub use observation::{Observation, Patch};
+pub use outliers::{Damping, Outliers, Weighing};
 pub use settling::Settling;
 pub use statistics::{Statistics, StatisticsError};
 pub use sums::Batch;

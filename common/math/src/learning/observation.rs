@@ -2,9 +2,10 @@
 
 use ndarray::{Array3, ArrayView3, s};
 
-use super::StatisticsKind;
+use super::outliers::Weights;
+use super::{Costs, Damping, StatisticsKind, Weighing};
 use crate::coding::flat;
-use crate::{Coder, CodingError, Shape, SparseCode};
+use crate::{Coder, CodingError, Shape, Solution, SparseCode};
 
 /// A filter-sized piece of a signal that the dictionary fitted badly.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,11 +29,15 @@ impl Patch {
 #[derive(Clone, Debug)]
 pub struct Observation {
     pub(super) kind: StatisticsKind,
-    pub(super) code: SparseCode,
+    code: SparseCode,
+    /// The code times the roots of its weights, unless all of them are one.
+    damped_code: Option<SparseCode>,
     /// `Σⱼ xₘ[j] s[j + p]`, laid out like the dictionary. For diagonal statistics, the residual
     /// stands in for s.
     pub(super) cross: Vec<f32>,
     pub(super) worst: Patch,
+    pub(super) costs: Costs,
+    damping: Damping,
     functional: f64,
 }
 
@@ -44,25 +49,54 @@ impl Observation {
         coder: &Coder<'_>,
         signal: ArrayView3<'_, f32>,
     ) -> Result<Self, CodingError> {
-        let solution = coder.solve(signal)?;
-        let complete = signal.dim() == solution.residual.dim()
-            && !signal.fold(false, |any, v| any | v.is_nan());
+        Self::weighed(kind, Weighing::PLAIN, coder, signal)
+    }
+
+    /// Does that with a weight w on each coefficient x. The gradient at the coder's dictionary is
+    /// then that of wx, and A is that of √w x.
+    pub fn weighed(
+        kind: StatisticsKind,
+        weighing: Weighing,
+        coder: &Coder<'_>,
+        signal: ArrayView3<'_, f32>,
+    ) -> Result<Self, CodingError> {
+        let (solution, shape) = (coder.solve(signal)?, coder.dictionary.shape());
+        let (weights, costs) = weighing.weights(coder, &solution).unzip();
+        let costs = costs.unwrap_or_default();
+        let damping = weights.as_ref().map(|weights| weights.summary(&costs)).unwrap_or_default();
+        let weights = weights.filter(|weights| costs.damped() > 0 || weights.overall < 1.0);
+
+        let Solution { code, residual, functional, .. } = solution;
+        let complete =
+            signal.dim() == residual.dim() && !signal.fold(false, |any, v| any | v.is_nan());
         let target = match complete {
             true => signal.as_standard_layout().into_owned(),
-            false => solution.code.synthesise(coder.dictionary) + &solution.residual,
+            false => code.synthesise(coder.dictionary) + &residual,
         };
-        let shape = coder.dictionary.shape();
-        let correlated = match kind {
-            StatisticsKind::Full => &target,
-            StatisticsKind::Diagonal => &solution.residual,
+        let (cross, damped_code) = match (weights.as_ref().map(|all| all.apply(&code)), kind) {
+            (None, StatisticsKind::Full) => (correlate(&code, &target, shape), None),
+            (None, StatisticsKind::Diagonal) => (correlate(&code, &residual, shape), None),
+            (Some([weighted, damped]), _) => {
+                let mut cross = correlate(&weighted, &residual, shape);
+                if kind == StatisticsKind::Full {
+                    let at_rest = correlate(&damped, &damped.synthesise(coder.dictionary), shape);
+                    cross.iter_mut().zip(at_rest).for_each(|(b, product)| *b += product);
+                }
+                (cross, Some(damped))
+            }
         };
-        Ok(Self {
-            kind,
-            cross: correlate(&solution.code, correlated, shape),
-            worst: worst_patch(&solution.residual, &target, shape),
-            code: solution.code,
-            functional: solution.functional,
-        })
+        let worst = worst_patch(&residual, &target, shape, weights.as_ref());
+        Ok(Self { kind, code, damped_code, cross, worst, costs, damping, functional })
+    }
+
+    /// The code whose correlations make A.
+    pub(super) fn damped_code(&self) -> &SparseCode {
+        self.damped_code.as_ref().unwrap_or(&self.code)
+    }
+
+    /// How much of the signal was damped or dropped.
+    pub fn damping(&self) -> Damping {
+        self.damping
     }
 
     /// The value of the CBPDN objective.
@@ -103,8 +137,14 @@ fn correlate(code: &SparseCode, target: &Array3<f32>, shape: Shape) -> Vec<f32> 
     sums.chunks_exact(padded).flat_map(|row| &row[..shape.row()]).copied().collect()
 }
 
-/// The worst of the disjoint filter-sized blocks.
-fn worst_patch(residual: &Array3<f32>, target: &Array3<f32>, shape: Shape) -> Patch {
+/// The worst of the disjoint filter-sized blocks that count in full.
+fn worst_patch(
+    residual: &Array3<f32>,
+    target: &Array3<f32>,
+    shape: Shape,
+    weights: Option<&Weights>,
+) -> Patch {
+    let counts = |(row, column)| weights.is_none_or(|weights| weights.is_full_at(row, column));
     let line = residual.dim().1 * shape.channels;
     let (mut misfit, mut corner) = (0.0, (0, 0));
     let mut squares = vec![0.0; line];
@@ -114,12 +154,16 @@ fn worst_patch(residual: &Array3<f32>, target: &Array3<f32>, shape: Shape) -> Pa
             squares.iter_mut().zip(row).for_each(|(sum, r)| *sum += r * r);
         }
         for (j, block) in squares.chunks_exact(shape.row()).enumerate() {
-            let energy = block.iter().sum();
-            if energy > misfit {
-                (misfit, corner) = (energy, (i * shape.height, j * shape.width));
+            let (energy, place) = (block.iter().sum(), (i * shape.height, j * shape.width));
+            if energy > misfit && counts(place) {
+                (misfit, corner) = (energy, place);
             }
         }
     }
+    if !counts(corner) {
+        return Patch { misfit, values: vec![0.0; shape.taps()] };
+    }
     let block = s![corner.0..corner.0 + shape.height, corner.1..corner.1 + shape.width, ..];
+    let misfit = misfit * weights.map_or(1.0, |weights| weights.overall);
     Patch { misfit, values: target.slice(block).iter().copied().collect() }
 }

@@ -17,7 +17,7 @@
 
 use super::grid::{self, Dft};
 use super::quadratic::{Quadratic, Workspace};
-use super::{Patch, StatisticsKind};
+use super::{Costs, Patch, StatisticsKind};
 use crate::{Dictionary, Shape};
 
 /// Why values do not make statistics.
@@ -43,6 +43,7 @@ pub struct Statistics {
     /// Â bin by bin, followed by b̂.
     pub(super) values: Vec<f32>,
     pub(super) worst: Patch,
+    pub(super) costs: Costs,
 }
 
 impl Statistics {
@@ -60,7 +61,18 @@ impl Statistics {
         if !(finite(&values) && finite(&worst.values) && worst.misfit.is_finite()) {
             return Err(StatisticsError::NotFinite);
         }
-        Ok(Self { kind, shape, values, worst })
+        Ok(Self { kind, shape, values, worst, costs: Costs::default() })
+    }
+
+    /// The same, for samples that were weighed and had these `costs`.
+    #[must_use]
+    pub fn with_costs(self, costs: Costs) -> Self {
+        Self { costs, ..self }
+    }
+
+    /// The costs of the samples, which are empty unless those were weighed.
+    pub fn costs(&self) -> &Costs {
+        &self.costs
     }
 
     /// How much of Â they keep.
@@ -89,8 +101,8 @@ impl Statistics {
         let bins = self.values[..kind.gram_len(shape)].chunks_exact(kind.bin_len(shape));
         let diagonal = bins.flat_map(|bin| bin.iter().step_by(kind.diagonal_stride(shape)));
         let values = diagonal.copied().chain(gradient.iter().map(|g| -g)).collect();
-        let mut reduced =
-            Self { kind: StatisticsKind::Diagonal, shape, values, worst: self.worst.clone() };
+        let (worst, costs) = (self.worst.clone(), self.costs.clone());
+        let mut reduced = Self { kind: StatisticsKind::Diagonal, shape, values, worst, costs };
         reduced.centre_on(dictionary);
         reduced
     }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::grid::{self, Dft};
 use super::quadratic::{Quadratic, Workspace};
-use super::{Patch, Statistics, StatisticsKind, pieces};
+use super::{Costs, Patch, Statistics, StatisticsKind, pieces};
 use crate::{Dictionary, Shape};
 
 /// The statistics of one step. The order in which they are added decides the last bits.
@@ -12,12 +12,13 @@ use crate::{Dictionary, Shape};
 pub struct Batch {
     pub(super) sums: Sums,
     pub(super) worst: Option<Patch>,
+    costs: Costs,
 }
 
 impl Batch {
     /// An empty batch.
     pub fn of_kind(kind: StatisticsKind, shape: Shape) -> Self {
-        Self { sums: Sums::zero(kind, shape), worst: None }
+        Self { sums: Sums::zero(kind, shape), worst: None, costs: Costs::default() }
     }
 
     /// Adds statistics, which must be of this batch's kind and shape.
@@ -26,12 +27,18 @@ impl Batch {
         assert_eq!(statistics.values.len(), self.sums.values.len(), "statistics of another kind");
         pieces::zip(&mut self.sums.values, &statistics.values, |sum, new| *sum += f64::from(new));
         Patch::keep_worse(&mut self.worst, &statistics.worst);
+        self.costs.add(&statistics.costs);
     }
 
     /// Empties the batch, and keeps its memory.
     pub fn clear(&mut self) {
         self.sums.values.fill(0.0);
-        self.worst = None;
+        (self.worst, self.costs) = Default::default();
+    }
+
+    /// The costs so far.
+    pub fn costs(&self) -> &Costs {
+        &self.costs
     }
 
     /// The worst fitted patch so far.

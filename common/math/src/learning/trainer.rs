@@ -2,7 +2,7 @@
 
 use ndarray::ArrayView3;
 
-use super::{Accumulator, Batch, Learner, Method, Momentum, Observation};
+use super::{Accumulator, Batch, CostHistory, Learner, Method, Momentum, Observation, Weighing};
 use crate::{Coder, Coding, CodingError, Constraints, Dictionary, Effort, Scales};
 
 /// Learns a dictionary: [`Trainer::observe`] a few signals, [`Trainer::step`] on them, and repeat.
@@ -12,6 +12,7 @@ pub struct Trainer {
     learner: Learner,
     /// Only wide steps have any.
     momentum: Option<Momentum>,
+    costs: CostHistory,
 }
 
 impl Trainer {
@@ -25,18 +26,24 @@ impl Trainer {
         let momentum = method.is_wide().then(|| Momentum::new(initial.shape()));
         let lag = if method.is_wide() { 0 } else { method.lag };
         let learner = Learner::of_kind(method.statistics, initial, constraints, method.forget, lag);
-        Self { method, learner, momentum }
+        Self { method, learner, momentum, costs: CostHistory::new(lag) }
     }
 
     /// Goes on from a stored [`Trainer::state`], unless that is not one of `method`.
-    pub fn resume(method: Method, learner: Learner, momentum: Option<Momentum>) -> Option<Self> {
+    pub fn resume(
+        method: Method,
+        learner: Learner,
+        momentum: Option<Momentum>,
+        costs: CostHistory,
+    ) -> Option<Self> {
         let shape = learner.dictionary().shape();
         let fits = learner.is_consistent()
             && learner.takes(method.statistics)
             && learner.upcoming().len() - 1 == method.lag
+            && costs.fits(method.lag)
             && momentum.is_some() == method.is_wide()
             && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape) && method.lag == 0);
-        fits.then_some(Self { method, learner, momentum })
+        fits.then_some(Self { method, learner, momentum, costs })
     }
 
     /// Does what [`Learner::with_scales`] does.
@@ -45,8 +52,18 @@ impl Trainer {
     }
 
     /// All that has to be stored.
-    pub fn state(&self) -> (&Learner, Option<&Momentum>) {
-        (&self.learner, self.momentum.as_ref())
+    pub fn state(&self) -> (&Learner, Option<&Momentum>, &CostHistory) {
+        (&self.learner, self.momentum.as_ref(), &self.costs)
+    }
+
+    /// The dictionaries with which to code the next batches, in order, and how to weigh each batch.
+    pub fn upcoming(&self) -> impl Iterator<Item = (&Dictionary, Weighing)> {
+        self.learner.upcoming().zip(self.costs.upcoming(self.method.outliers))
+    }
+
+    /// How the samples of the next step are weighed.
+    pub fn weighing(&self) -> Weighing {
+        self.upcoming().next().expect("one dictionary is always upcoming").1
     }
 
     /// What it has learned and counted.
@@ -71,7 +88,7 @@ impl Trainer {
         coding: Coding,
         signal: ArrayView3<'_, f32>,
     ) -> Result<Observation, CodingError> {
-        Observation::of_kind(self.method.statistics, &self.coder(coding), signal)
+        Observation::weighed(self.method.statistics, self.weighing(), &self.coder(coding), signal)
     }
 
     /// Takes a step on `samples`, each of which is the observations of one image's regions.
@@ -91,6 +108,7 @@ impl Trainer {
 
     /// Takes a step on a `batch` that was summed elsewhere, and that brings the samples to `end`.
     pub fn update(&mut self, batch: &Batch, end: u64) {
+        self.costs.record(batch.costs(), self.learner.samples(), end);
         match &mut self.momentum {
             Some(momentum) => self.learner.step_with(momentum, batch, end),
             None => self.learner.step(batch, end),

@@ -1,5 +1,6 @@
 //! Turning the scheduler's commands into directives for the workers.
 
+use std::mem::replace;
 use std::time::Duration;
 
 use ocdl_data::Printable;
@@ -20,8 +21,13 @@ impl Hub {
         while let Some(command) =
             state.scheduler.poll_command(now).filter(|_| state.phase == Phase::Training)
         {
+            let mut new_limit = None;
             let (id, directive) = match command {
                 Command::Assign { worker, task, careful } => {
+                    let limit = state.upcoming[&task.step.number].cost_limit;
+                    let told =
+                        state.members.get_mut(&worker).map(|to| replace(&mut to.cost_limit, limit));
+                    new_limit = (told != Some(limit)).then_some(Directive::CostLimit(limit));
                     (worker, Directive::Task(self.task(state, &task, careful)))
                 }
                 Command::Prefetch { worker, step, samples } => {
@@ -41,8 +47,9 @@ impl Hub {
                     continue;
                 }
             };
-            let member = state.members.get(&id);
-            if member.is_some_and(|member| member.outbox.try_send(directive).is_err()) {
+            let (member, mut all) =
+                (state.members.get(&id), new_limit.into_iter().chain([directive]));
+            if member.is_some_and(|member| all.any(|one| member.outbox.try_send(one).is_err())) {
                 state.members.remove(&id);
                 state.scheduler.handle_leave(id, false);
             }
@@ -55,7 +62,7 @@ impl Hub {
         Task {
             id: samples.start,
             step: step.number,
-            dictionary: state.dictionaries[&step.number].clone(),
+            dictionary: state.upcoming[&step.number].dictionary.clone(),
             samples: samples.clone().map(|index| self.sample(index, step)).collect(),
             careful,
         }

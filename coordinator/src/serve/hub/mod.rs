@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use ocdl_data::{Manifest, Printable, Store};
-use ocdl_math::Dictionary;
+use ocdl_math::{Dictionary, Weighing};
 use ocdl_proto::{Brief, Contribution, Directive, Failure, Hello};
 use tokio::sync::{Notify, mpsc};
 
@@ -28,9 +28,9 @@ use crate::{RunError, RunPlan, Sampling};
 const WAITING_BYTES: usize = 1 << 30;
 const MAX_WINDOW: usize = 4096;
 const MAX_WORKERS: usize = 4096;
-/// More directives than a live worker can have unread: each task in the window, its announcement
-/// and its cancellation.
-pub(crate) const OUTBOX: usize = 3 * MAX_WINDOW + 2;
+/// More directives than a live worker can have unread: each task in the window, its limit on
+/// costs, its announcement and its cancellation.
+pub(crate) const OUTBOX: usize = 4 * MAX_WINDOW + 2;
 const TICK: Duration = Duration::from_millis(100);
 /// How long a failure for want of memory is retried where no other machine can take the task.
 const MEMORY_PATIENCE: Duration = Duration::from_secs(1);
@@ -54,6 +54,20 @@ struct Member {
     hello: Hello,
     outbox: mpsc::Sender<Directive>,
     coded: u64,
+    /// The limit on costs that it was last told.
+    cost_limit: Option<f32>,
+}
+
+/// What the samples of one step are coded and weighed with.
+struct Upcoming {
+    dictionary: Arc<Dictionary>,
+    cost_limit: Option<f32>,
+}
+
+impl From<(&Dictionary, Weighing)> for Upcoming {
+    fn from((dictionary, weighing): (&Dictionary, Weighing)) -> Self {
+        Self { dictionary: Arc::new(dictionary.clone()), cost_limit: weighing.limit }
+    }
 }
 
 struct State {
@@ -63,7 +77,7 @@ struct State {
     room: usize,
     attended_at: Duration,
     next_id: WorkerId,
-    dictionaries: BTreeMap<u64, Arc<Dictionary>>,
+    upcoming: BTreeMap<u64, Upcoming>,
     snapshot: Arc<Snapshot>,
     fit: Option<Arc<Fit>>,
     /// Recent times, each with the number of samples that had been coded by then.
@@ -98,9 +112,7 @@ impl Hub {
             room: MAX_WORKERS,
             attended_at: Duration::ZERO,
             next_id: 0,
-            dictionaries: (ledger.steps..)
-                .zip(checkpoint.trainer.learner().upcoming().cloned().map(Arc::new))
-                .collect(),
+            upcoming: (ledger.steps..).zip(checkpoint.trainer.upcoming().map(Into::into)).collect(),
             snapshot: Arc::new(Snapshot::of(checkpoint)),
             fit: None,
             progress: VecDeque::new(),
@@ -163,7 +175,9 @@ impl Hub {
             }
             state.next_id += 1;
             state.scheduler.handle_join(state.next_id, hello.threads, now);
-            state.members.insert(state.next_id, Member { hello, outbox, coded: 0 });
+            state
+                .members
+                .insert(state.next_id, Member { hello, outbox, coded: 0, cost_limit: None });
             Ok(Some(state.next_id))
         })
     }
@@ -183,7 +197,7 @@ impl Hub {
     pub(crate) fn held(&self, id: WorkerId, task: TaskId) -> Option<(Range<u64>, Arc<Dictionary>)> {
         let state = self.lock();
         let Assignment { step, samples } = state.scheduler.held(id, task)?;
-        Some((samples.clone(), state.dictionaries[&step.number].clone()))
+        Some((samples.clone(), state.upcoming[&step.number].dictionary.clone()))
     }
 
     pub(crate) fn starting(&self, id: WorkerId, task: TaskId, position: usize) {
@@ -255,13 +269,12 @@ impl Hub {
         }
     }
 
-    /// Opens the next step, whose dictionary is `upcoming`.
-    pub(crate) fn publish(&self, upcoming: &Dictionary) {
-        let dictionary = Arc::new(upcoming.clone());
+    /// Opens the next step, which is coded and weighed with `upcoming`.
+    pub(crate) fn publish(&self, upcoming: (&Dictionary, Weighing)) {
+        let upcoming = upcoming.into();
         self.handle(|state, _| {
-            let (done, _) =
-                state.dictionaries.pop_first().expect("one dictionary is always upcoming");
-            state.dictionaries.insert(done + self.schedule.lag() + 1, dictionary);
+            let (done, _) = state.upcoming.pop_first().expect("one dictionary is always upcoming");
+            state.upcoming.insert(done + self.schedule.lag() + 1, upcoming);
             state.scheduler.handle_dictionary();
         });
     }

@@ -11,6 +11,7 @@ mod tags;
 use std::io::{Read, Seek};
 use std::ops::Range as Span;
 
+use self::description::Channels;
 use self::page::{Page, Pages};
 pub(crate) use self::selection::Selection;
 use self::selection::span;
@@ -31,7 +32,9 @@ pub(crate) struct Document {
     axes: Option<Axes>,
     /// How many pages make an image, if the pages are several images.
     run: Option<usize>,
-    /// Otherwise, how many of them make the only one.
+    /// Whether those do not follow one another in the file.
+    is_reordered: bool,
+    /// If they are one image, how many of them make the only one.
     used: usize,
     /// The axes of a page, where it is taken as an array.
     within: Option<Axes>,
@@ -41,7 +44,8 @@ impl Document {
     pub fn read(source: impl Read + Seek, axes: Option<Axes>) -> Result<Self, ImageError> {
         let limit = if axes.is_some() { usize::MAX } else { 2 };
         let Pages { pages, fault, description } = Pages::read(source, None, limit)?;
-        let mut new = Self { pages, fault, axes, run: None, used: 1, within: None };
+        let mut new =
+            Self { pages, fault, axes, run: None, is_reordered: false, used: 1, within: None };
         let Some(axes) = axes else { return Ok(new) };
         let misfit =
             |why: &str| Err(unsuitable(format!("{AXES} {axes} does not fit this TIFF: {why}")));
@@ -65,10 +69,16 @@ impl Document {
             (Some(n), true, None) if is_only && !is_grey && (first.is_planar || n == 2) => {
                 new.within = Some(Axes::SAMPLES_APART);
             }
-            (Some(n), true, Some(c)) if is_grey && !is_only => match description.channels() {
-                Some(channels @ 1..) if n < c => new.run = Some(channels),
-                _ => return misfit("it does not say which pages make an image; save it as .npy"),
-            },
+            (Some(n), true, Some(c)) if is_grey && !is_only => {
+                match description.channels(new.pages.len(), c < n) {
+                    Some(channels) => new.gather(channels),
+                    None => {
+                        return misfit(
+                            "it does not say which pages make an image; save it as .npy",
+                        );
+                    }
+                }
+            }
             (Some(_), true, _) => new.run = Some(1),
             (None, true, Some(_)) if is_grey => {
                 new.used = new.fault.take().map_or(Ok(new.pages.len()), Err)?;
@@ -81,6 +91,18 @@ impl Document {
         Ok(new)
     }
 
+    /// Puts the pages of each image next to each other.
+    fn gather(&mut self, Channels { count, stride }: Channels) {
+        (self.run, self.is_reordered) = (Some(count), stride > 1);
+        if self.is_reordered {
+            let image_by_image = |block: &[Page]| {
+                let pages = (0..stride).flat_map(|first| block[first..].iter().step_by(stride));
+                pages.cloned().collect::<Vec<_>>()
+            };
+            self.pages = self.pages.chunks(count * stride).flat_map(image_by_image).collect();
+        }
+    }
+
     /// The number of images along `n`.
     pub fn count(&self) -> u64 {
         match (self.run, self.within) {
@@ -89,11 +111,11 @@ impl Document {
         }
     }
 
-    /// Those images, if each has pages of its own.
+    /// Those images, if each has pages of its own that follow one another.
     pub fn runs(&self) -> Option<Vec<Run>> {
         let run =
             |run: &[Page]| Run { directory: run[0].directory, count: run.len(), data: span(run) };
-        Some(self.pages.chunks_exact(self.run?).map(run).collect())
+        Some(self.pages.chunks_exact(self.run.filter(|_| !self.is_reordered)?).map(run).collect())
     }
 
     /// The image at `index`, or the only one.

@@ -79,7 +79,14 @@ impl Photometric {
     pub fn bands(&self, step: usize, is_asked: bool) -> Option<usize> {
         let is_literal = matches!(self.colours, Colours::Grey { .. } | Colours::Rgb);
         (self.has_bands || is_asked && is_literal)
-            .then_some(step - usize::from(self.alpha.is_some()))
+            .then_some(step - usize::from(self.alpha_if(is_asked).is_some()))
+    }
+
+    /// Writers label a fourth band as alpha unless they are told otherwise. So where bands are asked
+    /// for, only an alpha that the colours have been multiplied by is believed.
+    fn alpha_if(&self, wants_bands: bool) -> Option<(usize, bool)> {
+        let is_literal = matches!(self.colours, Colours::Grey { .. } | Colours::Rgb);
+        self.alpha.filter(|&(_, is_multiplied)| is_multiplied || !(wants_bands && is_literal))
     }
 
     /// What GDAL reads in a tile that was left out.
@@ -114,7 +121,7 @@ impl Photometric {
         {
             let all = Samples::U8((0..=u8::MAX >> (8 - bits)).collect());
             let table =
-                self.convert_all(Stored::new((1, 1 << bits, 1), all, stored.range), bands)?;
+                self.convert_all(Stored::new((1, 1 << bits, 1), all, stored.range), wants_bands)?;
             let values = match &table.samples {
                 Samples::U8(table) if table.len() == 1 << bits => {
                     values.iter().map(|&value| table[usize::from(value)]).collect()
@@ -128,10 +135,12 @@ impl Photometric {
             (stored.size.2, stored.range) = (table.size.2, table.range);
             return Ok(Stored { samples: Samples::U8(values), ..stored });
         }
-        self.convert_all(stored, bands)
+        self.convert_all(stored, wants_bands)
     }
 
-    fn convert_all(&self, mut stored: Stored, bands: Option<usize>) -> Result<Stored, ImageError> {
+    fn convert_all(&self, mut stored: Stored, wants_bands: bool) -> Result<Stored, ImageError> {
+        let (bands, place_of_alpha) =
+            (self.bands(stored.size.2, wants_bands), self.alpha_if(wants_bands));
         let (step, kept) = (stored.size.2, bands.unwrap_or(self.main));
         let (black, white) = stored.range.ends();
         let palette = match (&self.colours, stored.range) {
@@ -145,17 +154,18 @@ impl Photometric {
             Colours::Grey { .. } | Colours::Rgb => kept,
             _ => 3,
         };
-        let has_alpha = self.alpha.is_some() && bands.is_none();
+        let has_alpha = place_of_alpha.is_some() && bands.is_none();
         let is_exact =
-            self.no_data.is_none() && self.alpha.is_none_or(|(_, is_in)| has_alpha && !is_in);
+            self.no_data.is_none() && place_of_alpha.is_none_or(|(_, is_in)| has_alpha && !is_in);
         let mut values = if is_exact { stored.samples.alike() } else { Samples::F32(Vec::new()) };
         let mut pixel = Vec::with_capacity(step + 3);
         stored.size.2 = channels + usize::from(has_alpha);
         let len = stored.size.0 * stored.size.1 * stored.size.2;
         with_samples!(&mut values, values => values.reserve_exact(len));
         stored.samples.for_each_pixel(step, |samples| {
-            let alpha = self.alpha.map(|(sample, _)| samples[sample]);
-            let is_colour = |&(index, _): &(usize, _)| self.alpha.is_none_or(|(at, _)| at != index);
+            let alpha = place_of_alpha.map(|(sample, _)| samples[sample]);
+            let is_colour =
+                |&(index, _): &(usize, _)| place_of_alpha.is_none_or(|(at, _)| at != index);
             pixel.clear();
             pixel.extend(samples.iter().enumerate().filter(is_colour).take(kept).map(|(_, v)| v));
             // In a colour picture, zero stands for missing where all three are, and not for red.
@@ -163,7 +173,7 @@ impl Photometric {
             for value in pixel.iter_mut().filter(|_| bands.is_some()) {
                 *value = if self.is_no_data(*value) { f32::NAN } else { *value };
             }
-            if let (Some(alpha @ f32::MIN_POSITIVE..), Some((_, true))) = (alpha, self.alpha) {
+            if let (Some(alpha @ f32::MIN_POSITIVE..), Some((_, true))) = (alpha, place_of_alpha) {
                 let top = if stored.range == Range::Float { f32::INFINITY } else { white };
                 pixel
                     .iter_mut()

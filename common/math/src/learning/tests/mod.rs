@@ -1,4 +1,5 @@
 mod oracles;
+mod outliers;
 mod runs;
 mod sums;
 

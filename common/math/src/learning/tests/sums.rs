@@ -31,8 +31,8 @@ fn sample(dictionary: &Dictionary, (rows, columns): (usize, usize), seed: u64) -
         signal.view(),
     )
     .unwrap();
-    assert!(!observation.code.coefficients().is_empty());
-    let maps = dense(&observation.code, dictionary.shape().filters());
+    assert!(!observation.code().coefficients().is_empty());
+    let maps = dense(observation.code(), dictionary.shape().filters());
     Sample { maps, signal: signal.mapv(f64::from), observation }
 }
 
@@ -95,7 +95,7 @@ fn statistics_of(
     accumulator.add(&observation, 0.3);
     accumulator.take(coder.dictionary);
     accumulator.add(&observation, 1.0);
-    (accumulator.take(coder.dictionary), dense(&observation.code, shape.filters()))
+    (accumulator.take(coder.dictionary), dense(observation.code(), shape.filters()))
 }
 
 #[test]

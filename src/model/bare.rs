@@ -1,0 +1,58 @@
+//! Warnings for a dictionary that came without settings, where those of photographs do not suit it.
+
+use std::sync::Once;
+
+use ndarray::ArrayView3;
+use ocdl_coordinator::RunSettings;
+use ocdl_data::flag::{LAMBDA, LAMBDA_RATIO};
+use ocdl_math::{Coder, Coding};
+
+use crate::{CodingOptions, Model};
+
+/// Below this share of the largest useful λ, codes are hardly sparse.
+const LEAST_RATIO: f32 = 2e-3;
+const NO_SETTINGS: &str =
+    "the dictionary brings no settings, as a run folder or a saved model would";
+
+/// Each warning is given once, however many images there are.
+#[derive(Debug)]
+pub(super) struct Bare {
+    highpass: Once,
+    lambda: Once,
+}
+
+impl Default for Bare {
+    fn default() -> Self {
+        Self { highpass: Once::new(), lambda: Once::new() }
+    }
+}
+
+impl Model {
+    pub(super) fn check_default_highpass(&self) {
+        let bare = self.bare.as_ref().filter(|_| self.highpass == RunSettings::HIGHPASS);
+        let advice = RunSettings::highpass_advice(self.highpass, self.dictionary.shape());
+        if let Some((bare, advice)) = bare.zip(advice) {
+            bare.highpass.call_once(|| {
+                tracing::warn!("{NO_SETTINGS}, and {advice}, or the one that it was learned with")
+            });
+        }
+    }
+
+    /// A λ that is too large gives zero codes, which have their own warning.
+    pub(super) fn check_default_lambda(&self, options: &CodingOptions, high: ArrayView3<'_, f32>) {
+        let is_default = options.lambda.or(options.lambda_ratio).is_none()
+            && self.lambda == Coding::default().lambda;
+        let applies = is_default && self.dictionary.shape().is_one_dimensional();
+        if let Some(bare) = self.bare.as_ref().filter(|bare| applies && !bare.lambda.is_completed())
+            && let Ok(largest) =
+                Coder::new(&self.dictionary, self.own_coding()).largest_useful_lambda(high)
+            && self.lambda < LEAST_RATIO * largest
+        {
+            bare.lambda.call_once(|| tracing::warn!(
+                "{NO_SETTINGS}, and {LAMBDA} {} is too small for sparse codes of this data; pass \
+                 the one that it was learned with, or {LAMBDA_RATIO} 0.05",
+                self.lambda
+            ));
+        }
+    }
+}
