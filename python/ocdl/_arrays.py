@@ -8,6 +8,22 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 
 
+def as_shown(image: Any) -> Any:
+    """A Pillow image in a mode whose values are what it shows, and anything else as it is.
+
+    NumPy would get the indices of a palette, or take inks for colours.
+    """
+    if not hasattr(image, "getbands"):
+        return image
+    is_transparent = "transparency" in image.info or image.getbands()[-1] in ("A", "a")
+    if image.mode in ("L", "LA", "La", "1") and is_transparent:
+        grey, alpha = np.moveaxis(np.asarray(image.convert("LA")), 2, 0)
+        return np.where(alpha == 0, np.float32("nan"), grey / np.float32(255))
+    if image.mode != "P" and len(image.getbands()) == 1:
+        return image
+    return image.convert("RGBA" if is_transparent else "RGB")
+
+
 def real(value: object, name: str) -> NDArray[Any]:
     """An array of real numbers. What a masked array hides becomes NaN."""
     if hasattr(value, "detach") and hasattr(value, "cpu"):

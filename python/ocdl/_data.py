@@ -86,7 +86,7 @@ def images_of(
     if isinstance(item, str | os.PathLike):
         yield Path(item).read_bytes()
         return
-    item = without_labels(item, name)
+    item = _arrays.as_shown(without_labels(item, name))
     item = item if hasattr(item, "shape") else np.asarray(item)
     is_bytes = getattr(item, "dtype", None) == np.uint8
     try:

@@ -88,6 +88,12 @@ class Model:
         """The strength of the smoothing whose result is subtracted before coding."""
         return float(str(np.float32(self._native.settings()[1])))
 
+    @property
+    def channel_scales(self) -> Floats | None:
+        """What each channel is divided by before coding, if `balance_channels` was set."""
+        scales = self._native.channel_scales()
+        return None if scales is None else np.array(scales, np.float32)
+
     def encode(
         self,
         image: ArrayLike | StrPath,
@@ -132,7 +138,7 @@ class Model:
         """Removes white Gaussian noise.
 
         `sigma` is its standard deviation where white is 1, so 25 of 255 is 0.098. Left out, it is
-        estimated.
+        estimated for each channel, and a `ValueError` asks for it if no estimate can be trusted.
         """
         with calling():
             read = self._read(image, axes, white_level)
@@ -199,7 +205,7 @@ class Model:
         reading = as_json({"axes": axes, "white_level": white})
         if isinstance(image, str | os.PathLike):
             return self._native.read(Path(image).read_bytes(), reading)
-        return self._native.read(_arrays.real(image, "image"), reading)
+        return self._native.read(_arrays.real(_arrays.as_shown(image), "image"), reading)
 
     def _encode(
         self,

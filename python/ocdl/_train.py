@@ -38,6 +38,8 @@ def train(
     lambda_ratio: float | None = None,
     nonnegative_codes: bool = False,
     highpass: float | None = None,
+    outliers: Literal["damp", "drop", "keep"] | None = None,
+    balance_channels: bool = False,
     forget: float | None = None,
     batch: int | Literal["auto"] | None = None,
     lag: int | Literal["auto"] | None = None,
@@ -70,7 +72,8 @@ def train(
     """Learns a convolutional dictionary.
 
     Each keyword is a flag of `ocdl train --help`, and None stands for its default: 32 filters of
-    8x8, a `lambda_` of 0.1, and one visit to each image but at least 400 samples.
+    8x8, a `lambda_` of 0.1, and one visit to each image but at least 400 samples. For signals,
+    `lambda_` follows the data, and `highpass` the length of the filters.
 
     Args:
         data: A path or URL of a folder, an archive or a file; or an array, a sequence of arrays of

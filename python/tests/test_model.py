@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from PIL import Image
 from sporco import fft
 from test_training import command
 
@@ -111,3 +112,29 @@ def test_codes_have_the_arrays_of_their_file_and_decode_from_it(model, crops, tm
         assert np.array_equal(model.decode(codes), model.decode(file))
     with pytest.warns(UserWarning, match="another dictionary"):
         ocdl.load(-model.dictionary).decode(codes)
+
+
+@pytest.mark.parametrize(
+    ("mode", "extension"),
+    [("P", "png"), ("CMYK", "tif"), ("YCbCr", "tif"), ("LA", "png"), ("RGBA", "png"), ("1", "png")],
+)
+def test_a_pillow_image_is_read_as_its_file_is(model, crops, small, tmp_path, mode, extension):
+    image = Image.fromarray(np.stack(crops[:3], axis=-1)).convert(mode)
+    if mode.endswith("A"):
+        image.putalpha(Image.fromarray(np.uint8(255) * (crops[3] > 30)))
+    image.save(file := tmp_path / f"a.{extension}")
+    opened, expected = Image.open(file), model.denoise(file, 0)
+    assert model.denoise(image, 0) == pytest.approx(expected, abs=0.01, nan_ok=True)
+    if mode == "P":
+        learned = [ocdl.train(data, **small).dictionary for data in ([opened], file)]
+        assert np.array_equal(*learned)
+
+
+def test_a_model_keeps_the_scales_of_its_channels(crops, small):
+    units = np.float32([1e-6, 1e-3, 1])
+    images = np.moveaxis(crops.reshape(4, 3, 48, 56), 1, -1) * units
+    options = {"axes": "nyxc", "lambda_ratio": 0.02, "outliers": "drop", **small}
+    model = pickle.loads(pickle.dumps(ocdl.train(images, balance_channels=True, **options)))
+    assert np.log10(model.channel_scales * 1e-3 / units) == pytest.approx(0, abs=0.5)
+    errors = model.decode(model.encode(images[0], axes="yxc")) - images[0]
+    assert (errors.std(axis=(0, 1)) < 0.3 * images[0].std(axis=(0, 1))).all()

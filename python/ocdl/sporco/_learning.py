@@ -28,6 +28,7 @@ class Learning:
         settings = {
             "lambda": self.penalty,
             "highpass": 0,
+            "outliers": "keep",
             "forget": forget,
             "zero_mean": bool(zero_mean),
             "nonnegative_codes": bool(coder["NonNegCoef"]),
