@@ -3,6 +3,8 @@
 
 use std::path::Path;
 
+use ocdl::{Boundary, ChannelScales, Model};
+
 use crate::support::{S3, Scratch};
 
 /// A scratch folder with a copy of what `format` stored, and the store that its run reads.
@@ -48,11 +50,30 @@ fn a_format_1_run_keeps_its_schedule_and_statistics() {
     }
     let record = scratch.json("run/run.json");
     assert_eq!([&record["steps"], &record["settings"]["lag"]], [30, 1]);
-    assert_eq!(record["settings"]["statistics"], "full");
+    assert_eq!(
+        [&record["settings"]["statistics"], &record["settings"]["outliers"]],
+        ["full", "keep"]
+    );
 }
 
 #[test]
-fn format_2_runs_resume() {
-    let (scratch, _s3) = stored(2);
-    assert_resumes(&scratch, 60, 57);
+fn later_runs_resume_with_their_own_rule_for_outliers() {
+    for (format, rule) in [(2, "keep"), (3, "damp")] {
+        let (scratch, _s3) = stored(format);
+        assert_resumes(&scratch, 60, 57);
+        assert_eq!(scratch.json("run/run.json")["settings"]["outliers"], rule);
+    }
+}
+
+#[test]
+fn saved_models_open_with_their_settings() {
+    for (version, scales) in [(1, None), (2, Some(&[0.25, 1.0, 8.0][..]))] {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
+        let file = std::fs::read(folder.join(format!("model-{version}/model.npz"))).unwrap();
+        let model = Model::from_file(file.clone()).unwrap();
+        assert_eq!((model.lambda, model.highpass, model.white_level), (0.07, 3.0, Some(4095.0)));
+        assert_eq!((model.boundary, model.nonnegative_codes), (Boundary::Open, true));
+        assert_eq!(model.channel_scales().map(ChannelScales::values), scales);
+        assert!(model.to_file() == file);
+    }
 }
