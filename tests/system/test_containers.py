@@ -250,3 +250,54 @@ def test_mutations_cause_no_panic_hang_or_large_allocation(name, tmp_path):
     assert len({line["key"][:3] for line in lines}) == 150
     errors = [line["error"] for line in lines if "error" in line]
     assert 0 < len(errors) < len(lines) and not any("cannot spare" in error for error in errors)
+
+
+@pytest.mark.parametrize("order", ["TCYX", "CTYX"])
+def test_an_ome_tiff_says_which_pages_make_an_image(tmp_path, order):
+    stored = BANDS if order == "TCYX" else BANDS.swapaxes(0, 1)
+    options = {"photometric": "minisblack", "metadata": {"axes": order}}
+    tifffile.imwrite(tmp_path / "a.ome.tif", stored, **options)
+    found = [line["band_means"] for line in inspected(tmp_path / "a.ome.tif", "--axes", "ncyx")]
+    assert np.array(found) == pytest.approx(BANDS.mean(axis=(2, 3)), abs=1e-6)
+
+
+def test_a_fourth_band_is_no_alpha_where_bands_are_asked_for(tmp_path):
+    options = {"photometric": "rgb", "planarconfig": "separate", "extrasamples": ["unassalpha"]}
+    tifffile.imwrite(tmp_path / "a.tif", BANDS[:, 0], **options)
+    (bands,), (picture,) = (inspected(tmp_path / "a.tif", *f) for f in [("--axes", "cyx"), ()])
+    assert bands["band_means"] == pytest.approx(BANDS[:, 0].mean(axis=(1, 2)), abs=1e-6)
+    assert picture["channels"] == 3
+
+
+def test_a_glob_names_an_array_and_the_notes_beside_records_are_passed_over(tmp_path):
+    for number in range(3):
+        arrays = {f"X{number}_DE_time": np.full(99, number / 4), f"X{number}_FE_time": np.ones(99)}
+        scipy.io.savemat(tmp_path / f"{number}.mat", arrays)
+        (tmp_path / f"{number}.hea").write_text(f"{number} 1 360 99")
+    (tmp_path / "RECORDS").write_text("0\n1\n2\n")
+    assert [line["mean"] for line in inspected(tmp_path, "--array", "X*_DE_time")] == [0, 0.25, 0.5]
+    assert all("X" in line["error"] for line in inspected(tmp_path, "--array", "X*_time"))
+
+
+def test_a_label_is_no_damage_to_a_tar(tmp_path):
+    (tmp_path / "a.png").write_bytes(png(STACK[0]))
+    subprocess.run(["tar", "-V", "backup", "-cf", "a.tar", "a.png"], cwd=tmp_path, check=True)
+    assert [line["height"] for line in inspected(tmp_path / "a.tar")] == [18]
+
+
+def test_a_zip_whose_count_has_wrapped_gives_all_its_members(tmp_path):
+    members = [(f"{number}.txt", b"a") for number in range(65536)]
+    members += [(f"{number}.png", png(STACK[number])) for number in range(3)]
+    write_zip(tmp_path / "a.zip", members, zipfile.ZIP_STORED)
+    # The Zip64 records give way to an end record whose counts have 16 bits.
+    file = (tmp_path / "a.zip").read_bytes()
+    end = file[-22:-14] + struct.pack("<HH", 3, 3) + file[-10:]
+    (tmp_path / "a.zip").write_bytes(file[: file.rindex(b"PK\x06\x06")] + end)
+    assert len(zipfile.ZipFile(tmp_path / "a.zip").namelist()) == 65539
+    assert [line["key"] for line in inspected(tmp_path / "a.zip")] == ["0.png", "1.png", "2.png"]
+
+
+def test_a_long_and_narrow_array_is_taken_for_a_picture_with_a_warning(tmp_path):
+    np.save(tmp_path / "a.npy", np.zeros((12, 3000), "float32"))
+    assert "--axes cx" in ocdl("inspect", tmp_path)
+    assert "warning" not in ocdl("inspect", tmp_path, "--axes", "yx")

@@ -2,10 +2,13 @@
 
 import csv
 import json
+import lzma
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import inspected, ocdl
+from harness import BINARY, inspected, ocdl
 
 
 @pytest.fixture
@@ -99,3 +102,124 @@ def test_restoration_depends_neither_on_scale_nor_on_a_background(reference, tmp
     )
     inside = np.load(reference / "cases/zero_background.npy") != 0
     assert psnr(restored("denoise", "zero_background.npy"), inside) > psnr(denoised, inside) - 1
+
+
+class Science:
+    """Commands that run in a scratch folder, on the files of `cases/science`."""
+
+    def __init__(self, folder, scratch):
+        self.folder, self.scratch = folder, scratch
+
+    def call(self, line, code=0):
+        words = [self.folder / w[1:] if w.startswith("@") else w for w in line.split()]
+        options = {"cwd": self.scratch, "env": {}, "text": True, "capture_output": True}
+        result = subprocess.run([BINARY, *words], timeout=300, **options)
+        assert result.returncode == code, result.stderr
+        return result
+
+    def load(self, name):
+        return np.load(self.folder / name[1:] if name.startswith("@") else self.scratch / name)
+
+    def match(self, run):
+        filters = self.load(f"{run}/dictionary.npy")[0].T
+        truths = self.load("@templates_truth.npy")[0].T
+        best = lambda t: max(np.abs(np.correlate(f, t, "full")).max() for f in filters)  # noqa: E731
+        return min(best(truth / np.linalg.norm(truth)) for truth in truths)
+
+    def snr(self, name, truth, where=...):
+        truth = self.load(truth)
+        error = self.load(name) - truth
+        return 10 * np.log10(np.square(truth[where]).sum() / np.square(error[where]).sum())
+
+
+@pytest.fixture
+def science(reference, tmp_path):
+    return Science(Path(reference).resolve() / "cases/science", tmp_path)
+
+
+@pytest.mark.parametrize("data", ["@artefact.npy", "@audio_int16.npy --highpass 0", "@sound.wav"])
+def test_planted_patterns_are_found(science, data):
+    science.call(f"train {data} --out run --filters 6")
+    assert science.match("run") > 0.95
+
+
+def test_one_fill_value_costs_little_and_is_named(science):
+    def score(name):
+        log = science.call(f"train @{name}.npy --axes nyx --out {name}").stderr
+        scores = science.call(f"eval {name} @tiles_test.npy --axes nyx --json").stdout
+        return json.loads(scores)["functional"], "outliers far beyond" in log
+
+    (clean, is_clean_named), (dirty, is_named) = score("tiles_clean"), score("tiles_one_fill_value")
+    assert dirty < 1.01 * clean and is_named and not is_clean_named
+
+
+def test_units_neither_hide_a_channel_nor_pass_for_flatness(science):
+    flags = "--axes cx --filters 6 --samples 100"
+    log = science.call(f"train @eeg_with_trigger.npy --out eeg {flags}").stderr
+    assert "channel 4" in log and "--balance-channels" in log
+    np.save(science.scratch / "large.npy", science.load("@meg_tesla.npy") * np.float32(2**44))
+    science.call(f"train @meg_tesla.npy --out small {flags}")
+    science.call(f"train large.npy --out large {flags}")
+    small, large = (science.load(f"{run}/dictionary.npy") for run in ("small", "large"))
+    assert small == pytest.approx(large, abs=1e-3)
+
+
+def test_restoration_gains_on_signals_that_are_not_symmetric_or_smooth(science):
+    true = "@templates_truth.npy --highpass 0 --out out.npy"
+    science.call(f"denoise {true} @rings_noisy.npy --sigma 0.02")
+    assert science.snr("out.npy", "@rings_truth.npy") > 25
+    science.call(f"inpaint {true} @rings_gaps.npy")
+    assert (
+        science.snr("out.npy", "@rings_truth.npy", np.isnan(science.load("@rings_gaps.npy"))) > 15.5
+    )
+    science.call("train @vibration_noisy.npy --out run --filters 6")
+    science.call("denoise run @vibration_noisy.npy --out out.npy")
+    before, after = (
+        science.snr(n, "@vibration_truth.npy") for n in ("@vibration_noisy.npy", "out.npy")
+    )
+    assert after > before + 1
+
+
+@pytest.mark.parametrize("flags", ["", "--balance-channels"])
+def test_each_channel_is_denoised_in_its_own_unit(science, flags):
+    science.call(f"train @two_units.npy --axes cx --filters 6 --out run {flags}")
+    science.call("denoise run @two_units.npy --axes cx --out out.npy")
+    for channel in range(4):
+        before, after = (
+            science.snr(n, "@two_units_truth.npy", channel) for n in ("@two_units.npy", "out.npy")
+        )
+        assert after > before + 6
+
+
+def test_sparse_counts_and_a_saturated_pixel_are_restored(science):
+    dictionary = "@../../reference/dictionary-8x8x32.npy --out out.npy"
+    science.call(f"denoise {dictionary} @photons.npy")
+    before, after = (science.snr(n, "@photons_truth.npy") for n in ("@photons.npy", "out.npy"))
+    assert after > before + 12
+    science.call(f"inpaint {dictionary} @saturated_gaps.npy")
+    errors = science.load("out.npy") - science.load("@saturated_truth.npy")
+    assert (
+        65535 * np.sqrt(np.square(errors[np.isnan(science.load("@saturated_gaps.npy"))]).mean())
+        < 4.6
+    )
+
+
+def test_files_that_mislead_are_read_as_they_are_meant(science):
+    folder = science.folder
+    (bands,) = inspected(folder / "four_channels.tif", "--axes", "cyx")
+    assert bands["band_means"] == pytest.approx([0.302, 0.243, 0.129, 0.165], abs=1e-3)
+    assert [
+        line["channels"] for line in inspected(folder / "hyperstack.ome.tif", "--axes", "ncyx")
+    ] == [2] * 5
+    (science.scratch / "a.zip").write_bytes(
+        lzma.decompress((folder / "wrapped_count.zip.xz").read_bytes())
+    )
+    for source, count in [
+        ((science.scratch / "a.zip",), 65540),
+        ((folder / "bearings", "--array", "X*_DE_time"), 3),
+        ((folder / "records",), 3),
+        ((folder / "labelled.tar",), 3),
+    ]:
+        assert ["error" in line for line in inspected(*source)] == [False] * count
+    assert "--axes cx" in science.call("inspect @leads.npy").stdout
+    assert "numpy.loadtxt" in science.call("inspect @signal.csv").stdout
