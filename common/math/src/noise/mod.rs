@@ -12,6 +12,7 @@ mod tests;
 use ndarray::{ArrayView3, Axis};
 
 pub(crate) use self::flat::flat_areas;
+use self::spectrum::Floor;
 use crate::quantile::quantile;
 
 /// Channels whose estimates are within this factor share one, which is steadier.
@@ -40,7 +41,7 @@ pub enum NoiseError {
     TooFewValues,
     /// The spectrum has no level floor. White noise is no larger than this.
     #[error(
-        "the noise cannot be told from the signal, whose spectrum has no level floor; it is at most {0:.2e}"
+        "the noise cannot be told from the signal, whose spectrum shows no level floor; it is at most {0:.2e}"
     )]
     NoFloor(f32),
 }
@@ -100,17 +101,16 @@ fn of_plane(plane: ArrayView3<'_, f32>) -> Result<f32, NoiseError> {
     let uneven = flat::uneven(plane);
     let floor = spectrum::floor(uneven.index_axis(Axis(2), 0));
     let by_differences = differences::sigma(plane, uneven).ok_or(NoiseError::TooFewValues)?;
-    let is_signal = plane.dim().0 == 1;
-    match floor.filter(|_| by_differences > 0.0) {
-        Some(floor)
-            if floor.is_level && (is_signal || floor.sigma < OVERRULED * by_differences) =>
-        {
-            Ok(floor.sigma)
-        }
-        Some(floor) if is_signal && floor.sigma <= NEGLIGIBLE * range(plane) => Ok(floor.sigma),
-        Some(floor) if is_signal => Err(NoiseError::NoFloor(floor.sigma)),
-        _ => Ok(by_differences),
+    if plane.dim().0 > 1 || by_differences == 0.0 {
+        let floor =
+            floor.filter(|floor| floor.is_level && floor.sigma < OVERRULED * by_differences);
+        return Ok(floor.map_or(by_differences, |floor| floor.sigma));
     }
+    let Floor { sigma, is_level } =
+        floor.unwrap_or(Floor { sigma: by_differences, is_level: false });
+    (is_level || sigma <= NEGLIGIBLE * range(plane))
+        .then_some(sigma)
+        .ok_or(NoiseError::NoFloor(sigma))
 }
 
 /// That of all but the lowest and the highest hundredth of the known values.

@@ -54,3 +54,28 @@ fn a_signal_whose_spectrum_has_no_floor_gives_no_estimate() {
     assert!(matches!(found, Err(NoiseError::NoFloor(bound)) if bound > 0.1), "{found:?}");
     assert_eq!(Noise::of(gaussian((1, 4, 1), 0).view()), Err(NoiseError::TooFewValues));
 }
+
+#[test]
+fn a_high_tone_is_no_noise_in_a_signal_that_is_short_or_has_gaps() {
+    for (len, spacing) in [(250, usize::MAX), (20_000, 40), (40, usize::MAX), (20_000, 9)] {
+        let value = |(_, t, _)| {
+            if t % spacing == 7 && spacing < len { f32::NAN } else { 30.0 * (2.6 * t as f32).sin() }
+        };
+        let signal = Array3::from_shape_fn((1, len, 1), value) + gaussian((1, len, 1), 0);
+        match Noise::of(signal.view()) {
+            Ok(noise) => assert!((noise.sigma() - 1.0).abs() < 0.35, "{len} {spacing}: {noise:?}"),
+            Err(_) => assert!(len == 40 || spacing == 9, "{len} {spacing}"),
+        }
+    }
+}
+
+#[test]
+fn regular_pulses_and_dots_are_neither_counts_nor_noise() {
+    let dot = |(i, j, _): (usize, usize, _)| {
+        f32::from(i % 10 == 0 && j % 10 == 0) * (1 + j / 10 % 2) as f32
+    };
+    for size in [(1, 4000, 1), (90, 90, 1)] {
+        let found = Noise::of(Array3::from_shape_fn(size, dot).view());
+        assert_eq!(found, Ok(Noise::White(vec![0.0])));
+    }
+}
