@@ -211,12 +211,8 @@ impl Restorer {
             split = highpass(known.view(), self.mu);
         }
         let Split { low, high } = split;
-        // A few bright spots must not set the scale.
-        let usual = spikes::usual_peak(high.view());
-        let scale = spread(high.view())
-            .min(usual)
-            .max(ROUNDING * peak(known.view())?)
-            .max(f32::MIN_POSITIVE);
+        let least = ROUNDING * peak(known.view())?;
+        let scale = spread(high.view()).max(least).max(f32::MIN_POSITIVE);
         let detail = mirrors::mean(
             &coder,
             (high / scale).view(),

@@ -6,13 +6,13 @@ use crate::quantile::{median, quantile};
 
 /// A spike is this many times as large as all but a hundredth of the highpass part,
 const WILD: f32 = 8.0;
-/// and this many times as far from its neighbours as all but a tenth of them are.
+/// and this many times as far from its neighbours as any of them is. A star or a pulse has flanks.
 const ISOLATED: f32 = 10.0;
 /// How far those neighbours reach, in a picture and in a signal.
 const REACH: [usize; 2] = [3, 16];
 
 /// The size that all but a hundredth of the known `values` stay within.
-pub(super) fn usual_peak(values: ArrayView3<'_, f32>) -> f32 {
+fn usual_peak(values: ArrayView3<'_, f32>) -> f32 {
     let mut sizes: Vec<f32> = values.iter().filter(|v| !v.is_nan()).map(|v| v.abs()).collect();
     quantile(&mut sizes, 0.99).unwrap_or(0.0)
 }
@@ -29,8 +29,8 @@ pub(super) fn find(
         let window = image.slice(s![near(i, rows), near(j, columns), c]);
         let mut around: Vec<f32> = window.iter().copied().filter(|v| !v.is_nan()).collect();
         let middle = median(&mut around).unwrap_or(0.0);
-        around.iter_mut().for_each(|value| *value = (*value - middle).abs());
-        (image[[i, j, c]] - middle).abs() > ISOLATED * quantile(&mut around, 0.9).unwrap_or(0.0)
+        let own = (image[[i, j, c]] - middle).abs();
+        around.iter().filter(|&&value| ISOLATED * (value - middle).abs() >= own).count() == 1
     };
     let candidates = high.indexed_iter().filter(|(_, value)| value.abs() > wild);
     candidates.map(|(place, _)| place).filter(is_isolated).collect()

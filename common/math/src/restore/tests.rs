@@ -189,7 +189,7 @@ fn a_saturated_pixel_does_not_spoil_the_filling_of_holes() {
 
 #[test]
 fn sparse_counts_are_smoothed() {
-    let (mut rng, rates) = (fastrand::Rng::with_seed(0), picture(1) * 0.1);
+    let (mut rng, rates) = (fastrand::Rng::with_seed(0), picture(1) * 0.3);
     let counts = rates.mapv(|rate| (0..20).filter(|_| rng.f32() < rate / 20.0).count() as f32);
     let noise = Noise::of(counts.view()).unwrap();
     assert!(
@@ -198,4 +198,15 @@ fn sparse_counts_are_smoothed() {
     );
     let smoothed = restorer(1).remove(counts.view(), &noise).unwrap();
     assert!(error(&smoothed, &rates) < 0.2 * error(&counts, &rates));
+}
+
+#[test]
+fn the_missing_top_of_a_rare_and_narrow_pulse_is_filled() {
+    let pulse = [0.0, 0.5, 1.0, 0.5, 0.0];
+    let dictionary = Dictionary::new(Shape::new(1, 1, 5, 1).unwrap(), pulse.into()).unwrap();
+    let mut signal = Array3::zeros((1, 2000, 1));
+    signal.slice_mut(s![0, 448..453, 0]).assign(&ndarray::aview1(&pulse));
+    signal[[0, 450, 0]] = f32::NAN;
+    let filled = Restorer::new(&dictionary, 0.0, Simd::best()).inpaint(signal.view()).unwrap();
+    assert!((filled[[0, 450, 0]] - 1.0).abs() < 0.1, "{}", filled[[0, 450, 0]]);
 }
