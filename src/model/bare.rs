@@ -28,6 +28,12 @@ impl Default for Bare {
 }
 
 impl Model {
+    /// Whether it has a λ and a highpass of its own, and not merely those of photographs.
+    pub(crate) fn has_settings(&self) -> bool {
+        let defaults = (Coding::default().lambda, RunSettings::HIGHPASS);
+        self.bare.is_none() || (self.lambda, self.highpass) != defaults
+    }
+
     pub(super) fn check_default_highpass(&self) {
         let bare = self.bare.as_ref().filter(|_| self.highpass == RunSettings::HIGHPASS);
         let advice = RunSettings::highpass_advice(self.highpass, self.dictionary.shape());

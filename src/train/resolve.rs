@@ -66,7 +66,7 @@ impl TrainOptions {
         settings.filters = self.filters(nature);
         settings.channel_scales = self.init.as_ref().and_then(Model::channel_scales).cloned();
         settings.balance_channels = self.balance_channels || settings.channel_scales.is_some();
-        if settings.filters.signals && self.init.is_none() {
+        if settings.filters.signals && !self.init.as_ref().is_some_and(Model::has_settings) {
             self.suit_signals(&mut settings, stored.filter(|stored| stored.filters.signals));
         }
         settings.sampling = self.sampling(&settings.filters);

@@ -32,14 +32,18 @@ pub struct Step {
 
 impl Learner {
     /// Starts from [`TrainOptions::init`], which is needed. The options mean what they do in a run,
-    /// but images are whole unless `region` is given, and `lambda_ratio` and `balance_channels` go by
-    /// those of the first step. The caller's loop stands in for `batch`, and for all that concerns length and files.
+    /// but λ and the highpass are the initial model's unless they are given, images are whole unless
+    /// `region` is given, and `lambda_ratio` and `balance_channels` go by those of the first step. The
+    /// caller's loop stands in for `batch`, and for all that concerns length and files.
     pub fn new(options: &TrainOptions) -> Result<Self> {
         let needed = || Error::of_option(INIT, format!("a learner needs {INIT}"));
         let init = options.init.as_ref().ok_or_else(needed)?;
         let mut nowhere = Source::new("/".parse().expect("the root is a location"));
         nowhere.reading = init.reading();
         let mut settings = options.resolve(nowhere, options.check()?, Nature::default(), None);
+        // A first batch may say little of the data, so signals get no defaults of their own here.
+        (settings.lambda_from_data, settings.highpass) =
+            (false, options.highpass.unwrap_or(init.highpass));
         settings.sampling.region = options.region.unwrap_or(0);
         settings.check(Some(init.dictionary()))?;
         let trainer = settings.trainer(init.dictionary().clone());
