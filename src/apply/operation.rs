@@ -70,7 +70,9 @@ impl Work {
         format: Format,
         is_verbose: bool,
     ) -> Result<Vec<u8>> {
-        format.iter().try_for_each(|&format| check_channels(format, image))?;
+        format
+            .iter()
+            .try_for_each(|&format| check_channels(format, self.model.channels_of(image)))?;
         let restored = match self.operation {
             Operation::Encode(options) => {
                 let codes = self.model.encode(image, &options)?;
@@ -92,7 +94,7 @@ impl Work {
     pub fn of_codes(&self, codes: &[u8], name: &str, format: Format) -> Result<Vec<u8>> {
         let format = format.expect("only codes have no format");
         let image = self.model.decode(&self.model.read_codes(codes, name)?)?;
-        check_channels(format, &image)?;
+        check_channels(format, image.raster.channels())?;
         image.encode(format)
     }
 }
@@ -104,7 +106,9 @@ fn tell_of(noise: &Noise) {
     };
     match noise {
         Noise::Counts(_) => {
-            tracing::info!("the values are sparse counts, so they are smoothed and not coded")
+            tracing::info!(
+                "the values are sparse counts, so they are smoothed; if they are not, pass --sigma"
+            )
         }
         Noise::White(sigmas) if sigmas.iter().any(|&sigma| sigma != sigmas[0]) => {
             let each: Vec<_> = sigmas.iter().map(text).collect();
@@ -114,7 +118,7 @@ fn tell_of(noise: &Noise) {
     }
 }
 
-fn check_channels(format: OutputFormat, image: &Image) -> Result<()> {
+fn check_channels(format: OutputFormat, channels: usize) -> Result<()> {
     let remedy = "give --out that extension, or for a corpus pass --format npy";
-    format.check_channels(image.raster.channels()).map_err(|e| Error::from(e).hinting(remedy))
+    format.check_channels(channels).map_err(|e| Error::from(e).hinting(remedy))
 }

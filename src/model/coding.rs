@@ -55,7 +55,7 @@ impl Model {
         weights: Weights<'_>,
     ) -> Result<Codes> {
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
-        let channels = image.raster.channels().max(shape.channels());
+        let channels = self.channels_of(image).max(shape.channels());
         let Split { low, high } = self.split(image, channels)?;
         let planes = || high.axis_chunks_iter(Axis(2), shape.channels());
         if options.lambda_ratio.is_some() {

@@ -129,6 +129,11 @@ impl Model {
         self.channel_scales.as_ref()
     }
 
+    /// Those of `image` that it works on.
+    pub(crate) fn channels_of(&self, image: &Image) -> usize {
+        image.raster.channels_for(self.dictionary.shape().channels())
+    }
+
     /// A PNG of the filters.
     pub fn picture(&self) -> Vec<u8> {
         ocdl_data::dictionary_picture(&self.dictionary)

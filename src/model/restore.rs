@@ -36,12 +36,16 @@ impl Model {
             }
             Ok(restorer.remove(part, &noise)?)
         };
-        Ok(Image::like(image.form, self.by_parts(image, image.values(), denoise)?))
+        Ok(Image::like(
+            image.form,
+            self.by_parts(image, image.raster.signal(self.channels_of(image)), denoise)?,
+        ))
     }
 
     /// Fills in the pixels that are NaN or transparent, or that `mask` marks, and keeps the others.
     pub fn inpaint(&self, image: &Image, mask: Option<ArrayView2<'_, bool>>) -> Result<Image> {
-        let (restorer, mut values) = (self.restorer(image)?, image.values());
+        let restorer = self.restorer(image)?;
+        let mut values = image.raster.signal(self.channels_of(image));
         if let Some(mask) = mask {
             let ((height, width, _), (rows, columns)) = (values.dim(), mask.dim());
             if (rows, columns) != (height, width) {

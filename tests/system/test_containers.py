@@ -266,6 +266,10 @@ def test_a_fourth_band_is_no_alpha_where_bands_are_asked_for(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", BANDS[:, 0], **options)
     (bands,), (picture,) = (inspected(tmp_path / "a.tif", *f) for f in [("--axes", "cyx"), ()])
     assert bands["band_means"] == pytest.approx(BANDS[:, 0].mean(axis=(1, 2)), abs=1e-6)
+    # To three-channel filters, such as earlier releases learned from this file, it still is.
+    np.save(filters := tmp_path / "d.npy", np.random.default_rng(0).standard_normal((4, 4, 3, 2)))
+    scores = [ocdl("eval", filters, tmp_path / "a.tif", *f) for f in [("--axes", "cyx"), ()]]
+    assert scores[0].splitlines()[-1] == scores[1].splitlines()[-1]
     assert picture["channels"] == 3
 
 

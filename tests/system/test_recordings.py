@@ -113,3 +113,19 @@ def test_other_recordings_are_refused_with_a_line_that_loads_them(tmp_path, name
         command = [BINARY, "train", source, "--out", tmp_path / "run", "--samples", "4"]
         result = subprocess.run(command, env={}, text=True, capture_output=True)
         assert result.returncode != 0 and words in result.stderr.split("error: ")[-1]
+
+
+def test_a_white_level_leaves_a_recording_at_its_full_scale(tmp_path):
+    wavfile.write(tmp_path / "a.wav", 8000, SOUND[:, 0])
+    assert inspected(tmp_path, "--white-level", 32768) == inspected(tmp_path)
+
+
+def test_a_bare_dictionary_as_a_start_leaves_the_settings_to_the_signals(tmp_path):
+    def settings(name, scale):
+        np.save(data := tmp_path / f"{name}.npy", scale * SOUND[:, 0].astype("f4"))
+        ocdl("train", data, "--out", tmp_path / name, "--init", start, "--samples", 4)
+        return json.loads((tmp_path / name / "run.json").read_text())["settings"]
+
+    np.save(start := tmp_path / "start.npy", np.random.default_rng(0).standard_normal((1, 16, 2)))
+    small, large = settings("small", 1), settings("large", 64)
+    assert small["highpass"] == 256 and large["lambda"] == pytest.approx(64 * small["lambda"])

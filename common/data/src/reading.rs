@@ -29,7 +29,9 @@ pub enum ImageError {
     #[error("too large: {0}x{1} pixels, and the limit is {2}; raise {MAX_PIXELS}")]
     TooManyPixels(u64, u64, u64),
     /// A value is infinite or enormous.
-    #[error("non-finite: holds values that are infinite or beyond ±1e9")]
+    #[error(
+        "non-finite: holds values that are infinite or beyond ±1e9; rescale them, or make them NaN"
+    )]
     NotFinite,
     /// This machine cannot hold it. Another one might.
     #[error(

@@ -37,6 +37,8 @@ impl Raster {
         if len != rows * columns * step || !(stored.are_bands || (1..=4).contains(&step)) {
             return Err(undecodable("its pixels do not match its header"));
         }
+        // A recording has its own full scale.
+        let white_level = white_level.filter(|_| stored.sample_rate.is_none());
         if white_level.is_none() {
             stored.range = usable_range(&stored)?;
         }
@@ -86,8 +88,18 @@ impl Raster {
         self.stored.size.2 - usize::from(self.has_alpha())
     }
 
+    /// The same, as filters of so many `channels` see it. To those that have none for it, a last band
+    /// that the file labels as alpha is alpha.
+    pub fn channels_for(&self, channels: usize) -> usize {
+        self.stored.size.2 - usize::from(self.has_alpha_for(channels))
+    }
+
     fn has_alpha(&self) -> bool {
         !self.stored.are_bands && self.stored.size.2.is_multiple_of(2)
+    }
+
+    fn has_alpha_for(&self, channels: usize) -> bool {
+        self.has_alpha() || self.stored.last_may_be_alpha && channels + 1 == self.stored.size.2
     }
 
     /// Whether its channels are measurements of their own, rather than grey or RGB.
@@ -129,7 +141,7 @@ impl Raster {
     /// grey one in colour.
     pub fn check_fits(&self, shape: Shape) -> Result<(), ImageError> {
         let ((rows, columns), (height, width)) = (self.size(), (shape.height(), shape.width()));
-        let (own, wanted) = (self.channels(), shape.channels());
+        let (own, wanted) = (self.channels_for(shape.channels()), shape.channels());
         if rows < height || columns < width {
             let is_array = self.stored.axes.is_some();
             let remedy = match (rows, height) {
@@ -239,14 +251,14 @@ impl Raster {
         let Region { top, left, height, width } = region;
         let view = view.slice(s![top..top + height, left..left + width, ..]);
 
-        let step = self.stored.size.2.max(1);
+        let (step, has_alpha) = (self.stored.size.2.max(1), self.has_alpha_for(channels));
         let scaled = |value: T| (value.into() - self.black) / (self.white - self.black);
         let mut values = Vec::with_capacity(region.height * region.width * channels);
         for row in view.outer_iter() {
             let row = row.as_standard_layout();
             let row = row.as_slice().expect("made standard");
             let (start, pixels) = (values.len(), row.chunks_exact(step));
-            match (self.channels(), channels) {
+            match (step - usize::from(has_alpha), channels) {
                 (own, _) if own == channels && own == step => {
                     values.extend(row.iter().copied().map(scaled))
                 }
@@ -258,7 +270,7 @@ impl Raster {
                     .extend(pixels.map(|p| p.iter().map(|&v| scaled(v)).sum::<f32>() / own as f32)),
                 (own, _) => values.extend(pixels.flat_map(|p| p[..own].iter().map(|&v| scaled(v)))),
             }
-            if use_alpha && self.has_alpha() {
+            if use_alpha && has_alpha {
                 let pairs = values[start..].chunks_exact_mut(channels).zip(row.chunks_exact(step));
                 pairs
                     .filter(|(_, p)| p[step - 1].into() == 0.0)

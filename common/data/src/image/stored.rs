@@ -114,14 +114,26 @@ pub(super) struct Stored {
     pub axes: Option<(Axes, bool)>,
     /// For a recording: its frames in a second.
     pub sample_rate: Option<u32>,
+    /// Whether the file labels the last of the bands as alpha.
+    pub last_may_be_alpha: bool,
 }
 
 impl Stored {
     /// An upright picture.
     pub fn new(size: (usize, usize, usize), samples: Samples, range: Range) -> Self {
-        let (orientation, (are_bands, more_pages, axes, sample_rate)) =
+        let (orientation, (are_bands, more_pages, axes, sample_rate, last_may_be_alpha)) =
             (Orientation::NoTransforms, Default::default());
-        Self { size, samples, are_bands, range, orientation, more_pages, axes, sample_rate }
+        Self {
+            size,
+            samples,
+            are_bands,
+            range,
+            orientation,
+            more_pages,
+            axes,
+            sample_rate,
+            last_may_be_alpha,
+        }
     }
 
     /// An `array` of one image, which fits `axes`.

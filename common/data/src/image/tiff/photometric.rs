@@ -111,6 +111,7 @@ impl Photometric {
         let is_alpha_plain =
             bands.is_none() && self.alpha == Some((kept, false)) && step == kept + 1;
         stored.are_bands = bands.is_some();
+        stored.last_may_be_alpha = bands == Some(step) && self.alpha == Some((step - 1, false));
         if is_plain && self.no_data.is_none() && (step == kept || is_alpha_plain) {
             return Ok(stored);
         }
