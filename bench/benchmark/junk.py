@@ -69,7 +69,7 @@ CORPORA: dict[str, tuple[Spoil, float]] = {
     PICTURED: (dithered, 0.05),
     "5 % bar codes": (bar_code, 0.05),
     "5 % on a scale of 0..255": (unscaled, 0.05),
-    "a hot pixel of 20 in each": (with_pixel(20), 1),
+    "a hot pixel of 100 in each": (with_pixel(100), 1),
     "5 % with a square of -9999": (with_gap, 0.05),
 }
 
@@ -106,7 +106,7 @@ def run(study: Study) -> None:
 
 def picture(study: Study, runs: dict[str, Path]) -> None:
     """The filters of each run, side by side."""
-    figure = Figure(figsize=(7, 3.7), dpi=100, layout="tight")
+    figure = Figure(figsize=(8, 2.4), dpi=100, layout="tight")
     for axes, (rule, folder) in zip(figure.subplots(1, len(runs)), runs.items(), strict=True):
         axes.imshow(Image.open(folder / "dictionary.png").convert("RGB"), interpolation="nearest")
         axes.set_title(f"--outliers {rule}")

@@ -9,6 +9,9 @@
 //!
 //! The limit is a multiple of the median cost of the places near a non-zero. Over all places that
 //! median would be the noise floor, and every event of a sparse signal an outlier.
+//!
+//! A signal whose own median is beyond the limit is probably junk throughout, and has so many
+//! non-zeros that they would still add up. All its weights get the further factor (limit / median)².
 
 use std::fmt;
 
@@ -23,7 +26,7 @@ const MEDIANS_TO_DAMP: f32 = 4.0;
 const MEDIANS_TO_DROP: f32 = 5.0;
 /// Smaller weights would add nothing but slow, subnormal numbers.
 const LEAST_WEIGHT: f32 = 1e-6;
-/// About the median cost of data that suits its λ.
+/// About the median cost of data that suits its λ. Whole signals are held to it until there is a limit.
 const USUAL_COST: f32 = 10.0;
 
 /// What learning does with places that cost far more than is usual.
@@ -62,8 +65,7 @@ impl fmt::Display for Outliers {
 pub struct Weighing {
     /// The rule.
     pub outliers: Outliers,
-    /// The cost beyond which it applies. Until there is one, each signal goes by its own median, and
-    /// as a whole counts the less, the higher that is, since it may be all junk.
+    /// The cost beyond which it applies. Until there is one, each signal goes by its own median.
     pub limit: Option<f32>,
 }
 
@@ -118,8 +120,8 @@ impl Weights {
     /// Also counts the costs, for the limits of later steps.
     fn new(map: CostMap, Weighing { outliers, limit }: Weighing) -> (Self, Costs) {
         let mut costs = Costs::of(map.active());
-        let own = costs.median().filter(|_| limit.is_none());
-        let overall = own.map_or(1.0, |median| (USUAL_COST / median).powi(2).clamp(1e-12, 1.0));
+        let (own, usual) = (costs.median(), limit.unwrap_or(USUAL_COST));
+        let overall = own.map_or(1.0, |median| (usual / median).powi(2).clamp(1e-12, 1.0));
         let limit = limit.or(own.map(|median| outliers.limit(median))).unwrap_or(f32::MAX);
         let beyond = if outliers == Outliers::Drop { 0.0 } else { 1.0 };
         let weight = |&cost: &f32| if cost > limit { beyond * (limit / cost).powi(2) } else { 1.0 };

@@ -139,6 +139,18 @@ fn weights_do_not_depend_on_the_unit_and_change_nothing_below_the_limit() {
 }
 
 #[test]
+fn a_signal_that_is_mostly_beyond_the_limit_is_damped_as_a_whole_too() {
+    let (dictionary, _) = cases().next().unwrap();
+    let (coder, signal) = (Coder::new(&dictionary, Coding::new(LAMBDA)), noise((14, 37, 1), 0));
+    let cross = |limit| {
+        let weighing = Weighing::new(Outliers::Damp, Some(limit));
+        Observation::weighed(KINDS[1], weighing, &coder, signal.view()).unwrap().cross
+    };
+    let mut pairs = cross(1.0).into_iter().zip(cross(2.0));
+    assert!(pairs.all(|(low, high)| (high / low - 16.0).abs() < 0.01));
+}
+
+#[test]
 fn no_filter_is_reseeded_from_an_outlier() {
     let (dictionary, signal) = cases().next().unwrap();
     let coder = Coder::new(&dictionary, Coding::new(LAMBDA));
