@@ -1,5 +1,6 @@
 """The report and the live page, in a real browser."""
 
+import json
 import shutil
 from html.parser import HTMLParser
 
@@ -37,9 +38,10 @@ def test_a_file_named_like_a_tag_appears_as_text(spawn, tmp_path):
     ocdl("worker", "--coordinator", grpc)
     eventually("the end", lambda: metrics(http)["finished"])
 
+    excerpts = len(json.loads((tmp_path / "run/run.json").read_text())["damped_files"][:6])
     for url in (f"http://{http}/", (tmp_path / "run/report.html").as_uri()):
         page = Page(url, tmp_path / "profile")
         assert HOSTILE in page.texts and "ocdl: finished" in page.texts
         sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-        assert [source[:15] for source in sources] == 3 * ["data:image/png;"]
+        assert [source[:15] for source in sources] == (3 + excerpts) * ["data:image/png;"]
         assert sum(tag == "svg" for tag, _ in page.tags) == 2
