@@ -12,6 +12,7 @@ use ocdl_data::{
     Corpus, CorpusError, LoadError, Loader, Pool, Printable, Reservation, Search, name_of,
 };
 use serde::Serialize;
+use tracing::{Instrument, Span};
 
 use crate::progress::Monitor;
 use crate::{CodingOptions, Data, Error, Image, Model, Progress, Result};
@@ -87,8 +88,10 @@ pub(crate) async fn with_image<T: Send + 'static>(
     work: impl FnOnce(Image) -> Result<T> + Send + 'static,
 ) -> Result<(T, Reservation), Fault> {
     let fetched = loader.fetch(address, |pixels| pixels * pixel_bytes).await?;
-    let name = name_of(address).to_owned();
+    // The span tells which call a warning is about.
+    let (name, span) = (name_of(address).to_owned(), Span::current());
     let decode_and_work = move || {
+        let _entered = span.enter();
         let (raster, reservation) = fetched.into_raster()?;
         let result = work(Image::of(raster).named(name));
         Ok((result.map_err(|error| Fault::Own(error.to_string()))?, reservation))
@@ -113,7 +116,7 @@ pub(crate) fn side_by_side<T: Send + 'static>(
     // Spawned, so that a job that holds memory goes on while the stream's reader is busy.
     let spawn = |job| {
         let (job, handle) = FutureExt::remote_handle(job);
-        tokio::spawn(job);
+        tokio::spawn(job.in_current_span());
         handle
     };
     let results =
