@@ -131,10 +131,10 @@ def test_a_pillow_image_is_read_as_its_file_is(model, crops, small, tmp_path, mo
 
 
 def test_a_model_keeps_the_scales_of_its_channels(crops, small):
-    units = np.float32([1e-6, 1e-3, 1])
+    units = np.float32([1e-8, 1e-5, 1e-2])
     images = np.moveaxis(crops.reshape(4, 3, 48, 56), 1, -1) * units
     options = {"axes": "nyxc", "lambda_ratio": 0.02, "outliers": "drop", **small}
     model = pickle.loads(pickle.dumps(ocdl.train(images, balance_channels=True, **options)))
-    assert np.log10(model.channel_scales * 1e-3 / units) == pytest.approx(0, abs=0.5)
+    assert np.log10(model.channel_scales * 1e-5 / units) == pytest.approx(0, abs=0.5)
     errors = model.decode(model.encode(images[0], axes="yxc")) - images[0]
     assert (errors.std(axis=(0, 1)) < 0.3 * images[0].std(axis=(0, 1))).all()
