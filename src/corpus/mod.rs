@@ -12,7 +12,7 @@ use ocdl_data::{
     Corpus, CorpusError, LoadError, Loader, Pool, Printable, Reservation, Search, name_of,
 };
 use serde::Serialize;
-use tracing::{Instrument, Span};
+use tracing::Instrument;
 
 use crate::progress::Monitor;
 use crate::{CodingOptions, Data, Error, Image, Model, Progress, Result};
@@ -88,10 +88,8 @@ pub(crate) async fn with_image<T: Send + 'static>(
     work: impl FnOnce(Image) -> Result<T> + Send + 'static,
 ) -> Result<(T, Reservation), Fault> {
     let fetched = loader.fetch(address, |pixels| pixels * pixel_bytes).await?;
-    // The span tells which call a warning is about.
-    let (name, span) = (name_of(address).to_owned(), Span::current());
+    let name = name_of(address).to_owned();
     let decode_and_work = move || {
-        let _entered = span.enter();
         let (raster, reservation) = fetched.into_raster()?;
         let result = work(Image::of(raster).named(name));
         Ok((result.map_err(|error| Fault::Own(error.to_string()))?, reservation))
