@@ -4,8 +4,9 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
+use ocdl_coordinator::Source;
 use ocdl_data::flag::THREADS;
-use ocdl_data::{Credentials, Loader, Pool};
+use ocdl_data::{Credentials, Loader, Patience, Pool, Search, Skipping};
 use ocdl_math::Simd;
 use serde::Deserialize;
 use tokio::runtime::{Builder, Runtime};
@@ -30,6 +31,12 @@ pub struct EngineOptions {
     pub memory: Option<u64>,
     /// What to do when the environment has no credentials for a bucket.
     pub credentials: Credentials,
+    /// How long a store may keep failing before a call gives up. The default is ten minutes.
+    #[serde(deserialize_with = "units::as_duration")]
+    pub store_timeout: Option<Duration>,
+    /// Whether missing files are skipped at once, even many together, which otherwise count as an
+    /// outage. A run goes by its own [option](crate::TrainOptions::allow_missing).
+    pub allow_missing: bool,
     /// The instruction set, if not the best that this processor has.
     #[serde(skip)]
     pub simd: Option<Simd>,
@@ -43,6 +50,7 @@ pub struct Engine {
     pool: Pool,
     memory: Option<u64>,
     pub(crate) credentials: Credentials,
+    pub(crate) patience: Patience,
     pub(crate) simd: Simd,
 }
 
@@ -65,7 +73,10 @@ impl Engine {
         let entered = pool.clone();
         builder.worker_threads(pool.threads().min(MAX_IO_THREADS));
         let runtime = builder.on_thread_start(move || entered.enter()).enable_all().build();
+        let timeout = options.store_timeout.unwrap_or(Patience::default().timeout);
+        let skipping = if options.allow_missing { Skipping::Freely } else { Skipping::Cautiously };
         Ok(Self {
+            patience: Patience::new(timeout, skipping),
             runtime: Some(runtime.map_err(no_threads)?),
             pool,
             memory: options.memory,
@@ -77,6 +88,13 @@ impl Engine {
     /// Runs `work`, such as the methods of a [`Model`](crate::Model), on this engine's threads.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         self.pool.install(work)
+    }
+
+    /// How it reaches stores, and finds the images of a `source` if there is one.
+    pub(crate) fn search(&self, source: Option<Source>) -> Search {
+        let mut search = source.map(|source| source.search(self.credentials)).unwrap_or_default();
+        (search.credentials, search.patience) = (self.credentials, self.patience);
+        search
     }
 
     /// To be called within [`Engine::run`], where the default follows the engine's threads.

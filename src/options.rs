@@ -55,8 +55,8 @@ pub struct TrainOptions {
     #[cfg_attr(feature = "cli", arg(long, value_name = "N", value_parser = units::count))]
     #[serde(deserialize_with = "units::as_count")]
     pub keep_every: Option<u64>,
-    /// How long a store may keep failing before the run stops [default: 10m]
-    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
+    /// How long a store may keep failing before the run stops, if not as long as the engine allows
+    #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(deserialize_with = "units::as_duration")]
     pub store_timeout: Option<Duration>,
     /// Never skip a sample: stop at an unusable file, and wait for a missing one

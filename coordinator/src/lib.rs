@@ -15,8 +15,9 @@ mod serve;
 mod settings;
 
 pub use error::RunError;
+pub use ocdl_data::Skipping;
 pub use ocdl_math::Stepping;
-pub use plan::{Length, RunPlan, Skipping};
+pub use plan::{Length, RunPlan};
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use record::fuzzing;

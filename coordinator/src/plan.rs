@@ -4,7 +4,9 @@ use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Credentials, Location, Nature, Progress, Search, encode_dictionary};
+use ocdl_data::{
+    Credentials, Location, Nature, Patience, Progress, Search, Skipping, encode_dictionary,
+};
 use ocdl_math::{Dictionary, Shape, Simd};
 use ocdl_proto::build_name;
 
@@ -27,19 +29,6 @@ pub enum Length {
     Samples(u64),
     /// This many visits to every image.
     Epochs(u64),
-}
-
-/// When a run may go on without a sample. Each skip changes the dictionary.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Skipping {
-    /// If its file is unusable, or has stayed missing for a while among others that are there.
-    #[default]
-    Cautiously,
-    /// Never: an unusable file stops the run, and a missing one is waited for.
-    Never,
-    /// Also at once if its file is missing, however many others are.
-    Freely,
 }
 
 type Resolve = dyn Fn(Nature, Option<&RunSettings>) -> RunSettings + Send + Sync;
@@ -103,7 +92,7 @@ impl RunPlan {
             credentials: Credentials::default(),
             checkpoint_every: Duration::from_secs(60),
             keep_every: None,
-            store_timeout: Duration::from_secs(600),
+            store_timeout: Patience::default().timeout,
             lease: None,
             wait_for_workers: None,
             build: build_name(Simd::best()),
@@ -115,6 +104,7 @@ impl RunPlan {
     pub(crate) fn search(&self) -> Search {
         let mut search = self.source.search(self.credentials);
         search.progress = self.indexing.clone();
+        search.patience = Patience::new(self.store_timeout, self.skipping);
         search
     }
 

@@ -5,9 +5,10 @@
 
 use std::collections::BTreeMap;
 
+use bytes::Bytes;
 use ocdl_coordinator::is_run_folder;
 use ocdl_data::flag::{Flag, Spelling};
-use ocdl_data::{Location, Store, encode_dictionary};
+use ocdl_data::{Location, Manifest, Store, StoreError, encode_dictionary};
 use ocdl_math::{Coding, Effort};
 use serde_json::Value;
 
@@ -64,11 +65,28 @@ impl Claim {
         Ok(Self(entries.chain(problem).collect()))
     }
 
+    async fn of(folder: &Store) -> Result<Option<Self>> {
+        Ok(folder.read(FILE).await?.and_then(|file| serde_json::from_slice(&file).ok()).map(Self))
+    }
+
     /// The λ that `ratio` gave when `folder` was claimed. Files may have been added since.
     pub async fn lambda_for(folder: &Store, ratio: f32) -> Result<Option<f32>> {
-        let stored = folder.read(FILE).await?.and_then(|file| serde_json::from_slice(&file).ok());
-        let same = stored.map(Self).filter(|claim| claim.0.get(RATIO) == Some(&ratio.to_string()));
+        let same =
+            Self::of(folder).await?.filter(|claim| claim.0.get(RATIO) == Some(&ratio.to_string()));
         Ok(same.and_then(|claim| claim.0.get("--lambda")?.parse().ok()))
+    }
+
+    /// Whether `folder` is free, or holds results of `data`. That is known before the claim is.
+    pub async fn may_be_made(folder: &Store, data: &Location) -> Result<bool> {
+        match Self::of(folder).await? {
+            Some(claim) => Ok(claim.0.get("DATA") == Some(&data.to_string())),
+            None => Ok(!is_run_folder(folder).await?),
+        }
+    }
+
+    /// The key and the bytes of its file.
+    pub fn file(&self) -> (&'static str, Bytes) {
+        (FILE, serde_json::to_vec_pretty(&self.0).expect("the claim is plain data").into())
     }
 
     /// Gives up a `folder` that holds no result, so that other settings can be tried there.
@@ -76,31 +94,43 @@ impl Claim {
         Ok(folder.delete(FILE).await?)
     }
 
-    /// Claims `folder` unless it is claimed already. `taken` is the name of a result that a listing
-    /// has shown. That must have been made before this call, since other shards claim and then write.
-    pub async fn make(&self, folder: &Store, taken: Option<&str>) -> Result<()> {
+    /// Claims `folder` unless it is claimed already. Of calls that do this together, one wins, and the
+    /// others compare. `present` is a listing of the folder, and `taken` a result in it. It must have
+    /// been made before this call, since other shards claim and then write.
+    pub async fn make(
+        &self,
+        folder: &Store,
+        present: &Manifest,
+        taken: Option<&str>,
+    ) -> Result<()> {
         let out = folder.root();
         let refuse = |reason: String| Err(Error::invalid(reason).hinting("choose another --out"));
-        match (folder.read(FILE).await?, taken) {
-            (Some(file), _) => {
-                match serde_json::from_slice(&file).map(|was| self.difference_from(&Self(was))) {
-                    Ok(None) => Ok(()),
-                    Ok(Some(change)) => {
-                        refuse(format!("{out} holds results of other settings: {change}"))
-                    }
-                    Err(_) => refuse(format!("{} is damaged", out.join(FILE))),
+        let stored = loop {
+            match (folder.read(FILE).await?, taken) {
+                (Some(file), _) => break file,
+                (None, Some(name)) if present.position(FILE).is_none() => {
+                    return refuse(format!(
+                        "{} exists, and this command did not write it",
+                        out.join(name)
+                    ));
                 }
+                (None, _) if is_run_folder(folder).await? => {
+                    return refuse(format!("{out} is a run folder"));
+                }
+                (None, _) => match folder.create(FILE, self.file().1).await {
+                    Err(StoreError::Exists(_)) => {}
+                    // Some file systems cannot write create-only.
+                    Err(StoreError::Setup(..)) if out.local_path().is_some() => {
+                        return Ok(folder.put(FILE, self.file().1).await?);
+                    }
+                    result => return Ok(result?),
+                },
             }
-            (None, Some(name)) => {
-                refuse(format!("{} exists, and this command did not write it", out.join(name)))
-            }
-            (None, None) if is_run_folder(folder).await? => {
-                refuse(format!("{out} is a run folder"))
-            }
-            (None, None) => {
-                let file = serde_json::to_vec_pretty(&self.0).expect("the claim is plain data");
-                Ok(folder.put(FILE, file.into()).await?)
-            }
+        };
+        match serde_json::from_slice(&stored).map(|was| self.difference_from(&Self(was))) {
+            Ok(None) => Ok(()),
+            Ok(Some(change)) => refuse(format!("{out} holds results of other settings: {change}")),
+            Err(_) => refuse(format!("{} is damaged", out.join(FILE))),
         }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ndarray::Array2;
-use ocdl_data::{Axes, Corpus, Layout, LoadError, Loader, Location, Reading, Search, Store};
+use ocdl_data::{Axes, Corpus, LoadError, Loader, Location, Search};
 
 use crate::corpus::Fault;
 use crate::{Error, Result};
@@ -20,22 +20,22 @@ pub(super) enum Masks {
 impl Masks {
     /// `search` is that of the images.
     pub async fn open(location: Option<&Location>, search: &Search) -> Result<Self> {
-        match location {
-            None => Ok(Self::None),
-            Some(file) if Corpus::is_single_file(file, search.credentials).await? => {
-                Ok(Self::One(read_one(file, search).await?))
-            }
-            Some(folder) => {
-                let mut search = search.clone();
-                search.selection = Default::default();
-                let corpus = Corpus::search(folder, &search).await;
-                Ok(Self::Each((corpus.map_err(|e| Error::from(e).about("--mask"))?, search).into()))
+        let Some(location) = location else { return Ok(Self::None) };
+        if !search.open(location)?.is_single_file().await? {
+            let mut search = search.clone();
+            search.selection = Default::default();
+            let corpus = Corpus::search(location, &search).await;
+            let corpus = corpus.map_err(|error| Error::from(error).about("--mask"))?;
+            // Otherwise it is one file after all, which was away for a moment.
+            if corpus.store.root() == location {
+                return Ok(Self::Each((corpus, search).into()));
             }
         }
+        Ok(Self::One(read_one(location, search).await?))
     }
 
     pub async fn of(&self, key: &str) -> Result<Option<Mask>, Fault> {
-        let (Corpus { store, manifest, .. }, search) = match self {
+        let (corpus, search) = match self {
             Self::None => return Ok(None),
             Self::One(mask) => return Ok(Some(mask.clone())),
             Self::Each(masks) => &**masks,
@@ -45,36 +45,48 @@ impl Masks {
         let names = [format!("{key}.png"), key.to_owned(), format!("{stem}.png")];
         let missing =
             || Fault::Own("--mask has no file of the same name, nor one with .png".into());
-        let address = manifest
-            .address(names.iter().find_map(|name| manifest.position(name)).ok_or_else(missing)?);
-        read(store, address, search).await.map(Some).map_err(|error| match error.into() {
-            Fault::Own(reason) => Fault::Own(format!("--mask: {reason}")),
-            fatal => fatal,
+        let index =
+            names.iter().find_map(|name| corpus.manifest.position(name)).ok_or_else(missing)?;
+        let loader = |search: &Search| corpus.loader(search, u64::MAX);
+        read(loader, corpus.manifest.address(index), search).await.map(Some).map_err(|error| {
+            match error.into() {
+                Fault::Own(reason) => Fault::Own(format!("--mask: {reason}")),
+                fatal => fatal,
+            }
         })
     }
 }
 
 pub(super) async fn read_one(file: &Location, search: &Search) -> Result<Mask> {
-    let store = Store::open(file.clone(), search.credentials)?;
-    read(&store, "", search).await.map_err(|error| match error {
+    let store = search.open(file)?;
+    let loader = |search: &Search| {
+        Loader::new(store.clone(), search.reading, u64::MAX).with_layout(search.layout.clone())
+    };
+    read(loader, "", search).await.map_err(|error| match error {
         LoadError::Store(error) => Error::from(error).hinting("for one image, --mask is one file"),
         error => Error::from(error).about(format_args!("--mask {file}")),
     })
 }
 
 /// A mask's scale does not matter, and it may lack the channels or the other axes of its images.
-async fn read(store: &Store, address: &str, search: &Search) -> Result<Mask, LoadError> {
-    let reading = Reading { white_level: Some(f32::MAX), ..search.reading };
+async fn read(
+    loader: impl Fn(&Search) -> Loader,
+    address: &str,
+    search: &Search,
+) -> Result<Mask, LoadError> {
     let load = async |axes: Option<Axes>| {
-        let mut layout: Layout = search.layout.clone();
-        layout.axes = axes;
-        Loader::new(store.clone(), reading, u64::MAX).with_layout(layout).load(address).await
+        let mut search = search.clone();
+        (search.layout.axes, search.reading.white_level) = (axes, Some(f32::MAX));
+        loader(&search).load(address).await
     };
     let mut result = load(search.layout.axes).await;
     if let Some(axes) = search.layout.axes {
         for fewer in [axes.without_channels(), axes.without_channels().of_one()] {
             if matches!(result, Err(LoadError::Image { .. })) {
-                result = load(Some(fewer)).await.or(result);
+                result = match load(Some(fewer)).await {
+                    Err(LoadError::Image { .. }) => result,
+                    other => other,
+                };
             }
         }
     }

@@ -17,6 +17,8 @@ use crate::{CodingOptions, Data, Error, ErrorKind, Result, Skipped};
 
 /// Decoding holds about so many times the file of codes: its arrays, the image, and that as a file.
 const COPIES_OF_CODES: u64 = 6;
+/// Where shards tell each other what archives hold. Being hidden, it is no part of a corpus.
+const SHARED_INDEX: &str = ".ocdl-index";
 const SKIPS_TO_FAIL_A_SHARD: usize = 10;
 
 /// What the jobs of one call share.
@@ -28,6 +30,7 @@ struct Mirror {
     masks: Masks,
     pixel_bytes: u64,
     out: Store,
+    claim: Claim,
     /// What `out` held at the start.
     present: Manifest,
 }
@@ -40,7 +43,10 @@ pub(super) async fn write(
     monitor: &Monitor,
 ) -> Result<Applied> {
     let naming = Naming::new(&work.operation, output.format.as_deref())?;
-    let out = Store::open(output.location.clone(), work.search.credentials)?;
+    let out = work.search.open(&output.location)?;
+    if output.shard.is_some() && Claim::may_be_made(&out, &data.location).await? {
+        work.search.shared_index = Some(output.location.join(SHARED_INDEX));
+    }
     if let Operation::Decode = work.operation {
         work.search.reading.limits.max_bytes = data.options.max_bytes.unwrap_or(MAX_CODES_BYTES);
     }
@@ -63,17 +69,24 @@ pub(super) async fn write(
         work,
         naming,
         out,
+        claim,
     });
     let list = output.name_of_list();
     let names = mirror.inputs.keys().filter_map(|key| mirror.name_of(key).ok());
     let taken = names.chain([list.clone()]).find(|name| mirror.is_present(name));
-    claim.make(&mirror.out, taken.as_deref()).await?;
+    mirror.claim.make(&mirror.out, &mirror.present, taken.as_deref()).await?;
 
     let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
     let mut applied = Applied { is_corpus: true, ..Applied::default() };
     let unreachable = corpus.census.unreachable.into_iter().filter(|(key, _)| is_own(key));
     applied.skipped.extend(unreachable.map(|(key, why)| Skipped::with_warning(&key, why)));
-    mirror.fill(is_own, &mut applied, monitor).await?;
+    let refusals = mirror.fill(is_own, &mut applied, monitor).await?;
+    if let Some((count, first)) = refusals {
+        mirror.write_list(&list, &applied.skipped).await?;
+        let error = Error::caused(ErrorKind::Failed, first)
+            .about(format_args!("the store refused {count} of the results, such as"));
+        return Err(error.hinting("all others are written, and the same command tries these again"));
+    }
     // A small shard may hold nothing but a few bad files.
     let is_hopeless = applied.written + applied.present == 0
         && (output.shard.is_none() || applied.skipped.len() >= SKIPS_TO_FAIL_A_SHARD);
@@ -116,14 +129,15 @@ impl Mirror {
         self.present.position(name).is_some()
     }
 
-    /// Writes the results that are missing among those whose keys `is_own` accepts.
+    /// Writes the results that are missing among those whose keys `is_own` accepts. If the store refuses
+    /// some, it returns their number and the first refusal.
     async fn fill(
         self: &Arc<Self>,
         is_own: impl Fn(&str) -> bool,
         applied: &mut Applied,
         monitor: &Monitor,
-    ) -> Result<()> {
-        let mut due = Vec::new();
+    ) -> Result<Option<(u64, StoreError)>> {
+        let (mut due, mut refusals) = (Vec::new(), None);
         for (index, key) in self.inputs.keys().enumerate().filter(|(_, key)| is_own(key)) {
             match self.name_of(key).is_ok_and(|name| self.is_present(&name)) {
                 true => applied.present += 1,
@@ -135,19 +149,28 @@ impl Mirror {
         let mut results = pin!(stream::iter(&due).zip(results));
         while let Some((&index, result)) = results.next().await {
             match result {
-                Ok(()) => applied.written += 1,
+                Ok(None) => applied.written += 1,
+                Ok(Some(refusal)) => {
+                    let skipped =
+                        Skipped::with_warning(self.inputs.key(index), refusal.to_string());
+                    applied.skipped.push(skipped);
+                    refusals.get_or_insert((0, refusal)).0 += 1;
+                }
                 Err(Fault::Own(why)) => {
                     applied.skipped.push(Skipped::with_warning(self.inputs.key(index), why))
                 }
                 Err(Fault::Fatal(error)) => {
-                    return Err(error.hinting("the same command goes on from here"));
+                    return Err(error.hinting(
+                        "what is written is kept, and the same command goes on from there",
+                    ));
                 }
             }
         }
-        Ok(())
+        Ok(refusals)
     }
 
-    async fn write_one(self: Arc<Self>, index: usize) -> Result<(), Fault> {
+    /// Returns the store's refusal of this one result, if there is one.
+    async fn write_one(self: Arc<Self>, index: usize) -> Result<Option<StoreError>, Fault> {
         let own = |error: Error| Fault::Own(error.to_string());
         let address = self.inputs.address(index);
         let name = self.name_of(name_of(address)).map_err(|why| Fault::Own(why.into()))?;
@@ -162,12 +185,15 @@ impl Mirror {
             corpus::with_image(&self.loader, address, self.pixel_bytes, work).await?
         };
         self.remove_leftover(&name).await;
-        self.out.put(&name, file.into()).await.map_err(|error| match error {
-            // The folder has taken the claim, so this is about the name: a file may be in its way.
-            StoreError::Setup(..) if self.out.root().local_path().is_some() => {
-                Fault::Own(error.to_string())
+        let (key, claim) = self.claim.file();
+        self.out.put_unless_refused(&name, file.into(), (key, &claim)).await.map_err(|error| {
+            match error {
+                // The folder has taken the claim, so this is about the name: a file may be in its way.
+                StoreError::Setup(..) if self.out.root().local_path().is_some() => {
+                    Fault::Own(error.to_string())
+                }
+                _ => Fault::Fatal(error.into()),
             }
-            _ => Fault::Fatal(error.into()),
         })
     }
 

@@ -8,7 +8,7 @@ mod operation;
 mod shard;
 mod single;
 
-use ocdl_data::{Corpus, Location};
+use ocdl_data::Location;
 
 pub use self::operation::Operation;
 use self::operation::Work;
@@ -71,7 +71,7 @@ impl Engine {
         output: &Output,
         watch: impl Watch,
     ) -> Result<Applied> {
-        let mut search = data.source(model.reading())?.search(self.credentials);
+        let mut search = self.search(Some(data.source(model.reading())?));
         search.whole_recordings = true;
         let work = Work { model: model.clone(), operation: operation.clone(), search };
         work.bytes_per_pixel()?;
@@ -86,7 +86,7 @@ impl Engine {
                 Err(error)
                     if !is_folder
                         && !work.search.layout.has_stacks()
-                        && Corpus::is_single_file(source, self.credentials).await? =>
+                        && work.search.open(source)?.is_single_file().await? =>
                 {
                     Err(error.about(format_args!("--out {out}")))
                 }

@@ -1,6 +1,6 @@
 //! One file in, and one file out.
 
-use ocdl_data::{Corpus, LoadError, Loader, Location, Pool, Search, Store};
+use ocdl_data::{LoadError, Loader, Location, Pool, Search};
 
 use super::operation::{Format, MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, masks};
@@ -14,7 +14,7 @@ pub(super) async fn apply(
     format: Format,
 ) -> Result<Applied> {
     let search = &work.search;
-    let out = open_output(out, work.model.file.as_ref(), search.credentials).await?;
+    let out = open_output(out, work.model.file.as_ref(), search).await?;
     match convert(work.clone(), source, format).await {
         Ok(file) => out.put("", file.into()).await?,
         Err(error) if may_be_corpus(source, search).await => {
@@ -32,7 +32,7 @@ pub(super) async fn apply(
 async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8>> {
     let name = source.to_string();
     let result = if let Operation::Decode = work.operation {
-        let codes = read_file(source, work.search.credentials, MAX_CODES_BYTES).await?;
+        let codes = read_file(source, &work.search, MAX_CODES_BYTES).await?;
         Pool::current().run(move || work.of_codes(&codes, &name, format)).await
     } else {
         let image = read_image(source, &work.search, work.bytes_per_pixel()?).await?;
@@ -46,7 +46,7 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
 }
 
 async fn read_image(file: &Location, search: &Search, pixel_bytes: u64) -> Result<Image> {
-    let store = Store::open(file.clone(), search.credentials)?;
+    let store = search.open(file)?;
     let loader = Loader::new(store, search.reading, u64::MAX).with_layout(search.layout.clone());
     let fetched = loader.fetch("", |pixels| pixels * pixel_bytes).await;
     match fetched.and_then(|fetched| fetched.decode(Image::of)) {
@@ -58,6 +58,7 @@ async fn read_image(file: &Location, search: &Search, pixel_bytes: u64) -> Resul
 
 async fn may_be_corpus(source: &Location, search: &Search) -> bool {
     let may_exist = source.local_path().is_none_or(|path| path.exists());
-    let is_no_file = matches!(Corpus::is_single_file(source, search.credentials).await, Ok(false));
+    let Ok(store) = search.open(source) else { return false };
+    let is_no_file = matches!(store.without_waiting().is_single_file().await, Ok(false));
     may_exist && (is_no_file || search.layout.has_stacks())
 }

@@ -20,6 +20,8 @@ pub struct Evaluation {
     pub images: Vec<Scored>,
     /// The others.
     pub skipped: Vec<Skipped>,
+    /// Whether there are any, so that the functional is that of a part of the data.
+    pub partial: bool,
 }
 
 /// One image of an [`Evaluation`].
@@ -43,7 +45,7 @@ impl Engine {
         watch: impl Watch,
     ) -> Result<Evaluation> {
         model.coding(options)?;
-        let search = data.source(model.reading())?.search(self.credentials);
+        let search = self.search(Some(data.source(model.reading())?));
         self.run(watch, async |monitor| {
             let corpus = find(data, &search, monitor).await?;
             let options = resolve_ratio(*options, model, &corpus, &search).await?;
@@ -72,7 +74,7 @@ impl Engine {
             match evaluation.images.is_empty() {
                 true => Err(Error::new(ErrorKind::Unusable, "no image could be coded")
                     .about(&data.location)),
-                false => Ok(evaluation),
+                false => Ok(Evaluation { partial: !evaluation.skipped.is_empty(), ..evaluation }),
             }
         })
     }

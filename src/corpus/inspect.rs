@@ -99,7 +99,7 @@ impl Engine {
         watch: impl Watch,
         mut visit: impl FnMut(&Inspected<'_>) -> Result<(), E> + Send,
     ) -> Result<Inspection, E> {
-        let search = data.source(Reading::default())?.search(self.credentials);
+        let search = self.search(Some(data.source(Reading::default())?));
         self.run(watch, async |monitor| {
             let mut inspection = Inspection::default();
             let mut record = |inspected: Inspected<'_>| {

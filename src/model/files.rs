@@ -4,8 +4,8 @@ use bytes::Bytes;
 use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, RunSettings, is_run_folder};
 use ocdl_data::flag::{HIGHPASS, LAMBDA, OUT};
 use ocdl_data::{
-    Credentials, Location, Printable, RawArray, Store, decode_named_dictionary, encode_dictionary,
-    encode_dictionary_with_lists, has_filters_first, list_beside_dictionary,
+    Location, Printable, RawArray, Search, Store, StoreError, decode_named_dictionary,
+    encode_dictionary, encode_dictionary_with_lists, has_filters_first, list_beside_dictionary,
     number_beside_dictionary,
 };
 use ocdl_math::{Boundary, ChannelScales, Dictionary};
@@ -25,11 +25,13 @@ impl Engine {
     /// Reads a run folder or a saved model, which bring their settings, or a `.npy`, `.npz` or
     /// `.mat` file, which a colon and the name of an array may follow.
     pub fn load(&self, location: &Location, watch: impl Watch) -> Result<Model> {
+        let search = self.search(None);
         self.run(watch, async |_| {
-            let settings = read_settings(location, self.credentials).await?;
+            let store = search.open(location)?;
+            let settings = read_settings(&store).await?;
             let key = if settings.is_some() { DICTIONARY_FILE } else { "" };
             let (file, name) = split_array_name(location.join(key));
-            let bytes = read_file(&file, self.credentials, MAX_DICTIONARY_BYTES).await;
+            let bytes = read_file(&file, &search, MAX_DICTIONARY_BYTES).await;
             let bytes = bytes
                 .map_err(|e| e.about("expected a run folder or a .npy, .npz or .mat dictionary"))?;
             let mut model =
@@ -56,7 +58,7 @@ impl Engine {
         }
         let bytes = if is_bare { encode_dictionary(model.dictionary()) } else { model.to_file() };
         self.run(watch, async |_| {
-            Ok(open_output(file, None, self.credentials).await?.put("", bytes.into()).await?)
+            Ok(open_output(file, None, &self.search(None)).await?.put("", bytes.into()).await?)
         })
     }
 }
@@ -124,10 +126,10 @@ impl Model {
     }
 }
 
-async fn read_settings(folder: &Location, credentials: Credentials) -> Result<Option<RunSettings>> {
-    let record = Store::open(folder.clone(), credentials)?.read(RECORD_FILE).await?;
+async fn read_settings(folder: &Store) -> Result<Option<RunSettings>> {
+    let record = folder.read(RECORD_FILE).await?;
     record.map(|record| RunSettings::of_record(&record)).transpose().map_err(|error| {
-        let error = Error::caused(ErrorKind::Invalid, error).about(folder.join(RECORD_FILE));
+        let error = Error::caused(ErrorKind::Invalid, error).about(folder.root().join(RECORD_FILE));
         error.hinting(format_args!("name the {DICTIONARY_FILE} beside it instead"))
     })
 }
@@ -153,12 +155,8 @@ fn split_array_name(location: Location) -> (Location, Option<String>) {
     split.unwrap_or((location, None))
 }
 
-pub(crate) async fn read_file(
-    file: &Location,
-    credentials: Credentials,
-    limit: u64,
-) -> Result<Bytes> {
-    let object = Store::open(file.clone(), credentials)?.get("").await?;
+pub(crate) async fn read_file(file: &Location, search: &Search, limit: u64) -> Result<Bytes> {
+    let object = search.open(file)?.get("").await?;
     if object.size() > limit {
         return Err(Error::invalid(format!("{file}: larger than the limit of {limit} bytes")));
     }
@@ -169,21 +167,24 @@ pub(crate) async fn read_file(
 pub(crate) async fn open_output(
     out: &Location,
     dictionary: Option<&Location>,
-    credentials: Credentials,
+    search: &Search,
 ) -> Result<Store> {
     let refuse = |what: &str| {
         Error::of_option(OUT, format!("{OUT} {out} would replace {what}; choose another name"))
     };
+    // Credentials may allow nothing but writing.
+    let unless_forbidden =
+        |error: StoreError| if error.is_transient() { Err(error) } else { Ok(false) };
     if dictionary.is_some_and(|file| out.is_same_file(file)) {
         return Err(refuse("the dictionary"));
     }
     if let Some((folder, name)) = out.split()
         && RUN_FILES.contains(&name)
-        && let Ok(true) = is_run_folder(&Store::open(folder, credentials)?).await
+        && is_run_folder(&search.open(&folder)?).await.or_else(unless_forbidden)?
     {
         return Err(refuse("a file of a run"));
     }
-    Ok(Store::open(out.clone(), credentials)?)
+    Ok(search.open(out)?)
 }
 
 #[cfg(test)]

@@ -80,6 +80,7 @@ impl Engine {
         };
         let mut plan = options.plan(data, out)?;
         (plan.credentials, plan.build) = (self.credentials, build_name(self.simd));
+        plan.store_timeout = options.store_timeout.unwrap_or(self.patience.timeout);
         adjust(&mut plan);
         self.run_to_its_end(watch, async |monitor| {
             let run = open(plan, monitor).await.map_err(|error| match error {

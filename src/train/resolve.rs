@@ -33,7 +33,6 @@ impl TrainOptions {
         plan.test.clone_from(&self.test);
         plan.keep_every = self.keep_every.and_then(NonZeroU64::new);
         plan.checkpoint_every = self.checkpoint_every.unwrap_or(plan.checkpoint_every);
-        plan.store_timeout = self.store_timeout.unwrap_or(plan.store_timeout);
         plan.skipping = match (self.strict, self.allow_missing) {
             (true, _) => Skipping::Never,
             (_, true) => Skipping::Freely,

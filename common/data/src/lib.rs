@@ -23,8 +23,8 @@ pub use self::array::axes::{Axes, Layout};
 pub use self::array::spool::{Spool, encode_array};
 pub use self::codes::{Codes, Provenance};
 pub use self::corpus::{
-    Census, Corpus, CorpusError, Digest, Fingerprint, Indexed, Manifest, Nature, Progress, Search,
-    Selection, Surveying,
+    Census, Corpus, CorpusError, Digest, Doubt, Fingerprint, Indexed, Inventory, Manifest, Nature,
+    Progress, Search, Selection, Surveying,
 };
 pub use self::dictionary::{
     decode_dictionary, decode_named_dictionary, encode_dictionary, encode_dictionary_with,
@@ -36,7 +36,9 @@ pub use self::loader::{Fetched, LoadError, Loader, Reservation};
 pub use self::picture::dictionary_picture;
 pub use self::pool::Pool;
 pub use self::reading::{ImageError, Limits, Reading};
-pub use self::store::{Credentials, Location, Object, Store, StoreError, name_of};
+pub use self::store::{
+    Credentials, Location, Object, Patience, Skipping, Store, StoreError, name_of,
+};
 pub use self::text::{Printable, text_reader};
 
 /// Why the contents of a dictionary or codes file cannot be used.

@@ -39,3 +39,14 @@ impl Codes {
         self.encode_with(None, &Default::default())
     }
 }
+
+impl Corpus {
+    /// Whether `data` is one file, which is no archive.
+    #[deprecated(since = "0.3.0", note = "use `Store::is_single_file`")]
+    pub async fn is_single_file(
+        data: &Location,
+        credentials: Credentials,
+    ) -> Result<bool, StoreError> {
+        crate::Store::open(data.clone(), credentials)?.is_single_file().await
+    }
+}

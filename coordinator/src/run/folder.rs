@@ -86,7 +86,8 @@ impl Folder {
     /// a claim or an ending has been written.
     pub async fn advance(&mut self) -> Result<bool, RunError> {
         if let Some(request) = self.checkpointer.poll_request(self.now()) {
-            let (store, hub) = (self.store.clone(), self.hub.clone());
+            // The checkpointer says when to try again.
+            let (store, hub) = (self.store.without_waiting(), self.hub.clone());
             let is_delete = matches!(request, Request::Delete(_));
             self.under_way.spawn(async move { (is_delete, perform(&store, &hub, request).await) });
         }

@@ -9,7 +9,7 @@ use ocdl_math::Learner;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::{layout, retry};
+use super::layout;
 use crate::{RunError, RunPlan};
 
 /// How long a write may hold up a stop.
@@ -23,15 +23,13 @@ pub(super) fn is_due(plan: &RunPlan, samples: &Range<u64>) -> bool {
 /// This comes before any checkpoint of the same step, so a crash cannot leave a gap.
 pub(super) async fn write(
     folder: &Store,
-    plan: &RunPlan,
     learner: &Learner,
     stop: &CancellationToken,
 ) -> Result<(), RunError> {
     let key = layout::kept_key(learner.samples());
     let file = Bytes::from(encode_dictionary(learner.dictionary()));
-    let put = || async { Ok(folder.put(&key, file.clone()).await?) };
     tokio::select! {
-        result = retry::patiently(plan.store_timeout, put) => result,
+        result = folder.put(&key, file) => Ok(result?),
         () = async { stop.cancelled().await; sleep(GRACE).await } => Err(RunError::Stopped),
     }
 }

@@ -6,7 +6,6 @@ mod kept;
 pub(crate) mod layout;
 pub(crate) mod outputs;
 mod probe;
-mod retry;
 mod stored;
 mod survey;
 mod test_set;
@@ -76,7 +75,7 @@ impl RunPlan {
         signals.is_signal = true;
         self.settings(Nature::default(), None)
             .or_else(|error| self.settings(signals, None).or(Err(error)))?;
-        retry::patiently(self.store_timeout, || Run::try_open(self.clone())).await
+        Run::begin_or_resume(self).await
     }
 }
 
@@ -96,8 +95,8 @@ impl Run {
         is_done(&self.plan, &self.state, self.total)
     }
 
-    async fn try_open(plan: RunPlan) -> Result<Self, RunError> {
-        let store = Store::open(plan.out.clone(), plan.credentials)?;
+    async fn begin_or_resume(plan: RunPlan) -> Result<Self, RunError> {
+        let store = plan.search().open(&plan.out)?;
         let Stored { state, newest, furthest, released_manifest } =
             Stored::load(&store, &plan).await?;
         let test_corpus = match &plan.test {
@@ -121,7 +120,7 @@ impl Run {
             }
         };
         let test_set = match test_corpus {
-            Some(corpus) => Some(TestSet::load(corpus, &settings, shape).await?),
+            Some(corpus) => Some(TestSet::load(corpus, &plan, &settings, shape).await?),
             None => None,
         };
         let (mut state, data, manifest) = match start {
@@ -135,7 +134,8 @@ impl Run {
             return Err(RunError::Invalid(SAMPLES, format!("{} {complaint}", plan.out)));
         }
         (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
-        let probe = Probe::load(&data, &manifest, &state.header.settings, shape).await;
+        let goes_on = !is_done(&plan, &state, total);
+        let probe = Probe::load(&data, &manifest, &state.header.settings, shape, goes_on).await;
         let hub = Arc::new(Hub::new(&plan, &state, data, manifest, total));
         let state = Arc::new(state);
         let policy = Policy {
@@ -145,14 +145,14 @@ impl Run {
         };
         let mut folder =
             Folder::new(store.clone(), hub.clone(), Checkpointer::new(policy, newest, furthest));
-        if !is_done(&plan, &state, total) {
+        if goes_on {
             folder.claim(&state).await?;
             layout::remove_leftovers(&store).await;
             if let Some(old) =
                 released_manifest.filter(|&old| old != state.header.manifest_checksum)
             {
                 // One that stays does no harm.
-                let _ = store.delete(&layout::manifest_key(old)).await;
+                let _ = store.without_waiting().delete(&layout::manifest_key(old)).await;
             }
         }
         let scorer = Scorer { probe, test_set, is_stopped: Arc::default() };

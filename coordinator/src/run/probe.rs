@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use ndarray::{Array3, s};
-use ocdl_data::{Loader, Manifest, Raster, Store};
+use ocdl_data::{Inventory, Loader, Manifest, Raster, Store};
 use ocdl_math::{
     ChannelScales, Coder, Coding, Damping, Dictionary, Effort, Shape, Solver, Split, Weighing,
     sample_regions,
@@ -34,16 +34,21 @@ pub(super) struct Probe {
 }
 
 impl Probe {
+    /// A short outage is waited out, unless the run is done and its data no longer `is_needed`.
     pub async fn load(
         data: &Store,
         manifest: &Manifest,
         settings: &RunSettings,
         shape: Shape,
+        is_needed: bool,
     ) -> Self {
         let mut reading = settings.source.reading;
         reading.limits.max_bytes = reading.limits.max_bytes.min(MAX_BYTES);
         reading.limits.max_pixels = reading.limits.max_pixels.min(MAX_PIXELS);
-        let loader = Loader::new(data.clone(), reading, 2 * MAX_BYTES);
+        let mut loader = Loader::new(data.without_waiting(), reading, 2 * MAX_BYTES);
+        if is_needed {
+            loader = loader.with_inventory(Inventory::new(data, manifest));
+        }
         let (loader, images) =
             (&loader.with_layout(settings.source.layout.clone()), manifest.len().min(REGIONS));
         let load = |place: usize| async move {

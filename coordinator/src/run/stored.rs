@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use ocdl_data::flag::DATA;
 use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError, name_of};
 
@@ -30,14 +31,15 @@ impl Stored {
         let has_dictionary = folder.read(DICTIONARY_FILE).await?.is_some();
         let mut resumption = Resumption::new(has_dictionary);
         for key in numbers.into_iter().rev().map(layout::checkpoint_key) {
-            let state = match Checkpoint::decode(&folder.read(&key).await?.unwrap_or_default()) {
-                Ok(state) => Arc::new(state),
-                Err(CheckpointError::Damaged) => {
-                    tracing::warn!("{key} is damaged; trying the checkpoint before it");
-                    continue;
-                }
-                Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
-            };
+            let state =
+                match Checkpoint::decode(&read_listed(folder, &key).await?.unwrap_or_default()) {
+                    Ok(state) => Arc::new(state),
+                    Err(CheckpointError::Damaged) => {
+                        tracing::warn!("{key} is damaged; trying the checkpoint before it");
+                        continue;
+                    }
+                    Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
+                };
             let (header, total) = (&state.header, plan.samples(state.header.images).unwrap_or(0));
             match resumption.consider(state.mark(), header.folder_state, total) {
                 Choice::Afresh => stored.released_manifest = Some(header.manifest_checksum),
@@ -67,6 +69,26 @@ impl Stored {
         }
         Ok(stored)
     }
+}
+
+/// A checkpoint that a listing has shown, unless another shows that it has been deleted since.
+async fn read_listed(folder: &Store, key: &str) -> Result<Option<Bytes>, StoreError> {
+    let read = || async {
+        let file = folder.read(key).await?;
+        if file.is_none()
+            && layout::checkpoints(folder)
+                .await?
+                .into_iter()
+                .any(|n| layout::checkpoint_key(n) == key)
+        {
+            return Err(StoreError::Unavailable(
+                folder.root().join(key),
+                "it is listed, and not found".into(),
+            ));
+        }
+        Ok(file)
+    };
+    folder.outlast(read).await
 }
 
 pub(super) async fn load_manifest(folder: &Store, checksum: u32) -> Result<Manifest, RunError> {
@@ -100,8 +122,10 @@ pub(super) async fn find_data(
     }
 
     let root = if has_moved { moved_root(header, &is.data) } else { header.root.clone() };
-    let data = Store::open(root, plan.credentials)?;
-    let found = Fingerprint::take(&data, manifest.spread()).await;
+    let data = plan.search().open(&root)?;
+    // Data that has not moved need not be there yet, nor at all if the run is done.
+    let looked_at = if has_moved { data.clone() } else { data.without_waiting() };
+    let found = Fingerprint::take(&looked_at, manifest.spread()).await;
     let differing =
         header.fingerprint.difference_from(&found).map(|key| data.root().join(name_of(key)));
     if has_moved && !header.fingerprint.is_confirmed_by(&found) {

@@ -21,21 +21,26 @@ impl TestSet {
     pub async fn find(data: &Location, plan: &RunPlan) -> Result<Corpus, RunError> {
         let mut search = plan.search();
         search.selection = Selection::default();
-        Ok(Corpus::search(data, &search).await?)
+        let corpus = Corpus::search(data, &search).await?;
+        // A score over a part of them would pass for that of all.
+        corpus
+            .census
+            .unreachable
+            .first_key_value()
+            .map_or(Ok(()), |(key, why)| Err(unusable(key, why)))?;
+        Ok(corpus)
     }
 
     pub async fn load(
         corpus: Corpus,
+        plan: &RunPlan,
         settings: &RunSettings,
         shape: Shape,
     ) -> Result<Self, RunError> {
-        let loader = Loader::new(corpus.store, settings.source.reading, Loader::default_memory());
-        let loader = loader.with_layout(settings.source.layout.clone());
+        let loader = corpus.loader(&plan.search(), Loader::default_memory());
         let (mut signals, mut pixels) = (Vec::new(), 0);
         for (index, key) in corpus.manifest.keys().enumerate() {
-            let refuse =
-                |why| RunError::Invalid(TEST, format!("{TEST}: {}: {why}", Printable(key)));
-            let remove = |error| refuse(format!("{error}; remove it from the test images"));
+            let remove = |error| unusable(key, error);
             let raster = match loader.load(corpus.manifest.address(index)).await {
                 Ok(raster) => raster,
                 Err(LoadError::Store(error)) => return Err(error.into()),
@@ -45,9 +50,12 @@ impl TestSet {
             pixels += rows * columns * shape.channels().div_ceil(3);
             raster.check_fits(shape).map_err(remove)?;
             if pixels > MAX_PIXELS {
-                return Err(refuse(format!(
-                    "the test images exceed {MAX_PIXELS} pixels; use fewer, or `ocdl eval` afterwards"
-                )));
+                return Err(RunError::Invalid(
+                    TEST,
+                    format!(
+                        "{TEST}: the test images exceed {MAX_PIXELS} pixels; use fewer, or `ocdl eval` afterwards"
+                    ),
+                ));
             }
             raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
             let mut high = highpass(raster.signal(shape.channels()).view(), settings.highpass).high;
@@ -67,4 +75,9 @@ impl TestSet {
         let sum: Result<f64, CodingError> = self.signals.iter().map(of).sum();
         sum.inspect_err(|error| tracing::warn!("{TEST} was not scored: {error}")).ok()
     }
+}
+
+fn unusable(key: &str, why: impl std::fmt::Display) -> RunError {
+    let text = format!("{TEST}: {key}: {why}; remove it from the test images");
+    RunError::Invalid(TEST, Printable(text).to_string())
 }

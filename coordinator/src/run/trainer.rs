@@ -109,8 +109,7 @@ impl Run {
                 batch.clear();
                 verdict::judge(&self.state.header, self.is_done())?;
                 if kept::is_due(&self.plan, &task.step.samples) {
-                    kept::write(&self.folder.store, &self.plan, self.state.trainer.learner(), stop)
-                        .await?;
+                    kept::write(&self.folder.store, self.state.trainer.learner(), stop).await?;
                 }
             }
         }

@@ -1,6 +1,5 @@
 //! A run as the network sees it: workers' sessions, the gRPC service and the live page.
 
-mod absences;
 mod connections;
 mod grpc;
 pub(crate) mod hub;
@@ -9,5 +8,5 @@ pub(crate) mod phase;
 mod refusal;
 pub(crate) mod server;
 mod session;
-pub(crate) mod verifier;
+mod verifier;
 mod web;

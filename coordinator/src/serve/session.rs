@@ -120,7 +120,7 @@ impl Hub {
             }
         }
         let found = samples.filter(|sample| !missed.contains(sample));
-        self.verifier.note_found(found.map(|sample| self.image_of(sample)));
+        self.verifier.inventory.note_found(found.map(|sample| self.image_of(sample)));
         if let Some(doubt) = doubt {
             self.fail(id, task, &Failure::Other(doubt));
             return Ok(());

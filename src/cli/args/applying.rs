@@ -17,6 +17,8 @@ pub struct InspectArgs {
 
     #[command(flatten)]
     pub reading: ReadOptions,
+    #[command(flatten)]
+    pub missing: MissingArgs,
 }
 
 #[derive(Args)]
@@ -35,6 +37,8 @@ pub struct EvalArgs {
     pub coding: CodingOptions,
     #[command(flatten)]
     pub reading: ReadOptions,
+    #[command(flatten)]
+    pub missing: MissingArgs,
 }
 
 #[derive(Args)]
@@ -69,6 +73,8 @@ pub struct DecodeArgs {
     /// Leave out keys that match this glob; repeatable
     #[arg(long, value_name = "GLOB", help_heading = "Images")]
     pub exclude: Vec<String>,
+    #[command(flatten)]
+    pub missing: MissingArgs,
 }
 
 #[derive(Args)]
@@ -109,6 +115,8 @@ pub struct FileArgs {
     pub output: OutputArgs,
     #[command(flatten)]
     pub reading: ReadOptions,
+    #[command(flatten)]
+    pub missing: MissingArgs,
 }
 
 #[derive(Args)]
@@ -147,4 +155,11 @@ pub struct ModelArgs {
     /// Highpass that the dictionary was learned with; 0 is off [default: the run's, or 5]
     #[arg(long, value_name = "MU", help_heading = "Coding")]
     pub highpass: Option<f32>,
+}
+
+#[derive(Args)]
+pub struct MissingArgs {
+    /// Skip missing files at once, even many together, which otherwise count as an outage
+    #[arg(long, help_heading = "Images")]
+    pub allow_missing: bool,
 }

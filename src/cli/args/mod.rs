@@ -7,6 +7,7 @@ mod network;
 pub mod training;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, Args, Parser, Subcommand};
@@ -85,6 +86,21 @@ pub enum Command {
     },
 }
 
+impl Command {
+    /// Whether it was given `--allow-missing`, unless it trains.
+    pub fn allows_missing(&self) -> bool {
+        match self {
+            Self::Inspect(InspectArgs { missing, .. })
+            | Self::Eval(EvalArgs { missing, .. })
+            | Self::Decode(DecodeArgs { missing, .. }) => missing.allow_missing,
+            Self::Encode(EncodeArgs { files, .. })
+            | Self::Denoise(DenoiseArgs { files, .. })
+            | Self::Inpaint(InpaintArgs { files, .. }) => files.missing.allow_missing,
+            _ => false,
+        }
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "General", next_display_order = 900)]
 pub struct Common {
@@ -109,6 +125,11 @@ pub struct Common {
     ]))]
     credentials: Credentials,
 
+    /// How long a store may keep failing before the command gives up; a worker goes by its
+    /// coordinator's [default: 10m]
+    #[arg(long, global = true, value_name = "TIME", value_parser = units::duration)]
+    store_timeout: Option<Duration>,
+
     /// Instruction set of the coder's own kernels. FFTs and matrix products follow the processor,
     /// so even `portable` gives the same bytes only on processors of one class
     #[arg(long, global = true, value_name = "SET", default_value = Simd::best().name(),
@@ -127,12 +148,19 @@ pub struct Common {
 
 impl Common {
     /// Starts rayon's global pool, and an engine that shares it.
-    pub fn engine(&self) -> Result<Engine, Failure> {
+    pub fn engine(&self, allow_missing: bool) -> Result<Engine, Failure> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let pool =
             rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(cores, usize::from));
         pool.build_global().map_err(std::io::Error::other)?;
-        let Self { memory, credentials, simd, .. } = *self;
-        Ok(Engine::with(&EngineOptions { threads: None, memory, credentials, simd: Some(simd) })?)
+        let (&Self { memory, credentials, store_timeout, .. }, simd) = (self, Some(self.simd));
+        Ok(Engine::with(&EngineOptions {
+            threads: None,
+            memory,
+            credentials,
+            store_timeout,
+            allow_missing,
+            simd,
+        })?)
     }
 }

@@ -4,7 +4,9 @@ use crate::cli::args::applying::{DecodeArgs, FileArgs, ModelArgs};
 use crate::cli::exit::Outcome;
 use crate::cli::progress::Meter;
 use crate::cli::signals;
-use crate::{Applied, Data, Engine, Location, Model, Operation, Output, ReadOptions, Result};
+use crate::{
+    Applied, Data, Engine, ErrorKind, Location, Model, Operation, Output, ReadOptions, Result,
+};
 
 pub fn to_images(
     engine: &Engine,
@@ -17,7 +19,7 @@ pub fn to_images(
 }
 
 pub fn decode(engine: &Engine, args: DecodeArgs) -> Outcome {
-    let DecodeArgs { dict, codes, output, format, manifest, include, exclude } = args;
+    let DecodeArgs { dict, codes, output, format, manifest, include, exclude, .. } = args;
     let reading = ReadOptions { manifest, include, exclude, ..Default::default() };
     let (model, data) = (ModelArgs { dict, highpass: None }, Data::at(codes).with_options(reading));
     run(engine, model, Operation::Decode, &data, output.output(format.format))
@@ -29,7 +31,12 @@ pub fn load(engine: &Engine, args: ModelArgs, data: &Location) -> Result<Model> 
     let is_dictionary = |model: Model| model.dictionary().shape().filters() > 4;
     let swap = format!("{data} is a dictionary, and that comes first: swap the two");
     let mut model = engine.load(&args.dict, ()).map_err(|error| {
-        if engine.load(data, ()).is_ok_and(is_dictionary) { error.hinting(swap) } else { error }
+        let may_be_swapped = error.kind() != ErrorKind::Failed;
+        if may_be_swapped && engine.load(data, ()).is_ok_and(is_dictionary) {
+            error.hinting(swap)
+        } else {
+            error
+        }
     })?;
     model.highpass = args.highpass.unwrap_or(model.highpass);
     Ok(model)

@@ -22,5 +22,13 @@ fn print_table(evaluation: &Evaluation) -> std::io::Result<()> {
         let key = Printable(key);
         print(format_args!("{functional:12.4} {nonzeros:10} {psnr:7.2} {gap:>8}  {key}"))?;
     }
-    print(format_args!("{:12.4} {:>34}", evaluation.functional, "total"))
+    let (scored, skipped) = (evaluation.images.len(), evaluation.skipped.len());
+    let part =
+        evaluation.partial.then(|| format!(" of a part: {scored} scored, {skipped} skipped"));
+    print(format_args!(
+        "{:12.4} {:>34}{}",
+        evaluation.functional,
+        "total",
+        part.unwrap_or_default()
+    ))
 }

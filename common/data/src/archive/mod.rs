@@ -6,6 +6,8 @@ pub(crate) mod zip;
 use std::io::{Read, Seek};
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use self::zip::Zipped;
 use crate::ImageError;
 use crate::reading::{read_at, unsuitable};
@@ -14,6 +16,7 @@ pub(crate) const COMPRESSED_TAR: &str = "a compressed tar cannot be read from th
     decompress it to a .tar (gunzip, unxz or unzstd), or repack it as a .zip";
 
 /// A file in an archive.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Member {
     /// As the archive gives it, so anything at all.
     pub name: String,
@@ -21,12 +24,12 @@ pub(crate) struct Member {
     pub place: Result<(Range<u64>, Option<Zipped>), Fault>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Serialize, Deserialize)]
 pub(crate) enum Fault {
     /// It concerns this member alone.
-    Unreadable(&'static str),
+    Unreadable(String),
     /// Other members may be lost with it.
-    Loss(&'static str),
+    Loss(String),
 }
 
 impl Member {
@@ -37,7 +40,7 @@ impl Member {
 
     /// Stands for whatever was lost from `offset` on.
     fn damage(offset: u64, reason: &'static str) -> Self {
-        Self { name: format!("(byte {offset})"), place: Err(Fault::Loss(reason)) }
+        Self { name: format!("(byte {offset})"), place: Err(Fault::Loss(reason.into())) }
     }
 }
 

@@ -94,17 +94,19 @@ fn walk(
         walked = bytes.end.checked_next_multiple_of(BLOCK).unwrap_or(u64::MAX) - start;
         let name = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
         let place = match kind {
-            _ if bytes.end > len => Err(Fault::Loss("truncated: the tar ends within this member")),
+            _ if bytes.end > len => {
+                Err(Fault::Loss("truncated: the tar ends within this member".into()))
+            }
             // The newer form of a sparse member looks like a file in a folder of this name.
             _ if kind.is_gnu_sparse() || name.contains("GNUSparseFile.") => {
-                Err(Fault::Unreadable("a sparse member; pack the tar without --sparse"))
+                Err(Fault::Unreadable("a sparse member; pack the tar without --sparse".into()))
             }
             EntryType::Regular | EntryType::Continuous => Ok((bytes, None)),
-            EntryType::Link | EntryType::Symlink => {
-                Err(Fault::Unreadable("a link; pack the tar with --dereference --hard-dereference"))
-            }
+            EntryType::Link | EntryType::Symlink => Err(Fault::Unreadable(
+                "a link; pack the tar with --dereference --hard-dereference".into(),
+            )),
             _ if kind.as_byte() == CONTINUATION => Err(Fault::Unreadable(
-                "it begins in another volume; pack the tar without --multi-volume",
+                "it begins in another volume; pack the tar without --multi-volume".into(),
             )),
             _ => continue,
         };

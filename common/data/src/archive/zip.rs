@@ -51,11 +51,13 @@ impl Zipped {
     /// `method` says whether the member is deflated, if it is either that or stored.
     fn new(is_encrypted: bool, method: Option<bool>, size: u64, crc: u32) -> Result<Self, Fault> {
         match method {
-            _ if is_encrypted => {
-                Err(Fault::Unreadable("an encrypted member; pack the zip without a password"))
-            }
+            _ if is_encrypted => Err(Fault::Unreadable(
+                "an encrypted member; pack the zip without a password".into(),
+            )),
             Some(is_deflated) => Ok(Self { is_deflated, size, crc }),
-            None => Err(Fault::Unreadable("packed by a method other than Deflate; repack the zip")),
+            None => Err(Fault::Unreadable(
+                "packed by a method other than Deflate; repack the zip".into(),
+            )),
         }
     }
 
@@ -157,7 +159,7 @@ fn salvage(mut source: impl Read + Seek, len: u64) -> Result<Vec<Member>, ImageE
         let name = String::from_utf8_lossy(name).into_owned();
         let Some((crc, packed, size)) = sizes.filter(|sizes| sizes.1 <= len.saturating_sub(body))
         else {
-            let fault = Fault::Loss("truncated or damaged: the member has no end");
+            let fault = Fault::Loss("truncated or damaged: the member has no end".into());
             members.push(Member { name, place: Err(fault) });
             in_vain += usize::from(header.has_descriptor);
             if in_vain == MAX_SEARCHES_IN_VAIN { break } else { continue }

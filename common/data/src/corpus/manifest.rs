@@ -1,5 +1,7 @@
 //! The sorted keys of a corpus, at four bytes a key beyond their text.
 
+use std::sync::Arc;
+
 use futures::TryStreamExt;
 
 use super::CorpusError;
@@ -15,46 +17,60 @@ const PROBES: usize = 32;
 const RUN: usize = 1 << 14;
 
 /// A sorted list of distinct keys. That of an image within a file comes with its place there, so a
-/// manifest is also the index of a corpus's archives and stacks.
-#[derive(Debug, Default)]
+/// manifest is also the index of a corpus's archives and stacks. Clones share their keys.
+#[derive(Clone, Debug, Default)]
 pub struct Manifest {
     /// The keys, each ended by a newline.
-    text: String,
+    text: Arc<String>,
     /// Where each key starts, in sorted order.
-    starts: Vec<u32>,
+    starts: Arc<Vec<u32>>,
 }
 
 impl Manifest {
     /// Adds an address, or a key that has no control characters. [`Manifest::sort`] must follow.
     pub(super) fn push(&mut self, key: &str) -> Result<(), CorpusError> {
         u32::try_from(self.text.len() + key.len() + 1).map_err(|_| CorpusError::TooManyKeys)?;
-        self.starts.push(self.text.len() as u32);
-        self.text.push_str(key);
-        self.text.push('\n');
-        if self.starts.len().is_multiple_of(RUN) {
+        let (text, starts) = self.parts();
+        starts.push(text.len() as u32);
+        text.push_str(key);
+        text.push('\n');
+        if starts.len().is_multiple_of(RUN) {
             self.sort_last_run();
         }
         Ok(())
     }
 
+    fn parts(&mut self) -> (&mut String, &mut Vec<u32>) {
+        (Arc::make_mut(&mut self.text), Arc::make_mut(&mut self.starts))
+    }
+
     fn sort_last_run(&mut self) {
-        let run = self.starts.last_chunk_mut::<RUN>().expect("called after a whole run");
-        let arrived = self.text.split_off(run[0] as usize);
+        let (text, starts) = self.parts();
+        let run = starts.last_chunk_mut::<RUN>().expect("called after a whole run");
+        let arrived = text.split_off(run[0] as usize);
         let mut keys: Vec<&str> = arrived.split_inclusive('\n').collect();
         keys.sort_unstable();
         for (start, key) in run.iter_mut().zip(keys) {
-            *start = self.text.len() as u32;
-            self.text.push_str(key);
+            *start = text.len() as u32;
+            text.push_str(key);
         }
     }
 
     /// Sorts the keys, and drops repeats and those that `keep` refuses.
     pub(super) fn sort(&mut self, keep: impl FnMut(&str) -> bool) {
         self.retain(keep);
-        let Self { text, starts } = self;
+        let (text, starts) = self.parts();
         // The stable sort is the one that finds runs and merges them.
         starts.sort_by_key(|&start| key_at(text, start));
         starts.dedup_by_key(|start| key_at(text, *start));
+    }
+
+    /// That of these `keys`, which have no control characters.
+    pub(super) fn of<'a>(mut keys: impl Iterator<Item = &'a str>) -> Result<Self, CorpusError> {
+        let mut manifest = Self::default();
+        keys.try_for_each(|key| manifest.push(key))?;
+        manifest.sort(|_| true);
+        Ok(manifest)
     }
 
     /// The keys of all files below the root of `store`, which need not exist.
@@ -66,10 +82,8 @@ impl Manifest {
             }
             _ => {}
         };
-        match store.list(visit).await {
-            Ok(()) | Err(StoreError::NotFound(_)) => outcome?,
-            Err(error) => return Err(error.into()),
-        }
+        store.list_if_there(visit).await?;
+        outcome?;
         manifest.sort(|_| true);
         Ok(manifest)
     }
@@ -82,7 +96,7 @@ impl Manifest {
 
     /// Keeps the keys that `keep` accepts.
     pub fn retain(&mut self, mut keep: impl FnMut(&str) -> bool) {
-        let Self { text, starts } = self;
+        let (text, starts) = self.parts();
         starts.retain(|&start| keep(name_of(key_at(text, start))));
     }
 
@@ -128,7 +142,7 @@ impl Manifest {
         Ok(false)
     }
 
-    fn lines(&self) -> impl Iterator<Item = &[u8]> {
+    fn lines(&self) -> impl Iterator<Item = &[u8]> + Clone {
         let line = |&start: &u32| {
             &self.text.as_bytes()[start as usize..][..=key_at(&self.text, start).len()]
         };
@@ -161,7 +175,10 @@ impl Manifest {
             let start = |next: &mut u32, line: &str| {
                 Some(std::mem::replace(next, *next + line.len() as u32))
             };
-            Self { starts: text.split_inclusive('\n').scan(0, start).collect(), text }
+            Self {
+                starts: Arc::new(text.split_inclusive('\n').scan(0, start).collect()),
+                text: text.into(),
+            }
         }))
     }
 }

@@ -1,31 +1,36 @@
 //! Finding the images of a corpus.
 
 mod clutter;
+mod contents;
 mod fingerprint;
 mod index;
+mod inventory;
 mod key_list;
 mod manifest;
 mod nature;
+mod progress;
 mod scale;
+mod shared_index;
 mod sieve;
 mod survey;
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 pub use self::fingerprint::{Digest, Fingerprint};
-pub use self::index::{Indexed, Progress};
+pub use self::inventory::{Doubt, Inventory};
 pub use self::manifest::Manifest;
 pub use self::nature::Nature;
+pub use self::progress::{Indexed, Progress};
 use self::sieve::{Opening, Scope, Sieve, Size};
 pub use self::survey::Surveying;
 use crate::array::Container;
 use crate::flag::{DATA, EXCLUDE, INCLUDE, MANIFEST};
 use crate::store::Listed;
 use crate::{
-    Credentials, Layout, Loader, Location, Printable, Reading, Store, StoreError, archive,
+    Credentials, Layout, Loader, Location, Patience, Printable, Reading, Store, StoreError, archive,
 };
 
 /// Why a corpus cannot be found.
@@ -89,6 +94,17 @@ pub struct Search {
     pub progress: Progress,
     /// Whether a long recording is one image, rather than pieces that are read by their ranges.
     pub whole_recordings: bool,
+    /// How long to bear with a store that fails.
+    pub patience: Patience,
+    /// A folder in which processes share what they find in archives, so that each is walked once.
+    pub shared_index: Option<Location>,
+}
+
+impl Search {
+    /// Opens a store with its credentials and its patience.
+    pub fn open(&self, root: &Location) -> Result<Store, StoreError> {
+        Ok(Store::open(root.clone(), self.credentials)?.with_patience(self.patience))
+    }
 }
 
 /// What a listing found besides the corpus.
@@ -136,29 +152,12 @@ impl Corpus {
         Self::find(data, search, opening).await
     }
 
-    /// Whether `data` is one file, which is no archive.
-    pub async fn is_single_file(
-        data: &Location,
-        credentials: Credentials,
-    ) -> Result<bool, StoreError> {
-        let store = Store::open(data.clone(), credentials)?;
-        if data.split().is_none() {
-            return Ok(false);
-        }
-        match store.get("").await {
-            // Buckets mark folders with empty objects.
-            Ok(object) if object.size() == 0 => Ok(data.local_path().is_some()),
-            Ok(_) => Ok(!is_archive(&store).await?),
-            Err(error) if error.is_about_the_object() => {
-                Ok(data.local_path().is_some_and(|path| path.is_file()))
-            }
-            Err(error) => Err(error),
-        }
-    }
-
-    /// A loader of its images, for the `search` that found them.
+    /// A loader of its images, for the `search` that found them. It reports one as missing only once
+    /// that is [known](Inventory) to be no outage.
     pub fn loader(&self, search: &Search, memory: u64) -> Loader {
-        Loader::new(self.store.clone(), search.reading, memory).with_layout(search.layout.clone())
+        Loader::new(self.store.clone(), search.reading, memory)
+            .with_layout(search.layout.clone())
+            .with_inventory(Inventory::new(&self.store, &self.manifest))
     }
 
     pub(crate) async fn find(
@@ -166,15 +165,16 @@ impl Corpus {
         search: &Search,
         opening: Opening,
     ) -> Result<Self, CorpusError> {
-        let mut store = Store::open(data.clone(), search.credentials)?;
+        let mut store = search.open(data)?;
         if data.local_path().is_some_and(|path| !path.exists()) {
             return Err(CorpusError::Missing(data.clone()));
         }
         let mut sieve = Sieve::new(&search.selection, opening)?;
         let list = search.selection.manifest.as_ref();
         if let Some(path) = list {
-            let is_archive = opening.archives && is_archive(&store).await?;
+            let is_archive = opening.archives && is_archive(&store).await.or_else(absent)?;
             key_list::read(path, data, |key| sieve.offer_named(key, is_archive))?;
+            check_named(&store, path, &Manifest::of(sieve.some_files())?).await?;
         } else if !list_into(&store, &mut sieve).await? {
             if opening.archives && is_archive(&store).await? {
                 sieve.archives.insert(String::new(), Scope::LISTED);
@@ -185,18 +185,11 @@ impl Corpus {
         index::expand(&store, search, &mut sieve).await?;
         let table = sieve.table.take();
         let (manifest, census) = sieve.finish()?;
-        if let Some(path) = list
-            && (census.unreachable.is_empty() || !manifest.is_empty())
-            && !manifest.has_readable_key(&store).await?
-        {
-            let reason = match manifest.keys().next() {
-                Some(key) => format!(
-                    "its keys, such as {}, cannot be read; they must be relative to {DATA}",
-                    data.join(key)
-                ),
-                None => "it names no images".into(),
-            };
-            return Err(CorpusError::KeyList(path.clone(), reason));
+        if let Some(path) = list {
+            if manifest.is_empty() && census.unreachable.is_empty() {
+                return Err(CorpusError::KeyList(path.clone(), "it names no images".into()));
+            }
+            check_named(&store, path, &manifest).await?;
         }
         let others = census.passed_over + census.excluded + census.unreachable.len() as u64;
         match manifest.is_empty() {
@@ -208,6 +201,22 @@ impl Corpus {
                 Some(table) => CorpusError::Tables(data.clone(), table),
                 None => CorpusError::Empty(data.clone(), others),
             }),
+        }
+    }
+}
+
+impl Store {
+    /// Whether its root is one file, which is no archive.
+    pub async fn is_single_file(&self) -> Result<bool, StoreError> {
+        let local = self.root().local_path();
+        if self.root().split().is_none() {
+            return Ok(false);
+        }
+        match self.get("").await {
+            // Buckets mark folders with empty objects.
+            Ok(object) if object.size() == 0 => Ok(local.is_some()),
+            Ok(_) => Ok(!is_archive(self).await?),
+            Err(error) => Ok(absent(error)? || local.is_some_and(|path| path.is_file())),
         }
     }
 }
@@ -231,17 +240,30 @@ async fn list_into(store: &Store, sieve: &mut Sieve) -> Result<bool, CorpusError
     store.list(visit).await?;
     outcome?;
     let may_be_file = entries == 0 && store.root().split().is_some();
-    Ok(!(may_be_file && store.get("").await.is_ok_and(|object| object.size() > 0)))
+    Ok(!(may_be_file && store.get("").await.map(|object| object.size() > 0).or_else(absent)?))
 }
 
-/// Whether the root is a tar or a zip, by its contents or else by its name.
+/// Answers a question about a file with no, if the `error` shows that there is none to be had.
+fn absent(error: StoreError) -> Result<bool, StoreError> {
+    if error.is_about_the_object() { Ok(false) } else { Err(error) }
+}
+
+/// A `list` of keys none of which can be read is a mistake, and not an outage to wait for.
+async fn check_named(store: &Store, list: &Path, keys: &Manifest) -> Result<(), CorpusError> {
+    let Some(key) = keys.keys().next() else { return Ok(()) };
+    if keys.has_readable_key(store).await? {
+        return Ok(());
+    }
+    let file = store.root().join(key);
+    let reason =
+        format!("its keys, such as {file}, cannot be read; they must be relative to {DATA}");
+    Err(CorpusError::KeyList(list.into(), reason))
+}
+
+/// Whether the root, which must be a file, is a tar or a zip, by its contents or else by its name.
 async fn is_archive(store: &Store) -> Result<bool, StoreError> {
     let Some((_, name)) = store.root().split() else { return Ok(false) };
-    let head = match store.get("").await {
-        Ok(object) => object.head().await?,
-        Err(error) if error.is_transient() => return Err(error),
-        Err(_) => return Ok(false),
-    };
+    let head = store.get("").await?.head().await?;
     let is_named = archive::Kind::named(name).is_some();
     Ok(is_named || archive::Kind::of(&head).is_some() && Container::of(&head).is_none())
 }

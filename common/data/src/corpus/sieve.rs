@@ -214,14 +214,34 @@ impl Sieve {
             is_listed: self.named.remove(name) || outer.is_listed,
             is_included: self.includes(name, outer),
         };
-        let is_named =
-            self.named.range(folder.clone()..).next().is_some_and(|n| n.starts_with(&folder));
+        let is_named = self.first_named_in(name).is_some();
         let may_match = |start: &String| start.starts_with(&folder) || folder.starts_with(start);
         let is_wanted = (scope.is_listed || is_named)
             && (scope.is_included || self.include_starts.iter().any(may_match))
             && !self.exclude.is_match(name);
         self.census.excluded += u64::from(!is_wanted);
         is_wanted.then_some(scope)
+    }
+
+    /// The first name from a list of keys that lies within `file`, or within a folder of that name.
+    pub fn first_named_in(&self, file: &str) -> Option<&str> {
+        let folder = format!("{file}/");
+        let first = self.named.range(folder.clone()..).next();
+        first.map(String::as_str).filter(|name| name.starts_with(&folder))
+    }
+
+    /// The files that must be looked into, and a few of the others.
+    pub fn known_files(&self) -> impl Iterator<Item = &str> {
+        let holders = self.archives.keys().chain(self.stacks.keys());
+        holders.map(String::as_str).chain(self.manifest.spread())
+    }
+
+    /// Those, and a key within each in case that it is a folder. Unless there are files to look into,
+    /// it gives none.
+    pub fn some_files(&self) -> impl Iterator<Item = &str> {
+        let is_needed = !(self.archives.is_empty() && self.stacks.is_empty());
+        let files = self.known_files().filter(move |_| is_needed);
+        files.flat_map(|file| [Some(file), self.first_named_in(file)]).flatten()
     }
 
     /// Whether `name` was written by a run, or describes one of the archives.

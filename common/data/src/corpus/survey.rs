@@ -4,7 +4,7 @@ use futures::{StreamExt, stream};
 use ocdl_math::{Shape, Survey, sample_regions};
 
 use super::{Corpus, Search};
-use crate::{ImageError, LoadError, Loader, Pool, Raster, StoreError};
+use crate::{LoadError, Loader, Pool, Raster, StoreError};
 
 /// A survey takes about this many pixels in all, and no more values than this.
 const PIXELS: usize = 1 << 21;
@@ -50,17 +50,15 @@ impl Surveying {
 }
 
 impl Corpus {
-    /// Surveys up to 32 evenly spread images, of which those that are unusable do not count. Beside
-    /// that it returns why any others could not be had, which another try might change.
+    /// Surveys up to 32 evenly spread images, of which those that are unusable or gone do not count.
     pub async fn survey(
         &self,
         search: &Search,
         surveying: Surveying,
-    ) -> Result<(Survey, Vec<LoadError>), StoreError> {
+    ) -> Result<Survey, StoreError> {
         let loader = self.loader(search, Loader::default_memory());
         let keys: Vec<String> = self.manifest.spread().map(Into::into).collect();
-        let (mut survey, mut absent, images) =
-            (Survey::new(surveying.shape), Vec::new(), keys.len());
+        let (mut survey, images) = (Survey::new(surveying.shape), keys.len());
         let part_of = |key: String| {
             let loader = loader.clone();
             async move {
@@ -73,14 +71,9 @@ impl Corpus {
             match part {
                 Ok(part) => survey.append(part),
                 Err(LoadError::Store(error)) if !error.is_about_the_object() => return Err(error),
-                Err(LoadError::Store(StoreError::Unreadable(..))) => {}
-                Err(
-                    error @ (LoadError::Store(_)
-                    | LoadError::Image { error: ImageError::OutOfMemory(_), .. }),
-                ) => absent.push(error),
-                Err(LoadError::Image { .. }) => {}
+                Err(_) => {}
             }
         }
-        Ok((survey, absent))
+        Ok(survey)
     }
 }

@@ -16,7 +16,7 @@ use crate::image::stack::{Content, Cut, Whole};
 use crate::image::{Header, fault_besides_size, tiff};
 use crate::reading::{catching_panics, undecodable};
 use crate::store::{Address, Extent};
-use crate::{ImageError, ImageFile, Layout, Pool, Raster, Reading, Store, StoreError};
+use crate::{ImageError, ImageFile, Inventory, Layout, Pool, Raster, Reading, Store, StoreError};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -38,6 +38,7 @@ pub enum LoadError {
 #[derive(Clone)]
 pub struct Loader {
     store: Store,
+    inventory: Option<Arc<Inventory>>,
     reading: Reading,
     layout: Arc<Layout>,
     stacks: Arc<Stacks>,
@@ -89,6 +90,7 @@ impl Loader {
     pub fn new(store: Store, reading: Reading, memory: u64) -> Self {
         Self {
             store,
+            inventory: None,
             reading,
             layout: Arc::default(),
             stacks: Arc::new(Stacks::new(memory / 2)),
@@ -101,6 +103,22 @@ impl Loader {
     #[must_use]
     pub fn with_layout(self, layout: Layout) -> Self {
         Self { layout: Arc::new(layout), ..self }
+    }
+
+    /// Waits for a file of the `inventory` that is missing, until it is back or known to be gone.
+    #[must_use]
+    pub fn with_inventory(self, inventory: Inventory) -> Self {
+        Self { inventory: Some(inventory.into()), ..self }
+    }
+
+    async fn persist<T, F>(&self, key: &str, attempt: impl Fn() -> F) -> Result<T, LoadError>
+    where
+        F: Future<Output = Result<T, LoadError>>,
+    {
+        match &self.inventory {
+            Some(inventory) => inventory.read(key, attempt).await,
+            None => attempt().await,
+        }
     }
 
     /// Waits for `bytes` with which to work on an image that was fetched earlier.
@@ -128,7 +146,7 @@ impl Loader {
         key: &str,
         working: impl FnOnce((u64, u64)) -> u64,
     ) -> Result<Fetched, LoadError> {
-        let (file, bytes, for_file) = self.open(key).await?;
+        let (file, bytes, for_file) = self.persist(key, || self.open(key)).await?;
         let working = working((file.header.height, file.header.width));
         let for_pixels = self.pixels.reserve(file.memory().saturating_add(working)).await;
         let reserved = Reservation { _permits: (for_file, for_pixels) };
@@ -143,13 +161,13 @@ impl Loader {
     ) -> Result<(Bytes, Reservation), LoadError> {
         let Content { zip, .. } =
             Content::parse(Address::parse(key).content).map_err(unusable(0))?;
-        let (bytes, _, for_file) = self.read(key, zip).await?;
+        let (bytes, _, for_file) = self.persist(key, || self.read(key, zip)).await?;
         let for_work = self.pixels.reserve(times.saturating_mul(bytes.len() as u64)).await;
         Ok((bytes, Reservation { _permits: (Some(for_file), for_work) }))
     }
 
     pub(crate) async fn header(&self, key: &str) -> Result<Header, LoadError> {
-        Ok(self.open(key).await?.0.header)
+        Ok(self.persist(key, || self.open(key)).await?.0.header)
     }
 
     /// The image, the size of the object that holds it, and the memory that this takes.
@@ -186,7 +204,7 @@ impl Loader {
                         tiff::Selection::of_run(source, layout.axes, (directory, count))
                     })
                 };
-                let scan = self.store.scan((address.file(), &tiff), Default::default(), drop, read);
+                let scan = self.store.scan((address.file(), &tiff), drop, read);
                 scan.await?.and_then(|pages| ImageFile::of_pages(bytes, pages, reading))
             }
             _ => ImageFile::open_as(bytes, reading, &layout, None),

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io::{self, ErrorKind};
 
 use super::Location;
-use crate::flag::OUT;
+use crate::flag::{OUT, STORE_TIMEOUT};
 
 const EXPIRED: &[&str] = &["ExpiredToken", "TokenRefreshRequired", "InvalidToken"];
 const OTHER_REGION: &[&str] =
@@ -42,6 +42,11 @@ pub enum StoreError {
     /// The object ends before the bytes that were asked for.
     #[error("{0}: it is shorter than it was")]
     OutOfRange(Location),
+    /// A failure has lasted too long. This was its last error, and what else is known of it.
+    #[error(
+        "{0}{1}; this has outlasted {STORE_TIMEOUT}, so repeat the command once the store is back"
+    )]
+    Outage(#[source] Box<StoreError>, String),
 }
 
 /// An error as its innermost cause tells it. object_store keeps a response's status and body in
@@ -178,6 +183,11 @@ impl StoreError {
 
     /// Whether the same request may succeed later, with nothing changed on this side.
     pub fn is_transient(&self) -> bool {
-        matches!(self, Self::Unavailable(..) | Self::Refused(..) | Self::OutOfRange(_))
+        matches!(self, Self::Refused(..) | Self::Outage(..)) || self.is_worth_another_try()
+    }
+
+    /// Whether it is the store's, may pass, and has not been waited for yet.
+    pub(crate) fn is_worth_another_try(&self) -> bool {
+        matches!(self, Self::Unavailable(..) | Self::OutOfRange(_))
     }
 }

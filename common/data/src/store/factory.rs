@@ -5,7 +5,7 @@
 //! before any request.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -120,7 +120,10 @@ fn gcs(
         .map(|home| Path::new(home).join(".config/gcloud/application_default_credentials.json"));
     let keys = [Gcs::ServiceAccount, Gcs::ServiceAccountKey, Gcs::ApplicationCredentials];
     let configured = keys.iter().any(|key| builder.get_config_value(key).is_some())
-        || login.is_some_and(|file| file.exists());
+        || login.as_ref().is_some_and(|file| file.exists());
+    let [account, key, application] = keys.map(|key| builder.get_config_value(&key));
+    let files = [account.map(PathBuf::from), application.map(PathBuf::from).or(login)];
+    let texts = files.into_iter().flatten().filter_map(|file| std::fs::read_to_string(file).ok());
     let fixed = |bearer| Arc::new(StaticCredentialProvider::new(GcpCredential { bearer }));
     match (builder.get_config_value(&Gcs::BearerToken), credentials) {
         (Some(token), _) => builder = builder.with_credentials(fixed(token)),
@@ -133,7 +136,21 @@ fn gcs(
         }
         _ => {}
     }
-    shared(builder.with_bucket_name(bucket).build())
+    shared(builder.with_bucket_name(bucket).build()).map_err(|other| {
+        texts.chain(key).find_map(|text| unsupported_by_gcs(&text)).unwrap_or(other)
+    })
+}
+
+/// What to say of credentials of a kind that object_store does not read.
+fn unsupported_by_gcs(credentials: &str) -> Option<String> {
+    let fields: serde_json::Value = serde_json::from_str(credentials).ok()?;
+    let kind = fields["type"].as_str()?;
+    let kinds =
+        ["external_account", "external_account_authorized_user", "impersonated_service_account"];
+    kinds.contains(&kind).then(|| format!(
+        "Google credentials of the type {kind} are not supported; use a service account's key, a \
+         user's login, {CREDENTIALS} instance, or a token in GOOGLE_BEARER_TOKEN"
+    ))
 }
 
 fn azure(
@@ -190,8 +207,7 @@ fn client(environment: &Environment) -> ClientOptions {
     ClientOptions::new().with_timeout_disabled().with_allow_http(environment.iter().any(is_plain))
 }
 
-/// Enough for a hiccup. It is no longer because the coordinator retries whole tasks, on any worker,
-/// and says why.
+/// Enough for a hiccup. Longer failures are for [`Patience`](super::Patience), which says why it waits.
 fn retry() -> RetryConfig {
     let (init_backoff, max_backoff) = (Duration::from_millis(200), Duration::from_secs(1));
     let backoff = BackoffConfig { init_backoff, max_backoff, base: 2.0 };
@@ -239,6 +255,17 @@ mod tests {
             assert!(refusal.starts_with("no credentials"), "{refusal}");
             builds(provider, Credentials::Anonymous, &unhelpful).unwrap();
         }
+    }
+
+    #[test]
+    fn an_external_account_is_refused_by_name_and_a_token_stands_in() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, r#"{"type": "external_account", "audience": "pool"}"#).unwrap();
+        let named = ("GOOGLE_APPLICATION_CREDENTIALS", file.path().to_str().unwrap());
+        let refusal = builds(Provider::Gcs, Credentials::Required, &[named]).unwrap_err();
+        assert!(refusal.contains("type external_account are not supported"), "{refusal}");
+        builds(Provider::Gcs, Credentials::Required, &[named, ("GOOGLE_BEARER_TOKEN", "t")])
+            .unwrap();
     }
 
     #[test]

@@ -3,20 +3,19 @@
 //! object_store gives up on a listing at the first name that its paths cannot express. Local
 //! folders are therefore walked directly, and buckets are paged by hand.
 
+use std::io::{self, ErrorKind};
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
-use object_store::list::PaginatedListOptions;
+use object_store::list::{PaginatedListOptions, PaginatedListResult};
 use object_store::path;
 use tokio::sync::mpsc;
 
 use super::factory::Bucket;
-use super::{Location, Store, StoreError};
+use super::{Store, StoreError};
+use crate::Printable;
+use crate::flag::MANIFEST;
 
 const PAGE: usize = 1000;
-/// How long a page is tried once the listing is under way, and has work to lose.
-const PAGE_PATIENCE: Duration = Duration::from_secs(120);
-const RETRY_AFTER: Duration = Duration::from_secs(1);
 
 /// One entry of a listing. Keys are relative to the store's root.
 pub(crate) enum Listed {
@@ -33,7 +32,7 @@ impl Store {
     /// Calls `visit` with everything below the root, in no particular order.
     pub(crate) async fn list(&self, mut visit: impl FnMut(Listed)) -> Result<(), StoreError> {
         if let Some(bucket) = &self.bucket {
-            return list_bucket(bucket.as_ref(), &self.root, visit).await;
+            return self.list_bucket(bucket.as_ref(), visit).await;
         }
         let folder = self.root.local_path().expect("a store without a bucket is local");
         let opened = tokio::fs::read_dir(&folder).await.map(drop);
@@ -43,11 +42,29 @@ impl Store {
         while let Some(listed) = receiver.recv().await {
             visit(listed);
         }
-        walker.await.map_err(|error| StoreError::new(self.root.clone(), &error))
+        let walked = walker.await.unwrap_or_else(|error| Err(error.into()));
+        walked.map_err(|error| StoreError::Unavailable(self.root.clone(), error.to_string()))
+    }
+
+    /// The same, where a folder that does not exist is empty. A bucket has no folders, so "not found"
+    /// is never its answer to a listing.
+    pub(crate) async fn list_if_there(&self, visit: impl FnMut(Listed)) -> Result<(), StoreError> {
+        match self.list(visit).await {
+            Err(StoreError::NotFound(_)) if self.bucket.is_none() => Ok(()),
+            result => result,
+        }
     }
 }
 
-fn walk(folder: PathBuf, sender: &mpsc::Sender<Listed>) {
+/// A name that leads nowhere or is forbidden is odd. A disk that fails or goes away ends the walk.
+fn walk(folder: PathBuf, sender: &mpsc::Sender<Listed>) -> io::Result<()> {
+    let is_own_fault = |error: &walkdir::Error| {
+        use ErrorKind::{InvalidFilename, NotFound, PermissionDenied};
+        let kind = error.io_error().map(io::Error::kind);
+        error.path().is_some_and(|path| path.is_symlink())
+            || matches!(kind, Some(InvalidFilename | NotFound | PermissionDenied))
+                && folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())
+    };
     let key = |path: &std::path::Path| {
         path.strip_prefix(&folder).unwrap_or(path).to_string_lossy().into_owned()
     };
@@ -64,62 +81,95 @@ fn walk(folder: PathBuf, sender: &mpsc::Sender<Listed>) {
             },
             // A link to a folder above leads to nothing new.
             Err(error) if error.loop_ancestor().is_some() => continue,
+            Err(error) if !is_own_fault(&error) => return Err(error.into()),
             Err(error) => Listed::Odd {
                 key: key(error.path().unwrap_or(&folder)),
                 reason: error.io_error().map_or_else(|| error.to_string(), ToString::to_string),
             },
         };
         if sender.blocking_send(listed).is_err() {
-            return;
+            break;
         }
+    }
+    Ok(())
+}
+
+impl Store {
+    /// A page with an odd key fails as a whole. Pages are then halved until that key comes first, and
+    /// the listing resumes behind it.
+    async fn list_bucket(
+        &self,
+        bucket: &dyn Bucket,
+        mut visit: impl FnMut(Listed),
+    ) -> Result<(), StoreError> {
+        let root = &self.root;
+        let prefix = if root.path.is_empty() { String::new() } else { format!("{}/", root.path) };
+        let stuck = |reason: String| {
+            Err(StoreError::Setup(
+                root.clone(),
+                format!("{reason}, or name the keys with {MANIFEST}"),
+            ))
+        };
+        let (mut options, mut size, mut last_odd) = (PaginatedListOptions::default(), PAGE, None);
+        loop {
+            let request = PaginatedListOptions { max_keys: Some(size), ..options.clone() };
+            match self.outlast(|| self.page(bucket, &prefix, request.clone())).await? {
+                Page::Plain(page) => {
+                    for object in page.result.objects {
+                        if let Some(key) = object.location.as_ref().strip_prefix(&prefix) {
+                            visit(Listed::File { key: key.into(), bytes: Some(object.size) });
+                        }
+                    }
+                    let Some(token) = page.page_token.filter(|token| !token.is_empty()) else {
+                        return Ok(());
+                    };
+                    if options.page_token.as_ref() == Some(&token) {
+                        return stuck(
+                            "the store sends one page again and again; use another".into(),
+                        );
+                    }
+                    (options.page_token, options.offset, size) =
+                        (Some(token), None, PAGE.min(2 * size));
+                }
+                Page::Odd(_) if size > 1 => size /= 2,
+                Page::Odd(path) if last_odd.as_ref().is_some_and(|last| path <= *last) => {
+                    return stuck(format!(
+                        "the store cannot list past the key {}; rename that",
+                        Printable(path)
+                    ));
+                }
+                Page::Odd(path) => {
+                    let key = path.strip_prefix(&prefix).unwrap_or(&path).into();
+                    let reason = "the key has an empty part or a control character; rename it";
+                    visit(Listed::Odd { key, reason: reason.into() });
+                    (options.page_token, options.offset, last_odd) =
+                        (None, Some(path.clone()), Some(path));
+                }
+            }
+        }
+    }
+
+    async fn page(
+        &self,
+        bucket: &dyn Bucket,
+        prefix: &str,
+        request: PaginatedListOptions,
+    ) -> Result<Page, StoreError> {
+        let page =
+            match bucket.list_paginated(Some(prefix).filter(|p| !p.is_empty()), request).await {
+                Ok(page) => Ok(Page::Plain(page)),
+                Err(object_store::Error::InvalidPath {
+                    source:
+                        path::Error::EmptySegment { path } | path::Error::BadSegment { path, .. },
+                }) => Ok(Page::Odd(path)),
+                Err(error) => Err(StoreError::new(self.root.clone(), &error)),
+            };
+        self.experience.listing.weigh(page)
     }
 }
 
-/// A page with an odd key fails as a whole. Pages are then halved until that key comes first, and
-/// the listing resumes behind it.
-async fn list_bucket(
-    bucket: &dyn Bucket,
-    root: &Location,
-    mut visit: impl FnMut(Listed),
-) -> Result<(), StoreError> {
-    let prefix = if root.path.is_empty() { String::new() } else { format!("{}/", root.path) };
-    let mut options = PaginatedListOptions::default();
-    let (mut size, mut last_page) = (PAGE, None);
-    loop {
-        let request = PaginatedListOptions { max_keys: Some(size), ..options.clone() };
-        match bucket.list_paginated(Some(prefix.as_str()).filter(|p| !p.is_empty()), request).await
-        {
-            Ok(page) => {
-                for object in page.result.objects {
-                    if let Some(key) = object.location.as_ref().strip_prefix(&prefix) {
-                        visit(Listed::File { key: key.into(), bytes: Some(object.size) });
-                    }
-                }
-                let Some(token) = page.page_token.filter(|token| !token.is_empty()) else {
-                    return Ok(());
-                };
-                (options.page_token, options.offset) = (Some(token), None);
-                (size, last_page) = ((2 * size).min(PAGE), Some(Instant::now()));
-            }
-            Err(object_store::Error::InvalidPath { .. }) if size > 1 => size /= 2,
-            Err(object_store::Error::InvalidPath {
-                source: path::Error::EmptySegment { path } | path::Error::BadSegment { path, .. },
-            }) if options.offset.as_ref() != Some(&path) => {
-                let key = path.strip_prefix(&prefix).unwrap_or(&path).into();
-                visit(Listed::Odd {
-                    key,
-                    reason: "the key has an empty part or a control character; rename it".into(),
-                });
-                (options.page_token, options.offset) = (None, Some(path));
-            }
-            Err(error) => {
-                let error = StoreError::new(root.clone(), &error);
-                if !error.is_transient() || last_page.is_none_or(|at| at.elapsed() > PAGE_PATIENCE)
-                {
-                    return Err(error);
-                }
-                tokio::time::sleep(RETRY_AFTER).await;
-            }
-        }
-    }
+enum Page {
+    Plain(PaginatedListResult),
+    /// It has this key, which no path can express.
+    Odd(String),
 }

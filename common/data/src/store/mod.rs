@@ -1,17 +1,20 @@
 //! A folder or prefix on any supported store.
 
+mod absences;
 mod error;
 mod extent;
 mod factory;
 mod listing;
 mod location;
 mod object;
+mod patience;
 mod scan;
 mod writing;
 
 use std::error::Error;
 use std::io::ErrorKind;
 use std::sync::Arc;
+use std::time::UNIX_EPOCH;
 
 use bytes::Bytes;
 use object_store::local::LocalFileSystem;
@@ -25,14 +28,15 @@ pub use self::factory::Credentials;
 use self::factory::Direction;
 pub(crate) use self::listing::Listed;
 pub use self::location::Location;
-use self::object::Body;
 pub use self::object::Object;
+use self::object::{Body, Download};
+use self::patience::Experience;
+pub use self::patience::{Patience, Skipping};
 pub(crate) use self::scan::Source;
 use self::writing::Uploads;
+use crate::flag::INIT;
 
 type Classify = fn(Location, &(dyn Error + 'static)) -> StoreError;
-
-use crate::flag::INIT;
 
 /// The objects below one location, addressed by relative keys.
 #[derive(Clone)]
@@ -41,20 +45,27 @@ pub struct Store {
     objects: Arc<dyn ObjectStore>,
     bucket: Option<Arc<dyn factory::Bucket>>,
     uploads: Arc<Uploads>,
+    pub(crate) experience: Arc<Experience>,
+    /// Whether its requests wait out failures.
+    waits: bool,
 }
 
 impl Store {
-    /// Builds a client from the environment. No request is made.
+    /// Builds a client from the environment. No request is made. Its requests are retried for a few
+    /// seconds only, unless it is [given patience](Store::with_patience).
     pub fn open(root: Location, credentials: Credentials) -> Result<Self, StoreError> {
-        let uploads = Arc::new(Uploads::new(credentials));
-        let Some((provider, name)) = &root.bucket else {
-            let objects = Arc::new(LocalFileSystem::new().with_fsync(true));
-            return Ok(Self { root, objects, bucket: None, uploads });
+        let build = |(provider, name): &(_, String)| {
+            factory::build(*provider, name, credentials, &factory::environment(Direction::Down))
         };
-        match factory::build(*provider, name, credentials, &factory::environment(Direction::Down)) {
-            Ok(bucket) => Ok(Self { root, objects: bucket.clone(), bucket: Some(bucket), uploads }),
-            Err(reason) => Err(StoreError::Setup(root, reason)),
-        }
+        let bucket = root.bucket.as_ref().map(build).transpose();
+        let bucket = bucket.map_err(|reason| StoreError::Setup(root.clone(), reason))?;
+        let objects: Arc<dyn ObjectStore> = match &bucket {
+            Some(bucket) => bucket.clone(),
+            None => Arc::new(LocalFileSystem::new().with_fsync(true)),
+        };
+        let uploads = Uploads::new(credentials).into();
+        let experience = Experience::new(Patience::default()).into();
+        Ok(Self { root, objects, bucket, uploads, experience, waits: false })
     }
 
     /// Where the keys start. The empty key names the root itself.
@@ -70,10 +81,10 @@ impl Store {
     /// stands for.
     pub async fn get(&self, key: &str) -> Result<Object, StoreError> {
         let address = Address::parse(key);
-        self.get_from(address.file(), address.extent.as_ref()).await
+        self.outlast(|| self.get_once(address.file(), address.extent.as_ref())).await
     }
 
-    async fn get_from(&self, file: &str, extent: Option<&Extent>) -> Result<Object, StoreError> {
+    async fn get_once(&self, file: &str, extent: Option<&Extent>) -> Result<Object, StoreError> {
         let (location, range) = (self.root.join(file), extent.map(|extent| extent.bytes.clone()));
         let check = |size: u64| match extent.filter(|extent| extent.file_size != size) {
             Some(Extent { file_size, .. }) => Err(StoreError::Refused(
@@ -86,7 +97,8 @@ impl Store {
             None => Ok(()),
         };
         if let Some(path) = location.local_path() {
-            let (file, size) = open_local(path, location.clone()).await?;
+            let (file, metadata) = open_local(path, location.clone()).await?;
+            let size = metadata.len();
             check(size)?;
             let body = Body::Local(file.into(), range.unwrap_or(0..size));
             return Ok(Object { location, body });
@@ -95,20 +107,29 @@ impl Store {
         let get = async |path| self.objects.get_opts(&path, options).await;
         let result = self.request(file, StoreError::of_read, get).await;
         if let Err(StoreError::OutOfRange(_)) = result {
-            check(self.size(file).await?)?;
+            check(self.stat_once(file).await?.0)?;
         }
         let result = result?;
         check(result.meta.size)?;
-        Ok(Object { location, body: Body::Remote(Box::new(result)) })
+        let download = Download { store: self.clone(), file: file.into(), result };
+        Ok(Object { location, body: Body::Remote(download.into()) })
     }
 
-    async fn size(&self, file: &str) -> Result<u64, StoreError> {
+    /// The size of a `file`, and a text that changes when it is written again.
+    pub(crate) async fn stat(&self, file: &str) -> Result<(u64, String), StoreError> {
+        self.outlast(|| self.stat_once(file)).await
+    }
+
+    async fn stat_once(&self, file: &str) -> Result<(u64, String), StoreError> {
         let location = self.root.join(file);
         if let Some(path) = location.local_path() {
-            return Ok(open_local(path, location).await?.1);
+            let (_, metadata) = open_local(path, location).await?;
+            let age = metadata.modified().ok().and_then(|at| at.duration_since(UNIX_EPOCH).ok());
+            return Ok((metadata.len(), age.unwrap_or_default().as_nanos().to_string()));
         }
         let head = async |path| self.objects.head(&path).await;
-        Ok(self.request(file, StoreError::of_read, head).await?.size)
+        let meta = self.request(file, StoreError::of_read, head).await?;
+        Ok((meta.size, format!("{} {}", meta.last_modified, meta.e_tag.unwrap_or_default())))
     }
 
     /// Reads a whole object, or returns `None` if there is none.
@@ -128,10 +149,8 @@ impl Store {
                 keys.push(key);
             }
         };
-        match self.with_root(self.root.join(folder)).list(collect).await {
-            Ok(()) | Err(StoreError::NotFound(_)) => Ok(keys),
-            Err(error) => Err(error),
-        }
+        self.with_root(self.root.join(folder)).list_if_there(collect).await?;
+        Ok(keys)
     }
 
     async fn request<T, F: Future<Output = object_store::Result<T>>>(
@@ -153,11 +172,11 @@ impl Store {
 async fn open_local(
     path: std::path::PathBuf,
     location: Location,
-) -> Result<(std::fs::File, u64), StoreError> {
+) -> Result<(std::fs::File, std::fs::Metadata), StoreError> {
     let open = move || match path.metadata() {
         Ok(metadata) if metadata.is_file() => {
             let file = std::fs::File::open(&path)?;
-            file.metadata().map(|opened| (file, opened.len()))
+            file.metadata().map(|opened| (file, opened))
         }
         // Opening a pipe would block for ever.
         Ok(_) => Err(ErrorKind::NotFound.into()),

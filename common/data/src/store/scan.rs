@@ -6,7 +6,6 @@
 use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot};
@@ -20,7 +19,6 @@ const GAP_IN_BUCKETS: u64 = 512 << 10;
 const GAP_ON_DISKS: u64 = 128 << 10;
 /// A TIFF's directory, its values and the file's header can all lie apart.
 const BLOCKS_KEPT: usize = 3;
-const RETRY_AFTER: Duration = Duration::from_secs(1);
 
 type Request = (Range<u64>, oneshot::Sender<Bytes>);
 
@@ -41,16 +39,14 @@ impl Store {
         if let Some(extent) = Address::parse(key).extent {
             return Ok(extent);
         }
-        let file_size = self.size(key).await?;
+        let (file_size, _) = self.stat(key).await?;
         Ok(Extent { prefix: key.len(), file_size, bytes: 0..file_size })
     }
 
-    /// Runs `parse` on an `extent` of `file`, and tells `reached` where each block ends. A block
-    /// that fails is tried again for as long as `patience`.
+    /// Runs `parse` on an `extent` of `file`, and tells `reached` where each block ends.
     pub(crate) async fn scan<T: Send + 'static>(
         &self,
         (file, extent): (&str, &Extent),
-        patience: Duration,
         mut reached: impl FnMut(u64),
         parse: impl FnOnce(Source) -> T + Send + 'static,
     ) -> Result<T, StoreError> {
@@ -63,17 +59,8 @@ impl Store {
         let thread = std::thread::Builder::new().spawn(move || drop(sender.send(parse(source))));
         thread.map_err(|error| failed(format!("cannot start a thread: {error}")))?;
         while let Some((range, reply)) = asked.recv().await {
-            let (block, started) = (extent.narrowed(range.clone()), Instant::now());
-            let bytes = loop {
-                match async { self.get_from(file, Some(&block)).await?.bytes().await }.await {
-                    Err(StoreError::Unavailable(..) | StoreError::OutOfRange(_))
-                        if started.elapsed() < patience =>
-                    {
-                        tokio::time::sleep(RETRY_AFTER).await;
-                    }
-                    result => break result?,
-                }
-            };
+            let block = extent.narrowed(range.clone());
+            let bytes = self.outlast(|| self.get_once(file, Some(&block))).await?.bytes().await?;
             if bytes.len() as u64 != block.len() {
                 return Err(failed("the store sent another range than it was asked for".into()));
             }

@@ -1,6 +1,6 @@
 //! Writing and removing objects.
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -11,6 +11,7 @@ use super::factory::{self, Direction};
 use super::{Classify, Credentials, Store, StoreError};
 
 const PART_BYTES: usize = 8 << 20;
+const MAX_PARTS: usize = 10_000;
 /// An upload shows no progress until it is done, so a stalled one can only be told by its time.
 const UPLOAD_TIME: Duration = Duration::from_secs(120);
 const SLOW_BYTES_PER_SECOND: usize = 100_000;
@@ -24,6 +25,7 @@ pub(super) struct Uploads {
     client: OnceLock<Result<Arc<dyn ObjectStore>, String>>,
     /// The uploads that ran out of time. Each doubles the time that later ones get.
     timeouts: AtomicU32,
+    has_refused: AtomicBool,
 }
 
 impl Uploads {
@@ -35,27 +37,60 @@ impl Uploads {
 impl Store {
     /// Writes an object atomically, in place of any other.
     pub async fn put(&self, key: &str, bytes: Bytes) -> Result<(), StoreError> {
-        let (objects, len) = (self.uploader()?, bytes.len());
-        let put = async |path| objects.put(&path, bytes.into()).await;
-        self.upload(key, len, StoreError::new, put).await
+        match self.bucket.is_some() && bytes.len() > PART_BYTES {
+            true => self.put_in_parts(key, bytes.len(), bytes.chunks(PART_BYTES)).await,
+            false => self.outlast(|| self.put_once(key, bytes.clone(), PutMode::Overwrite)).await,
+        }
+    }
+
+    /// Writes one of many objects. If the store keeps refusing that one while it takes the `witness`,
+    /// a key and the bytes that it already has, the refusal is returned so that others can go on.
+    pub async fn put_unless_refused(
+        &self,
+        key: &str,
+        bytes: Bytes,
+        witness: (&str, &Bytes),
+    ) -> Result<Option<StoreError>, StoreError> {
+        let (once, mut wait, mut is_witnessed) = (self.without_waiting(), self.wait(), false);
+        loop {
+            let error = match once.put(key, bytes.clone()).await {
+                Err(error) if error.is_transient() || error.is_about_the_object() => error,
+                result => return result.map(|()| None),
+            };
+            if is_witnessed {
+                self.uploads.has_refused.store(true, Relaxed);
+                return Ok(Some(error));
+            }
+            // After one refusal the command fails in the end anyway, so others are not waited for.
+            if self.uploads.has_refused.load(Relaxed)
+                || wait.elapsed() >= self.experience.patience.with_one_object()
+            {
+                let result = once.put_once(witness.0, witness.1.clone(), PutMode::Create).await;
+                is_witnessed = matches!(result, Ok(()) | Err(StoreError::Exists(_)));
+            }
+            if !is_witnessed {
+                wait.after(error, None).await?;
+            }
+        }
     }
 
     /// Writes an object atomically, unless a different one has its key.
     pub async fn create(&self, key: &str, bytes: Bytes) -> Result<(), StoreError> {
-        let objects = self.uploader()?;
-        let put = async |path| {
-            objects.put_opts(&path, bytes.clone().into(), PutMode::Create.into()).await
+        let create = || async {
+            match self.put_once(key, bytes.clone(), PutMode::Create).await {
+                Err(StoreError::Exists(location)) => match self.read(key).await? {
+                    // The client may have retried a write that had already succeeded.
+                    Some(found) if found == bytes => Ok(()),
+                    Some(_) => Err(StoreError::Exists(location)),
+                    // S3 answers 409 while another write is under way, which may yet fail.
+                    None => {
+                        Err(StoreError::Unavailable(location, "the write met a conflict".into()))
+                    }
+                },
+                result => result,
+            }
         };
-        match self.upload(key, bytes.len(), StoreError::of_create, put).await {
-            Err(StoreError::Exists(location)) => match self.read(key).await? {
-                // The client may have retried a write that had already succeeded.
-                Some(found) if found == bytes => Ok(()),
-                Some(_) => Err(StoreError::Exists(location)),
-                // S3 answers 409 while another write is under way, which may yet fail.
-                None => Err(StoreError::Unavailable(location, "the write met a conflict".into())),
-            },
-            result => result,
-        }
+        self.outlast(|| async { self.experience.writing.weigh(create().await) }).await
     }
 
     /// Writes an object of `len` bytes atomically, without holding all of it.
@@ -63,28 +98,53 @@ impl Store {
         &self,
         key: &str,
         len: usize,
-        pieces: impl Iterator<Item = &'a [u8]>,
+        pieces: impl Iterator<Item = &'a [u8]> + Clone,
     ) -> Result<(), StoreError> {
-        if len <= PART_BYTES {
-            return self.put(key, pieces.flatten().copied().collect()).await;
+        match len > PART_BYTES {
+            true => self.put_in_parts(key, len, pieces).await,
+            false => self.put(key, pieces.flatten().copied().collect()).await,
         }
-        let objects = self.uploader()?;
-        let upload = async |path| {
-            let parts = objects.put_multipart(&path).await?;
-            let mut writer = WriteMultipart::new_with_chunk_size(parts, PART_BYTES);
-            for piece in pieces {
-                writer.wait_for_capacity(2).await?;
-                writer.write(piece);
-            }
-            writer.finish().await
+    }
+
+    async fn put_once(&self, key: &str, bytes: Bytes, mode: PutMode) -> Result<(), StoreError> {
+        let (objects, len) = (self.uploader()?, bytes.len());
+        let classify =
+            if mode == PutMode::Create { StoreError::of_create } else { StoreError::new };
+        let put = async |path| objects.put_opts(&path, bytes.into(), mode.into()).await;
+        self.upload(key, len, classify, put).await
+    }
+
+    async fn put_in_parts<'a>(
+        &self,
+        key: &str,
+        len: usize,
+        pieces: impl Iterator<Item = &'a [u8]> + Clone,
+    ) -> Result<(), StoreError> {
+        let objects = &self.uploader()?;
+        let attempt = || {
+            let pieces = pieces.clone();
+            self.upload(key, len, StoreError::new, move |path| async move {
+                let parts = objects.put_multipart(&path).await?;
+                let size = PART_BYTES.max(len.div_ceil(MAX_PARTS));
+                let mut writer = WriteMultipart::new_with_chunk_size(parts, size);
+                for piece in pieces {
+                    if let Err(error) = writer.wait_for_capacity(2).await {
+                        // Parts that stay behind cost their storage, and do no other harm.
+                        drop(writer.abort().await);
+                        return Err(error);
+                    }
+                    writer.write(piece);
+                }
+                writer.finish().await
+            })
         };
-        self.upload(key, len, StoreError::new, upload).await
+        self.outlast(attempt).await
     }
 
     /// Removes an object, if there is one.
     pub async fn delete(&self, key: &str) -> Result<(), StoreError> {
-        let delete = async |path| self.objects.delete(&path).await;
-        match self.request(key, StoreError::new, delete).await {
+        let delete = |path| async move { self.objects.delete(&path).await };
+        match self.outlast(|| self.request(key, StoreError::new, delete)).await {
             Err(StoreError::NotFound(_)) => Ok(()),
             result => result,
         }
@@ -131,6 +191,6 @@ impl Store {
             let reason = format!("the write was not done after {time:?}");
             return Err(StoreError::Unavailable(self.root.join(key), reason));
         };
-        result.map(drop)
+        self.experience.writing.weigh(result.map(drop))
     }
 }

@@ -1,11 +1,11 @@
 //! When a listed file that cannot be found counts as deleted. Times are passed in.
 //!
-//! Sessions look at the data side by side, so a time may be earlier than one that was passed before.
+//! Callers look at the data side by side, so a time may be earlier than one that was passed before.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
-pub(super) struct Absences {
+pub(crate) struct Absences {
     wait: Duration,
     /// Files that are being waited for, and when each was first missed.
     missed: HashMap<String, Duration>,
@@ -15,8 +15,12 @@ pub(super) struct Absences {
 }
 
 impl Absences {
-    pub fn new(wait: Duration, skipped: impl Iterator<Item = String>) -> Self {
-        Self { wait, missed: HashMap::new(), given_up: skipped.collect(), last_outage: None }
+    pub fn new(wait: Duration) -> Self {
+        Self { wait, missed: HashMap::new(), given_up: HashSet::new(), last_outage: None }
+    }
+
+    pub fn handle_skipped(&mut self, keys: impl Iterator<Item = String>) {
+        self.given_up.extend(keys);
     }
 
     pub fn is_empty(&self) -> bool {
@@ -68,7 +72,8 @@ mod tests {
     #[test]
     fn a_file_is_deleted_once_it_has_been_missing_for_the_whole_wait_outside_an_outage() {
         let at = Duration::from_secs;
-        let mut absences = Absences::new(at(10), ["old".to_owned()].into_iter());
+        let mut absences = Absences::new(at(10));
+        absences.handle_skipped(["old".to_owned()].into_iter());
         assert!(absences.handle_missing("old", at(0)) && !absences.handle_missing("a", at(0)));
         absences.handle_found("a");
         assert!(!absences.handle_missing("a", at(20)) && !absences.needs_survey("a", at(29)));
@@ -81,7 +86,7 @@ mod tests {
     #[test]
     fn a_look_that_began_before_the_wait_did_does_not_end_it() {
         let at = Duration::from_secs;
-        let mut absences = Absences::new(at(10), std::iter::empty());
+        let mut absences = Absences::new(at(10));
         absences.handle_outage(at(5));
         assert!(!absences.handle_missing("a", at(5)) && absences.is_recovering(at(4)));
         assert!(!absences.needs_survey("a", at(4)) && !absences.handle_missing("a", at(4)));
