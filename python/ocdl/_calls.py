@@ -47,11 +47,16 @@ def as_json(options: Mapping[str, object]) -> str:
 
 
 def engine(
-    threads: int | None = None, memory: int | str | None = None, credentials: str | None = None
+    threads: int | None = None,
+    memory: int | str | None = None,
+    credentials: str | None = None,
+    store_timeout: float | str | None = None,
+    allow_missing: bool = False,
 ) -> _native.Engine:
     """One that this process has started, since threads do not survive a fork."""
     options = {"threads": threads, "memory": memory, "credentials": credentials}
-    return _engine(os.getpid(), as_json(options))
+    patience = {"store_timeout": store_timeout, "allow_missing": allow_missing}
+    return _engine(os.getpid(), as_json(options | patience))
 
 
 @functools.lru_cache(maxsize=4)

@@ -59,6 +59,11 @@ class Evaluation:
     skipped: dict[str, str]
     """Why each other file could not be used."""
 
+    @property
+    def partial(self) -> bool:
+        """Whether any was skipped, so that the functional is that of a part of the data."""
+        return bool(self.skipped)
+
 
 class Model:
     """A dictionary, with the settings that it was learned with. `train` and `load` make these.
@@ -177,6 +182,8 @@ class Model:
         threads: int | None = None,
         memory: int | str | None = None,
         credentials: Credentials | None = None,
+        store_timeout: float | str | None = None,
+        allow_missing: bool = False,
         progress: bool | None = None,
         **coding: Unpack[Coding],
     ) -> Evaluation:
@@ -187,17 +194,25 @@ class Model:
         reading = {"axes": axes, "array": array, "white_level": white_level}
         selection = {"manifest": manifest, "include": include, "exclude": exclude}
         with calling(), Meter(progress) as meter:
-            own, options = engine(threads, memory, credentials), coding_json(coding)
+            own = engine(threads, memory, credentials, store_timeout, allow_missing)
+            options = coding_json(coding)
             images = gather(data, reading | selection, meter.show)
             found = json.loads(self._native.evaluate(own, images, options, meter))
         skipped = {plain_keys(one["key"]): one["error"] for one in found["skipped"]}
         scores = [Score(**one | {"key": plain_keys(one["key"])}) for one in found["images"]]
         return Evaluation(found["functional"], found["lambda"], scores, skipped)
 
-    def save(self, file: StrPath, *, credentials: Credentials | None = None) -> None:
+    def save(
+        self,
+        file: StrPath,
+        *,
+        credentials: Credentials | None = None,
+        store_timeout: float | str | None = None,
+    ) -> None:
         """Writes a `.npz` file for `load` and the command, or the dictionary alone as `.npy`."""
         with calling():
-            self._native.save(engine(credentials=credentials), os.fsdecode(file))
+            own = engine(credentials=credentials, store_timeout=store_timeout)
+            self._native.save(own, os.fsdecode(file))
 
     def _read(
         self, image: ArrayLike | StrPath, axes: str | None, white: float | None
@@ -253,6 +268,7 @@ def load(
     lambda_: float | None = None,
     highpass: float | None = None,
     credentials: Credentials | None = None,
+    store_timeout: float | str | None = None,
 ) -> Model:
     """A model from a run folder, a `.npy`, `.npz` or `.mat` file, or an array.
 
@@ -263,7 +279,8 @@ def load(
         if isinstance(source, Model):
             native = source._native
         elif isinstance(source, str | os.PathLike):
-            native = _native.Model.load(engine(credentials=credentials), os.fsdecode(source))
+            own = engine(credentials=credentials, store_timeout=store_timeout)
+            native = _native.Model.load(own, os.fsdecode(source))
         else:
             native = _native.Model(_arrays.real(source, "source").astype(np.float32, copy=False))
         return Model(native.with_settings(lambda_, highpass))

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -138,3 +139,15 @@ def test_a_model_keeps_the_scales_of_its_channels(crops, small):
     assert np.log10(model.channel_scales * 1e-5 / units) == pytest.approx(0, abs=0.5)
     errors = model.decode(model.encode(images[0], axes="yxc")) - images[0]
     assert (errors.std(axis=(0, 1)) < 0.3 * images[0].std(axis=(0, 1))).all()
+
+
+def test_a_score_without_missing_files_is_refused_or_says_that_it_is_partial(
+    model, crops, tmp_path
+):
+    np.save(tmp_path / "0.npy", crops[0])
+    (keys := tmp_path / "keys.txt").write_text("\n".join(f"{index}.npy" for index in range(9)))
+    with warnings.catch_warnings(action="ignore"):
+        with pytest.raises(OSError, match="missing together.*`allow_missing`.*`store_timeout`"):
+            model.evaluate(tmp_path, manifest=keys, store_timeout=0.2)
+        assert model.evaluate(tmp_path, manifest=keys, allow_missing=True).partial
+    assert not model.evaluate(tmp_path).partial
