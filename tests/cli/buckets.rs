@@ -1,6 +1,6 @@
 //! Images and run folders in S3.
 
-use crate::support::{Coordinator, Kind, S3, SMALL, Scratch, json_lines, png, under_both_kinds};
+use crate::support::{Cloud, Coordinator, Kind, SMALL, Scratch, json_lines, png, under_both_kinds};
 
 under_both_kinds!(
     a_run_from_and_to_a_bucket_resumes_and_equals_a_local_one,
@@ -15,7 +15,7 @@ fn a_run_from_and_to_a_bucket_resumes_and_equals_a_local_one(kind: Kind) {
         scratch.write(&format!("data/{name}"), png(seed));
     }
     std::fs::create_dir(scratch.path("runs")).unwrap();
-    let _s3 = S3::serve(&mut scratch);
+    let _s3 = Cloud::s3(&mut scratch);
     for samples in [20, 40] {
         scratch.run(&format!(
             "train s3://data --out s3://runs/first {SMALL} {kind} --samples {samples}"
@@ -40,7 +40,7 @@ fn each_way_of_missing_a_bucket_has_its_own_error() {
             &["no credentials", "--credentials"],
         );
     }
-    let _s3 = S3::serve(&mut scratch);
+    let _s3 = Cloud::s3(&mut scratch);
     scratch.refuses(
         "train s3://absent/images --out run",
         2,
@@ -54,7 +54,7 @@ fn each_way_of_missing_a_bucket_has_its_own_error() {
 
 fn a_worker_with_wrong_credentials_causes_retries_and_no_skips(kind: Kind) {
     let (mut scratch, mut elsewhere) = (Scratch::new(), Scratch::new());
-    let _s3 = S3::serve(&mut scratch);
+    let _s3 = Cloud::s3(&mut scratch);
     elsewhere.variables = scratch.variables.clone();
     elsewhere.set("AWS_SECRET_ACCESS_KEY", "mistaken-secret");
     let flags = format!("{SMALL} {kind} --samples 40");
@@ -64,7 +64,7 @@ fn a_worker_with_wrong_credentials_causes_retries_and_no_skips(kind: Kind) {
     assert!(coordinator.process.logs("failure on denied").contains("access denied"));
     let sound = coordinator.worker("");
     let log = coordinator.finish([denied, sound]).stderr;
-    assert!(!log.contains("mistaken-secret") && !log.contains(S3::SECRET));
+    assert!(!log.contains("mistaken-secret") && !log.contains(Cloud::SECRET));
     assert_eq!(scratch.json("run/run.json")["skipped"], 0);
     assert!(scratch.dictionary("run") == scratch.local(&flags));
 }

@@ -8,7 +8,7 @@ use ocdl_math::Simd;
 use ocdl_proto::{Client, Directive, Hello, Tls, WorkerReport, build_name};
 
 use crate::support::{
-    Coordinator, IMAGES, Kind, Process, S3, SMALL, Scratch, eventually, free_address, png,
+    Cloud, Coordinator, IMAGES, Kind, Process, SMALL, Scratch, eventually, free_address, png,
     under_both_kinds,
 };
 
@@ -164,7 +164,7 @@ fn a_second_coordinator_fences_the_first(kind: Kind) {
 
 fn a_store_that_fails_for_a_while_causes_retries_and_no_skips(kind: Kind) {
     let mut scratch = Scratch::new();
-    let s3 = S3::serve(&mut scratch);
+    let s3 = Cloud::s3(&mut scratch);
     let flags = format!("{SMALL} --samples 250 {kind}");
     let coordinator = Coordinator::start(&scratch, &format!("s3://data --out run {flags}"));
     let worker = coordinator.worker("");

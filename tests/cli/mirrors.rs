@@ -1,36 +1,15 @@
 //! Applying a dictionary to a whole corpus.
 
-use std::collections::BTreeMap;
-use std::path::Path;
 use std::time::Duration;
 
 use ndarray::Array3;
 
-use crate::support::{Fault, IMAGES, S3, SMALL, Scratch, eventually, png};
+use crate::support::{Cloud, Fault, IMAGES, SMALL, Scratch, eventually, png};
 
 fn trained() -> Scratch {
     let scratch = Scratch::new();
     scratch.run(&format!("train data --out run {SMALL} --samples 10"));
     scratch
-}
-
-/// The files below `folder`, but for the note that claims it.
-fn results(scratch: &Scratch, folder: &str) -> BTreeMap<String, Vec<u8>> {
-    fn add(root: &Path, folder: &Path, files: &mut BTreeMap<String, Vec<u8>>) {
-        for path in
-            std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path())
-        {
-            if path.is_dir() {
-                add(root, &path, files);
-            } else if !path.ends_with(".ocdl.json") {
-                let name = path.strip_prefix(root).unwrap().display().to_string();
-                files.insert(name, std::fs::read(path).unwrap());
-            }
-        }
-    }
-    let (root, mut files) = (scratch.path(folder), BTreeMap::new());
-    add(&root, &root, &mut files);
-    files
 }
 
 #[test]
@@ -46,7 +25,7 @@ fn each_result_is_that_of_a_single_call() {
     ] {
         scratch.run(&format!("{command} run {whole} --out {command}"));
         scratch.run(&format!("{command} run {single} --out one-{name}"));
-        let all = results(&scratch, command);
+        let all = scratch.files(command);
         assert_eq!(all.len() as u64, if command == "inpaint" { 1 } else { IMAGES });
         assert_eq!(all[name], scratch.read(&format!("one-{name}")), "{command}");
     }
@@ -58,7 +37,7 @@ fn shards_in_a_bucket_make_up_the_whole_although_one_is_killed() {
     (IMAGES..60).for_each(|seed| scratch.write(&format!("data/more/{seed}.png"), png(seed)));
     scratch.write("bucket/empty", "");
     scratch.run("encode run data --out whole --iterations 2");
-    let s3 = S3::serve(&mut scratch);
+    let s3 = Cloud::s3(&mut scratch);
     let call = |shard| {
         format!("encode run s3://data --out s3://bucket/codes --iterations 2 --shard {shard}/3")
     };
@@ -76,7 +55,7 @@ fn shards_in_a_bucket_make_up_the_whole_although_one_is_killed() {
     let logs =
         [0, 1, 2].map(|shard| scratch.spawn(&call(shard))).map(|process| process.exits(0).stderr);
     assert!(!logs[0].contains(" 0 written") && logs[1].contains(" 0 already there"), "{logs:?}");
-    assert_eq!(results(&scratch, "bucket/codes"), results(&scratch, "whole"));
+    assert_eq!(scratch.files("bucket/codes"), scratch.files("whole"));
 }
 
 #[test]
@@ -90,7 +69,7 @@ fn unreadable_files_are_listed_and_tried_again_and_nothing_else_is() {
     scratch.write("data/broken.png", png(0));
     std::fs::rename(scratch.path("data/clean/1.png"), scratch.path("data/clean/1.png#1")).unwrap();
     assert!(scratch.run(call).stderr.contains("2 written, 9 already there"));
-    let all = results(&scratch, "data/clean");
+    let all = scratch.files("data/clean");
     assert!(all.len() == 11 && all["broken.png"] == all["0.png"]);
 }
 
@@ -107,14 +86,14 @@ fn members_of_archives_and_stacks_get_files_of_their_own() {
     }
     scratch.write("shard.tar", builder.into_inner().unwrap());
     scratch.run("encode run shard.tar --out codes");
-    assert!(results(&scratch, "codes").keys().eq(["__/up.png.npz", "a.png.npz", "a~2.png.npz"]));
+    assert!(scratch.files("codes").keys().eq(["__/up.png.npz", "a.png.npz", "a~2.png.npz"]));
 
     scratch.write_floats(
         "stack.npy",
         &Array3::from_shape_fn((20, 20, 2), |(i, j, n)| ((i * j + n) % 3) as f32),
     );
     scratch.run("denoise run stack.npy --axes yxn --sigma 0.1 --out clean");
-    assert!(results(&scratch, "clean").keys().eq(["stack.npy/0.npy", "stack.npy/1.npy"]));
+    assert!(scratch.files("clean").keys().eq(["stack.npy/0.npy", "stack.npy/1.npy"]));
 }
 
 #[test]

@@ -44,7 +44,7 @@ fn a_file_that_is_away_while_the_data_is_surveyed_does_not_change_lambda() {
     let flags = format!("{SMALL} --samples 12 --manifest keys.txt --lambda-ratio 0.05");
     rename(&scratch, "data/loud.npy", "away");
     let mut run = scratch.spawn(&format!("train data --out run {flags}"));
-    run.logs("waiting for a file to come back");
+    run.logs("it is skipped if it stays away");
     rename(&scratch, "away", "data/loud.npy");
     run.exits(0);
     assert!(scratch.dictionary("run") == scratch.local(&flags));

@@ -5,15 +5,15 @@ use std::path::Path;
 
 use ocdl::{Boundary, ChannelScales, Model};
 
-use crate::support::{S3, Scratch};
+use crate::support::{Cloud, Scratch};
 
 /// A scratch folder with a copy of what `format` stored, and the store that its run reads.
-fn stored(format: u32) -> (Scratch, S3) {
+fn stored(format: u32) -> (Scratch, Cloud) {
     let mut scratch = Scratch::new();
     let stored =
         Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/stored/format-{format}/."));
     assert!(scratch.command("/bin/cp").arg("-R").arg(stored).arg(".").status().unwrap().success());
-    let s3 = S3::serve(&mut scratch);
+    let s3 = Cloud::s3(&mut scratch);
     (scratch, s3)
 }
 

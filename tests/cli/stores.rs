@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use crate::support::{Fault, S3, SMALL, Scratch, eventually, json_lines};
+use crate::support::{Cloud, Fault, SMALL, Scratch, eventually, json_lines};
 
 /// A store that also has an empty bucket for runs.
-fn with_store() -> (Scratch, S3) {
+fn with_store() -> (Scratch, Cloud) {
     let mut scratch = Scratch::new();
     std::fs::create_dir(scratch.path("runs")).unwrap();
-    let s3 = S3::serve(&mut scratch);
+    let s3 = Cloud::s3(&mut scratch);
     (scratch, s3)
 }
 

@@ -1,11 +1,13 @@
 //! A scratch folder with a small corpus, and ways to run `ocdl` in it.
 
+mod cloud;
 mod cluster;
+mod dialects;
 mod kind;
 mod process;
 mod relay;
-mod s3;
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -17,12 +19,12 @@ use ocdl_data::{Depth, Encoding, ImageFile, OutputFormat, Reading};
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub use self::cloud::{Cloud, Fault, Provider};
 pub use self::cluster::{Coordinator, free_address};
 pub use self::kind::Kind;
 pub(crate) use self::kind::under_both_kinds;
 pub use self::process::{Finished, Process};
 pub use self::relay::slow_uplink;
-pub use self::s3::{Fault, S3};
 
 /// A dictionary small enough to learn in a moment.
 pub const SMALL: &str = "--filters 6 --filter-size 5";
@@ -75,6 +77,13 @@ impl Scratch {
         let raster =
             ImageFile::open(self.read(name).into(), Reading::default()).unwrap().decode().unwrap();
         raster.signal(raster.channels())
+    }
+
+    /// The files below `folder`, but for hidden ones.
+    pub fn files(&self, folder: &str) -> BTreeMap<String, Vec<u8>> {
+        let names = dialects::keys(&self.path(folder)).into_iter();
+        let visible = names.filter(|name| !name.starts_with('.'));
+        visible.map(|name| (name.clone(), self.read(&format!("{folder}/{name}")))).collect()
     }
 
     pub fn dictionary(&self, run: &str) -> Vec<u8> {
@@ -149,6 +158,17 @@ pub fn png(seed: u64) -> Vec<u8> {
     let mut bytes = std::io::Cursor::new(Vec::new());
     picture(seed, 48, 41 + seed as u32 % 16).write_to(&mut bytes, image::ImageFormat::Png).unwrap();
     bytes.into_inner()
+}
+
+/// A tar of the pictures with these `seeds`.
+pub fn tar_of(seeds: std::ops::Range<u64>) -> Vec<u8> {
+    let mut builder = tar::Builder::new(Vec::new());
+    for seed in seeds {
+        let (mut header, bytes) = (tar::Header::new_gnu(), png(seed));
+        header.set_size(bytes.len() as u64);
+        builder.append_data(&mut header, format!("{seed}.png"), &bytes[..]).unwrap();
+    }
+    builder.into_inner().unwrap()
 }
 
 pub fn json_lines(text: &str) -> Vec<Value> {

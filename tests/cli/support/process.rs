@@ -64,6 +64,12 @@ impl Process {
         assert!(self.is_running(), "exited before SIGKILL:\n{}", self.log());
     }
 
+    /// Waits for it to end, and returns its exit code.
+    #[track_caller]
+    pub fn code(&mut self) -> i32 {
+        eventually("an exit", || self.child.try_wait().unwrap()).code().expect("no signal was sent")
+    }
+
     #[track_caller]
     pub fn exits(mut self, code: i32) -> Finished {
         let status = eventually("an exit", || self.child.try_wait().unwrap());
