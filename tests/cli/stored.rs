@@ -82,12 +82,14 @@ fn saved_models_open_with_their_settings() {
 fn a_folder_of_results_goes_on_with_the_same_shards_and_names() {
     let (scratch, _s3) = stored(2);
     let begun = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/results-1");
-    scratch.files("data").iter().for_each(|(name, bytes)| scratch.write(&format!("b/data/{name}"), bytes));
-    assert!(scratch.command("/bin/cp").arg("-R").arg(begun).arg("b/codes").status().unwrap().success());
-    let (before, call) = (scratch.files("b/codes"), "encode run s3://b/data --out s3://b/codes --iterations 1");
+    assert!(
+        scratch.command("/bin/cp").arg("-R").arg(begun).arg("codes").status().unwrap().success()
+    );
+    let (before, call) =
+        (scratch.files("codes"), "encode run s3://data --out codes --iterations 1");
     let log = scratch.run(&format!("{call} --shard 0/3")).stderr;
     assert!(log.contains(&format!(" 0 written, {} already there", before.len())), "{log}");
     scratch.run(call);
-    let after = scratch.files("b/codes");
+    let after = scratch.files("codes");
     assert!(after.len() == 10 && before.iter().all(|(name, bytes)| after[name] == *bytes));
 }
