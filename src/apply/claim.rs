@@ -119,8 +119,8 @@ impl Claim {
                 }
                 (None, _) => match folder.create(FILE, self.file().1).await {
                     Err(StoreError::Exists(_)) => {}
-                    // Some file systems cannot write create-only.
-                    Err(StoreError::Setup(..)) if out.local_path().is_some() => {
+                    // Some stores and file systems cannot write create-only.
+                    Err(StoreError::Setup(..)) => {
                         return Ok(folder.put(FILE, self.file().1).await?);
                     }
                     result => return Ok(result?),

@@ -4,7 +4,7 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
-use ocdl_data::{Corpus, Loader, Manifest, Pool, Search, Store, StoreError, name_of};
+use ocdl_data::{Census, Corpus, Loader, Manifest, Pool, Search, Store, StoreError, name_of};
 
 use super::claim::Claim;
 use super::masks::Masks;
@@ -78,7 +78,10 @@ pub(super) async fn write(
 
     let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
     let mut applied = Applied { is_corpus: true, ..Applied::default() };
-    let unreachable = corpus.census.unreachable.into_iter().filter(|(key, _)| is_own(key));
+    // What is lost with an archive may be any shard's.
+    let Census { unreachable, losses, .. } = corpus.census;
+    let unreachable =
+        unreachable.into_iter().filter(|(key, _)| is_own(key) || losses.contains(key));
     applied.skipped.extend(unreachable.map(|(key, why)| Skipped::with_warning(&key, why)));
     let refusals = mirror.fill(is_own, &mut applied, monitor).await?;
     if let Some((count, first)) = refusals {

@@ -6,7 +6,7 @@ use std::pin::pin;
 
 use futures::StreamExt;
 use ndarray::Axis;
-use ocdl_data::{Census, CorpusError, Note, Raster, Reading};
+use ocdl_data::{Census, CorpusError, Note, Raster, Reading, Skipping};
 use ocdl_math::Region;
 use serde::Serialize;
 
@@ -99,7 +99,9 @@ impl Engine {
         watch: impl Watch,
         mut visit: impl FnMut(&Inspected<'_>) -> Result<(), E> + Send,
     ) -> Result<Inspection, E> {
-        let search = self.search(Some(data.source(Reading::default())?));
+        let mut search = self.search(Some(data.source(Reading::default())?));
+        // To list the files that are missing is what it is for.
+        search.patience.skipping = Skipping::Freely;
         self.run(watch, async |monitor| {
             let mut inspection = Inspection::default();
             let mut record = |inspected: Inspected<'_>| {

@@ -42,6 +42,11 @@ pub(super) async fn checkpoints(store: &Store) -> Result<Vec<u64>, StoreError> {
     Ok(numbers)
 }
 
+/// Whether a listing shows the `key` of a checkpoint or a manifest.
+pub(super) async fn is_listed(store: &Store, key: &str) -> Result<bool, StoreError> {
+    Ok(store.keys(CHECKPOINTS).await?.iter().any(|name| format!("{CHECKPOINTS}/{name}") == key))
+}
+
 /// Whether a run has written its record to `folder`.
 pub async fn is_run_folder(folder: &Store) -> Result<bool, StoreError> {
     Ok(folder.read(RECORD_FILE).await?.is_some_and(|bytes| RunSettings::of_record(&bytes).is_ok()))

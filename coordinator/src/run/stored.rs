@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use ocdl_data::flag::DATA;
 use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError, name_of};
 
@@ -31,15 +30,17 @@ impl Stored {
         let has_dictionary = folder.read(DICTIONARY_FILE).await?.is_some();
         let mut resumption = Resumption::new(has_dictionary);
         for key in numbers.into_iter().rev().map(layout::checkpoint_key) {
-            let state =
-                match Checkpoint::decode(&read_listed(folder, &key).await?.unwrap_or_default()) {
-                    Ok(state) => Arc::new(state),
-                    Err(CheckpointError::Damaged) => {
-                        tracing::warn!("{key} is damaged; trying the checkpoint before it");
-                        continue;
-                    }
-                    Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
-                };
+            let file =
+                unless_deleted(folder, &key, || async { folder.get(&key).await?.bytes().await })
+                    .await?;
+            let state = match Checkpoint::decode(&file.unwrap_or_default()) {
+                Ok(state) => Arc::new(state),
+                Err(CheckpointError::Damaged) => {
+                    tracing::warn!("{key} is damaged; trying the checkpoint before it");
+                    continue;
+                }
+                Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
+            };
             let (header, total) = (&state.header, plan.samples(state.header.images).unwrap_or(0));
             match resumption.consider(state.mark(), header.folder_state, total) {
                 Choice::Afresh => stored.released_manifest = Some(header.manifest_checksum),
@@ -71,35 +72,35 @@ impl Stored {
     }
 }
 
-/// A checkpoint that a listing has shown, unless another shows that it has been deleted since.
-async fn read_listed(folder: &Store, key: &str) -> Result<Option<Bytes>, StoreError> {
+/// Reads `key` by an `attempt`. It is not found only if a listing does not show it either.
+async fn unless_deleted<T, F>(
+    folder: &Store,
+    key: &str,
+    attempt: impl Fn() -> F,
+) -> Result<Option<T>, StoreError>
+where
+    F: Future<Output = Result<T, StoreError>>,
+{
     let read = || async {
-        let file = folder.read(key).await?;
-        if file.is_none()
-            && layout::checkpoints(folder)
-                .await?
-                .into_iter()
-                .any(|n| layout::checkpoint_key(n) == key)
-        {
-            return Err(StoreError::Unavailable(
-                folder.root().join(key),
-                "it is listed, and not found".into(),
-            ));
+        match attempt().await {
+            Err(StoreError::NotFound(file)) if layout::is_listed(folder, key).await? => {
+                Err(StoreError::Unavailable(file, "it is listed, and not found".into()))
+            }
+            Err(StoreError::NotFound(_)) => Ok(None),
+            result => result.map(Some),
         }
-        Ok(file)
     };
     folder.outlast(read).await
 }
 
 pub(super) async fn load_manifest(folder: &Store, checksum: u32) -> Result<Manifest, RunError> {
     let key = layout::manifest_key(checksum);
-    match Manifest::load(folder, &key, checksum).await {
-        Ok(Some(manifest)) if !manifest.is_empty() => Ok(manifest),
-        Ok(_) | Err(StoreError::NotFound(_)) => Err(RunError::Unresumable(
+    match unless_deleted(folder, &key, || Manifest::load(folder, &key, checksum)).await?.flatten() {
+        Some(manifest) if !manifest.is_empty() => Ok(manifest),
+        _ => Err(RunError::Unresumable(
             folder.root().clone(),
             format!("{key} is missing or damaged"),
         )),
-        Err(error) => Err(error.into()),
     }
 }
 

@@ -1,7 +1,7 @@
 //! A new run's first look at its data: what its settings take from that, and what is amiss.
 
-use ocdl_data::Corpus;
 use ocdl_data::flag::BALANCE_CHANNELS;
+use ocdl_data::{Corpus, CorpusError};
 use ocdl_math::{Dictionary, Survey};
 
 use crate::record::ledger::{Concern, Ledger};
@@ -27,7 +27,11 @@ pub(super) async fn adapt(
     if !settings.depend_on_data() && shape.channels() == 1 {
         return Ok(());
     }
-    let survey = corpus.survey(&plan.search(), settings.surveying(shape)).await?;
+    let survey = match corpus.survey(&plan.search(), settings.surveying(shape)).await {
+        // A small coordinator does without the warnings.
+        Err(CorpusError::OutOfMemory(_)) if !settings.depend_on_data() => return Ok(()),
+        survey => survey?,
+    };
     if let Some(text) = dominant_channel(&survey).filter(|_| !settings.balance_channels) {
         ledger.raise(Concern::DominantChannel, text);
     }

@@ -17,8 +17,6 @@ pub struct InspectArgs {
 
     #[command(flatten)]
     pub reading: ReadOptions,
-    #[command(flatten)]
-    pub missing: MissingArgs,
 }
 
 #[derive(Args)]

@@ -90,9 +90,9 @@ impl Command {
     /// Whether it was given `--allow-missing`, unless it trains.
     pub fn allows_missing(&self) -> bool {
         match self {
-            Self::Inspect(InspectArgs { missing, .. })
-            | Self::Eval(EvalArgs { missing, .. })
-            | Self::Decode(DecodeArgs { missing, .. }) => missing.allow_missing,
+            Self::Eval(EvalArgs { missing, .. }) | Self::Decode(DecodeArgs { missing, .. }) => {
+                missing.allow_missing
+            }
             Self::Encode(EncodeArgs { files, .. })
             | Self::Denoise(DenoiseArgs { files, .. })
             | Self::Inpaint(InpaintArgs { files, .. }) => files.missing.allow_missing,

@@ -3,8 +3,8 @@
 mod seeded;
 mod shards;
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use crate::support::{Cloud, Fault, SMALL, Scratch, json_lines, png, tar_of};
@@ -159,4 +159,95 @@ fn a_run_folder_that_is_forbidden_for_a_moment_ends_no_run() {
     cloud.inject(for_a_while(300, Fault::error(403, "AccessDenied", ""), is_hit));
     scratch.run(&format!("train data --out s3://out/a {SMALL} --samples 8"));
     assert!(cloud.refused() > 0 && scratch.json("out/a/run.json")["state"] == "finished");
+}
+
+#[test]
+fn an_archive_that_stays_away_is_an_outage_and_if_allowed_a_loss_in_every_shard() {
+    let (mut scratch, cloud) = with_store();
+    scratch.set("OCDL_STORE_TIMEOUT", "300ms");
+    cloud.inject(|_, path| path.ends_with("2.tar").then(|| Fault::error(403, "AccessDenied", "")));
+    scratch.refuses(
+        &format!("train s3://shards --out next {SMALL}"),
+        1,
+        &["2.tar", "--allow-missing"],
+    );
+    for shard in 0..2 {
+        scratch.run(&format!(
+            "encode run s3://shards --iterations 1 --out codes --allow-missing --shard {shard}/2"
+        ));
+        assert_eq!(
+            scratch.json_lines(&format!("codes/skipped-{shard}-of-2.jsonl"))[0]["key"],
+            "2.tar"
+        );
+    }
+}
+
+#[test]
+fn the_waits_for_scattered_missing_files_overlap() {
+    let (mut scratch, cloud) = with_store();
+    (10..90).for_each(|seed| scratch.write(&format!("data/{seed}.png"), png(seed)));
+    scratch.set("OCDL_STORE_TIMEOUT", "4s");
+    let misses = Arc::new(Mutex::new(Vec::new()));
+    let seen = misses.clone();
+    cloud.inject(move |_, path| {
+        let last = ["/data/11.png", "/data/88.png"].iter().position(|key| *key == path)?;
+        seen.lock().unwrap().push(last);
+        Some(Fault::error(404, "NoSuchKey", ""))
+    });
+    assert!(
+        scratch.run("eval run s3://data --iterations 1").stdout.ends_with("88 scored, 2 skipped\n")
+    );
+    assert!(!misses.lock().unwrap().is_sorted());
+}
+
+#[test]
+fn a_folder_of_results_that_is_moved_away_is_not_made_anew() {
+    let (scratch, cloud) = with_store();
+    let (from, to) = (scratch.path("codes"), scratch.path("away"));
+    cloud.inject(move |_, path| {
+        path.ends_with("9.png").then(|| drop(std::fs::rename(&from, &to))).and(None)
+    });
+    scratch.refuses(&format!("{ENCODE} codes --store-timeout 200ms"), 1, &["has gone away"]);
+}
+
+#[test]
+fn a_store_without_create_only_writes_takes_results_and_refuses_a_run_by_name() {
+    let (mut scratch, _cloud) = with_store();
+    scratch.set("AWS_CONDITIONAL_PUT", "disabled");
+    scratch.run("encode run s3://shards --iterations 1 --out s3://out/codes --shard 0/1");
+    assert_eq!(scratch.files("out/codes").len(), 20);
+    scratch.refuses("train data --out s3://out/a", 2, &["no create-only writes"]);
+}
+
+#[test]
+fn what_was_never_granted_is_not_waited_for() {
+    let (scratch, cloud) = with_store();
+    scratch.run(&format!("{ENCODE} s3://out/codes --shard 0/2"));
+    cloud.inject(|method, _| (method == "PUT").then(|| Fault::error(403, "AccessDenied", "")));
+    scratch.refuses(&format!("{ENCODE} s3://out/codes"), 2, &["access denied"]);
+    cloud.inject(|_, path| path.ends_with(".png").then(|| Fault::error(403, "AccessDenied", "")));
+    scratch.refuses(
+        "eval run s3://data --store-timeout 2s",
+        2,
+        &["all other files", "permissions"],
+    );
+    scratch.refuses("eval s3://out data", 2, &["expected a run folder"]);
+    cloud.inject(|_, _| Some(Fault::error(400, "InvalidBucketName", "")));
+    scratch.refuses("inspect s3://data", 1, &["InvalidBucketName"]);
+    scratch.refuses(
+        &format!("encode run data/0.png --out {}.npz", "a".repeat(300)),
+        1,
+        &["too long"],
+    );
+}
+
+#[test]
+fn a_stored_list_of_keys_that_is_not_found_for_a_moment_is_not_called_damaged() {
+    let (scratch, cloud) = with_store();
+    scratch.run(&format!("train data --out s3://out/a {SMALL} --samples 4"));
+    cloud.inject(for_a_while(200, Fault::error(404, "NoSuchKey", ""), |_, path| {
+        path.contains("manifest-")
+    }));
+    scratch.run(&format!("train data --out s3://out/a {SMALL} --samples 8"));
+    assert!(cloud.refused() > 0);
 }

@@ -34,7 +34,7 @@ pub(super) async fn expand(
         let order = RandomState::new();
         archives.sort_by_cached_key(|archive| order.hash_one(&archive.key));
     }
-    let inventory = &Inventory::new(store, &Manifest::of(sieve.known_files())?);
+    let inventory = &Inventory::of_holders(store, &Manifest::of(sieve.known_files())?);
     progress.begin(archives.len());
     let list = |archive: Holder| async move {
         let share = progress.share();
@@ -50,7 +50,7 @@ pub(super) async fn expand(
         progress.count(sieve.manifest.len());
     }
 
-    let inventory = &Inventory::new(store, &Manifest::of(sieve.known_files())?);
+    let inventory = &Inventory::of_holders(store, &Manifest::of(sieve.known_files())?);
     let stacks = std::mem::take(&mut sieve.stacks);
     let is_by_product = |stack: &Holder| sieve.is_by_product(name_of(&stack.key));
     let (by_products, stacks): (Vec<_>, Vec<_>) =

@@ -1,16 +1,21 @@
 //! Telling a file that is gone from a store that is down. An outage is never a skip.
 
-use futures::future;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use futures::{StreamExt, future, stream};
 
 use super::Manifest;
 use crate::flag::{ALLOW_MISSING, STRICT};
-use crate::store::name_of;
+use crate::store::{Address, Experience, Wait, name_of};
 use crate::{LoadError, Skipping, Store, StoreError};
 
 /// Missing files are an outage if this many follow one another, as those of a folder do,
 const OUTAGE_RUN: usize = 8;
 /// or if a quarter of those spread over the corpus are missing, and at least this many.
 const OUTAGE_SPREAD: usize = 3;
+/// While one file is waited for, so many of the next are looked at between two tries.
+const LOOK_AHEAD: usize = 256;
+const LOOKS_AT_ONCE: usize = 16;
 
 /// Why a file that was not delivered is not skipped, for now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -27,11 +32,16 @@ pub enum Doubt {
         "many files are missing together; bring them back, or pass {ALLOW_MISSING} if they are gone for good"
     )]
     ManyMissing,
+    /// It is an archive or a stack.
+    #[error(
+        "it may hold many images; bring it back, or pass {ALLOW_MISSING} if it is gone for good"
+    )]
+    HoldsMany,
     /// No file may be skipped.
     #[error("{STRICT} waits for it to come back")]
     Strict,
     /// It has not been away for long enough.
-    #[error("it is skipped if it stays away")]
+    #[error("it is skipped if it stays away, and at once with {ALLOW_MISSING}")]
     Recent,
 }
 
@@ -40,12 +50,26 @@ pub struct Inventory {
     /// It does not wait, so that each look shows one moment.
     store: Store,
     manifest: Manifest,
+    /// Whether a file that is read through it stands for many images.
+    are_holders: bool,
+    /// The first image that has not been looked at in advance.
+    horizon: AtomicUsize,
 }
 
 impl Inventory {
     /// It goes by the [patience](Store::with_patience) of the `store`.
     pub fn new(store: &Store, manifest: &Manifest) -> Self {
-        Self { store: store.without_waiting(), manifest: manifest.clone() }
+        Self {
+            store: store.without_waiting(),
+            manifest: manifest.clone(),
+            are_holders: false,
+            horizon: 0.into(),
+        }
+    }
+
+    /// The same for reading archives and stacks, each of which is many images that follow one another.
+    pub(super) fn of_holders(store: &Store, manifest: &Manifest) -> Self {
+        Self { are_holders: true, ..Self::new(store, manifest) }
     }
 
     /// These `keys` have been skipped before, and need no second wait.
@@ -75,6 +99,9 @@ impl Inventory {
         if !matches!(self.manifest.has_readable_key(&self.store).await, Ok(true)) {
             seen.absences().handle_outage(now);
             return Err(Doubt::StoreIsDown);
+        }
+        if is_cautious && self.are_holders {
+            return Err(Doubt::HoldsMany);
         }
         let needs_survey = is_cautious && seen.absences().needs_survey(key, now);
         if needs_survey && self.is_outage(image).await {
@@ -114,7 +141,17 @@ impl Inventory {
                     let Some(image) = image() else { return Err(error.into()) };
                     match self.confirm_gone(image).await {
                         Ok(()) => return Err(error.into()),
-                        Err(doubt) => wait.after(error, Some(&doubt)).await?,
+                        Err(Doubt::StoreIsDown) if self.is_never_granted(&error, &wait) => {
+                            let reason = "access denied, to this and all other files; check the credentials and permissions";
+                            let file = self.store.root().join(name_of(address));
+                            return Err(StoreError::Setup(file, reason.into()).into());
+                        }
+                        Err(doubt) => {
+                            wait.after(error, Some(&doubt)).await?;
+                            if doubt == Doubt::Recent {
+                                self.look_ahead(image).await;
+                            }
+                        }
                     }
                 }
                 result => {
@@ -123,6 +160,30 @@ impl Inventory {
                 }
             }
         }
+    }
+
+    /// Whether the credentials have allowed no read so far, for longer than a moment.
+    fn is_never_granted(&self, error: &StoreError, wait: &Wait<'_>) -> bool {
+        let Experience { reading, patience, .. } = &*self.store.experience;
+        matches!(error, StoreError::Denied(_))
+            && !reading.is_granted()
+            && wait.elapsed() >= patience.with_one_object()
+    }
+
+    /// Begins the wait for those behind `image` that are missing too, so that the waits overlap.
+    async fn look_ahead(&self, image: usize) {
+        self.horizon.fetch_max(image + 1, Relaxed);
+        let first = self.horizon.fetch_add(LOOK_AHEAD, Relaxed);
+        let look = |image| async move {
+            let (seen, key) = (&self.store.experience, self.manifest.key(image));
+            let file = Address::parse(self.manifest.address(image)).file();
+            if self.store.stat(file).await.is_err_and(|error| error.is_about_the_object()) {
+                seen.absences().handle_glimpse(key, seen.now());
+            }
+        };
+        stream::iter(first..self.manifest.len().min(first + LOOK_AHEAD))
+            .for_each_concurrent(LOOKS_AT_ONCE, look)
+            .await;
     }
 
     /// Why `key` cannot be read now.

@@ -14,7 +14,7 @@ mod shared_index;
 mod sieve;
 mod survey;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -61,7 +61,7 @@ pub enum CorpusError {
     /// There are files, and none gives an image. The census has the reasons.
     #[error("{}: {}", .0, .1.example())]
     Unreadable(Location, Box<Census>),
-    /// This machine cannot hold a stack that must be unpacked.
+    /// This machine cannot hold a stack that must be unpacked, or an image that must be surveyed.
     #[error("{0}")]
     OutOfMemory(String),
 }
@@ -117,6 +117,8 @@ pub struct Census {
     pub excluded: u64,
     /// Names that cannot be read, with the reason.
     pub unreachable: BTreeMap<String, String>,
+    /// Those of them that may stand for other names too, as an archive or its lost end does.
+    pub losses: BTreeSet<String>,
 }
 
 impl Census {

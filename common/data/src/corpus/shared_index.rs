@@ -50,15 +50,14 @@ impl SharedIndex {
             Ok(Turn::Found(members)) => return Ok(members),
             Ok(Turn::Own(lease)) => lease,
             Err(error @ StoreError::Outage(..)) => return Err(error.into()),
-            Err(_) => return walk.await,
+            // Without a lease, later processes can still be spared the walk.
+            Err(_) => return entry.share(walk.await).await,
         };
         let found = match future::select(pin!(walk), pin!(entry.renew(&lease))).await {
             Either::Left((found, _)) => found,
             Either::Right((never, _)) => match never {},
         };
-        if let Ok(members) = &found {
-            drop(entry.write(members).await);
-        }
+        let found = entry.share(found).await;
         drop(self.0.without_waiting().delete(&lease).await);
         found
     }
@@ -113,6 +112,12 @@ impl Entry<'_> {
         let stored = serde_json::from_reader(std::io::BufReader::new(GzDecoder::new(&file[..])));
         let is_own = |(identity, _): &(String, _)| *identity == self.identity;
         Ok(stored.ok().filter(is_own).map(|(_, members)| members))
+    }
+
+    async fn share(&self, found: Result<Vec<Member>, LoadError>) -> Result<Vec<Member>, LoadError> {
+        let members = found?;
+        drop(self.write(&members).await);
+        Ok(members)
     }
 
     async fn write(&self, members: &[Member]) -> Result<(), StoreError> {

@@ -179,6 +179,7 @@ impl Sieve {
     pub fn offer_loss(&mut self, name: String, reason: String) {
         self.named.remove(&name);
         if !self.exclude.is_match(&name) {
+            self.census.losses.insert(name.clone());
             self.census.unreachable.insert(name, reason);
         }
     }

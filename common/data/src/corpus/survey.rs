@@ -3,8 +3,8 @@
 use futures::{StreamExt, stream};
 use ocdl_math::{Shape, Survey, sample_regions};
 
-use super::{Corpus, Search};
-use crate::{LoadError, Loader, Pool, Raster, StoreError};
+use super::{Corpus, CorpusError, Search};
+use crate::{ImageError, LoadError, Loader, Pool, Raster};
 
 /// A survey takes about this many pixels in all, and no more values than this.
 const PIXELS: usize = 1 << 21;
@@ -55,7 +55,7 @@ impl Corpus {
         &self,
         search: &Search,
         surveying: Surveying,
-    ) -> Result<Survey, StoreError> {
+    ) -> Result<Survey, CorpusError> {
         let loader = self.loader(search, Loader::default_memory());
         let keys: Vec<String> = self.manifest.spread().map(Into::into).collect();
         let (mut survey, images) = (Survey::new(surveying.shape), keys.len());
@@ -70,7 +70,14 @@ impl Corpus {
         while let Some(part) = parts.next().await {
             match part {
                 Ok(part) => survey.append(part),
-                Err(LoadError::Store(error)) if !error.is_about_the_object() => return Err(error),
+                Err(LoadError::Store(error)) if !error.is_about_the_object() => {
+                    return Err(error.into());
+                }
+                Err(error @ LoadError::Image { error: ImageError::OutOfMemory(_), .. }) => {
+                    return Err(CorpusError::OutOfMemory(format!(
+                        "while the data was surveyed: {error}"
+                    )));
+                }
                 Err(_) => {}
             }
         }

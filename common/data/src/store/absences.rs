@@ -48,6 +48,11 @@ impl Absences {
         self.last_outage.is_some_and(|at| now.saturating_sub(at) < self.wait)
     }
 
+    /// Begins the wait for a `key` that is not needed yet.
+    pub fn handle_glimpse(&mut self, key: &str, now: Duration) {
+        self.missed.entry(key.into()).or_insert(now);
+    }
+
     /// Returns whether `key` now counts as deleted.
     pub fn handle_missing(&mut self, key: &str, now: Duration) -> bool {
         if !self.has_given_up(key)

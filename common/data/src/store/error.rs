@@ -36,7 +36,7 @@ pub enum StoreError {
     /// The object is there, but is stored in a way that keeps it from being read.
     #[error("{0}: {1}")]
     Unreadable(Location, String),
-    /// A read was turned down for a reason that is not known to last.
+    /// A request was turned down for a reason that is not known to last.
     #[error("{0}: {1}")]
     Refused(Location, String),
     /// The object ends before the bytes that were asked for.
@@ -132,6 +132,7 @@ impl StoreError {
             (Some(E::PermissionDenied { .. } | E::Unauthenticated { .. }), _)
             | (_, Some(ErrorKind::PermissionDenied)) => Self::Denied(location),
             _ if cause.says(&["403 Forbidden", "401 Unauthorized"]) => Self::Denied(location),
+            _ if cause.says(&["400 Bad Request"]) => Self::Refused(location, cause.summary()),
             _ => Self::Unavailable(location, cause.summary()),
         }
     }
@@ -139,12 +140,13 @@ impl StoreError {
     pub(super) fn of_read(location: Location, error: &(dyn Error + 'static)) -> Self {
         let cause = Cause::of(error);
         match (Self::new(location, error), cause.fault_of_object()) {
-            (Self::Denied(location) | Self::Unavailable(location, _), Some(fault)) => {
-                Self::Unreadable(location, fault)
-            }
-            (Self::Unavailable(location, summary), None)
-                if cause.says(&["400 Bad Request", "409 Conflict"]) =>
-            {
+            (
+                Self::Denied(location)
+                | Self::Refused(location, _)
+                | Self::Unavailable(location, _),
+                Some(fault),
+            ) => Self::Unreadable(location, fault),
+            (Self::Unavailable(location, summary), None) if cause.says(&["409 Conflict"]) => {
                 Self::Refused(location, summary)
             }
             (Self::Unavailable(location, _), None) if cause.says(&["416 Range"]) => {
@@ -169,8 +171,17 @@ impl StoreError {
                  put {OUT} on another one, or in a bucket"
                 ),
             ),
+            Some(E::NotImplemented { .. }) => Self::without_creates(location),
+            _ if Cause::of(error).says(&["501 Not Implemented"]) => Self::without_creates(location),
             _ => Self::new(location, error),
         }
+    }
+
+    fn without_creates(location: Location) -> Self {
+        let reason = format!(
+            "this store has no create-only writes, which checkpoints need; put {OUT} elsewhere"
+        );
+        Self::Setup(location, reason)
     }
 
     /// Whether the failure may concern this object alone, rather than the store.

@@ -30,7 +30,7 @@ pub(crate) use self::listing::Listed;
 pub use self::location::Location;
 pub use self::object::Object;
 use self::object::{Body, Download};
-use self::patience::Experience;
+pub(crate) use self::patience::{Experience, Wait};
 pub use self::patience::{Patience, Skipping};
 pub(crate) use self::scan::Source;
 use self::writing::Uploads;
@@ -81,7 +81,8 @@ impl Store {
     /// stands for.
     pub async fn get(&self, key: &str) -> Result<Object, StoreError> {
         let address = Address::parse(key);
-        self.outlast(|| self.get_once(address.file(), address.extent.as_ref())).await
+        let object = self.outlast(|| self.get_once(address.file(), address.extent.as_ref())).await;
+        object.inspect(|_| self.experience.reading.grant())
     }
 
     async fn get_once(&self, file: &str, extent: Option<&Extent>) -> Result<Object, StoreError> {
@@ -117,7 +118,7 @@ impl Store {
 
     /// The size of a `file`, and a text that changes when it is written again.
     pub(crate) async fn stat(&self, file: &str) -> Result<(u64, String), StoreError> {
-        self.outlast(|| self.stat_once(file)).await
+        self.outlast(|| self.stat_once(file)).await.inspect(|_| self.experience.reading.grant())
     }
 
     async fn stat_once(&self, file: &str) -> Result<(u64, String), StoreError> {
@@ -162,8 +163,11 @@ impl Store {
         let location = self.root.join(key);
         // `Path::from` would percent-encode the key, which listings do not.
         match Path::parse(&location.path) {
-            Ok(path) => call(path).await.map_err(|error| classify(location, &error)),
-            Err(_) => Err(StoreError::NotFound(location)),
+            // A request for no key would be one for the bucket.
+            Ok(path) if !path.as_ref().is_empty() => {
+                call(path).await.map_err(|error| classify(location, &error))
+            }
+            _ => Err(StoreError::NotFound(location)),
         }
     }
 }

@@ -64,6 +64,7 @@ pub(crate) struct Experience {
     pub patience: Patience,
     pub(super) listing: Permission,
     pub(super) writing: Permission,
+    pub reading: Permission,
     opened: Instant,
     absences: Mutex<Absences>,
     warned: Mutex<Option<Instant>>,
@@ -71,9 +72,9 @@ pub(crate) struct Experience {
 
 impl Experience {
     pub(super) fn new(patience: Patience) -> Self {
-        let (listing, writing, warned) = Default::default();
+        let (listing, writing, reading, warned) = Default::default();
         let absences = Absences::new(patience.with_one_object()).into();
-        Self { patience, listing, writing, opened: Instant::now(), absences, warned }
+        Self { patience, listing, writing, reading, opened: Instant::now(), absences, warned }
     }
 
     /// The time, as its absences count it.
@@ -97,20 +98,31 @@ impl Experience {
 
 /// Whether one kind of request has ever been granted.
 #[derive(Default)]
-pub(super) struct Permission(AtomicBool);
+pub(crate) struct Permission(AtomicBool);
 
 impl Permission {
+    pub fn is_granted(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+
+    pub fn grant(&self) {
+        self.0.store(true, Relaxed);
+    }
+
     /// A refusal of the first request is a wrong set-up. A later one is an outage, which may pass.
     pub fn weigh<T>(&self, result: Result<T, StoreError>) -> Result<T, StoreError> {
         match result {
             Err(StoreError::Denied(at) | StoreError::NotFound(at) | StoreError::NoBucket(at))
-                if self.0.load(Relaxed) =>
+                if self.is_granted() =>
             {
                 let reason =
                     "the store refuses what it granted before; credentials may have expired";
                 Err(StoreError::Unavailable(at, reason.into()))
             }
-            result => result.inspect(|_| self.0.store(true, Relaxed)),
+            Err(StoreError::Refused(at, reason)) if self.is_granted() => {
+                Err(StoreError::Unavailable(at, reason))
+            }
+            result => result.inspect(|_| self.grant()),
         }
     }
 }
@@ -142,7 +154,12 @@ impl Wait<'_> {
         }
         if experience.may_warn() {
             let left = (timeout - elapsed).as_secs_f64().ceil();
-            tracing::warn!("{}{remark}; trying again for up to {left} s", Printable(error));
+            let then = if remark.is_empty() {
+                &format!("; trying again for up to {left} s")
+            } else {
+                &remark
+            };
+            tracing::warn!("{}{then}", Printable(error));
         }
         tokio::time::sleep(self.pause.min(timeout - elapsed)).await;
         self.pause = LONGEST_PAUSE.min(2 * self.pause);

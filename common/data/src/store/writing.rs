@@ -53,25 +53,50 @@ impl Store {
     ) -> Result<Option<StoreError>, StoreError> {
         let (once, mut wait, mut is_witnessed) = (self.without_waiting(), self.wait(), false);
         loop {
-            let error = match once.put(key, bytes.clone()).await {
-                Err(error) if error.is_transient() || error.is_about_the_object() => error,
-                result => return result.map(|()| None),
+            let error = match self.lacks(witness.0).await {
+                Some(gone) => gone,
+                None => match once.put(key, bytes.clone()).await {
+                    Ok(()) => return self.lacks(witness.0).await.map_or(Ok(None), Err),
+                    Err(error) if !error.is_transient() && !error.is_about_the_object() => {
+                        return Err(error);
+                    }
+                    Err(error) if is_witnessed => {
+                        self.uploads.has_refused.store(true, Relaxed);
+                        return Ok(Some(error));
+                    }
+                    Err(error) => {
+                        // Once a write has been granted, refusals come as outages.
+                        let is_first = error.is_about_the_object();
+                        // After one refusal the command fails in the end anyway, so others are not waited for.
+                        let is_due = is_first
+                            || self.uploads.has_refused.load(Relaxed)
+                            || wait.elapsed() >= self.experience.patience.with_one_object();
+                        is_witnessed = is_due && once.takes(witness).await;
+                        match (is_witnessed, is_first) {
+                            (true, _) => continue,
+                            (false, true) => return Err(error),
+                            (false, false) => error,
+                        }
+                    }
+                },
             };
-            if is_witnessed {
-                self.uploads.has_refused.store(true, Relaxed);
-                return Ok(Some(error));
-            }
-            // After one refusal the command fails in the end anyway, so others are not waited for.
-            if self.uploads.has_refused.load(Relaxed)
-                || wait.elapsed() >= self.experience.patience.with_one_object()
-            {
-                let result = once.put_once(witness.0, witness.1.clone(), PutMode::Create).await;
-                is_witnessed = matches!(result, Ok(()) | Err(StoreError::Exists(_)));
-            }
-            if !is_witnessed {
-                wait.after(error, None).await?;
-            }
+            wait.after(error, None).await?;
         }
+    }
+
+    /// Whether it would write an object that it already has, which changes nothing.
+    async fn takes(&self, (key, bytes): (&str, &Bytes)) -> bool {
+        let result = self.put_once(key, bytes.clone(), PutMode::Create).await;
+        matches!(result, Ok(()) | Err(StoreError::Exists(_)))
+    }
+
+    /// A write would make a local folder anew if that has been moved or unmounted.
+    async fn lacks(&self, key: &str) -> Option<StoreError> {
+        let error = tokio::fs::metadata(self.root.join(key).local_path()?).await.err()?;
+        Some(StoreError::Unavailable(
+            self.root.clone(),
+            format!("the folder has gone away: {key}: {error}"),
+        ))
     }
 
     /// Writes an object atomically, unless a different one has its key.
@@ -191,6 +216,12 @@ impl Store {
             let reason = format!("the write was not done after {time:?}");
             return Err(StoreError::Unavailable(self.root.join(key), reason));
         };
-        self.experience.writing.weigh(result.map(drop))
+        self.experience.writing.weigh(match result {
+            // A disk that fails at once is more likely the wrong one than one that will be back.
+            Err(StoreError::Unavailable(at, reason)) if self.bucket.is_none() => {
+                Err(StoreError::Refused(at, reason))
+            }
+            result => result.map(drop),
+        })
     }
 }
