@@ -53,34 +53,31 @@ impl Store {
     ) -> Result<Option<StoreError>, StoreError> {
         let (once, mut wait, mut is_witnessed) = (self.without_waiting(), self.wait(), false);
         loop {
-            let error = match self.lacks(witness.0).await {
-                Some(gone) => gone,
-                None => match once.put(key, bytes.clone()).await {
-                    Ok(()) => return self.lacks(witness.0).await.map_or(Ok(None), Err),
-                    Err(error) if !error.is_transient() && !error.is_about_the_object() => {
-                        return Err(error);
-                    }
-                    Err(error) if is_witnessed => {
-                        self.uploads.has_refused.store(true, Relaxed);
-                        return Ok(Some(error));
-                    }
-                    Err(error) => {
-                        // Once a write has been granted, refusals come as outages.
-                        let is_first = error.is_about_the_object();
-                        // After one refusal the command fails in the end anyway, so others are not waited for.
-                        let is_due = is_first
-                            || self.uploads.has_refused.load(Relaxed)
-                            || wait.elapsed() >= self.experience.patience.with_one_object();
-                        is_witnessed = is_due && once.takes(witness).await;
-                        match (is_witnessed, is_first) {
-                            (true, _) => continue,
-                            (false, true) => return Err(error),
-                            (false, false) => error,
-                        }
-                    }
-                },
+            if let Some(gone) = self.lacks(witness.0).await {
+                wait.after(gone, None).await?;
+                continue;
+            }
+            let error = match once.put(key, bytes.clone()).await {
+                Ok(()) => return self.lacks(witness.0).await.map_or(Ok(None), Err),
+                Err(error) if error.is_transient() || error.is_about_the_object() => error,
+                Err(error) => return Err(error),
             };
-            wait.after(error, None).await?;
+            if is_witnessed {
+                self.uploads.has_refused.store(true, Relaxed);
+                return Ok(Some(error));
+            }
+            // Once a write has been granted, a refusal comes as an outage.
+            let is_first = error.is_about_the_object();
+            // After one refusal the command fails in the end anyway, so others are not waited for.
+            let is_due = is_first
+                || self.uploads.has_refused.load(Relaxed)
+                || wait.elapsed() >= self.experience.patience.with_one_object();
+            is_witnessed = is_due && once.takes(witness).await;
+            match (is_witnessed, is_first) {
+                (true, _) => {}
+                (false, true) => return Err(error),
+                (false, false) => wait.after(error, None).await?,
+            }
         }
     }
 
