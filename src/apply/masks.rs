@@ -59,9 +59,7 @@ impl Masks {
 
 pub(super) async fn read_one(file: &Location, search: &Search) -> Result<Mask> {
     let store = search.open(file)?;
-    let loader = |search: &Search| {
-        Loader::new(store.clone(), search.reading, u64::MAX).with_layout(search.layout.clone())
-    };
+    let loader = |search: &Search| search.loader(&store, u64::MAX);
     read(loader, "", search).await.map_err(|error| match error {
         LoadError::Store(error) => Error::from(error).hinting("for one image, --mask is one file"),
         error => Error::from(error).about(format_args!("--mask {file}")),

@@ -1,6 +1,6 @@
 //! One file in, and one file out.
 
-use ocdl_data::{LoadError, Loader, Location, Pool, Search};
+use ocdl_data::{LoadError, Location, Pool, Search};
 
 use super::operation::{Format, MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, masks};
@@ -46,8 +46,7 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
 }
 
 async fn read_image(file: &Location, search: &Search, pixel_bytes: u64) -> Result<Image> {
-    let store = search.open(file)?;
-    let loader = Loader::new(store, search.reading, u64::MAX).with_layout(search.layout.clone());
+    let loader = search.loader(&search.open(file)?, u64::MAX);
     let fetched = loader.fetch("", |pixels| pixels * pixel_bytes).await;
     match fetched.and_then(|fetched| fetched.decode(Image::of)) {
         Ok(image) => Ok(image.named(file)),

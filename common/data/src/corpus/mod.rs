@@ -105,6 +105,11 @@ impl Search {
     pub fn open(&self, root: &Location) -> Result<Store, StoreError> {
         Ok(Store::open(root.clone(), self.credentials)?.with_patience(self.patience))
     }
+
+    /// A loader of images in `store`, which reads them as it says.
+    pub fn loader(&self, store: &Store, memory: u64) -> Loader {
+        Loader::new(store.clone(), self.reading, memory).with_layout(self.layout.clone())
+    }
 }
 
 /// What a listing found besides the corpus.
@@ -157,8 +162,8 @@ impl Corpus {
     /// A loader of its images, for the `search` that found them. It reports one as missing only once
     /// that is [known](Inventory) to be no outage.
     pub fn loader(&self, search: &Search, memory: u64) -> Loader {
-        Loader::new(self.store.clone(), search.reading, memory)
-            .with_layout(search.layout.clone())
+        search
+            .loader(&self.store, memory)
             .with_inventory(Inventory::new(&self.store, &self.manifest))
     }
 
