@@ -137,7 +137,7 @@ async fn find_members(
     share: &Share<'_>,
 ) -> Result<(Extent, Vec<Member>), LoadError> {
     let (file_size, version) = store.stat(key).await?;
-    let extent = Extent { prefix: key.len(), file_size, bytes: 0..file_size };
+    let extent = Extent::whole(key, file_size);
     let kind = archive::Kind::named(key).unwrap_or(archive::Kind::Tar);
     let walk = scan(store, (key, &extent), share, move |source, len| kind.members(source, len));
     let members = match shared {

@@ -19,6 +19,11 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
+    /// All of the `file` with this key.
+    pub fn whole(file: &str, file_size: u64) -> Self {
+        Self { prefix: file.len(), file_size, bytes: 0..file_size }
+    }
+
     pub fn len(&self) -> u64 {
         self.bytes.end - self.bytes.start
     }

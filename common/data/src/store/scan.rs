@@ -39,8 +39,7 @@ impl Store {
         if let Some(extent) = Address::parse(key).extent {
             return Ok(extent);
         }
-        let (file_size, _) = self.stat(key).await?;
-        Ok(Extent { prefix: key.len(), file_size, bytes: 0..file_size })
+        Ok(Extent::whole(key, self.stat(key).await?.0))
     }
 
     /// Runs `parse` on an `extent` of `file`, and tells `reached` where each block ends.
