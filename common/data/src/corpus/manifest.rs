@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use futures::TryStreamExt;
-
 use super::CorpusError;
 use crate::store::{Listed, name_of};
 use crate::{Store, StoreError};
@@ -164,12 +162,10 @@ impl Manifest {
     /// Reads what [`Manifest::save`] stored. Returns `None` unless it matches `checksum`.
     pub async fn load(store: &Store, key: &str, checksum: u32) -> Result<Option<Self>, StoreError> {
         let object = store.get(key).await?;
-        let Ok(size) = u32::try_from(object.size()) else { return Ok(None) };
-        let mut bytes = Vec::with_capacity(size as usize);
-        let mut chunks = object.chunks();
-        while let Some(chunk) = chunks.try_next().await? {
-            bytes.extend_from_slice(&chunk);
+        if u32::try_from(object.size()).is_err() {
+            return Ok(None);
         }
+        let bytes = Vec::from(object.bytes().await?);
         let intact = crc32fast::hash(&bytes) == checksum;
         Ok(String::from_utf8(bytes).ok().filter(|_| intact).map(|text| {
             let start = |next: &mut u32, line: &str| {
