@@ -3,6 +3,7 @@
 use std::pin::pin;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use futures::{StreamExt, stream};
 use ocdl_data::{Census, Corpus, Loader, Manifest, Pool, Search, Store, StoreError, name_of};
 
@@ -30,7 +31,8 @@ struct Mirror {
     masks: Masks,
     pixel_bytes: u64,
     out: Store,
-    claim: Claim,
+    /// The key and the bytes of the claim on `out`.
+    claim: (&'static str, Bytes),
     /// What `out` held at the start.
     present: Manifest,
 }
@@ -69,12 +71,12 @@ pub(super) async fn write(
         work,
         naming,
         out,
-        claim,
+        claim: claim.file(),
     });
     let list = output.name_of_list();
     let names = mirror.inputs.keys().filter_map(|key| mirror.name_of(key).ok());
     let taken = names.chain([list.clone()]).find(|name| mirror.is_present(name));
-    mirror.claim.make(&mirror.out, &mirror.present, taken.as_deref()).await?;
+    claim.make(&mirror.out, &mirror.present, taken.as_deref()).await?;
 
     let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
     let mut applied = Applied { is_corpus: true, ..Applied::default() };
@@ -188,8 +190,8 @@ impl Mirror {
             corpus::with_image(&self.loader, address, self.pixel_bytes, work).await?
         };
         self.remove_leftover(&name).await;
-        let (key, claim) = self.claim.file();
-        self.out.put_unless_refused(&name, file.into(), (key, &claim)).await.map_err(|error| {
+        let (key, claim) = &self.claim;
+        self.out.put_unless_refused(&name, file.into(), (key, claim)).await.map_err(|error| {
             match error {
                 // The folder has taken the claim, so this is about the name: a file may be in its way.
                 StoreError::Setup(..) if self.out.root().local_path().is_some() => {
