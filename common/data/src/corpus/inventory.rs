@@ -132,32 +132,28 @@ impl Inventory {
         let mut wait = self.store.wait();
         let image = || self.manifest.position(name_of(address));
         loop {
-            match attempt().await {
+            let error = match attempt().await {
                 Err(LoadError::Store(error)) if error.is_worth_another_try() => {
-                    wait.after(error, None).await?
+                    wait.after(error, None).await?;
+                    continue;
                 }
                 Err(error @ LoadError::Store(StoreError::Unreadable(..))) => return Err(error),
-                Err(LoadError::Store(error)) if error.is_about_the_object() => {
-                    let Some(image) = image() else { return Err(error.into()) };
-                    match self.confirm_gone(image).await {
-                        Ok(()) => return Err(error.into()),
-                        Err(Doubt::StoreIsDown) if self.is_never_granted(&error, &wait) => {
-                            let reason = "access denied, to this and all other files; check the credentials and permissions";
-                            let file = self.store.root().join(name_of(address));
-                            return Err(StoreError::Setup(file, reason.into()).into());
-                        }
-                        Err(doubt) => {
-                            wait.after(error, Some(&doubt)).await?;
-                            if doubt == Doubt::Recent {
-                                self.look_ahead(image).await;
-                            }
-                        }
-                    }
-                }
+                Err(LoadError::Store(error)) if error.is_about_the_object() => error,
                 result => {
                     self.note_found(std::iter::once_with(image).flatten());
                     return result;
                 }
+            };
+            let Some(image) = image() else { return Err(error.into()) };
+            let Err(doubt) = self.confirm_gone(image).await else { return Err(error.into()) };
+            if doubt == Doubt::StoreIsDown && self.is_never_granted(&error, &wait) {
+                let reason = "access denied, to this and all other files; check the credentials and permissions";
+                let file = self.store.root().join(name_of(address));
+                return Err(StoreError::Setup(file, reason.into()).into());
+            }
+            wait.after(error, Some(&doubt)).await?;
+            if doubt == Doubt::Recent {
+                self.look_ahead(image).await;
             }
         }
     }
