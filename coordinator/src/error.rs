@@ -88,8 +88,9 @@ impl RunError {
     /// Whether the call or its settings are at fault, so that repeating it cannot help.
     pub fn is_wrong_call(&self) -> bool {
         match self {
-            Self::Store(_) | Self::Corpus(_) => !self.is_transient(),
-            Self::Invalid(..)
+            Self::Store(error) | Self::Corpus(CorpusError::Store(error)) => !error.is_transient(),
+            Self::Corpus(_)
+            | Self::Invalid(..)
             | Self::Setting(_)
             | Self::OtherData(..)
             | Self::Changed(..)
@@ -98,9 +99,5 @@ impl RunError {
             | Self::LambdaTooLarge(..) => true,
             _ => false,
         }
-    }
-
-    pub(crate) fn is_transient(&self) -> bool {
-        matches!(self, Self::Store(e) | Self::Corpus(CorpusError::Store(e)) if e.is_transient())
     }
 }
