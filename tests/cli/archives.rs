@@ -1,25 +1,15 @@
 //! Runs on archives.
 
-use crate::support::{IMAGES, SMALL, Scratch, png};
-
-fn shard(seeds: std::ops::Range<u64>) -> Vec<u8> {
-    let mut builder = tar::Builder::new(Vec::new());
-    for (seed, bytes) in seeds.map(|seed| (seed, png(seed))) {
-        let mut header = tar::Header::new_gnu();
-        header.set_size(bytes.len() as u64);
-        builder.append_data(&mut header, format!("{seed}.png"), &bytes[..]).unwrap();
-    }
-    builder.into_inner().unwrap()
-}
+use crate::support::{IMAGES, SMALL, Scratch, png, tar_of};
 
 #[test]
 fn shards_learn_what_their_folder_does_and_are_indexed_only_once() {
     let scratch = Scratch::new();
-    scratch.write("shards/a.tar", shard(0..4));
-    scratch.write("shards/b.tar", shard(4..IMAGES));
+    scratch.write("shards/a.tar", tar_of(0..4));
+    scratch.write("shards/b.tar", tar_of(4..IMAGES));
     scratch.run(&format!("train shards --out run {SMALL} --samples 10 --test shards/a.tar"));
     // A second indexing would lose the member behind this header.
-    let mut damaged = shard(0..4);
+    let mut damaged = tar_of(0..4);
     damaged[0] ^= 1;
     scratch.write("shards/a.tar", damaged);
     scratch.run(&format!("train shards --out run {SMALL} --samples 30 --strict"));
@@ -28,7 +18,7 @@ fn shards_learn_what_their_folder_does_and_are_indexed_only_once() {
 
 #[test]
 fn a_damaged_member_is_skipped_by_its_name() {
-    let (scratch, mut bytes) = (Scratch::new(), shard(0..IMAGES));
+    let (scratch, mut bytes) = (Scratch::new(), tar_of(0..IMAGES));
     bytes[512..600].fill(0);
     scratch.write("shards/a.tar", bytes);
     scratch.run(&format!("train shards --out run {SMALL} --epochs 1"));
@@ -41,11 +31,11 @@ fn a_run_stops_with_nothing_skipped_while_its_archive_is_another() {
     let scratch = Scratch::new();
     let train =
         |samples| format!("train a.tar --out run {SMALL} --samples {samples} --store-timeout 1s");
-    scratch.write("a.tar", shard(0..IMAGES));
+    scratch.write("a.tar", tar_of(0..IMAGES));
     scratch.run(&train(5));
-    scratch.write("a.tar", shard(1..IMAGES));
+    scratch.write("a.tar", tar_of(1..IMAGES));
     scratch.refuses(&train(20), 1, &["a.tar", "when it was indexed"]);
-    scratch.write("a.tar", shard(0..IMAGES));
+    scratch.write("a.tar", tar_of(0..IMAGES));
     scratch.run(&train(20));
     assert_eq!(scratch.dictionary("run"), scratch.local(&format!("{SMALL} --samples 20")));
 }
