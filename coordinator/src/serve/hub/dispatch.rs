@@ -50,8 +50,7 @@ impl Hub {
             let (member, mut all) =
                 (state.members.get(&id), new_limit.into_iter().chain([directive]));
             if member.is_some_and(|member| all.any(|one| member.outbox.try_send(one).is_err())) {
-                state.members.remove(&id);
-                state.scheduler.handle_leave(id, false);
+                state.remove(id, false);
             }
         }
         result

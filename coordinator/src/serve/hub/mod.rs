@@ -91,6 +91,18 @@ struct State {
     phase: Phase,
 }
 
+impl State {
+    /// Either half of a broken connection may be noticed first, and the later call does nothing.
+    fn remove(&mut self, id: WorkerId, said_goodbye: bool) {
+        self.scheduler.handle_leave(id, said_goodbye);
+        match self.members.remove(&id).map(|member| Printable(member.hello.name)) {
+            Some(name) if said_goodbye => tracing::info!("worker {name} left"),
+            Some(name) => tracing::warn!("worker {name} is gone; its tasks go to others"),
+            None => {}
+        }
+    }
+}
+
 impl Hub {
     pub(crate) fn new(
         plan: &RunPlan,
@@ -247,14 +259,7 @@ impl Hub {
     }
 
     pub(crate) fn leave(&self, id: WorkerId, said_goodbye: bool) {
-        self.handle(|state, _| {
-            state.scheduler.handle_leave(id, said_goodbye);
-            match state.members.remove(&id).map(|member| Printable(member.hello.name)) {
-                Some(name) if said_goodbye => tracing::info!("worker {name} left"),
-                Some(name) => tracing::warn!("worker {name} is gone; its tasks go to others"),
-                None => {}
-            }
-        });
+        self.handle(|state, _| state.remove(id, said_goodbye));
     }
 
     /// The next result in the order of the samples.
