@@ -9,7 +9,7 @@ use std::time::Duration;
 use ocdl_coordinator::{Hub, Listeners, Run, RunPlan, Security, Server};
 use ocdl_data::Location;
 use ocdl_data::flag::Flag;
-use ocdl_proto::{Client, Status, Tls, Token, describe, is_refusal};
+use ocdl_proto::{Client, Status, Tls, Token, describe, is_refusal, is_still_opening};
 
 #[cfg(feature = "cli")]
 use crate::units;
@@ -102,8 +102,11 @@ impl Engine {
             let message = format!("--lease must be at least {SHORTEST_LEASE:?}");
             return Err(Error::of_option(Flag("lease"), message));
         }
-        let server =
-            self.run((), async |_| Server::bind(listeners, security).await.map_err(Error::from))?;
+        let server = self.run((), async |_| {
+            let mut server = Server::bind(listeners, security).await?;
+            server.answer(options.lease.unwrap_or(LEASE)).await;
+            Ok::<_, Error>(server)
+        })?;
         Ok(Coordinator { engine: self, options, server, hub: None })
     }
 
@@ -125,6 +128,9 @@ impl Engine {
             let client = remote.client()?;
             client.status().await.map_err(|error| match is_refusal(&error) {
                 true => Error::new(ErrorKind::Denied, describe(&error)),
+                false if is_still_opening(&error) => {
+                    Error::new(ErrorKind::Failed, describe(&error))
+                }
                 false => Error::new(ErrorKind::Failed, describe(&error))
                     .about(format_args!("no coordinator at {}", client.url())),
             })

@@ -4,6 +4,7 @@ use std::error::Error;
 use std::time::Duration;
 
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
+use tonic::metadata::MetadataValue;
 use tonic::transport::{Channel, Endpoint};
 
 use crate::directives::{DirectiveDecoder, MAX_DIRECTIVE_BYTES};
@@ -12,6 +13,7 @@ use crate::{Directive, Status, Tls, Token, Violation, WorkerReport, report_messa
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(10);
 const LONGEST_PATIENCE: Duration = Duration::from_secs(24 * 3600);
+const OPENING: &str = "ocdl-opening";
 
 /// Why a coordinator's address or the TLS settings cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -119,6 +121,18 @@ async fn in_time<T>(
 /// Whether a call failed because the coordinator will not have this client as it is set up.
 pub fn is_refusal(status: &tonic::Status) -> bool {
     matches!(status.code(), tonic::Code::Unauthenticated | tonic::Code::FailedPrecondition)
+}
+
+/// The answer of a coordinator that is there, but has not opened its run yet.
+pub fn still_opening() -> tonic::Status {
+    let mut status = tonic::Status::unavailable("the coordinator is still opening its run");
+    status.metadata_mut().insert(OPENING, MetadataValue::from_static("1"));
+    status
+}
+
+/// Whether a call got that answer.
+pub fn is_still_opening(status: &tonic::Status) -> bool {
+    status.metadata().contains_key(OPENING)
 }
 
 /// One line that says what went wrong with a call.

@@ -19,7 +19,7 @@ pub mod v1 {
     tonic::include_proto!("ocdl.v1");
 }
 
-pub use client::{Client, ClientError, describe, is_refusal};
+pub use client::{Client, ClientError, describe, is_refusal, is_still_opening, still_opening};
 pub use damped::Damped;
 pub use directives::DirectiveEncoder;
 pub use messages::{

@@ -11,6 +11,7 @@ mod flags;
 mod folder;
 mod mirrors;
 mod network;
+mod opening;
 mod outages;
 mod outliers;
 mod report;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, future, stream};
 use ocdl_data::{Printable, StoreError};
-use ocdl_proto::{Client, Directive, WorkerReport, describe, is_refusal};
+use ocdl_proto::{Client, Directive, WorkerReport, describe, is_refusal, is_still_opening};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -46,6 +46,7 @@ impl Worker {
         stop: &CancellationToken,
     ) -> Result<(), WorkerError> {
         let (mut last_contact, mut delay) = (Instant::now(), FIRST_DELAY);
+        let mut is_waiting = false;
         loop {
             let mut welcomed = false;
             let reason = match self.connect(client, stop, &mut welcomed).await {
@@ -55,9 +56,18 @@ impl Worker {
                     return Err(WorkerError::Refused(describe(&status)));
                 }
                 _ if stop.is_cancelled() => return Err(WorkerError::Stopped),
+                // The coordinator holds each such call for a while, so this needs no pause.
+                Err(status) if is_still_opening(&status) => {
+                    if !std::mem::replace(&mut is_waiting, true) {
+                        tracing::info!("{}; waiting for it", Printable(describe(&status)));
+                    }
+                    (last_contact, delay) = (Instant::now(), FIRST_DELAY);
+                    continue;
+                }
                 Ok(Ending::Disconnected) => "the session was closed".to_owned(),
                 Err(status) => describe(&status),
             };
+            is_waiting = false;
             if welcomed {
                 (last_contact, delay) = (Instant::now(), FIRST_DELAY);
             }

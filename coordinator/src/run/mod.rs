@@ -29,6 +29,9 @@ use crate::record::ledger::{Ledger, Scores};
 use crate::released::FlatSettings;
 use crate::{Hub, RunError, RunPlan, RunSettings, Skipping};
 
+/// How often a folder is read and claimed before it is left to whoever keeps writing to it.
+const CLAIMS: u32 = 3;
+
 /// A run that owns its folder, and is ready for [`Run::train`].
 pub struct Run {
     plan: RunPlan,
@@ -75,6 +78,13 @@ impl RunPlan {
         signals.is_signal = true;
         self.settings(Nature::default(), None)
             .or_else(|error| self.settings(signals, None).or(Err(error)))?;
+        // A forerunner on its way out may write checkpoints after the folder has been read.
+        for _ in 1..CLAIMS {
+            match Run::begin_or_resume(self.clone()).await {
+                Err(RunError::Fenced(_)) => {}
+                opened => return opened,
+            }
+        }
         Run::begin_or_resume(self).await
     }
 }

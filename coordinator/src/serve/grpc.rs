@@ -8,10 +8,11 @@ use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, future, stream};
 use ocdl_data::Printable;
 use ocdl_proto::v1::{self, coordinator_server};
-use ocdl_proto::{DirectiveEncoder, ReportReader, Token};
+use ocdl_proto::{DirectiveEncoder, ReportReader, Token, still_opening};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::connections::Peer;
+use super::opening::AwaitedHub;
 use super::refusal::Refusal;
 use crate::Hub;
 
@@ -33,12 +34,16 @@ impl Refusals {
 }
 
 pub(super) struct Service {
-    pub hub: Arc<Hub>,
+    pub hub: AwaitedHub,
     pub token: Option<Token>,
     pub refusals: Arc<Refusals>,
 }
 
 impl Service {
+    async fn hub(&self) -> Result<Arc<Hub>, Status> {
+        self.hub.soon().await.ok_or_else(still_opening)
+    }
+
     fn authorise<T>(&self, request: &Request<T>) -> Result<Option<Peer>, Status> {
         let peer = request.extensions().get::<Peer>().cloned();
         let offered =
@@ -81,7 +86,8 @@ impl coordinator_server::Coordinator for Service {
         request: Request<Streaming<v1::WorkerMessage>>,
     ) -> Result<Response<Self::WorkStream>, Status> {
         let peer = self.authorise(&request)?;
-        let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), self.hub.brief.job.heartbeat);
+        let hub = self.hub().await?;
+        let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), hub.brief.job.heartbeat);
         let decode = |reader: &mut ReportReader, message: Result<_, Status>| {
             let decoded = message.ok().map(|message| reader.decode(message));
             let complain =
@@ -91,8 +97,8 @@ impl coordinator_server::Coordinator for Service {
         // On a slow link one message can outlast the lease, so any byte is a sign of life.
         let sign_of_life = move || peer.as_ref()?.has_sent().then(|| Ok(Default::default()));
         let reports = filling_gaps(request.into_inner(), heartbeat, sign_of_life)
-            .scan(ReportReader::new(self.hub.brief.job.shape), decode);
-        let (directives, session) = self.hub.open_session(reports);
+            .scan(ReportReader::new(hub.brief.job.shape), decode);
+        let (directives, session) = hub.open_session(reports);
 
         let mut encoder = DirectiveEncoder::default();
         let messages =
@@ -120,6 +126,6 @@ impl coordinator_server::Coordinator for Service {
         request: Request<v1::StatusRequest>,
     ) -> Result<Response<v1::Status>, Status> {
         self.authorise(&request)?;
-        Ok(Response::new(self.hub.status()))
+        Ok(Response::new(self.hub().await?.status()))
     }
 }

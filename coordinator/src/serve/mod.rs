@@ -3,6 +3,7 @@
 mod connections;
 mod grpc;
 pub(crate) mod hub;
+mod opening;
 mod page_tls;
 pub(crate) mod phase;
 mod refusal;

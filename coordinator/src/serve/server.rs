@@ -10,8 +10,11 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 use tonic::service::Routes;
+use tonic_health::ServingStatus;
+use tonic_health::server::{HealthReporter, health_reporter};
 
 use super::connections::{ConnectionLimits, incoming};
+use super::opening::AwaitedHub;
 use super::{grpc, page_tls, web};
 use crate::Hub;
 
@@ -21,6 +24,8 @@ const HTTP2_WINDOW: u32 = 1 << 20;
 /// A silent connection is pinged after this, and closed after as long again, or after the lease.
 const PING_AFTER: Duration = Duration::from_secs(30);
 const LONGEST_SILENCE: Duration = Duration::from_secs(24 * 3600);
+
+type Grpc = CoordinatorServer<grpc::Service>;
 
 /// Why the ports cannot be opened.
 #[derive(Debug, thiserror::Error)]
@@ -75,12 +80,18 @@ pub struct Server {
     security: Security,
     transport: tonic::transport::Server,
     page_tls: Option<TlsAcceptor>,
+    /// The ports of gRPC and of the page, until they answer.
     waiting: Option<[TcpListener; 2]>,
+    addresses: [String; 2],
+    hub: AwaitedHub,
+    /// One for each port with health checks, where the coordinator's service stands for readiness.
+    health: Vec<HealthReporter>,
     tasks: JoinSet<Result<(), tonic::transport::Error>>,
 }
 
 impl Server {
-    /// Opens the ports. Health checks are answered from now on, and the rest after [`Server::serve`].
+    /// Opens the ports. Health checks are answered from now on, and the rest after
+    /// [`Server::answer`] or [`Server::serve`].
     pub async fn bind(listeners: &Listeners, security: Security) -> Result<Self, ServerError> {
         let guarded = security.token.is_some() || security.insecure;
         let transport = match security.tls.server() {
@@ -98,27 +109,45 @@ impl Server {
             Err(_) if wanted.is_none() => listen("--http", "127.0.0.1:0", guarded).await?,
             page => page?,
         };
-        let mut tasks = JoinSet::new();
+        let (mut tasks, mut health) = (JoinSet::new(), Vec::new());
         if let Some(address) = &listeners.health {
             let listener = listen("--health-listen", address, guarded).await?;
             tracing::info!("health checks on {}", address_of(&listener));
-            let router = tonic::transport::Server::builder()
-                .add_service(tonic_health::server::health_reporter().1);
+            let (reporter, service) = health_reporter();
+            reporter.set_not_serving::<Grpc>().await;
+            health.push(reporter);
+            let router = tonic::transport::Server::builder().add_service(service);
             tasks.spawn(router.serve_with_incoming(incoming(
                 listener,
                 ConnectionLimits::of_this_process().other,
             )));
         }
-        Ok(Self { security, transport, page_tls, waiting: Some([grpc, page]), tasks })
+        let (addresses, hub) = ([&grpc, &page].map(address_of), AwaitedHub::default());
+        let waiting = Some([grpc, page]);
+        Ok(Self { security, transport, page_tls, waiting, addresses, hub, health, tasks })
     }
 
-    /// Starts to answer workers, status requests and browsers.
+    /// Starts to serve the run of `hub` to workers, status requests and browsers.
     pub async fn serve(&mut self, hub: Arc<Hub>) {
-        let Some([grpc, page]) = self.waiting.take() else { return };
+        self.answer(hub.plan.lease.unwrap_or_default()).await;
+        // A few connections stay free, to answer `ocdl status` and to tell further workers why not.
+        let limits = ConnectionLimits::of_this_process();
+        hub.limit_workers(limits.grpc - limits.other.min(limits.grpc / 2));
+        self.hub.set(hub);
+        for reporter in &self.health {
+            reporter.set_service_status("", ServingStatus::Serving).await;
+            reporter.set_serving::<Grpc>().await;
+        }
         let scheme = if self.security.tls.is_wanted() { "https" } else { "http" };
-        tracing::info!("listening on {scheme}://{}", address_of(&grpc));
-        tracing::info!("live page on {scheme}://{}", address_of(&page));
+        let [grpc, page] = &self.addresses;
+        tracing::info!("listening on {scheme}://{grpc}");
+        tracing::info!("live page on {scheme}://{page}");
+    }
 
+    /// Until [`Server::serve`], tells callers that the run is being opened, so that workers wait
+    /// for it however long that takes. `lease` is the one that the run will have.
+    pub async fn answer(&mut self, lease: Duration) {
+        let Some([grpc, page]) = self.waiting.take() else { return };
         let is_local = page.local_addr().is_ok_and(|address| address.ip().is_loopback());
         let guard = match &self.security.token {
             Some(token) => web::Guard::Token(token.clone()),
@@ -129,7 +158,7 @@ impl Server {
             (ConnectionLimits::of_this_process(), Arc::<grpc::Refusals>::default());
         let port = grpc.local_addr().map_or(0, |address| address.port());
         let access = web::Access { guard, grpc_port: port, refusals: refusals.clone() };
-        let routes = Routes::from(web::router(hub.clone(), access));
+        let routes = Routes::from(web::router(self.hub.clone(), access));
         let router = tonic::transport::Server::builder().accept_http1(true).add_routes(routes);
         let visitors = incoming(page, limits.other);
         match self.page_tls.take() {
@@ -139,13 +168,13 @@ impl Server {
             None => self.tasks.spawn(router.serve_with_incoming(visitors)),
         };
 
-        // A few connections stay free, to answer `ocdl status` and to tell further workers why not.
-        hub.limit_workers(limits.grpc - limits.other.min(limits.grpc / 2));
-        let silence = hub.plan.lease.unwrap_or_default().clamp(PING_AFTER, LONGEST_SILENCE);
-        let (reporter, health) = tonic_health::server::health_reporter();
-        reporter.set_serving::<CoordinatorServer<grpc::Service>>().await;
-        let token = self.security.token.clone();
-        let service = CoordinatorServer::new(grpc::Service { hub, token, refusals });
+        let silence = lease.clamp(PING_AFTER, LONGEST_SILENCE);
+        let (reporter, health) = health_reporter();
+        reporter.set_service_status("", ServingStatus::NotServing).await;
+        reporter.set_not_serving::<Grpc>().await;
+        self.health.push(reporter);
+        let (hub, token) = (self.hub.clone(), self.security.token.clone());
+        let service = Grpc::new(grpc::Service { hub, token, refusals });
         let router = (self.transport.clone())
             .initial_stream_window_size(HTTP2_WINDOW)
             .initial_connection_window_size(HTTP2_WINDOW)

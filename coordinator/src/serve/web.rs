@@ -16,8 +16,14 @@ use ocdl_proto::{Status, Token};
 
 use super::connections::Peer;
 use super::grpc::Refusals;
-use crate::Hub;
+use super::opening::AwaitedHub;
 use crate::report::{self, Page};
+
+const STILL_OPENING: (StatusCode, [(&str, &str); 1], &str) = (
+    StatusCode::SERVICE_UNAVAILABLE,
+    [("refresh", "2")],
+    "The coordinator is still opening its run. Its log says how far it is.\n",
+);
 
 /// Who may look.
 #[derive(Clone)]
@@ -37,12 +43,14 @@ pub(super) struct Access {
     pub refusals: Arc<Refusals>,
 }
 
-pub(super) fn router(hub: Arc<Hub>, access: Access) -> Router {
-    let page = async |State(hub): State<Arc<Hub>>| {
-        Html(report::render(&hub.snapshot(), &hub.status(), hub.fit().as_deref(), Page::Live))
+pub(super) fn router(hub: AwaitedHub, access: Access) -> Router {
+    let page = async |State(hub): State<AwaitedHub>| {
+        let Some(hub) = hub.soon().await else { return Err(STILL_OPENING) };
+        Ok(Html(report::render(&hub.snapshot(), &hub.status(), hub.fit().as_deref(), Page::Live)))
     };
-    let metrics = async |State(hub): State<Arc<Hub>>| {
-        ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], metrics(&hub.status()))
+    let metrics = async |State(hub): State<AwaitedHub>| {
+        let Some(hub) = hub.soon().await else { return Err(STILL_OPENING) };
+        Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], metrics(&hub.status())))
     };
     Router::new()
         .route("/", get(page))

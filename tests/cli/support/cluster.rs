@@ -67,11 +67,15 @@ impl<'a> Coordinator<'a> {
 
     /// The response to a request for `path` on the page's port.
     pub fn get(&self, path: &str, headers: &str) -> String {
-        let (mut stream, mut response) = (TcpStream::connect(&self.page).unwrap(), String::new());
-        write!(stream, "GET {path} HTTP/1.0\r\n{headers}\r\n").unwrap();
-        stream.read_to_string(&mut response).unwrap();
-        response
+        get(&self.page, path, headers)
     }
+}
+
+pub fn get(address: &str, path: &str, headers: &str) -> String {
+    let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+    write!(stream, "GET {path} HTTP/1.0\r\n{headers}\r\n").unwrap();
+    stream.read_to_string(&mut response).unwrap();
+    response
 }
 
 /// A port that stays free across a restart: below those that the system hands out, and given to

@@ -20,7 +20,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub use self::cloud::{Cloud, Fault, Provider};
-pub use self::cluster::{Coordinator, free_address};
+pub use self::cluster::{Coordinator, free_address, get};
 pub use self::kind::Kind;
 pub(crate) use self::kind::under_both_kinds;
 pub use self::process::{Finished, Process};
