@@ -1,6 +1,6 @@
 //! Flags, variables and settings files.
 
-use crate::support::Scratch;
+use crate::support::{Coordinator, Scratch};
 
 #[test]
 fn flags_override_variables_which_override_the_file() {
@@ -136,5 +136,24 @@ fn a_mistyped_variable_is_pointed_out() {
 fn completions_know_the_flags() {
     for shell in ["bash", "zsh", "fish"] {
         assert!(Scratch::new().run(&format!("completions {shell}")).stdout.contains("filter-size"));
+    }
+}
+
+#[test]
+fn a_reference_to_the_flags_own_variable_that_was_left_unexpanded_counts_as_unset() {
+    let scratch = Scratch::new();
+    scratch.run("inspect data --max-bytes=$(OCDL_MAX_BYTES)");
+    scratch.refuses("inspect data --max-bytes=$(OCDL_MEMORY)", 2, &["--max-bytes"]);
+}
+
+#[test]
+fn threads_follow_rayons_variable_unless_they_are_given() {
+    let mut scratch = Scratch::new();
+    scratch.set("RAYON_NUM_THREADS", "7");
+    for (flags, threads) in [("", 7), ("--threads 5", 5)] {
+        let coordinator = Coordinator::start(&scratch, "data --out run --samples 1e6");
+        let _worker =
+            scratch.spawn(&format!("worker --coordinator {} {flags}", coordinator.address));
+        assert_eq!(coordinator.mid_run(|status| status.workers == 1).threads, threads);
     }
 }

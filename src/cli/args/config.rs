@@ -18,6 +18,7 @@ const MAX_CONFIG_BYTES: u64 = 1 << 20;
 
 /// Parses `words`, or exits with help or an error.
 pub fn parse(mut words: Vec<OsString>) -> Cli {
+    words.retain(|word| !word.to_str().is_some_and(refers_to_unset_variable));
     let typed = words.clone();
     let with_variables = |command| with_variables(command, &typed);
     let mut command = with_variables(Cli::command()).mut_subcommands(with_variables);
@@ -64,7 +65,17 @@ pub fn warn_of_unknown_variables() {
 }
 
 fn variable_of(flag: &Arg) -> Option<String> {
-    flag.get_long().map(|long| format!("OCDL_{}", long.to_uppercase().replace('-', "_")))
+    flag.get_long().map(variable_named)
+}
+
+fn variable_named(long: &str) -> String {
+    format!("OCDL_{}", long.to_uppercase().replace('-', "_"))
+}
+
+/// Kubernetes leaves a word such as `--linger=$(OCDL_LINGER)` as it is if the variable is not set.
+fn refers_to_unset_variable(word: &str) -> bool {
+    let pair = word.strip_prefix("--").and_then(|rest| rest.split_once('='));
+    pair.is_some_and(|(long, value)| value == format!("$({})", variable_named(long)))
 }
 
 fn is_switch(flag: &Arg) -> bool {
