@@ -2,6 +2,7 @@
 
 use std::pin::pin;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use futures::{StreamExt, stream};
@@ -11,7 +12,7 @@ use super::claim::Claim;
 use super::masks::Masks;
 use super::names::Naming;
 use super::operation::{MAX_CODES_BYTES, Work};
-use super::{Applied, Operation, Output};
+use super::{Applied, Operation, Output, Shard};
 use crate::corpus::{self, Fault};
 use crate::progress::Monitor;
 use crate::{CodingOptions, Data, Error, ErrorKind, Result, Skipped};
@@ -21,6 +22,10 @@ const COPIES_OF_CODES: u64 = 6;
 /// Where shards tell each other what archives hold. Being hidden, it is no part of a corpus.
 const SHARED_INDEX: &str = ".ocdl-index";
 const SKIPS_TO_FAIL_A_SHARD: usize = 10;
+/// A sweep lists the results again after this long, or after so many times what a listing takes.
+const SWEEP_BETWEEN_LISTINGS: (Duration, u32) = (Duration::from_secs(5), 4);
+/// It looks at the clock after so many images for each thread.
+const SWEEP_CHUNK: usize = 8;
 
 /// What the jobs of one call share.
 struct Mirror {
@@ -35,6 +40,14 @@ struct Mirror {
     claim: (&'static str, Bytes),
     /// What `out` held at the start.
     present: Manifest,
+}
+
+/// What has become of the inputs so far.
+#[derive(Default)]
+struct Tally {
+    applied: Applied,
+    /// How many results the store has refused, and the first refusal.
+    refusals: Option<(u64, StoreError)>,
 }
 
 pub(super) async fn write(
@@ -79,13 +92,21 @@ pub(super) async fn write(
     claim.make(&mirror.out, &mirror.present, taken.as_deref()).await?;
 
     let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
-    let mut applied = Applied { is_corpus: true, ..Applied::default() };
+    let sweeps = output.sweep && output.shard.is_some_and(Shard::is_first);
+    let mut tally = Tally::default();
     // What is lost with an archive may be any shard's.
     let Census { unreachable, losses, .. } = corpus.census;
     let unreachable =
-        unreachable.into_iter().filter(|(key, _)| is_own(key) || losses.contains(key));
-    applied.skipped.extend(unreachable.map(|(key, why)| Skipped::with_warning(&key, why)));
-    let refusals = mirror.fill(is_own, &mut applied, monitor).await?;
+        unreachable.into_iter().filter(|(key, _)| sweeps || is_own(key) || losses.contains(key));
+    tally.applied.skipped.extend(unreachable.map(|(key, why)| Skipped::with_warning(&key, why)));
+    let mut due = mirror.inputs_where(is_own);
+    mirror.strike_off(&mirror.present, &mut due, &mut tally);
+    mirror.fill(&due, &mut tally, monitor).await?;
+    if sweeps {
+        mirror.sweep(mirror.inputs_where(|key| !is_own(key)), &mut tally, monitor).await?;
+    }
+
+    let (applied, refusals) = (Applied { is_corpus: true, ..tally.applied }, tally.refusals);
     if let Some((count, first)) = refusals {
         mirror.write_list(&list, &applied.skipped).await?;
         let error = Error::caused(ErrorKind::Failed, first)
@@ -134,24 +155,49 @@ impl Mirror {
         self.present.position(name).is_some()
     }
 
-    /// Writes the results that are missing among those whose keys `is_own` accepts. If the store refuses
-    /// some, it returns their number and the first refusal.
-    async fn fill(
+    fn inputs_where(&self, accept: impl Fn(&str) -> bool) -> Vec<usize> {
+        (0..self.inputs.len()).filter(|&index| accept(self.inputs.key(index))).collect()
+    }
+
+    /// Takes the inputs whose results are in `listing` off those that are `due`.
+    fn strike_off(&self, listing: &Manifest, due: &mut Vec<usize>, tally: &mut Tally) {
+        let (before, is_listed) = (due.len(), |name: String| listing.position(&name).is_some());
+        due.retain(|&index| !self.name_of(self.inputs.key(index)).is_ok_and(is_listed));
+        tally.applied.present += (before - due.len()) as u64;
+    }
+
+    /// Writes what other shards have not. They may still be at work, so it begins at the far end,
+    /// and keeps looking at what they have done.
+    async fn sweep(
         self: &Arc<Self>,
-        is_own: impl Fn(&str) -> bool,
-        applied: &mut Applied,
+        mut due: Vec<usize>,
+        tally: &mut Tally,
         monitor: &Monitor,
-    ) -> Result<Option<(u64, StoreError)>> {
-        let (mut due, mut refusals) = (Vec::new(), None);
-        for (index, key) in self.inputs.keys().enumerate().filter(|(_, key)| is_own(key)) {
-            match self.name_of(key).is_ok_and(|name| self.is_present(&name)) {
-                true => applied.present += 1,
-                false => due.push(index),
+    ) -> Result<()> {
+        let (shortest, listings) = SWEEP_BETWEEN_LISTINGS;
+        while !due.is_empty() {
+            let began = Instant::now();
+            self.strike_off(&Manifest::of_files(&self.out).await?, &mut due, tally);
+            let until = Instant::now() + shortest.max(listings * began.elapsed());
+            while !due.is_empty() && Instant::now() < until {
+                let rest = due.len().saturating_sub(SWEEP_CHUNK * Pool::current().threads());
+                self.fill(&due.split_off(rest), tally, monitor).await?;
             }
         }
+        Ok(())
+    }
+
+    /// Writes the results of the inputs that are `due`.
+    async fn fill(
+        self: &Arc<Self>,
+        due: &[usize],
+        Tally { applied, refusals }: &mut Tally,
+        monitor: &Monitor,
+    ) -> Result<()> {
         let jobs = due.iter().map(|&index| self.clone().write_one(index));
-        let results = corpus::side_by_side(jobs, due.len() + applied.present as usize, monitor);
-        let mut results = pin!(stream::iter(&due).zip(results));
+        let earlier = (applied.present + applied.written) as usize;
+        let results = corpus::side_by_side(jobs, earlier + due.len(), monitor);
+        let mut results = pin!(stream::iter(due).zip(results));
         while let Some((&index, result)) = results.next().await {
             match result {
                 Ok(None) => applied.written += 1,
@@ -171,7 +217,7 @@ impl Mirror {
                 }
             }
         }
-        Ok(refusals)
+        Ok(())
     }
 
     /// Returns the store's refusal of this one result, if there is one.

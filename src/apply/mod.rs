@@ -25,12 +25,14 @@ pub struct Output {
     pub format: Option<String>,
     /// The part of a corpus that this call does.
     pub shard: Option<Shard>,
+    /// Whether part 0, once done, goes on to write what the other parts have not.
+    pub sweep: bool,
 }
 
 impl Output {
     /// All results, each in the format of its source.
     pub fn at(location: Location) -> Self {
-        Self { location, format: None, shard: None }
+        Self { location, format: None, shard: None, sweep: false }
     }
 
     /// The file in which the call for a corpus lists what it has skipped, if anything.

@@ -14,6 +14,10 @@ pub struct Shard {
 }
 
 impl Shard {
+    pub(super) fn is_first(self) -> bool {
+        self.index == 0
+    }
+
     pub(super) fn holds(self, key: &str) -> bool {
         // A checksum alone is linear, and so would group names that count up.
         let mixed = u64::from(crc32fast::hash(key.as_bytes())).wrapping_mul(0x9E37_79B9_7F4A_7C15);

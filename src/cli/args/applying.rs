@@ -128,11 +128,16 @@ pub struct OutputArgs {
     /// Do only part K of N, where K counts from 0; all parts may run at once with one --out
     #[arg(long, value_name = "K/N")]
     shard: Option<Shard>,
+
+    /// Part 0 goes on to write what the other parts have not, so the corpus is done even if some
+    /// part never runs
+    #[arg(long)]
+    sweep: bool,
 }
 
 impl OutputArgs {
     pub fn output(self, format: Option<String>) -> Output {
-        Output { format, shard: self.shard, ..Output::at(self.out) }
+        Output { format, shard: self.shard, sweep: self.sweep, ..Output::at(self.out) }
     }
 }
 
