@@ -1,129 +1,83 @@
-"""The rendered manifests: against the schemas, and against the real binary."""
+"""The rendered Kubernetes manifests, without a cluster. tests/kubernetes runs them on one."""
 
-import base64
-import math
-import re
-import socket
+import shutil
 
 import kubernetes_validate
-import numpy as np
 import pytest
 import yaml
-from harness import ROOT, SAMPLES, eventually, free_port, metrics, ocdl, run
+from harness import ROOT, ocdl, run
+
+EVERYTHING = {
+    "resources": ["../base", "../encode"],
+    "components": ["../priority", "../coordinator-first", "../tls"],
+}
 
 
-def render(name):
-    text = run("kubectl", "kustomize", ROOT / "deploy/kubernetes" / name)
-    return {(item["kind"], item["metadata"]["name"]): item for item in yaml.safe_load_all(text)}
+@pytest.fixture
+def render(tmp_path):
+    shutil.copytree(ROOT / "deploy/kubernetes", tmp_path, dirs_exist_ok=True)
+
+    def render(overlay):
+        (tmp_path / "own").mkdir(exist_ok=True)
+        (tmp_path / "own/kustomization.yaml").write_text(yaml.safe_dump(overlay))
+        return list(yaml.safe_load_all(run("kubectl", "kustomize", tmp_path / "own")))
+
+    return render
 
 
-def container(objects, role):
-    return objects["Job", f"ocdl-{role}"]["spec"]["template"]["spec"]["containers"][0]
+def of_kind(objects, kind):
+    return [item for item in objects if item["kind"] == kind]
 
 
-def environment(objects, spec):
-    """What the kubelet would set."""
-
-    def secret(name):
-        return {k: base64.b64decode(v).decode() for k, v in objects["Secret", name]["data"].items()}
-
-    variables = {}
-    for source in spec["envFrom"]:
-        if "configMapRef" in source:
-            variables |= objects["ConfigMap", source["configMapRef"]["name"]]["data"]
-        else:
-            variables |= secret(source["secretRef"]["name"])
-    for variable in spec["env"]:
-        if reference := variable["valueFrom"].get("secretKeyRef"):
-            variables[variable["name"]] = secret(reference["name"])[reference["key"]]
-        else:
-            assert variable["valueFrom"] == {"resourceFieldRef": {"resource": "requests.cpu"}}
-            cores = float(spec["resources"]["requests"]["cpu"].replace("m", "e-3"))
-            variables[variable["name"]] = str(math.ceil(cores))
-    return variables
+def container(job):
+    return job["spec"]["template"]["spec"]["containers"][0]
 
 
-@pytest.mark.parametrize("name", ["base", "demo"])
+@pytest.mark.parametrize("overlay", [EVERYTHING, {"resources": ["../demo"]}])
 @pytest.mark.parametrize("version", ["1.33", "1.36"])
-def test_manifests_satisfy_the_schemas_strictly(name, version):
-    objects = render(name)
-    assert {kind for kind, _ in objects} >= {"Job", "Service", "ConfigMap", "NetworkPolicy"}
-    for item in objects.values():
+def test_manifests_satisfy_the_schemas_strictly(render, overlay, version):
+    objects = render(overlay)
+    assert {item["kind"] for item in objects} >= {"Job", "Service", "ConfigMap", "NetworkPolicy"}
+    for item in objects:
         assert kubernetes_validate.validate(item, version, strict=True) == version
 
 
-@pytest.mark.parametrize("name", ["base", "demo"])
-def test_workers_back_off_one_by_one_and_neither_job_outlives_the_other_for_long(name):
-    objects = render(name)
-    job = objects["Job", "ocdl-worker"]["spec"]
-    assert (job["completionMode"], job["completions"]) == ("Indexed", job["parallelism"])
-    assert job["successPolicy"]["rules"] == [{"succeededCount": 1}] and "backoffLimit" not in job
-    assert "[default: 10m]" in " ".join(ocdl("worker", "--help").split())
-    assert 10 * (job["backoffLimitPerIndex"] + 1) < 120
-    assert "--wait-for-workers=30m" in container(objects, "coordinator")["args"]
+def test_a_suffix_reaches_every_mention_of_a_job_or_service(render):
+    text = yaml.safe_dump(render(EVERYTHING | {"nameSuffix": "-a"}))
+    unchanged = [
+        line.strip() for line in text.splitlines() if line.endswith(("-worker", "-coordinator"))
+    ]
+    assert unchanged == ["priorityClassName: ocdl-coordinator"]
 
 
-def test_the_manifests_own_arguments_and_environment_train(seaweedfs, spawn):
-    objects = render("demo")
-    service = objects["Service", "ocdl-coordinator"]["spec"]
-    coordinator, worker = container(objects, "coordinator"), container(objects, "worker")
-    declared = {port["name"]: port["containerPort"] for port in coordinator["ports"]}
-    local = {name: f"127.0.0.1:{free_port()}" for name in declared}
-    # Only addresses that the manifests really declare are moved to loopback.
-    addresses = {f"0.0.0.0:{port}": local[name] for name, port in declared.items()}
-    addresses |= {f"ocdl-coordinator:{p['port']}": local[p["targetPort"]] for p in service["ports"]}
-    addresses["s3:8333"] = "127.0.0.1:8333"
-
-    def on_loopback(text):
-        return re.sub(r"[\w.-]+:\d+", lambda match: addresses[match[0]], text)
-
-    def start(spec, *more):
-        variables = {name: on_loopback(value) for name, value in environment(objects, spec).items()}
-        arguments = [on_loopback(argument) for argument in spec["args"]]
-        arguments = [re.sub(r"\$\((\w+)\)", lambda m: variables[m[1]], text) for text in arguments]
-        return spawn(*arguments, *more, env=variables)
-
-    known = ocdl("coordinator", "--help") + ocdl("worker", "--help")
-    for name in environment(objects, coordinator) | environment(objects, worker):
+def test_every_job_expires_says_why_it_failed_and_sets_only_variables_that_exist(render):
+    objects = render(EVERYTHING)
+    names = [name for item in of_kind(objects, "ConfigMap") for name in item["data"]]
+    assert len(jobs := of_kind(objects, "Job")) == 3
+    for job in jobs:
+        assert job["spec"]["ttlSecondsAfterFinished"] > 0
+        assert container(job)["terminationMessagePolicy"] == "FallbackToLogsOnError"
+        names += [variable["name"] for variable in container(job)["env"]]
+    known = "".join(ocdl(command, "--help") for command in ("coordinator", "worker", "encode"))
+    for name in names:
         flag = "--" + name.removeprefix("OCDL_").lower().replace("_", "-")
-        assert not name.startswith("OCDL_") or f"{flag} " in known or name in known
-
-    seaweedfs.load(SAMPLES)
-    leader = start(coordinator, "--samples=20", "--linger=3s")
-    for probe in ("readinessProbe", "livenessProbe"):
-        assert coordinator[probe]["grpc"]["port"] == declared["health"]
-    health = tuple(local["health"].split(":"))
-    eventually("health", lambda: socket.create_connection(health).close() is None)
-    assert (
-        eventually("metrics", lambda: metrics(local["http"], Authorization="Bearer demo"))[
-            "workers"
-        ]
-        == 0
-    )
-    workers = [start(worker) for _ in range(objects["Job", "ocdl-worker"]["spec"]["parallelism"])]
-    assert [process.wait(120) for process in (leader, *workers)] == [0, 0, 0]
-    assert seaweedfs.read("runs/demo/dictionary.npy").startswith(b"\x93NUMPY")
+        assert not name.startswith("OCDL_") or flag in known.split() or name in known
 
 
-@pytest.mark.parametrize("version", ["1.33", "1.36"])
-def test_the_indices_of_the_encoding_job_share_out_a_corpus(version, spawn, tmp_path):
-    objects = render("encode")
-    for item in objects.values():
-        assert kubernetes_validate.validate(item, version, strict=True) == version
-    job, spec = objects["Job", "ocdl-encode"]["spec"], container(objects, "encode")
-    assert job["completionMode"] == "Indexed"
-    assert "job-completion-index" in spec["env"][0]["valueFrom"]["fieldRef"]["fieldPath"]
-    np.save(tmp_path / "d.npy", np.ones((1, 1, 1), "float32"))
-    places = {"DICT": tmp_path / "d.npy", "DATA": SAMPLES, "OCDL_OUT": tmp_path / "codes"}
-    settings = objects["ConfigMap", spec["envFrom"][0]["configMapRef"]["name"]]["data"]
-    assert places.keys() <= settings.keys()
+def test_arguments_stand_where_overlays_for_0_2_expect_them(render):
+    arguments = [container(job)["args"] for job in of_kind(render(EVERYTHING), "Job")]
+    assert [" ".join(word.split("=")[0] for word in words) for words in arguments] == [
+        "coordinator $(DATA) --listen --http --health-listen --linger --wait-for-workers",
+        "encode $(DICT) $(DATA) --shard --memory",
+        "worker --coordinator --memory",
+    ]
 
-    def start(index):
-        variables = settings | places | {spec["env"][0]["name"]: index}
-        variables = {name: str(value) for name, value in variables.items()}
-        arguments = [re.sub(r"\$\((\w+)\)", lambda m: variables[m[1]], a) for a in spec["args"]]
-        return spawn(*arguments, env=variables)
 
-    assert {pod.wait(120) for pod in list(map(start, range(job["completions"])))} == {0}
-    images = {path.name for path in SAMPLES.iterdir() if path.suffix != ".md"}
-    assert {path.stem for path in (tmp_path / "codes").glob("*.npz")} == images
+def test_the_number_of_shards_follows_completions(render):
+    change = [{"op": "replace", "path": "/spec/completions", "value": 20}]
+    patches = [{"target": {"kind": "Job"}, "patch": yaml.safe_dump(change)}]
+    changed = {"patches": patches, "transformers": ["../encode/shards"]}
+    for overlay, shards in (({}, 8), (changed, 20)):
+        (job,) = of_kind(render({"resources": ["../encode"]} | overlay), "Job")
+        assert job["spec"]["completions"] == shards
+        assert f"--shard=$(INDEX)/{shards}" in container(job)["args"]

@@ -1,16 +1,31 @@
+# One pod at a time, of which the first to exit 0 ends the Job. A Job waits ever longer to replace a
+# pod, even an evicted one, but keeps that count for each index. So an evicted coordinator gives up
+# its index, and comes back at once under the next.
 apiVersion: batch/v1
 kind: Job
 metadata:
   name: ocdl-coordinator
 spec:
-  backoffLimit: 20
+  parallelism: 1
+  completions: 1000
+  completionMode: Indexed
+  successPolicy:
+    rules: [{succeededCount: 1}]
+  # Restarts of any kind. Keep it below `completions`.
+  backoffLimit: 200
+  # A crash is followed by a pause of at most 20 s.
+  backoffLimitPerIndex: 2
   podFailurePolicy:
     rules:
-      - action: Ignore
+      - action: FailIndex
         onPodConditions: [{type: DisruptionTarget, status: "True"}]
-      # A wrong setting, which no retry can mend.
+      # Told to stop, as by a node that is shutting down.
+      - action: FailIndex
+        onExitCodes: {operator: In, values: [143]}
+      # ocdl has waited out what can pass, so this needs a person.
       - action: FailJob
-        onExitCodes: {operator: In, values: [2]}
+        onExitCodes: {operator: In, values: [1, 2]}
+  ttlSecondsAfterFinished: 259200
   template:
     metadata:
       labels:
@@ -32,15 +47,16 @@ spec:
         - name: coordinator
           image: ocdl
           imagePullPolicy: IfNotPresent
+          terminationMessagePolicy: FallbackToLogsOnError
+          # Overlays patch these by position, so new ones go at the end.
           args:
             - coordinator
             - $(DATA)
             - --listen=0.0.0.0:7070
             - --http=0.0.0.0:7071
             - --health-listen=0.0.0.0:7072
-            - --linger=30s
-            # So that this Job ends too, if the workers' Job has failed.
-            - --wait-for-workers=30m
+            - --linger=$(OCDL_LINGER)
+            - --wait-for-workers=$(OCDL_WAIT_FOR_WORKERS)
           envFrom:
             - configMapRef: {name: ocdl}
             - secretRef: {name: ocdl-store, optional: true}
@@ -48,8 +64,8 @@ spec:
             - name: OCDL_TOKEN
               valueFrom:
                 secretKeyRef: {name: ocdl-token, key: token}
-            # Without this, a pod with no CPU limit starts a thread for each core of its node.
-            - name: OCDL_THREADS
+            # The default for OCDL_THREADS, which is otherwise a thread for each core of the node.
+            - name: RAYON_NUM_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
           ports:
@@ -57,7 +73,7 @@ spec:
             - {name: http, containerPort: 7071}
             - {name: health, containerPort: 7072}
           readinessProbe:
-            grpc: {port: 7072}
+            grpc: {port: 7072, service: ocdl.v1.Coordinator}
             periodSeconds: 2
           livenessProbe:
             grpc: {port: 7072}
@@ -79,6 +95,9 @@ spec:
   selector:
     app.kubernetes.io/name: ocdl
     app.kubernetes.io/component: coordinator
+    batch.kubernetes.io/job-name: ocdl-coordinator
+  # So that a coordinator that is still opening its run can tell the workers to wait.
+  publishNotReadyAddresses: true
   ports:
     - {name: grpc, port: 7070, targetPort: grpc}
     - {name: http, port: 7071, targetPort: http}

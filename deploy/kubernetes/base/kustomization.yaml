@@ -1,5 +1,6 @@
-# A coordinator and its workers. They need two Secrets, which docs/deployment.md shows how to make:
-# ocdl-token, with the key `token`, and ocdl-store, with the store's variables.
+# A coordinator and four workers, which together request 18 CPUs and 9 GiB. They need two Secrets,
+# which docs/kubernetes.md shows how to make: ocdl-token, with the key `token`, and ocdl-store, with
+# the store's variables. Nothing here needs rights beyond one namespace.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
@@ -7,6 +8,8 @@ resources:
   - coordinator.yaml
   - worker.yaml
   - network-policy.yaml
+
+configurations: [names.yaml]
 
 configMapGenerator:
   # Any flag can be added as an OCDL_* variable.
@@ -16,3 +19,9 @@ configMapGenerator:
       - OCDL_OUT=s3://my-bucket/runs/first
       - OCDL_LOG_FORMAT=json
       - OCDL_LOG_LEVEL=info
+      - OCDL_MEMORY=1GiB
+      - OCDL_LINGER=30s
+      # How long each side waits for the other, and for the store, before its Job fails.
+      - OCDL_GIVE_UP_AFTER=4m
+      - OCDL_WAIT_FOR_WORKERS=30m
+      - OCDL_STORE_TIMEOUT=30m

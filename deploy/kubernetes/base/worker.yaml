@@ -10,7 +10,6 @@ spec:
   completions: 4
   # Each index backs off by itself, so evictions of some workers do not delay the others.
   completionMode: Indexed
-  # A worker gives up on a coordinator after ten minutes, so all are gone about 80 minutes after it.
   backoffLimitPerIndex: 6
   successPolicy:
     rules: [{succeededCount: 1}]
@@ -21,9 +20,14 @@ spec:
       # Told to stop, as by a node that is shutting down.
       - action: Ignore
         onExitCodes: {operator: In, values: [143]}
+      # The run has failed, or the coordinator has stayed away. That may be the fault of this
+      # worker's node alone, so the others decide for themselves.
+      - action: FailIndex
+        onExitCodes: {operator: In, values: [1]}
       # A wrong setting, which no retry can mend.
       - action: FailJob
         onExitCodes: {operator: In, values: [2]}
+  ttlSecondsAfterFinished: 259200
   template:
     metadata:
       labels:
@@ -44,10 +48,12 @@ spec:
         - name: worker
           image: ocdl
           imagePullPolicy: IfNotPresent
+          terminationMessagePolicy: FallbackToLogsOnError
+          # Overlays patch these by position, so new ones go at the end.
           args:
             - worker
-            - --coordinator=http://ocdl-coordinator:7070
-            - --memory=1GiB
+            - --coordinator=$(COORDINATOR):7070
+            - --memory=$(OCDL_MEMORY)
           envFrom:
             - configMapRef: {name: ocdl}
             - secretRef: {name: ocdl-store, optional: true}
@@ -55,10 +61,11 @@ spec:
             - name: OCDL_TOKEN
               valueFrom:
                 secretKeyRef: {name: ocdl-token, key: token}
-            # Without this, a pod with no CPU limit starts a thread for each core of its node.
-            - name: OCDL_THREADS
+            # The default for OCDL_THREADS, which is otherwise a thread for each core of the node.
+            - name: RAYON_NUM_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
+            - {name: COORDINATOR, value: ocdl-coordinator}
           resources:
             requests: {cpu: "4", memory: 2Gi}
             limits: {memory: 2Gi}
@@ -66,3 +73,14 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+---
+# Draining nodes never takes the last worker. The coordinator needs no budget, as it is back in seconds.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: ocdl-worker
+spec:
+  minAvailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {batch.kubernetes.io/job-name: ocdl-worker}

@@ -6,10 +6,12 @@ metadata:
 spec:
   template:
     spec:
+      priorityClassName: ocdl-demo
       initContainers:
         - name: unpack
           image: ocdl
           imagePullPolicy: IfNotPresent
+          terminationMessagePolicy: FallbackToLogsOnError
           command: [cp, -r, /usr/share/ocdl/samples, /staging/]
           volumeMounts: [{name: staging, mountPath: /staging}]
           securityContext:
@@ -18,6 +20,7 @@ spec:
             capabilities: {drop: [ALL]}
         - name: load
           image: chrislusf/seaweedfs:4.48
+          terminationMessagePolicy: FallbackToLogsOnError
           command: [sh, /script/load.sh, s3, /staging/samples]
           volumeMounts:
             - {name: staging, mountPath: /staging}

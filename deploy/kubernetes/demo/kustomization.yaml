@@ -6,6 +6,7 @@ namespace: ocdl-demo
 
 resources:
   - namespace.yaml
+  - priority.yaml
   - ../base
   - s3.yaml
 
@@ -20,6 +21,8 @@ configMapGenerator:
       - DATA=s3://images/samples
       - OCDL_OUT=s3://images/runs/demo
       - OCDL_SAMPLES=1000
+      # Time to look at the page of so short a run.
+      - OCDL_LINGER=2m
       - AWS_ENDPOINT_URL=http://s3:8333
   - name: load
     files: [load.sh]

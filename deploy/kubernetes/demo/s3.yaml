@@ -9,6 +9,8 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: s3}
     spec:
+      # Its data would be lost if the coordinator could push it out.
+      priorityClassName: ocdl-demo
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -20,6 +22,7 @@ spec:
       containers:
         - name: s3
           image: chrislusf/seaweedfs:4.48
+          terminationMessagePolicy: FallbackToLogsOnError
           command: [weed, mini, -dir=/data, -ip=$(POD_IP), -ip.bind=0.0.0.0, -master.telemetry=false]
           envFrom: [{secretRef: {name: ocdl-store}}]
           env:
@@ -27,6 +30,7 @@ spec:
             - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
           readinessProbe:
             tcpSocket: {port: 8333}
+            periodSeconds: 2
           resources:
             requests: {cpu: 100m, memory: 256Mi}
             limits: {memory: 1Gi}

@@ -5,7 +5,7 @@ kind: Job
 metadata:
   name: ocdl-encode
 spec:
-  # Keep this equal to the N of --shard below. Any number of pods may run at once.
+  # The number of shards. Any number of pods may run at once.
   completions: 8
   parallelism: 8
   completionMode: Indexed
@@ -20,6 +20,7 @@ spec:
       # A wrong setting, which no retry can mend.
       - action: FailJob
         onExitCodes: {operator: In, values: [2]}
+  ttlSecondsAfterFinished: 259200
   template:
     metadata:
       labels:
@@ -39,13 +40,15 @@ spec:
         - name: encode
           image: ocdl
           imagePullPolicy: IfNotPresent
+          terminationMessagePolicy: FallbackToLogsOnError
           # decode, denoise and inpaint take the same arguments.
           args:
             - encode
             - $(DICT)
             - $(DATA)
-            - --shard=$(INDEX)/8
-            - --memory=1GiB
+            # shards/ puts `completions` in the place of N.
+            - --shard=$(INDEX)/N
+            - --memory=$(OCDL_MEMORY)
           envFrom:
             - configMapRef: {name: ocdl-encode}
             - secretRef: {name: ocdl-store, optional: true}
@@ -54,8 +57,8 @@ spec:
               valueFrom:
                 fieldRef:
                   fieldPath: metadata.annotations['batch.kubernetes.io/job-completion-index']
-            # Without this, a pod with no CPU limit starts a thread for each core of its node.
-            - name: OCDL_THREADS
+            # The default for OCDL_THREADS, which is otherwise a thread for each core of the node.
+            - name: RAYON_NUM_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
           resources:
