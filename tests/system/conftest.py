@@ -7,6 +7,13 @@ from harness import BINARY, SeaweedFS
 
 def pytest_addoption(parser):
     parser.addoption("--reference", type=Path, help="folder with corpus/, formats/ and reference/")
+    parser.addoption("--compose", action="append", help="a Compose command; may be repeated")
+
+
+def pytest_generate_tests(metafunc):
+    if "composer" in metafunc.fixturenames:
+        commands = metafunc.config.getoption("compose") or ["docker compose"]
+        metafunc.parametrize("composer", commands, scope="module", ids=range(len(commands)))
 
 
 @pytest.fixture(scope="session")

@@ -14,11 +14,12 @@ FLAGS = "--samples 2000 --filters 8 --region 48 --checkpoint-every 1s"
 
 
 @pytest.fixture(scope="module")
-def variables(tmp_path_factory):
+def variables(tmp_path_factory, composer):
     folder = tmp_path_factory.mktemp("compose")
     images = standins.make_all(PROJECT, folder) | {"IMAGE": f"{PROJECT}-ocdl"}
     settings = {"RUNS": str(folder / "runs"), "PAGE_PORT": str(free_port()), "THREADS": "1"}
     variables = images | settings | {"PATH": os.environ["PATH"], "FLAGS": FLAGS}
+    variables["COMPOSER"] = composer
     yield variables
     print(compose(variables, "logs", "--tail", 8, "--no-color"))
     compose(variables, "down", "--volumes", "--timeout", 1)
@@ -26,9 +27,8 @@ def variables(tmp_path_factory):
 
 
 def compose(variables, *arguments, file="compose.yaml"):
-    return run(
-        "docker-compose", "-p", PROJECT, "-f", ROOT / "deploy" / file, *arguments, env=variables
-    )
+    command = [*variables["COMPOSER"].split(), "-p", PROJECT, "-f", ROOT / "deploy" / file]
+    return run(*command, *arguments, env=variables)
 
 
 def dictionary(variables, name):
