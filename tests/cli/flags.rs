@@ -1,6 +1,6 @@
 //! Flags, variables and settings files.
 
-use crate::support::{Coordinator, Scratch};
+use crate::support::Scratch;
 
 #[test]
 fn flags_override_variables_which_override_the_file() {
@@ -140,20 +140,27 @@ fn completions_know_the_flags() {
 }
 
 #[test]
-fn a_reference_to_the_flags_own_variable_that_was_left_unexpanded_counts_as_unset() {
-    let scratch = Scratch::new();
-    scratch.run("inspect data --max-bytes=$(OCDL_MAX_BYTES)");
-    scratch.refuses("inspect data --max-bytes=$(OCDL_MEMORY)", 2, &["--max-bytes"]);
-}
-
-#[test]
-fn threads_follow_rayons_variable_unless_they_are_given() {
+fn a_variable_for_a_default_gives_way_to_all_else_even_if_a_flag_repeats_it() {
     let mut scratch = Scratch::new();
-    scratch.set("RAYON_NUM_THREADS", "7");
-    for (flags, threads) in [("", 7), ("--threads 5", 5)] {
-        let coordinator = Coordinator::start(&scratch, "data --out run --samples 1e6");
-        let _worker =
-            scratch.spawn(&format!("worker --coordinator {} {flags}", coordinator.address));
-        assert_eq!(coordinator.mid_run(|status| status.workers == 1).threads, threads);
+    scratch.write("ocdl.toml", "seed = 2");
+    for (name, value) in [
+        ("OCDL_DEFAULT_OUT", "run"),
+        ("OCDL_DEFAULT_FILTERS", "2"),
+        ("OCDL_FILTERS", "3"),
+        ("OCDL_DEFAULT_SEED", "1"),
+        ("OCDL_DEFAULT_SAMPLES", "9"),
+        ("OCDL_DEFAULT_FILTER_SIZE", "4"),
+        ("OCDL_DEFAULT_ZERO_MEAN", "true"),
+        ("OCDL_DEFAULT_COLOR", "true"),
+        ("OCDL_COLOR", "false"),
+    ] {
+        scratch.set(name, value);
     }
+    let log = scratch.run("train data --config ocdl.toml --filters=2 --samples=5").stderr;
+    assert!(!log.contains("names no flag"), "{log}");
+    let record = scratch.json("run/run.json");
+    let found = ["filters", "seed", "filter_size", "constraint", "color"];
+    let found = serde_json::json!(found.map(|key| &record["settings"][key]));
+    assert_eq!(found, serde_json::json!([3, 2, [4, 4], "zero-mean", false]));
+    assert_eq!(record["samples"], 5);
 }

@@ -1,4 +1,5 @@
-//! Where flags come from: the command line, then `OCDL_*` variables, then the `--config` file.
+//! Where flags come from: the command line, then `OCDL_*` variables, then the `--config` file,
+//! then `OCDL_DEFAULT_*` variables.
 
 use std::ffi::OsString;
 use std::io::Read;
@@ -18,7 +19,7 @@ const MAX_CONFIG_BYTES: u64 = 1 << 20;
 
 /// Parses `words`, or exits with help or an error.
 pub fn parse(mut words: Vec<OsString>) -> Cli {
-    words.retain(|word| !word.to_str().is_some_and(refers_to_unset_variable));
+    words.retain(|word| !word.to_str().is_some_and(repeats_its_default));
     let typed = words.clone();
     let with_variables = |command| with_variables(command, &typed);
     let mut command = with_variables(Cli::command()).mut_subcommands(with_variables);
@@ -48,7 +49,8 @@ pub fn parse(mut words: Vec<OsString>) -> Cli {
 pub fn warn_of_unknown_variables() {
     let command = Cli::command();
     let flags = command.get_subcommands().chain([&command]).flat_map(Command::get_arguments);
-    let known: Vec<String> = flags.filter_map(variable_of).chain([TOKEN_VARIABLE.into()]).collect();
+    let variables = flags.filter_map(Arg::get_long).flat_map(variables_of);
+    let known: Vec<String> = variables.chain([TOKEN_VARIABLE.into()]).collect();
     for name in std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()) {
         // Kubernetes makes such names for any Service called ocdl-something.
         let is_injected = name.contains("_SERVICE_") || name.contains("_PORT");
@@ -64,18 +66,18 @@ pub fn warn_of_unknown_variables() {
     }
 }
 
-fn variable_of(flag: &Arg) -> Option<String> {
-    flag.get_long().map(variable_named)
+/// The variable that sets a flag, and the one that gives it another default.
+fn variables_of(long: &str) -> [String; 2] {
+    let name = long.to_uppercase().replace('-', "_");
+    [format!("OCDL_{name}"), format!("OCDL_DEFAULT_{name}")]
 }
 
-fn variable_named(long: &str) -> String {
-    format!("OCDL_{}", long.to_uppercase().replace('-', "_"))
-}
-
-/// Kubernetes leaves a word such as `--linger=$(OCDL_LINGER)` as it is if the variable is not set.
-fn refers_to_unset_variable(word: &str) -> bool {
-    let pair = word.strip_prefix("--").and_then(|rest| rest.split_once('='));
-    pair.is_some_and(|(long, value)| value == format!("$({})", variable_named(long)))
+/// Such a word stays a default. So a manifest can keep its arguments, and still let them be overridden.
+fn repeats_its_default(word: &str) -> bool {
+    word.strip_prefix("--").and_then(|rest| rest.split_once('=')).is_some_and(|(long, value)| {
+        let [_, default] = variables_of(long);
+        std::env::var(default).is_ok_and(|default| default == value)
+    })
 }
 
 fn is_switch(flag: &Arg) -> bool {
@@ -101,15 +103,22 @@ fn with_variables(command: Command, words: &[OsString]) -> Command {
             std::env::var_os(name)
                 .is_some_and(|value| !unset.iter().any(|word| value.eq_ignore_ascii_case(word)))
         };
-        let name = variable_of(&arg);
+        let names = arg.get_long().filter(|_| !overruled.contains(arg.get_id())).map(variables_of);
         let arg = if is_switch {
             arg.value_parser(BoolishValueParser::new())
         } else {
             arg.allow_negative_numbers(true)
         };
-        match name.filter(|name| is_set(name) && !overruled.contains(arg.get_id())) {
-            Some(name) => arg.env(name).hide_env(true),
-            None => arg,
+        match names {
+            Some([name, _]) if is_set(&name) => arg.env(name).hide_env(true),
+            // A switch that its variable turns off stays off.
+            Some([name, _]) if is_switch && std::env::var(&name).is_ok_and(|v| !v.is_empty()) => {
+                arg
+            }
+            Some([_, default]) if is_set(&default) => {
+                arg.required(false).default_value(std::env::var_os(default).unwrap_or_default())
+            }
+            _ => arg,
         }
     })
 }

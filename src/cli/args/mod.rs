@@ -104,7 +104,7 @@ impl Command {
 #[derive(Args)]
 #[command(next_help_heading = "General", next_display_order = 900)]
 pub struct Common {
-    /// Threads for coding [default: RAYON_NUM_THREADS, or one for each core]
+    /// Threads for coding [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     threads: Option<u16>,
 
@@ -149,8 +149,9 @@ pub struct Common {
 impl Common {
     /// Starts rayon's global pool, and an engine that shares it.
     pub fn engine(&self, allow_missing: bool) -> Result<Engine, Failure> {
-        // 0 leaves the number to rayon.
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(cores, usize::from));
         pool.build_global().map_err(std::io::Error::other)?;
         let (&Self { memory, credentials, store_timeout, .. }, simd) = (self, Some(self.simd));
         Ok(Engine::with(&EngineOptions {
