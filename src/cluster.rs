@@ -6,9 +6,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_coordinator::{Hub, Listeners, Run, RunPlan, Security, Server};
-use ocdl_data::Location;
+use ocdl_coordinator::{Hub, Listeners, Run, RunError, RunPlan, Security, Server};
 use ocdl_data::flag::Flag;
+use ocdl_data::{Location, Printable};
 use ocdl_proto::{Client, Status, Tls, Token, describe, is_refusal, is_still_opening};
 
 #[cfg(feature = "cli")]
@@ -87,6 +87,7 @@ pub struct Coordinator<'a> {
     options: ClusterOptions,
     server: Server,
     hub: Option<Arc<Hub>>,
+    has_dismissed: bool,
 }
 
 impl Engine {
@@ -107,7 +108,7 @@ impl Engine {
             server.answer(options.lease.unwrap_or(LEASE)).await;
             Ok::<_, Error>(server)
         })?;
-        Ok(Coordinator { engine: self, options, server, hub: None })
+        Ok(Coordinator { engine: self, options, server, hub: None, has_dismissed: false })
     }
 
     /// Codes images for the coordinator at `remote` until its run is over.
@@ -158,9 +159,21 @@ impl Coordinator<'_> {
         self.engine.run_training(data, options, watch, adjust, serve)?.finished()
     }
 
+    /// Has the workers leave for good because of `error`, unless that leaves the run to another
+    /// coordinator. They would otherwise wait for one.
+    pub fn dismiss_workers(&mut self, error: &Error) {
+        let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref());
+        if error.kind() != ErrorKind::Stopped && !matches!(cause, Some(RunError::Fenced(_))) {
+            tracing::warn!("dismissing the workers: {}", Printable(error));
+            self.server.dismiss(Printable(error).to_string());
+            self.has_dismissed = true;
+        }
+    }
+
     /// Stays a while to tell late workers that the run is over, if it is.
     pub fn linger(self, watch: impl Watch) {
-        if self.hub.as_ref().is_some_and(|hub| hub.status().state != "stopped") {
+        let is_over = self.hub.as_ref().is_some_and(|hub| hub.status().state != "stopped");
+        if is_over || self.has_dismissed {
             let time = self.options.linger.unwrap_or(LINGER).max(SHORTEST_LINGER);
             // A stop only ends the wait.
             let _: Result<()> = self.engine.run(watch, async |_| {

@@ -1,9 +1,9 @@
-//! A coordinator whose ports are open, and whose run is not yet.
+//! A coordinator whose ports are open, and whose run is not.
 
 use tonic_health::pb::health_check_response::ServingStatus::{self, NotServing, Serving};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
-use crate::support::{Cloud, SMALL, Scratch, free_address, get};
+use crate::support::{Cloud, Coordinator, SMALL, Scratch, free_address, get};
 
 #[tokio::main]
 async fn health(address: &str, service: &str) -> ServingStatus {
@@ -51,4 +51,32 @@ fn a_checkpoint_that_its_forerunner_writes_meanwhile_is_resumed_from() {
     s3.set_down(false);
     assert!(successor.exits(0).stderr.contains("at 16 samples"));
     assert!(scratch.dictionary("run") == scratch.local(&format!("{SMALL} --samples 40")));
+}
+
+#[test]
+fn one_that_fails_dismisses_its_workers_only_if_it_is_told_to() {
+    let (scratch, grpc) = (Scratch::new(), free_address());
+    let mut worker = scratch.spawn(&format!("worker --coordinator {grpc}"));
+    let call = format!("coordinator nowhere --out run --listen {grpc} --linger 10m");
+    scratch.refuses(&call, 2, &["nowhere"]);
+    assert!(worker.is_running());
+    let _lingering = scratch.spawn(&format!("{call} --dismiss-workers"));
+    let log = worker.exits(2).stderr;
+    assert!(log.contains("the run has failed") && log.contains("nowhere"), "{log}");
+
+    let flags = "data --out run --store-timeout 100ms --dismiss-workers";
+    let coordinator = Coordinator::start(&scratch, flags);
+    assert!(
+        coordinator.worker("--data-root unmounted").exits(2).stderr.contains("--store-timeout")
+    );
+}
+
+#[test]
+fn one_that_is_stopped_or_fenced_dismisses_nobody() {
+    let (scratch, flags) = (Scratch::new(), "data --out run --dismiss-workers");
+    let (first, mut second) =
+        (Coordinator::start(&scratch, flags), Coordinator::start(&scratch, flags));
+    first.process.exits(1);
+    second.process.signal("TERM");
+    second.process.exits(143);
 }

@@ -12,9 +12,8 @@ use ocdl_proto::{DirectiveEncoder, ReportReader, Token, still_opening};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::connections::Peer;
-use super::opening::AwaitedHub;
 use super::refusal::Refusal;
-use crate::Hub;
+use super::stage::{SharedStage, Stage};
 
 const REPEAT_AFTER: Duration = Duration::from_secs(10);
 
@@ -34,16 +33,12 @@ impl Refusals {
 }
 
 pub(super) struct Service {
-    pub hub: AwaitedHub,
+    pub stage: SharedStage,
     pub token: Option<Token>,
     pub refusals: Arc<Refusals>,
 }
 
 impl Service {
-    async fn hub(&self) -> Result<Arc<Hub>, Status> {
-        self.hub.soon().await.ok_or_else(still_opening)
-    }
-
     fn authorise<T>(&self, request: &Request<T>) -> Result<Option<Peer>, Status> {
         let peer = request.extensions().get::<Peer>().cloned();
         let offered =
@@ -56,6 +51,11 @@ impl Service {
             "wrong or missing token; set OCDL_TOKEN or --token-file to the coordinator's",
         ))
     }
+}
+
+fn no_run(dismissal: Option<String>) -> Status {
+    let failed = |reason| Status::failed_precondition(format!("the run has failed: {reason}"));
+    dismissal.map_or_else(still_opening, failed)
 }
 
 /// `items`, and whatever `filler` gives each time that none has come for a `period`.
@@ -86,7 +86,10 @@ impl coordinator_server::Coordinator for Service {
         request: Request<Streaming<v1::WorkerMessage>>,
     ) -> Result<Response<Self::WorkStream>, Status> {
         let peer = self.authorise(&request)?;
-        let hub = self.hub().await?;
+        let hub = match self.stage.soon().await {
+            Stage { dismissal: None, hub: Some(hub) } => hub,
+            Stage { dismissal, .. } => return Err(no_run(dismissal)),
+        };
         let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), hub.brief.job.heartbeat);
         let decode = |reader: &mut ReportReader, message: Result<_, Status>| {
             let decoded = message.ok().map(|message| reader.decode(message));
@@ -126,6 +129,7 @@ impl coordinator_server::Coordinator for Service {
         request: Request<v1::StatusRequest>,
     ) -> Result<Response<v1::Status>, Status> {
         self.authorise(&request)?;
-        Ok(Response::new(self.hub().await?.status()))
+        let Stage { hub, dismissal } = self.stage.soon().await;
+        Ok(Response::new(hub.ok_or_else(|| no_run(dismissal))?.status()))
     }
 }

@@ -3,11 +3,11 @@
 mod connections;
 mod grpc;
 pub(crate) mod hub;
-mod opening;
 mod page_tls;
 pub(crate) mod phase;
 mod refusal;
 pub(crate) mod server;
 mod session;
+mod stage;
 mod verifier;
 mod web;

@@ -14,7 +14,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::{HealthReporter, health_reporter};
 
 use super::connections::{ConnectionLimits, incoming};
-use super::opening::AwaitedHub;
+use super::stage::SharedStage;
 use super::{grpc, page_tls, web};
 use crate::Hub;
 
@@ -83,7 +83,7 @@ pub struct Server {
     /// The ports of gRPC and of the page, until they answer.
     waiting: Option<[TcpListener; 2]>,
     addresses: [String; 2],
-    hub: AwaitedHub,
+    stage: SharedStage,
     /// One for each port with health checks, where the coordinator's service stands for readiness.
     health: Vec<HealthReporter>,
     tasks: JoinSet<Result<(), tonic::transport::Error>>,
@@ -122,9 +122,9 @@ impl Server {
                 ConnectionLimits::of_this_process().other,
             )));
         }
-        let (addresses, hub) = ([&grpc, &page].map(address_of), AwaitedHub::default());
+        let (addresses, stage) = ([&grpc, &page].map(address_of), SharedStage::default());
         let waiting = Some([grpc, page]);
-        Ok(Self { security, transport, page_tls, waiting, addresses, hub, health, tasks })
+        Ok(Self { security, transport, page_tls, waiting, addresses, stage, health, tasks })
     }
 
     /// Starts to serve the run of `hub` to workers, status requests and browsers.
@@ -133,7 +133,7 @@ impl Server {
         // A few connections stay free, to answer `ocdl status` and to tell further workers why not.
         let limits = ConnectionLimits::of_this_process();
         hub.limit_workers(limits.grpc - limits.other.min(limits.grpc / 2));
-        self.hub.set(hub);
+        self.stage.open(hub);
         for reporter in &self.health {
             reporter.set_service_status("", ServingStatus::Serving).await;
             reporter.set_serving::<Grpc>().await;
@@ -142,6 +142,11 @@ impl Server {
         let [grpc, page] = &self.addresses;
         tracing::info!("listening on {scheme}://{grpc}");
         tracing::info!("live page on {scheme}://{page}");
+    }
+
+    /// Refuses every worker from now on, for this `reason`, so that none waits for another coordinator.
+    pub fn dismiss(&self, reason: String) {
+        self.stage.dismiss(reason);
     }
 
     /// Until [`Server::serve`], tells callers that the run is being opened, so that workers wait
@@ -158,7 +163,7 @@ impl Server {
             (ConnectionLimits::of_this_process(), Arc::<grpc::Refusals>::default());
         let port = grpc.local_addr().map_or(0, |address| address.port());
         let access = web::Access { guard, grpc_port: port, refusals: refusals.clone() };
-        let routes = Routes::from(web::router(self.hub.clone(), access));
+        let routes = Routes::from(web::router(self.stage.clone(), access));
         let router = tonic::transport::Server::builder().accept_http1(true).add_routes(routes);
         let visitors = incoming(page, limits.other);
         match self.page_tls.take() {
@@ -173,8 +178,8 @@ impl Server {
         reporter.set_service_status("", ServingStatus::NotServing).await;
         reporter.set_not_serving::<Grpc>().await;
         self.health.push(reporter);
-        let (hub, token) = (self.hub.clone(), self.security.token.clone());
-        let service = Grpc::new(grpc::Service { hub, token, refusals });
+        let (stage, token) = (self.stage.clone(), self.security.token.clone());
+        let service = Grpc::new(grpc::Service { stage, token, refusals });
         let router = (self.transport.clone())
             .initial_stream_window_size(HTTP2_WINDOW)
             .initial_connection_window_size(HTTP2_WINDOW)

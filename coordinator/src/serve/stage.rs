@@ -1,4 +1,5 @@
-//! The time between opening the ports and opening the run, which a long listing can make hours.
+//! What the ports have to offer before a run is open, which a long listing can put off for hours,
+//! and after it has failed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,19 +11,31 @@ use crate::Hub;
 /// Most runs open within this, and a client waits twice as long for an answer.
 const WAIT: Duration = Duration::from_secs(5);
 
-/// The hub of a run that may not be open yet.
+/// With neither of these, the run is still being opened.
 #[derive(Clone, Default)]
-pub(super) struct AwaitedHub(watch::Sender<Option<Arc<Hub>>>);
+pub(super) struct Stage {
+    pub hub: Option<Arc<Hub>>,
+    /// Why workers are to leave for good.
+    pub dismissal: Option<String>,
+}
 
-impl AwaitedHub {
-    pub fn set(&self, hub: Arc<Hub>) {
-        self.0.send_replace(Some(hub));
+#[derive(Clone, Default)]
+pub(super) struct SharedStage(watch::Sender<Stage>);
+
+impl SharedStage {
+    pub fn open(&self, hub: Arc<Hub>) {
+        self.0.send_modify(|stage| stage.hub = Some(hub));
     }
 
-    /// The hub, if it is there now or within a few seconds.
-    pub async fn soon(&self) -> Option<Arc<Hub>> {
+    pub fn dismiss(&self, reason: String) {
+        self.0.send_modify(|stage| stage.dismissal = Some(reason));
+    }
+
+    /// The stage, after a few seconds if the run is still being opened.
+    pub async fn soon(&self) -> Stage {
         let mut changes = self.0.subscribe();
-        let hub = tokio::time::timeout(WAIT, changes.wait_for(Option::is_some)).await;
-        hub.ok()?.ok()?.clone()
+        let has_news = |stage: &Stage| stage.hub.is_some() || stage.dismissal.is_some();
+        let _ = tokio::time::timeout(WAIT, changes.wait_for(has_news)).await;
+        self.0.borrow().clone()
     }
 }

@@ -16,13 +16,13 @@ use ocdl_proto::{Status, Token};
 
 use super::connections::Peer;
 use super::grpc::Refusals;
-use super::opening::AwaitedHub;
+use super::stage::SharedStage;
 use crate::report::{self, Page};
 
-const STILL_OPENING: (StatusCode, [(&str, &str); 1], &str) = (
+const NOT_OPEN: (StatusCode, [(&str, &str); 1], &str) = (
     StatusCode::SERVICE_UNAVAILABLE,
     [("refresh", "2")],
-    "The coordinator is still opening its run. Its log says how far it is.\n",
+    "The run is not open. The coordinator's log says how far it is.\n",
 );
 
 /// Who may look.
@@ -43,13 +43,13 @@ pub(super) struct Access {
     pub refusals: Arc<Refusals>,
 }
 
-pub(super) fn router(hub: AwaitedHub, access: Access) -> Router {
-    let page = async |State(hub): State<AwaitedHub>| {
-        let Some(hub) = hub.soon().await else { return Err(STILL_OPENING) };
+pub(super) fn router(stage: SharedStage, access: Access) -> Router {
+    let page = async |State(stage): State<SharedStage>| {
+        let Some(hub) = stage.soon().await.hub else { return Err(NOT_OPEN) };
         Ok(Html(report::render(&hub.snapshot(), &hub.status(), hub.fit().as_deref(), Page::Live)))
     };
-    let metrics = async |State(hub): State<AwaitedHub>| {
-        let Some(hub) = hub.soon().await else { return Err(STILL_OPENING) };
+    let metrics = async |State(stage): State<SharedStage>| {
+        let Some(hub) = stage.soon().await.hub else { return Err(NOT_OPEN) };
         Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], metrics(&hub.status())))
     };
     Router::new()
@@ -57,7 +57,7 @@ pub(super) fn router(hub: AwaitedHub, access: Access) -> Router {
         .route("/metrics", get(metrics))
         .fallback(async || StatusCode::NOT_FOUND)
         .layer(middleware::from_fn_with_state(access, admit))
-        .with_state(hub)
+        .with_state(stage)
 }
 
 async fn admit(State(access): State<Access>, request: Request, next: Next) -> Response {

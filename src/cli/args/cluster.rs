@@ -25,6 +25,10 @@ pub struct CoordinatorArgs {
     #[arg(long, value_name = "HOST:PORT", help_heading = CLUSTER)]
     pub health_listen: Option<String>,
 
+    /// If this command fails, have the workers exit 2 instead of waiting for it to be repeated
+    #[arg(long, help_heading = CLUSTER)]
+    pub dismiss_workers: bool,
+
     #[command(flatten, next_help_heading = CLUSTER)]
     pub options: ClusterOptions,
     #[command(flatten)]

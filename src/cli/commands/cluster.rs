@@ -20,8 +20,13 @@ pub fn coordinate(engine: &Engine, args: CoordinatorArgs) -> Outcome {
     let security = Security { token, insecure: args.insecure, tls };
     let listeners = Listeners { grpc: args.listen, page: args.http, health: args.health_listen };
     let mut coordinator = engine.listen(&listeners, security, args.options)?;
-    let (data, options) = args.training.load(|init| engine.load(init, Meter::new()))?;
-    let outcome = coordinator.train(&data, &options, Meter::new()).map(train::conclude);
+    let loaded = args.training.load(|init| engine.load(init, Meter::new()));
+    let trained =
+        loaded.and_then(|(data, options)| coordinator.train(&data, &options, Meter::new()));
+    if let (Err(error), true) = (&trained, args.dismiss_workers) {
+        coordinator.dismiss_workers(error);
+    }
+    let outcome = trained.map(train::conclude);
     coordinator.linger(Meter::new());
     outcome?
 }
