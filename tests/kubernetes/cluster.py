@@ -155,6 +155,9 @@ class Run:
         evicted = wait("a coordinator", self.leader)
         self.namespace.evict(evicted)
         wait("the next coordinator", lambda: self.leader() not in (None, evicted))
+        # A Job pauses before a pod for as long as these counts say.
+        notes = self.namespace.get("pod", self.leader())["metadata"]["annotations"]
+        assert {count for key, count in notes.items() if key.endswith("failure-count")} == {"0"}
 
     def endings(self, seconds=120):
         return [self.namespace.ending(job, seconds) for job in (self.workers, self.coordinator)]

@@ -65,7 +65,7 @@ class Store:
 
     def names(self, folder):
         listing = yaml.safe_load(
-            self.read(f"{folder}/?limit=9999", "--header=Accept: application/json")
+            self.read(f"{folder}?limit=9999", "--header=Accept: application/json")
         )
         return {Path(entry["FullPath"]).name for entry in listing["Entries"]}
 

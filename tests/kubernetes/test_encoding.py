@@ -45,15 +45,19 @@ def assert_whole(store, folder, expected):
 
 
 def test_an_evicted_pod_leaves_no_result_out(namespace, store, expected):
-    write_overlay(namespace, sized("encode", limit="50m"))
+    write_overlay(namespace, sized("encode", limit="20m"))
     start, finish = block("apply -k deploy/kubernetes/codes").splitlines()
     namespace.shell(start)
-    victim = min(wait("a pod", lambda: namespace.pods("ocdl-encode", "Running")))
+    wait(
+        "results",
+        lambda: namespace.name in store.names("") and len(store.names(namespace.name)) > 9,
+    )
+    victim = min(namespace.pods("ocdl-encode", "Running"))
     namespace.evict(victim)
     namespace.shell(finish)
     pods = namespace.pods("ocdl-encode", "Succeeded")
-    index = victim.rsplit("-", 1)[0]
-    assert victim not in pods and any(name.startswith(index) for name in pods)
+    (successor,) = (name for name in pods if name.startswith(victim.rsplit("-", 1)[0]))
+    assert successor != victim and "already there" in namespace.kubectl("logs", successor)
     assert {pod["spec"]["containers"][0]["args"][3] for pod in pods.values()} == {
         "--shard=$(INDEX)/3"
     }

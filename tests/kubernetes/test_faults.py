@@ -24,8 +24,7 @@ def test_the_bytes_are_the_same_through_scaling_and_evictions(namespace, store, 
     namespace.evict(first)
     with pytest.raises(AssertionError, match="disruption budget"):
         namespace.evict(last)
-    # Were the Job's pause to double each time, the fifth would outlast the wait.
-    for _ in range(5):
+    for _ in range(3):
         run.evict_coordinator()
     run.with_workers(2)
     assert last in namespace.pods(run.workers, "Running")
@@ -47,8 +46,10 @@ def test_a_wrong_setting_and_a_hopeless_corpus_end_both_jobs_and_are_shown(
     for number in range(4):
         (junk / f"{number}.png").write_text("no image")
     store.load(junk)
-    wrong = Run(namespace, "wrong", filters=0, give_up_after="5s").apply()
-    hopeless = Run(namespace, "hopeless", data="s3://images/junk", give_up_after="60s").apply()
+    # Only the coordinator's word can end these workers in time.
+    patient = {"give_up_after": "1h", "linger": "20s"}
+    wrong = Run(namespace, "wrong", filters=0, **patient).apply()
+    hopeless = Run(namespace, "hopeless", data="s3://images/junk", **patient).apply()
     for run, reason in ((wrong, "--filters"), (hopeless, "most images are unusable")):
         assert run.endings() == ["Failed", "Failed"]
         assert len(namespace.pods(run.coordinator)) == 1
@@ -71,19 +72,21 @@ def test_the_same_workers_sit_out_a_dozen_evictions_and_three_crashes(namespace)
 
 
 @pytest.mark.slow
-def test_workers_wait_for_a_coordinator_that_is_not_ready_and_end_without_one(namespace):
+def test_workers_wait_for_a_coordinator_that_is_not_ready_until_it_gives_up(namespace):
     # This store never answers, and the run is never open.
     dead = {"name": "AWS_ENDPOINT_URL", "value": "http://127.0.0.1:1"}
     patches = [patch("coordinator", {"template/spec/containers/0/env/-": dead})]
-    run = Run(namespace, patches=patches, store_timeout="90s", give_up_after="20s").apply()
+    run = Run(namespace, patches=patches, store_timeout="60s", give_up_after="20s").apply()
 
     def has_failed():
-        assert not run.leader() and not namespace.pods(run.workers, "Failed")
+        assert not run.leader()
         return namespace.pods(run.coordinator, "Failed")
 
     (pod,) = wait("the coordinator to give up", has_failed, 200).values()
     assert pod["status"]["containerStatuses"][0]["state"]["terminated"]["exitCode"] == 1
     assert run.endings() == ["Failed", "Failed"]
+    workers = namespace.kubectl("describe", "pods", "-l", f"job-name={run.workers}")
+    assert "the run has failed" in workers and "--give-up-after" not in workers
 
 
 @pytest.mark.slow

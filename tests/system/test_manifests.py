@@ -60,7 +60,7 @@ def test_every_job_expires_says_why_it_failed_and_sets_only_variables_that_exist
         names += [variable["name"] for variable in container(job)["env"]]
     known = "".join(ocdl(command, "--help") for command in ("coordinator", "worker", "encode"))
     for name in names:
-        flag = "--" + name.removeprefix("OCDL_").lower().replace("_", "-")
+        flag = "--" + name.removeprefix("OCDL_").removeprefix("DEFAULT_").lower().replace("_", "-")
         assert not name.startswith("OCDL_") or flag in known.split() or name in known
 
 
@@ -71,6 +71,14 @@ def test_arguments_stand_where_overlays_for_0_2_expect_them(render):
         "encode $(DICT) $(DATA) --shard --memory",
         "worker --coordinator --memory",
     ]
+
+
+def test_arguments_that_users_may_want_to_change_only_repeat_a_default(render):
+    for spec in map(container, of_kind(render(EVERYTHING), "Job")):
+        variables = {variable["name"]: variable.get("value") for variable in spec["env"]}
+        for flag, value in (word.split("=") for word in spec["args"] if "=" in word):
+            if flag not in ("--listen", "--http", "--health-listen", "--shard"):
+                assert variables["OCDL_DEFAULT_" + flag[2:].upper().replace("-", "_")] == value
 
 
 def test_the_number_of_shards_follows_completions(render):

@@ -55,8 +55,8 @@ spec:
             - --listen=0.0.0.0:7070
             - --http=0.0.0.0:7071
             - --health-listen=0.0.0.0:7072
-            - --linger=$(OCDL_LINGER)
-            - --wait-for-workers=$(OCDL_WAIT_FOR_WORKERS)
+            - --linger=30s
+            - --wait-for-workers=30m
           envFrom:
             - configMapRef: {name: ocdl}
             - secretRef: {name: ocdl-store, optional: true}
@@ -64,10 +64,15 @@ spec:
             - name: OCDL_TOKEN
               valueFrom:
                 secretKeyRef: {name: ocdl-token, key: token}
-            # The default for OCDL_THREADS, which is otherwise a thread for each core of the node.
-            - name: RAYON_NUM_THREADS
+            # The ConfigMap overrides these defaults, and the arguments that repeat them. Without the
+            # first, a pod with no CPU limit starts a thread for each core of its node.
+            - name: OCDL_DEFAULT_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
+            - {name: OCDL_DEFAULT_LINGER, value: 30s}
+            - {name: OCDL_DEFAULT_WAIT_FOR_WORKERS, value: 30m}
+            - {name: OCDL_DEFAULT_STORE_TIMEOUT, value: 30m}
+            - {name: OCDL_DEFAULT_DISMISS_WORKERS, value: "true"}
           ports:
             - {name: grpc, containerPort: 7070}
             - {name: http, containerPort: 7071}

@@ -19,9 +19,3 @@ configMapGenerator:
       - OCDL_OUT=s3://my-bucket/runs/first
       - OCDL_LOG_FORMAT=json
       - OCDL_LOG_LEVEL=info
-      - OCDL_MEMORY=1GiB
-      - OCDL_LINGER=30s
-      # How long each side waits for the other, and for the store, before its Job fails.
-      - OCDL_GIVE_UP_AFTER=4m
-      - OCDL_WAIT_FOR_WORKERS=30m
-      - OCDL_STORE_TIMEOUT=30m

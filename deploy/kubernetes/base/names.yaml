@@ -4,9 +4,6 @@ nameReference:
     fieldSpecs:
       - {kind: Service, path: 'spec/selector/batch.kubernetes.io\/job-name'}
       - {kind: PodDisruptionBudget, path: 'spec/selector/matchLabels/batch.kubernetes.io\/job-name'}
-      - {kind: NetworkPolicy, path: spec/podSelector/matchExpressions/values}
-      - kind: NetworkPolicy
-        path: 'spec/ingress/from/podSelector/matchLabels/batch.kubernetes.io\/job-name'
       - kind: Job
         path: 'spec/template/spec/affinity/podAffinity/requiredDuringSchedulingIgnoredDuringExecution/labelSelector/matchLabels/batch.kubernetes.io\/job-name'
   - kind: Service

@@ -1,4 +1,4 @@
-# Nothing may connect to a run's pods, except its workers to the coordinator's gRPC port, and pods
+# Nothing may connect to an ocdl pod, except workers to the coordinator's gRPC port, and pods
 # labelled ocdl/monitor=true to its page and metrics.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -7,16 +7,11 @@ metadata:
 spec:
   podSelector:
     matchLabels: {app.kubernetes.io/name: ocdl}
-    matchExpressions:
-      - {key: batch.kubernetes.io/job-name, operator: In, values: [ocdl-coordinator, ocdl-worker]}
   policyTypes: [Ingress]
   ingress:
     - from:
         - podSelector:
-            matchLabels:
-              app.kubernetes.io/name: ocdl
-              app.kubernetes.io/component: worker
-              batch.kubernetes.io/job-name: ocdl-worker
+            matchLabels: {app.kubernetes.io/name: ocdl, app.kubernetes.io/component: worker}
       ports: [{port: 7070}]
     - from:
         - namespaceSelector: {}

@@ -24,7 +24,7 @@ spec:
       # worker's node alone, so the others decide for themselves.
       - action: FailIndex
         onExitCodes: {operator: In, values: [1]}
-      # A wrong setting, which no retry can mend.
+      # A wrong setting, or a coordinator that has failed for good.
       - action: FailJob
         onExitCodes: {operator: In, values: [2]}
   ttlSecondsAfterFinished: 259200
@@ -52,8 +52,8 @@ spec:
           # Overlays patch these by position, so new ones go at the end.
           args:
             - worker
-            - --coordinator=$(COORDINATOR):7070
-            - --memory=$(OCDL_MEMORY)
+            - --coordinator=http://ocdl-coordinator:7070
+            - --memory=1GiB
           envFrom:
             - configMapRef: {name: ocdl}
             - secretRef: {name: ocdl-store, optional: true}
@@ -61,11 +61,17 @@ spec:
             - name: OCDL_TOKEN
               valueFrom:
                 secretKeyRef: {name: ocdl-token, key: token}
-            # The default for OCDL_THREADS, which is otherwise a thread for each core of the node.
-            - name: RAYON_NUM_THREADS
+            # The ConfigMap overrides these defaults, and the arguments that repeat them. Without the
+            # first, a pod with no CPU limit starts a thread for each core of its node.
+            - name: OCDL_DEFAULT_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
-            - {name: COORDINATOR, value: ocdl-coordinator}
+            - {name: OCDL_DEFAULT_MEMORY, value: 1GiB}
+            - {name: OCDL_DEFAULT_GIVE_UP_AFTER, value: 4m}
+            - {name: OCDL_DEFAULT_COORDINATOR, value: "http://ocdl-coordinator:7070"}
+            # Unlike an argument, this follows the Service when that is renamed.
+            - {name: SERVICE, value: ocdl-coordinator}
+            - {name: OCDL_COORDINATOR, value: "$(SERVICE):7070"}
           resources:
             requests: {cpu: "4", memory: 2Gi}
             limits: {memory: 2Gi}

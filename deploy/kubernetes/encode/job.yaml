@@ -48,7 +48,7 @@ spec:
             - $(DATA)
             # shards/ puts `completions` in the place of N.
             - --shard=$(INDEX)/N
-            - --memory=$(OCDL_MEMORY)
+            - --memory=1GiB
           envFrom:
             - configMapRef: {name: ocdl-encode}
             - secretRef: {name: ocdl-store, optional: true}
@@ -57,10 +57,14 @@ spec:
               valueFrom:
                 fieldRef:
                   fieldPath: metadata.annotations['batch.kubernetes.io/job-completion-index']
-            # The default for OCDL_THREADS, which is otherwise a thread for each core of the node.
-            - name: RAYON_NUM_THREADS
+            # The ConfigMap overrides these defaults, and the arguments that repeat them. Without the
+            # first, a pod with no CPU limit starts a thread for each core of its node.
+            - name: OCDL_DEFAULT_THREADS
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
+            - {name: OCDL_DEFAULT_MEMORY, value: 1GiB}
+            # No result goes missing if `completions` is lowered after kustomize has read it.
+            - {name: OCDL_DEFAULT_SWEEP, value: "true"}
           resources:
             requests: {cpu: "4", memory: 2Gi}
             limits: {memory: 2Gi}

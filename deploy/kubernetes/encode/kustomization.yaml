@@ -17,6 +17,3 @@ configMapGenerator:
       - OCDL_OUT=s3://my-bucket/codes
       - OCDL_LOG_FORMAT=json
       - OCDL_LOG_LEVEL=info
-      - OCDL_MEMORY=1GiB
-      # No result goes missing if `completions` is lowered after kustomize has read it.
-      - OCDL_SWEEP=true
