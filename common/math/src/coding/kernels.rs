@@ -1,10 +1,10 @@
 //! A problem's dictionary and penalty, in the forms that tiles work with.
 
 use super::penalty::gain;
-use super::scan::Scanner;
+use super::scan::{Bank, Scanner};
 use super::sweep::Sweeper;
 use super::window::Layout;
-use super::{Problem, Weights};
+use super::{Coding, Problem, Weights};
 use crate::dictionary::dot;
 
 /// What all tiles of a problem share.
@@ -21,21 +21,26 @@ pub(super) struct Kernels<'a> {
 }
 
 impl<'a> Kernels<'a> {
-    pub fn new(problem: &'a Problem<'a>, layout: Layout) -> Self {
-        let energies: Vec<f32> = problem.dictionary.filters().map(|d| dot(d, d) as f32).collect();
-        let gain = |filter| match problem.weights {
-            Weights::Filters(weights) => gain(weights[filter]),
-            _ => 1.0,
-        };
-        let norms = energies.iter().enumerate().map(|(m, energy)| energy.sqrt() * gain(m));
+    /// Scans with a weight for each coefficient are exact, even if they `may_round`.
+    pub fn new(problem: &'a Problem<'a>, layout: Layout, may_round: bool) -> Self {
+        let Problem { dictionary, weights, coding: Coding { simd, nonnegative, .. }, .. } =
+            *problem;
+        let mut values = dictionary.values().to_vec();
+        if let Weights::Filters(weights) = weights {
+            for (filter, &weight) in values.chunks_exact_mut(layout.shape.taps()).zip(weights) {
+                filter.iter_mut().for_each(|value| *value *= gain(weight));
+            }
+        }
+        let bank = Bank { values, layout, simd, nonnegative };
+        let may_round = may_round && !matches!(weights, Weights::Coefficients(_));
         Self {
             problem,
             layout,
-            scanner: Scanner::new(problem, layout, gain),
+            scanner: if may_round { Scanner::new(&bank) } else { Scanner::exact(&bank) },
             sweeper: Sweeper::new(problem, layout),
-            largest_norm: norms.fold(0.0, f32::max),
-            energies,
-            has_free: problem.weights.has_free(),
+            largest_norm: bank.largest_norm(),
+            energies: dictionary.filters().map(|d| dot(d, d) as f32).collect(),
+            has_free: weights.has_free(),
         }
     }
 

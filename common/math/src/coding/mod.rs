@@ -11,6 +11,7 @@
 mod admm;
 mod descent;
 mod duality;
+mod energy;
 mod estimate;
 mod fft;
 mod kernels;
@@ -128,6 +129,10 @@ impl<'a> Coder<'a> {
 
     pub(crate) fn lambda(&self) -> f32 {
         self.coding.lambda
+    }
+
+    pub(crate) fn simd(&self) -> Simd {
+        self.coding.simd
     }
 
     /// The smallest λ that makes the code of `signal` zero, free coefficients apart.

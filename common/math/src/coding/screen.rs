@@ -4,13 +4,11 @@
 //! when last scanned and that drift since, and is scanned again only when their sum could pass λ.
 //! Before the first scan both are taken from a residual of zero.
 
+use super::energy::PatchEnergies;
 use super::scan::Match;
-use super::simd::{BLOCK, larger};
+use super::simd::{BLOCK, larger, largest_magnitude};
 use super::window::Layout;
 use crate::Region;
-
-/// Sums over longer rows of a filter are faster as running sums.
-const LONG_ROW: usize = 48;
 
 /// What a scan looks for, and what it may overlook.
 #[derive(Clone, Copy)]
@@ -21,13 +19,8 @@ pub(super) struct Thresholds {
     pub lambda: f32,
     /// Scores up to this may go unnoticed.
     pub limit: f32,
-}
-
-/// Buffers that a thread reuses from tile to tile.
-#[derive(Default)]
-pub(super) struct Sums {
-    columns: Vec<f32>,
-    patches: Vec<f32>,
+    /// The usual error that scores may have. Only 0 is safe.
+    pub rounding: f32,
 }
 
 /// All arrays are indexed like the window, by the offset of a patch.
@@ -39,14 +32,17 @@ pub(super) struct Screen {
     drifts: Vec<f32>,
     /// The largest inverse weight at each position, where the penalty has weights.
     gains: Option<Vec<f32>>,
+    /// A bound on the errors of the scores, which the drifts do not include yet.
+    rounding: f32,
 }
 
 impl Screen {
     pub fn new(region: Region, layout: Layout) -> Self {
-        let len = (region.height * layout.stride).next_multiple_of(BLOCK);
+        let len = layout.offsets_within(layout.len(region));
         let mut scores = vec![f32::NEG_INFINITY; len];
         layout.offsets(region).for_each(|offset| scores[offset as usize] = 0.0);
-        Self { seen: vec![0.0; layout.len(region)], scores, drifts: vec![0.0; len], gains: None }
+        let (seen, drifts) = (vec![0.0; layout.len(region)], vec![0.0; len]);
+        Self { seen, scores, drifts, gains: None, rounding: 0.0 }
     }
 
     /// Takes the largest inverse weight at each offset.
@@ -57,26 +53,17 @@ impl Screen {
 
     /// Adds the drift up to `window`, and returns the largest addition.
     #[inline(always)]
-    fn observe(&mut self, window: &[f32], layout: Layout, norm: f32, sums: &mut Sums) -> f32 {
+    fn observe(
+        &mut self,
+        window: &[f32],
+        layout: Layout,
+        norm: f32,
+        sums: &mut PatchEnergies,
+    ) -> f32 {
         if self.seen == window {
             return 0.0;
         }
-        let Sums { columns, patches } = sums;
-        self.seen.iter_mut().zip(window).for_each(|(old, new)| *old = (new - *old) * (new - *old));
-        columns.clear();
-        columns.resize(self.drifts.len() + BLOCK, 0.0);
-        patches.resize(self.drifts.len(), 0.0);
-        add_shifted(
-            &self.seen,
-            layout.shape.height,
-            layout.stride,
-            &mut columns[..self.drifts.len()],
-        );
-        if layout.shape.row() <= LONG_ROW {
-            add_shifted(columns, layout.shape.row(), 1, patches);
-        } else {
-            add_running(columns, layout.shape.row(), patches);
-        }
+        let patches = sums.of(window.iter().zip(&self.seen).map(|(new, old)| new - old), layout);
         self.seen.copy_from_slice(window);
 
         patches.iter_mut().for_each(|energy| *energy = energy.sqrt() * norm);
@@ -84,13 +71,16 @@ impl Screen {
             patches.iter_mut().zip(gains).for_each(|(drift, gain)| *drift *= gain);
         }
         self.drifts.iter_mut().zip(&*patches).for_each(|(total, drift)| *total += drift);
-        // Non-negative floats sort like their bits, whose maximum vectorises.
-        f32::from_bits(patches.iter().fold(0, |most, drift| drift.to_bits().max(most)))
+        largest_magnitude(patches)
     }
 
     /// Lists the offsets whose scores may exceed the limit.
     #[inline(always)]
-    fn select(&self, thresholds: Thresholds, selected: &mut Vec<u32>) {
+    fn select(&mut self, thresholds: Thresholds, selected: &mut Vec<u32>) {
+        if thresholds.rounding == 0.0 && self.rounding > 0.0 {
+            let rounding = std::mem::take(&mut self.rounding);
+            self.drifts.iter_mut().for_each(|drift| *drift += rounding);
+        }
         selected.resize(self.scores.len(), 0);
         let (slots, mut count) = (&mut selected[..], 0);
         let blocks =
@@ -110,8 +100,9 @@ impl Screen {
         selected.truncate(count);
     }
 
-    /// Takes the results of a scan, and returns the best score among them.
-    pub fn record(&mut self, offsets: &[u32], matches: &[Match]) -> f32 {
+    /// Takes the results of a scan, which are right to within `rounding`, and returns the best score.
+    pub fn record(&mut self, offsets: &[u32], matches: &[Match], rounding: f32) -> f32 {
+        self.rounding = self.rounding.max(rounding);
         let (scores, drifts, mut peak) = (&mut self.scores[..], &mut self.drifts[..], 0);
         for (&offset, best) in offsets.iter().zip(matches) {
             (scores[offset as usize], drifts[offset as usize]) = (best.score, 0.0);
@@ -138,7 +129,7 @@ pub(super) struct Screening<'a> {
     pub layout: Layout,
     pub norm: f32,
     pub thresholds: Thresholds,
-    pub sums: &'a mut Sums,
+    pub sums: &'a mut PatchEnergies,
     pub selected: &'a mut Vec<u32>,
 }
 
@@ -150,40 +141,5 @@ impl pulp::WithSimd for Screening<'_> {
         let moved = self.screen.observe(self.window, self.layout, self.norm, self.sums);
         self.screen.select(self.thresholds, self.selected);
         moved
-    }
-}
-
-/// `sums[i] = Σₖ values[i + k · shift]` for `k < count`. `values` must extend a block past the last
-/// term of any sum that matters.
-#[inline(always)]
-fn add_shifted(values: &[f32], count: usize, shift: usize, sums: &mut [f32]) {
-    for (index, sums) in sums.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
-        let mut block = [0.0; BLOCK];
-        for k in 0..count {
-            let start = index * BLOCK + k * shift;
-            let Some(terms) = values.get(start..start + BLOCK) else { break };
-            for lane in 0..BLOCK {
-                block[lane] += terms[lane];
-            }
-        }
-        *sums = block;
-    }
-}
-
-/// `sums[i] = Σₖ values[i + k]` for `k < count`, with zeros behind `values`. Each sum is the end of
-/// one stretch of `count` values and the start of the next, so nothing is ever subtracted.
-fn add_running(values: &[f32], count: usize, sums: &mut [f32]) {
-    for (index, sums) in sums.chunks_mut(count).enumerate() {
-        let value = |k: usize| values.get(index * count + k).copied().unwrap_or(0.0);
-        let mut total: f32 = (sums.len()..count).map(value).sum();
-        for (k, sum) in sums.iter_mut().enumerate().rev() {
-            total += value(k);
-            *sum = total;
-        }
-        total = 0.0;
-        for (k, sum) in sums.iter_mut().enumerate() {
-            *sum += total;
-            total += value(count + k);
-        }
     }
 }

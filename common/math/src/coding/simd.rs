@@ -1,6 +1,9 @@
 //! The choice of instruction set, made at run time.
 
+use bytemuck::Pod;
 use pulp::{Arch, WithSimd};
+
+use super::scan::ByteSet;
 
 /// Loops run over flat blocks of this many values, which vectorise on every instruction set.
 pub(super) const BLOCK: usize = 32;
@@ -14,24 +17,29 @@ pub struct Simd {
     /// For sweeps, which sum across lanes. AVX-512 uses AVX2 here: filter rows rarely fill its
     /// vectors, and the two then give the same bits.
     narrow: Arch,
+    bytes: ByteSet,
 }
 
 impl Simd {
+    fn new(name: &'static str, wide: Arch, narrow: Arch) -> Self {
+        Self { name, wide, narrow, bytes: ByteSet::beside(wide) }
+    }
+
     /// Every supported set, fastest first. The last is `portable`.
     pub fn available() -> Vec<Self> {
         let mut sets = Vec::new();
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
         if let Some(narrow) = pulp::x86::V3::try_new().map(Arch::V3) {
             if let Some(wide) = pulp::x86::V4::try_new().map(Arch::V4) {
-                sets.push(Self { name: "avx512", wide, narrow });
+                sets.push(Self::new("avx512", wide, narrow));
             }
-            sets.push(Self { name: "avx2", wide: narrow, narrow });
+            sets.push(Self::new("avx2", narrow, narrow));
         }
         #[cfg(target_arch = "aarch64")]
         if let Some(neon) = pulp::aarch64::Neon::try_new().map(Arch::Neon) {
-            sets.push(Self { name: "neon", wide: neon, narrow: neon });
+            sets.push(Self::new("neon", neon, neon));
         }
-        sets.push(Self { name: "portable", wide: Arch::Scalar, narrow: Arch::Scalar });
+        sets.push(Self::new("portable", Arch::Scalar, Arch::Scalar));
         sets
     }
 
@@ -72,6 +80,27 @@ impl Simd {
         self.narrow.dispatch(op)
     }
 
+    /// Runs plain loops with this set. `work` must be marked to be inlined.
+    #[inline(always)]
+    pub(crate) fn vectorize<T>(self, work: impl FnOnce() -> T) -> T {
+        self.wide.dispatch(work)
+    }
+
+    /// Every supported set, and AVX-512 once more without VNNI.
+    #[cfg(test)]
+    pub(super) fn with_every_byte_set() -> Vec<Self> {
+        let without_vnni = |simd: Self| match simd.wide {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Arch::V4(wide) => Some(Self { bytes: ByteSet::Avx512(wide), ..simd }),
+            _ => None,
+        };
+        Self::available().into_iter().chain(without_vnni(Self::best())).collect()
+    }
+
+    pub(super) fn bytes(self) -> ByteSet {
+        self.bytes
+    }
+
     pub(super) fn wide_lanes(self) -> usize {
         self.wide(Lanes)
     }
@@ -98,6 +127,7 @@ impl WithSimd for Lanes {
 }
 
 /// Zeroed floats that start on a cache line, so that no vector load straddles two.
+#[derive(Default)]
 pub(super) struct Aligned {
     storage: Vec<f32>,
     range: std::ops::Range<usize>,
@@ -108,6 +138,16 @@ impl Aligned {
         let storage = vec![0.0; len + 15];
         let start = storage.as_ptr().align_offset(64).min(15);
         Self { storage, range: start..start + len }
+    }
+
+    /// Room for `count` vectors, with any contents.
+    #[inline(always)]
+    pub fn vectors<V: Pod>(&mut self, count: usize) -> &mut [V] {
+        let len = count * size_of::<V>() / size_of::<f32>();
+        if self.len() < len {
+            *self = Self::zeroed(len);
+        }
+        bytemuck::cast_slice_mut(&mut self[..len])
     }
 }
 
@@ -124,6 +164,12 @@ impl std::ops::DerefMut for Aligned {
     fn deref_mut(&mut self) -> &mut [f32] {
         &mut self.storage[self.range.clone()]
     }
+}
+
+/// Non-negative floats sort like their bits, whose maximum vectorises.
+#[inline(always)]
+pub(super) fn largest_magnitude(values: &[f32]) -> f32 {
+    f32::from_bits(values.iter().fold(0, |most, value| value.abs().to_bits().max(most)))
 }
 
 /// One instruction, where `f32::max` takes three to look for NaN.

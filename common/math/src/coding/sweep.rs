@@ -31,14 +31,21 @@ pub(super) struct StepScale {
     pub stiffness: f32,
 }
 
+/// Rows that fill whole chunks of this many values are swept with the widest vectors.
+const CHUNK: usize = 16;
+/// So many chunks are summed apart, or each multiply-add would wait for the last.
+const CHUNKS_AT_ONCE: usize = 4;
+
 /// A dictionary packed for sweeping.
 pub(super) struct Sweeper {
     simd: Simd,
-    /// Filter by filter, each row padded with zeros to whole vectors.
+    /// Filter by filter, each row padded with zeros to `width`.
     rows: Aligned,
     height: usize,
-    vectors_per_row: usize,
+    width: usize,
     stride: usize,
+    /// Where each chunk of a patch starts, if its rows are whole chunks.
+    chunks: Option<Vec<u32>>,
     /// Infinite if coefficients may not be negative, which moves the lower threshold away.
     negative_penalty: f32,
     /// The penalty that corrections are measured against, where their own is less.
@@ -49,8 +56,10 @@ impl Sweeper {
     pub fn new(problem: &Problem, layout: Layout) -> Self {
         let Problem { dictionary, shape, coding: Coding { simd, lambda, nonnegative, .. }, .. } =
             *problem;
-        let vectors_per_row = shape.row().div_ceil(simd.narrow_lanes());
-        let padded = vectors_per_row * simd.narrow_lanes();
+        let padded = shape.row().next_multiple_of(simd.narrow_lanes());
+        let row = |row| (0..padded).step_by(CHUNK).map(move |at| (row * layout.stride + at) as u32);
+        let chunks =
+            padded.is_multiple_of(CHUNK).then(|| (0..shape.height).flat_map(row).collect());
         let mut rows = Aligned::zeroed(shape.filters * shape.height * padded);
         let source = dictionary.values().chunks_exact(shape.row());
         for (target, row) in rows.chunks_exact_mut(padded).zip(source) {
@@ -63,7 +72,8 @@ impl Sweeper {
             simd,
             rows,
             height: shape.height,
-            vectors_per_row,
+            width: padded,
+            chunks,
             stride: layout.stride,
             negative_penalty,
             least_penalty,
@@ -78,7 +88,11 @@ impl Sweeper {
         mask: Option<&[f32]>,
         step_scale: StepScale,
     ) -> f32 {
-        self.simd.narrow(Sweep { sweeper: self, entries, window, mask, step_scale })
+        let sweep = Sweep { sweeper: self, entries, window, mask, step_scale };
+        match &self.chunks {
+            Some(chunks) => self.simd.wide(InChunks(sweep, chunks)),
+            None => self.simd.narrow(InRows(sweep)),
+        }
     }
 }
 
@@ -90,15 +104,38 @@ struct Sweep<'a> {
     step_scale: StepScale,
 }
 
-impl WithSimd for Sweep<'_> {
+impl Sweeper {
+    /// Steps one `entry`, whose filter has this `correlation` with the residual. Returns how much of
+    /// the filter to add to the residual, and that as a share of the penalty.
+    #[inline(always)]
+    fn step(&self, entry: &mut Entry, correlation: f32, scale: StepScale) -> (f32, f32) {
+        let step = scale.relaxation * entry.step;
+        let (target, reach) = (entry.value + step * correlation, step * scale.stiffness);
+        let threshold = reach * entry.penalty;
+        let value = target - smaller(larger(target, -threshold - self.negative_penalty), threshold);
+        let change = entry.value - value;
+        entry.value = value;
+        (change, change.abs() / larger(threshold, reach * self.least_penalty))
+    }
+
+    /// The distance from the first value of a padded patch to just past its last.
+    #[inline(always)]
+    fn span(&self) -> usize {
+        (self.height - 1) * self.stride + self.width
+    }
+}
+
+/// A sweep that goes through each patch row by row.
+struct InRows<'a>(Sweep<'a>);
+
+impl WithSimd for InRows<'_> {
     type Output = f32;
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, simd: S) -> f32 {
         // Literal sizes let the compiler unroll the common shapes.
-        match (self.sweeper.height, self.sweeper.vectors_per_row) {
+        match (self.0.sweeper.height, self.0.sweeper.width / S::F32_LANES) {
             (8, 1) => self.run::<S, 2>(simd, 8, 1),
-            (12, 2) => self.run::<S, 4>(simd, 12, 2),
             (1, vectors) => self.run::<S, 4>(simd, 1, vectors),
             (height, 1) => self.run::<S, 2>(simd, height, 1),
             (height, 2) => self.run::<S, 4>(simd, height, 2),
@@ -108,11 +145,11 @@ impl WithSimd for Sweep<'_> {
     }
 }
 
-impl Sweep<'_> {
+impl InRows<'_> {
     /// Long filters need several `SUMS`, or each multiply-add would wait for the last.
     #[inline(always)]
     fn run<S: pulp::Simd, const SUMS: usize>(self, simd: S, height: usize, vectors: usize) -> f32 {
-        let Self { sweeper, entries, window, mask, step_scale } = self;
+        let Sweep { sweeper, entries, window, mask, step_scale } = self.0;
         let (filters, _) = S::as_simd_f32s(&sweeper.rows);
         let (stride, width) = (sweeper.stride, vectors * S::F32_LANES);
         let span = (height - 1) * stride + width;
@@ -137,17 +174,8 @@ impl Sweep<'_> {
             for index in 1..SUMS {
                 sums[0] = simd.add_f32s(sums[0], sums[index]);
             }
-            let correlation = simd.reduce_sum_f32s(sums[0]);
-
-            let step = step_scale.relaxation * entry.step;
-            let (target, reach) = (entry.value + step * correlation, step * step_scale.stiffness);
-            let threshold = reach * entry.penalty;
-            let value =
-                target - smaller(larger(target, -threshold - sweeper.negative_penalty), threshold);
-            let change = entry.value - value;
-            entry.value = value;
-            violation =
-                larger(violation, change.abs() / larger(threshold, reach * sweeper.least_penalty));
+            let (change, share) = sweeper.step(entry, simd.reduce_sum_f32s(sums[0]), step_scale);
+            violation = larger(violation, share);
             // For short filters, updating in any case is faster than an unpredictable branch.
             if SUMS > 2 && change == 0.0 {
                 continue;
@@ -168,5 +196,101 @@ impl Sweep<'_> {
             }
         }
         violation
+    }
+}
+
+/// A sweep that goes through each patch chunk by chunk. Whatever the width of the vectors, it adds
+/// the same numbers in the same order.
+struct InChunks<'a>(Sweep<'a>, &'a [u32]);
+
+impl WithSimd for InChunks<'_> {
+    type Output = f32;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> f32 {
+        match S::F32_LANES {
+            16 => self.run::<S, 1>(simd),
+            8 => self.run::<S, 2>(simd),
+            4 => self.run::<S, 4>(simd),
+            _ => self.run::<S, CHUNK>(simd),
+        }
+    }
+}
+
+impl InChunks<'_> {
+    /// A chunk has so many `VECTORS`.
+    #[inline(always)]
+    fn run<S: pulp::Simd, const VECTORS: usize>(self, simd: S) -> f32 {
+        let Self(Sweep { sweeper, entries, window, mask, step_scale }, starts) = self;
+        let (filters, _) = S::as_simd_f32s(&sweeper.rows).0.as_chunks::<VECTORS>();
+        let (span, mut violation) = (sweeper.span(), 0.0f32);
+
+        for entry in entries {
+            let filter = &filters[entry.filter as usize * starts.len()..][..starts.len()];
+            let patch = &mut window[entry.offset as usize..][..span];
+            let correlation = correlate(simd, filter, patch, starts);
+            let (change, share) = sweeper.step(entry, correlation, step_scale);
+            violation = larger(violation, share);
+            if change == 0.0 {
+                continue;
+            }
+
+            let change = simd.splat_f32s(change);
+            let mask = mask.map(|mask| &mask[entry.offset as usize..][..span]);
+            for (&start, taps) in starts.iter().zip(filter) {
+                let chunk = start as usize..start as usize + CHUNK;
+                let (values, _) = S::as_mut_simd_f32s(&mut patch[chunk.clone()]);
+                for vector in 0..VECTORS {
+                    let mut tap = taps[vector];
+                    if let Some(mask) = mask {
+                        tap = simd.mul_f32s(tap, S::as_simd_f32s(&mask[chunk.clone()]).0[vector]);
+                    }
+                    values[vector] = simd.mul_add_e_f32s(change, tap, values[vector]);
+                }
+            }
+        }
+        violation
+    }
+}
+
+#[inline(always)]
+fn correlate<S: pulp::Simd, const VECTORS: usize>(
+    simd: S,
+    filter: &[[S::f32s; VECTORS]],
+    patch: &[f32],
+    starts: &[u32],
+) -> f32 {
+    let mut sums = [[simd.splat_f32s(0.0); VECTORS]; CHUNKS_AT_ONCE];
+    let (starts, last_starts) = starts.as_chunks::<CHUNKS_AT_ONCE>();
+    let (filter, last_taps) = filter.as_chunks::<CHUNKS_AT_ONCE>();
+    for (starts, taps) in starts.iter().zip(filter) {
+        for chunk in 0..CHUNKS_AT_ONCE {
+            add_products(simd, &mut sums[chunk], &taps[chunk], patch, starts[chunk]);
+        }
+    }
+    for (&start, taps) in last_starts.iter().zip(last_taps) {
+        add_products(simd, &mut sums[0], taps, patch, start);
+    }
+    // The upper half is added to the lower again and again, as it is within a vector.
+    let sums = sums.as_flattened_mut();
+    for level in (0..sums.len().ilog2()).rev() {
+        for index in 0..1 << level {
+            sums[index] = simd.add_f32s(sums[index], sums[index + (1 << level)]);
+        }
+    }
+    simd.reduce_sum_f32s(sums[0])
+}
+
+#[inline(always)]
+fn add_products<S: pulp::Simd, const VECTORS: usize>(
+    simd: S,
+    sums: &mut [S::f32s; VECTORS],
+    taps: &[S::f32s; VECTORS],
+    patch: &[f32],
+    start: u32,
+) {
+    let (values, _) = S::as_simd_f32s(&patch[start as usize..start as usize + CHUNK]);
+    for vector in 0..VECTORS {
+        sums[vector] = simd.mul_add_e_f32s(values[vector], taps[vector], sums[vector]);
     }
 }

@@ -1,12 +1,15 @@
 //! One tile's share of the working set: admission, sweeps and pruning.
 
+use std::cell::RefCell;
+
 use ndarray::Array3;
 
 use super::Weights;
+use super::energy::PatchEnergies;
 use super::kernels::Kernels;
 use super::penalty::gain;
-use super::scan::{Gains, Match};
-use super::screen::{Screen, Screening, Sums, Thresholds};
+use super::scan::{self, Gains, Match, Patches};
+use super::screen::{Screen, Screening, Thresholds};
 use super::sweep::{Entry, StepScale};
 use super::window::Layout;
 use crate::{Coefficient, Region};
@@ -17,12 +20,22 @@ const DISTURBANCE: f32 = 0.25;
 /// Buffers that a thread reuses from tile to tile.
 #[derive(Default)]
 pub(super) struct Scratch {
-    sums: Sums,
+    sums: PatchEnergies,
+    buffers: scan::Buffers,
     offsets: Vec<u32>,
     matches: Vec<Match>,
+    /// A bit for each coefficient of a tile. All are zero between two admissions.
     members: Vec<u64>,
     candidates: Vec<(u32, Match)>,
     newcomers: Vec<(u32, Match)>,
+}
+
+impl Scratch {
+    /// `work` must not use the pool, which might run another tile's on this thread meanwhile.
+    pub fn of_this_thread<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
+        SCRATCH.with_borrow_mut(work)
+    }
 }
 
 pub(super) struct Tile {
@@ -70,7 +83,8 @@ impl Tile {
             (|| kernels.layout.offsets(self.region), kernels.layout.shape.filters);
         if let Some(guide) = &self.guide {
             let mut matches = Vec::new();
-            kernels.scanner.scan(guide, Gains::None, &offsets().collect::<Vec<_>>(), &mut matches);
+            let patches = Patches { window: guide, offsets: &offsets().collect::<Vec<_>>() };
+            kernels.scanner.scan_exactly(patches, Gains::None, &mut matches);
             self.screen.weigh(offsets().zip(matches.iter().map(|best| best.score * best.score)));
         } else if let Weights::Coefficients(_) = kernels.problem.weights {
             let slots =
@@ -122,12 +136,17 @@ impl Tile {
             sums: &mut scratch.sums,
             selected: &mut scratch.offsets,
         });
-        let gains = (self.guide.as_deref().map(Gains::Guide))
-            .or(self.gains.as_deref().map(Gains::Each))
-            .unwrap_or(Gains::None);
-        kernels.scanner.scan(&self.window, gains, &scratch.offsets, &mut scratch.matches);
-        let (peak, lambda) =
-            (self.screen.record(&scratch.offsets, &scratch.matches), thresholds.lambda);
+        let gains =
+            self.guide.as_deref().map(Gains::Guide).or(self.gains.as_deref().map(Gains::Each));
+        let Scratch { offsets, matches, buffers, .. } = scratch;
+        let (scanner, patches) = (&kernels.scanner, Patches { window: &self.window, offsets });
+        let rounding = if gains.is_none() && thresholds.rounding > 0.0 {
+            scanner.scan(patches, thresholds.rounding, matches, buffers)
+        } else {
+            scanner.scan_exactly(patches, gains.unwrap_or(Gains::None), matches);
+            0.0
+        };
+        let (peak, lambda) = (self.screen.record(offsets, matches, rounding), thresholds.lambda);
         self.violation = (self.violation + DISTURBANCE * moved / lambda).max(peak / lambda - 1.0);
         if peak > lambda {
             self.admit(kernels, lambda, peaks_only, scratch);
@@ -142,8 +161,8 @@ impl Tile {
             let index = offset as usize * filters + filter as usize;
             (index / 64, 1 << (index % 64))
         };
-        members.clear();
-        members.resize((self.region.height * kernels.layout.stride * filters).div_ceil(64), 0);
+        let words = (self.region.height * kernels.layout.stride * filters).div_ceil(64);
+        members.resize(words.max(members.len()), 0);
         for (word, mask) in self.entries.iter().map(|entry| bit(entry.offset, entry.filter)) {
             members[word] |= mask;
         }
@@ -155,6 +174,7 @@ impl Tile {
                 !peaks_only || best.score >= self.screen.best_around(offset, kernels.layout);
             stands_out & (members[word] & mask == 0)
         });
+        self.entries.iter().for_each(|entry| members[bit(entry.offset, entry.filter).0] = 0);
         self.entries.reserve_exact(newcomers.len());
         for &(offset, best) in newcomers {
             if let Some(entry) = self.entry(kernels, offset, best.filter) {

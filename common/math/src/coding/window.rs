@@ -22,13 +22,16 @@ pub(super) struct Layout {
     pub shape: Shape,
     /// The distance between rows, in values.
     pub stride: usize,
+    /// The most rows and the most columns that a tile has.
+    pub largest_tile: (usize, usize),
 }
 
 /// Cuts a grid into tiles, in groups whose windows do not overlap.
 pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<Region>>) {
     let width = if grid.0 == 1 { (LENGTH / shape.channels).max(SIDE) } else { SIDE };
     let (rows, columns) = (cut(grid.0, shape.height, SIDE), cut(grid.1, shape.width, width));
-    let widest = columns.iter().flatten().map(Range::len).max().unwrap_or(0);
+    let [tallest, widest] =
+        [&rows, &columns].map(|cuts| cuts.iter().flatten().map(Range::len).max().unwrap_or(0));
     let stride = ((widest + shape.width - 1) * shape.channels).next_multiple_of(8);
     let region = |r: &Range<usize>, c: &Range<usize>| Region {
         top: r.start,
@@ -42,7 +45,7 @@ pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<
             groups.push(rows.iter().flat_map(|r| columns.iter().map(|c| region(r, c))).collect());
         }
     }
-    (Layout { shape, stride }, groups)
+    (Layout { shape, stride, largest_tile: (tallest, widest) }, groups)
 }
 
 /// Cuts one circular axis into intervals, in groups that stay apart when extended by a filter.
@@ -68,6 +71,15 @@ impl Layout {
     /// The number of values in the window of `tile`, with room for vectors that overrun its end.
     pub fn len(self, tile: Region) -> usize {
         (tile.height + self.shape.height - 1) * self.stride + BLOCK
+    }
+
+    pub fn longest_window(self) -> usize {
+        (self.largest_tile.0 + self.shape.height - 1) * self.stride + BLOCK
+    }
+
+    /// How many offsets, in whole blocks, cover the patches of a window of `len` values.
+    pub fn offsets_within(self, len: usize) -> usize {
+        (len - BLOCK - (self.shape.height - 1) * self.stride).next_multiple_of(BLOCK)
     }
 
     /// The distance from the first value of a patch to just past its last.

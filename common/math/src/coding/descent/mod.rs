@@ -30,6 +30,10 @@ const SWEEPS_PER_VISIT: usize = 2;
 const OVERLOOKED: [f32; 2] = [0.1, 0.25];
 /// The share of the worst-case drift that the second scan reckons with, without and with one.
 const FIRST_DRIFT_SHARE: [f32; 2] = [0.25, 0.15];
+/// The usual error of the first scan may be this share of λ, and that of later ones this share of
+/// what they may overlook.
+const FIRST_ROUNDING: f32 = 0.25;
+const ROUNDING: f32 = 0.5;
 /// Tiles are swept until their corrections fall below this share of the largest violation.
 const SWEEP_TOLERANCE: f32 = 0.25;
 /// Codes count as dense if their multiplier starts stiffer than this.
@@ -38,7 +42,7 @@ const DENSE_STIFFNESS: f32 = 6.0;
 const SLACK: f32 = 0.8;
 
 pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution {
-    let mut descent = Descent::new(problem, guide);
+    let mut descent = Descent::new(problem, guide, guide.is_none());
     // A multiplier's first rounds are poor, so it is no use for a fixed few.
     if problem.coding.effort.runs_to_an_accuracy() && guide.is_none() {
         descent.multiplier = Multiplier::for_problem(problem);
@@ -58,9 +62,9 @@ pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution 
 
 /// The largest weighted correlation with the signal.
 pub(super) fn largest_score(problem: &Problem) -> f32 {
-    let thresholds = Thresholds { drift_share: 1.0, lambda: f32::MAX, limit: 0.0 };
+    let thresholds = Thresholds { drift_share: 1.0, lambda: f32::MAX, limit: 0.0, rounding: 0.0 };
     // The low bits of a score are its filter's index, and a sweep rounds otherwise than a scan.
-    Descent::new(problem, None).scan_tiles(thresholds, false) * (1.0 + 1e-5)
+    Descent::new(problem, None, false).scan_tiles(thresholds, false) * (1.0 + 1e-5)
 }
 
 struct Descent<'a> {
@@ -76,9 +80,9 @@ struct Descent<'a> {
 }
 
 impl<'a> Descent<'a> {
-    fn new(problem: &'a Problem<'a>, guide: Option<&Array3<f32>>) -> Self {
+    fn new(problem: &'a Problem<'a>, guide: Option<&Array3<f32>>, may_round: bool) -> Self {
         let (layout, regions) = partition(problem.grid(), problem.shape);
-        let kernels = Kernels::new(problem, layout);
+        let kernels = Kernels::new(problem, layout, may_round);
         let tile = |region| Tile::new(region, &kernels, guide);
         let groups =
             regions.into_iter().map(|group| group.into_par_iter().map(tile).collect()).collect();
@@ -95,7 +99,7 @@ impl<'a> Descent<'a> {
             // A stall may only mean that scans have overlooked what is left to do.
             let is_thorough = estimate.has_stalled();
             if is_thorough {
-                self.scan_with(1.0, slack, false);
+                self.scan_safely(slack);
             } else {
                 self.scan(round, slack);
             }
@@ -127,26 +131,35 @@ impl<'a> Descent<'a> {
         let drift_share =
             if round == 0 { 1.0 } else { (FIRST_DRIFT_SHARE[way] + 0.02 * round as f32).min(1.0) };
         let slack = slack.max(OVERLOOKED[way] * self.violation.min(2.0));
-        self.scan_with(drift_share, slack, round == 0);
+        let rounding = if round == 0 { FIRST_ROUNDING } else { ROUNDING * slack };
+        self.scan_with(drift_share, slack, rounding, round == 0);
     }
 
-    fn scan_with(&mut self, drift_share: f32, slack: f32, peaks_only: bool) {
+    /// Misses no score that exceeds λ by more than its share `slack`.
+    fn scan_safely(&mut self, slack: f32) {
+        self.scan_with(1.0, slack, 0.0, false);
+    }
+
+    fn scan_with(&mut self, drift_share: f32, slack: f32, rounding: f32, peaks_only: bool) {
         let lambda = self.problem.coding.lambda * self.stiffness();
-        let thresholds = Thresholds { drift_share, lambda, limit: lambda * (1.0 + slack) };
+        let (limit, rounding) = (lambda * (1.0 + slack), lambda * rounding);
+        let thresholds = Thresholds { drift_share, lambda, limit, rounding };
         self.violation = self.scan_tiles(thresholds, peaks_only) / lambda - 1.0;
     }
 
     /// Returns the best score, or the limit if that is more.
     fn scan_tiles(&mut self, thresholds: Thresholds, peaks_only: bool) -> f32 {
-        let scan = |scratch: &mut Scratch, tile: &mut Tile| {
+        let scan = |tile: &mut Tile| {
             // One scan of a large image may take many seconds.
             if self.problem.is_stopped() {
                 return thresholds.limit;
             }
-            tile.scan(&self.kernels, &self.residual, thresholds, peaks_only, scratch)
+            Scratch::of_this_thread(|scratch| {
+                tile.scan(&self.kernels, &self.residual, thresholds, peaks_only, scratch)
+            })
         };
         let tiles: Vec<&mut Tile> = self.groups.iter_mut().flatten().collect();
-        tiles.into_par_iter().map_init(Scratch::default, scan).reduce(|| thresholds.limit, f32::max)
+        tiles.into_par_iter().map(scan).reduce(|| thresholds.limit, f32::max)
     }
 
     /// Visits the tiles that are furthest from optimal. As the working set settles, it is swept

@@ -59,7 +59,7 @@ impl Descent<'_> {
     /// One that holds in any case. The last scan must have been of this residual.
     fn safe_bound(&mut self, slack: f32) -> f64 {
         let seen = self.violation;
-        self.scan_with(1.0, slack, false);
+        self.scan_safely(slack);
         self.violation = self.violation.max(seen);
         self.bound()
     }
@@ -72,7 +72,7 @@ impl Descent<'_> {
         self.each_tile(Tile::suspend);
         for _ in 0..REPAIR_SCANS {
             (0..REPAIR_PASSES).for_each(|_| self.pass(step_scale, slack / 2.0));
-            self.scan_with(1.0, slack, false);
+            self.scan_safely(slack);
             bound = bound.max(self.bound());
             if bound >= enough || self.violation <= 2.0 * slack {
                 break;

@@ -200,6 +200,58 @@ fn every_instruction_set_agrees_with_the_portable_one_and_exactly_within_its_cla
     }
 }
 
+/// Large enough for every kind of scan and of sweep, and with one loud value.
+fn large_problems() -> impl Iterator<Item = (Dictionary, Array3<f32>)> {
+    let cases =
+        [([40, 8, 8, 1], (70, 64)), ([4, 24, 32, 1], (96, 128)), ([3, 1, 400, 2], (1, 3000))];
+    (0..).zip(cases).map(|(seed, ([filters, height, width, channels], grid))| {
+        let dictionary =
+            Dictionary::random(Shape::new(filters, height, width, channels).unwrap(), seed);
+        let planted = planted_code(grid, filters, grid.0 * grid.1 / 100, seed);
+        let mut signal =
+            planted.synthesise(&dictionary) + noise((grid.0, grid.1, channels), seed) * 0.2;
+        signal[[0, 9, 0]] = 3.0;
+        (dictionary, signal)
+    })
+}
+
+#[test]
+fn scans_that_round_leave_a_proof_sound_and_an_estimate_within_its_bound() {
+    for (dictionary, signal) in large_problems() {
+        let solve = |effort| {
+            Coder::new(&dictionary, Coding { effort, ..tight(Solver::Cd) })
+                .solve(signal.view())
+                .unwrap()
+        };
+        let best = solve(Effort::Gap(2e-5));
+        assert_optimal(&dictionary, &signal, &best, |_| 0.15);
+        let excess = |solution: &Solution| 1.0 - best.functional / solution.functional;
+        let rough = solve(Effort::Gap(1e-2));
+        assert!(
+            excess(&rough) <= rough.gap.unwrap() && excess(&solve(Effort::Accuracy(1e-3))) <= 1e-3
+        );
+    }
+}
+
+#[test]
+fn learning_gets_the_same_code_on_every_set_of_a_class_and_any_number_of_threads() {
+    for (dictionary, signal) in large_problems() {
+        let mut firsts = std::collections::HashMap::new();
+        for (threads, simd) in (1..).zip(Simd::with_every_byte_set()) {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            let coder = Coder::new(
+                &dictionary,
+                Coding { simd, effort: Effort::Learning, ..tight(Solver::Cd) },
+            );
+            let code = pool.install(|| coder.solve(signal.view()).unwrap().code);
+            assert!(
+                *firsts.entry(simd.class()).or_insert_with(|| code.clone()) == code,
+                "{simd:?}"
+            );
+        }
+    }
+}
+
 #[test]
 fn the_code_does_not_depend_on_the_thread_count() {
     let dictionary = Dictionary::random(Shape::new(9, 5, 5, 1).unwrap(), 0);

@@ -1,4 +1,4 @@
-//! The scan kernel: the filter that correlates best with each of a list of patches.
+//! The exact scan, which takes each correlation as a sum of products in floating point.
 //!
 //! Filters lie across vector lanes and a few patches share each load of them, so the loop is bound
 //! by multiply-adds. Patches need not be neighbours, which lets the caller screen pixel by pixel.
@@ -6,34 +6,11 @@
 use bytemuck::Zeroable;
 use pulp::WithSimd;
 
-use super::Problem;
-use super::simd::{Aligned, Simd};
-use super::window::Layout;
-
-/// The low bits of a score carry its filter's index, so one maximum finds both. This perturbs
-/// scores by less than 4 parts in a million.
-const INDEX_BITS: u32 = 31;
-
-/// The best filter for one patch.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Match {
-    /// The magnitude of the correlation, divided by the weight of its penalty.
-    pub score: f32,
-    pub filter: u32,
-}
-
-/// What the correlations of a window are multiplied by.
-#[derive(Clone, Copy)]
-pub(super) enum Gains<'a> {
-    None,
-    /// The square of their values on another window.
-    Guide(&'a [f32]),
-    /// A factor for each, at [`Scanner::slot`].
-    Each(&'a [f32]),
-}
+use super::{Bank, Gains, INDEX_BITS, Match};
+use crate::coding::simd::{Aligned, Simd};
 
 /// A dictionary packed for scanning.
-pub(super) struct Scanner {
+pub(super) struct Direct {
     simd: Simd,
     /// Ordered by block of filters, tap, and filter within the block. The last block may be a
     /// single vector.
@@ -44,7 +21,6 @@ pub(super) struct Scanner {
     /// The offset of each tap from the start of a patch.
     taps: Vec<u32>,
     span: usize,
-    /// The bits of a correlation that make its score. With the sign, negative ones never win.
     magnitude: u32,
 }
 
@@ -53,24 +29,23 @@ const fn vectors_per_block(lanes: usize) -> usize {
     if lanes == 1 { 8 } else { 2 }
 }
 
-impl Scanner {
-    /// Each filter is multiplied by its `gain`.
-    pub fn new(problem: &Problem, layout: Layout, gain: impl Fn(usize) -> f32) -> Self {
-        let (shape, simd) = (problem.shape, problem.coding.simd);
+impl Direct {
+    pub fn new(bank: &Bank) -> Self {
+        let Bank { layout, simd, .. } = *bank;
+        let shape = layout.shape;
         let (lanes, block) =
             (simd.wide_lanes(), simd.wide_lanes() * vectors_per_block(simd.wide_lanes()));
         let padded = shape.filters.next_multiple_of(if lanes == 1 { block } else { lanes });
         let mut blocks = Aligned::zeroed(padded * shape.taps());
-        for (m, filter) in problem.dictionary.filters().enumerate() {
+        for (m, filter) in bank.filters().enumerate() {
             let first = m - m % block;
             for (tap, &value) in filter.iter().enumerate() {
-                blocks[first * shape.taps() + tap * block.min(padded - first) + m % block] =
-                    gain(m) * value;
+                blocks[first * shape.taps() + tap * block.min(padded - first) + m % block] = value;
             }
         }
         let offset = |tap| (tap / shape.row() * layout.stride + tap % shape.row()) as u32;
         let (taps, span) = ((0..shape.taps()).map(offset).collect(), layout.span());
-        let magnitude = (u32::MAX >> u32::from(!problem.coding.nonnegative)) & !INDEX_BITS;
+        let magnitude = bank.magnitude_bits();
         Self { simd, blocks, padded, channels: shape.channels, taps, span, magnitude }
     }
 
@@ -79,16 +54,13 @@ impl Scanner {
         offset as usize / self.channels * self.padded
     }
 
-    /// Replaces `matches` with the best filter for the patch at each of `offsets` in `window`.
-    pub fn scan(&self, window: &[f32], gains: Gains, offsets: &[u32], matches: &mut Vec<Match>) {
-        matches.clear();
-        matches.resize(offsets.len(), Match::default());
+    pub fn scan(&self, window: &[f32], gains: Gains, offsets: &[u32], matches: &mut [Match]) {
         self.simd.wide(Scan { scanner: self, window, gains, offsets, matches });
     }
 }
 
 struct Scan<'a> {
-    scanner: &'a Scanner,
+    scanner: &'a Direct,
     window: &'a [f32],
     gains: Gains<'a>,
     offsets: &'a [u32],
@@ -129,7 +101,7 @@ impl Scan<'_> {
         let block = &S::as_simd_f32s(&scanner.blocks).0[first * scanner.taps.len()..];
         let block = &block.as_chunks::<VECTORS>().0[..scanner.taps.len()];
         let indices = &counting[first % counting.len()..][..VECTORS];
-        let first_filter = (first * S::F32_LANES) as u32 & !INDEX_BITS;
+        let first_filter = (first * S::F32_LANES) as u32;
         for (offsets, matches) in offsets.chunks(PATCHES).zip(self.matches.chunks_mut(PATCHES)) {
             let mut starts = [offsets[0]; PATCHES];
             match offsets.try_into() {
@@ -164,8 +136,7 @@ impl Scan<'_> {
                 *score = simd.reduce_max_f32s(top);
             }
             for (best, score) in matches.iter_mut().zip(scores) {
-                let found = Match { score, filter: first_filter | score.to_bits() & INDEX_BITS };
-                *best = std::hint::select_unpredictable(score > best.score, found, *best);
+                best.improve(score, first_filter);
             }
         }
     }
@@ -174,7 +145,7 @@ impl Scan<'_> {
 #[inline(always)]
 fn correlate<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(
     simd: S,
-    scanner: &Scanner,
+    scanner: &Direct,
     block: &[[S::f32s; VECTORS]],
     window: &[f32],
     starts: [u32; PATCHES],

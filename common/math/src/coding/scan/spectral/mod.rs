@@ -1,0 +1,291 @@
+//! The scan by FFT, whose cost does not grow with the size of the filters.
+//!
+//! Two filters a and b make one complex filter g = a + ib, and each lane of a vector has one such
+//! pair. With F the DFT on a grid of N values that holds the window w,
+//!
+//! ```text
+//! (a ⋆ w) + i (b ⋆ w) = F[ conj(F w) · F g ] / N
+//! ```
+//!
+//! The patches of a tile lie within its window, so none wraps round.
+
+mod fft;
+
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
+use num_complex::Complex32;
+use pulp::WithSimd;
+use rayon::prelude::*;
+
+use self::fft::{Complex, Fft, plus, times};
+use super::{Bank, FILTERS_AT_ONCE, INDEX_BITS, Match, Patches};
+use crate::coding::simd::{Aligned, Simd};
+use crate::coding::window::Layout;
+use crate::dictionary::dot;
+
+/// The most memory for the spectra of the filters.
+const MOST_BYTES: usize = 16 << 20;
+/// What a point of a pass or of a product costs for each filter.
+const POINT_COST: usize = 4;
+/// The error of a correlation, as a share of the norms of the filter and of the window: as it
+/// usually is, and at worst for each pass (after Percival, 2003).
+const USUAL_ERROR: f32 = f32::EPSILON;
+const ERROR_OF_A_PASS: f32 = 40.0 * f32::EPSILON;
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    /// Two lines for a transform to work in.
+    lines: Aligned,
+    /// What has been transformed along one axis.
+    halfway: Aligned,
+    /// The conjugate spectrum of the window, ordered like a block of [`Spectral::spectra`].
+    window: Vec<Complex32>,
+}
+
+/// The spectra of a dictionary.
+pub(super) struct Spectral {
+    down: Fft,
+    across: Fft,
+    /// Ordered by block of filters, frequency across, channel, and frequency down.
+    spectra: Aligned,
+    layout: Layout,
+    simd: Simd,
+    magnitude: u32,
+    norm: f32,
+}
+
+impl Spectral {
+    /// Nothing if a scan would cost `to_beat` or more, or the spectra would be too large.
+    pub fn if_cheaper_than(to_beat: usize, bank: &Bank) -> Option<Self> {
+        let Bank { layout, simd, .. } = *bank;
+        let (shape, (rows, columns)) = (layout.shape, layout.largest_tile);
+        let mut own = Self {
+            down: Fft::at_least(rows + shape.height - 1),
+            across: Fft::at_least(columns + shape.width - 1),
+            spectra: Aligned::default(),
+            layout,
+            simd,
+            magnitude: bank.magnitude_bits(),
+            norm: bank.largest_norm(),
+        };
+        if own.cost() >= to_beat || own.bins() * own.lanes() * size_of::<f32>() > MOST_BYTES {
+            return None;
+        }
+        let block = 2 * simd.wide_lanes();
+        let mut spectra = Aligned::zeroed(own.bins() * shape.filters.next_multiple_of(block));
+        let filters = bank.values.par_chunks(block * shape.taps());
+        spectra.par_chunks_mut(own.bins() * block).zip(filters).for_each(|(spectra, filters)| {
+            simd.wide(Transform { own: &own, filters, spectra });
+        });
+        own.spectra = spectra;
+        Some(own)
+    }
+
+    /// Those of all channels.
+    fn bins(&self) -> usize {
+        self.down.len * self.across.len * self.layout.shape.channels
+    }
+
+    /// The filters, with those that fill the widest vectors.
+    fn lanes(&self) -> usize {
+        self.layout.shape.filters.next_multiple_of(2 * FILTERS_AT_ONCE)
+    }
+
+    /// That of one scan, however few its patches.
+    pub fn cost(&self) -> usize {
+        let Self { down, across, layout, .. } = self;
+        let down_each_column = across.len * down.len * (down.passes() + 1);
+        let across_each_row = layout.largest_tile.0 * across.len * across.passes();
+        let of_filters = self.lanes() * (self.bins() + down_each_column + across_each_row);
+        let of_window = 2 * FILTERS_AT_ONCE * (2 * self.bins()).max(across.len * across.passes());
+        POINT_COST * (of_filters + of_window)
+    }
+
+    /// Returns a bound on its error, unless its usual error would be beyond `tolerance`.
+    pub fn scan(
+        &self,
+        patches: Patches,
+        tolerance: f32,
+        matches: &mut [Match],
+        buffers: &mut Buffers,
+    ) -> Option<f32> {
+        let norms = self.norm * dot(patches.window, patches.window).sqrt() as f32;
+        let passes = self.down.passes() + self.across.passes() + self.layout.shape.channels;
+        (USUAL_ERROR * norms <= tolerance).then(|| {
+            self.simd.wide(Scan { own: self, patches, matches, buffers });
+            ERROR_OF_A_PASS * passes as f32 * norms
+        })
+    }
+
+    fn longest_line(&self) -> usize {
+        self.down.len.max(self.across.len)
+    }
+}
+
+/// Makes the `spectra` of one block of `filters`.
+struct Transform<'a> {
+    own: &'a Spectral,
+    filters: &'a [f32],
+    spectra: &'a mut [f32],
+}
+
+impl WithSimd for Transform<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) {
+        let Spectral { down, across, layout: Layout { shape, .. }, .. } = self.own;
+        let (zero, channels) = (Complex::<S>::zeroed(), shape.channels);
+        let spectra: &mut [Complex<S>] = cast_slice_mut(self.spectra);
+        let [mut line, mut spare] = [(); 2].map(|()| vec![zero; self.own.longest_line()]);
+        let scale = ((down.len * across.len) as f32).recip();
+        for channel in 0..channels {
+            let bin = |column: usize, row: usize| (column * channels + channel) * down.len + row;
+            for row in 0..shape.height {
+                line.fill(zero);
+                for (m, filter) in self.filters.chunks_exact(shape.taps()).enumerate() {
+                    let taps = filter[row * shape.row() + channel..].iter().step_by(channels);
+                    for (point, tap) in line[..shape.width].iter_mut().zip(taps) {
+                        cast_slice_mut(point)[m % 2 * S::F32_LANES + m / 2] = scale * tap;
+                    }
+                }
+                for (column, &point) in across.apply(simd, &mut line, &mut spare).iter().enumerate()
+                {
+                    spectra[bin(column, row)] = point;
+                }
+            }
+            for column in 0..across.len {
+                (0..down.len).for_each(|row| line[row] = spectra[bin(column, row)]);
+                for (row, &point) in down.apply(simd, &mut line, &mut spare).iter().enumerate() {
+                    spectra[bin(column, row)] = point;
+                }
+            }
+        }
+    }
+}
+
+struct Scan<'a> {
+    own: &'a Spectral,
+    patches: Patches<'a>,
+    matches: &'a mut [Match],
+    buffers: &'a mut Buffers,
+}
+
+impl WithSimd for Scan<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(mut self, simd: S) {
+        self.transform_window(simd);
+        let Self { own, patches, matches, buffers } = self;
+        let Spectral { down, across, layout, .. } = own;
+        let (rows, channels) = (layout.largest_tile.0, layout.shape.channels);
+        let lines = buffers.lines.vectors::<Complex<S>>(2 * own.longest_line());
+        let (line, spare) = lines.split_at_mut(own.longest_line());
+        // The odd length keeps a column from falling into one set of the cache.
+        let pitch = across.len | 1;
+        let halfway = buffers.halfway.vectors::<Complex<S>>(rows * pitch);
+        let blocks = cast_slice::<_, Complex<S>>(&own.spectra).chunks_exact(own.bins());
+        for (block, first) in blocks.zip((0..).step_by(2 * S::F32_LANES)) {
+            let len = down.len * channels;
+            let columns = block.chunks_exact(len).zip(buffers.window.chunks_exact(len));
+            for (column, (filters, window)) in columns.enumerate() {
+                multiply(simd, filters, window, &mut line[..down.len]);
+                for (row, &point) in down.apply(simd, line, spare)[..rows].iter().enumerate() {
+                    halfway[row * pitch + column] = point;
+                }
+            }
+            let mut indices = [S::u32s::zeroed(); 2];
+            for (lane, index) in cast_slice_mut::<_, u32>(&mut indices).iter_mut().enumerate() {
+                *index =
+                    (first + lane % S::F32_LANES * 2 + lane / S::F32_LANES) as u32 & INDEX_BITS;
+            }
+            let (mut done, magnitude) = (0, simd.splat_u32s(own.magnitude));
+            for (row, points) in halfway.chunks_exact_mut(pitch).enumerate() {
+                let (rest, start) = (&patches.offsets[done..], (row * layout.stride) as u32);
+                let offsets =
+                    &rest[..rest.partition_point(|&at| at < start + layout.stride as u32)];
+                if offsets.is_empty() {
+                    continue;
+                }
+                let correlations = across.apply(simd, points, spare);
+                for (&offset, best) in offsets.iter().zip(&mut matches[done..]) {
+                    let column = if channels == 1 {
+                        offset - start
+                    } else {
+                        (offset - start) / channels as u32
+                    };
+                    let mut top = simd.splat_f32s(0.0);
+                    for (sum, index) in correlations[column as usize].into_iter().zip(indices) {
+                        let bits = simd.and_u32s(simd.transmute_u32s_f32s(sum), magnitude);
+                        top =
+                            simd.max_f32s(top, simd.transmute_f32s_u32s(simd.or_u32s(bits, index)));
+                    }
+                    best.improve(simd.reduce_max_f32s(top), first as u32);
+                }
+                done += offsets.len();
+            }
+        }
+    }
+}
+
+impl Scan<'_> {
+    /// The lanes hold neighbouring values of a row at first, and then neighbouring frequencies down.
+    #[inline(always)]
+    fn transform_window<S: pulp::Simd>(&mut self, simd: S) {
+        let (own @ Spectral { down, across, layout, .. }, window) = (self.own, self.patches.window);
+        let (lanes, channels, stride) = (S::F32_LANES, layout.shape.channels, layout.stride);
+        let width = stride.min(across.len * channels);
+        let lines = self.buffers.lines.vectors::<Complex<S>>(2 * own.longest_line());
+        let (line, spare) = lines.split_at_mut(own.longest_line());
+        // Its transforms across, of which there is one for each frequency down and channel.
+        let count = down.len * channels;
+        let halfway =
+            self.buffers.halfway.vectors::<Complex<S>>(count.div_ceil(lanes) * across.len);
+        halfway.fill(Zeroable::zeroed());
+        let scalars: &mut [f32] = cast_slice_mut(halfway);
+        for left in (0..width).step_by(lanes) {
+            let used = lanes.min(width - left);
+            for (row, point) in line[..down.len].iter_mut().enumerate() {
+                let values = window.get(row * stride + left..row * stride + left + used);
+                *point = [simd.partial_load_f32s(values.unwrap_or_default()), Zeroable::zeroed()];
+            }
+            let spectra: &[f32] = cast_slice(down.apply(simd, line, spare));
+            for lane in 0..used {
+                let (column, channel) = ((left + lane) / channels, (left + lane) % channels);
+                for (row, parts) in spectra.chunks_exact(2 * lanes).enumerate() {
+                    let index = channel * down.len + row;
+                    let at = (index / lanes * across.len + column) * 2 * lanes + index % lanes;
+                    (scalars[at], scalars[at + lanes]) = (parts[lane], parts[lanes + lane]);
+                }
+            }
+        }
+        self.buffers.window.resize(own.bins(), Complex32::ZERO);
+        for (group, points) in halfway.chunks_exact_mut(across.len).enumerate() {
+            let spectra: &[f32] = cast_slice(across.apply(simd, points, spare));
+            let columns = self.buffers.window.chunks_exact_mut(count);
+            for (bins, parts) in columns.zip(spectra.chunks_exact(2 * lanes)) {
+                for (bin, lane) in bins[group * lanes..].iter_mut().zip(0..lanes) {
+                    *bin = Complex32::new(parts[lane], -parts[lanes + lane]);
+                }
+            }
+        }
+    }
+}
+
+/// The products of two spectra, summed over the channels.
+#[inline(always)]
+fn multiply<S: pulp::Simd>(
+    simd: S,
+    filters: &[Complex<S>],
+    window: &[Complex32],
+    products: &mut [Complex<S>],
+) {
+    let len = products.len();
+    for (channel, at) in (0..filters.len() / len).map(|channel| (channel, channel * len)) {
+        let (filters, window) = (&filters[at..][..len], &window[at..][..len]);
+        for bin in 0..len {
+            let product = times(simd, filters[bin], window[bin].re, window[bin].im);
+            products[bin] = if channel == 0 { product } else { plus(simd, products[bin], product) };
+        }
+    }
+}
