@@ -11,6 +11,9 @@
 //! A diagonal Â overlooks that filters whose codes overlap push the same way, and then z overshoots,
 //! as it does in colour. So each filter has a stride ω, which shrinks while its steps keep
 //! reversing, and grows back to one when they stop.
+//!
+//! A filter with few codes beside its taps can be bent to fit them, and then z is far away and mostly
+//! noise, which momentum would amplify. So ω is also divided by 1 + ‖z − y‖² / 0.3².
 
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +32,8 @@ const STEADY_COSINE: f64 = -0.3;
 /// How fast a stride follows that cosine.
 const GAIN: f64 = 0.5;
 const SHORTEST_STRIDE: f32 = 0.1;
+/// The length of a step, for a filter of unit norm, of which half is taken.
+const DOUBTFUL_STEP: f64 = 0.3;
 
 /// What [`Learner::step_with`](super::Learner::step_with) carries from one step to the next.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -72,7 +77,8 @@ impl Momentum {
             let cosine = dot(step, last) / (dot(step, step) * dot(last, last)).sqrt().max(1e-30);
             let change = 1.0 + GAIN * (cosine - STEADY_COSINE);
             *stride = (*stride * change as f32).clamp(SHORTEST_STRIDE, 1.0);
-            reached.filter_mut(m).iter_mut().zip(step).for_each(|(d, step)| *d += *stride * step);
+            let share = *stride / (1.0 + dot(step, step) / DOUBTFUL_STEP.powi(2)) as f32;
+            reached.filter_mut(m).iter_mut().zip(step).for_each(|(d, step)| *d += share * step);
         }
         self.last_step = step;
         feasible.project(&mut reached);
@@ -116,6 +122,16 @@ mod tests {
             last = reached;
         }
         angle(&last).abs()
+    }
+
+    #[test]
+    fn a_long_step_is_doubted_and_a_short_one_is_taken() {
+        let shape = Shape::new(1, 1, 2, 1).unwrap();
+        let at = |angle: f32| Dictionary::new(shape, vec![angle.cos(), angle.sin()]).unwrap();
+        for (angle, share) in [(0.01, 1.0), (0.3, 0.5), (0.9, 0.09)] {
+            let reached = Momentum::new(shape).stride(&at(0.0), &at(angle), &Feasible::default());
+            assert!((reached.values()[1].asin() / angle - share).abs() < 0.01, "{angle}");
+        }
     }
 
     #[test]
