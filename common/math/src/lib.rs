@@ -19,6 +19,7 @@
 //! Work is spread over the current rayon pool, and no result depends on its size.
 
 mod balance;
+mod buckets;
 mod code;
 mod coding;
 mod dictionary;

@@ -14,6 +14,7 @@ mod accumulator;
 mod autocorrelation;
 mod cost_map;
 mod costs;
+mod cross;
 mod fista;
 mod forgetting;
 mod grid;

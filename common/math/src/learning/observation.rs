@@ -3,7 +3,7 @@
 use ndarray::{Array3, ArrayView3, s};
 
 use super::outliers::Weights;
-use super::{Costs, Damping, StatisticsKind, Weighing};
+use super::{Costs, Damping, StatisticsKind, Weighing, cross};
 use crate::coding::flat;
 use crate::{Coder, CodingError, Shape, Solution, SparseCode};
 
@@ -73,19 +73,21 @@ impl Observation {
             true => signal.as_standard_layout().into_owned(),
             false => code.synthesise(coder.dictionary) + &residual,
         };
-        let (cross, damped_code) = match (weights.as_ref().map(|all| all.apply(&code)), kind) {
-            (None, StatisticsKind::Full) => (correlate(&code, &target, shape), None),
-            (None, StatisticsKind::Diagonal) => (correlate(&code, &residual, shape), None),
+        let correlate = |code: &_, signal: &_| cross::correlate(code, signal, shape, coder.simd());
+        let sums = || match (weights.as_ref().map(|all| all.apply(&code)), kind) {
+            (None, StatisticsKind::Full) => (correlate(&code, &target), None),
+            (None, StatisticsKind::Diagonal) => (correlate(&code, &residual), None),
             (Some([weighted, damped]), _) => {
-                let mut cross = correlate(&weighted, &residual, shape);
+                let mut cross = correlate(&weighted, &residual);
                 if kind == StatisticsKind::Full {
-                    let at_rest = correlate(&damped, &damped.synthesise(coder.dictionary), shape);
+                    let at_rest = correlate(&damped, &damped.synthesise(coder.dictionary));
                     cross.iter_mut().zip(at_rest).for_each(|(b, product)| *b += product);
                 }
                 (cross, Some(damped))
             }
         };
-        let worst = worst_patch(&residual, &target, shape, weights.as_ref());
+        let ((cross, damped_code), worst) =
+            rayon::join(sums, || worst_patch(&residual, &target, shape, weights.as_ref()));
         Ok(Self { kind, code, damped_code, cross, worst, costs, damping, functional })
     }
 
@@ -108,33 +110,6 @@ impl Observation {
     pub fn code(&self) -> &SparseCode {
         &self.code
     }
-}
-
-fn correlate(code: &SparseCode, target: &Array3<f32>, shape: Shape) -> Vec<f32> {
-    const LANES: usize = 8;
-    // With the signal extended periodically and the rows of the sums padded, every step is a vector.
-    let (rows, columns) = code.grid();
-    let (line, padded) = (columns * shape.channels, shape.row().next_multiple_of(LANES));
-    let stride = line + padded;
-    let mut extended = Vec::with_capacity((rows + shape.height) * stride);
-    for row in flat(target).chunks_exact(line).cycle().take(rows + shape.height) {
-        extended.extend_from_slice(row);
-        extended.extend(row.iter().cycle().take(padded));
-    }
-    let mut sums = vec![0.0; shape.filters * shape.height * padded];
-    for c in code.coefficients() {
-        let patch = &extended[c.row as usize * stride + c.column as usize * shape.channels..];
-        let filter = &mut sums[c.filter as usize * shape.height * padded..];
-        for start in (0..padded).step_by(LANES) {
-            for row in 0..shape.height {
-                let values: [f32; LANES] =
-                    *patch[row * stride + start..].first_chunk().expect("padded");
-                let sums = &mut filter[row * padded + start..][..LANES];
-                (0..LANES).for_each(|lane| sums[lane] += c.value * values[lane]);
-            }
-        }
-    }
-    sums.chunks_exact(padded).flat_map(|row| &row[..shape.row()]).copied().collect()
 }
 
 /// The worst of the disjoint filter-sized blocks that count in full.
