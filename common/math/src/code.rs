@@ -1,6 +1,7 @@
 //! Sparse coefficient maps, and synthesis `Σₘ dₘ ∗ xₘ` from them.
 
 use ndarray::Array3;
+use rayon::prelude::*;
 
 use crate::Dictionary;
 
@@ -32,8 +33,16 @@ impl SparseCode {
     }
 
     pub(crate) fn sorted(grid: (usize, usize), mut coefficients: Vec<Coefficient>) -> Self {
-        coefficients
-            .sort_unstable_by_key(|c| (u64::from(c.row) << 32 | u64::from(c.column), c.filter));
+        coefficients.sort_unstable_by_key(order);
+        Self { grid, coefficients }
+    }
+
+    /// Does the same on the threads of the current pool.
+    pub(crate) fn sorted_in_parallel(
+        grid: (usize, usize),
+        mut coefficients: Vec<Coefficient>,
+    ) -> Self {
+        coefficients.par_sort_unstable_by_key(order);
         Self { grid, coefficients }
     }
 
@@ -71,4 +80,8 @@ impl SparseCode {
         }
         Array3::from_shape_vec((rows, columns, shape.channels), values).expect("sized to fit")
     }
+}
+
+fn order(c: &Coefficient) -> (u64, u32) {
+    (u64::from(c.row) << 32 | u64::from(c.column), c.filter)
 }

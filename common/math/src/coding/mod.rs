@@ -38,6 +38,7 @@ use self::problem::{Problem, flat_mut};
 use self::settings::DENSEST;
 pub use self::settings::{Boundary, Coding, Effort, Solver};
 pub use self::simd::Simd;
+pub(crate) use self::simd::largest_magnitude;
 use crate::{Dictionary, SparseCode};
 
 /// ADMM keeps about 20 bytes for each pixel and filter.

@@ -166,10 +166,15 @@ impl std::ops::DerefMut for Aligned {
     }
 }
 
-/// Non-negative floats sort like their bits, whose maximum vectorises.
+/// NaN if any value is. Magnitudes sort like their bits, whose maximum vectorises.
 #[inline(always)]
-pub(super) fn largest_magnitude(values: &[f32]) -> f32 {
-    f32::from_bits(values.iter().fold(0, |most, value| value.abs().to_bits().max(most)))
+pub(crate) fn largest_magnitude(values: &[f32]) -> f32 {
+    f32::from_bits(
+        values
+            .iter()
+            .fold(0, |most, value| value.abs().to_bits().cast_signed().max(most))
+            .cast_unsigned(),
+    )
 }
 
 /// One instruction, where `f32::max` takes three to look for NaN.

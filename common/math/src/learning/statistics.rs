@@ -18,6 +18,7 @@
 use super::grid::{self, Dft};
 use super::quadratic::{Quadratic, Workspace};
 use super::{Costs, Patch, StatisticsKind};
+use crate::coding::largest_magnitude;
 use crate::{Dictionary, Shape};
 
 /// Why values do not make statistics.
@@ -57,7 +58,7 @@ impl Statistics {
         if values.len() != kind.len_for(shape)? || worst.values.len() != shape.taps() {
             return Err(StatisticsError::Length(shape));
         }
-        let finite = |values: &[f32]| values.iter().fold(true, |all, v| all & v.is_finite());
+        let finite = |values: &[f32]| largest_magnitude(values).is_finite();
         if !(finite(&values) && finite(&worst.values) && worst.misfit.is_finite()) {
             return Err(StatisticsError::NotFinite);
         }

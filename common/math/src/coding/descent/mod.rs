@@ -84,8 +84,10 @@ impl<'a> Descent<'a> {
         let (layout, regions) = partition(problem.grid(), problem.shape);
         let kernels = Kernels::new(problem, layout, may_round);
         let tile = |region| Tile::new(region, &kernels, guide);
-        let groups =
-            regions.into_iter().map(|group| group.into_par_iter().map(tile).collect()).collect();
+        let groups = regions
+            .into_par_iter()
+            .map(|group| group.into_par_iter().map(tile).collect())
+            .collect();
         let residual = problem.signal.clone();
         Self { problem, kernels, groups, residual, multiplier: None, violation: 0.0 }
     }
@@ -214,9 +216,9 @@ impl<'a> Descent<'a> {
 
     fn finish(self, gap: Option<f64>) -> Solution {
         let (functional, layout) = (self.functional(), self.kernels.layout);
-        let coefficients =
-            self.groups.into_iter().flatten().flat_map(|tile| tile.into_coefficients(layout));
-        let code = SparseCode::sorted(self.problem.grid(), coefficients.collect());
+        let tiles = self.groups.into_par_iter().flatten();
+        let coefficients = tiles.flat_map_iter(|tile| tile.into_coefficients(layout));
+        let code = SparseCode::sorted_in_parallel(self.problem.grid(), coefficients.collect());
         let residual = match self.multiplier {
             Some(multiplier) => multiplier.true_residual(&self.residual),
             None => self.residual,
