@@ -16,7 +16,10 @@ const WIDE_SHARE: u64 = 10;
 const WIDE_BATCH: RangeInclusive<u64> = 4..=4096;
 const NARROW_BATCH: RangeInclusive<u64> = 1..=1 << 16;
 const MAX_TASK: u64 = 64;
-/// With diagonal statistics, a step has up to this many tasks before they grow.
+/// Each task costs the coordinator a contribution. So with diagonal statistics, tasks grow with the
+/// root of a batch over this, up to so many samples, and again once a step has this many tasks.
+const SMALL_BATCH: u64 = 16;
+const ROOMY_TASK: u64 = 8;
 const TASKS_PER_STEP: u64 = 512;
 /// Diagonal statistics cost about a hundredth of coding this many pixels, for any dictionary.
 const PIXELS_PER_TASK: u64 = 1 << 16;
@@ -84,7 +87,9 @@ impl Schedule {
     /// grows with it too.
     pub fn task_size(&self, step: &Step) -> u64 {
         let batch = step.samples.end - step.samples.start;
-        self.ample_task.max(batch.div_ceil(TASKS_PER_STEP)).min(batch.isqrt()).clamp(1, MAX_TASK)
+        let least =
+            (batch / SMALL_BATCH).isqrt().min(ROOMY_TASK).max(batch.div_ceil(TASKS_PER_STEP));
+        self.ample_task.max(least).min(batch.isqrt()).clamp(1, MAX_TASK)
     }
 
     pub fn tasks(&self, step: &Step) -> impl Iterator<Item = Range<u64>> + use<> {
