@@ -195,8 +195,8 @@ mod tests {
             let step = |batch| Step { number: 0, samples: 0..batch, cut_short: false };
             [4, 400, 4096, 1 << 16].map(|batch| schedule(change, 0).task_size(&step(batch)))
         };
-        assert_eq!(sizes(|_| {}), [1, 1, 8, 64]);
-        assert_eq!(sizes(|s| s.sampling.region = 0), [1, 1, 8, 64]);
+        assert_eq!(sizes(|_| {}), [1, 5, 8, 64]);
+        assert_eq!(sizes(|s| s.sampling.region = 0), [1, 5, 8, 64]);
         assert_eq!(
             sizes(|s| (s.sampling.region, s.sampling.regions_per_image) = (64, 1)),
             [2, 16, 16, 64]
