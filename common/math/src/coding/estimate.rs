@@ -4,7 +4,7 @@
 //! q = F₂/F₁, then F₂·q/(1 − q) remains. Real series slow down, so that is multiplied by a margin,
 //! and q is not believed if it is small.
 
-use crate::Dictionary;
+use super::{Problem, flat, largest_magnitude};
 use crate::dictionary::dot;
 
 const MARGIN: f64 = 3.0;
@@ -17,6 +17,8 @@ const LEAST_RATIO: f64 = 0.3;
 const SLOW_RATIO: f64 = 0.55;
 const SMOOTH_RATIO: f64 = 0.7;
 const LARGEST_RATIO: f64 = 0.8;
+/// A value counts as hot at this many times the mean magnitude.
+const HOT: f32 = 100.0;
 /// A fall below this share of the error that is allowed counts as none.
 const STALLED: f64 = 0.01;
 /// Single precision hides smaller errors, and could keep the functional moving for ever.
@@ -32,9 +34,14 @@ pub(super) struct Estimate {
 
 impl Estimate {
     /// Descent has a longer tail where codes are dense, and where a filter is much like itself one
-    /// pixel along.
-    pub fn for_descent(accuracy: f64, dictionary: &Dictionary, is_dense: bool) -> Self {
-        let (values, step) = (dictionary.values(), dictionary.shape().channels);
+    /// pixel along. It is longest on a hot pixel, which takes many filters to fit.
+    pub fn for_descent(accuracy: f64, problem: &Problem, is_dense: bool) -> Self {
+        let signal = flat(&problem.signal);
+        let mean = problem.signal.mapv(f32::abs).sum() / signal.len() as f32;
+        if largest_magnitude(signal) > HOT * mean {
+            return Self::new(accuracy, LARGEST_RATIO);
+        }
+        let (values, step) = (problem.dictionary.values(), problem.shape.channels);
         let likeness = dot(&values[step..], &values[..values.len() - step]) / dot(values, values);
         let least = if is_dense { SLOW_RATIO } else { LEAST_RATIO };
         Self::new(accuracy, SMOOTH_RATIO.min(likeness.powi(2).max(least)))

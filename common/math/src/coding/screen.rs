@@ -10,6 +10,10 @@ use super::simd::{BLOCK, larger, largest_magnitude};
 use super::window::Layout;
 use crate::Region;
 
+/// Errors of rounding are mostly far below their bound, but a faint wave beside a hot pixel is rounded
+/// away altogether. So a bound counts as drift once it is this many times what scans may usually err by.
+const BOUND_OVER_USUAL: f32 = 16.0;
+
 /// What a scan looks for, and what it may overlook.
 #[derive(Clone, Copy)]
 pub(super) struct Thresholds {
@@ -77,7 +81,7 @@ impl Screen {
     /// Lists the offsets whose scores may exceed the limit.
     #[inline(always)]
     fn select(&mut self, thresholds: Thresholds, selected: &mut Vec<u32>) {
-        if thresholds.rounding == 0.0 && self.rounding > 0.0 {
+        if self.rounding > BOUND_OVER_USUAL * thresholds.rounding {
             let rounding = std::mem::take(&mut self.rounding);
             self.drifts.iter_mut().for_each(|drift| *drift += rounding);
         }

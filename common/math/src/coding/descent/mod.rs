@@ -34,6 +34,8 @@ const FIRST_DRIFT_SHARE: [f32; 2] = [0.25, 0.15];
 /// what they may overlook.
 const FIRST_ROUNDING: f32 = 0.25;
 const ROUNDING: f32 = 0.5;
+/// A violation so many times the last one shows that scans have overlooked something.
+const SURPRISE: f32 = 2.0;
 /// Tiles are swept until their corrections fall below this share of the largest violation.
 const SWEEP_TOLERANCE: f32 = 0.25;
 /// Codes count as dense if their multiplier starts stiffer than this.
@@ -95,11 +97,11 @@ impl<'a> Descent<'a> {
     /// Runs until the functional is estimated to be within `accuracy`.
     fn estimated(mut self, accuracy: f64) -> Solution {
         let is_dense = self.stiffness() > DENSE_STIFFNESS;
-        let mut estimate = Estimate::for_descent(accuracy, self.problem.dictionary, is_dense);
-        let slack = SLACK * accuracy.min(0.01) as f32;
+        let mut estimate = Estimate::for_descent(accuracy, self.problem, is_dense);
+        let (slack, mut has_overlooked) = (SLACK * accuracy.min(0.01) as f32, false);
         for round in self.problem.rounds() {
             // A stall may only mean that scans have overlooked what is left to do.
-            let is_thorough = estimate.has_stalled();
+            let is_thorough = has_overlooked || estimate.has_stalled();
             if is_thorough {
                 self.scan_safely(slack);
             } else {
@@ -107,10 +109,21 @@ impl<'a> Descent<'a> {
             }
             self.sweep(round, slack / 2.0);
             if estimate.settles(self.end_round()) && (is_thorough || !estimate.has_stalled()) {
-                break;
+                if is_thorough || !self.finds_overlooked(accuracy) {
+                    break;
+                }
+                has_overlooked = true;
             }
         }
         Solution { estimate: estimate.relative_error(), ..self.finish(None) }
+    }
+
+    /// Whether a scan that discounts no drift finds far more than the last one did, as when a faint
+    /// wave matches a filter. Smaller violations cost about their square, and so do not matter.
+    fn finds_overlooked(&mut self, accuracy: f64) -> bool {
+        let slack = (SURPRISE * self.violation).max(accuracy.sqrt() as f32);
+        self.scan_with(1.0, slack, ROUNDING * slack / SURPRISE, false);
+        self.violation > 1.01 * slack
     }
 
     /// Returns the functional.

@@ -233,6 +233,27 @@ fn scans_that_round_leave_a_proof_sound_and_an_estimate_within_its_bound() {
     }
 }
 
+/// The wave is rounded away beside the hot pixels, and drifts as fast as anything can.
+#[test]
+fn a_faint_wave_among_hot_pixels_is_not_overlooked() {
+    for (seed, frequency) in (0..).zip([std::f32::consts::PI, 0.7, 1.3, 2.1]) {
+        let mut dictionary = Dictionary::random(Shape::new(64, 8, 8, 1).unwrap(), seed);
+        for tap in 0..64 {
+            dictionary.filter_mut(0)[tap] = f32::from(tap == 36);
+            dictionary.filter_mut(1)[tap] = (frequency * (tap % 8) as f32).cos();
+        }
+        dictionary.project(crate::Constraints::None);
+        let signal = Array3::from_shape_fn((64, 64, 1), |(i, j, _)| {
+            0.025 * (frequency * j as f32).cos() + 7.0 * f32::from(i % 32 == 16 && j % 32 == 16)
+        });
+        let [best, estimated] = [Effort::Gap(1e-4), Effort::Accuracy(1e-3)].map(|effort| {
+            let coder = Coder::new(&dictionary, Coding { effort, ..Coding::new(0.1) });
+            coder.solve(signal.view()).unwrap().functional
+        });
+        assert!(estimated / best < 1.001, "{frequency}: {estimated} {best}");
+    }
+}
+
 #[test]
 fn learning_gets_the_same_code_on_every_set_of_a_class_and_any_number_of_threads() {
     for (dictionary, signal) in large_problems() {
