@@ -16,6 +16,7 @@ from . import (
     junk,
     learning,
     mirror,
+    pace,
     paper,
     planted,
     product,
@@ -32,6 +33,7 @@ EXPERIMENTS = {
     "coding": coding.run,
     "accuracy": accuracy.run,
     "race": race.run,
+    "pace": pace.run,
     "quality": learning.quality,
     "colour": learning.colour,
     "junk": junk.run,
@@ -56,7 +58,7 @@ def main() -> None:
     parser.add_argument("train", type=Path, help="folder of 50 or more 256x256 8-bit images")
     parser.add_argument("test", type=Path, help="folder of a few more")
     parser.add_argument("--colour", type=Path, help="folder of RGB images, for the colour cases")
-    parser.add_argument("--baseline", type=Path, help="binary of ocdl 0.1.0, for `scaling`")
+    parser.add_argument("--baseline", type=Path, help="binary to compare `pace` and `scaling` with")
     parser.add_argument("--out", type=Path, default=WORK / "results", help="for tables and plots")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
     parser.add_argument("--fresh", action="store_true", help="forget SPORCO's cached results")

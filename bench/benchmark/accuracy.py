@@ -13,7 +13,7 @@ def dictionaries(study: Study) -> list[Array]:
     """Stock ones, noise, and learned ones that are large and smooth, few, or one-dimensional."""
     stock = [peer.stock(f"G:{name}") for name in ("8x8x32", "8x8x96", "12x12x36")]
     noise = np.random.default_rng(0).standard_normal((6, 6, 20), np.float32) / np.float32(6)
-    kinds = (("16", 12, 5), ("8", 3, 5), ("1x48", 8, 200))
+    kinds = (("16", 12, 5), ("28", 20, 5), ("8", 3, 5), ("1x48", 8, 200))
     runs = [
         product.train(study.train, 30, "--filter-size", size, "--filters", count, "--highpass", mu)
         for size, count, mu in kinds
@@ -23,13 +23,15 @@ def dictionaries(study: Study) -> list[Array]:
 
 def run(study: Study) -> None:
     """The optimum is a proven bound, ten times tighter, or else where that proof stalls."""
-    rng, tests, banks = np.random.default_rng(2), images.load_all(study.test), dictionaries(study)
+    rng, tests, banks = np.random.default_rng(3), images.load_all(study.test), dictionaries(study)
     shares, stalled = [], 0
     for _ in range(CASES):
         dictionary, image = banks[rng.integers(len(banks))], tests[rng.integers(len(tests))]
         side, (top, left) = rng.integers(40, 90), rng.integers(0, 160, 2)
         image = image[top : top + side, left : left + side]
         image = image.reshape(1, -1) if len(dictionary) == 1 else image
+        hot = rng.random(image.shape) < rng.choice([0, 0, 1e-3])
+        image = np.where(hot, np.float32(10 ** rng.uniform(0.5, 4)), image)
         holes = rng.random(image.shape) < rng.choice([0, 0, 0.3, 0.6])
         files = product.saved(dictionary), product.saved(np.where(holes, np.nan, image))
         flags = (

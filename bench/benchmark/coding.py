@@ -18,6 +18,7 @@ from .study import Study
 
 ACCURACY = 1e-3
 REPEATS = 5
+IMAGES = 10
 RULES = (("--accuracy", ACCURACY), ("--tolerance", ACCURACY))
 CASES = (
     ("8x8x32", 0.1),
@@ -25,6 +26,7 @@ CASES = (
     ("12x12x36", 0.01),
     ("8x8x32", 0.001),
     ("12x12x108", 0.1),
+    ("32x32x25", 0.1),
 )
 
 
@@ -103,17 +105,31 @@ def measure(case: Case) -> list[float]:
     return [iterations * case.sporco_pace(rho), iterations * pace, *ours]
 
 
+def dictionary_of(study: Study, name: str) -> Array:
+    """SPORCO's stock one of that size, or else one that ocdl learns."""
+    if name != "32x32x25":
+        return peer.stock(f"G:{name}")
+    run, _ = product.train(study.train, 400, "--filters", 25, "--filter-size", 32)
+    learned: Array = np.load(run / "dictionary.npy")
+    return learned
+
+
 def beside_peers(study: Study) -> None:
-    """Means over three test images, at the quartiles of their energy, on one thread."""
+    """Medians over test images that are spread evenly by their energy, on one thread."""
     tests = sorted(images.load_all(study.test), key=lambda t: np.square(peer.highpass(t)).sum())
-    chosen, rows = [tests[len(tests) * quartile // 4] for quartile in (1, 2, 3)], []
+    chosen, rows = [tests[len(tests) * (2 * k + 1) // (2 * IMAGES)] for k in range(IMAGES)], []
     for name, penalty in CASES:
-        cases = [Case(peer.stock(f"G:{name}"), image, penalty) for image in chosen]
-        sporco, admm, *ours = np.mean([measure(case) for case in cases], axis=0)
-        cells = [f"{1e3 * seconds:.0f} ms ({admm / seconds:.1f}×)" for seconds in ours]
+        dictionary = dictionary_of(study, name)
+        sporco, admm, *ours = np.array([measure(Case(dictionary, x, penalty)) for x in chosen]).T
+        cells = [
+            f"{1e3 * np.median(seconds):.0f} ms; {np.median(ratios):.0f}× "
+            f"({ratios.min():.0f} to {ratios.max():.0f})"
+            for seconds in ours
+            for ratios in [admm / seconds]
+        ]
         label = f"{name.replace('x', '×')}, λ = {penalty}"
-        rows.append([label, f"{sporco:.1f} s", f"{admm:.2f} s", *cells])
-        print(*rows[-1], sep="; ", flush=True)
+        rows.append([label, f"{np.median(sporco):.1f} s", f"{np.median(admm):.2f} s", *cells])
+        print(*rows[-1], sep=" | ", flush=True)
     study.table("coding", ["case", "SPORCO", "plain ADMM", "`--accuracy`", "with proof"], rows)
 
 

@@ -45,7 +45,6 @@ class Costs:
 
     samples: list[float]
     serial: float
-    per_task: float = 0.0
 
 
 @dataclass
@@ -86,14 +85,13 @@ def real(job: Job, workers: int, threads: int) -> Result:
 
 
 def simulated(job: Job, costs: Costs, workers: int, threads: int) -> Result:
-    """The baseline's coordinator is sent full statistics, which are all that it knows."""
+    """On loopback, with the times of `costs`."""
     (times := product.fresh()).write_text("".join(f"{seconds}\n" for seconds in costs.samples))
     address = free_address()
     command = [
         *(SIMULATOR, "--coordinator", f"http://{address}", "--workers", workers),
         *("--threads", threads, "--times", times, "--serial", costs.serial),
-        *("--per-task", costs.per_task, "--filters", job.filters, "--filter-size", 8),
-        *(() if job.binary == product.BINARY else ("--full",)),
+        *("--filters", job.filters, "--filter-size", 8),
         *images.files(Path(job.data))[:CONTRIBUTIONS],
     ]
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as simulator:

@@ -16,7 +16,8 @@ pub struct Contributions(Vec<Vec<WorkerMessage>>);
 
 impl Contributions {
     /// Codes each of `images` with a run's default settings and first dictionary.
-    pub fn of(images: &[PathBuf], shape: Shape, kind: StatisticsKind) -> Result<Self> {
+    pub fn of(images: &[PathBuf], shape: Shape) -> Result<Self> {
+        let kind = StatisticsKind::Diagonal;
         let (dictionary, mut coding) = (Dictionary::patterns(shape, 0), Coding::new(0.1));
         coding.effort = Effort::Learning;
         let coder = Coder::new(&dictionary, coding);

@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 pub struct Costs {
     /// The time of each sample of the run on one thread. A longer run goes round again.
     pub samples: Vec<f64>,
-    pub per_task: f64,
     /// The share of a sample's time that more threads do not shorten.
     pub serial: f64,
 }
@@ -34,12 +33,8 @@ impl<'a> Machine<'a> {
 
     /// Queues `count` samples, of which `task` is the index of the first.
     pub fn add(&mut self, task: u64, count: usize) {
-        let Costs { samples, per_task, .. } = self.costs;
-        self.queue.extend((0..count).map(|position| {
-            let coding = samples[(task as usize + position) % samples.len()];
-            let summing = if position + 1 == count { *per_task } else { 0.0 };
-            Sample { task: Some(task), left: coding + summing }
-        }));
+        let times = self.costs.samples.iter().cycle().skip(task as usize).take(count);
+        self.queue.extend(times.map(|&left| Sample { task: Some(task), left }));
     }
 
     pub fn cancel(&mut self, task: u64) {
@@ -104,7 +99,7 @@ mod tests {
 
     #[test]
     fn a_sample_takes_over_the_threads_that_others_leave() {
-        let costs = Costs { samples: vec![1.0, 5.0, 1.0], per_task: 0.0, serial: 0.5 };
+        let costs = Costs { samples: vec![1.0, 5.0, 1.0], serial: 0.5 };
         let mut machine = Machine::new(&costs, 2);
         (0..3).for_each(|task| machine.add(task, 1));
         assert_eq!(finishing_times(machine), [(0, 1.0), (2, 2.0), (1, 2.0 + 3.0 * 0.75)]);
@@ -112,11 +107,11 @@ mod tests {
 
     #[test]
     fn cancelling_spares_only_the_samples_that_have_not_begun() {
-        let costs = Costs { samples: vec![2.0], per_task: 0.5, serial: 1.0 };
+        let costs = Costs { samples: vec![2.0], serial: 1.0 };
         let mut machine = Machine::new(&costs, 1);
         machine.add(0, 3);
         machine.add(3, 2);
         machine.cancel(0);
-        assert_eq!(finishing_times(machine), [(3, 6.5)]);
+        assert_eq!(finishing_times(machine), [(3, 6.0)]);
     }
 }

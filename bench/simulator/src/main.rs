@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
-use ocdl_math::{Shape, StatisticsKind};
+use ocdl_math::Shape;
 
 use crate::contributions::Contributions;
 use crate::link::Link;
@@ -39,10 +39,6 @@ struct Args {
     #[arg(long)]
     times: PathBuf,
 
-    /// Seconds that a task takes besides its samples
-    #[arg(long, default_value_t = 0.0)]
-    per_task: f64,
-
     /// The share of a sample's time that more threads do not shorten
     #[arg(long)]
     serial: f64,
@@ -62,10 +58,6 @@ struct Args {
     #[arg(long)]
     filter_size: usize,
 
-    /// Send full statistics in place of diagonal ones
-    #[arg(long)]
-    full: bool,
-
     /// Images whose statistics are sent, in turn
     #[arg(required = true)]
     images: Vec<PathBuf>,
@@ -79,11 +71,10 @@ async fn main() -> Result<()> {
         times.lines().map(str::parse).collect::<Result<Vec<_>, _>>().context("--times")?;
     ensure!(!samples.is_empty(), "--times is empty");
     let shape = Shape::new(args.filters, args.filter_size, args.filter_size, 1)?;
-    let kind = if args.full { StatisticsKind::Full } else { StatisticsKind::Diagonal };
     let link = || Link::new(args.gigabits * 1e9, Duration::from_micros(args.microseconds));
     let cluster = Arc::new(Cluster {
-        contributions: Contributions::of(&args.images, shape, kind)?,
-        costs: Costs { samples, per_task: args.per_task, serial: args.serial },
+        contributions: Contributions::of(&args.images, shape)?,
+        costs: Costs { samples, serial: args.serial },
         threads: args.threads,
         inbound: link(),
         outbound: link(),
