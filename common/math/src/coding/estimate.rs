@@ -12,9 +12,9 @@ const MARGIN: f64 = 3.0;
 const STRETCHES: usize = 6;
 /// One small fall may be luck, so F₂ counts as at least this share of F₁.
 const LEAST_FALL: f64 = 0.15;
-/// The least q that is believed: at best, for slow series, and for the smoothest filters.
-const LEAST_RATIO: f64 = 0.3;
-const SLOW_RATIO: f64 = 0.55;
+/// The least q that is believed: at best, and for the smoothest filters. With less, about one
+/// photograph in a hundred would end beyond its bound.
+const LEAST_RATIO: f64 = 0.55;
 const SMOOTH_RATIO: f64 = 0.7;
 const LARGEST_RATIO: f64 = 0.8;
 /// A value counts as hot at this many times the mean magnitude.
@@ -33,9 +33,9 @@ pub(super) struct Estimate {
 }
 
 impl Estimate {
-    /// Descent has a longer tail where codes are dense, and where a filter is much like itself one
-    /// pixel along. It is longest on a hot pixel, which takes many filters to fit.
-    pub fn for_descent(accuracy: f64, problem: &Problem, is_dense: bool) -> Self {
+    /// Descent has a longer tail where a filter is much like itself one pixel along. It is longest
+    /// on a hot pixel, which takes many filters to fit.
+    pub fn for_descent(accuracy: f64, problem: &Problem) -> Self {
         let signal = flat(&problem.signal);
         let mean = problem.signal.mapv(f32::abs).sum() / signal.len() as f32;
         if largest_magnitude(signal) > HOT * mean {
@@ -43,8 +43,7 @@ impl Estimate {
         }
         let (values, step) = (problem.dictionary.values(), problem.shape.channels);
         let likeness = dot(&values[step..], &values[..values.len() - step]) / dot(values, values);
-        let least = if is_dense { SLOW_RATIO } else { LEAST_RATIO };
-        Self::new(accuracy, SMOOTH_RATIO.min(likeness.powi(2).max(least)))
+        Self::new(accuracy, SMOOTH_RATIO.min(likeness.powi(2).max(LEAST_RATIO)))
     }
 
     /// ADMM's functional falls by fits and starts, so no small ratio is believed.

@@ -38,8 +38,6 @@ const ROUNDING: f32 = 0.5;
 const SURPRISE: f32 = 2.0;
 /// Tiles are swept until their corrections fall below this share of the largest violation.
 const SWEEP_TOLERANCE: f32 = 0.25;
-/// Codes count as dense if their multiplier starts stiffer than this.
-const DENSE_STIFFNESS: f32 = 6.0;
 /// A violation of v leaves a gap of less than v, so this share of a tolerance may be left alone.
 const SLACK: f32 = 0.8;
 
@@ -96,8 +94,7 @@ impl<'a> Descent<'a> {
 
     /// Runs until the functional is estimated to be within `accuracy`.
     fn estimated(mut self, accuracy: f64) -> Solution {
-        let is_dense = self.stiffness() > DENSE_STIFFNESS;
-        let mut estimate = Estimate::for_descent(accuracy, self.problem, is_dense);
+        let mut estimate = Estimate::for_descent(accuracy, self.problem);
         let (slack, mut has_overlooked) = (SLACK * accuracy.min(0.01) as f32, false);
         for round in self.problem.rounds() {
             // A stall may only mean that scans have overlooked what is left to do.
