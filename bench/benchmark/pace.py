@@ -1,4 +1,4 @@
-"""What a sample costs on one thread for several dictionaries, beside an earlier release if given."""
+"""What a sample costs on one thread, beside an earlier release if one is given."""
 
 from pathlib import Path
 
@@ -51,5 +51,13 @@ def run(study: Study) -> None:
             time, memory, functional = np.median(results[:, 0] / results[:, 1], axis=0)
             rows[-1] += [f"{1 / time:.2f}×", f"{memory:.2f}×", f"{100 * (functional - 1):+.2f} %"]
         print(*rows[-1], sep="; ", flush=True)
-    header = ["dictionary", "samples", "a sample", "peak memory", "speed-up", "memory", "functional"]
+    header = [
+        "dictionary",
+        "samples",
+        "a sample",
+        "peak memory",
+        "speed-up",
+        "memory",
+        "functional",
+    ]
     study.table("pace", header[: len(rows[0])], rows)

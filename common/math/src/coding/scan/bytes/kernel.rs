@@ -188,11 +188,10 @@ impl Packed {
                 }
             }
         }
-        for patch in 0..PATCHES {
-            for vector in 0..VECTORS {
+        for (keys, sums) in keys.iter_mut().zip(sums) {
+            for (vector, sums) in sums.into_iter().enumerate() {
                 let first = (first + vector * L::FILTERS) as u16;
-                keys[patch] =
-                    lanes.raise(keys[patch], sums[patch][vector], first, self.nonnegative);
+                *keys = lanes.raise(*keys, sums, first, self.nonnegative);
             }
         }
     }
@@ -216,9 +215,7 @@ fn pack<L: Lanes>(_: L, taps: &[i8], layout: Layout) -> (Aligned, usize, Vec<u32
         slots.next().expect("a first step")[..L::TAPS].copy_from_slice(&correction[..L::TAPS]);
         for row in filter.chunks_exact(shape.row()) {
             for (taps, slot) in row.chunks(L::TAPS).zip(&mut slots) {
-                for tap in 0..L::TAPS {
-                    slot[tap] = taps.get(tap).copied().unwrap_or(0);
-                }
+                slot.iter_mut().zip(taps).for_each(|(slot, &tap)| *slot = tap);
             }
         }
     }
