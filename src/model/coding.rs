@@ -131,7 +131,7 @@ impl Model {
         coding: Coding,
         weights: Weights<'_>,
     ) -> Result<Solution> {
-        let coder = self.stoppable(Coder::new(&self.dictionary, coding)).with_weights(weights);
+        let coder = self.equip(Coder::new(&self.dictionary, coding)).with_weights(weights);
         let solution = coder.solve(high)?;
         match (coding.effort, solution.gap, solution.estimate) {
             (Effort::Gap(asked), Some(gap), _) if gap > asked => {

@@ -12,7 +12,7 @@ use std::sync::atomic::AtomicBool;
 use bytes::Bytes;
 use ocdl_coordinator::RunSettings;
 use ocdl_data::{ImageFile, Limits, Location, RawArray, Reading};
-use ocdl_math::{Boundary, ChannelScales, Coder, Coding, Dictionary, Simd};
+use ocdl_math::{Boundary, ChannelScales, Coder, Coding, Dictionary, Plans, Simd};
 
 use self::bare::Bare;
 pub use self::codes::Codes;
@@ -43,6 +43,7 @@ pub struct Model {
     limits: Limits,
     simd: Simd,
     stop: Arc<AtomicBool>,
+    plans: Arc<Plans>,
     dictionary: Arc<Dictionary>,
     /// The file that the dictionary is in, which no result may replace.
     pub(crate) file: Option<Location>,
@@ -79,6 +80,7 @@ impl Model {
             limits: reading.limits,
             simd: Simd::best(),
             stop: Arc::default(),
+            plans: Arc::default(),
             dictionary,
             file: None,
         }
@@ -104,8 +106,9 @@ impl Model {
         Self { stop: flag, ..self }
     }
 
-    pub(crate) fn stoppable<'a>(&'a self, coder: Coder<'a>) -> Coder<'a> {
-        coder.stopped_by(&self.stop)
+    /// `coder`, with this model's plans and its flag to stop.
+    pub(crate) fn equip<'a>(&'a self, coder: Coder<'a>) -> Coder<'a> {
+        coder.with_plans(&self.plans).stopped_by(&self.stop)
     }
 
     /// Its dictionary, with other `settings`.

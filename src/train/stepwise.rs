@@ -60,7 +60,7 @@ impl Learner {
             settings.adapt_to(self.survey(images)?, self.model.dictionary())?;
         }
         let (brief, limit) = (settings.brief(shape), self.trainer.weighing().limit);
-        let coder = self.model.stoppable(self.trainer.coder(self.model.with_simd(brief.coding())));
+        let coder = self.model.equip(self.trainer.coder(self.model.with_simd(brief.coding())));
         let observe = |(index, image): (usize, &Image)| {
             let seed = settings.sampling.region_seed(done + index as u64);
             ocdl_worker::observe(&brief, &image.raster, seed, &coder, limit)

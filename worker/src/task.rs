@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ocdl_data::{Fetched, ImageError, LoadError, Loader, Pool, Reservation, Store, name_of};
-use ocdl_math::{Accumulator, Coder, Simd};
+use ocdl_math::{Accumulator, Coder, Plans, Simd};
 use ocdl_proto::{Brief, Contribution, Failure, Prefetch, SampleRemark, Tally, Task, WorkerReport};
 use tokio::sync::{Semaphore, mpsc};
 
@@ -39,6 +39,7 @@ pub(crate) struct Context {
 struct Shared {
     brief: Arc<Brief>,
     simd: Simd,
+    plans: Plans,
     /// Empty accumulators. With full statistics, fresh pages would cost more than summing does.
     spare: Mutex<Vec<Accumulator>>,
 }
@@ -70,7 +71,12 @@ impl Context {
             prefetcher: Prefetcher::new(brief.clone(), loader.clone(), for_prefetching),
             loader,
             in_flight: Semaphore::new(reads),
-            shared: Arc::new(Shared { brief, simd: worker.simd, spare: Mutex::default() }),
+            shared: Arc::new(Shared {
+                brief,
+                simd: worker.simd,
+                plans: Plans::default(),
+                spare: Mutex::default(),
+            }),
             reports,
         }
     }
@@ -173,7 +179,7 @@ impl Shared {
         let sample = &task.samples[position];
         let mut coding = self.brief.coding();
         coding.simd = self.simd;
-        let coder = Coder::new(&task.dictionary, coding).stopped_by(stop);
+        let coder = Coder::new(&task.dictionary, coding).with_plans(&self.plans).stopped_by(stop);
         let code = |prepared: &Prepared| prepared.code(&self.brief, &coder, limit);
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),

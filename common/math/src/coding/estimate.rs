@@ -37,8 +37,8 @@ impl Estimate {
     /// on a hot pixel, which takes many filters to fit.
     pub fn for_descent(accuracy: f64, problem: &Problem) -> Self {
         let signal = flat(&problem.signal);
-        let mean = problem.signal.mapv(f32::abs).sum() / signal.len() as f32;
-        if largest_magnitude(signal) > HOT * mean {
+        let mean = signal.iter().map(|v| f64::from(v.abs())).sum::<f64>() / signal.len() as f64;
+        if largest_magnitude(signal) > HOT * mean as f32 {
             return Self::new(accuracy, LARGEST_RATIO);
         }
         let (values, step) = (problem.dictionary.values(), problem.shape.channels);

@@ -1,22 +1,22 @@
 //! A problem's dictionary and penalty, in the forms that tiles work with.
 
+use std::sync::Arc;
+
 use super::penalty::gain;
 use super::scan::{Bank, Scanner};
 use super::sweep::Sweeper;
 use super::window::Layout;
-use super::{Coding, Problem, Weights};
+use super::{Coding, Plans, Problem, Weights};
 use crate::dictionary::dot;
 
 /// What all tiles of a problem share.
 pub(super) struct Kernels<'a> {
     pub problem: &'a Problem<'a>,
     pub layout: Layout,
-    pub scanner: Scanner,
+    pub scanner: Arc<Scanner>,
     pub sweeper: Sweeper,
     /// `‖d‖²` of each filter.
     pub energies: Vec<f32>,
-    /// Of the filters as they are scanned.
-    pub largest_norm: f32,
     pub has_free: bool,
 }
 
@@ -31,14 +31,13 @@ impl<'a> Kernels<'a> {
                 filter.iter_mut().for_each(|value| *value *= gain(weight));
             }
         }
-        let bank = Bank { values, layout, simd, nonnegative };
         let may_round = may_round && !matches!(weights, Weights::Coefficients(_));
+        let bank = Bank { values, layout, simd, nonnegative, may_round };
         Self {
             problem,
             layout,
-            scanner: if may_round { Scanner::new(&bank) } else { Scanner::exact(&bank) },
+            scanner: problem.plans.unwrap_or(&Plans::default()).scanner(bank),
             sweeper: Sweeper::new(problem, layout),
-            largest_norm: bank.largest_norm(),
             energies: dictionary.filters().map(|d| dot(d, d) as f32).collect(),
             has_free: weights.has_free(),
         }

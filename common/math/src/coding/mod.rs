@@ -17,6 +17,7 @@ mod fft;
 mod kernels;
 mod multiplier;
 mod penalty;
+mod plans;
 mod problem;
 mod scan;
 mod screen;
@@ -33,6 +34,7 @@ use std::sync::atomic::AtomicBool;
 use ndarray::{Array3, ArrayView3, s};
 
 pub use self::penalty::Weights;
+pub use self::plans::Plans;
 pub(crate) use self::problem::flat;
 use self::problem::{Problem, flat_mut};
 use self::settings::DENSEST;
@@ -108,12 +110,13 @@ pub struct Coder<'a> {
     coding: Coding,
     weights: Weights<'a>,
     stop: Option<&'a AtomicBool>,
+    plans: Option<&'a Plans>,
 }
 
 impl<'a> Coder<'a> {
     /// A coder that uses `dictionary` as it is, whatever the norms of its filters.
     pub fn new(dictionary: &'a Dictionary, coding: Coding) -> Self {
-        Self { dictionary, coding, weights: Weights::Uniform, stop: None }
+        Self { dictionary, coding, weights: Weights::Uniform, stop: None, plans: None }
     }
 
     /// The same coder, with `weights` on its penalty.
@@ -126,6 +129,12 @@ impl<'a> Coder<'a> {
     #[must_use]
     pub fn stopped_by(self, flag: &'a AtomicBool) -> Self {
         Self { stop: Some(flag), ..self }
+    }
+
+    /// The same coder, which shares `plans` with other solves.
+    #[must_use]
+    pub fn with_plans(self, plans: &'a Plans) -> Self {
+        Self { plans: Some(plans), ..self }
     }
 
     pub(crate) fn lambda(&self) -> f32 {
@@ -206,7 +215,7 @@ impl<'a> Coder<'a> {
         if masked {
             padded.mapv_inplace(|v| if v.is_nan() { 0.0 } else { v });
         }
-        let Self { dictionary, weights, stop, .. } = *self;
-        Ok(Problem { dictionary, shape, coding, weights, stop, signal: padded, mask })
+        let Self { dictionary, weights, stop, plans, .. } = *self;
+        Ok(Problem { dictionary, shape, coding, weights, stop, plans, signal: padded, mask })
     }
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::Array3;
 
-use super::{Coding, CodingError, Weights};
+use super::{Coding, CodingError, Plans, Weights};
 use crate::dictionary::dot;
 use crate::{Dictionary, Shape};
 
@@ -15,6 +15,7 @@ pub(super) struct Problem<'a> {
     pub coding: Coding,
     pub weights: Weights<'a>,
     pub stop: Option<&'a AtomicBool>,
+    pub plans: Option<&'a Plans>,
     /// Zero where data is missing.
     pub signal: Array3<f32>,
     pub mask: Option<Array3<f32>>,

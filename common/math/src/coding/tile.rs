@@ -131,7 +131,7 @@ impl Tile {
             screen: &mut self.screen,
             window: &self.window,
             layout: kernels.layout,
-            norm: kernels.largest_norm,
+            norm: kernels.scanner.largest_norm(),
             thresholds,
             sums: &mut scratch.sums,
             selected: &mut scratch.offsets,

@@ -17,7 +17,7 @@ const SIDE: usize = 32;
 const LENGTH: usize = 2048;
 
 /// The memory layout that all windows of one problem share.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Layout {
     pub shape: Shape,
     /// The distance between rows, in values.
@@ -70,11 +70,15 @@ fn cut(extent: usize, filter: usize, side: usize) -> Vec<Vec<Range<usize>>> {
 impl Layout {
     /// The number of values in the window of `tile`, with room for vectors that overrun its end.
     pub fn len(self, tile: Region) -> usize {
-        (tile.height + self.shape.height - 1) * self.stride + BLOCK
+        self.len_for(tile.height)
     }
 
     pub fn longest_window(self) -> usize {
-        (self.largest_tile.0 + self.shape.height - 1) * self.stride + BLOCK
+        self.len_for(self.largest_tile.0)
+    }
+
+    fn len_for(self, rows: usize) -> usize {
+        (rows + self.shape.height - 1) * self.stride + BLOCK
     }
 
     /// How many offsets, in whole blocks, cover the patches of a window of `len` values.

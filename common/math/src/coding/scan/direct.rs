@@ -6,7 +6,7 @@
 use bytemuck::Zeroable;
 use pulp::WithSimd;
 
-use super::{Bank, Gains, INDEX_BITS, Match};
+use super::{Bank, Gains, INDEX_BITS, Match, top_score};
 use crate::coding::simd::{Aligned, Simd};
 
 /// A dictionary packed for scanning.
@@ -128,12 +128,7 @@ impl Scan<'_> {
             }
             let mut scores = [0.0; PATCHES];
             for (score, sums) in scores.iter_mut().zip(sums) {
-                let mut top = simd.splat_f32s(0.0);
-                for (sum, &index) in sums.into_iter().zip(indices) {
-                    let bits = simd.and_u32s(simd.transmute_u32s_f32s(sum), magnitude);
-                    top = simd.max_f32s(top, simd.transmute_f32s_u32s(simd.or_u32s(bits, index)));
-                }
-                *score = simd.reduce_max_f32s(top);
+                *score = top_score(simd, &sums, indices, magnitude);
             }
             for (best, score) in matches.iter_mut().zip(scores) {
                 best.improve(score, first_filter);

@@ -44,6 +44,22 @@ impl Match {
     }
 }
 
+/// The best of a patch's `correlations`, as a score with its filter's `indices` in the low bits.
+#[inline(always)]
+fn top_score<S: pulp::Simd>(
+    simd: S,
+    correlations: &[S::f32s],
+    indices: &[S::u32s],
+    magnitude: S::u32s,
+) -> f32 {
+    let mut top = simd.splat_f32s(0.0);
+    for (&correlation, &index) in correlations.iter().zip(indices) {
+        let bits = simd.and_u32s(simd.transmute_u32s_f32s(correlation), magnitude);
+        top = simd.max_f32s(top, simd.transmute_f32s_u32s(simd.or_u32s(bits, index)));
+    }
+    simd.reduce_max_f32s(top)
+}
+
 /// What the correlations of a window are multiplied by.
 #[derive(Clone, Copy)]
 pub(super) enum Gains<'a> {
@@ -55,12 +71,15 @@ pub(super) enum Gains<'a> {
 }
 
 /// The filters as they are scanned: each divided by the weight of its penalty.
+#[derive(PartialEq)]
 pub(super) struct Bank {
     pub values: Vec<f32>,
     pub layout: Layout,
     pub simd: Simd,
     /// Whether only positive correlations count.
     pub nonnegative: bool,
+    /// Whether a scan that is not exact may stand in for the exact one.
+    pub may_round: bool,
 }
 
 impl Bank {
@@ -68,7 +87,7 @@ impl Bank {
         self.values.chunks_exact(self.layout.shape.taps())
     }
 
-    pub fn largest_norm(&self) -> f32 {
+    fn largest_norm(&self) -> f32 {
         self.filters().map(|filter| dot(filter, filter)).fold(0.0, f64::max).sqrt() as f32
     }
 
@@ -95,6 +114,8 @@ pub(super) struct Buffers {
 
 /// A dictionary packed for each scan that may pay.
 pub(super) struct Scanner {
+    bank: Bank,
+    largest_norm: f32,
     direct: Direct,
     bytes: Option<Bytes>,
     spectral: Option<Spectral>,
@@ -103,19 +124,30 @@ pub(super) struct Scanner {
 }
 
 impl Scanner {
-    /// One that is always exact.
-    pub fn exact(bank: &Bank) -> Self {
-        let shape = bank.layout.shape;
+    /// Packs what is quick to pack, without the pool.
+    pub fn new(bank: Bank) -> Self {
+        let Layout { shape, largest_tile: (rows, columns), .. } = bank.layout;
         let patch_cost = shape.filters.next_multiple_of(FILTERS_AT_ONCE) * shape.taps();
-        Self { direct: Direct::new(bank), bytes: None, spectral: None, patch_cost }
+        let (largest_norm, whole_tile) = (bank.largest_norm(), rows * columns * patch_cost);
+        let bytes = bank.may_round.then(|| Bytes::new(&bank, largest_norm)).flatten();
+        let to_beat = bytes.as_ref().map_or(whole_tile, |bytes| bytes.cost(whole_tile));
+        let spectral = Some(Spectral::new(&bank, largest_norm))
+            .filter(|spectral| bank.may_round && spectral.fits() && spectral.cost() < to_beat);
+        Self { direct: Direct::new(&bank), bank, largest_norm, bytes, spectral, patch_cost }
     }
 
-    pub fn new(bank: &Bank) -> Self {
-        let ((exact, bytes), (rows, columns)) =
-            (rayon::join(|| Self::exact(bank), || Bytes::new(bank)), bank.layout.largest_tile);
-        let whole_tile = rows * columns * exact.patch_cost;
-        let to_beat = bytes.as_ref().map_or(whole_tile, |bytes| bytes.cost(whole_tile));
-        Self { bytes, spectral: Spectral::if_cheaper_than(to_beat, bank), ..exact }
+    /// Packs the rest on the pool. Without this, the first scan would do it alone.
+    pub fn prepare(&self) {
+        self.spectral.iter().for_each(|spectral| spectral.prepare(&self.bank));
+    }
+
+    pub fn bank(&self) -> &Bank {
+        &self.bank
+    }
+
+    /// Of the filters as they are scanned.
+    pub fn largest_norm(&self) -> f32 {
+        self.largest_norm
     }
 
     /// Where [`Gains::Each`] has the factor for the first filter at `offset`. The others follow.
@@ -142,8 +174,9 @@ impl Scanner {
         let bytes = self.bytes.as_ref().filter(|bytes| bytes.cost(exactly) < exactly);
         let mut by_fft = |to_beat, matches: &mut [Match]| {
             let spectral = self.spectral.as_ref().filter(|spectral| spectral.cost() < to_beat)?;
-            spectral.scan(patches, tolerance, matches, &mut buffers.spectral)
+            spectral.scan(&self.bank, patches, tolerance, matches, &mut buffers.spectral)
         };
+        // The scan in 8 bits may decline, and the FFT then has only the exact scan to beat.
         by_fft(bytes.map_or(0, |bytes| bytes.cost(exactly)), matches)
             .or_else(|| bytes?.scan(patches, tolerance, matches, &mut buffers.bytes))
             .or_else(|| by_fft(exactly, matches))

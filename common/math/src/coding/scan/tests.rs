@@ -41,7 +41,8 @@ impl Case {
     }
 
     fn bank(&self, simd: Simd, nonnegative: bool) -> Bank {
-        Bank { values: self.dictionary.values().to_vec(), layout: self.layout, simd, nonnegative }
+        let values = self.dictionary.values().to_vec();
+        Bank { values, layout: self.layout, simd, nonnegative, may_round: true }
     }
 
     fn patches(&self) -> Patches<'_> {
@@ -89,7 +90,8 @@ impl Case {
             share,
             |_| "all",
             |bank, matches| {
-                Bytes::new(bank).unwrap().scan(self.patches(), f32::MAX, matches, buffers).unwrap()
+                let bytes = Bytes::new(bank, bank.largest_norm()).unwrap();
+                bytes.scan(self.patches(), f32::MAX, matches, buffers).unwrap()
             },
         );
     }
@@ -113,8 +115,8 @@ fn each_scan_finds_the_best_filter_to_within_its_bound_whatever_its_buffers_hold
             0.0
         });
         case.check(2e-5, Simd::class, |bank, matches| {
-            let spectral = Spectral::if_cheaper_than(usize::MAX, bank).unwrap();
-            spectral.scan(case.patches(), f32::MAX, matches, &mut buffers.spectral).unwrap()
+            let spectral = Spectral::new(bank, bank.largest_norm());
+            spectral.scan(bank, case.patches(), f32::MAX, matches, &mut buffers.spectral).unwrap()
         });
         case.check_bytes(0.12, &mut buffers.bytes);
     }
@@ -152,7 +154,7 @@ fn beside_a_hot_pixel_a_scan_is_exact() {
         let mut signal = noise((40, 40, 1), 0);
         signal[[30, 30, 0]] = hot;
         let case = Case::new(dictionary.clone(), &signal);
-        let scanner = Scanner::new(&case.bank(Simd::best(), false));
+        let scanner = Scanner::new(case.bank(Simd::best(), false));
         let (mut found, mut exact) = (Vec::new(), Vec::new());
         let bound = scanner.scan(case.patches(), 0.02, &mut found, &mut Buffers::default());
         scanner.scan_exactly(case.patches(), Gains::None, &mut exact);
@@ -172,7 +174,8 @@ fn the_fft_is_for_large_filters_on_every_processor_alike() {
             let shape = Shape::new(filters, height, width, 1).unwrap();
             let (values, layout) =
                 (Dictionary::random(shape, 0).values().to_vec(), partition(grid, shape).0);
-            let scanner = Scanner::new(&Bank { values, layout, simd, nonnegative: false });
+            let scanner =
+                Scanner::new(Bank { values, layout, simd, nonnegative: false, may_round: true });
             assert_eq!(scanner.spectral.is_some(), by_fft, "{shape}");
         }
     }

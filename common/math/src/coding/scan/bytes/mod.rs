@@ -57,10 +57,9 @@ pub(super) struct Bytes {
 }
 
 impl Bytes {
-    pub fn new(bank: &Bank) -> Option<Self> {
+    pub fn new(bank: &Bank, largest_norm: f32) -> Option<Self> {
         let Bank { layout, simd, .. } = *bank;
-        let scale =
-            (LARGEST_TAP / largest_magnitude(&bank.values)).min(FILTER_NORM / bank.largest_norm());
+        let scale = (LARGEST_TAP / largest_magnitude(&bank.values)).min(FILTER_NORM / largest_norm);
         if layout.shape.taps() > MOST_TAPS || !scale.is_normal() {
             return None;
         }

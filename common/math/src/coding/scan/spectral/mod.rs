@@ -11,13 +11,15 @@
 
 mod fft;
 
+use std::sync::OnceLock;
+
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 use pulp::WithSimd;
 use rayon::prelude::*;
 
 use self::fft::{Complex, Fft, plus, times};
-use super::{Bank, FILTERS_AT_ONCE, INDEX_BITS, Match, Patches};
+use super::{Bank, FILTERS_AT_ONCE, INDEX_BITS, Match, Patches, top_score};
 use crate::coding::simd::{Aligned, Simd};
 use crate::coding::window::Layout;
 use crate::dictionary::dot;
@@ -37,7 +39,7 @@ pub(super) struct Buffers {
     lines: Aligned,
     /// What has been transformed along one axis.
     halfway: Aligned,
-    /// The conjugate spectrum of the window, ordered like a block of [`Spectral::spectra`].
+    /// The conjugate spectrum of the window, ordered like a [`Spectral::block`].
     window: Vec<Complex32>,
 }
 
@@ -45,39 +47,49 @@ pub(super) struct Buffers {
 pub(super) struct Spectral {
     down: Fft,
     across: Fft,
-    /// Ordered by block of filters, frequency across, channel, and frequency down.
-    spectra: Aligned,
+    blocks: Vec<OnceLock<Aligned>>,
     layout: Layout,
     simd: Simd,
-    magnitude: u32,
     norm: f32,
 }
 
 impl Spectral {
-    /// Nothing if a scan would cost `to_beat` or more, or the spectra would be too large.
-    pub fn if_cheaper_than(to_beat: usize, bank: &Bank) -> Option<Self> {
+    pub fn new(bank: &Bank, largest_norm: f32) -> Self {
         let Bank { layout, simd, .. } = *bank;
         let (shape, (rows, columns)) = (layout.shape, layout.largest_tile);
-        let mut own = Self {
+        let blocks = shape.filters.div_ceil(2 * simd.wide_lanes());
+        Self {
             down: Fft::at_least(rows + shape.height - 1),
             across: Fft::at_least(columns + shape.width - 1),
-            spectra: Aligned::default(),
+            blocks: (0..blocks).map(|_| OnceLock::new()).collect(),
             layout,
             simd,
-            magnitude: bank.magnitude_bits(),
-            norm: bank.largest_norm(),
-        };
-        if own.cost() >= to_beat || own.bins() * own.lanes() * size_of::<f32>() > MOST_BYTES {
-            return None;
+            norm: largest_norm,
         }
-        let block = 2 * simd.wide_lanes();
-        let mut spectra = Aligned::zeroed(own.bins() * shape.filters.next_multiple_of(block));
-        let filters = bank.values.par_chunks(block * shape.taps());
-        spectra.par_chunks_mut(own.bins() * block).zip(filters).for_each(|(spectra, filters)| {
-            simd.wide(Transform { own: &own, filters, spectra });
-        });
-        own.spectra = spectra;
-        Some(own)
+    }
+
+    /// Whether the spectra would be small enough.
+    pub fn fits(&self) -> bool {
+        self.bins() * self.lanes() * size_of::<f32>() <= MOST_BYTES
+    }
+
+    /// Makes the spectra that are still missing. Solves that do so at once share the work.
+    pub fn prepare(&self, bank: &Bank) {
+        let is_missing = |&index: &usize| self.blocks[index].get().is_none();
+        let missing: Vec<usize> = (0..self.blocks.len()).filter(is_missing).collect();
+        missing.into_par_iter().for_each(|index| _ = self.block(bank, index));
+    }
+
+    /// The spectra of one block of filters, by frequency across, channel, and frequency down.
+    fn block(&self, bank: &Bank, index: usize) -> &[f32] {
+        self.blocks[index].get_or_init(|| {
+            let count = 2 * self.simd.wide_lanes();
+            let mut blocks = bank.values.chunks(count * self.layout.shape.taps());
+            let filters = blocks.nth(index).expect("each block has a filter");
+            let mut spectra = Aligned::zeroed(self.bins() * count);
+            self.simd.wide(Transform { own: self, filters, spectra: &mut spectra });
+            spectra
+        })
     }
 
     /// Those of all channels.
@@ -103,6 +115,7 @@ impl Spectral {
     /// Returns a bound on its error, unless its usual error would be beyond `tolerance`.
     pub fn scan(
         &self,
+        bank: &Bank,
         patches: Patches,
         tolerance: f32,
         matches: &mut [Match],
@@ -111,7 +124,7 @@ impl Spectral {
         let norms = self.norm * dot(patches.window, patches.window).sqrt() as f32;
         let passes = self.down.passes() + self.across.passes() + self.layout.shape.channels;
         (USUAL_ERROR * norms <= tolerance).then(|| {
-            self.simd.wide(Scan { own: self, patches, matches, buffers });
+            self.simd.wide(Scan { own: self, bank, patches, matches, buffers });
             ERROR_OF_A_PASS * passes as f32 * norms
         })
     }
@@ -165,6 +178,7 @@ impl WithSimd for Transform<'_> {
 
 struct Scan<'a> {
     own: &'a Spectral,
+    bank: &'a Bank,
     patches: Patches<'a>,
     matches: &'a mut [Match],
     buffers: &'a mut Buffers,
@@ -176,7 +190,7 @@ impl WithSimd for Scan<'_> {
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(mut self, simd: S) {
         self.transform_window(simd);
-        let Self { own, patches, matches, buffers } = self;
+        let Self { own, bank, patches, matches, buffers } = self;
         let Spectral { down, across, layout, .. } = own;
         let (rows, channels) = (layout.largest_tile.0, layout.shape.channels);
         let lines = buffers.lines.vectors::<Complex<S>>(2 * own.longest_line());
@@ -184,9 +198,9 @@ impl WithSimd for Scan<'_> {
         // The odd length keeps a column from falling into one set of the cache.
         let pitch = across.len | 1;
         let halfway = buffers.halfway.vectors::<Complex<S>>(rows * pitch);
-        let blocks = cast_slice::<_, Complex<S>>(&own.spectra).chunks_exact(own.bins());
-        for (block, first) in blocks.zip((0..).step_by(2 * S::F32_LANES)) {
-            let len = down.len * channels;
+        for index in 0..own.blocks.len() {
+            let block: &[Complex<S>] = cast_slice(own.block(bank, index));
+            let (first, len) = (index * 2 * S::F32_LANES, down.len * channels);
             let columns = block.chunks_exact(len).zip(buffers.window.chunks_exact(len));
             for (column, (filters, window)) in columns.enumerate() {
                 multiply(simd, filters, window, &mut line[..down.len]);
@@ -199,7 +213,7 @@ impl WithSimd for Scan<'_> {
                 *index =
                     (first + lane % S::F32_LANES * 2 + lane / S::F32_LANES) as u32 & INDEX_BITS;
             }
-            let (mut done, magnitude) = (0, simd.splat_u32s(own.magnitude));
+            let (mut done, magnitude) = (0, simd.splat_u32s(bank.magnitude_bits()));
             for (row, points) in halfway.chunks_exact_mut(pitch).enumerate() {
                 let (rest, start) = (&patches.offsets[done..], (row * layout.stride) as u32);
                 let offsets =
@@ -214,13 +228,9 @@ impl WithSimd for Scan<'_> {
                     } else {
                         (offset - start) / channels as u32
                     };
-                    let mut top = simd.splat_f32s(0.0);
-                    for (sum, index) in correlations[column as usize].into_iter().zip(indices) {
-                        let bits = simd.and_u32s(simd.transmute_u32s_f32s(sum), magnitude);
-                        top =
-                            simd.max_f32s(top, simd.transmute_f32s_u32s(simd.or_u32s(bits, index)));
-                    }
-                    best.improve(simd.reduce_max_f32s(top), first as u32);
+                    let score =
+                        top_score(simd, &correlations[column as usize], &indices, magnitude);
+                    best.improve(score, first as u32);
                 }
                 done += offsets.len();
             }
