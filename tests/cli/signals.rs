@@ -188,3 +188,15 @@ fn balanced_channels_are_all_learned_and_come_back_in_their_own_units() {
         |run: &str| scratch.json(&format!("{run}/run.json"))["settings"]["channel_scales"].clone();
     assert!(scales("next").is_array() && scales("next") == scales("run"));
 }
+
+#[test]
+fn a_filter_may_be_thousands_of_values_long() {
+    let scratch = Scratch::new();
+    let wave = Array3::from_shape_fn((1, 9000, 1), |(_, j, _)| (j as f32 * j as f32 / 1e5).sin());
+    scratch.write_floats("wave.npy", &wave);
+    scratch.run("train wave.npy --out run --filters 2 --filter-size 2500 --samples 8");
+    scratch.run("encode run wave.npy --out codes.npz --boundary open --iterations 4");
+    scratch.run("decode run codes.npz --out back.npy");
+    assert_eq!(scratch.image("back.npy").dim(), wave.dim());
+    scratch.refuses("train wave.npy --out long --filter-size 1x65536", 2, &["65535"]);
+}

@@ -10,7 +10,8 @@ use crate::array::npy;
 use crate::array::npz::{self, Archive};
 use crate::{Axes, Depth, Encoding, FormatError};
 
-/// An open boundary adds less than one filter to the grid.
+/// An open boundary adds less than one filter to the grid. Only a filter of one row may be longer
+/// than this, and it is no longer than the signal.
 const MAX_MARGIN: usize = 1024;
 
 /// An image as sparse codes and a lowpass part.
@@ -144,7 +145,8 @@ impl Codes {
         let lowpass =
             lowpass.ok_or_else(|| FormatError::new("lowpass must be (H, W) or (H, W, C)"))?;
         let (height, width, channels) = lowpass.dim();
-        let covers = |grid: usize, image: usize| (image..image + MAX_MARGIN).contains(&grid);
+        let covers =
+            |grid: usize, image: usize| (image..image + MAX_MARGIN.max(image)).contains(&grid);
         let (grid, maps) = match shape.iter().map(|&n| n as usize).collect::<Vec<_>>()[..] {
             [rows, columns, maps] if covers(rows, height) && covers(columns, width) => {
                 ((rows, columns), maps)

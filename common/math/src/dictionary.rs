@@ -15,8 +15,9 @@ const MAX_VALUES: usize = 1 << 22;
 pub enum DictionaryError {
     /// A dimension is zero or past its limit.
     #[error(
-        "a dictionary has 1 to {MAX_FILTERS} filters of 1 to {MAX_SIDE} pixels a side, \
-         with 1 to {channels} channels and at most {MAX_VALUES} values in all, not {0}",
+        "a dictionary has 1 to {MAX_FILTERS} filters of 1 to {MAX_SIDE} pixels a side, or one row of \
+         up to {length}, with 1 to {channels} channels and at most {MAX_VALUES} values in all, not {0}",
+        length = Shape::MAX_LENGTH,
         channels = Shape::MAX_CHANNELS
     )]
     Shape(String),
@@ -47,6 +48,9 @@ impl Shape {
     /// The most channels that share one code.
     pub const MAX_CHANNELS: usize = 512;
 
+    /// The most values along a filter that has one row.
+    pub const MAX_LENGTH: usize = u16::MAX as usize;
+
     /// Checks the dimensions of `filters` filters of `height` × `width` × `channels`.
     pub fn new(
         filters: usize,
@@ -57,7 +61,7 @@ impl Shape {
         let shape = Self { filters, height, width, channels };
         let valid = (1..=MAX_FILTERS).contains(&filters)
             && (1..=MAX_SIDE).contains(&height)
-            && (1..=MAX_SIDE).contains(&width)
+            && (1..=if height == 1 { Self::MAX_LENGTH } else { MAX_SIDE }).contains(&width)
             && (1..=Self::MAX_CHANNELS).contains(&channels)
             && shape.values() <= MAX_VALUES;
         if valid { Ok(shape) } else { Err(DictionaryError::Shape(shape.to_string())) }

@@ -3,7 +3,7 @@
 //! For H×W filters, the gradient involves only lags within ±(H − 1) and ±(W − 1). They fit on a
 //! grid of (2H − 1)×(2W − 1) without aliasing, whatever the size of the images. At this size, with
 //! mostly zero input and thousands of transforms side by side, a DFT is fastest as two products
-//! with small matrices.
+//! with small matrices. Long rows take an FFT instead.
 //!
 //! Signals are ordered by row, column and lane. Spectra are ordered by row frequency, real or
 //! imaginary part, non-negative column frequency and lane.
@@ -14,7 +14,11 @@ use std::ops::Range;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
+use super::long_rows::LongRows;
 use crate::Shape;
+
+/// The widest filters whose rows are transformed by a matrix.
+const WIDEST_MATRIX: usize = 512;
 
 /// The number of frequency bins that are stored.
 pub(super) fn bins(shape: Shape) -> usize {
@@ -52,8 +56,13 @@ pub(super) fn add_product(shape: Shape, factors: &[f32], spectrum: &[f32], sums:
 /// A DFT from a window of the grid, H rows high, to all bins.
 pub(super) struct Dft {
     shape: Shape,
-    along_rows: Array2<f32>,
+    along_rows: AlongRows,
     down_columns: Array2<f32>,
+}
+
+enum AlongRows {
+    Matrix(Array2<f32>),
+    Fft(LongRows),
 }
 
 impl Dft {
@@ -75,10 +84,14 @@ impl Dft {
             (0..period).map(root).map(|(sin, cos)| [cos as f32, sin as f32]).collect()
         };
         let (across, down) = (roots(width), roots(height));
-        let along_rows = Array2::from_shape_fn((2 * width, columns.len()), |(k, j)| {
+        let entry = |(k, j): (usize, usize)| {
             let turn = (k % width) as isize * (columns.start + j as isize);
             across[turn.rem_euclid(across.len() as isize) as usize][k / width]
-        });
+        };
+        let along_rows = match width <= WIDEST_MATRIX {
+            true => AlongRows::Matrix(Array2::from_shape_fn((2 * width, columns.len()), entry)),
+            false => AlongRows::Fft(LongRows::new(width, columns.clone())),
+        };
         let down_columns = Array2::from_shape_fn((2 * down.len(), 2 * height), |(k, i)| {
             let [cos, sin] = down[(k / 2) * (i / 2) % down.len()];
             [[cos, -sin], [sin, cos]][k % 2][i % 2]
@@ -87,7 +100,10 @@ impl Dft {
     }
 
     pub fn forward(&self, signal: &[f32]) -> Vec<f32> {
-        let rows = multiply_each(self.along_rows.view(), signal, self.shape.height);
+        let rows = match &self.along_rows {
+            AlongRows::Matrix(matrix) => multiply_each(matrix.view(), signal, self.shape.height),
+            AlongRows::Fft(fft) => fft.forward(signal, self.shape.height),
+        };
         multiply_each(self.down_columns.view(), &rows, 1)
     }
 
@@ -99,7 +115,10 @@ impl Dft {
             let weight = bin_weight(self.shape, index) as f32;
             lanes.iter_mut().for_each(|v| *v *= weight);
         }
-        multiply_each(self.along_rows.t(), &rows, self.shape.height)
+        match &self.along_rows {
+            AlongRows::Matrix(matrix) => multiply_each(matrix.t(), &rows, self.shape.height),
+            AlongRows::Fft(fft) => fft.transposed(&rows, self.shape.height),
+        }
     }
 
     /// Transforms values laid out like a dictionary's, with a lane for each channel and filter.
@@ -130,4 +149,29 @@ fn multiply_each(matrix: ArrayView2<'_, f32>, input: &[f32], count: usize) -> Ve
         general_mat_mul(1.0, &matrix, &from, 0.0, &mut to);
     }
     output
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::flat;
+    use crate::testing::noise;
+
+    #[test]
+    fn the_fft_of_long_rows_is_the_product_with_the_matrix() {
+        for (height, width) in [(1, 1), (1, 37), (3, 10)] {
+            let shape = Shape::new(2, height, width, 1).unwrap();
+            for columns in [0..width as isize, 1 - width as isize..width as isize] {
+                let by_matrix = Dft::new(shape, columns.clone());
+                let along_rows = AlongRows::Fft(LongRows::new(width, columns.clone()));
+                let by_fft = Dft { along_rows, ..Dft::new(shape, columns.clone()) };
+                let signal = noise((height, columns.len(), 3), 0);
+                let spectrum = noise((2 * height - 1, 2 * width, 3), 1);
+                let [expected, found] = [by_matrix, by_fft]
+                    .map(|dft| [dft.forward(flat(&signal)), dft.inverse(flat(&spectrum))].concat());
+                assert_eq!(expected.len(), found.len());
+                assert!(expected.iter().zip(found).all(|(a, b)| (a - b).abs() < 1e-4), "{shape}");
+            }
+        }
+    }
 }

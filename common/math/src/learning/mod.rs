@@ -20,6 +20,7 @@ mod forgetting;
 mod grid;
 mod kind;
 mod learner;
+mod long_rows;
 mod method;
 mod momentum;
 mod observation;
