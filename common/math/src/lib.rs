@@ -46,9 +46,9 @@ pub use coding::{
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
 pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_region};
 pub use learning::{
-    Accumulator, Batch, CostHistory, Costs, Damping, Forgetting, Learner, Method, Momentum,
-    Observation, Outliers, Patch, Settling, Statistics, StatisticsError, StatisticsKind, Stepping,
-    Trainer, Weighing,
+    Accumulator, Batch, Coded, CostHistory, Costs, Damping, Fit, FitError, Forgetting, Learner,
+    Method, Momentum, Observation, Outliers, Patch, Settling, Statistics, StatisticsError,
+    StatisticsKind, Stepping, Trainer, Weighing,
 };
 pub use noise::{Noise, NoiseError, estimate_noise};
 pub use regions::{Region, sample_regions};

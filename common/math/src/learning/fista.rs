@@ -36,7 +36,6 @@ pub(super) fn minimise(
     budget: Budget,
     workspace: &mut Workspace,
 ) -> Dictionary {
-    let shape = start.shape();
     let energies = sums.energies();
     let largest = energies.iter().copied().fold(0.0, f64::max);
     if largest < f64::MIN_POSITIVE {
@@ -44,9 +43,21 @@ pub(super) fn minimise(
     }
     let quadratic = sums.quadratic(largest.recip(), workspace);
     let energies: Vec<f64> = energies.iter().map(|energy| energy / largest).collect();
+    descend(|at| quadratic.gradient(at.values()), &energies, start, feasible, budget)
+}
 
+/// Takes the quadratic by its `gradient_at` a dictionary. It must be scaled so that the largest of
+/// the `energies` is one.
+pub(super) fn descend(
+    gradient_at: impl Fn(&Dictionary) -> Vec<f32>,
+    energies: &[f64],
+    start: &Dictionary,
+    feasible: &Feasible,
+    budget: Budget,
+) -> Dictionary {
+    let shape = start.shape();
     let mut current = start.clone();
-    let mut gradient = quadratic.gradient(current.values());
+    let mut gradient = gradient_at(&current);
     let (mut ahead, mut gradient_ahead) = (current.values().to_vec(), gradient.clone());
     let (mut lipschitz, mut momentum) = (FIRST_LIPSCHITZ, 1.0f32);
 
@@ -60,14 +71,14 @@ pub(super) fn minimise(
             }
             feasible.project_filter(m, filter, shape);
         }
-        let next_gradient = quadratic.gradient(next.values());
+        let next_gradient = gradient_at(&next);
 
         let step = difference(next.values(), &ahead);
         let movement = (dot(&step, &step) / shape.filters as f64).sqrt();
         if !movement.is_finite() {
             break;
         }
-        let filter_steps = step.chunks_exact(shape.taps()).zip(&energies);
+        let filter_steps = step.chunks_exact(shape.taps()).zip(energies);
         let length: f64 = filter_steps.map(|(step, energy)| energy * dot(step, step)).sum();
         let curvature = dot(&step, &difference(&next_gradient, &gradient_ahead)) / length;
         if movement <= budget.movement {

@@ -1,10 +1,12 @@
 //! The state of a run between steps, and the step itself (algorithm 1 of Liu et al.).
 
 use std::collections::VecDeque;
+use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
 use super::fista::{self, Budget};
+use super::fit::{Coded, Fit, FitError, fit};
 use super::quadratic::Workspace;
 use super::renewal::{self, Renewal};
 use super::sums::Sums;
@@ -176,6 +178,17 @@ impl Learner {
         self.update_average(before);
         self.propose_renewal(batch, momentum.steps() <= RECENTRING_STEPS);
         self.enqueue(next);
+    }
+
+    /// The dictionary within its constraints that best fits `samples` with the codes that they have,
+    /// after at most so many `iterations` from its own. It gives up soon after `stop` is set.
+    pub fn fit(
+        &self,
+        samples: &[Coded],
+        iterations: usize,
+        stop: &AtomicBool,
+    ) -> Result<Fit, FitError> {
+        fit(samples, &self.average, &self.feasible, iterations, stop)
     }
 
     /// Returns the sample count before the batch.

@@ -16,6 +16,7 @@ mod cost_map;
 mod costs;
 mod cross;
 mod fista;
+mod fit;
 mod forgetting;
 mod grid;
 mod kind;
@@ -38,6 +39,7 @@ mod trainer;
 
 pub use accumulator::Accumulator;
 pub use costs::{CostHistory, Costs};
+pub use fit::{Coded, Fit, FitError};
 pub use forgetting::Forgetting;
 pub use kind::StatisticsKind;
 pub use learner::Learner;

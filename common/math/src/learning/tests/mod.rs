@@ -1,3 +1,4 @@
+mod fit;
 mod oracles;
 mod outliers;
 mod runs;
