@@ -11,15 +11,16 @@
 //! Missing values of `s` are replaced by the previous `Dx`, which makes this a proximal ADMM for the
 //! masked problem.
 
-use ndarray::{Array3, Axis};
+use ndarray::Array3;
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
+use super::cost::Cost;
 use super::duality::{Certificate, lower_bound};
 use super::estimate::Estimate;
-use super::fft::Fft2;
-use super::penalty::gain;
+use super::fft::{Fft2, Spectrum};
 use super::simd::{larger, smaller};
+use super::weights::gain;
 use super::{Effort, Problem, Solution, flat};
 use crate::dictionary::dot;
 use crate::{Coefficient, SparseCode};
@@ -37,8 +38,6 @@ const BALANCED_ITERATIONS: usize = 200;
 /// many times the accuracy.
 const BELIEVED_WITHIN: f64 = 3.0;
 
-type Spectrum = Vec<Complex32>;
-
 pub(super) fn solve(problem: &Problem) -> Solution {
     let mut admm = Admm::new(problem);
     let tolerance = match problem.coding.effort {
@@ -50,10 +49,15 @@ pub(super) fn solve(problem: &Problem) -> Solution {
     let mut certificate = Certificate::new(tolerance);
     loop {
         let solution = admm.iterate(ITERATIONS_PER_CHECK);
-        if problem.is_stopped() || certificate.settles(solution.functional, admm.lower_bound()) {
+        if problem.is_stopped() || certificate.settles(Cost::of(&solution), admm.lower_bound()) {
             return Solution { gap: Some(certificate.gap()), ..solution };
         }
     }
+}
+
+/// The largest weighted correlation with the signal, with a margin for its rounding.
+pub(super) fn largest_score(problem: &Problem) -> f32 {
+    Admm::new(problem).peak(&problem.signal) * (1.0 + 1e-5)
 }
 
 /// The variables of one filter.
@@ -87,20 +91,12 @@ impl<'a> Admm<'a> {
         let (shape, fft) = (problem.shape, Fft2::new(problem.grid()));
         let maps: Vec<Map> = (0..shape.filters)
             .into_par_iter()
-            .map(|m| {
-                let mut padded = Array3::zeros(problem.signal.dim());
-                for (tap, &value) in problem.dictionary.filter(m).iter().enumerate() {
-                    let pixel = tap / shape.channels;
-                    padded[[pixel / shape.width, pixel % shape.width, tap % shape.channels]] =
-                        value;
-                }
-                Map {
-                    filter: spectra(&fft, &padded),
-                    y: vec![0.0; problem.pixels()],
-                    u: vec![0.0; problem.pixels()],
-                    z: vec![Complex32::ZERO; fft.bins()],
-                    norms: [0.0; 4],
-                }
+            .map(|m| Map {
+                filter: fft.of_filter(problem.dictionary.filter(m), shape),
+                y: vec![0.0; problem.pixels()],
+                u: vec![0.0; problem.pixels()],
+                z: vec![Complex32::ZERO; fft.bins()],
+                norms: [0.0; 4],
             })
             .collect();
         let channels = shape.channels;
@@ -115,19 +111,20 @@ impl<'a> Admm<'a> {
         let values = problem.dictionary.values();
         let energy = (dot(values, values) as f32 / shape.filters as f32).max(1e-12);
         let rho = (FIRST_RHO / problem.density()).clamp(1e-3, 1e2) * energy;
-        let target = spectra(&fft, &problem.signal);
+        let target = fft.of_channels(&problem.signal);
         Self { problem, error: target.clone(), target, gram, maps, fft, rho, iterations: 0 }
     }
 
     fn estimated(&mut self, accuracy: f64) -> Solution {
-        let mut estimate = Estimate::for_admm(accuracy);
+        let mut estimate = Estimate::cautious(accuracy);
         let mut certificate = Certificate::new(BELIEVED_WITHIN * accuracy);
         let has_no_gap = self.problem.weights.has_free();
         loop {
             let solution = self.iterate(ITERATIONS_PER_CHECK);
+            let cost = Cost::of(&solution);
             if self.problem.is_stopped()
-                || estimate.settles(solution.functional)
-                    && (has_no_gap || certificate.settles(solution.functional, self.lower_bound()))
+                || estimate.settles(cost)
+                    && (has_no_gap || certificate.settles(cost, self.lower_bound()))
             {
                 let unbelieved = if has_no_gap { 0.0 } else { certificate.gap() / BELIEVED_WITHIN };
                 let estimate = estimate.relative_error().map(|error| error.max(unbelieved));
@@ -201,11 +198,12 @@ impl<'a> Admm<'a> {
 
     fn fill_missing(&mut self) {
         let Some(mask) = &self.problem.mask else { return };
-        let mut filled = self.signal_of(&self.target) - self.signal_of(&self.error) * self.rho;
+        let mut filled =
+            self.fft.signal_of(&self.target) - self.fft.signal_of(&self.error) * self.rho;
         ndarray::azip!((v in &mut filled, &s in &self.problem.signal, &known in mask) {
             *v = if known > 0.0 { s } else { *v };
         });
-        self.target = spectra(&self.fft, &filled);
+        self.target = self.fft.of_channels(&filled);
     }
 
     /// Moves ρ towards the value at which the relative primal and dual residuals are in balance.
@@ -252,14 +250,20 @@ impl<'a> Admm<'a> {
         let code = SparseCode::sorted(self.problem.grid(), coefficients);
         let residual =
             self.masked(&self.problem.signal - &code.synthesise(self.problem.dictionary));
-        let functional = 0.5 * dot(flat(&residual), flat(&residual))
-            + f64::from(self.problem.coding.lambda) * l1;
+        let functional = Cost::misfit_of(&residual) + f64::from(self.problem.coding.lambda) * l1;
         Solution { code, residual, functional, gap: None, estimate: None }
     }
 
     fn lower_bound(&self) -> f64 {
-        let residual = self.masked(self.signal_of(&self.error) * self.rho);
-        let transformed = spectra(&self.fft, &residual);
+        let residual = self.masked(self.fft.signal_of(&self.error) * self.rho);
+        let (peak, residual) = (self.peak(&residual), flat(&residual));
+        let overlap = dot(residual, flat(&self.problem.signal));
+        lower_bound(dot(residual, residual), overlap, (peak / self.problem.coding.lambda).into())
+    }
+
+    /// The largest weighted correlation with `residual`.
+    fn peak(&self, residual: &Array3<f32>) -> f32 {
+        let transformed = self.fft.of_channels(residual);
         let peak_of = |(filter, map): (usize, &Map)| {
             let mut spectrum = vec![Complex32::ZERO; self.fft.bins()];
             let mut correlation = vec![0.0; self.problem.pixels()];
@@ -273,10 +277,7 @@ impl<'a> Admm<'a> {
                 .zip(weights)
                 .fold(0.0f32, |peak, (&c, w)| peak.max(size(c) * gain(w)))
         };
-        let peak = self.maps.par_iter().enumerate().map(peak_of).reduce(|| 0.0, f32::max);
-        let residual = flat(&residual);
-        let overlap = dot(residual, flat(&self.problem.signal));
-        lower_bound(dot(residual, residual), overlap, (peak / self.problem.coding.lambda).into())
+        self.maps.par_iter().enumerate().map(peak_of).reduce(|| 0.0, f32::max)
     }
 
     fn masked(&self, signal: Array3<f32>) -> Array3<f32> {
@@ -285,26 +286,6 @@ impl<'a> Admm<'a> {
             None => signal,
         }
     }
-
-    fn signal_of(&self, spectra: &[Spectrum]) -> Array3<f32> {
-        let mut signal = Array3::zeros(self.problem.signal.dim());
-        let (mut plane, mut scratch) = (vec![0.0; self.problem.pixels()], self.fft.scratch());
-        for (mut channel, spectrum) in signal.axis_iter_mut(Axis(2)).zip(spectra) {
-            self.fft.inverse(&mut spectrum.clone(), &mut plane, &mut scratch);
-            channel.iter_mut().zip(&plane).for_each(|(v, &value)| *v = value);
-        }
-        signal
-    }
-}
-
-fn spectra(fft: &Fft2, signal: &Array3<f32>) -> Vec<Spectrum> {
-    let mut scratch = fft.scratch();
-    let transform = |channel: ndarray::ArrayView2<'_, f32>| {
-        let mut spectrum = vec![Complex32::ZERO; fft.bins()];
-        fft.forward(&mut channel.iter().copied().collect::<Vec<_>>(), &mut spectrum, &mut scratch);
-        spectrum
-    };
-    signal.axis_iter(Axis(2)).map(transform).collect()
 }
 
 /// Adds `dᴴ · signal` to `sum`.

@@ -3,6 +3,8 @@
 //! Any θ that is zero at missing values and has `|Dᵀθ|ᵢ ≤ λwᵢ` bounds the optimum from below by
 //! `⟨θ, s⟩ − ½‖θ‖²`. A residual, scaled down until it is feasible, is such a θ.
 
+use super::cost::Cost;
+
 /// The best bound from a multiple of a residual `r`, given `‖r‖²`, `⟨r, s⟩`, and the largest
 /// weighted correlation of `r` as a multiple of λ.
 pub(super) fn lower_bound(energy: f64, overlap: f64, peak: f64) -> f64 {
@@ -31,14 +33,16 @@ impl Certificate {
     }
 
     /// Records a check, and returns whether the solver should stop.
-    pub fn settles(&mut self, functional: f64, bound: f64) -> bool {
+    pub fn settles(&mut self, cost: Cost, bound: f64) -> bool {
+        let functional = cost.total();
         self.bound = self.bound.max(bound);
         self.gap = if functional > 0.0 { (1.0 - self.bound / functional).max(0.0) } else { 0.0 };
         self.milestone = match self.milestone {
             (gap, _) if self.gap < 0.9 * gap => (self.gap, 0),
             (gap, age) => (gap, age + 1),
         };
-        self.gap <= self.tolerance || self.milestone.1 >= Self::PATIENCE
+        functional - self.bound <= cost.allowed(self.tolerance)
+            || self.milestone.1 >= Self::PATIENCE
     }
 
     pub fn gap(&self) -> f64 {

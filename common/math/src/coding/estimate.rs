@@ -4,6 +4,7 @@
 //! q = F₂/F₁, then F₂·q/(1 − q) remains. Real series slow down, so that is multiplied by a margin,
 //! and q is not believed if it is small.
 
+use super::cost::Cost;
 use super::{Problem, flat, largest_magnitude};
 use crate::dictionary::dot;
 
@@ -30,6 +31,8 @@ pub(super) struct Estimate {
     accuracy: f64,
     least_ratio: f64,
     functionals: Vec<f64>,
+    /// The error that the last of them may have.
+    allowed: f64,
 }
 
 impl Estimate {
@@ -46,20 +49,34 @@ impl Estimate {
         Self::new(accuracy, SMOOTH_RATIO.min(likeness.powi(2).max(LEAST_RATIO)))
     }
 
-    /// ADMM's functional falls by fits and starts, so no small ratio is believed.
-    pub fn for_admm(accuracy: f64) -> Self {
+    /// One that believes no small ratio, for a functional that falls by fits and starts.
+    pub fn cautious(accuracy: f64) -> Self {
         Self::new(accuracy, LARGEST_RATIO)
     }
 
+    /// The same, where some part of the error takes about so many `iterations` to shrink.
+    pub fn no_faster_than(self, iterations: f64) -> Self {
+        Self {
+            least_ratio: self.least_ratio.max(iterations / (iterations + 1.0)).min(1.0 - 1e-12),
+            ..self
+        }
+    }
+
     fn new(accuracy: f64, least_ratio: f64) -> Self {
-        Self { accuracy: accuracy.max(BEST_ACCURACY), least_ratio, functionals: Vec::new() }
+        Self {
+            accuracy: accuracy.max(BEST_ACCURACY),
+            least_ratio,
+            functionals: Vec::new(),
+            allowed: 0.0,
+        }
     }
 
     /// Records the functional after another iteration, and returns whether the solver should stop.
-    pub fn settles(&mut self, functional: f64) -> bool {
-        self.functionals.push(functional);
+    pub fn settles(&mut self, cost: Cost) -> bool {
+        self.functionals.push(cost.total());
+        self.allowed = cost.allowed(self.accuracy);
         self.functionals.len() >= MAX_ITERATIONS
-            || self.error().is_some_and(|error| error <= self.accuracy * functional)
+            || self.error().is_some_and(|error| error <= self.allowed)
     }
 
     /// The error that remains, as a share of the last functional.
@@ -70,7 +87,7 @@ impl Estimate {
     /// Whether the functional has all but stopped falling, which no smooth series does so soon.
     pub fn has_stalled(&self) -> bool {
         matches!(self.functionals[..], [.., before, last]
-            if (before - last).abs() < STALLED * self.accuracy * last)
+            if (before - last).abs() < STALLED * self.allowed)
     }
 
     fn error(&self) -> Option<f64> {

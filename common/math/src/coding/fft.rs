@@ -2,9 +2,14 @@
 
 use std::sync::Arc;
 
+use ndarray::{Array3, ArrayView2, Axis};
 use num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
+
+use crate::Shape;
+
+pub(super) type Spectrum = Vec<Complex32>;
 
 /// Plans for images of one size. Spectra are stored column by column.
 pub(super) struct Fft2 {
@@ -48,6 +53,42 @@ impl Fft2 {
             .max(self.column_forward.get_inplace_scratch_len())
             .max(self.column_inverse.get_inplace_scratch_len());
         Scratch { by_rows: vec![Complex32::ZERO; self.bins()], plan: vec![Complex32::ZERO; len] }
+    }
+
+    /// The spectrum of each channel of `signal`.
+    pub fn of_channels(&self, signal: &Array3<f32>) -> Vec<Spectrum> {
+        let mut scratch = self.scratch();
+        let transform = |channel: ArrayView2<'_, f32>| {
+            let mut spectrum = vec![Complex32::ZERO; self.bins()];
+            self.forward(
+                &mut channel.iter().copied().collect::<Vec<_>>(),
+                &mut spectrum,
+                &mut scratch,
+            );
+            spectrum
+        };
+        signal.axis_iter(Axis(2)).map(transform).collect()
+    }
+
+    /// Those of a filter at the top left.
+    pub fn of_filter(&self, taps: &[f32], shape: Shape) -> Vec<Spectrum> {
+        let mut padded = Array3::zeros((self.rows, self.columns, shape.channels));
+        for (tap, &value) in taps.iter().enumerate() {
+            let pixel = tap / shape.channels;
+            padded[[pixel / shape.width, pixel % shape.width, tap % shape.channels]] = value;
+        }
+        self.of_channels(&padded)
+    }
+
+    /// Inverts [`Fft2::of_channels`].
+    pub fn signal_of(&self, spectra: &[Spectrum]) -> Array3<f32> {
+        let mut signal = Array3::zeros((self.rows, self.columns, spectra.len()));
+        let (mut plane, mut scratch) = (vec![0.0; self.rows * self.columns], self.scratch());
+        for (mut channel, spectrum) in signal.axis_iter_mut(Axis(2)).zip(spectra) {
+            self.inverse(&mut spectrum.clone(), &mut plane, &mut scratch);
+            channel.iter_mut().zip(&plane).for_each(|(v, &value)| *v = value);
+        }
+        signal
     }
 
     /// Transforms `image`, which is overwritten.

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::penalty::gain;
 use super::scan::{Bank, Scanner};
 use super::sweep::Sweeper;
+use super::weights::gain;
 use super::window::Layout;
 use super::{Coding, Plans, Problem, Weights};
 use crate::dictionary::dot;
@@ -41,21 +41,5 @@ impl<'a> Kernels<'a> {
             energies: dictionary.filters().map(|d| dot(d, d) as f32).collect(),
             has_free: weights.has_free(),
         }
-    }
-
-    /// The sum of `term(tap, value)` over a filter and the patch at `offset`.
-    pub fn over_patch(
-        &self,
-        filter: u32,
-        window: &[f32],
-        offset: u32,
-        term: impl Fn(f32, f32) -> f32,
-    ) -> f32 {
-        let rows =
-            self.problem.dictionary.filter(filter as usize).chunks_exact(self.layout.shape.row());
-        let patch = window[offset as usize..].chunks(self.layout.stride);
-        let row_sum =
-            |(d, v): (&[f32], &[f32])| d.iter().zip(v).map(|(&d, &v)| term(d, v)).sum::<f32>();
-        rows.zip(patch).map(row_sum).sum()
     }
 }

@@ -5,17 +5,22 @@
 //! ```
 //!
 //! `W` is zero at missing values and one elsewhere. The weights `w` are one unless they are given,
-//! and x may be held non-negative.
+//! and x may be held non-negative. A [`Penalty`] adds a second term.
 //! Wohlberg, *Efficient Algorithms for Convolutional Sparse Representations* (2016).
 
 mod admm;
+mod blocks;
+mod cost;
 mod descent;
 mod duality;
 mod energy;
+mod error;
 mod estimate;
 mod fft;
 mod kernels;
+mod maps;
 mod multiplier;
+mod offsets;
 mod penalty;
 mod plans;
 mod problem;
@@ -27,13 +32,16 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 mod tile;
+mod weights;
 mod window;
 
 use std::sync::atomic::AtomicBool;
 
 use ndarray::{Array3, ArrayView3, s};
 
-pub use self::penalty::Weights;
+pub use self::error::CodingError;
+use self::offsets::Offsets;
+pub use self::penalty::Penalty;
 pub use self::plans::Plans;
 pub(crate) use self::problem::flat;
 use self::problem::{Problem, flat_mut};
@@ -41,6 +49,8 @@ use self::settings::DENSEST;
 pub use self::settings::{Boundary, Coding, Effort, Solver};
 pub use self::simd::Simd;
 pub(crate) use self::simd::largest_magnitude;
+pub use self::weights::Weights;
+use self::window::is_cramped;
 use crate::{Dictionary, SparseCode};
 
 /// ADMM keeps about 20 bytes for each pixel and filter.
@@ -48,43 +58,11 @@ const MAX_ADMM_COEFFICIENTS: usize = 1 << 28;
 /// Its time grows with the cube of the channels.
 const MAX_ADMM_CHANNELS: usize = 16;
 
+/// A second term needs four bytes for each pixel, filter and plane.
+const MAX_DENSE_COEFFICIENTS: usize = 1 << 29;
+
 /// Left to choose, the coder gives ADMM no more than this.
 const MAX_CHOSEN_ADMM_COEFFICIENTS: usize = 1 << 25;
-
-/// Why a signal cannot be coded.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum CodingError {
-    /// λ is not a positive number.
-    #[error("lambda must be positive and finite, not {0}")]
-    Lambda(f32),
-    /// The signal and the dictionary differ in channels.
-    #[error("the image has {0} channels and the dictionary {1}")]
-    Channels(usize, usize),
-    /// The signal is smaller than a filter.
-    #[error("too small: {0}x{1} pixels cannot hold a filter of {2}x{3}")]
-    TooSmall(usize, usize, usize, usize),
-    /// A value is infinite, or large enough to overflow.
-    #[error("holds values that are infinite or beyond ±1e10")]
-    NotFinite,
-    /// ADMM would need too much memory.
-    #[error(
-        "too large for ADMM: {0} pixels times filters, and the limit is {MAX_ADMM_COEFFICIENTS}; \
-         use the cd solver"
-    )]
-    TooLarge(usize),
-    /// ADMM would take too long.
-    #[error("ADMM takes up to {MAX_ADMM_CHANNELS} channels, not {0}; use the cd solver")]
-    TooManyChannels(usize),
-    /// The weights do not fit the code, or are out of range.
-    #[error(
-        "weights must be 0 or from 1e-10 to 1e10, one for each of {2} filters or of {0}x{1}x{2} coefficients"
-    )]
-    Weights(usize, usize, usize),
-    /// The flag of [`Coder::stopped_by`] was set.
-    #[error("stopped before it was done")]
-    Stopped,
-}
 
 /// A code, and how good it is.
 #[derive(Clone, Debug)]
@@ -109,6 +87,7 @@ pub struct Coder<'a> {
     pub(crate) dictionary: &'a Dictionary,
     coding: Coding,
     weights: Weights<'a>,
+    mu_weights: Weights<'a>,
     stop: Option<&'a AtomicBool>,
     plans: Option<&'a Plans>,
 }
@@ -116,13 +95,20 @@ pub struct Coder<'a> {
 impl<'a> Coder<'a> {
     /// A coder that uses `dictionary` as it is, whatever the norms of its filters.
     pub fn new(dictionary: &'a Dictionary, coding: Coding) -> Self {
-        Self { dictionary, coding, weights: Weights::Uniform, stop: None, plans: None }
+        let (weights, mu_weights) = (Weights::Uniform, Weights::Uniform);
+        Self { dictionary, coding, weights, mu_weights, stop: None, plans: None }
     }
 
-    /// The same coder, with `weights` on its penalty.
+    /// The same coder, with `weights` on its ℓ1 penalty.
     #[must_use]
     pub fn with_weights(self, weights: Weights<'a>) -> Self {
         Self { weights, ..self }
+    }
+
+    /// The same coder, with `weights` on the second term of its [`Penalty`].
+    #[must_use]
+    pub fn with_mu_weights(self, weights: Weights<'a>) -> Self {
+        Self { mu_weights: weights, ..self }
     }
 
     /// The same coder, which gives up soon after `flag` is set.
@@ -145,34 +131,63 @@ impl<'a> Coder<'a> {
         self.coding.simd
     }
 
-    /// The smallest λ that makes the code of `signal` zero, free coefficients apart.
+    /// The smallest λ that makes the code of `signal` zero, free coefficients apart. With a joint
+    /// penalty, a smaller one may do so too.
     pub fn largest_useful_lambda(&self, signal: ArrayView3<'_, f32>) -> Result<f32, CodingError> {
         let problem = self.pose(signal)?;
-        problem.unless_stopped(descent::largest_score(&problem))
+        let is_cramped = is_cramped(problem.grid(), problem.shape);
+        let score = if is_cramped { admm::largest_score } else { descent::largest_score };
+        problem.unless_stopped(score(&problem))
     }
 
     /// Codes a signal of (rows, columns, channels), in which NaN marks missing values.
     pub fn solve(&self, signal: ArrayView3<'_, f32>) -> Result<Solution, CodingError> {
         let problem = self.pose(signal)?;
-        let coefficients = problem.pixels() * self.dictionary.shape().filters;
-        let channels = problem.shape.channels;
+        if self.coding.has_second_term() {
+            return Ok(solve_together(&[problem])?.remove(0));
+        }
+        let coefficients = problem.pixels() * problem.shape.filters;
+        let (channels, is_cramped) =
+            (problem.shape.channels, is_cramped(problem.grid(), problem.shape));
         let suits_admm = || {
             problem.mask.is_none()
                 && coefficients <= MAX_CHOSEN_ADMM_COEFFICIENTS
                 && self.coding.prefers_admm(problem.shape, DENSEST)
                 && self.coding.prefers_admm(problem.shape, problem.density())
         };
-        match self.coding.solver {
-            Solver::Admm if channels > MAX_ADMM_CHANNELS => {
-                Err(CodingError::TooManyChannels(channels))
-            }
-            Solver::Admm if coefficients > MAX_ADMM_COEFFICIENTS => {
+        let by_admm = match self.coding.solver {
+            Solver::Auto => is_cramped || suits_admm(),
+            Solver::Cd => false,
+            Solver::Admm => true,
+        };
+        match by_admm {
+            true if channels > MAX_ADMM_CHANNELS => Err(CodingError::TooManyChannels(channels)),
+            true if coefficients > MAX_ADMM_COEFFICIENTS => {
                 Err(CodingError::TooLarge(coefficients))
             }
-            Solver::Admm => problem.unless_stopped(admm::solve(&problem)),
-            Solver::Auto if suits_admm() => problem.unless_stopped(admm::solve(&problem)),
-            Solver::Auto | Solver::Cd => problem.unless_stopped(descent::solve(&problem, None)),
+            true => problem.conclude(admm::solve(&problem)),
+            false if is_cramped => Err(CodingError::Cramped),
+            false => problem.conclude(descent::solve(&problem, None)),
         }
+    }
+
+    /// Codes several `planes`, such as the colours of an image, each with its own weights on the ℓ1
+    /// penalty in place of the coder's. A joint penalty ties them together, and each functional then
+    /// has an equal share of it. Under any other they are coded one by one.
+    pub fn solve_planes(
+        &self,
+        planes: &[(ArrayView3<'_, f32>, Weights<'a>)],
+    ) -> Result<Vec<Solution>, CodingError> {
+        let coders = planes.iter().map(|&(plane, weights)| (self.with_weights(weights), plane));
+        if self.coding.penalty != Penalty::Joint
+            || !self.coding.has_second_term()
+            || planes.is_empty()
+        {
+            return coders.map(|(coder, plane)| coder.solve(plane)).collect();
+        }
+        solve_together(
+            &coders.map(|(coder, plane)| coder.pose(plane)).collect::<Result<Vec<_>, _>>()?,
+        )
     }
 
     /// Codes with the weights `wᵢ = 1 / (Dᵀs)ᵢ²`, which spare what clearly is in the signal.
@@ -181,7 +196,7 @@ impl<'a> Coder<'a> {
         signal: ArrayView3<'_, f32>,
     ) -> Result<Solution, CodingError> {
         let problem = self.pose(signal)?;
-        problem.unless_stopped(descent::solve(&problem, Some(&problem.signal)))
+        problem.conclude(descent::solve(&problem, Some(&problem.signal)))
     }
 
     fn pose(&self, signal: ArrayView3<'_, f32>) -> Result<Problem<'a>, CodingError> {
@@ -189,6 +204,9 @@ impl<'a> Coder<'a> {
         let (rows, columns, channels) = signal.dim();
         if !(self.coding.lambda > 0.0 && self.coding.lambda.is_finite()) {
             return Err(CodingError::Lambda(self.coding.lambda));
+        }
+        if !(self.coding.mu >= 0.0 && self.coding.mu.is_finite()) {
+            return Err(CodingError::Mu(self.coding.mu));
         }
         if channels != shape.channels {
             return Err(CodingError::Channels(channels, shape.channels));
@@ -204,10 +222,10 @@ impl<'a> Coder<'a> {
             Boundary::Open => (rows + shape.height - 1, columns + shape.width - 1, channels),
         };
         self.weights.check((grid.0, grid.1, shape.filters))?;
+        self.mu_weights.check((grid.0, grid.1, shape.filters))?;
         let mut coding = self.coding;
-        if let (Effort::Gap(tolerance), true) = (coding.effort, self.weights.has_free()) {
-            coding.effort = Effort::Accuracy(tolerance);
-        }
+        coding.effort = coding.effort.for_problem(rows * columns, self.weights.has_free());
+        let asked = self.coding.effort;
         let mut padded = Array3::from_elem(grid, f32::NAN);
         padded.slice_mut(s![..rows, ..columns, ..]).assign(&signal);
         let masked = padded.fold(false, |any, v| any | v.is_nan());
@@ -215,7 +233,42 @@ impl<'a> Coder<'a> {
         if masked {
             padded.mapv_inplace(|v| if v.is_nan() { 0.0 } else { v });
         }
-        let Self { dictionary, weights, stop, plans, .. } = *self;
-        Ok(Problem { dictionary, shape, coding, weights, stop, plans, signal: padded, mask })
+        let Self { dictionary, weights, mu_weights, stop, plans, .. } = *self;
+        let offsets = if masked { None } else { Offsets::take(dictionary, &mut padded) };
+        let signal = padded;
+        Ok(Problem {
+            dictionary,
+            shape,
+            coding,
+            asked,
+            weights,
+            mu_weights,
+            stop,
+            plans,
+            signal,
+            mask,
+            offsets,
+        })
+    }
+}
+
+/// Solves for at least one plane, under a penalty with a second term.
+fn solve_together(planes: &[Problem]) -> Result<Vec<Solution>, CodingError> {
+    let first @ Problem { coding, shape, mu_weights, .. } = &planes[0];
+    let coefficients = planes.len() * first.pixels() * shape.filters;
+    if coding.solver == Solver::Admm {
+        Err(CodingError::PenaltyOfAdmm)
+    } else if coding.penalty == Penalty::Gradient && matches!(mu_weights, Weights::Coefficients(_))
+    {
+        Err(CodingError::GradientWeights)
+    } else if planes.iter().any(|plane| plane.grid() != first.grid()) {
+        Err(CodingError::Planes)
+    } else if coefficients > MAX_DENSE_COEFFICIENTS {
+        Err(CodingError::TooLargeForPenalty(coefficients))
+    } else if is_cramped(first.grid(), *shape) {
+        Err(CodingError::Cramped)
+    } else {
+        let solutions = blocks::solve(planes).into_iter();
+        solutions.zip(planes).map(|(solution, plane)| plane.conclude(solution)).collect()
     }
 }

@@ -8,8 +8,6 @@
 
 use ndarray::{Array3, azip};
 
-use super::Problem;
-
 /// The first κ is this times the problem's density to the power of ¾, within limits. Below the lower
 /// one, descent does better alone.
 const STIFFNESS: f32 = 3.2;
@@ -34,12 +32,11 @@ pub(super) struct Multiplier {
 }
 
 impl Multiplier {
-    pub fn for_problem(problem: &Problem) -> Option<Self> {
-        let density = problem.density();
+    /// For a problem of this `density` and a signal of this `size`, if it would help.
+    pub fn new(density: f32, size: (usize, usize, usize)) -> Option<Self> {
         let stiffness = STIFFNESS * (density * density.sqrt()).sqrt();
         (stiffness > STIFFNESS_LIMITS.0).then(|| {
-            let (stiffness, shift) =
-                (stiffness.min(STIFFNESS_LIMITS.1), Array3::zeros(problem.signal.dim()));
+            let (stiffness, shift) = (stiffness.min(STIFFNESS_LIMITS.1), Array3::zeros(size));
             Self { stiffness, lasting: LASTING * stiffness, shift, last: (0, f64::MAX) }
         })
     }

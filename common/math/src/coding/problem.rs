@@ -4,7 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::Array3;
 
-use super::{Coding, CodingError, Plans, Weights};
+use super::offsets::Offsets;
+use super::{Coding, CodingError, Effort, Plans, Solution, Weights};
 use crate::dictionary::dot;
 use crate::{Dictionary, Shape};
 
@@ -13,12 +14,17 @@ pub(super) struct Problem<'a> {
     pub dictionary: &'a Dictionary,
     pub shape: Shape,
     pub coding: Coding,
+    /// The caller's stopping rule, for which that of the coding may stand in.
+    pub asked: Effort,
     pub weights: Weights<'a>,
+    pub mu_weights: Weights<'a>,
     pub stop: Option<&'a AtomicBool>,
     pub plans: Option<&'a Plans>,
     /// Zero where data is missing.
     pub signal: Array3<f32>,
     pub mask: Option<Array3<f32>>,
+    /// What has been taken out of the signal.
+    pub offsets: Option<Offsets>,
 }
 
 impl Problem<'_> {
@@ -47,6 +53,15 @@ impl Problem<'_> {
 
     pub fn unless_stopped<T>(&self, result: T) -> Result<T, CodingError> {
         if self.is_stopped() { Err(CodingError::Stopped) } else { Ok(result) }
+    }
+
+    /// Makes a solver's `solution` that of the signal as it was given.
+    pub fn conclude(&self, mut solution: Solution) -> Result<Solution, CodingError> {
+        self.offsets.iter().for_each(|offsets| offsets.restore(&mut solution));
+        if let Effort::Accuracy(_) = self.asked {
+            solution.estimate = solution.gap.take().or(solution.estimate);
+        }
+        self.unless_stopped(solution)
     }
 
     pub fn pixels(&self) -> usize {

@@ -2,12 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Simd;
+use super::{Penalty, Simd};
 use crate::Shape;
 
 /// Where the two solvers were measured to tie, and the density beyond which codes fill up no more.
 const ADMM_ADVANTAGE: f32 = 300.0;
 pub(super) const DENSEST: f32 = 30.0;
+/// An estimate relies on many places converging side by side. On fewer than these, the functional
+/// falls in steps, with long pauses between them.
+const FEW_PLACES: usize = 4096;
+/// Where those leave no proof either, the estimate must be this many times smaller.
+const CAUTION: f64 = 30.0;
 
 /// Which algorithm solves the problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,7 +53,7 @@ pub enum Effort {
     /// After the small, fixed number of iterations that learning needs.
     Learning,
     /// Once a cautious estimate of the functional's relative error is below this. It is no proof,
-    /// and takes less time than one.
+    /// and takes less time than one. On a small signal a proof stands in for it.
     Accuracy(f64),
 }
 
@@ -59,6 +64,18 @@ impl Default for Effort {
 }
 
 impl Effort {
+    /// The rule that does what this one promises, on so many `places`. Free coefficients leave no gap.
+    pub(super) fn for_problem(self, places: usize, has_free: bool) -> Self {
+        match (self, places < FEW_PLACES, has_free) {
+            (Self::Gap(error) | Self::Accuracy(error), true, true) => {
+                Self::Accuracy(error / CAUTION)
+            }
+            (Self::Accuracy(error), true, false) => Self::Gap(error),
+            (Self::Gap(error), false, true) => Self::Accuracy(error),
+            _ => self,
+        }
+    }
+
     pub(super) fn runs_to_an_accuracy(self) -> bool {
         matches!(self, Self::Gap(_) | Self::Accuracy(_))
     }
@@ -87,6 +104,17 @@ pub struct Coding {
     /// Whether no coefficient may be negative.
     #[serde(default, rename = "nonnegative_codes")]
     pub nonnegative: bool,
+    /// What is added to the ℓ1 penalty.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub penalty: Penalty,
+    /// The weight μ of that.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mu: f32,
+}
+
+/// Releases that lack a setting refuse it by name, so one that is off is left out.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Default for Coding {
@@ -106,6 +134,8 @@ impl Coding {
             effort: Effort::default(),
             simd: Simd::best(),
             nonnegative: false,
+            penalty: Penalty::L1,
+            mu: 0.0,
         }
     }
 
@@ -113,12 +143,18 @@ impl Coding {
     pub fn bytes_per_pixel(&self, shape: Shape) -> u64 {
         let Shape { filters, channels, .. } = shape;
         let for_admm = filters * (16 + 4 * channels) + 4 * channels * channels;
-        let maps = if self.solver == Solver::Admm || self.prefers_admm(shape, DENSEST) {
+        let maps = if self.has_second_term() {
+            4 * filters * if self.penalty == Penalty::Joint && channels == 1 { 3 } else { 1 }
+        } else if self.solver == Solver::Admm || self.prefers_admm(shape, DENSEST) {
             for_admm
         } else {
             0
         };
         (64 * shape.channels + maps) as u64
+    }
+
+    pub(super) fn has_second_term(&self) -> bool {
+        self.penalty != Penalty::L1 && self.mu != 0.0
     }
 
     /// Descent pays for each tap of each non-zero, and ADMM for each filter. So ADMM is the faster

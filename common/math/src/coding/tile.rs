@@ -7,10 +7,10 @@ use ndarray::Array3;
 use super::Weights;
 use super::energy::PatchEnergies;
 use super::kernels::Kernels;
-use super::penalty::gain;
 use super::scan::{self, Gains, Match, Patches};
 use super::screen::{Screen, Screening, Thresholds};
 use super::sweep::{Entry, StepScale};
+use super::weights::gain;
 use super::window::Layout;
 use crate::{Coefficient, Region};
 
@@ -187,14 +187,16 @@ impl Tile {
 
     #[inline]
     fn entry(&self, kernels: &Kernels, offset: u32, filter: u32) -> Option<Entry> {
+        let (layout, taps) =
+            (kernels.layout, || kernels.problem.dictionary.filter(filter as usize));
         let curvature = match &self.mask {
-            Some(mask) => kernels.over_patch(filter, mask, offset, |d, known| d * d * known),
+            Some(mask) => layout.over_patch(taps(), mask, offset, |d, known| d * d * known),
             None => kernels.energies[filter as usize],
         };
         let lambda = kernels.problem.coding.lambda;
         let penalty = match (&self.guide, kernels.problem.weights) {
             (Some(guide), _) => {
-                lambda / kernels.over_patch(filter, guide, offset, |d, g| d * g).powi(2)
+                lambda / layout.over_patch(taps(), guide, offset, |d, g| d * g).powi(2)
             }
             (None, Weights::Uniform) => lambda,
             (None, _) => lambda * self.weight(kernels, offset, filter),

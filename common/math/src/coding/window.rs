@@ -15,6 +15,8 @@ use crate::{Region, Shape};
 const SIDE: usize = 32;
 /// The length of a tile of a signal.
 const LENGTH: usize = 2048;
+/// The most values in the windows of a cramped grid.
+const MOST_CRAMPED: usize = 1 << 26;
 
 /// The memory layout that all windows of one problem share.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,6 +48,13 @@ pub(super) fn partition(grid: (usize, usize), shape: Shape) -> (Layout, Vec<Vec<
         }
     }
     (Layout { shape, stride, largest_tile: (tallest, widest) }, groups)
+}
+
+/// Whether a grid is so little larger than large filters that it has a great many tiny tiles, whose
+/// windows would take far more memory than the signal.
+pub(super) fn is_cramped(grid: (usize, usize), shape: Shape) -> bool {
+    let tiles = |extent: usize, filter: usize| extent.div_ceil(extent - filter + 1);
+    tiles(grid.0, shape.height) * tiles(grid.1, shape.width) * shape.taps() > MOST_CRAMPED
 }
 
 /// Cuts one circular axis into intervals, in groups that stay apart when extended by a filter.
@@ -103,6 +112,20 @@ impl Layout {
             (0..tile.width).map(move |j| (i * self.stride + j * self.shape.channels) as u32)
         };
         (0..tile.height).flat_map(row)
+    }
+
+    /// The sum of `term(tap, value)` over a `filter` and the patch at `offset`.
+    pub fn over_patch(
+        self,
+        filter: &[f32],
+        window: &[f32],
+        offset: u32,
+        term: impl Fn(f32, f32) -> f32,
+    ) -> f32 {
+        let patch = window[offset as usize..].chunks(self.stride);
+        let row_sum =
+            |(d, v): (&[f32], &[f32])| d.iter().zip(v).map(|(&d, &v)| term(d, v)).sum::<f32>();
+        filter.chunks_exact(self.shape.row()).zip(patch).map(row_sum).sum()
     }
 
     /// A new window of `image`, with `padding` between its rows.

@@ -11,6 +11,7 @@ use std::borrow::Cow;
 use ndarray::Array3;
 use rayon::prelude::*;
 
+use super::cost::Cost;
 use super::estimate::Estimate;
 use super::kernels::Kernels;
 use super::multiplier::Multiplier;
@@ -18,12 +19,11 @@ use super::screen::Thresholds;
 use super::sweep::StepScale;
 use super::tile::{Scratch, Tile};
 use super::window::partition;
-use super::{Effort, Problem, Solution, flat};
+use super::{Effort, Problem, Solution};
 use crate::SparseCode;
-use crate::dictionary::dot;
 
 /// Fewer rounds cost learning a visible amount, and more gain little.
-const LEARNING_ROUNDS: usize = 4;
+pub(super) const LEARNING_ROUNDS: usize = 4;
 const SWEEPS_PER_VISIT: usize = 2;
 /// Scans may overlook violations below this share of the last round's largest, and more of them
 /// with a multiplier, whose rounds are shorter.
@@ -45,7 +45,7 @@ pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution 
     let mut descent = Descent::new(problem, guide, guide.is_none());
     // A multiplier's first rounds are poor, so it is no use for a fixed few.
     if problem.coding.effort.runs_to_an_accuracy() && guide.is_none() {
-        descent.multiplier = Multiplier::for_problem(problem);
+        descent.multiplier = Multiplier::new(problem.density(), problem.signal.dim());
     }
     let rounds = match problem.coding.effort {
         Effort::Gap(tolerance) => return descent.certified(tolerance),
@@ -123,14 +123,13 @@ impl<'a> Descent<'a> {
         self.violation > 1.01 * slack
     }
 
-    /// Returns the functional.
-    fn end_round(&mut self) -> f64 {
-        let functional = self.functional();
-        self.multiplier.iter_mut().for_each(|own| own.review(functional, &mut self.residual));
+    fn end_round(&mut self) -> Cost {
+        let cost = self.cost();
+        self.multiplier.iter_mut().for_each(|own| own.review(cost.total(), &mut self.residual));
         if let Some(spent) = self.multiplier.take_if(|multiplier| multiplier.stiffness == 1.0) {
             self.residual = spent.true_residual(&self.residual);
         }
-        functional
+        cost
     }
 
     fn stiffness(&self) -> f32 {
@@ -213,9 +212,9 @@ impl<'a> Descent<'a> {
         self.groups.iter_mut().flatten().for_each(action);
     }
 
-    fn functional(&self) -> f64 {
-        let residual = self.true_residual();
-        0.5 * dot(flat(&residual), flat(&residual)) + self.tiles().map(Tile::penalty).sum::<f64>()
+    fn cost(&self) -> Cost {
+        let misfit = Cost::misfit_of(&self.true_residual());
+        Cost { misfit, penalty: self.tiles().map(Tile::penalty).sum() }
     }
 
     fn true_residual(&self) -> Cow<'_, Array3<f32>> {
@@ -225,7 +224,7 @@ impl<'a> Descent<'a> {
     }
 
     fn finish(self, gap: Option<f64>) -> Solution {
-        let (functional, layout) = (self.functional(), self.kernels.layout);
+        let (functional, layout) = (self.cost().total(), self.kernels.layout);
         let tiles = self.groups.into_par_iter().flatten();
         let coefficients = tiles.flat_map_iter(|tile| tile.into_coefficients(layout));
         let code = SparseCode::sorted_in_parallel(self.problem.grid(), coefficients.collect());

@@ -27,10 +27,11 @@ impl Descent<'_> {
     /// Runs until a safe scan confirms a gap within `tolerance`.
     pub(super) fn certified(mut self, tolerance: f64) -> Solution {
         let (mut certificate, slack) = (Certificate::new(tolerance), SLACK * tolerance as f32);
-        let (mut functional, mut tightening) = (self.functional(), TIGHTENING);
+        let (mut cost, mut tightening) = (self.cost(), TIGHTENING);
         for round in self.problem.rounds() {
             self.scan(round, slack);
-            let (gap, allowed) = (functional - self.bound(), tolerance * functional);
+            let (functional, allowed) = (cost.total(), cost.allowed(tolerance));
+            let gap = functional - self.bound();
             let bound = if allowed < gap && gap <= tightening * allowed {
                 let bound = self.repaired_bound(functional - allowed, tolerance as f32);
                 tightening = (0.8 * gap / (functional - bound)).clamp(1.0, tightening);
@@ -38,11 +39,11 @@ impl Descent<'_> {
             } else {
                 (gap <= allowed || round >= SAFE_FROM).then(|| self.safe_bound(slack))
             };
-            if bound.is_some_and(|bound| certificate.settles(functional, bound)) {
+            if bound.is_some_and(|bound| certificate.settles(cost, bound)) {
                 break;
             }
             self.sweep(round, slack / 2.0);
-            functional = self.end_round();
+            cost = self.end_round();
         }
         self.finish(Some(certificate.gap()))
     }

@@ -1,3 +1,5 @@
+mod offsets;
+mod penalties;
 mod rules;
 
 use ndarray::Array3;

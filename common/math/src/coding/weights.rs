@@ -1,10 +1,10 @@
-//! Weights on the ℓ1 penalty.
+//! Weights on the terms of the penalty.
 
 use ndarray::{Array3, Axis};
 
 use super::CodingError;
 
-/// What λ is multiplied by. A weight of zero leaves a coefficient free.
+/// What λ or μ is multiplied by. A weight of zero frees a coefficient from that term.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub enum Weights<'a> {
@@ -18,6 +18,7 @@ pub enum Weights<'a> {
 }
 
 impl Weights<'_> {
+    #[inline(always)]
     pub(super) fn at(&self, row: usize, column: usize, filter: usize) -> f32 {
         match self {
             Self::Uniform => 1.0,
@@ -66,6 +67,14 @@ impl Weights<'_> {
     /// Whether a coefficient has no penalty. No multiple of a residual is then a dual point.
     pub(super) fn has_free(&self) -> bool {
         self.any(|weight| weight == 0.0)
+    }
+
+    /// Whether all coefficients of `filter` are free.
+    pub(super) fn frees(&self, filter: usize) -> bool {
+        match self {
+            Self::Coefficients(all) => all.index_axis(Axis(2), filter).iter().all(|&w| w == 0.0),
+            _ => self.at(0, 0, filter) == 0.0,
+        }
     }
 
     /// Refuses weights that do not fit a code of `size`.

@@ -1,0 +1,143 @@
+//! The scan of a tile: all its correlations, as products of matrices, held against the dual.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, Array3, ArrayView2, s};
+
+use super::{Entry, Shared, Tile, buffers};
+use crate::coding::maps::Site;
+use crate::coding::penalty::{Term, norm};
+
+/// The positions in one product.
+const POSITIONS: usize = 128;
+/// Even a coefficient whose pixels are all missing may be pulled by the term. So its curvature is
+/// taken to be at least this share of its filter's energy.
+const LEAST_CURVATURE: f32 = 0.01;
+
+impl<T: Term> Shared<'_, T> {
+    /// Admits the worst violator at each position, and those that have no threshold. Returns what
+    /// the dual point must be divided by to be feasible on this tile.
+    pub(super) fn scan(&self, tile: &mut Tile, stiffness: f32) -> f32 {
+        let (shape, len) = (self.layout.shape, self.block_len());
+        let offsets: Vec<u32> = self.layout.offsets(tile.region).collect();
+        let count = POSITIONS.min(offsets.len());
+        let mut patches = Array2::zeros((count, shape.taps()));
+        let mut products = Array3::zeros((len, count, shape.filters));
+        let mut peak = 1.0f32;
+        for offsets in offsets.chunks(count) {
+            for (window, products) in tile.windows.iter().zip(products.outer_iter_mut()) {
+                let mut products = products.slice_move(s![..offsets.len(), ..]);
+                let patches = self.cut(window, offsets, &mut patches);
+                general_mat_mul(
+                    stiffness.recip(),
+                    &patches,
+                    &self.filters().t(),
+                    0.0,
+                    &mut products,
+                );
+            }
+            let products = products.as_slice().expect("it is in standard layout");
+            peak = peak.max(self.judge(tile, offsets, products));
+        }
+        // Neighbours in a row converge slowly.
+        tile.rng.shuffle(&mut tile.entries);
+        peak
+    }
+
+    fn filters(&self) -> ArrayView2<'_, f32> {
+        let (shape, values) = (self.layout.shape, self.planes[0].dictionary.values());
+        ArrayView2::from_shape((shape.filters, shape.taps()), values).expect("a dictionary is full")
+    }
+
+    /// The patches at `offsets`, as the first rows of `buffer`.
+    fn cut<'b>(
+        &self,
+        window: &[f32],
+        offsets: &[u32],
+        buffer: &'b mut Array2<f32>,
+    ) -> ArrayView2<'b, f32> {
+        let (shape, stride) = (self.layout.shape, self.layout.stride);
+        let values = buffer.as_slice_mut().expect("it is in standard layout");
+        for (patch, &offset) in values.chunks_exact_mut(shape.taps()).zip(offsets) {
+            for (index, row) in patch.chunks_exact_mut(shape.row()).enumerate() {
+                row.copy_from_slice(&window[offset as usize + index * stride..][..shape.row()]);
+            }
+        }
+        buffer.slice(s![..offsets.len(), ..])
+    }
+
+    /// `products` has the correlations by plane, position and filter.
+    fn judge(&self, tile: &mut Tile, offsets: &[u32], products: &[f32]) -> f32 {
+        let (filters, len, mut peak) = (self.layout.shape.filters, self.block_len(), 1.0f32);
+        let [mut values, mut rest, mut thresholds] = buffers(len);
+        let [values, rest, thresholds] =
+            [&mut values, &mut rest, &mut thresholds].map(|v| &mut v[..len]);
+        let per_plane = products.len() / len;
+        for (position, &offset) in offsets.iter().enumerate() {
+            let (first, mut worst) = (self.first_site(tile, offset), (0.0, None));
+            for filter in 0..filters {
+                let site = Site { filter: filter as u32, ..first };
+                for (plane, correlation) in rest.iter_mut().enumerate() {
+                    *correlation = products[plane * per_plane + position * filters + filter];
+                }
+                self.maps.read(site, values);
+                let block = self.block(site, thresholds);
+                let allowed = T::dual(&block, values, rest);
+                block.shrink(1.0, rest);
+                if rest.iter().all(|&excess| excess == 0.0) {
+                    continue;
+                }
+                let excess = norm(rest) - allowed;
+                if excess <= 0.0 {
+                    continue;
+                }
+                // Scaling the penalty up by one lowers the excess by at least this.
+                let radius = allowed + block.thresholds.iter().copied().fold(f32::MAX, f32::min);
+                peak = peak.max(1.0 + excess / radius);
+                if values.iter().all(|&value| value == 0.0) && !self.is_whole[filter] {
+                    let gain = excess * excess / self.energies[filter];
+                    if radius == 0.0 {
+                        self.admit(tile, site, offset);
+                    } else if gain > worst.0 {
+                        worst = (gain, Some(site));
+                    }
+                }
+            }
+            worst.1.into_iter().for_each(|site| self.admit(tile, site, offset));
+        }
+        peak
+    }
+
+    pub(super) fn admit_whole_maps(&self, tile: &mut Tile) {
+        for filter in (0..self.is_whole.len()).filter(|&filter| self.is_whole[filter]) {
+            for offset in self.layout.offsets(tile.region) {
+                self.admit(
+                    tile,
+                    Site { filter: filter as u32, ..self.first_site(tile, offset) },
+                    offset,
+                );
+            }
+        }
+    }
+
+    /// That of the first filter at `offset`.
+    fn first_site(&self, tile: &Tile, offset: u32) -> Site {
+        let (row, column) = self.layout.position(offset);
+        Site {
+            row: (tile.region.top + row) as u32,
+            column: (tile.region.left + column) as u32,
+            filter: 0,
+        }
+    }
+
+    fn admit(&self, tile: &mut Tile, site: Site, offset: u32) {
+        let filter = self.planes[0].dictionary.filter(site.filter as usize);
+        let energy = self.energies[site.filter as usize];
+        let known =
+            |mask: &Vec<f32>| self.layout.over_patch(filter, mask, offset, |d, k| d * d * k);
+        let curvatures = tile.masks.iter().map(|mask| mask.as_ref().map_or(energy, known));
+        let step = curvatures.fold(LEAST_CURVATURE * energy, f32::max).recip();
+        if step.is_finite() {
+            tile.entries.push(Entry { site, offset, step });
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! The functional in its two parts, and how far from the optimum it may end.
+
+use ndarray::Array3;
+
+use super::{Solution, flat};
+use crate::dictionary::dot;
+
+/// A tolerance is a share of the functional, but of no more than so many times the penalty. Beyond
+/// that the functional is mostly what no code can fit, such as a drift, and would excuse a poor code.
+const PENALTIES: f64 = 4.0;
+/// Single precision hides a smaller share of the functional.
+const FINEST: f64 = 1e-6;
+
+#[derive(Clone, Copy)]
+pub(super) struct Cost {
+    pub misfit: f64,
+    pub penalty: f64,
+}
+
+impl Cost {
+    pub fn of(solution: &Solution) -> Self {
+        let misfit = Self::misfit_of(&solution.residual);
+        Self { misfit, penalty: solution.functional - misfit }
+    }
+
+    pub fn misfit_of(residual: &Array3<f32>) -> f64 {
+        0.5 * dot(flat(residual), flat(residual))
+    }
+
+    pub fn total(self) -> f64 {
+        self.misfit + self.penalty
+    }
+
+    /// The error that `tolerance` allows. An empty code whose correlations are within that
+    /// tolerance of λ has a gap of its square.
+    pub fn allowed(self, tolerance: f64) -> f64 {
+        let least = FINEST.max(tolerance * tolerance) * self.total();
+        (tolerance * PENALTIES * self.penalty).max(least).min(tolerance * self.total())
+    }
+}

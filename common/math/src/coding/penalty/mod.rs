@@ -1,0 +1,85 @@
+//! Penalties that add a second term to the ℓ1 norm:
+//!
+//! ```text
+//! g(x) = λ Σ wᵢ|xᵢ| + μ h(x)
+//! ```
+//!
+//! A solver sees g one [`Block`] at a time, with all other blocks held still. A new penalty is a
+//! variant of [`Penalty`] and an implementation of [`Term`].
+
+mod elastic_net;
+mod gradient;
+mod joint;
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use self::elastic_net::ElasticNet;
+pub(super) use self::gradient::Gradient;
+pub(super) use self::joint::Joint;
+use super::maps::{Maps, Site};
+use super::simd::{larger, smaller};
+
+/// What is added to `λ Σ w|x|`. Each term has the factor μ, and may have weights v of its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Penalty {
+    /// Nothing.
+    #[default]
+    L1,
+    /// `½ Σ v x²`, which shares a pattern out among filters that are alike.
+    ElasticNet,
+    /// `Σ v ‖x‖₂` over the channels that a grey dictionary codes, which makes them use the same
+    /// filters at the same places.
+    Joint,
+    /// `½ Σ v ‖∇x‖²`, by circular differences along rows and columns, which makes maps smooth.
+    Gradient,
+}
+
+/// The coefficients of one filter at one position, of which each plane has one.
+pub(super) struct Block<'a> {
+    pub maps: &'a Maps,
+    pub site: Site,
+    /// λw, by plane.
+    pub thresholds: &'a [f32],
+    /// μv.
+    pub mu: f32,
+    pub nonnegative: bool,
+}
+
+impl Block<'_> {
+    /// The proximal step of `step` times the ℓ1 term.
+    #[inline(always)]
+    pub fn shrink(&self, step: f32, values: &mut [f32]) {
+        for (value, threshold) in values.iter_mut().zip(self.thresholds) {
+            let lower = if self.nonnegative { f32::NEG_INFINITY } else { -step * threshold };
+            *value -= smaller(larger(*value, lower), step * threshold);
+        }
+    }
+}
+
+/// The second term, μh.
+pub(super) trait Term {
+    /// Whether it ties the planes together. Otherwise a block has one value.
+    const JOINS_PLANES: bool = false;
+    /// Whether it is a sum of squares. Those enter the dual bound as further residuals do.
+    const IS_QUADRATIC: bool;
+
+    /// The share of a block with these `values`. It is zero if they are.
+    fn value(block: &Block, values: &[f32]) -> f32;
+
+    /// Replaces the target t in `values` by the x that minimises `½‖x − t‖² + step · g(x)`.
+    fn prox(block: &Block, step: f32, values: &mut [f32]);
+
+    /// Takes the term's gradient at `values` from the residual's `correlations`. Returns the norm by
+    /// which the rest may exceed the thresholds at a dual point.
+    fn dual(block: &Block, values: &[f32], correlations: &mut [f32]) -> f32;
+}
+
+#[inline(always)]
+pub(super) fn norm(values: &[f32]) -> f32 {
+    match values {
+        [value] => value.abs(),
+        _ => values.iter().map(|value| value * value).sum::<f32>().sqrt(),
+    }
+}

@@ -1,0 +1,103 @@
+//! Signals that are mostly what no code can fit, and those that are barely larger than a filter.
+
+use super::*;
+use crate::Constraints;
+
+const RULES: [Effort; 2] = [Effort::Gap(1e-3), Effort::Accuracy(1e-3)];
+
+fn ways() -> impl Iterator<Item = Coding> {
+    let rules = |solver| RULES.map(|effort| Coding { solver, effort, ..Coding::new(0.15) });
+    let second = RULES.map(|effort| Coding {
+        penalty: Penalty::ElasticNet,
+        mu: 1e-10,
+        effort,
+        ..Coding::new(0.15)
+    });
+    [rules(Solver::Cd), rules(Solver::Admm), second].into_iter().flatten()
+}
+
+/// The functional of a solution's code on `signal`.
+fn functional_on(signal: &Array3<f32>, dictionary: &Dictionary, solution: &Solution) -> f64 {
+    let maps = dense(&solution.code, dictionary.shape().filters());
+    0.5 * residual_of(dictionary, &signal.mapv(f64::from), &maps).pow2().sum()
+        + 0.15 * maps.abs().sum()
+}
+
+#[test]
+fn an_offset_leaves_the_code_of_zero_mean_filters_as_good_as_it_was() {
+    for (mut dictionary, signal) in problems().take(4) {
+        dictionary.project(Constraints::ZeroMean);
+        let best = Coder::new(&dictionary, tight(Solver::Cd)).solve(signal.view()).unwrap();
+        for (coding, offset) in ways().flat_map(|coding| [(coding, 3.0), (coding, -1e4)]) {
+            let moved = &signal + offset;
+            let solution = Coder::new(&dictionary, coding).solve(moved.view()).unwrap();
+            let error = functional_on(&signal, &dictionary, &solution) / best.functional - 1.0;
+            assert!(error < 1e-3, "{} {coding:?} {offset}: {error}", dictionary.shape());
+            let whole = functional_on(&moved, &dictionary, &solution);
+            assert!((solution.functional / whole - 1.0).abs() < 1e-5);
+            assert!((solution.residual.mean().unwrap() / offset - 1.0).abs() < 0.1);
+        }
+    }
+}
+
+#[test]
+fn a_loud_tone_that_no_filter_has_excuses_no_poor_code() {
+    // With each tap doubled, a filter is orthogonal to the tone wherever it stands.
+    let halves = Dictionary::random(Shape::new(6, 1, 5, 1).unwrap(), 0);
+    let doubled = halves.values().iter().flat_map(|&tap| [tap; 2]).collect();
+    let dictionary =
+        Dictionary::new(Shape::new(6, 1, 10, 1).unwrap(), doubled).unwrap().normalised();
+    let signal =
+        planted_code((1, 400), 6, 30, 0).synthesise(&dictionary) + noise((1, 400, 1), 0) * 0.1;
+    let best = Coder::new(&dictionary, tight(Solver::Cd)).solve(signal.view()).unwrap();
+    let tone = Array3::from_shape_fn(signal.dim(), |(_, j, _)| if j % 2 == 0 { 8.0 } else { -8.0 });
+    for coding in ways() {
+        let solution = Coder::new(&dictionary, coding).solve((&signal + &tone).view()).unwrap();
+        let error = functional_on(&signal, &dictionary, &solution) / best.functional - 1.0;
+        assert!(error < 4e-3, "{coding:?}: {error}");
+    }
+}
+
+#[test]
+fn very_short_signals_are_coded_to_their_accuracy() {
+    let mut rng = fastrand::Rng::with_seed(0);
+    for seed in 0..120 {
+        let (filters, width) = (rng.usize(1..9), rng.usize(1..12));
+        let dictionary = Dictionary::random(Shape::new(filters, 1, width, 1).unwrap(), seed);
+        let signal = noise((1, width + rng.usize(0..10), 1), seed) * 3.0;
+        let lambda = [0.3, 0.1, 0.01, 0.001][seed as usize % 4];
+        let solve = |coding| {
+            Coder::new(&dictionary, Coding { lambda, ..coding }).solve(signal.view()).unwrap()
+        };
+        let best = solve(tight(Solver::Admm));
+        for coding in ways() {
+            let error = solve(coding).functional / best.functional - 1.0;
+            assert!(
+                error < 1e-3,
+                "{} {} {lambda} {coding:?}: {error}",
+                dictionary.shape(),
+                signal.len()
+            );
+        }
+    }
+}
+
+#[test]
+fn a_long_filter_is_found_even_in_a_signal_of_its_own_length() {
+    let dictionary = Dictionary::random(Shape::new(2, 1, 9000, 1).unwrap(), 0);
+    for length in [9000, 20_000] {
+        let planted = planted_code((1, length), 2, 1, 0);
+        let (signal, expected) = (planted.synthesise(&dictionary), planted.coefficients()[0]);
+        let coder = Coder::new(&dictionary, Coding::new(0.3));
+        let [found] = coder.solve(signal.view()).unwrap().code.coefficients()[..] else { panic!() };
+        assert_eq!((found.column, found.filter), (expected.column, expected.filter));
+        assert!((expected.value.abs() - found.value.abs() - 0.3).abs() < 0.03);
+        let largest = coder.largest_useful_lambda(signal.view()).unwrap();
+        assert!((largest - expected.value.abs()).abs() < 1e-3);
+        let by_descent = Coder::new(&dictionary, Coding { solver: Solver::Cd, ..Coding::new(0.3) });
+        assert_eq!(
+            matches!(by_descent.solve(signal.view()), Err(CodingError::Cramped)),
+            length == 9000
+        );
+    }
+}
