@@ -8,6 +8,7 @@ use ocdl_data::flag::Flag;
 use crate::{Error, Result};
 
 pub(crate) const POSITIVE: RangeInclusive<f32> = 1e-20..=1e20;
+pub(crate) const NOT_NEGATIVE: RangeInclusive<f32> = 0.0..=1e20;
 pub(crate) const RATIO: RangeInclusive<f32> = 1e-9..=1.0;
 pub(crate) const HIGHPASS: RangeInclusive<f32> = 0.0..=1e6;
 

@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::{Boundary, Outliers, Solver, StatisticsKind};
+use crate::{Boundary, Outliers, Penalty, Solver, StatisticsKind};
 
 /// A choice among named values.
 pub fn one_of<T: Clone + Send + Sync + 'static>(
@@ -16,6 +16,11 @@ pub fn one_of<T: Clone + Send + Sync + 'static>(
 
 pub fn solver() -> impl TypedValueParser<Value = Solver> {
     one_of([("auto", Solver::Auto), ("cd", Solver::Cd), ("admm", Solver::Admm)])
+}
+
+pub fn penalty() -> impl TypedValueParser<Value = Penalty> {
+    use Penalty::{ElasticNet, Gradient, Joint, L1};
+    one_of([("l1", L1), ("elastic-net", ElasticNet), ("joint", Joint), ("gradient", Gradient)])
 }
 
 pub fn boundary() -> impl TypedValueParser<Value = Boundary> {

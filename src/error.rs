@@ -8,7 +8,7 @@ use std::sync::Arc;
 use ocdl_coordinator::{RunError, ServerError};
 use ocdl_data::flag::{Flag, LAMBDA, MANIFEST};
 use ocdl_data::{CorpusError, FormatError, ImageError, LoadError, StoreError};
-use ocdl_math::CodingError;
+use ocdl_math::{CodingError, FitError};
 use ocdl_worker::WorkerError;
 
 /// The result of a call to this library.
@@ -136,6 +136,15 @@ impl From<CodingError> for Error {
     fn from(error: CodingError) -> Self {
         match error {
             CodingError::Stopped => Self::caused(ErrorKind::Stopped, error),
+            _ => Self::caused(ErrorKind::Unusable, error),
+        }
+    }
+}
+
+impl From<FitError> for Error {
+    fn from(error: FitError) -> Self {
+        match error {
+            FitError::Stopped => Self::caused(ErrorKind::Stopped, error),
             _ => Self::caused(ErrorKind::Unusable, error),
         }
     }

@@ -64,8 +64,8 @@ pub use ocdl_coordinator::{BatchSize, Listeners, Security};
 pub use ocdl_data::flag::{Flag, Spelling};
 pub use ocdl_data::{Axes, Credentials, Indexed, Location, Note, RawArray};
 pub use ocdl_math::{
-    Boundary, ChannelScales, Coefficient, Dictionary, Forgetting, Outliers, Scales, Shape, Simd,
-    Solver, SparseCode, StatisticsKind, Weights,
+    Boundary, ChannelScales, Coefficient, Dictionary, Forgetting, Outliers, Penalty, Scales, Shape,
+    Simd, Solver, SparseCode, StatisticsKind, Weights,
 };
 pub use ocdl_proto::{Status, Tls, Token};
 
@@ -78,8 +78,8 @@ pub use self::data::{Data, DataWriter, ReadOptions};
 pub use self::engine::{Engine, EngineOptions};
 pub use self::error::{Error, ErrorKind, Result};
 pub use self::image::Image;
-pub use self::model::{Codes, Model, Score};
+pub use self::model::{Codes, Model, PenaltyWeights, Score};
 pub use self::options::{CodingOptions, TrainOptions};
 pub use self::progress::{Progress, Watch};
-pub use self::train::{Learner, Step, Trained};
+pub use self::train::{Fitted, Learner, Step, Trained};
 pub use self::units::FilterSize;

@@ -10,15 +10,17 @@ use ocdl_coordinator::BatchSize;
 use ocdl_data::Location;
 use ocdl_data::flag::{
     ACCURACY, ALLOW_MISSING, CHANNELS, COLOR, EPOCHS, FILTER_SIZE, FILTERS, ITERATIONS, LAMBDA,
-    LAMBDA_RATIO, NONNEGATIVE, SAMPLES, SCALES, STRICT, TOLERANCE, ZERO_MEAN,
+    LAMBDA_RATIO, MU, NONNEGATIVE, PENALTY, SAMPLES, SCALES, SOLVER, STRICT, TOLERANCE, ZERO_MEAN,
 };
-use ocdl_math::{Boundary, Coding, Effort, Forgetting, Outliers, Scales, Solver, StatisticsKind};
+use ocdl_math::{
+    Boundary, Coding, Effort, Forgetting, Outliers, Penalty, Scales, Solver, StatisticsKind,
+};
 use serde::Deserialize;
 
 use crate::check::{self, Rivals};
 #[cfg(feature = "cli")]
 use crate::choices;
-use crate::{FilterSize, Model, Result, units};
+use crate::{Error, FilterSize, Model, Result, units};
 
 /// `None` is `auto`. Under its own name, clap would take the type to mean a flag that was left out.
 type AutoOr<T> = Option<T>;
@@ -171,6 +173,13 @@ pub struct CodingOptions {
     /// Keep coefficients free of negative values [default: as in the run]
     #[cfg_attr(feature = "cli", arg(long, num_args = 0, default_missing_value = "true"))]
     pub nonnegative_codes: Option<bool>,
+    /// A second term beside the l1 norm: half the squares of the coefficients, their norms across
+    /// channels, or half the squares of their differences [default: l1, which is none]
+    #[cfg_attr(feature = "cli", arg(long, value_parser = choices::penalty()))]
+    pub penalty: Option<Penalty>,
+    /// Weight of the second term of --penalty
+    #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE"))]
+    pub mu: Option<f32>,
     /// Sparse coding algorithm
     #[cfg_attr(feature = "cli", arg(long, default_value = "auto"))]
     #[cfg_attr(feature = "cli", arg(value_parser = choices::solver()))]
@@ -219,6 +228,8 @@ impl CodingOptions {
     pub(crate) fn resolve(&self, mut coding: Coding) -> Result<Coding> {
         coding.lambda = self.lambda.unwrap_or(coding.lambda);
         coding.nonnegative = self.nonnegative_codes.unwrap_or(coding.nonnegative);
+        coding.penalty = self.penalty.unwrap_or(coding.penalty);
+        coding.mu = self.mu.unwrap_or(coding.mu);
         coding.solver = self.solver;
         coding.boundary = self.boundary.unwrap_or(coding.boundary);
         coding.effort = (self.tolerance.map(|gap| Effort::Gap(gap.into())))
@@ -232,7 +243,21 @@ impl CodingOptions {
         check::within(TOLERANCE, self.tolerance, 1e-12..=1.0)?;
         check::within(ACCURACY, self.accuracy, 1e-5..=1.0)?;
         check::within(ITERATIONS, self.iterations, 1..=u16::MAX)?;
-        Ok(coding)
+        check::within(MU, self.mu, check::NOT_NEGATIVE)?;
+        self.check_penalty().map(|()| coding)
+    }
+
+    fn check_penalty(&self) -> Result<()> {
+        let has_second_term = self.penalty.is_some_and(|penalty| penalty != Penalty::L1);
+        let (flag, complaint) = match (has_second_term, self.mu) {
+            (true, None) => (PENALTY, format!("needs {MU}, the weight of its second term")),
+            (false, Some(_)) => (MU, format!("needs a {PENALTY} other than l1")),
+            (true, _) if self.solver == Solver::Admm => {
+                (SOLVER, format!("admm takes only the l1 {PENALTY}; leave it out"))
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::of_option(flag, format!("{flag} {complaint}")))
     }
 
     pub(crate) fn rivals(&self) -> [Rivals; 4] {

@@ -127,3 +127,22 @@ fn a_learner_takes_the_steps_of_a_run_with_the_same_options() {
         learned.push(run.dictionary().clone());
     }
 }
+
+#[test]
+fn a_learner_goes_on_alike_from_its_bytes_and_refuses_damaged_ones() {
+    let picture =
+        [Image::from(Array2::from_shape_fn((20, 30), |(i, j)| ((i / 5 + j / 7) % 3) as f32))];
+    let mut options = TrainOptions::default();
+    options.init = Some(Model::new(Dictionary::random(Shape::new(4, 5, 5, 1).unwrap(), 0)));
+    (options.zero_mean, options.scales) = (true, "3:2,5:2".parse().ok());
+    let mut learner = Learner::new(&options).unwrap();
+    learner.step(&picture).unwrap();
+    learner.set_lambda(0.05).unwrap();
+    let bytes = learner.to_bytes();
+    let mut twin = Learner::from_bytes(&bytes).unwrap();
+    assert_eq!(twin.step(&picture).unwrap().functional, learner.step(&picture).unwrap().functional);
+    assert!(
+        twin.model().dictionary() == learner.model().dictionary() && twin.model().lambda == 0.05
+    );
+    assert!(Learner::from_bytes(&bytes[1..]).is_err() && twin.set_lambda(0.0).is_err());
+}

@@ -21,6 +21,7 @@ pub use plan::{Length, RunPlan};
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use record::fuzzing;
+pub use record::trainer::{decode_trainer, encode_trainer};
 #[allow(deprecated)]
 pub use released::{Given, Plan, Settings, settings_of_record};
 pub use run::Run;

@@ -2,12 +2,12 @@
 
 use std::time::Instant;
 
-use ndarray::{ArrayView3, Axis};
+use ndarray::Axis;
 use ocdl_data::flag::{ACCURACY, HIGHPASS, LAMBDA, LAMBDA_RATIO, TOLERANCE};
-use ocdl_math::{Coder, Coding, Effort, Solution, Split, Weights, highpass};
+use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights, highpass};
 use serde::Serialize;
 
-use crate::{Codes, CodingOptions, Image, Model, Result, check};
+use crate::{Codes, CodingOptions, Error, Image, Model, Result, check};
 
 /// For the image and the result, which are held beside the coder's memory.
 const COPIES_PER_PIXEL: u64 = 16;
@@ -22,6 +22,31 @@ impl CodingOptions {
             tracing::info!("{LAMBDA_RATIO} {ratio} gives {LAMBDA} {}", ratio * largest);
         }
         self
+    }
+}
+
+/// Weights on both terms of a penalty. The default has none.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct PenaltyWeights<'a> {
+    /// What λ is multiplied by: nothing, one set for all channels, or one for each channel that a
+    /// grey dictionary codes.
+    pub lambda: &'a [Weights<'a>],
+    /// What μ is multiplied by.
+    pub mu: Weights<'a>,
+}
+
+impl<'a> PenaltyWeights<'a> {
+    fn for_planes(&self, count: usize) -> Result<Vec<Weights<'a>>> {
+        match *self.lambda {
+            [] => Ok(vec![Weights::Uniform; count]),
+            [shared] => Ok(vec![shared; count]),
+            _ if self.lambda.len() == count => Ok(self.lambda.to_vec()),
+            _ => Err(Error::invalid(format!(
+                "the weights are for {} channels, and {count} are coded apart",
+                self.lambda.len()
+            ))),
+        }
     }
 }
 
@@ -47,30 +72,53 @@ impl Model {
         self.encode_weighted(image, options, Weights::Uniform)
     }
 
-    /// Does that with `weights` on the penalty.
+    /// Does that with `weights` on the ℓ1 penalty.
     pub fn encode_weighted(
         &self,
         image: &Image,
         options: &CodingOptions,
         weights: Weights<'_>,
     ) -> Result<Codes> {
+        self.encode_with(
+            image,
+            options,
+            PenaltyWeights { lambda: &[weights], ..Default::default() },
+        )
+    }
+
+    /// Does that with `weights` on both terms, which may differ from channel to channel.
+    pub fn encode_with(
+        &self,
+        image: &Image,
+        options: &CodingOptions,
+        weights: PenaltyWeights<'_>,
+    ) -> Result<Codes> {
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
         let channels = self.channels_of(image).max(shape.channels());
         let Split { low, high } = self.split(image, channels)?;
-        let planes = || high.axis_chunks_iter(Axis(2), shape.channels());
+        let planes = high.axis_chunks_iter(Axis(2), shape.channels());
+        let planes: Vec<_> = planes.clone().zip(weights.for_planes(planes.len())?).collect();
         if options.lambda_ratio.is_some() {
-            let coder = Coder::new(&self.dictionary, coding).with_weights(weights);
-            let of_planes = planes().filter_map(|plane| coder.largest_useful_lambda(plane).ok());
+            let coder = Coder::new(&self.dictionary, coding);
+            let of_plane =
+                |&(plane, own)| coder.with_weights(own).largest_useful_lambda(plane).ok();
+            let of_planes = planes.iter().filter_map(of_plane);
             let largest = of_planes.filter(|&lambda| lambda > 0.0).reduce(f32::max);
             coding = self.coding(&options.with_ratio_of(largest))?;
         }
+        planes.iter().for_each(|&(plane, _)| self.check_default_lambda(options, plane));
+        let coder = self.equip(Coder::new(&self.dictionary, coding)).with_mu_weights(weights.mu);
         let (mut codes, mut functional, mut gap) = (Vec::new(), 0.0, None);
-        for plane in planes() {
-            self.check_default_lambda(options, plane);
-            let solution = self.solve(image, plane, coding, weights)?;
-            functional += solution.functional;
-            gap = solution.gap.map(|own| own.max(gap.unwrap_or(0.0)));
-            codes.push(solution.code);
+        // Planes that need not be coded together hold their residuals one at a time.
+        let together = if coding.penalty == Penalty::Joint { planes.len() } else { 1 };
+        for planes in planes.chunks(together) {
+            let solutions = coder.solve_planes(planes)?;
+            warn_if_short(image, coding.effort, &solutions[0]);
+            for solution in solutions {
+                functional += solution.functional;
+                gap = solution.gap.map(|own| own.max(gap.unwrap_or(0.0)));
+                codes.push(solution.code);
+            }
         }
         let (form, dictionary) = (image.form, self.dictionary.clone());
         let (filters, encoding) = (shape.filters(), form.encoding);
@@ -89,8 +137,9 @@ impl Model {
         let high = self.split(image, self.dictionary.shape().channels())?.high;
         self.check_default_lambda(options, high.view());
         let (coding, started) = (self.coding(options)?, Instant::now());
-        let Solution { code, mut residual, functional, gap, .. } =
-            self.solve(image, high.view(), coding, Weights::Uniform)?;
+        let solution = self.equip(Coder::new(&self.dictionary, coding)).solve(high.view())?;
+        warn_if_short(image, coding.effort, &solution);
+        let Solution { code, mut residual, functional, gap, .. } = solution;
         let seconds = started.elapsed().as_secs_f64();
         self.channel_scales.iter().for_each(|scales| scales.restore(&mut residual));
         let known = high.iter().filter(|value| !value.is_nan()).count().max(1);
@@ -123,26 +172,18 @@ impl Model {
     pub(crate) fn bytes_per_pixel(&self, coding: Coding) -> u64 {
         coding.bytes_per_pixel(self.dictionary.shape()) + COPIES_PER_PIXEL
     }
+}
 
-    fn solve(
-        &self,
-        image: &Image,
-        high: ArrayView3<'_, f32>,
-        coding: Coding,
-        weights: Weights<'_>,
-    ) -> Result<Solution> {
-        let coder = self.equip(Coder::new(&self.dictionary, coding)).with_weights(weights);
-        let solution = coder.solve(high)?;
-        match (coding.effort, solution.gap, solution.estimate) {
-            (Effort::Gap(asked), Some(gap), _) if gap > asked => {
-                image.warn(format_args!("the duality gap stalled at {gap:.1e}, above {TOLERANCE}"));
-            }
-            (Effort::Gap(asked) | Effort::Accuracy(asked), _, Some(error)) if error > asked => {
-                let flag = if let Effort::Gap(_) = coding.effort { TOLERANCE } else { ACCURACY };
-                image.warn(format_args!("the solver gave up at an estimated error of {error:.1e}, above {flag}; the code may be further off still"));
-            }
-            _ => {}
+/// Warns unless `solution` is as good as `effort` asked.
+fn warn_if_short(image: &Image, effort: Effort, solution: &Solution) {
+    match (effort, solution.gap, solution.estimate) {
+        (Effort::Gap(asked), Some(gap), _) if gap > asked => {
+            image.warn(format_args!("the duality gap stalled at {gap:.1e}, above {TOLERANCE}"));
         }
-        Ok(solution)
+        (Effort::Gap(asked) | Effort::Accuracy(asked), _, Some(error)) if error > asked => {
+            let flag = if let Effort::Gap(_) = effort { TOLERANCE } else { ACCURACY };
+            image.warn(format_args!("the solver gave up at an estimated error of {error:.1e}, above {flag}; the code may be further off still"));
+        }
+        _ => {}
     }
 }

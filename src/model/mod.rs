@@ -16,7 +16,7 @@ use ocdl_math::{Boundary, ChannelScales, Coder, Coding, Dictionary, Plans, Simd}
 
 use self::bare::Bare;
 pub use self::codes::Codes;
-pub use self::coding::Score;
+pub use self::coding::{PenaltyWeights, Score};
 pub(crate) use self::files::{open_output, read_file};
 use crate::{Image, ReadOptions, Result};
 
@@ -109,6 +109,10 @@ impl Model {
     /// `coder`, with this model's plans and its flag to stop.
     pub(crate) fn equip<'a>(&'a self, coder: Coder<'a>) -> Coder<'a> {
         coder.with_plans(&self.plans).stopped_by(&self.stop)
+    }
+
+    pub(crate) fn stop_flag(&self) -> &AtomicBool {
+        &self.stop
     }
 
     /// Its dictionary, with other `settings`.

@@ -10,7 +10,7 @@ use ocdl_proto::{Status, build_name};
 use ocdl_worker::Worker;
 use tokio::task::JoinSet;
 
-pub use self::stepwise::{Learner, Step};
+pub use self::stepwise::{Fitted, Learner, Step};
 use crate::data::{location_of, temporary_folder};
 use crate::progress::Monitor;
 use crate::{Data, Engine, Error, Model, Progress, Result, TrainOptions, Watch};

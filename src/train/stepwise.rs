@@ -4,13 +4,14 @@ use std::borrow::Borrow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use ocdl_coordinator::{RunSettings, Source};
+use ndarray::ArrayView3;
+use ocdl_coordinator::{RunSettings, Source, decode_trainer, encode_trainer};
 use ocdl_data::Nature;
-use ocdl_data::flag::{BALANCE_CHANNELS, INIT, LAMBDA_RATIO};
-use ocdl_math::{Survey, Trainer};
+use ocdl_data::flag::{BALANCE_CHANNELS, INIT, LAMBDA, LAMBDA_RATIO};
+use ocdl_math::{Simd, SparseCode, Survey, Trainer};
 use rayon::prelude::*;
 
-use crate::{Error, Image, Model, Result, TrainOptions};
+use crate::{Error, Image, Model, Result, TrainOptions, check};
 
 /// Takes the steps of a run one at a time, on images in memory and with no run folder.
 #[derive(Clone, Debug)]
@@ -28,6 +29,18 @@ pub struct Step {
     pub functional: f64,
     /// The ℓ1 norm of the codes.
     pub l1_norm: f64,
+}
+
+/// What [`Learner::fit`] finds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fitted {
+    /// The dictionary, with the learner's settings.
+    pub model: Model,
+    /// Half the energy of the residuals.
+    pub misfit: f64,
+    /// Whether more iterations would gain next to nothing.
+    pub has_converged: bool,
 }
 
 impl Learner {
@@ -92,6 +105,39 @@ impl Learner {
             return Err(Error::of_option(flag, format!("{flag}: the first images are flat")));
         }
         Ok(survey)
+    }
+
+    /// Changes λ for the steps to come.
+    pub fn set_lambda(&mut self, lambda: f32) -> Result<()> {
+        check::within(LAMBDA, Some(lambda), check::POSITIVE)?;
+        (self.settings.coding.lambda, self.settings.lambda_ratio) = (lambda, None);
+        self.model.lambda = lambda;
+        Ok(())
+    }
+
+    /// The update alone: the dictionary within its constraints that best fits signals with the codes
+    /// that they have, after at most so many `iterations` from its own. The signals are taken as they
+    /// are, without a highpass, in rows, columns and channels. NaN marks a missing value.
+    pub fn fit(
+        &self,
+        samples: &[(ArrayView3<'_, f32>, &SparseCode)],
+        iterations: usize,
+    ) -> Result<Fitted> {
+        let fit = self.trainer.learner().fit(samples, iterations, self.model.stop_flag())?;
+        let model = self.model.with_dictionary(fit.dictionary);
+        Ok(Fitted { model, misfit: fit.misfit, has_converged: fit.has_converged })
+    }
+
+    /// All that it needs to go on, in the format of a checkpoint.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        encode_trainer(&self.settings, &self.trainer)
+    }
+
+    /// Reads what [`Learner::to_bytes`] gave, in this release or an earlier one.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let (settings, trainer) = decode_trainer(bytes)?;
+        let model = Model::of_run(trainer.dictionary().clone().into(), &settings, Simd::best());
+        Ok(Self { model, settings, trainer })
     }
 
     /// What has been learned so far.

@@ -200,3 +200,33 @@ fn each_band_is_restored_on_its_own_scale() {
         assert!(difference.iter().all(|&d| d == 0.0 || d.is_nan() && command == "denoise"));
     }
 }
+
+#[test]
+fn a_second_term_raises_the_functional_and_is_part_of_a_folders_claim() {
+    let scratch = trained("");
+    scratch.write_floats("in.npy", &colour_picture(&scratch));
+    let functional = |flags: &str| {
+        let scores = json_lines(&scratch.run(&format!("eval run in.npy --json {flags}")).stdout);
+        scores[0]["functional"].as_f64().unwrap()
+    };
+    let plain = functional("");
+    for penalty in ["elastic-net", "joint", "gradient"] {
+        assert!(functional(&format!("--penalty {penalty} --mu 0.1")) > 1.01 * plain);
+        assert_eq!(functional(&format!("--penalty {penalty} --mu 0")), plain);
+    }
+    scratch.run("encode run in.npy --out codes.npz --penalty joint --mu 0.05");
+    scratch.run("decode run codes.npz --out out.npy");
+    assert_eq!(scratch.image("out.npy").dim(), scratch.image("in.npy").dim());
+
+    scratch.run("encode run data --out codes --penalty joint --mu 0.05");
+    scratch.refuses("encode run data --out codes --penalty joint --mu 0.1", 2, &["--mu was 0.05"]);
+    scratch.refuses("encode run data --out codes --penalty gradient --mu 0.05", 2, &["--penalty"]);
+    for (flags, words) in [
+        ("--penalty joint", "needs --mu"),
+        ("--mu 1", "needs a --penalty"),
+        ("--penalty joint --mu=-1", "--mu: expected"),
+        ("--penalty joint --mu 1 --solver admm", "admm takes only"),
+    ] {
+        scratch.refuses(&format!("eval run in.npy {flags}"), 2, &[words]);
+    }
+}

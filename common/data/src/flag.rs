@@ -61,10 +61,10 @@ flags! {
     EPOCHS = "epochs", EXCLUDE = "exclude", FILTER_SIZE = "filter_size", FILTERS = "filters",
     HIGHPASS = "highpass", INCLUDE = "include", INIT = "init", ITERATIONS = "iterations",
     KEEP_EVERY = "keep_every", LAG = "lag", LAMBDA = "lambda", LAMBDA_RATIO = "lambda_ratio",
-    MANIFEST = "manifest", MASK = "mask", MAX_BYTES = "max_bytes", MAX_PIXELS = "max_pixels",
-    NONNEGATIVE = "nonnegative", OUT = "out", OUTLIERS = "outliers", REGION = "region",
+    MANIFEST = "manifest", MASK = "mask", MAX_BYTES = "max_bytes", MAX_PIXELS = "max_pixels", MU = "mu",
+    NONNEGATIVE = "nonnegative", OUT = "out", OUTLIERS = "outliers", PENALTY = "penalty", REGION = "region",
     REGIONS_PER_IMAGE = "regions_per_image", SAMPLES = "samples", SCALES = "scales",
-    SIGMA = "sigma", STATISTICS = "statistics", STORE_TIMEOUT = "store_timeout", STRICT = "strict",
+    SIGMA = "sigma", SOLVER = "solver", STATISTICS = "statistics", STORE_TIMEOUT = "store_timeout", STRICT = "strict",
     TEST = "test", THREADS = "threads", TOLERANCE = "tolerance", WHITE_LEVEL = "white_level",
     ZERO_MEAN = "zero_mean",
 }

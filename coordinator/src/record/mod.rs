@@ -6,3 +6,4 @@ pub(crate) mod fit;
 pub mod fuzzing;
 pub(crate) mod ledger;
 pub(crate) mod outliers;
+pub(crate) mod trainer;

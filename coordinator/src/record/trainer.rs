@@ -1,0 +1,35 @@
+//! A trainer that has no run around it, stored as a checkpoint, so that it shares that format's
+//! checksum and migrations.
+
+use ocdl_math::{Settling, Trainer};
+
+use super::checkpoint::{Checkpoint, FolderState, Header};
+use super::ledger::Ledger;
+use crate::{RunError, RunSettings};
+
+/// The bytes of a `trainer` that was made with these `settings`.
+pub fn encode_trainer(settings: &RunSettings, trainer: &Trainer) -> Vec<u8> {
+    let mut ledger = Ledger::default();
+    ledger.samples = trainer.learner().samples();
+    let header = Header {
+        settings: settings.clone(),
+        root: settings.source.data.clone(),
+        manifest_checksum: 0,
+        images: 0,
+        cut_short: false,
+        build: String::new(),
+        writer: 0,
+        ledger,
+        fingerprint: Default::default(),
+        folder_state: FolderState::default(),
+    };
+    Checkpoint { header, trainer: trainer.clone(), settling: Settling::default() }
+        .encode(FolderState::default())
+}
+
+/// Reads what [`encode_trainer`] gave.
+pub fn decode_trainer(bytes: &[u8]) -> Result<(RunSettings, Trainer), RunError> {
+    let refusal = |error| RunError::Setting(format!("the stored learner cannot be read: {error}"));
+    let Checkpoint { header, trainer, .. } = Checkpoint::decode(bytes).map_err(refusal)?;
+    Ok((header.settings, trainer))
+}
