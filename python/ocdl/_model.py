@@ -19,6 +19,7 @@ from ._progress import Meter
 
 Boundary: TypeAlias = Literal["circular", "open"]
 Solver: TypeAlias = Literal["auto", "cd", "admm"]
+Penalty: TypeAlias = Literal["l1", "elastic-net", "joint", "gradient"]
 Credentials: TypeAlias = Literal["required", "anonymous", "instance"]
 
 
@@ -28,6 +29,8 @@ class Coding(TypedDict, total=False):
     lambda_: float | None
     lambda_ratio: float | None
     nonnegative_codes: bool | None
+    penalty: Penalty | None
+    mu: float | None
     solver: Solver | None
     boundary: Boundary | None
     tolerance: float | None
@@ -104,6 +107,7 @@ class Model:
         image: ArrayLike | StrPath,
         *,
         weights: ArrayLike | None = None,
+        mu_weights: ArrayLike | None = None,
         axes: str | None = None,
         white_level: float | None = None,
         threads: int | None = None,
@@ -113,14 +117,18 @@ class Model:
 
         It stops at an estimated relative `accuracy` of 1e-3, unless it is given another, a
         `tolerance` to prove, or a number of `iterations`. `lambda_`, `lambda_ratio`,
-        `nonnegative_codes` and `boundary` replace the model's. `weights` multiply the penalty, and
-        are `(M,)`, or have the rows and columns of the maps before that. Channels share them.
+        `nonnegative_codes` and `boundary` replace the model's. A `penalty` other than `"l1"` adds a
+        second term, with the weight `mu`.
+
+        `weights` multiply the l1 term, and `mu_weights` the second. They are `(M,)`, or have the
+        rows and columns of the maps before that. Channels share them, unless a grey dictionary is
+        given `weights` as `(H, W, C, M)`.
         """
         if all(coding.get(rule) is None for rule in ("tolerance", "accuracy", "iterations")):
             coding["accuracy"] = 1e-3
         with calling():
             read = self._read(image, axes, white_level)
-            return self._encode(read, coding, weights, threads)
+            return self._encode(read, coding, weights, mu_weights, threads)
 
     def decode(self, codes: Codes | StrPath) -> Floats:
         """The image that `codes`, or a `.npz` file of them, stand for."""
@@ -227,15 +235,14 @@ class Model:
         image: _native.Image,
         coding: Coding,
         weights: ArrayLike | None,
+        mu_weights: ArrayLike | None = None,
         threads: int | None = None,
     ) -> Codes:
-        array = None
-        if weights is not None:
-            array = _arrays.real(weights, "weights").astype(np.float32, copy=False)
-            if not 1 <= array.ndim <= 3:
-                raise ValueError(f"`weights` must be (M,) or (H, W, M), not {array.shape}")
-            array = array.reshape((1,) * (3 - array.ndim) + array.shape)
-        codes = self._native.encode(engine(threads), image, coding_json(coding), array)
+        if mu_weights is not None and coding.get("mu") is None:
+            raise ValueError("`mu_weights` need a `penalty` and its `mu`")
+        of_l1 = [] if weights is None else by_channel(weights, "weights", 4)
+        of_mu = None if mu_weights is None else by_channel(mu_weights, "mu_weights", 3)[0]
+        codes = self._native.encode(engine(threads), image, coding_json(coding), of_l1, of_mu)
         return Codes(codes, self._native.settings()[2], codes.scores())
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -247,6 +254,16 @@ class Model:
 
     def _repr_png_(self) -> bytes:
         return self._native.picture()
+
+
+def by_channel(weights: ArrayLike, name: str, most_axes: int) -> list[Floats]:
+    """Weights with rows, columns and filters: one array for all channels, or one for each."""
+    array = _arrays.real(weights, name).astype(np.float32, copy=False)
+    if not 1 <= array.ndim <= most_axes or not array.size:
+        raise ValueError(f"`{name}` must be (M,) or (H, W, M), not {array.shape}")
+    if array.ndim == 4:
+        return list(np.moveaxis(array, 2, 0))
+    return [array.reshape((1,) * (3 - array.ndim) + array.shape)]
 
 
 def coding_json(coding: Coding) -> str:

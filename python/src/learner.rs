@@ -1,11 +1,13 @@
 //! Learning a step at a time.
 
-use ocdl::TrainOptions;
+use numpy::PyReadonlyArray3;
+use ocdl::ndarray::Array3;
+use ocdl::{SparseCode, TrainOptions};
 use pyo3::prelude::*;
 
 use crate::engine::{Engine, compute};
 use crate::model::{Image, Model};
-use crate::values::{options, raised};
+use crate::values::{NonZeros, options, raised, sparse_code};
 
 #[pyclass(frozen, module = "ocdl._native")]
 pub struct Learner(ocdl::Learner);
@@ -39,9 +41,43 @@ impl Learner {
         Model(self.0.model())
     }
 
-    /// It never changes.
-    #[pyo3(signature = (_memo, /))]
-    fn __deepcopy__(this: Py<Self>, _memo: Py<PyAny>) -> Py<Self> {
-        this
+    fn with_lambda(&self, lambda_: f32) -> PyResult<Self> {
+        let mut learner = self.0.clone();
+        learner.set_lambda(lambda_).map_err(raised)?;
+        Ok(Self(learner))
     }
+
+    /// Returns the model, its misfit, and whether that has converged.
+    fn fit(
+        &self,
+        engine: &Bound<'_, Engine>,
+        samples: Vec<Coded<'_>>,
+        iterations: usize,
+    ) -> PyResult<(Model, f64, bool)> {
+        let (learner, samples) =
+            (self.0.clone(), samples.iter().map(owned).collect::<PyResult<Vec<_>>>()?);
+        compute(engine, move |stop| {
+            let samples: Vec<_> =
+                samples.iter().map(|(signal, code)| (signal.view(), code)).collect();
+            let fitted = learner.stopped_by(stop).fit(&samples, iterations)?;
+            Ok((Model(fitted.model), fitted.misfit, fitted.has_converged))
+        })
+    }
+
+    fn to_bytes(&self) -> Vec<u8> {
+        self.0.to_bytes()
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: &[u8]) -> PyResult<Self> {
+        ocdl::Learner::from_bytes(bytes).map(Self).map_err(raised)
+    }
+}
+
+/// A signal, and its code.
+type Coded<'py> = (PyReadonlyArray3<'py, f32>, NonZeros<'py>);
+
+fn owned((signal, nonzeros): &Coded<'_>) -> PyResult<(Array3<f32>, SparseCode)> {
+    let signal = signal.as_array();
+    Ok((signal.to_owned(), sparse_code((signal.dim().0, signal.dim().1), nonzeros)?))
 }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use numpy::{IntoPyArray, PyArray4, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3, ToPyArray};
-use ocdl::ndarray::Array2;
-use ocdl::{Axes, TrainOptions, Weights};
+use ocdl::ndarray::{Array2, Array3};
+use ocdl::{Axes, PenaltyWeights, TrainOptions, Weights};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::data::Data;
 use crate::engine::{Engine, compute, watched};
 use crate::log;
-use crate::values::{json, location, options, raised, raw_array};
+use crate::values::{NonZeros, json, location, options, raised, raw_array, sparse_code};
 
 type Any<'py> = Bound<'py, PyAny>;
 type Floats = Py<PyArrayDyn<f32>>;
@@ -123,29 +124,48 @@ impl Model {
         Ok(Codes(codes.map_err(raised)?.into()))
     }
 
-    /// Weights for one row and one column are those of the filters.
+    /// `weights` are for all channels, or for each.
     fn encode(
         &self,
         engine: &Bound<'_, Engine>,
         image: &Image,
         coding: &str,
-        weights: Option<PyReadonlyArray3<'_, f32>>,
+        weights: Vec<PyReadonlyArray3<'_, f32>>,
+        mu_weights: Option<PyReadonlyArray3<'_, f32>>,
     ) -> PyResult<Codes> {
         let (image, coding) = (image.0.clone(), options(coding)?);
-        let weights = weights.map(|all| all.as_array().as_standard_layout().into_owned());
+        let owned =
+            |all: &PyReadonlyArray3<'_, f32>| all.as_array().as_standard_layout().into_owned();
+        let (weights, mu_weights): (Vec<_>, _) =
+            (weights.iter().map(owned).collect(), mu_weights.as_ref().map(owned));
         self.compute(engine, move |model| {
-            let weights = match weights.as_ref().map(|all| (all, all.dim(), all.as_slice())) {
-                Some((_, (1, 1, _), Some(of_filters))) => Weights::Filters(of_filters),
-                Some((all, ..)) => Weights::Coefficients(all),
-                None => Weights::Uniform,
-            };
-            Ok(Codes(model.encode_weighted(&image, &coding, weights)?.into()))
+            let (of_planes, mut both): (Vec<_>, _) =
+                (weights.iter().map(as_weights).collect(), PenaltyWeights::default());
+            (both.lambda, both.mu) =
+                (&of_planes, mu_weights.as_ref().map(as_weights).unwrap_or_default());
+            Ok(Codes(model.encode_with(&image, &coding, both)?.into()))
         })
     }
 
     fn decode(&self, engine: &Bound<'_, Engine>, codes: &Codes) -> PyResult<Floats> {
         let codes = codes.0.clone();
         self.compute_image(engine, move |model| model.decode(&codes))
+    }
+
+    /// The sum of circular convolutions on a `grid`.
+    fn synthesise(
+        &self,
+        engine: &Bound<'_, Engine>,
+        grid: (usize, usize),
+        nonzeros: NonZeros<'_>,
+    ) -> PyResult<Floats> {
+        let (code, filters) =
+            (sparse_code(grid, &nonzeros)?, self.0.dictionary().shape().filters());
+        if code.coefficients().iter().any(|c| c.filter as usize >= filters) {
+            return Err(PyValueError::new_err("a code has more filters than the dictionary"));
+        }
+        let signal = self.compute(engine, move |model| Ok(code.synthesise(model.dictionary())))?;
+        Ok(signal.into_dyn().into_pyarray(engine.py()).unbind())
     }
 
     fn denoise(
@@ -194,6 +214,14 @@ impl Model {
     }
 }
 
+/// Those for one row and one column are the weights of the filters.
+fn as_weights(array: &Array3<f32>) -> Weights<'_> {
+    match (array.dim(), array.as_slice()) {
+        ((1, 1, _), Some(of_filters)) => Weights::Filters(of_filters),
+        _ => Weights::Coefficients(array),
+    }
+}
+
 #[pyclass(frozen, module = "ocdl._native")]
 pub struct Image(pub Arc<ocdl::Image>);
 
@@ -203,12 +231,6 @@ impl Image {
     #[new]
     fn new(values: PyReadonlyArray3<'_, f32>) -> Self {
         Self(Arc::new(values.as_array().to_owned().into()))
-    }
-
-    /// It never changes.
-    #[pyo3(signature = (_memo, /))]
-    fn __deepcopy__(this: Py<Self>, _memo: Py<PyAny>) -> Py<Self> {
-        this
     }
 }
 

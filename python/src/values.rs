@@ -1,7 +1,8 @@
 //! Errors, options and arrays on their way across.
 
-use numpy::{PyReadonlyArray1, PyUntypedArray, PyUntypedArrayMethods};
-use ocdl::{Flag, RawArray};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArray, PyUntypedArrayMethods};
+use ocdl::ndarray::ArrayView1;
+use ocdl::{Coefficient, Flag, RawArray, SparseCode};
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
@@ -54,4 +55,22 @@ pub fn raw_array(array: &Bound<'_, PyUntypedArray>) -> PyResult<RawArray> {
     let dtype = array.dtype().getattr("str")?.to_string();
     let copy = RawArray::new(&dtype, array.shape(), is_fortran, bytes.as_slice()?.to_vec());
     copy.map_err(|error| raised(error.into()))
+}
+
+/// The row, column and filter of each non-zero of a code, and their values.
+pub type NonZeros<'py> = (PyReadonlyArray2<'py, u32>, PyReadonlyArray1<'py, f32>);
+
+pub fn sparse_code(grid: (usize, usize), (places, values): &NonZeros<'_>) -> PyResult<SparseCode> {
+    let coefficient = |(place, &value): (ArrayView1<'_, u32>, _)| {
+        Some(Coefficient {
+            row: *place.get(0)?,
+            column: *place.get(1)?,
+            filter: *place.get(2)?,
+            value,
+        })
+    };
+    let places = places.as_array();
+    let all: Option<_> = places.outer_iter().zip(values.as_array()).map(coefficient).collect();
+    let code = all.and_then(|all| SparseCode::new(grid, all));
+    code.ok_or_else(|| PyValueError::new_err("a code lies outside its grid"))
 }

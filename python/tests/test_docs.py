@@ -1,4 +1,4 @@
-"""The examples of the Python page run as they stand, one after another."""
+"""The examples of the Python page, and the first of the SPORCO page, run as they stand."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,11 @@ ROOT = Path(__file__).resolve().parents[2]
 def test_the_examples_run(tmp_path, monkeypatch):
     (tmp_path / "samples").symlink_to(ROOT / "samples")
     monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    python, sporco = (
+        re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)
+        for page in ("python", "sporco")
+    )
+    examples = [*python, sporco[0]]
     names = {}
     for example in examples:
         exec(example, names)

@@ -43,6 +43,18 @@ def test_encoding_estimates_and_evaluating_proves(model, crops):
     assert not model.encode(crops[0], weights=[1e6, 1, 1, 1, 1, 1]).to_dense()[..., 0].any()
 
 
+def test_penalties_take_weights_for_each_term_and_each_channel(model, crops):
+    colours, weights = np.dstack(crops[:3]), np.ones((1, 1, 3, 6))
+    weights[:, :, 1, 0], of_mu = 1e6, [1, 1e6, 1, 1, 1, 1]
+    codes = model.encode(colours, penalty="joint", mu=0.05, weights=weights, mu_weights=of_mu)
+    is_used = codes.to_dense().any(axis=(0, 1, 3))
+    assert is_used[:, 0].tolist() == [True, False, True] and not is_used[:, 1].any()
+    with pytest.raises(ValueError, match="for 3 channels, and 1"):
+        model.encode(crops[0], weights=weights)
+    with pytest.raises(ValueError, match="`penalty` needs `mu`"):
+        model.encode(crops[0], penalty="gradient")
+
+
 def test_restoration_comes_closer_to_the_truth(model, crops):
     truth, rng = crops[1] / 255, np.random.default_rng(0)
     noisy, mask = truth + 0.1 * rng.standard_normal(truth.shape), rng.random(truth.shape) < 0.3

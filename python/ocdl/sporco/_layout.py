@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _arrays, _native
+from .. import _arrays
+from .._calls import calling, engine
+from .._model import load
 
 Array = NDArray[Any]
 
@@ -87,6 +89,50 @@ class Layout:
             shpX=self.maps(filters)[first:],
         )
 
+    def update_indexing(self, bank: Array, size: object) -> SimpleNamespace:
+        """The same for an update, in which filters are as large as the signals."""
+        cri = self.indexing(bank)
+        cri.dsz, cri.dimCd, cri.Cx = size, int(cri.Cd > 1), cri.C // cri.Cd
+        cri.shpD = (*cri.Nv, cri.Cd, 1, cri.M)
+        return cri
+
+    def signal(self, S: ArrayLike, W: ArrayLike | None) -> Array:
+        """With five axes, and NaN where the mask `W` is zero."""
+        array = _arrays.real(S, "S").astype(np.float32, copy=False)
+        if array.squeeze().shape != tuple(length for length in self.shape if length != 1):
+            raise ValueError(f"S has the shape {array.shape}; for another size, make a new solver")
+        if W is None:
+            return array.reshape(self.shape)
+        mask = self.inward(W, "W")
+        if not np.isin(mask, (0, 1)).all():
+            raise ValueError("W must hold only 0 and 1; other weights on the data are not offered")
+        return np.where(mask == 0, np.float32("nan"), array.reshape(self.shape))
+
+    def coefficients(self, X: ArrayLike, name: str, filters: int) -> Array:
+        """Maps with five axes, for any number of signals."""
+        given, (rows, columns, planes, signals, _) = np.asarray(X), self.maps(filters)
+        _arrays.real(given[..., :0], name)
+        if given.ndim == self.dimN + 3 and self.filter_channels == 1:
+            planes = given.shape[self.dimN]
+        elif given.size == rows * columns * planes * signals * filters:
+            return given.reshape(self.maps(filters))
+        fits = given.shape[: self.dimN] == self.shape[2 - self.dimN : 2]
+        if (
+            not fits
+            or given.shape[-1] != filters
+            or given.size % (rows * columns * planes * filters)
+        ):
+            raise ValueError(f"{name} has the shape {given.shape}, which does not suit S and D")
+        return given.reshape(rows, columns, planes, -1, filters)
+
+    def aligned(self, array: ArrayLike, name: str, whole: tuple[int, ...]) -> Array:
+        """Weights that SPORCO leaves to NumPy's broadcasting, with five axes."""
+        given = np.asarray(array)
+        shape = (1,) * (5 - given.ndim) + given.shape
+        if len(shape) != 5 or any(own not in (1, n) for own, n in zip(shape, whole, strict=True)):
+            raise ValueError(f"{name} has the shape {given.shape}, which does not suit the maps")
+        return given.reshape(shape)
+
     def inward(self, array: ArrayLike, name: str, filters: int = 0) -> Array:
         """A mask, or with `filters` weights, with five axes. They are not broadcast yet."""
         given = np.asarray(array)
@@ -109,27 +155,49 @@ class Layout:
         """Without the axis that signals were given."""
         return array if self.dimN == 2 else array[0]
 
-    def images(self, signal: Array) -> Iterator[tuple[tuple[int, int], _native.Image]]:
-        """What is coded on its own, with its channel and signal among the coefficients."""
+    def planes(self, signal: Array) -> Iterator[tuple[tuple[int, int], Array]]:
+        """What has a code of its own, with its channel and signal among the coefficients."""
         step = self.filter_channels
         for c, k in np.ndindex(self.maps(0)[2:4]):
-            values = signal[:, :, c * step : (c + 1) * step, k, 0].astype(np.float32)
-            yield (c, k), _native.Image(values)
+            yield (c, k), signal[:, :, c * step : (c + 1) * step, k, 0]
+
+    def padded(self, bank: Array) -> Array:
+        """A dictionary with zeros behind its filters, up to the size of the signals."""
+        return np.pad(bank, [(0, self.shape[k] - bank.shape[k]) for k in (0, 1)] + [(0, 0)] * 3)
 
 
-def synthesise(dictionary: Array, maps: Array) -> Array:
-    """The sum of circular convolutions, with five axes. Its cost follows the non-zeros."""
+def cropped(bank: Array) -> Array:
+    """A dictionary without the zeros behind all its filters, of which SPORCO may keep many."""
+    rows, columns = np.nonzero(bank.any(axis=(2, 3, 4)))
+    return bank[: rows.max(initial=0) + 1, : columns.max(initial=0) + 1]
+
+
+def nonzeros(maps: Array) -> tuple[NDArray[np.uint32], Array]:
+    """The places and the values in one code of rows, columns and filters."""
+    places = np.unravel_index(np.flatnonzero(maps != 0), maps.shape)
+    return np.stack(places, axis=1).astype(np.uint32), maps[places].astype(np.float32)
+
+
+def synthesise(bank: Array, maps: Array) -> Array:
+    """The sum of circular convolutions, with five axes."""
     rows, columns, planes, signals, _ = maps.shape
-    height, width, channels = dictionary.shape[:3]
-    i, j, c, k, m = np.nonzero(maps)
-    values, size = maps[i, j, c, k, m], rows * columns * planes * channels * signals
-    sums = np.zeros(size)
-    for p, q in np.ndindex(height, width):
-        pixel = (i + p) % rows * columns + (j + q) % columns
-        for own in range(channels):
-            place = (pixel * planes * channels + c + own) * signals + k
-            sums += np.bincount(place, values * dictionary[p, q, own, 0, m], size)
-    return sums.reshape(rows, columns, -1, signals, 1).astype(maps.dtype)
+    sums = np.zeros((rows, columns, planes, bank.shape[2], signals), result_type(maps, None))
+    with calling():
+        model = load(cropped(bank))._native
+        for c, k in np.ndindex(planes, signals):
+            code = nonzeros(maps[:, :, c, k])
+            sums[:, :, c, :, k] = model.synthesise(engine(), (rows, columns), code)
+    return sums.reshape(rows, columns, -1, signals, 1)
+
+
+def default_lambda(bank: Array, signal: Array) -> float:
+    """A tenth of the largest product of a filter's spectrum with a signal's."""
+    spectrum = np.abs(np.fft.rfft2(np.nan_to_num(signal), axes=(0, 1)))
+    peaks = (
+        (np.abs(np.fft.rfft2(bank[..., m, None], signal.shape[:2], (0, 1))) * spectrum).max()
+        for m in range(bank.shape[4])
+    )
+    return 0.1 * float(max(peaks))
 
 
 def result_type(S: Array, chosen: Any) -> np.dtype[Any]:

@@ -6,16 +6,22 @@ from typing import Any, ClassVar, Self
 
 # Keys that tune an algorithm which ocdl does not use. They are accepted, and have no effect.
 ADMM = "rho RelaxParam Y0 U0 AbsStopTol fEvalX gEvalY ReturnX AuxVarObj HighMemSolve LinSolveCheck"
+PARALLEL = "alpha Y1 U1"
 GRADIENT = "X0 L Monotone Momentum StepSizePolicy Backtrack"
 AUTO_RHO = "Enabled Period Scaling RsdlRatio RsdlTarget AutoScaling StdResiduals"
 TUNING: dict[str, Any] = {
-    **dict.fromkeys(["FastSolve", "StatusHeader", "IterTimer", *ADMM.split(), *GRADIENT.split()]),
+    **dict.fromkeys(
+        ["FastSolve", "StatusHeader", "IterTimer", *f"{ADMM} {PARALLEL} {GRADIENT}".split()]
+    ),
     "AutoRho": dict.fromkeys(AUTO_RHO.split()),
     "AutoStop": dict.fromkeys(["Enabled", "Tau0"]),
 }
 COMMON = {"Verbose": False, "DataType": None, "MaxMainIter": 1000, "Callback": None}
 SOLVER = TUNING | COMMON | {"RelStopTol": 1e-3}
 CODER = SOLVER | {"NonNegCoef": False, "NoBndryCross": False, "L1Weight": 1.0}
+UPDATE = SOLVER | {"ZeroMean": False, "NonNegCoef": False, "NoBndryCross": False}
+UPDATE |= {"CG": dict.fromkeys(("MaxIter", "StopTol"))}
+MASKED = {"ReturnVar": "Y1"}
 
 Key = str | tuple[str, ...]
 
@@ -54,7 +60,26 @@ class Options(dict[str, Any]):
             self[key] = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restored, (type(self), dict(self))
+        return restored, (type(self), dict(self)), vars(self)
+
+
+class Tuning:
+    """Takes the arguments of an object that tunes one of SPORCO's algorithms, and has no effect."""
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        vars(self).update(kwargs)
+
+
+def chosen(method: str, *known: str) -> str:
+    """The name of one of SPORCO's algorithms, all of which are the same one here."""
+    if method not in known:
+        raise ValueError(f"the method must be one of {', '.join(known)}, not {method!r}")
+    return method
+
+
+def for_one_step(defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The `defaults` of a solver, as they are within a learner."""
+    return copy.deepcopy(dict(defaults)) | {"MaxMainIter": 1}
 
 
 def restored(kind: type[Options], items: dict[str, Any]) -> Options:

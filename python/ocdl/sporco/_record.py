@@ -1,12 +1,11 @@
-"""The timer and the statistics that each class keeps."""
+"""The timer and the rows of statistics that each class keeps."""
 
+import functools
 import time
 from collections import namedtuple
 from collections.abc import Iterator, KeysView
 from contextlib import contextmanager
 from typing import Any
-
-from ._options import Options
 
 
 class Timer:
@@ -33,27 +32,14 @@ class Timer:
         return self._seconds.keys()
 
 
-class Recorded:
-    """A solver that keeps a row of statistics for each of its iterations."""
+@functools.cache
+def statistics_type(fields: str) -> Any:
+    """A named tuple that can be pickled, although it is made at run time."""
+    plain = namedtuple("IterationStats", fields)  # type: ignore[misc]
+    members = {"__slots__": (), "__reduce__": lambda row: (statistics, (fields, tuple(row)))}
+    return type("IterationStats", (plain,), members)
 
-    def __init__(self, opt: Options, fields: str) -> None:
-        """`fields` are ADMM's own figures, which are NaN here."""
-        self.opt, self.timer = opt, Timer()
-        self.itstat: list[Any] = []
-        names = f"Iter ObjFun DFid RegL1 {fields} Time"
-        self.IterationStats: Any = namedtuple("IterationStats", names)  # type: ignore[misc]
 
-    def getitstat(self) -> Any:
-        """A named tuple with a list for each statistic, or None before the first iteration."""
-        columns = map(list, zip(*self.itstat, strict=True))
-        return self.IterationStats(*columns) if self.itstat else None
-
-    def _record(self, functional: float, l1: float, lmbda: float, **more: float) -> None:
-        row = dict.fromkeys(self.IterationStats._fields, float("nan")) | more
-        row |= {"Iter": len(self.itstat), "ObjFun": functional, "Time": self.timer.elapsed()}
-        row |= {"DFid": functional - lmbda * l1, "RegL1": l1}
-        self.itstat.append(self.IterationStats(**row))
-        if self.opt["Verbose"]:
-            print(
-                "{Iter:4}  functional {ObjFun:.4e}  misfit {DFid:.3e}  l1 {RegL1:.3e}".format(**row)
-            )
+def statistics(fields: str, values: tuple[Any, ...]) -> Any:
+    """One such tuple."""
+    return statistics_type(fields)(*values)

@@ -1,1 +1,1 @@
-"""Sparse coding. The name is SPORCO's; the algorithm is ocdl's."""
+"""Coding and updates. The name is SPORCO's; the algorithm is ocdl's."""

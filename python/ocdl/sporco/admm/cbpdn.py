@@ -1,117 +1,41 @@
-"""Convolutional basis pursuit denoising."""
+"""Convolutional basis pursuit denoising, with its variants."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import _arrays
-from ..._calls import calling
-from ..._model import Coding, load
-from .. import _options
-from .._layout import Array, Layout, filter_bank, result_type, synthesise
-from .._record import Recorded
+from .. import _absent, _options
+from .._coder import Coder
+from .._layout import Array, filter_bank
 
-__all__ = ["ConvBPDN", "ConvBPDNMaskDcpl"]
+__all__ = [
+    "AddMaskSim",
+    "ConvBPDN",
+    "ConvBPDNGradReg",
+    "ConvBPDNJoint",
+    "ConvBPDNMaskDcpl",
+    "ConvElasticNet",
+]
+__getattr__ = _absent.explain_names(
+    __name__,
+    ConvBPDNProjL1="ConvBPDN, with the lmbda that gives that norm",
+    ConvMinL1InL2Ball="ConvBPDN, with the lmbda that gives that error",
+    ConvL1L1Grd="AddMaskSim around ConvBPDNGradReg, with the impulses masked",
+    ConvTwoBlockCnstrnt="ConvBPDNMaskDcpl",
+    GenericConvBPDN="ConvBPDN",
+    MultiDictConvBPDN="ConvBPDN, with the dictionaries and the signals stacked as channels",
+)
 
 
-class ConvBPDN(Recorded):
-    """Minimises ½‖Σ d ∗ x − s‖² + λ‖w x‖₁ over the maps x, with circular convolution.
-
-    `NonNegCoef`, `L1Weight` and `NoBndryCross` are honoured. The functional ends within 0.05 % of
-    the optimum, or within half of `RelStopTol` if that is less. `getitstat` has one row.
-    """
+class ConvBPDN(Coder):
+    """Minimises ½‖Σ d ∗ x − s‖² + λ‖w x‖₁ over the maps x, with circular convolution."""
 
     class Options(_options.Options):
         """SPORCO's keys."""
 
         defaults = _options.CODER
-
-    def __init__(
-        self,
-        D: ArrayLike,
-        S: ArrayLike,
-        lmbda: float | None = None,
-        opt: Mapping[str, Any] | None = None,
-        dimK: int | None = None,
-        dimN: int = 2,
-    ) -> None:
-        super().__init__(self.Options(opt), "PrimalRsdl DualRsdl EpsPrimal EpsDual Rho XSlvRelRes")
-        with self.timer.timing("init"):
-            signal = _arrays.real(S, "S")
-            self._layout = layout = Layout.of(D, signal, dimK, dimN)
-            self.dtype = result_type(np.asarray(S), self.opt["DataType"])
-            self._bank, self._signal = filter_bank(D, dimN), signal.reshape(layout.shape)
-            self.D, self.S = layout.outward(self._bank), layout.outward(self._signal)
-            self.cri = layout.indexing(self._bank)
-            self.lmbda = default_lambda(self._bank, self._signal) if lmbda is None else float(lmbda)
-            self._weights = layout.inward(self.opt["L1Weight"], "L1Weight", self._bank.shape[4])
-            self._maps = np.zeros(layout.maps(self._bank.shape[4]), self.dtype)
-
-    def solve(self) -> Array:
-        """Returns the coefficient maps."""
-        if not self.lmbda > 0 or (self._weights < 0).any():
-            raise ValueError("lmbda must be positive, and L1Weight must not be negative")
-        coding = Coding(
-            lambda_=self.lmbda,
-            nonnegative_codes=bool(self.opt["NonNegCoef"]),
-            accuracy=float(np.clip(self.opt["RelStopTol"] / 2, 1e-5, 5e-4)),
-        )
-        functional = l1 = 0.0
-        # One flat signal among many is nothing to warn of.
-        with self.timer.timing("solve"), calling("zero_codes"):
-            model, maps = load(self._bank, highpass=0), np.zeros(self._maps.shape, self.dtype)
-            weights = np.broadcast_to(self._weights, maps.shape)
-            for (c, k), image in self._layout.images(self._signal):
-                codes = model._encode(image, coding, self._weights_of(weights[:, :, c, k]))
-                i, j, m = codes.indices.T
-                maps[i, j, c, k, m] = codes.values
-                functional += codes.functional or 0.0
-                l1 += float(np.abs(weights[i, j, c, k, m] * codes.values).sum(dtype=float))
-        self._maps = maps
-        self._record(functional, l1, self.lmbda)
-        if self.opt["Callback"]:
-            self.opt["Callback"](self)
-        return self.getcoef()
-
-    def _weights_of(self, weights: Array) -> Array | None:
-        """Those of one image, in their cheapest form."""
-        if not self.opt["NoBndryCross"]:
-            if self._weights.shape[:2] != (1, 1):
-                return weights
-            return None if (self._weights == 1).all() else weights[0, 0]
-        # No residual is longer than the signal, so such a penalty keeps a coefficient at zero.
-        longest = np.sqrt(np.nansum(np.square(self._signal, dtype=float)))
-        ban = 2 * longest * np.sqrt(np.square(self._bank).sum(axis=(0, 1, 2)).max()) / self.lmbda
-        inside = tuple(
-            slice(n - own + 1) for n, own in zip(weights.shape[:2], self._bank.shape, strict=False)
-        )
-        banned = np.full(weights.shape, np.clip(ban, 1, 1e10), np.float32)
-        banned[inside] = weights[inside]
-        return banned
-
-    def getcoef(self) -> Array:
-        """The coefficient maps."""
-        return self._layout.outward(self._maps)
-
-    @property
-    def X(self) -> Array:
-        """The coefficient maps, as are `Y`."""
-        return self.getcoef()
-
-    Y = X
-
-    def setdict(self, D: ArrayLike | None = None) -> None:
-        """Replaces the dictionary by one of the same shape."""
-        if D is not None:
-            self._bank = filter_bank(D, self._layout.dimN).reshape(self._bank.shape)
-            self.D = self._layout.outward(self._bank)
-
-    def reconstruct(self, X: ArrayLike | None = None) -> Array:
-        """The signal that `X`, or the solution, stands for."""
-        maps = self._maps if X is None else np.reshape(X, self._maps.shape)
-        return self._layout.outward(synthesise(self._bank, maps))[..., 0]
 
 
 class ConvBPDNMaskDcpl(ConvBPDN):
@@ -120,7 +44,7 @@ class ConvBPDNMaskDcpl(ConvBPDN):
     class Options(ConvBPDN.Options):
         """SPORCO's keys."""
 
-        defaults = _options.CODER | {"ReturnVar": "Y1"}
+        defaults = _options.CODER | _options.MASKED
 
     def __init__(
         self,
@@ -133,20 +57,144 @@ class ConvBPDNMaskDcpl(ConvBPDN):
         dimN: int = 2,
     ) -> None:
         super().__init__(D, S, lmbda, opt, dimK, dimN)
-        if self.opt["ReturnVar"] not in ("X", "Y1"):
+        self._mask(W)
+        self._follow_options()
+
+    def _follow_options(self) -> _options.Options:
+        settings = super()._follow_options()
+        if settings["ReturnVar"] not in ("X", "Y1"):
             raise ValueError("ReturnVar must be 'X' or 'Y1', which both give the coefficients")
-        mask = self._layout.inward(1 if W is None else W, "W")
-        if not np.isin(mask, (0, 1)).all():
-            raise ValueError("W must hold only 0 and 1; other weights on the data are not offered")
-        self.W = self._layout.outward(mask)
-        self._signal = np.where(mask == 0, np.float32("nan"), self._signal)
+        return settings
 
 
-def default_lambda(bank: Array, signal: Array) -> float:
-    """A tenth of the largest product of a filter's spectrum with a signal's."""
-    spectrum = np.abs(np.fft.rfft2(signal, axes=(0, 1)))
-    peaks = (
-        (np.abs(np.fft.rfft2(bank[..., m, None], signal.shape[:2], (0, 1))) * spectrum).max()
-        for m in range(bank.shape[4])
-    )
-    return 0.1 * float(max(peaks))
+class _WithSecondTerm(ConvBPDN):
+    def __init__(
+        self,
+        D: ArrayLike,
+        S: ArrayLike,
+        lmbda: float | None = None,
+        mu: float = 0.0,
+        opt: Mapping[str, Any] | None = None,
+        dimK: int | None = None,
+        dimN: int = 2,
+    ) -> None:
+        self.mu = float(mu)
+        super().__init__(D, S, lmbda, opt, dimK, dimN)
+
+
+class ConvElasticNet(_WithSecondTerm):
+    """Adds μ/2 ‖x‖²."""
+
+    _penalty = "elastic-net", "RegL2"
+
+    def _second_term(self, maps: Array, weights: Array) -> float:
+        return float(np.square(maps[maps != 0], dtype=float).sum() / 2)
+
+
+class ConvBPDNJoint(_WithSecondTerm):
+    """Adds μ times the sum of the coefficients' norms across channels, weighted by `L21Weight`."""
+
+    class Options(ConvBPDN.Options):
+        """SPORCO's keys."""
+
+        defaults = _options.CODER | {"L21Weight": 1.0}
+
+    _penalty = "joint", "RegL21"
+    _weight_names: ClassVar = {"L1Weight": "wl1", "L21Weight": "wl21"}
+    wl21: Array
+
+    def _mu_weights(self) -> Array:
+        rows, columns, _, signals, filters = self._layout.maps(self.cri.M)
+        return self._layout.aligned(self.wl21, "L21Weight", (rows, columns, 1, signals, filters))
+
+    def _second_term(self, maps: Array, weights: Array) -> float:
+        norms = np.sqrt(np.einsum("ijckm,ijckm->ijkm", maps, maps))
+        return float((weights[:, :, 0] * norms).sum(dtype=float))
+
+    def _images(self, signal: Array) -> Iterator[tuple[slice, int, Array]]:
+        planes, signals = self._layout.maps(0)[2:4]
+        return ((slice(0, planes), k, signal[:, :, :, k, 0]) for k in range(signals))
+
+
+class ConvBPDNGradReg(_WithSecondTerm):
+    """Adds μ/2 times the energy of each map's gradient, weighted by `GradWeight`."""
+
+    class Options(ConvBPDN.Options):
+        """SPORCO's keys."""
+
+        defaults = _options.CODER | {"GradWeight": 1.0}
+
+    _penalty = "gradient", "RegGrad"
+    _weight_names: ClassVar = {"L1Weight": "wl1", "GradWeight": "Wgrd"}
+    Wgrd: Array
+
+    def _mu_weights(self) -> Array:
+        return self._layout.aligned(self.Wgrd, "GradWeight", (1, 1, 1, 1, self.cri.M))
+
+    def _second_term(self, maps: Array, weights: Array) -> float:
+        def energy(x: Array) -> float:
+            return float(sum(np.square(x - np.roll(x, 1, k), dtype=float).sum() for k in (0, 1)))
+
+        each = enumerate(np.broadcast_to(weights.ravel(), self.cri.M))
+        return float(sum(weight * energy(maps[..., m]) / 2 for m, weight in each if weight))
+
+
+class AddMaskSim:
+    """Gives any of these coders a mask `W`, which is 0 where the signal is missing.
+
+    SPORCO appends an impulse for each channel, so `L1Weight` and `GradWeight` have entries for
+    those too. Here the mask is exact, and those filters are zero.
+    """
+
+    def __init__(
+        self,
+        cbpdnclass: type[Coder],
+        D: ArrayLike,
+        S: ArrayLike,
+        W: ArrayLike,
+        *args: Any,
+        **kwargs: Any,
+    ) -> None:
+        if not issubclass(cbpdnclass, Coder):
+            raise ValueError("cbpdnclass must be a coder of ocdl.sporco")
+        given, self._dimN = np.asarray(D), kwargs.get("dimN", 2)
+        self._channels = channels = filter_bank(D, self._dimN).shape[2]
+        impulses = np.zeros((*given.shape[:-1], channels))
+        impulses[(0,) * self._dimN] = np.eye(channels).reshape(impulses.shape[self._dimN :])
+        # The impulses count for the default of lmbda.
+        self.cbpdn = cbpdnclass(np.concatenate((given, impulses), axis=-1), S, *args, **kwargs)
+        self.setdict(D)
+        self.W = np.asarray(W)
+        self.cri = self.cbpdn._layout.indexing(filter_bank(D, self._dimN))
+        self.timer, self.itstat = self.cbpdn.timer, self.cbpdn.itstat
+        self.cbpdn._mask(self.W != 0)
+
+    @property
+    def IterationStats(self) -> Any:
+        """The type of a row of statistics."""
+        return self.cbpdn.IterationStats
+
+    def solve(self) -> Array:
+        """Returns the coefficient maps."""
+        self.cbpdn._mask(np.asarray(self.W) != 0)
+        return self.cbpdn.solve()[..., : -self._channels]
+
+    def getcoef(self) -> Array:
+        """The coefficient maps."""
+        return self.cbpdn.getcoef()[..., : -self._channels]
+
+    def setdict(self, D: ArrayLike | None = None) -> None:
+        """Replaces the dictionary."""
+        if D is not None:
+            self.cbpdn.setdict(self._widened(D))
+
+    def reconstruct(self, X: ArrayLike | None = None) -> Array:
+        """The signals that `X`, or the solution, stands for."""
+        return self.cbpdn.reconstruct(None if X is None else self._widened(X))
+
+    def getitstat(self) -> Any:
+        """A named tuple with a list for each statistic."""
+        return self.cbpdn.getitstat()
+
+    def _widened(self, array: ArrayLike) -> Array:
+        return np.pad(array, [(0, 0)] * (np.ndim(array) - 1) + [(0, self._channels)])

@@ -1,0 +1,91 @@
+"""Dictionary learning from any coder and any update."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from .. import _absent, _options
+from .._coder import Coder
+from .._layout import Array
+from .._solver import Solver
+from .._update import Update
+
+__all__ = ["DictLearn"]
+__getattr__ = _absent.explain_names(__name__, IterStatsConfig="DictLearn without isc")
+
+# The rounds of coding, and the iterations of an update, in all steps but the last.
+ROUNDS, ITERATIONS = 6, 12
+
+
+class DictLearn(Solver):
+    """Takes `MaxMainIter` turns of `xstep` and `dstep`, which may be SPORCO's own."""
+
+    class Options(_options.Options):
+        """SPORCO's keys."""
+
+        defaults = _options.COMMON | {"StatusHeader": True, "IterTimer": "solve"}
+
+    def __init__(
+        self, xstep: Any, dstep: Any, opt: Mapping[str, Any] | None = None, isc: None = None
+    ) -> None:
+        if isc is not None:
+            raise ValueError("isc is not offered; read the statistics of xstep and dstep instead")
+        super().__init__(opt, "ObjFunX XPrRsdl XDlRsdl XRho ObjFunD DPrRsdl DDlRsdl DRho")
+        self.xstep, self.dstep, self.j = xstep, dstep, 0
+
+    def solve(self) -> Array:
+        """Takes the steps, and returns the dictionary. Another call takes as many again."""
+        for left in reversed(range(self.opt["MaxMainIter"])):
+            with self.timer.timing("solve"):
+                with rough(getattr(self.xstep, "cbpdn", self.xstep), ROUNDS if left else None):
+                    self.xstep.solve()
+                self.post_xstep()
+                with rough(self.dstep, ITERATIONS if left else None):
+                    self.dstep.solve()
+                self.post_dstep()
+            self.evaluate()
+            self._record(ObjFunX=latest(self.xstep, "ObjFun"), ObjFunD=latest(self.dstep, "DFid"))
+            is_told_to_stop = self.opt["Callback"] and self.opt["Callback"](self)
+            self.j += 1
+            if is_told_to_stop:
+                break
+        return self.getdict()
+
+    def post_xstep(self) -> None:
+        """Hands the codes to the update."""
+        self.dstep.setcoef(self.xstep.getcoef())
+
+    def post_dstep(self) -> None:
+        """Hands the dictionary to the coder."""
+        self.xstep.setdict(self.dstep.getdict())
+
+    def evaluate(self) -> None:
+        """Is called after each step, for a subclass to replace."""
+
+    def getdict(self) -> Array:
+        """The dictionary."""
+        dictionary: Array = self.dstep.getdict()
+        return dictionary
+
+    def getcoef(self) -> Array:
+        """The coefficient maps of the last step."""
+        maps: Array = self.xstep.getcoef()
+        return maps
+
+
+@contextmanager
+def rough(step: object, rounds: int | None) -> Iterator[None]:
+    """Has one of ocdl's solvers stop after so many `rounds`."""
+    if not isinstance(step, Coder | Update):
+        yield
+        return
+    step._rounds = rounds
+    try:
+        yield
+    finally:
+        step._rounds = None
+
+
+def latest(step: Any, name: str) -> float:
+    """A solver's last figure of this name, if it keeps one."""
+    return float(getattr(step.itstat[-1] if step.itstat else None, name, "nan"))
