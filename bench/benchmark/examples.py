@@ -26,6 +26,8 @@ from .images import Array
 from .study import Study
 
 Problem = dict[str, Any]
+# It would download its film first.
+VOLUME = "cbpdndl_video"
 
 
 @dataclass
@@ -123,6 +125,9 @@ def run(study: Study) -> None:
     """A script that does not run shows its error instead."""
     rows = []
     for script in scripts():
+        if script.stem == VOLUME:
+            rows.append([script.stem, "not run, since volumes are not offered", "", ""])
+            continue
         ours = outcome(source := script.read_text(), "ocdl.sporco")
         theirs = ours if ours.error else on_sporco(source)
         rows.append(
