@@ -32,7 +32,7 @@ pub enum CodingError {
         "weights must be 0 or from 1e-10 to 1e10, one for each of {2} filters or of {0}x{1}x{2} coefficients"
     )]
     Weights(usize, usize, usize),
-    /// The flag of [`Coder::stopped_by`] was set.
+    /// The flag of [`Coder::stopped_by`](crate::Coder::stopped_by) was set.
     #[error("stopped before it was done")]
     Stopped,
     /// μ is negative or no number.
