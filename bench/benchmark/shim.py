@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sporco.fft
+from sporco.pgm.backtrack import BacktrackStandard
 
 import ocdl
 
@@ -24,7 +25,8 @@ def cases(study: Study) -> dict[str, Case]:
     masks = (np.random.default_rng(0).random(stack.shape) < 0.7).astype(np.float32)
     grey, mask, holed = stack[..., :1], masks[..., :1], stack * masks
     fixed = {"rho": 2.6, "AutoRho": {"Enabled": False}}
-    steps = {"RelStopTol": 1e-4, "L": 100.0}
+    steps = {"RelStopTol": 1e-4, "L": 1.0, "Backtrack": BacktrackStandard(maxiter=15)}
+    to_the_end = steps | {"RelStopTol": 0.0, "L": 50.0}
     coders: dict[str, tuple[Array, dict[str, Any], Array | None, dict[str, float]]] = {
         "admm.cbpdn.ConvBPDN": (grey, {}, None, {}),
         "admm.cbpdn.ConvBPDNMaskDcpl": (grey * mask, fixed, mask, {}),
@@ -43,8 +45,8 @@ def cases(study: Study) -> dict[str, Case]:
     for path, options, W in [
         ("admm.ccmod.ConvCnstrMOD_Consensus", {"rho": 10.0}, None),
         ("admm.ccmodmd.ConvCnstrMODMaskDcpl_Consensus", {"rho": 1.0}, masks),
-        ("pgm.ccmod.ConvCnstrMOD", steps, None),
-        ("pgm.ccmod.ConvCnstrMODMask", steps, masks),
+        ("pgm.ccmod.ConvCnstrMOD", to_the_end, None),
+        ("pgm.ccmod.ConvCnstrMODMask", to_the_end, masks),
     ]:
         found[path] = update(path, D, stack if W is None else holed, options, W)
     for path, rho, W in [
