@@ -10,7 +10,7 @@ use super::cost::Cost;
 use crate::Dictionary;
 
 /// A filter's sum counts as zero below this share of the sum of its magnitudes, as rounding leaves it.
-const ROUNDING: f64 = 2e-6;
+const ROUNDING: f64 = 1e-5;
 
 /// The mean of each channel in which all filters sum to zero, and zero for the others.
 pub(super) struct Offsets(Array1<f32>);

@@ -37,9 +37,29 @@ impl Problem<'_> {
         let (signal, filters) = (flat(&self.signal), self.dictionary.values());
         let known =
             self.mask.as_ref().map_or(signal.len() as f64, |mask| dot(flat(mask), flat(mask)));
-        let energy = dot(signal, signal) / known.max(1.0) * dot(filters, filters)
-            / self.shape.filters as f64;
+        let energy = dot(signal, signal) / known.max(1.0) * dot(filters, filters);
+        let energy = (energy - self.unseen_energy()).max(0.0) / self.shape.filters as f64;
         energy.sqrt() as f32 / (self.coding.lambda * self.weights.typical())
+    }
+
+    /// By how much the density's energy overrates each channel's mean, which meets the sum of a
+    /// filter and not its norm. Beside missing values, that is not so.
+    fn unseen_energy(&self) -> f64 {
+        let channels = self.shape.channels;
+        let sum = |values: &[f32], c: usize| {
+            values[c..].iter().step_by(channels).map(|&v| f64::from(v)).sum::<f64>()
+        };
+        let of_channel = |c| {
+            let (mean, all) =
+                (sum(flat(&self.signal), c) / self.pixels() as f64, self.dictionary.values());
+            let seen: f64 = self.dictionary.filters().map(|filter| sum(filter, c).powi(2)).sum();
+            mean * mean * (dot(all, all) / channels as f64 - seen).max(0.0)
+        };
+        if self.mask.is_some() || self.offsets.is_some() {
+            0.0
+        } else {
+            (0..channels).map(of_channel).sum()
+        }
     }
 
     /// The numbers of a solver's rounds, which end once it is to stop.

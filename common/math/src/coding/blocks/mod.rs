@@ -214,7 +214,11 @@ impl<'a, T: Term> Descent<'a, T> {
             self.scan();
             self.sweep(round);
             if estimate.settles(self.end_round()) {
-                break;
+                // A stiff penalty can hold the code still for a few rounds, far from its optimum.
+                if self.multipliers.is_empty() || !estimate.has_stalled() {
+                    break;
+                }
+                self.drop_multipliers();
             }
         }
         self.finish(None, estimate.relative_error())
@@ -270,10 +274,14 @@ impl<'a, T: Term> Descent<'a, T> {
         let planes = self.multipliers.iter_mut().zip(&mut self.residuals);
         planes.for_each(|(multiplier, residual)| multiplier.review(cost.total(), residual));
         if self.stiffness() == 1.0 {
-            self.residuals = self.true_residuals();
-            self.multipliers.clear();
+            self.drop_multipliers();
         }
         cost
+    }
+
+    fn drop_multipliers(&mut self) {
+        self.residuals = self.true_residuals();
+        self.multipliers.clear();
     }
 
     /// One on the optimum, given the `peak` of a scan of these residuals.

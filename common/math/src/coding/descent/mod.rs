@@ -105,7 +105,11 @@ impl<'a> Descent<'a> {
                 self.scan(round, slack);
             }
             self.sweep(round, slack / 2.0);
-            if estimate.settles(self.end_round()) && (is_thorough || !estimate.has_stalled()) {
+            let has_settled = estimate.settles(self.end_round());
+            // A stiff penalty can hold the code still for a few rounds, far from its optimum.
+            if has_settled && estimate.has_stalled() && self.multiplier.is_some() {
+                self.drop_multiplier();
+            } else if has_settled && (is_thorough || !estimate.has_stalled()) {
                 if is_thorough || !self.finds_overlooked(accuracy) {
                     break;
                 }
@@ -126,10 +130,16 @@ impl<'a> Descent<'a> {
     fn end_round(&mut self) -> Cost {
         let cost = self.cost();
         self.multiplier.iter_mut().for_each(|own| own.review(cost.total(), &mut self.residual));
-        if let Some(spent) = self.multiplier.take_if(|multiplier| multiplier.stiffness == 1.0) {
-            self.residual = spent.true_residual(&self.residual);
+        if self.stiffness() == 1.0 {
+            self.drop_multiplier();
         }
         cost
+    }
+
+    fn drop_multiplier(&mut self) {
+        if let Some(spent) = self.multiplier.take() {
+            self.residual = spent.true_residual(&self.residual);
+        }
     }
 
     fn stiffness(&self) -> f32 {

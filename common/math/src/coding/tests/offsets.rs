@@ -40,6 +40,27 @@ fn an_offset_leaves_the_code_of_zero_mean_filters_as_good_as_it_was() {
     }
 }
 
+/// The signal is large enough for the estimate, and faint beside its offset and its tone.
+#[test]
+fn filters_whose_mean_is_only_nearly_zero_get_good_codes_too() {
+    let halves = Dictionary::random(Shape::new(6, 1, 5, 1).unwrap(), 0);
+    let doubled = halves.values().iter().flat_map(|&tap| [tap; 2]).collect();
+    let mut dictionary = Dictionary::new(Shape::new(6, 1, 10, 1).unwrap(), doubled).unwrap();
+    dictionary.project(Constraints::ZeroMean);
+    dictionary.values_mut().iter_mut().for_each(|tap| *tap += 1e-5);
+    let signal = planted_code((1, 5000), 6, 400, 0).synthesise(&dictionary);
+    let best = Coder::new(&dictionary, tight(Solver::Cd)).solve(signal.view()).unwrap();
+    for (offset, tone) in [(10.0, 0.0), (0.0, 10.0)] {
+        let unseen = Array3::from_shape_fn(signal.dim(), |(_, j, _)| offset + [tone, -tone][j % 2]);
+        for coding in ways() {
+            let solution =
+                Coder::new(&dictionary, coding).solve((&signal + &unseen).view()).unwrap();
+            let error = functional_on(&signal, &dictionary, &solution) / best.functional - 1.0;
+            assert!(error < 1e-2, "{offset} {tone} {coding:?}: {error}");
+        }
+    }
+}
+
 #[test]
 fn a_loud_tone_that_no_filter_has_excuses_no_poor_code() {
     // With each tap doubled, a filter is orthogonal to the tone wherever it stands.
