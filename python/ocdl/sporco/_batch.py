@@ -129,8 +129,7 @@ class BatchLearner(Solver):
 
     def getdict(self, crop: bool = True) -> Array:
         """The dictionary, or without `crop` that padded to the size of the signals."""
-        bank, layout = self._learning.dictionary().astype(self.dtype), self._coder._layout
-        return layout.outward(bank if crop else layout.padded(bank))
+        return self._coder._layout.dictionary(self._learning.dictionary().astype(self.dtype), crop)
 
     def getcoef(self) -> Array:
         """The coefficient maps of the signals, with the dictionary as it is."""

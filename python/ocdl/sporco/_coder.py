@@ -103,8 +103,7 @@ class Coder(Solver):
         return self._layout.outward(synthesise(self._bank(self.D), maps))[..., 0]
 
     def _mask(self, W: ArrayLike | None) -> None:
-        mask = self._layout.inward(1 if W is None else W, "W")
-        self.W, self._has_mask = self._layout.outward(mask).copy(), True
+        self.W, self._has_mask = self._layout.mask(1 if W is None else W), True
         self._signal()
 
     def _signal(self) -> Array:

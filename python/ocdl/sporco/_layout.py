@@ -108,6 +108,10 @@ class Layout:
             raise ValueError("W must hold only 0 and 1; other weights on the data are not offered")
         return np.where(mask == 0, np.float32("nan"), array.reshape(self.shape))
 
+    def mask(self, W: ArrayLike) -> Array:
+        """A copy of a mask, with the axes that SPORCO gives it."""
+        return self.outward(self.inward(W, "W")).copy()
+
     def coefficients(self, X: ArrayLike, name: str, filters: int) -> Array:
         """Maps with five axes, for any number of signals."""
         given, (rows, columns, planes, signals, _) = np.asarray(X), self.maps(filters)
@@ -161,9 +165,10 @@ class Layout:
         for c, k in np.ndindex(self.maps(0)[2:4]):
             yield (c, k), signal[:, :, c * step : (c + 1) * step, k, 0]
 
-    def padded(self, bank: Array) -> Array:
-        """A dictionary with zeros behind its filters, up to the size of the signals."""
-        return np.pad(bank, [(0, self.shape[k] - bank.shape[k]) for k in (0, 1)] + [(0, 0)] * 3)
+    def dictionary(self, bank: Array, crop: bool) -> Array:
+        """As `getdict` gives it. Without `crop`, zeros pad its filters to the signals' size."""
+        padding = [(0, self.shape[k] - bank.shape[k]) for k in (0, 1)] + [(0, 0)] * 3
+        return self.outward(bank if crop else np.pad(bank, padding))
 
 
 def cropped(bank: Array) -> Array:

@@ -92,8 +92,7 @@ class Update(Solver):
 
     def getdict(self, crop: bool = True) -> Array:
         """The dictionary, or without `crop` that padded to the size of the signals."""
-        bank = self._learning.dictionary().astype(self.dtype)
-        return self._layout.outward(bank if crop else self._layout.padded(bank))
+        return self._layout.dictionary(self._learning.dictionary().astype(self.dtype), crop)
 
     @property
     def X(self) -> Array:
@@ -138,5 +137,5 @@ class MaskedUpdate(Update):
         dimN: int = 2,
     ) -> None:
         super().__init__(Z, S, dsz, opt, dimK, dimN)
-        self.W = self._layout.outward(self._layout.inward(W, "W").copy())
+        self.W = self._layout.mask(W)
         self._layout.signal(self.S, self.W)

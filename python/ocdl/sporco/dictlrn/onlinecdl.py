@@ -124,11 +124,9 @@ class OnlineConvBPDNDictLearn(Solver):
     def _pose(
         self, S: ArrayLike, W: ArrayLike | None, lmbda: float | None, dimK: int | None
     ) -> None:
-        # `Z` may be read after the caller has used the array again.
-        signal = _arrays.real(S, "S").copy()
-        coder = ConvBPDN(self._as_given(), signal, lmbda, self.opt["CBPDN"], dimK, self.dimN)
+        coder = ConvBPDN(self._as_given(), S, lmbda, self.opt["CBPDN"], dimK, self.dimN)
         if W is not None:
-            coder._mask(np.array(W))
+            coder._mask(W)
         self._coder, coder._is_stale, coder.dtype = coder, True, self.dtype
 
     def _posed(self) -> ConvBPDN:
