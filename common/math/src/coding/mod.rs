@@ -24,6 +24,7 @@ mod offsets;
 mod penalty;
 mod plans;
 mod problem;
+mod rounds;
 mod scan;
 mod screen;
 mod settings;

@@ -8,6 +8,9 @@
 
 use ndarray::{Array3, azip};
 
+use super::Problem;
+use super::cost::Cost;
+
 /// The first κ is this times the problem's density to the power of ¾, within limits. Below the lower
 /// one, descent does better alone.
 const STIFFNESS: f32 = 3.2;
@@ -22,51 +25,101 @@ const UNSTEADY_ROUNDS: usize = 4;
 /// The share of the way to its target that y moves at a time.
 const DAMPING: f32 = 0.85;
 
-pub(super) struct Multiplier {
-    /// κ, which is at least one.
-    pub stiffness: f32,
+/// The residuals of planes that are coded together, with any multiplier that shifts them.
+pub(super) struct Residuals {
+    /// r′, by plane. Without a multiplier it is `s − Dx`.
+    pub seen: Vec<Array3<f32>>,
+    multiplier: Option<Multiplier>,
+}
+
+struct Multiplier {
+    /// κ, which is above one.
+    stiffness: f32,
     lasting: f32,
-    shift: Array3<f32>,
+    /// y, by plane.
+    shifts: Vec<Array3<f32>>,
     /// The rounds so far, and the functional after the last.
     last: (usize, f64),
 }
 
-impl Multiplier {
-    /// For a problem of this `density` and a signal of this `size`, if it would help.
-    pub fn new(density: f32, size: (usize, usize, usize)) -> Option<Self> {
-        let stiffness = STIFFNESS * (density * density.sqrt()).sqrt();
-        (stiffness > STIFFNESS_LIMITS.0).then(|| {
-            let (stiffness, shift) = (stiffness.min(STIFFNESS_LIMITS.1), Array3::zeros(size));
-            Self { stiffness, lasting: LASTING * stiffness, shift, last: (0, f64::MAX) }
-        })
+impl Residuals {
+    /// Those of empty codes.
+    pub fn new(planes: &[Problem]) -> Self {
+        Self { seen: planes.iter().map(|plane| plane.signal.clone()).collect(), multiplier: None }
     }
 
-    /// Moves y, and with it the `residual` that descent sees.
-    pub fn update(&mut self, residual: &mut Array3<f32>) {
-        let share = 1.0 - self.stiffness.recip();
-        azip!((r in residual, y in &mut self.shift) {
-            let step = DAMPING * (share * *r - *y);
-            (*r, *y) = (*r + step, *y + step);
+    /// Takes on a multiplier, if one would help with a problem of this `density`.
+    pub fn stiffen(&mut self, density: f32) {
+        let stiffness = STIFFNESS * (density * density.sqrt()).sqrt();
+        self.multiplier = (stiffness > STIFFNESS_LIMITS.0).then(|| {
+            let stiffness = stiffness.min(STIFFNESS_LIMITS.1);
+            let shifts = self.seen.iter().map(|plane| Array3::zeros(plane.dim())).collect();
+            Multiplier { stiffness, lasting: LASTING * stiffness, shifts, last: (0, f64::MAX) }
         });
+    }
+
+    pub fn has_multiplier(&self) -> bool {
+        self.multiplier.is_some()
+    }
+
+    /// κ, which is one without a multiplier.
+    pub fn stiffness(&self) -> f32 {
+        self.multiplier.as_ref().map_or(1.0, |multiplier| multiplier.stiffness)
+    }
+
+    /// Moves any y towards its target.
+    pub fn update_multiplier(&mut self) {
+        let share = 1.0 - self.stiffness().recip();
+        self.shift_by(|r, y| DAMPING * (share * r - y));
     }
 
     /// Takes the `functional` after a round, and lowers κ in a way that keeps the dual point. If the
     /// functional keeps rising, κ reaches one, where descent alone is sure to converge.
-    pub fn review(&mut self, functional: f64, residual: &mut Array3<f32>) {
-        let (rounds, before) = self.last;
-        self.last = (rounds + 1, functional);
+    pub fn review_multiplier(&mut self, functional: f64) {
+        let Some(Multiplier { stiffness, lasting, last, .. }) = &mut self.multiplier else {
+            return;
+        };
+        let (rounds, before) = std::mem::replace(last, (last.0 + 1, functional));
         let share = match rounds {
             UNSTEADY_ROUNDS.. if functional >= before => SETBACK,
-            1.. if self.stiffness > self.lasting => EASING,
+            1.. if stiffness > lasting => EASING,
             _ => return,
         };
-        let softer = (self.stiffness * share).max(1.0);
-        let cut = 1.0 - softer / std::mem::replace(&mut self.stiffness, softer);
-        azip!((r in residual, y in &mut self.shift) (*r, *y) = (*r - cut * *r, *y - cut * *r));
+        let softer = (*stiffness * share).max(1.0);
+        let cut = 1.0 - softer / std::mem::replace(stiffness, softer);
+        self.shift_by(|r, _| -cut * r);
+        if softer == 1.0 {
+            self.drop_multiplier();
+        }
     }
 
-    /// `s − Dx`, given the `residual` that descent sees.
-    pub fn true_residual(&self, residual: &Array3<f32>) -> Array3<f32> {
-        residual - &self.shift
+    pub fn drop_multiplier(&mut self) {
+        self.shift_by(|_, y| -y);
+        self.multiplier = None;
+    }
+
+    /// Adds `step(r′, y)` to each value of y, and so of r′.
+    fn shift_by(&mut self, step: impl Fn(f32, f32) -> f32) {
+        let shifts = self.multiplier.iter_mut().flat_map(|multiplier| &mut multiplier.shifts);
+        for (residual, shift) in self.seen.iter_mut().zip(shifts) {
+            azip!((r in residual, y in shift) {
+                let step = step(*r, *y);
+                (*r, *y) = (*r + step, *y + step);
+            });
+        }
+    }
+
+    /// `½‖s − Dx‖²`.
+    pub fn misfit(&self) -> f64 {
+        let Some(Multiplier { shifts, .. }) = &self.multiplier else {
+            return self.seen.iter().map(Cost::misfit_of).sum();
+        };
+        self.seen.iter().zip(shifts).map(|(seen, shift)| Cost::misfit_of(&(seen - shift))).sum()
+    }
+
+    /// `s − Dx`, by plane.
+    pub fn into_planes(mut self) -> Vec<Array3<f32>> {
+        self.drop_multiplier();
+        self.seen
     }
 }

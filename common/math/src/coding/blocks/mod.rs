@@ -15,15 +15,15 @@ use rayon::prelude::*;
 
 use self::sweep::SWEEPS_PER_VISIT;
 use super::cost::Cost;
-use super::descent::LEARNING_ROUNDS;
-use super::duality::{Certificate, lower_bound};
+use super::duality::lower_bound;
 use super::estimate::Estimate;
 use super::maps::{Maps, Site};
-use super::multiplier::Multiplier;
+use super::multiplier::Residuals;
 use super::penalty::{Block, ElasticNet, Gradient, Joint, Term};
+use super::rounds::{self, Descend, Distance};
 use super::sweep::StepScale;
 use super::window::{Layout, partition};
-use super::{Effort, Penalty, Problem, Solution, flat};
+use super::{Penalty, Problem, Solution, flat};
 use crate::dictionary::dot;
 use crate::{Coefficient, Region, SparseCode};
 
@@ -80,10 +80,9 @@ struct Entry {
 struct Descent<'a, T> {
     shared: Shared<'a, T>,
     groups: Vec<Vec<Tile>>,
-    /// By plane. With multipliers, these are the residuals of the shifted signals.
-    residuals: Vec<Array3<f32>>,
-    /// None, or one for each plane, all equally stiff.
-    multipliers: Vec<Multiplier>,
+    residuals: Residuals,
+    /// What the last scan found that the dual point must be divided by to be feasible.
+    peak: f32,
 }
 
 impl<T: Term> Shared<'_, T> {
@@ -152,10 +151,11 @@ impl<'a, T: Term> Descent<'a, T> {
         let (layout, regions) = partition(first.grid(), *shape);
         let tiles =
             |group: Vec<_>| group.into_iter().map(|r| Tile::new(r, layout, planes)).collect();
-        let density = planes.iter().map(Problem::density).fold(0.0, f32::max);
-        let multiplier =
-            |plane: &Problem| Multiplier::new(DENSITY_SHARE * density, plane.signal.dim());
-        let with_multipliers = planes.iter().filter(|_| coding.effort.runs_to_an_accuracy());
+        let mut residuals = Residuals::new(planes);
+        if coding.effort.runs_to_an_accuracy() {
+            residuals
+                .stiffen(DENSITY_SHARE * planes.iter().map(Problem::density).fold(0.0, f32::max));
+        }
         let mut own = Self {
             shared: Shared {
                 planes,
@@ -167,8 +167,8 @@ impl<'a, T: Term> Descent<'a, T> {
                 term: PhantomData,
             },
             groups: regions.into_iter().map(tiles).collect(),
-            residuals: planes.iter().map(|plane| plane.signal.clone()).collect(),
-            multipliers: with_multipliers.filter_map(multiplier).collect(),
+            residuals,
+            peak: f32::INFINITY,
         };
         own.groups.par_iter_mut().flatten().for_each(|tile| own.shared.admit_whole_maps(tile));
         own.smooth();
@@ -176,149 +176,28 @@ impl<'a, T: Term> Descent<'a, T> {
     }
 
     fn run(mut self) -> Vec<Solution> {
-        let problem = &self.shared.planes[0];
-        // Free coefficients in any plane leave no gap, and that plane has an accuracy instead.
-        let mut efforts = self.shared.planes.iter().map(|plane| plane.coding.effort);
-        let effort = efforts.find(|effort| matches!(effort, Effort::Accuracy(_)));
-        let rounds = match effort.unwrap_or(problem.coding.effort) {
-            Effort::Gap(tolerance) => return self.certified(tolerance),
-            Effort::Accuracy(accuracy) => return self.estimated(accuracy),
-            Effort::Iterations(rounds) => rounds,
-            Effort::Learning => LEARNING_ROUNDS,
-        };
-        for round in problem.rounds().take(rounds) {
-            self.scan();
-            self.sweep(round);
-        }
-        self.finish(None, None)
-    }
-
-    fn certified(mut self, tolerance: f64) -> Vec<Solution> {
-        let (mut certificate, mut cost) = (Certificate::new(tolerance), self.cost());
-        for round in self.shared.planes[0].rounds() {
-            let peak = self.scan();
-            if certificate.settles(cost, self.bound(peak)) {
-                break;
-            }
-            self.sweep(round);
-            cost = self.end_round();
-        }
-        self.finish(Some(certificate.gap()), None)
-    }
-
-    fn estimated(mut self, accuracy: f64) -> Vec<Solution> {
-        let rounds = smooth::slowest_sweeps(&self.shared.planes[0])
-            / (MOST_PASSES * SWEEPS_PER_VISIT) as f64;
-        let mut estimate = Estimate::cautious(accuracy).no_faster_than(rounds);
-        for round in self.shared.planes[0].rounds() {
-            self.scan();
-            self.sweep(round);
-            if estimate.settles(self.end_round()) {
-                // A stiff penalty can hold the code still for a few rounds, far from its optimum.
-                if self.multipliers.is_empty() || !estimate.has_stalled() {
-                    break;
-                }
-                self.drop_multipliers();
-            }
-        }
-        self.finish(None, estimate.relative_error())
-    }
-
-    fn stiffness(&self) -> f32 {
-        self.multipliers.first().map_or(1.0, |multiplier| multiplier.stiffness)
-    }
-
-    /// Grows the working set, and returns what the dual point must be divided by to be feasible.
-    fn scan(&mut self) -> f32 {
-        let (stiffness, Self { shared, groups, residuals, .. }) = (self.stiffness(), self);
-        let scan = |tile: &mut Tile| {
-            if shared.planes[0].is_stopped() {
-                return f32::INFINITY;
-            }
-            tile.gather(shared.layout, residuals);
-            shared.scan(tile, stiffness)
-        };
-        groups.par_iter_mut().flatten().map(scan).reduce(|| 1.0, f32::max)
-    }
-
-    fn sweep(&mut self, round: usize) {
-        let relaxation = if self.multipliers.is_empty() { RELAXATION } else { 1.0 };
-        let step_scale = StepScale { relaxation, stiffness: self.stiffness() };
-        let Self { shared, groups, residuals, multipliers } = self;
-        for _ in shared.planes[0].rounds().take(MOST_PASSES.min(2 + round)) {
-            for group in groups.iter_mut() {
-                group.par_iter_mut().for_each(|tile| {
-                    tile.gather(shared.layout, residuals);
-                    shared.sweep(tile, step_scale);
-                });
-                for tile in group {
-                    for (window, residual) in tile.windows.iter().zip(&mut *residuals) {
-                        shared.layout.scatter(tile.region, window, residual);
-                    }
-                }
-            }
-            multipliers.iter_mut().zip(&mut *residuals).for_each(|(own, r)| own.update(r));
-        }
-        self.smooth();
+        let planes = self.shared.planes;
+        let distance = rounds::run(&mut self, planes);
+        self.finish(distance)
     }
 
     fn smooth(&mut self) {
-        let (stiffness, Shared { planes, maps, is_whole, .. }) = (self.stiffness(), &self.shared);
+        let Shared { planes, maps, is_whole, .. } = &self.shared;
+        let stiffness = self.residuals.stiffness();
         for filter in (0..is_whole.len()).filter(|&m| is_whole[m] && !planes[0].is_stopped()) {
-            smooth::solve(&planes[0], filter, stiffness, maps, &mut self.residuals[0]);
+            smooth::solve(&planes[0], filter, stiffness, maps, &mut self.residuals.seen[0]);
         }
-    }
-
-    fn end_round(&mut self) -> Cost {
-        let cost = self.cost();
-        let planes = self.multipliers.iter_mut().zip(&mut self.residuals);
-        planes.for_each(|(multiplier, residual)| multiplier.review(cost.total(), residual));
-        if self.stiffness() == 1.0 {
-            self.drop_multipliers();
-        }
-        cost
-    }
-
-    fn drop_multipliers(&mut self) {
-        self.residuals = self.true_residuals();
-        self.multipliers.clear();
-    }
-
-    /// One on the optimum, given the `peak` of a scan of these residuals.
-    fn bound(&self, peak: f32) -> f64 {
-        let (mut energy, mut overlap, stiffness) = (0.0, 0.0, f64::from(self.stiffness()));
-        for (residual, plane) in self.residuals.iter().zip(self.shared.planes) {
-            energy += dot(flat(residual), flat(residual)) / stiffness.powi(2);
-            overlap += dot(flat(residual), flat(&plane.signal)) / stiffness;
-        }
-        if T::IS_QUADRATIC {
-            energy += 2.0 * self.penalties()[self.residuals.len()];
-        }
-        lower_bound(energy, overlap, peak.into())
     }
 
     /// The ℓ1 term of each plane, followed by the second term.
     fn penalties(&self) -> Vec<f64> {
         let tiles = self.groups.par_iter().flatten();
         let of_tiles: Vec<_> = tiles.map(|tile| self.shared.penalties(tile)).collect();
-        (0..=self.residuals.len()).map(|k| of_tiles.iter().map(|sums| sums[k]).sum()).collect()
+        (0..=self.shared.block_len()).map(|k| of_tiles.iter().map(|sums| sums[k]).sum()).collect()
     }
 
-    fn cost(&self) -> Cost {
-        let misfit = self.true_residuals().iter().map(Cost::misfit_of).sum();
-        Cost { misfit, penalty: self.penalties().iter().sum() }
-    }
-
-    fn true_residuals(&self) -> Vec<Array3<f32>> {
-        let shifted = self.multipliers.iter().zip(&self.residuals);
-        match self.multipliers.is_empty() {
-            true => self.residuals.clone(),
-            false => shifted.map(|(own, residual)| own.true_residual(residual)).collect(),
-        }
-    }
-
-    fn finish(self, gap: Option<f64>, estimate: Option<f64>) -> Vec<Solution> {
-        let (len, penalties) = (self.residuals.len(), self.penalties());
+    fn finish(self, Distance { gap, estimate }: Distance) -> Vec<Solution> {
+        let (len, penalties) = (self.shared.block_len(), self.penalties());
         let (mut codes, [mut values]) = (vec![Vec::new(); len], buffers(len));
         for entry in self.groups.iter().flatten().flat_map(|tile| &tile.entries) {
             let Site { row, column, filter } = entry.site;
@@ -335,6 +214,78 @@ impl<'a, T: Term> Descent<'a, T> {
             gap,
             estimate,
         };
-        codes.into_iter().zip(self.true_residuals()).zip(&penalties).map(solution).collect()
+        codes.into_iter().zip(self.residuals.into_planes()).zip(&penalties).map(solution).collect()
+    }
+}
+
+/// Every scan is safe, and every sweep visits all tiles, so neither has a use for slack.
+impl<T: Term> Descend for Descent<'_, T> {
+    fn residuals(&mut self) -> &mut Residuals {
+        &mut self.residuals
+    }
+
+    fn cost(&self) -> Cost {
+        Cost { misfit: self.residuals.misfit(), penalty: self.penalties().iter().sum() }
+    }
+
+    fn scan(&mut self, _: usize, slack: f32) {
+        self.scan_safely(slack);
+    }
+
+    fn scan_safely(&mut self, _: f32) -> f32 {
+        let Self { shared, groups, residuals, peak } = self;
+        let scan = |tile: &mut Tile| {
+            if shared.planes[0].is_stopped() {
+                return f32::INFINITY;
+            }
+            tile.gather(shared.layout, &residuals.seen);
+            shared.scan(tile, residuals.stiffness())
+        };
+        *peak = groups.par_iter_mut().flatten().map(scan).reduce(|| 1.0, f32::max);
+        *peak - 1.0
+    }
+
+    fn finds_overlooked(&mut self, _: f64) -> bool {
+        false
+    }
+
+    fn sweep(&mut self, round: usize, _: f32) {
+        let Self { shared, groups, residuals, .. } = self;
+        let relaxation = if residuals.has_multiplier() { 1.0 } else { RELAXATION };
+        let step_scale = StepScale { relaxation, stiffness: residuals.stiffness() };
+        for _ in shared.planes[0].rounds().take(MOST_PASSES.min(2 + round)) {
+            for group in groups.iter_mut() {
+                group.par_iter_mut().for_each(|tile| {
+                    tile.gather(shared.layout, &residuals.seen);
+                    shared.sweep(tile, step_scale);
+                });
+                for tile in group {
+                    for (window, residual) in tile.windows.iter().zip(&mut residuals.seen) {
+                        shared.layout.scatter(tile.region, window, residual);
+                    }
+                }
+            }
+            residuals.update_multiplier();
+        }
+        self.smooth();
+    }
+
+    fn estimate(&self, accuracy: f64) -> Estimate {
+        let sweeps = smooth::slowest_sweeps(&self.shared.planes[0]);
+        Estimate::cautious(accuracy)
+            .no_faster_than(sweeps / (MOST_PASSES * SWEEPS_PER_VISIT) as f64)
+    }
+
+    fn lower_bound(&mut self, _: usize, _: Cost, _: f64) -> Option<f64> {
+        let (mut energy, mut overlap) = (0.0, 0.0);
+        let stiffness = f64::from(self.residuals.stiffness());
+        for (residual, plane) in self.residuals.seen.iter().zip(self.shared.planes) {
+            energy += dot(flat(residual), flat(residual)) / stiffness.powi(2);
+            overlap += dot(flat(residual), flat(&plane.signal)) / stiffness;
+        }
+        if T::IS_QUADRATIC {
+            energy += 2.0 * self.penalties()[self.shared.block_len()];
+        }
+        Some(lower_bound(energy, overlap, self.peak.into()))
     }
 }

@@ -6,24 +6,21 @@
 
 mod proof;
 
-use std::borrow::Cow;
-
 use ndarray::Array3;
 use rayon::prelude::*;
 
 use super::cost::Cost;
 use super::estimate::Estimate;
 use super::kernels::Kernels;
-use super::multiplier::Multiplier;
+use super::multiplier::Residuals;
+use super::rounds::{self, Descend, Distance};
 use super::screen::Thresholds;
 use super::sweep::StepScale;
 use super::tile::{Scratch, Tile};
 use super::window::partition;
-use super::{Effort, Problem, Solution};
+use super::{Problem, Solution};
 use crate::SparseCode;
 
-/// Fewer rounds cost learning a visible amount, and more gain little.
-pub(super) const LEARNING_ROUNDS: usize = 4;
 const SWEEPS_PER_VISIT: usize = 2;
 /// Scans may overlook violations below this share of the last round's largest, and more of them
 /// with a multiplier, whose rounds are shorter.
@@ -38,26 +35,15 @@ const ROUNDING: f32 = 0.5;
 const SURPRISE: f32 = 2.0;
 /// Tiles are swept until their corrections fall below this share of the largest violation.
 const SWEEP_TOLERANCE: f32 = 0.25;
-/// A violation of v leaves a gap of less than v, so this share of a tolerance may be left alone.
-const SLACK: f32 = 0.8;
 
 pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution {
     let mut descent = Descent::new(problem, guide, guide.is_none());
     // A multiplier's first rounds are poor, so it is no use for a fixed few.
     if problem.coding.effort.runs_to_an_accuracy() && guide.is_none() {
-        descent.multiplier = Multiplier::new(problem.density(), problem.signal.dim());
+        descent.residuals.stiffen(problem.density());
     }
-    let rounds = match problem.coding.effort {
-        Effort::Gap(tolerance) => return descent.certified(tolerance),
-        Effort::Accuracy(accuracy) => return descent.estimated(accuracy),
-        Effort::Iterations(rounds) => rounds,
-        Effort::Learning => LEARNING_ROUNDS,
-    };
-    for round in problem.rounds().take(rounds) {
-        descent.scan(round, 0.0);
-        descent.sweep(round, 0.0);
-    }
-    descent.finish(None)
+    let distance = rounds::run(&mut descent, std::slice::from_ref(problem));
+    descent.finish(distance)
 }
 
 /// The largest weighted correlation with the signal.
@@ -72,11 +58,71 @@ struct Descent<'a> {
     kernels: Kernels<'a>,
     /// The windows of the tiles in one group are disjoint.
     groups: Vec<Vec<Tile>>,
-    /// With a multiplier, this is the residual of the shifted signal.
-    residual: Array3<f32>,
-    multiplier: Option<Multiplier>,
+    /// Of one plane.
+    residuals: Residuals,
     /// By what share of λ the best score of the last scan may exceed it.
     violation: f32,
+    /// How many times smaller a repair is expected to make the gap.
+    tightening: f64,
+}
+
+impl Descend for Descent<'_> {
+    fn residuals(&mut self) -> &mut Residuals {
+        &mut self.residuals
+    }
+
+    fn cost(&self) -> Cost {
+        let penalty = self.groups.iter().flatten().map(Tile::penalty).sum();
+        Cost { misfit: self.residuals.misfit(), penalty }
+    }
+
+    /// Real drifts stay far below their bound, so early scans discount them.
+    fn scan(&mut self, round: usize, slack: f32) {
+        let way = usize::from(self.residuals.has_multiplier());
+        let drift_share =
+            if round == 0 { 1.0 } else { (FIRST_DRIFT_SHARE[way] + 0.02 * round as f32).min(1.0) };
+        let slack = slack.max(OVERLOOKED[way] * self.violation.min(2.0));
+        let rounding = if round == 0 { FIRST_ROUNDING } else { ROUNDING * slack };
+        self.scan_with(drift_share, slack, rounding, round == 0);
+    }
+
+    fn scan_safely(&mut self, slack: f32) -> f32 {
+        self.scan_with(1.0, slack, 0.0, false);
+        self.violation
+    }
+
+    /// A scan that discounts no drift may find far more than the last one did, as when a faint
+    /// wave matches a filter. Smaller violations cost about their square, and so do not matter.
+    fn finds_overlooked(&mut self, accuracy: f64) -> bool {
+        let slack = (SURPRISE * self.violation).max(accuracy.sqrt() as f32);
+        self.scan_with(1.0, slack, ROUNDING * slack / SURPRISE, false);
+        self.violation > 1.01 * slack
+    }
+
+    /// Visits the tiles that are furthest from optimal. As the working set settles, it is swept
+    /// more often and with more over-relaxation, unless a multiplier does that job.
+    fn sweep(&mut self, round: usize, slack: f32) {
+        let tolerance = slack.max(SWEEP_TOLERANCE * self.violation.min(1.0));
+        let (passes, relaxation) = match self.residuals.has_multiplier() {
+            true => ((19 + round.min(100)) / 7, 1.0),
+            false => (2 + round.min(50), (1.3 + 0.04 * round as f32).min(1.7)),
+        };
+        for _ in 0..passes {
+            self.pass(relaxation, tolerance);
+            if self.residuals.has_multiplier() {
+                self.residuals.update_multiplier();
+                self.each_tile(Tile::mark_stale);
+            }
+        }
+    }
+
+    fn estimate(&self, accuracy: f64) -> Estimate {
+        Estimate::for_descent(accuracy, self.problem)
+    }
+
+    fn lower_bound(&mut self, round: usize, cost: Cost, tolerance: f64) -> Option<f64> {
+        self.promising_bound(round, cost, tolerance)
+    }
 }
 
 impl<'a> Descent<'a> {
@@ -88,81 +134,13 @@ impl<'a> Descent<'a> {
             .into_par_iter()
             .map(|group| group.into_par_iter().map(tile).collect())
             .collect();
-        let residual = problem.signal.clone();
-        Self { problem, kernels, groups, residual, multiplier: None, violation: 0.0 }
-    }
-
-    /// Runs until the functional is estimated to be within `accuracy`.
-    fn estimated(mut self, accuracy: f64) -> Solution {
-        let mut estimate = Estimate::for_descent(accuracy, self.problem);
-        let (slack, mut has_overlooked) = (SLACK * accuracy.min(0.01) as f32, false);
-        for round in self.problem.rounds() {
-            // A stall may only mean that scans have overlooked what is left to do.
-            let is_thorough = has_overlooked || estimate.has_stalled();
-            if is_thorough {
-                self.scan_safely(slack);
-            } else {
-                self.scan(round, slack);
-            }
-            self.sweep(round, slack / 2.0);
-            let has_settled = estimate.settles(self.end_round());
-            // A stiff penalty can hold the code still for a few rounds, far from its optimum.
-            if has_settled && estimate.has_stalled() && self.multiplier.is_some() {
-                self.drop_multiplier();
-            } else if has_settled && (is_thorough || !estimate.has_stalled()) {
-                if is_thorough || !self.finds_overlooked(accuracy) {
-                    break;
-                }
-                has_overlooked = true;
-            }
-        }
-        Solution { estimate: estimate.relative_error(), ..self.finish(None) }
-    }
-
-    /// Whether a scan that discounts no drift finds far more than the last one did, as when a faint
-    /// wave matches a filter. Smaller violations cost about their square, and so do not matter.
-    fn finds_overlooked(&mut self, accuracy: f64) -> bool {
-        let slack = (SURPRISE * self.violation).max(accuracy.sqrt() as f32);
-        self.scan_with(1.0, slack, ROUNDING * slack / SURPRISE, false);
-        self.violation > 1.01 * slack
-    }
-
-    fn end_round(&mut self) -> Cost {
-        let cost = self.cost();
-        self.multiplier.iter_mut().for_each(|own| own.review(cost.total(), &mut self.residual));
-        if self.stiffness() == 1.0 {
-            self.drop_multiplier();
-        }
-        cost
-    }
-
-    fn drop_multiplier(&mut self) {
-        if let Some(spent) = self.multiplier.take() {
-            self.residual = spent.true_residual(&self.residual);
-        }
-    }
-
-    fn stiffness(&self) -> f32 {
-        self.multiplier.as_ref().map_or(1.0, |multiplier| multiplier.stiffness)
-    }
-
-    /// Grows the working set. Real drifts stay far below their bound, so early scans discount them.
-    fn scan(&mut self, round: usize, slack: f32) {
-        let way = usize::from(self.multiplier.is_some());
-        let drift_share =
-            if round == 0 { 1.0 } else { (FIRST_DRIFT_SHARE[way] + 0.02 * round as f32).min(1.0) };
-        let slack = slack.max(OVERLOOKED[way] * self.violation.min(2.0));
-        let rounding = if round == 0 { FIRST_ROUNDING } else { ROUNDING * slack };
-        self.scan_with(drift_share, slack, rounding, round == 0);
-    }
-
-    /// Misses no score that exceeds λ by more than its share `slack`.
-    fn scan_safely(&mut self, slack: f32) {
-        self.scan_with(1.0, slack, 0.0, false);
+        let (residuals, tightening) =
+            (Residuals::new(std::slice::from_ref(problem)), proof::FIRST_TIGHTENING);
+        Self { problem, kernels, groups, residuals, violation: 0.0, tightening }
     }
 
     fn scan_with(&mut self, drift_share: f32, slack: f32, rounding: f32, peaks_only: bool) {
-        let lambda = self.problem.coding.lambda * self.stiffness();
+        let lambda = self.problem.coding.lambda * self.residuals.stiffness();
         let (limit, rounding) = (lambda * (1.0 + slack), lambda * rounding);
         let thresholds = Thresholds { drift_share, lambda, limit, rounding };
         self.violation = self.scan_tiles(thresholds, peaks_only) / lambda - 1.0;
@@ -176,72 +154,39 @@ impl<'a> Descent<'a> {
                 return thresholds.limit;
             }
             Scratch::of_this_thread(|scratch| {
-                tile.scan(&self.kernels, &self.residual, thresholds, peaks_only, scratch)
+                tile.scan(&self.kernels, &self.residuals.seen[0], thresholds, peaks_only, scratch)
             })
         };
         let tiles: Vec<&mut Tile> = self.groups.iter_mut().flatten().collect();
         tiles.into_par_iter().map(scan).reduce(|| thresholds.limit, f32::max)
     }
 
-    /// Visits the tiles that are furthest from optimal. As the working set settles, it is swept
-    /// more often and with more over-relaxation, unless a multiplier does that job.
-    fn sweep(&mut self, round: usize, slack: f32) {
-        let tolerance = slack.max(SWEEP_TOLERANCE * self.violation.min(1.0));
-        let (passes, relaxation) = match self.multiplier {
-            Some(_) => ((19 + round.min(100)) / 7, 1.0),
-            None => (2 + round.min(50), (1.3 + 0.04 * round as f32).min(1.7)),
-        };
-        for _ in 0..passes {
-            self.pass(StepScale { relaxation, stiffness: self.stiffness() }, tolerance);
-            if let Some(multiplier) = &mut self.multiplier {
-                multiplier.update(&mut self.residual);
-                self.each_tile(Tile::mark_stale);
-            }
-        }
-    }
-
     /// Sweeps each tile whose corrections may exceed the share `tolerance` of their penalty.
-    fn pass(&mut self, step_scale: StepScale, tolerance: f32) {
+    fn pass(&mut self, relaxation: f32, tolerance: f32) {
+        let step_scale = StepScale { relaxation, stiffness: self.residuals.stiffness() };
+        let residual = &mut self.residuals.seen[0];
         for group in self.groups.iter_mut().take_while(|_| !self.problem.is_stopped()) {
             let mut due: Vec<&mut Tile> =
                 group.iter_mut().filter(|tile| tile.needs_sweep(tolerance)).collect();
             due.par_iter_mut().for_each(|tile| {
-                tile.sweep(&self.kernels, &self.residual, SWEEPS_PER_VISIT, step_scale, tolerance)
+                tile.sweep(&self.kernels, residual, SWEEPS_PER_VISIT, step_scale, tolerance)
             });
             for tile in due {
-                tile.publish(self.kernels.layout, &mut self.residual);
+                tile.publish(self.kernels.layout, residual);
             }
         }
-    }
-
-    fn tiles(&self) -> impl Iterator<Item = &Tile> {
-        self.groups.iter().flatten()
     }
 
     fn each_tile(&mut self, action: fn(&mut Tile)) {
         self.groups.iter_mut().flatten().for_each(action);
     }
 
-    fn cost(&self) -> Cost {
-        let misfit = Cost::misfit_of(&self.true_residual());
-        Cost { misfit, penalty: self.tiles().map(Tile::penalty).sum() }
-    }
-
-    fn true_residual(&self) -> Cow<'_, Array3<f32>> {
-        let shifted =
-            |multiplier: &Multiplier| Cow::Owned(multiplier.true_residual(&self.residual));
-        self.multiplier.as_ref().map_or(Cow::Borrowed(&self.residual), shifted)
-    }
-
-    fn finish(self, gap: Option<f64>) -> Solution {
+    fn finish(self, Distance { gap, estimate }: Distance) -> Solution {
         let (functional, layout) = (self.cost().total(), self.kernels.layout);
         let tiles = self.groups.into_par_iter().flatten();
         let coefficients = tiles.flat_map_iter(|tile| tile.into_coefficients(layout));
         let code = SparseCode::sorted_in_parallel(self.problem.grid(), coefficients.collect());
-        let residual = match self.multiplier {
-            Some(multiplier) => multiplier.true_residual(&self.residual),
-            None => self.residual,
-        };
-        Solution { code, residual, functional, gap, estimate: None }
+        let residual = self.residuals.into_planes().remove(0);
+        Solution { code, residual, functional, gap, estimate }
     }
 }
