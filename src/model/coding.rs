@@ -176,6 +176,12 @@ impl Model {
 
 /// Warns unless `solution` is as good as `effort` asked.
 fn warn_if_short(image: &Image, effort: Effort, solution: &Solution) {
+    if solution.violation.is_some() {
+        image.warn(format_args!(
+            "the code may be inexact, since nearly all of the data is something that no filter fits, \
+             such as an offset; take that out first, as {HIGHPASS} does"
+        ));
+    }
     match (effort, solution.gap, solution.estimate) {
         (Effort::Gap(asked), Some(gap), _) if gap > asked => {
             image.warn(format_args!("the duality gap stalled at {gap:.1e}, above {TOLERANCE}"));

@@ -19,6 +19,7 @@ use super::cost::Cost;
 use super::duality::{Certificate, lower_bound};
 use super::estimate::Estimate;
 use super::fft::{Fft2, Spectrum};
+use super::optimality::Optimality;
 use super::simd::{larger, smaller};
 use super::weights::gain;
 use super::{Effort, Problem, Solution, flat};
@@ -40,18 +41,11 @@ const BELIEVED_WITHIN: f64 = 3.0;
 
 pub(super) fn solve(problem: &Problem) -> Solution {
     let mut admm = Admm::new(problem);
-    let tolerance = match problem.coding.effort {
-        Effort::Gap(tolerance) => tolerance,
-        Effort::Iterations(count) => return admm.iterate(count),
-        Effort::Learning => return admm.iterate(LEARNING_ITERATIONS),
-        Effort::Accuracy(accuracy) => return admm.estimated(accuracy),
-    };
-    let mut certificate = Certificate::new(tolerance);
-    loop {
-        let solution = admm.iterate(ITERATIONS_PER_CHECK);
-        if problem.is_stopped() || certificate.settles(Cost::of(&solution), admm.lower_bound()) {
-            return Solution { gap: Some(certificate.gap()), ..solution };
-        }
+    match problem.coding.effort {
+        Effort::Gap(tolerance) => admm.certified(tolerance),
+        Effort::Accuracy(accuracy) => admm.estimated(accuracy),
+        Effort::Iterations(count) => admm.iterate(count),
+        Effort::Learning => admm.iterate(LEARNING_ITERATIONS),
     }
 }
 
@@ -115,6 +109,20 @@ impl<'a> Admm<'a> {
         Self { problem, error: target.clone(), target, gram, maps, fft, rho, iterations: 0 }
     }
 
+    fn certified(&mut self, tolerance: f64) -> Solution {
+        let mut certificate = Certificate::new(tolerance);
+        loop {
+            let solution = self.iterate(ITERATIONS_PER_CHECK);
+            let bound = self.lower_bound();
+            if self.problem.is_stopped() || certificate.settles(Cost::of(&solution), bound) {
+                // Further iterations may raise the functional.
+                let solution = self.polished(solution, tolerance);
+                certificate.settles(Cost::of(&solution), bound);
+                return Solution { gap: Some(certificate.gap()), ..solution };
+            }
+        }
+    }
+
     fn estimated(&mut self, accuracy: f64) -> Solution {
         let mut estimate = Estimate::cautious(accuracy);
         let mut certificate = Certificate::new(BELIEVED_WITHIN * accuracy);
@@ -128,9 +136,24 @@ impl<'a> Admm<'a> {
             {
                 let unbelieved = if has_no_gap { 0.0 } else { certificate.gap() / BELIEVED_WITHIN };
                 let estimate = estimate.relative_error().map(|error| error.max(unbelieved));
-                return Solution { estimate, ..solution };
+                return Solution { estimate, ..self.polished(solution, accuracy) };
             }
         }
+    }
+
+    /// Goes on where the functional is no guide.
+    fn polished(&mut self, mut solution: Solution, accuracy: f64) -> Solution {
+        let planes = std::slice::from_ref(self.problem);
+        let Some(mut optimality) = Optimality::if_needed(planes, Cost::of(&solution), accuracy)
+        else {
+            return solution;
+        };
+        while !self.problem.is_stopped()
+            && !optimality.settles(self.peak(&solution.residual) / self.problem.coding.lambda - 1.0)
+        {
+            solution = self.iterate(ITERATIONS_PER_CHECK);
+        }
+        Solution { violation: optimality.shortfall(), ..solution }
     }
 
     fn iterate(&mut self, count: usize) -> Solution {
@@ -216,7 +239,8 @@ impl<'a> Admm<'a> {
         let [primal, dual, y, u] =
             std::array::from_fn(|k| self.maps.iter().map(|map| map.norms[k]).sum::<f64>());
         let ratio = ((primal / y) / (dual / u)).sqrt() / BALANCE;
-        if !ratio.is_finite() || (0.7..1.4).contains(&ratio) {
+        // It is infinite while ρ is so small that the threshold leaves no coefficient.
+        if ratio.is_nan() || (0.7..1.4).contains(&ratio) {
             return;
         }
         let factor = ratio.sqrt().clamp(0.5, 2.0) as f32;
@@ -248,14 +272,13 @@ impl<'a> Admm<'a> {
         };
         let l1: f64 = coefficients.iter().map(|c| f64::from(weight(c) * c.value.abs())).sum();
         let code = SparseCode::sorted(self.problem.grid(), coefficients);
-        let residual =
-            self.masked(&self.problem.signal - &code.synthesise(self.problem.dictionary));
+        let residual = self.problem.residual_of(&code);
         let functional = Cost::misfit_of(&residual) + f64::from(self.problem.coding.lambda) * l1;
-        Solution { code, residual, functional, gap: None, estimate: None }
+        Solution { code, residual, functional, gap: None, estimate: None, violation: None }
     }
 
     fn lower_bound(&self) -> f64 {
-        let residual = self.masked(self.fft.signal_of(&self.error) * self.rho);
+        let residual = self.problem.masked(self.fft.signal_of(&self.error) * self.rho);
         let (peak, residual) = (self.peak(&residual), flat(&residual));
         let overlap = dot(residual, flat(&self.problem.signal));
         lower_bound(dot(residual, residual), overlap, (peak / self.problem.coding.lambda).into())
@@ -278,13 +301,6 @@ impl<'a> Admm<'a> {
                 .fold(0.0f32, |peak, (&c, w)| peak.max(size(c) * gain(w)))
         };
         self.maps.par_iter().enumerate().map(peak_of).reduce(|| 0.0, f32::max)
-    }
-
-    fn masked(&self, signal: Array3<f32>) -> Array3<f32> {
-        match &self.problem.mask {
-            Some(mask) => signal * mask,
-            None => signal,
-        }
     }
 }
 

@@ -10,6 +10,8 @@ use crate::dictionary::dot;
 const PENALTIES: f64 = 4.0;
 /// Single precision hides a smaller share of the functional.
 const FINEST: f64 = 1e-6;
+/// The functional is no guide to a code that accounts for a smaller share of it than this.
+const FAINTEST: f64 = 1e-3;
 
 #[derive(Clone, Copy)]
 pub(super) struct Cost {
@@ -36,5 +38,12 @@ impl Cost {
     pub fn allowed(self, tolerance: f64) -> f64 {
         let least = FINEST.max(tolerance * tolerance) * self.total();
         (tolerance * PENALTIES * self.penalty).max(least).min(tolerance * self.total())
+    }
+
+    /// Whether the code's penalty, and what it has gained on the functional of an `empty` code, are
+    /// both so small that the error that is allowed would excuse a poor code.
+    pub fn hides_code(self, tolerance: f64, empty: impl FnOnce() -> f64) -> bool {
+        let least = FAINTEST.max(tolerance) * self.total();
+        PENALTIES * self.penalty < least && empty() - self.total() < least
     }
 }

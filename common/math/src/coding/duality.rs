@@ -4,6 +4,7 @@
 //! `⟨θ, s⟩ − ½‖θ‖²`. A residual, scaled down until it is feasible, is such a θ.
 
 use super::cost::Cost;
+use super::patience::Patience;
 
 /// The best bound from a multiple of a residual `r`, given `‖r‖²`, `⟨r, s⟩`, and the largest
 /// weighted correlation of `r` as a multiple of λ.
@@ -20,16 +21,12 @@ pub(super) struct Certificate {
     tolerance: f64,
     bound: f64,
     gap: f64,
-    /// The gap at the last real improvement, and how many checks ago that was.
-    milestone: (f64, usize),
+    patience: Patience,
 }
 
 impl Certificate {
-    /// Single precision puts a floor under the gap, so a tolerance may be out of reach.
-    const PATIENCE: usize = 60;
-
     pub fn new(tolerance: f64) -> Self {
-        Self { tolerance, bound: 0.0, gap: 1.0, milestone: (1.0, 0) }
+        Self { tolerance, bound: 0.0, gap: 1.0, patience: Patience::new(1.0) }
     }
 
     /// Records a check, and returns whether the solver should stop.
@@ -37,12 +34,7 @@ impl Certificate {
         let functional = cost.total();
         self.bound = self.bound.max(bound);
         self.gap = if functional > 0.0 { (1.0 - self.bound / functional).max(0.0) } else { 0.0 };
-        self.milestone = match self.milestone {
-            (gap, _) if self.gap < 0.9 * gap => (self.gap, 0),
-            (gap, age) => (gap, age + 1),
-        };
-        functional - self.bound <= cost.allowed(self.tolerance)
-            || self.milestone.1 >= Self::PATIENCE
+        self.patience.runs_out(self.gap) || functional - self.bound <= cost.allowed(self.tolerance)
     }
 
     pub fn gap(&self) -> f64 {

@@ -21,6 +21,8 @@ mod kernels;
 mod maps;
 mod multiplier;
 mod offsets;
+mod optimality;
+mod patience;
 mod penalty;
 mod plans;
 mod problem;
@@ -41,7 +43,8 @@ use std::sync::atomic::AtomicBool;
 use ndarray::{Array3, ArrayView3, s};
 
 pub use self::error::CodingError;
-use self::offsets::Offsets;
+use self::offsets::Offset;
+pub(crate) use self::offsets::mean_of;
 pub use self::penalty::Penalty;
 pub use self::plans::Plans;
 pub(crate) use self::problem::flat;
@@ -80,6 +83,10 @@ pub struct Solution {
     /// An estimate of that distance, under [`Effort::Accuracy`]. Like the gap, it is above what was
     /// asked for if the solver gave up.
     pub estimate: Option<f64>,
+    /// Where nearly all of the signal is something that no code fits, such as an offset, those two
+    /// say little. The solver then goes on until no correlation with the residual is much above its
+    /// penalty. If it gave up on that, this is the largest excess, as a share of the penalty.
+    pub violation: Option<f32>,
 }
 
 /// Solves CBPDN for one dictionary.
@@ -235,9 +242,7 @@ impl<'a> Coder<'a> {
             padded.mapv_inplace(|v| if v.is_nan() { 0.0 } else { v });
         }
         let Self { dictionary, weights, mu_weights, stop, plans, .. } = *self;
-        let offsets = if masked { None } else { Offsets::take(dictionary, &mut padded) };
-        let signal = padded;
-        Ok(Problem {
+        let mut problem = Problem {
             dictionary,
             shape,
             coding,
@@ -246,10 +251,12 @@ impl<'a> Coder<'a> {
             mu_weights,
             stop,
             plans,
-            signal,
+            signal: padded,
             mask,
-            offsets,
-        })
+            offsets: Vec::new(),
+        };
+        problem.offsets = (0..channels).filter_map(|c| Offset::take(&mut problem, c)).collect();
+        Ok(problem)
     }
 }
 

@@ -4,10 +4,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::Array3;
 
-use super::offsets::Offsets;
-use super::{Coding, CodingError, Effort, Plans, Solution, Weights};
+use super::offsets::{Offset, mean_of};
+use super::{Coding, CodingError, Effort, Penalty, Plans, Solution, Weights};
 use crate::dictionary::dot;
-use crate::{Dictionary, Shape};
+use crate::{Dictionary, Shape, SparseCode};
 
 /// A checked problem on a circular grid. All arrays are in standard layout.
 pub(super) struct Problem<'a> {
@@ -24,7 +24,7 @@ pub(super) struct Problem<'a> {
     pub signal: Array3<f32>,
     pub mask: Option<Array3<f32>>,
     /// What has been taken out of the signal.
-    pub offsets: Option<Offsets>,
+    pub offsets: Vec<Offset>,
 }
 
 impl Problem<'_> {
@@ -34,31 +34,56 @@ impl Problem<'_> {
 
     /// How large correlations with the signal are beside their penalty. Codes are dense above one.
     pub fn density(&self) -> f32 {
-        let (signal, filters) = (flat(&self.signal), self.dictionary.values());
+        self.density_of(&self.signal)
+    }
+
+    /// The same for the `rest` of the signal, after some of it has been fitted.
+    pub fn density_of(&self, rest: &Array3<f32>) -> f32 {
+        let (signal, filters) = (flat(rest), self.dictionary.values());
         let known =
             self.mask.as_ref().map_or(signal.len() as f64, |mask| dot(flat(mask), flat(mask)));
         let energy = dot(signal, signal) / known.max(1.0) * dot(filters, filters);
-        let energy = (energy - self.unseen_energy()).max(0.0) / self.shape.filters as f64;
+        let energy = (energy - self.unseen_energy(rest)).max(0.0) / self.shape.filters as f64;
         energy.sqrt() as f32 / (self.coding.lambda * self.weights.typical())
     }
 
     /// By how much the density's energy overrates each channel's mean, which meets the sum of a
     /// filter and not its norm. Beside missing values, that is not so.
-    fn unseen_energy(&self) -> f64 {
-        let channels = self.shape.channels;
-        let sum = |values: &[f32], c: usize| {
-            values[c..].iter().step_by(channels).map(|&v| f64::from(v)).sum::<f64>()
+    fn unseen_energy(&self, signal: &Array3<f32>) -> f64 {
+        let (channels, all) = (self.shape.channels, self.dictionary.values());
+        let of_channel = |c: usize| {
+            let sum =
+                |d: &[f32]| d[c..].iter().step_by(channels).map(|&v| f64::from(v)).sum::<f64>();
+            let seen: f64 = self.dictionary.filters().map(|filter| sum(filter).powi(2)).sum();
+            mean_of(signal.view(), c).powi(2) * (dot(all, all) / channels as f64 - seen).max(0.0)
         };
-        let of_channel = |c| {
-            let (mean, all) =
-                (sum(flat(&self.signal), c) / self.pixels() as f64, self.dictionary.values());
-            let seen: f64 = self.dictionary.filters().map(|filter| sum(filter, c).powi(2)).sum();
-            mean * mean * (dot(all, all) / channels as f64 - seen).max(0.0)
-        };
-        if self.mask.is_some() || self.offsets.is_some() {
-            0.0
+        if self.mask.is_some() { 0.0 } else { (0..channels).map(of_channel).sum() }
+    }
+
+    /// μv for the gradient of a map, and zero under any other penalty.
+    pub fn smoothing(&self, filter: usize) -> f32 {
+        let Self { coding, mu_weights, .. } = self;
+        if coding.penalty == Penalty::Gradient {
+            coding.mu * mu_weights.at(0, 0, filter)
         } else {
-            (0..channels).map(of_channel).sum()
+            0.0
+        }
+    }
+
+    /// Whether the map of `filter` has the gradient penalty, and no other penalty or constraint.
+    pub fn is_only_smoothed(&self, filter: usize) -> bool {
+        self.smoothing(filter) > 0.0 && !self.coding.nonnegative && self.weights.frees(filter)
+    }
+
+    pub fn residual_of(&self, code: &SparseCode) -> Array3<f32> {
+        self.masked(&self.signal - &code.synthesise(self.dictionary))
+    }
+
+    /// With zeros where data is missing.
+    pub fn masked(&self, values: Array3<f32>) -> Array3<f32> {
+        match &self.mask {
+            Some(mask) => values * mask,
+            None => values,
         }
     }
 
@@ -77,7 +102,7 @@ impl Problem<'_> {
 
     /// Makes a solver's `solution` that of the signal as it was given.
     pub fn conclude(&self, mut solution: Solution) -> Result<Solution, CodingError> {
-        self.offsets.iter().for_each(|offsets| offsets.restore(&mut solution));
+        self.offsets.iter().for_each(|offset| offset.restore(&mut solution));
         if let Effort::Accuracy(_) = self.asked {
             solution.estimate = solution.gap.take().or(solution.estimate);
         }

@@ -4,7 +4,9 @@ use super::cost::Cost;
 use super::duality::Certificate;
 use super::estimate::Estimate;
 use super::multiplier::Residuals;
+use super::optimality::Optimality;
 use super::{Effort, Problem};
+use crate::SparseCode;
 
 /// Fewer rounds cost learning a visible amount, and more gain little.
 const LEARNING_ROUNDS: usize = 4;
@@ -17,6 +19,9 @@ pub(super) trait Descend {
     fn residuals(&mut self) -> &mut Residuals;
 
     fn cost(&self) -> Cost;
+
+    /// By plane.
+    fn codes(&self) -> Vec<SparseCode>;
 
     /// Grows the working set. To save time, it may overlook some violations.
     fn scan(&mut self, round: usize, slack: f32);
@@ -42,6 +47,7 @@ pub(super) trait Descend {
 pub(super) struct Distance {
     pub gap: Option<f64>,
     pub estimate: Option<f64>,
+    pub violation: Option<f32>,
 }
 
 /// Runs a `solver` of these `planes` until their stopping rule holds.
@@ -74,7 +80,8 @@ fn certified(solver: &mut impl Descend, planes: &[Problem], tolerance: f64) -> D
         }
         cost = finish_round(solver, round, slack);
     }
-    Distance { gap: Some(certificate.gap()), ..Distance::default() }
+    let violation = polish(solver, planes, cost, tolerance);
+    Distance { gap: Some(certificate.gap()), estimate: None, violation }
 }
 
 /// Runs until the functional is estimated to be within `accuracy`.
@@ -100,7 +107,33 @@ fn estimated(solver: &mut impl Descend, planes: &[Problem], accuracy: f64) -> Di
             has_overlooked = true;
         }
     }
-    Distance { estimate: estimate.relative_error(), ..Distance::default() }
+    let cost = solver.cost();
+    let violation = polish(solver, planes, cost, accuracy);
+    Distance { gap: None, estimate: estimate.relative_error(), violation }
+}
+
+/// Goes on where the functional is no guide, and returns any violation at which it gave up. Plain
+/// descent only lowers the functional, so the gap and the estimate still hold.
+fn polish(
+    solver: &mut impl Descend,
+    planes: &[Problem],
+    cost: Cost,
+    tolerance: f64,
+) -> Option<f32> {
+    let mut optimality = Optimality::if_needed(planes, cost, tolerance)?;
+    solver.residuals().drop_multiplier();
+    for round in planes[0].rounds() {
+        // A residual this large loses small steps to rounding.
+        let codes = planes.iter().zip(solver.codes());
+        solver.residuals().seen = codes.map(|(plane, code)| plane.residual_of(&code)).collect();
+        // No scan sees a coefficient that is too large, so one sweep comes first.
+        let violation = solver.scan_safely(optimality.slack());
+        if round > 0 && optimality.settles(violation) {
+            break;
+        }
+        solver.sweep(round, optimality.slack());
+    }
+    optimality.shortfall()
 }
 
 /// All of a round that follows its scan.

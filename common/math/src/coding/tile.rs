@@ -265,9 +265,9 @@ impl Tile {
         self.entries.iter().map(|e| f64::from(e.penalty * e.value.abs())).sum()
     }
 
-    pub fn into_coefficients(self, layout: Layout) -> impl Iterator<Item = Coefficient> {
+    pub fn coefficients(&self, layout: Layout) -> impl Iterator<Item = Coefficient> {
         let region = self.region;
-        self.entries.into_iter().filter(|entry| entry.value != 0.0).map(move |entry| {
+        self.entries.iter().filter(|entry| entry.value != 0.0).map(move |entry| {
             let (row, column) = layout.position(entry.offset);
             Coefficient {
                 row: (region.top + row) as u32,

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 use super::cross;
 use super::fista::{self, Budget};
-use crate::coding::{flat, largest_magnitude};
+use crate::coding::{flat, largest_magnitude, mean_of};
 use crate::dictionary::dot;
 use crate::scales::Feasible;
 use crate::{Constraints, Dictionary, Simd, SparseCode};
@@ -77,12 +77,12 @@ pub(super) fn fit(
 
 /// Filters of zero mean cannot fit the mean of a whole channel, which would only drown their progress.
 fn centred(signal: &ArrayView3<'_, f32>) -> Array3<f32> {
-    let mut signal = signal.to_owned();
-    for mut channel in signal.axis_iter_mut(Axis(2)) {
-        let mean = channel.fold(0.0, |sum, &value| sum + f64::from(value)) / channel.len() as f64;
+    let mut centred = signal.to_owned();
+    for (index, mut channel) in centred.axis_iter_mut(Axis(2)).enumerate() {
+        let mean = mean_of(signal.view(), index);
         channel -= if mean.is_nan() { 0.0 } else { mean as f32 };
     }
-    signal
+    centred
 }
 
 fn descend(

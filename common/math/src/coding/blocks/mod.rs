@@ -151,11 +151,6 @@ impl<'a, T: Term> Descent<'a, T> {
         let (layout, regions) = partition(first.grid(), *shape);
         let tiles =
             |group: Vec<_>| group.into_iter().map(|r| Tile::new(r, layout, planes)).collect();
-        let mut residuals = Residuals::new(planes);
-        if coding.effort.runs_to_an_accuracy() {
-            residuals
-                .stiffen(DENSITY_SHARE * planes.iter().map(Problem::density).fold(0.0, f32::max));
-        }
         let mut own = Self {
             shared: Shared {
                 planes,
@@ -163,15 +158,20 @@ impl<'a, T: Term> Descent<'a, T> {
                 maps: Maps::zeros(first.grid(), shape.filters, planes.len()),
                 rows: sweep::in_pieces(dictionary),
                 energies: dictionary.filters().map(|d| dot(d, d) as f32).collect(),
-                is_whole: (0..shape.filters).map(|m| smooth::is_solvable(first, m)).collect(),
+                is_whole: (0..shape.filters).map(|m| first.is_only_smoothed(m)).collect(),
                 term: PhantomData,
             },
             groups: regions.into_iter().map(tiles).collect(),
-            residuals,
+            residuals: Residuals::new(planes),
             peak: f32::INFINITY,
         };
         own.groups.par_iter_mut().flatten().for_each(|tile| own.shared.admit_whole_maps(tile));
         own.smooth();
+        if coding.effort.runs_to_an_accuracy() {
+            let rests = planes.iter().zip(&own.residuals.seen);
+            let density = rests.map(|(plane, rest)| plane.density_of(rest)).fold(0.0, f32::max);
+            own.residuals.stiffen(DENSITY_SHARE * density);
+        }
         own
     }
 
@@ -196,23 +196,16 @@ impl<'a, T: Term> Descent<'a, T> {
         (0..=self.shared.block_len()).map(|k| of_tiles.iter().map(|sums| sums[k]).sum()).collect()
     }
 
-    fn finish(self, Distance { gap, estimate }: Distance) -> Vec<Solution> {
+    fn finish(self, Distance { gap, estimate, violation }: Distance) -> Vec<Solution> {
         let (len, penalties) = (self.shared.block_len(), self.penalties());
-        let (mut codes, [mut values]) = (vec![Vec::new(); len], buffers(len));
-        for entry in self.groups.iter().flatten().flat_map(|tile| &tile.entries) {
-            let Site { row, column, filter } = entry.site;
-            self.shared.maps.read(entry.site, &mut values);
-            for (code, &value) in codes.iter_mut().zip(&values).filter(|(_, value)| **value != 0.0)
-            {
-                code.push(Coefficient { row, column, filter, value });
-            }
-        }
-        let solution = |((code, residual), l1): ((Vec<_>, Array3<f32>), &f64)| Solution {
-            code: SparseCode::sorted_in_parallel(self.shared.planes[0].grid(), code),
+        let codes = self.codes();
+        let solution = |((code, residual), l1): ((_, Array3<f32>), &f64)| Solution {
+            code,
             functional: Cost::misfit_of(&residual) + l1 + penalties[len] / len as f64,
             residual,
             gap,
             estimate,
+            violation,
         };
         codes.into_iter().zip(self.residuals.into_planes()).zip(&penalties).map(solution).collect()
     }
@@ -226,6 +219,19 @@ impl<T: Term> Descend for Descent<'_, T> {
 
     fn cost(&self) -> Cost {
         Cost { misfit: self.residuals.misfit(), penalty: self.penalties().iter().sum() }
+    }
+
+    fn codes(&self) -> Vec<SparseCode> {
+        let (len, grid) = (self.shared.block_len(), self.shared.planes[0].grid());
+        let (mut codes, [mut values]) = (vec![Vec::new(); len], buffers(len));
+        for entry in self.groups.iter().flatten().flat_map(|tile| &tile.entries) {
+            let Site { row, column, filter } = entry.site;
+            self.shared.maps.read(entry.site, &mut values);
+            let nonzeros = codes.iter_mut().zip(&values).filter(|(_, value)| **value != 0.0);
+            nonzeros
+                .for_each(|(code, &value)| code.push(Coefficient { row, column, filter, value }));
+        }
+        codes.into_iter().map(|code| SparseCode::sorted_in_parallel(grid, code)).collect()
     }
 
     fn scan(&mut self, _: usize, slack: f32) {

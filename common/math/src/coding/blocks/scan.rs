@@ -92,7 +92,9 @@ impl<T: Term> Shared<'_, T> {
                 }
                 // Scaling the penalty up by one lowers the excess by at least this.
                 let radius = allowed + block.thresholds.iter().copied().fold(f32::MAX, f32::min);
-                peak = peak.max(1.0 + excess / radius);
+                if radius > 0.0 {
+                    peak = peak.max(1.0 + excess / radius);
+                }
                 if values.iter().all(|&value| value == 0.0) && !self.is_whole[filter] {
                     let gain = excess * excess / self.energies[filter];
                     if radius == 0.0 {

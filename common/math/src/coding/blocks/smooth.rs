@@ -13,30 +13,19 @@ use std::f32::consts::PI;
 use ndarray::{Array3, Axis, azip};
 use num_complex::Complex32;
 
+use crate::coding::Problem;
 use crate::coding::fft::Fft2;
 use crate::coding::maps::{Maps, Site};
-use crate::coding::{Penalty, Problem};
 use crate::dictionary::dot;
 
 /// A wave whose curvature is below this share of its filter's energy is left alone.
 const LEAST_CURVATURE: f32 = 1e-8;
 
-/// μv for the gradient of a map, and zero under any other penalty.
-fn smoothing(problem: &Problem, filter: usize) -> f32 {
-    let Problem { coding, mu_weights, .. } = problem;
-    if coding.penalty == Penalty::Gradient { coding.mu * mu_weights.at(0, 0, filter) } else { 0.0 }
-}
-
-/// Whether the map of `filter` has the closed form.
-pub(super) fn is_solvable(problem: &Problem, filter: usize) -> bool {
-    smoothing(problem, filter) > 0.0 && !problem.coding.nonnegative && problem.weights.frees(filter)
-}
-
 /// The most sweeps in which the long waves of any other map get noticeably nearer to their optimum.
 pub(super) fn slowest_sweeps(problem: &Problem) -> f64 {
     let others =
-        problem.dictionary.filters().enumerate().filter(|&(m, _)| !is_solvable(problem, m));
-    let sweeps = others.map(|(m, d)| 4.0 * f64::from(smoothing(problem, m)) / dot(d, d));
+        problem.dictionary.filters().enumerate().filter(|&(m, _)| !problem.is_only_smoothed(m));
+    let sweeps = others.map(|(m, d)| 4.0 * f64::from(problem.smoothing(m)) / dot(d, d));
     sweeps.filter(|sweeps| sweeps.is_finite()).fold(0.0, f64::max)
 }
 
@@ -49,7 +38,7 @@ pub(super) fn solve(
     residual: &mut Array3<f32>,
 ) {
     let (grid @ (rows, columns), taps) = (problem.grid(), problem.dictionary.filter(filter));
-    let (fft, mu) = (Fft2::new(grid), stiffness * smoothing(problem, filter));
+    let (fft, mu) = (Fft2::new(grid), stiffness * problem.smoothing(filter));
     let site =
         |(row, column)| Site { row: row as u32, column: column as u32, filter: filter as u32 };
     let mut map = Array3::zeros((rows, columns, 1));

@@ -76,6 +76,12 @@ impl Descend for Descent<'_> {
         Cost { misfit: self.residuals.misfit(), penalty }
     }
 
+    fn codes(&self) -> Vec<SparseCode> {
+        let tiles = self.groups.par_iter().flatten();
+        let coefficients = tiles.flat_map_iter(|tile| tile.coefficients(self.kernels.layout));
+        vec![SparseCode::sorted_in_parallel(self.problem.grid(), coefficients.collect())]
+    }
+
     /// Real drifts stay far below their bound, so early scans discount them.
     fn scan(&mut self, round: usize, slack: f32) {
         let way = usize::from(self.residuals.has_multiplier());
@@ -181,12 +187,9 @@ impl<'a> Descent<'a> {
         self.groups.iter_mut().flatten().for_each(action);
     }
 
-    fn finish(self, Distance { gap, estimate }: Distance) -> Solution {
-        let (functional, layout) = (self.cost().total(), self.kernels.layout);
-        let tiles = self.groups.into_par_iter().flatten();
-        let coefficients = tiles.flat_map_iter(|tile| tile.into_coefficients(layout));
-        let code = SparseCode::sorted_in_parallel(self.problem.grid(), coefficients.collect());
+    fn finish(self, Distance { gap, estimate, violation }: Distance) -> Solution {
+        let (functional, code) = (self.cost().total(), self.codes().remove(0));
         let residual = self.residuals.into_planes().remove(0);
-        Solution { code, residual, functional, gap, estimate }
+        Solution { code, residual, functional, gap, estimate, violation }
     }
 }

@@ -50,13 +50,14 @@ fn filters_whose_mean_is_only_nearly_zero_get_good_codes_too() {
     dictionary.values_mut().iter_mut().for_each(|tap| *tap += 1e-5);
     let signal = planted_code((1, 5000), 6, 400, 0).synthesise(&dictionary);
     let best = Coder::new(&dictionary, tight(Solver::Cd)).solve(signal.view()).unwrap();
-    for (offset, tone) in [(10.0, 0.0), (0.0, 10.0)] {
+    for (offset, tone) in [(10.0, 0.0), (0.0, 10.0), (0.0, 300.0)] {
         let unseen = Array3::from_shape_fn(signal.dim(), |(_, j, _)| offset + [tone, -tone][j % 2]);
         for coding in ways() {
             let solution =
                 Coder::new(&dictionary, coding).solve((&signal + &unseen).view()).unwrap();
             let error = functional_on(&signal, &dictionary, &solution) / best.functional - 1.0;
-            assert!(error < 1e-2, "{offset} {tone} {coding:?}: {error}");
+            assert!(error < 1e-3, "{offset} {tone} {coding:?}: {error}");
+            assert_eq!(solution.violation, None);
         }
     }
 }
@@ -75,7 +76,55 @@ fn a_loud_tone_that_no_filter_has_excuses_no_poor_code() {
     for coding in ways() {
         let solution = Coder::new(&dictionary, coding).solve((&signal + &tone).view()).unwrap();
         let error = functional_on(&signal, &dictionary, &solution) / best.functional - 1.0;
-        assert!(error < 4e-3, "{coding:?}: {error}");
+        assert!(error < 1e-3, "{coding:?}: {error}");
+    }
+}
+
+/// The offset moves the optimum here, so the oracle is given it too.
+#[test]
+fn a_code_that_the_functional_hides_is_still_optimal() {
+    let mut dictionary = Dictionary::random(Shape::new(3, 1, 4, 1).unwrap(), 0);
+    dictionary.project(Constraints::ZeroMean);
+    dictionary.values_mut().iter_mut().for_each(|tap| *tap += 2.5e-5);
+    let signal = planted_code((1, 4200), 3, 400, 0).synthesise(&dictionary);
+    let without = Coder::new(&dictionary, tight(Solver::Cd)).solve(signal.view()).unwrap();
+    let moved = signal + 200.0;
+    let optimum = naive_optimum(&dictionary, &moved.mapv(f64::from), |_| 0.15, false);
+    for coding in ways() {
+        let solution = Coder::new(&dictionary, coding).solve(moved.view()).unwrap();
+        let error = (functional_on(&moved, &dictionary, &solution) - optimum) / without.functional;
+        assert!(error.abs() < 1e-3 && solution.violation.is_none(), "{coding:?}: {error}");
+    }
+}
+
+#[test]
+fn a_code_that_single_precision_cannot_find_admits_it() {
+    let dictionary =
+        Dictionary::new(Shape::new(1, 1, 4, 1).unwrap(), vec![0.3, 0.3, 0.7, 0.7]).unwrap();
+    let tone = Array3::from_shape_fn((1, 4200, 1), |(_, j, _)| [1e6, -1e6][j % 2]);
+    let signal = noise(tone.dim(), 0) + tone;
+    for coding in ways().filter(|coding| coding.solver != Solver::Admm) {
+        let solution = Coder::new(&dictionary, coding).solve(signal.view()).unwrap();
+        assert!(solution.violation.is_some_and(|excess| excess > 0.01), "{coding:?}");
+    }
+}
+
+#[test]
+fn a_free_smooth_map_carries_any_offset_of_its_channel_for_nothing() {
+    let mut dictionary = Dictionary::random(Shape::new(4, 2, 2, 2).unwrap(), 0);
+    dictionary.filter_mut(0).copy_from_slice(&[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+    dictionary.filter_mut(1).copy_from_slice(&[0.0, -0.5, 0.0, -0.5, 0.0, -0.5, 0.0, -0.5]);
+    let coding = Coding { penalty: Penalty::Gradient, mu: 5.0, ..Coding::new(0.15) };
+    let coder = Coder::new(&dictionary, coding)
+        .with_weights(Weights::Filters(&[0.0, 0.0, 1.0, 1.0]))
+        .with_mu_weights(Weights::Filters(&[1.0, 1.0, 0.0, 0.0]));
+    let whole = noise((20, 35, 2), 0);
+    for signal in [with_holes(&whole), whole] {
+        let moved = &signal + &ndarray::array![3000.0, -500.0];
+        let [plain, solution] = [&signal, &moved].map(|own| coder.solve(own.view()).unwrap());
+        assert!((solution.functional / plain.functional - 1.0).abs() < 1e-4);
+        let residual = residual_of(&dictionary, &moved.mapv(f64::from), &dense(&solution.code, 4));
+        assert!((residual - solution.residual.mapv(f64::from)).iter().all(|e| e.abs() < 1e-3));
     }
 }
 
