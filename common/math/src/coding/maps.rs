@@ -49,17 +49,39 @@ impl Maps {
         slots.zip(values).for_each(|(slot, value)| slot.store(value.to_bits(), Relaxed));
     }
 
+    /// Sets the mark of each filter that has a non-zero at the position of `first`, or with
+    /// `around` also beside it.
+    #[inline(always)]
+    pub fn mark_nonzeros(&self, first: Site, around: bool, marks: &mut [bool]) {
+        let mut mark = |start: usize| {
+            let values = &self.values[start..][..self.filters * self.planes];
+            // Nearly all are zero, and this loop has no branch.
+            if values.iter().fold(0, |bits, value| bits | value.load(Relaxed)) != 0 {
+                let nonzeros = values.iter().enumerate().filter(|(_, v)| v.load(Relaxed) != 0);
+                nonzeros.for_each(|(index, _)| marks[index / self.planes] = true);
+            }
+        };
+        mark(self.index(first));
+        if around {
+            self.fold_indices(first, (), |(), index| mark(index));
+        }
+    }
+
     /// Folds the first plane's values before and after `site`, along each axis that is longer than one.
     #[inline(always)]
-    pub fn fold_around<T>(&self, site: Site, mut state: T, add: impl Fn(T, f32) -> T) -> T {
+    pub fn fold_around<T>(&self, site: Site, state: T, add: impl Fn(T, f32) -> T) -> T {
+        self.fold_indices(site, state, |state, index| add(state, self.at(index)))
+    }
+
+    #[inline(always)]
+    fn fold_indices<T>(&self, site: Site, mut state: T, mut add: impl FnMut(T, usize) -> T) -> T {
         let (own, step) = (self.index(site), self.filters * self.planes);
         let axes = [(site.row, self.grid.0, step * self.grid.1), (site.column, self.grid.1, step)];
         for (place, extent, step) in axes {
             if extent > 1 {
                 let (place, round) = (place as usize, (extent - 1) * step);
-                state = add(state, self.at(if place == 0 { own + round } else { own - step }));
-                state =
-                    add(state, self.at(if place + 1 == extent { own - round } else { own + step }));
+                state = add(state, if place == 0 { own + round } else { own - step });
+                state = add(state, if place + 1 == extent { own - round } else { own + step });
             }
         }
         state

@@ -1,6 +1,6 @@
 //! Weights on the terms of the penalty.
 
-use ndarray::{Array3, Axis};
+use ndarray::{Array3, Axis, aview_mut1, s};
 
 use super::CodingError;
 
@@ -35,6 +35,18 @@ impl Weights<'_> {
                 map.iter_mut().zip(own).for_each(|(value, weight)| *value = scale * weight);
             }
             _ => map.fill(scale * self.at(0, 0, filter)),
+        }
+    }
+
+    /// Sets `all` to the weight of each filter at one position.
+    #[inline(always)]
+    pub(super) fn fill_at(&self, row: usize, column: usize, all: &mut [f32]) {
+        match self {
+            Self::Uniform => all.fill(1.0),
+            Self::Filters(weights) => all.copy_from_slice(weights),
+            Self::Coefficients(weights) => {
+                aview_mut1(all).assign(&weights.slice(s![row, column, ..]))
+            }
         }
     }
 

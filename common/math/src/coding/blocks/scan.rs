@@ -4,14 +4,60 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, Array3, ArrayView2, s};
 
 use super::{Entry, Shared, Tile, buffers};
+use crate::coding::Problem;
 use crate::coding::maps::Site;
 use crate::coding::penalty::{Term, norm};
+use crate::coding::simd::larger;
 
 /// The positions in one product.
 const POSITIONS: usize = 128;
 /// Even a coefficient whose pixels are all missing may be pulled by the term. So its curvature is
 /// taken to be at least this share of its filter's energy.
 const LEAST_CURVATURE: f32 = 0.01;
+
+/// Finds the few filters at a position that may violate optimality, by loops that vectorise.
+struct Suspects {
+    weights: Vec<f32>,
+    /// The squared norm by which the correlations exceed their thresholds.
+    excesses: Vec<f32>,
+    marks: Vec<bool>,
+}
+
+impl Suspects {
+    fn new(filters: usize) -> Self {
+        let [weights, excesses] = buffers(filters);
+        Self { weights, excesses, marks: vec![false; filters] }
+    }
+
+    /// Where the term has no gradient, the `correlations` of each plane alone decide.
+    #[inline(always)]
+    fn find<'a, T: Term>(
+        &mut self,
+        shared: &Shared<'_, T>,
+        first: Site,
+        correlations: impl Fn(usize) -> &'a [f32],
+    ) -> impl Iterator<Item = usize> {
+        let Self { weights, excesses, marks } = self;
+        let Problem { coding, mu_weights, .. } = &shared.planes[0];
+        let (row, column) = (first.row as usize, first.column as usize);
+        excesses.fill(0.0);
+        for (index, plane) in shared.planes.iter().enumerate() {
+            plane.weights.fill_at(row, column, weights);
+            for ((excess, weight), c) in excesses.iter_mut().zip(&*weights).zip(correlations(index))
+            {
+                *excess += larger(c.abs() - coding.lambda * weight, 0.0).powi(2);
+            }
+        }
+        mu_weights.fill_at(row, column, weights);
+        for ((mark, &excess), weight) in marks.iter_mut().zip(&*excesses).zip(&*weights) {
+            *mark = excess > T::dual_radius(coding.mu * weight).powi(2);
+        }
+        if T::IS_QUADRATIC {
+            shared.maps.mark_nonzeros(first, T::JOINS_NEIGHBOURS, marks);
+        }
+        marks.iter().enumerate().filter_map(|(filter, &mark)| mark.then_some(filter))
+    }
+}
 
 impl<T: Term> Shared<'_, T> {
     /// Admits the worst violator at each position, and those that have no threshold. Returns what
@@ -36,7 +82,10 @@ impl<T: Term> Shared<'_, T> {
                 );
             }
             let products = products.as_slice().expect("it is in standard layout");
-            peak = peak.max(self.judge(tile, offsets, products));
+            peak = peak.max(self.planes[0].coding.simd.vectorize(
+                #[inline(always)]
+                || self.judge(tile, offsets, products),
+            ));
         }
         // Neighbours in a row converge slowly.
         tile.rng.shuffle(&mut tile.entries);
@@ -66,26 +115,27 @@ impl<T: Term> Shared<'_, T> {
     }
 
     /// `products` has the correlations by plane, position and filter.
+    #[inline(always)]
     fn judge(&self, tile: &mut Tile, offsets: &[u32], products: &[f32]) -> f32 {
         let (filters, len, mut peak) = (self.layout.shape.filters, self.block_len(), 1.0f32);
         let [mut values, mut rest, mut thresholds] = buffers(len);
         let [values, rest, thresholds] =
             [&mut values, &mut rest, &mut thresholds].map(|v| &mut v[..len]);
-        let per_plane = products.len() / len;
+        let (per_plane, mut suspects) = (products.len() / len, Suspects::new(filters));
         for (position, &offset) in offsets.iter().enumerate() {
             let (first, mut worst) = (self.first_site(tile, offset), (0.0, None));
-            for filter in 0..filters {
+            let of_plane =
+                |plane: usize| &products[plane * per_plane + position * filters..][..filters];
+            for filter in suspects.find(self, first, of_plane) {
                 let site = Site { filter: filter as u32, ..first };
                 for (plane, correlation) in rest.iter_mut().enumerate() {
-                    *correlation = products[plane * per_plane + position * filters + filter];
+                    *correlation = of_plane(plane)[filter];
                 }
                 self.maps.read(site, values);
                 let block = self.block(site, thresholds);
-                let allowed = T::dual(&block, values, rest);
+                T::subtract_gradient(&block, values, rest);
                 block.shrink(1.0, rest);
-                if rest.iter().all(|&excess| excess == 0.0) {
-                    continue;
-                }
+                let allowed = T::dual_radius(block.mu);
                 let excess = norm(rest) - allowed;
                 if excess <= 0.0 {
                     continue;

@@ -19,8 +19,7 @@ impl Term for ElasticNet {
     }
 
     #[inline(always)]
-    fn dual(block: &Block, values: &[f32], correlations: &mut [f32]) -> f32 {
+    fn subtract_gradient(block: &Block, values: &[f32], correlations: &mut [f32]) {
         correlations[0] -= block.mu * values[0];
-        0.0
     }
 }

@@ -10,6 +10,7 @@ pub(in crate::coding) struct Gradient;
 
 impl Term for Gradient {
     const IS_QUADRATIC: bool = true;
+    const JOINS_NEIGHBOURS: bool = true;
 
     /// Two neighbours that are both non-zero share their difference.
     #[inline(always)]
@@ -28,9 +29,8 @@ impl Term for Gradient {
     }
 
     #[inline(always)]
-    fn dual(block: &Block, values: &[f32], correlations: &mut [f32]) -> f32 {
+    fn subtract_gradient(block: &Block, values: &[f32], correlations: &mut [f32]) {
         correlations[0] -= derivative(block, values[0]);
-        0.0
     }
 }
 

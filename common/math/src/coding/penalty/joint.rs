@@ -23,7 +23,7 @@ impl Term for Joint {
     }
 
     #[inline(always)]
-    fn dual(block: &Block, _: &[f32], _: &mut [f32]) -> f32 {
-        block.mu
+    fn dual_radius(mu: f32) -> f32 {
+        mu
     }
 }

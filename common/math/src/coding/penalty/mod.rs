@@ -64,6 +64,8 @@ pub(super) trait Term {
     const JOINS_PLANES: bool = false;
     /// Whether it is a sum of squares. Those enter the dual bound as further residuals do.
     const IS_QUADRATIC: bool;
+    /// Whether it ties a coefficient to those beside it in its map.
+    const JOINS_NEIGHBOURS: bool = false;
 
     /// The share of a block with these `values`. It is zero if they are.
     fn value(block: &Block, values: &[f32]) -> f32;
@@ -71,9 +73,16 @@ pub(super) trait Term {
     /// Replaces the target t in `values` by the x that minimises `½‖x − t‖² + step · g(x)`.
     fn prox(block: &Block, step: f32, values: &mut [f32]);
 
-    /// Takes the term's gradient at `values` from the residual's `correlations`. Returns the norm by
-    /// which the rest may exceed the thresholds at a dual point.
-    fn dual(block: &Block, values: &[f32], correlations: &mut [f32]) -> f32;
+    /// The first half of the dual: takes the term's gradient at `values`, if it is smooth, from the
+    /// residual's `correlations`. A gradient is zero where a block and its neighbours are.
+    #[inline(always)]
+    fn subtract_gradient(_block: &Block, _values: &[f32], _correlations: &mut [f32]) {}
+
+    /// The second half: the norm by which the rest may exceed the thresholds at a dual point.
+    #[inline(always)]
+    fn dual_radius(_mu: f32) -> f32 {
+        0.0
+    }
 }
 
 #[inline(always)]
