@@ -136,6 +136,16 @@ def test_an_offset_changes_no_code_of_zero_mean_filters(crops):
     assert solvers[0].reconstruct().std() > 0.02
 
 
+def test_a_loud_tone_that_no_filter_has_changes_no_code_or_is_warned_of():
+    D, S = np.repeat(noise(4, 6), 2, axis=0) / 8**0.5, noise(5000)
+    tone = (-1.0) ** np.arange(5000)
+    plain, beside, drowned = (cbpdn.ConvBPDN(D, S + a * tone, 0.3, dimN=1) for a in (0, 300, 1e7))
+    plain.solve(), beside.solve()
+    assert (plain.reconstruct() - beside.reconstruct()).std() < 0.02 * plain.reconstruct().std()
+    with pytest.warns(UserWarning, match="no filter fits, such as an offset"):
+        drowned.solve()
+
+
 def test_codes_that_are_all_zero_are_warned_of():
     with pytest.warns(UserWarning, match="lower lmbda"):
         cbpdn.ConvBPDN(noise(4, 4, 5), noise(14, 15), 1e4).solve()

@@ -122,6 +122,15 @@ def test_learning_from_a_coder_and_an_update(highs):
     assert ours[0] < 1.005 * theirs[0] and ours[1] == theirs[1]
 
 
+def test_a_coder_that_is_given_many_iterations_converges_in_every_turn(highs):
+    D0 = noise(5, 5, 6) / 5
+    alone, xstep = (cbpdn.ConvBPDN(D0, highs, 0.01, {"MaxMainIter": 200}) for _ in range(2))
+    dstep = both("admm.ccmod.ConvCnstrMOD")[0](None, highs, D0.shape)
+    both("dictlrn.dictlrn.DictLearn")[0](xstep, dstep, {"MaxMainIter": 2}).solve()
+    alone.solve()
+    assert xstep.itstat[0].ObjFun == alone.itstat[0].ObjFun
+
+
 def test_the_default_lambda_of_learners_is_sporcos():
     D0, S = 3 * noise(4, 4, 5) + 1, noise(14, 15, 2)
     made = both("dictlrn.cbpdndl.ConvBPDNDictLearn")

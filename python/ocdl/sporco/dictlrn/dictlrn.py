@@ -13,12 +13,17 @@ from .._update import Update
 __all__ = ["DictLearn"]
 __getattr__ = _absent.explain_names(__name__, IterStatsConfig="DictLearn without isc")
 
-# The rounds of coding, and the iterations of an update, in all steps but the last.
-ROUNDS, ITERATIONS = 6, 12
+# So many rounds of coding stand in for up to so many of SPORCO's iterations.
+ROUNDS, FEW = 6, 10
+# The least iterations of an update, and of the last one.
+ITERATIONS, LAST_ITERATIONS = 12, 120
 
 
 class DictLearn(Solver):
-    """Takes `MaxMainIter` turns of `xstep` and `dstep`, which may be SPORCO's own."""
+    """Takes `MaxMainIter` turns of `xstep` and `dstep`, which may be SPORCO's own.
+
+    In each turn, ocdl's solvers get at least as far as their own `MaxMainIter` asks for.
+    """
 
     class Options(_options.Options):
         """SPORCO's keys."""
@@ -37,10 +42,10 @@ class DictLearn(Solver):
         """Takes the steps, and returns the dictionary. Another call takes as many again."""
         for left in reversed(range(self.opt["MaxMainIter"])):
             with self.timer.timing("solve"):
-                with rough(getattr(self.xstep, "cbpdn", self.xstep), ROUNDS if left else None):
+                with rough(getattr(self.xstep, "cbpdn", self.xstep), is_last=left == 0):
                     self.xstep.solve()
                 self.post_xstep()
-                with rough(self.dstep, ITERATIONS if left else None):
+                with rough(self.dstep, is_last=left == 0):
                     self.dstep.solve()
                 self.post_dstep()
             self.evaluate()
@@ -74,12 +79,16 @@ class DictLearn(Solver):
 
 
 @contextmanager
-def rough(step: object, rounds: int | None) -> Iterator[None]:
-    """Has one of ocdl's solvers stop after so many `rounds`."""
+def rough(step: object, is_last: bool) -> Iterator[None]:
+    """Has one of ocdl's solvers stop early, as suits one turn among many."""
     if not isinstance(step, Coder | Update):
         yield
         return
-    step._rounds = rounds
+    asked = step.opt["MaxMainIter"]
+    if isinstance(step, Update):
+        step._rounds = max(asked, LAST_ITERATIONS if is_last else ITERATIONS)
+    elif asked <= FEW and not is_last:
+        step._rounds = ROUNDS
     try:
         yield
     finally:
