@@ -27,12 +27,13 @@ impl Learner {
         &self,
         engine: &Bound<'_, Engine>,
         images: Vec<PyRef<'_, Image>>,
+        are_all: bool,
     ) -> PyResult<(Self, f64, f64)> {
         let (learner, images): (_, Vec<_>) =
             (self.0.clone(), images.iter().map(|image| image.0.clone()).collect());
         compute(engine, move |stop| {
             let mut learner = learner.stopped_by(stop);
-            let step = learner.step(&images)?;
+            let step = if are_all { learner.step_on_all(&images) } else { learner.step(&images) }?;
             Ok((Self(learner), step.functional, step.l1_norm))
         })
     }

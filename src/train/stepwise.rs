@@ -8,7 +8,7 @@ use ndarray::ArrayView3;
 use ocdl_coordinator::{RunSettings, Source, decode_trainer, encode_trainer};
 use ocdl_data::Nature;
 use ocdl_data::flag::{BALANCE_CHANNELS, INIT, LAMBDA, LAMBDA_RATIO};
-use ocdl_math::{Simd, SparseCode, Survey, Trainer};
+use ocdl_math::{Observation, Simd, SparseCode, Survey, Trainer};
 use rayon::prelude::*;
 
 use crate::{Error, Image, Model, Result, TrainOptions, check};
@@ -66,6 +66,20 @@ impl Learner {
     /// Codes `images` on the current rayon pool, and updates the dictionary. After an error it is as
     /// it was.
     pub fn step(&mut self, images: &[impl Borrow<Image> + Sync]) -> Result<Step> {
+        self.step_by(images, |trainer, samples| trainer.step(samples))
+    }
+
+    /// The same for batch learning, in which each step is given all of the data. That converges
+    /// sooner on fewer than four images.
+    pub fn step_on_all(&mut self, images: &[impl Borrow<Image> + Sync]) -> Result<Step> {
+        self.step_by(images, |trainer, samples| trainer.step_on_all(samples))
+    }
+
+    fn step_by(
+        &mut self,
+        images: &[impl Borrow<Image> + Sync],
+        update: fn(&mut Trainer, &[Vec<Observation>]),
+    ) -> Result<Step> {
         let (shape, done) = (self.trainer.dictionary().shape(), self.trainer.learner().samples());
         images.iter().try_for_each(|image| image.borrow().admit(shape))?;
         let mut settings = self.settings.clone();
@@ -88,7 +102,7 @@ impl Learner {
             step.l1_norm += sizes.sum::<f64>();
             step.functional += observation.functional();
         }
-        self.trainer.step(&samples);
+        update(&mut self.trainer, &samples);
         (self.model, self.settings) = (self.model.with_settings(&settings), settings);
         Ok(step)
     }

@@ -114,7 +114,7 @@ class BatchLearner(Solver):
             with self.timer.timing("solve"):
                 penalty = self._follow()
                 signals = [plane for _, plane in coder._layout.planes(coder._signal())]
-                figures = self._learning.step(signals, penalty)
+                figures = self._learning.step(signals, penalty, are_all=True)
                 coder.setdict(self.getdict())
                 coder._is_stale = True
                 if left == 0:

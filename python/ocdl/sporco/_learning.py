@@ -28,12 +28,14 @@ class Learning:
         if settings.items() - self._settings.items() or not np.array_equal(bank, self.dictionary()):
             self._restart(bank, settings)
 
-    def step(self, signals: Sequence[Array], penalty: float) -> dict[str, float]:
-        """Returns the figures of the codes, as they were before the step."""
+    def step(
+        self, signals: Sequence[Array], penalty: float, are_all: bool = False
+    ) -> dict[str, float]:
+        """Returns the figures of the codes before the step. A batch learner's signals `are_all`."""
         images = [_native.Image(signal) for signal in signals]
         with calling():
             learner = self._learner.with_lambda(penalty)
-            self._learner, functional, l1 = learner.step(engine(), images)
+            self._learner, functional, l1 = learner.step(engine(), images, are_all)
         return {"ObjFun": functional, "DFid": functional - penalty * l1, "RegL1": l1}
 
     def fit(self, samples: Sequence[tuple[Array, Any]], iterations: int) -> tuple[float, bool]:

@@ -26,7 +26,7 @@ use crate::{Dictionary, Shape};
 const WARM_UP: f32 = 3.0;
 const LARGEST_FACTOR: f32 = 0.8;
 /// Smaller batches are too noisy to follow further than they lead.
-const SMALLEST_BATCH: u64 = 4;
+pub(super) const SMALLEST_BATCH: u64 = 4;
 /// The cosine between successive steps at which a stride stays as it is. Noise alone gives −0.2.
 const STEADY_COSINE: f64 = -0.3;
 /// How fast a stride follows that cosine.

@@ -2,6 +2,7 @@
 
 use ndarray::ArrayView3;
 
+use super::momentum::SMALLEST_BATCH;
 use super::{Accumulator, Batch, CostHistory, Learner, Method, Momentum, Observation, Weighing};
 use crate::{Coder, Coding, CodingError, Constraints, Dictionary, Effort, Scales};
 
@@ -93,12 +94,22 @@ impl Trainer {
 
     /// Takes a step on `samples`, each of which is the observations of one image's regions.
     pub fn step(&mut self, samples: &[impl AsRef<[Observation]>]) {
+        self.step_as(samples, samples.len() as u64);
+    }
+
+    /// The same, if the `samples` are all of the data. Such steps have no noise, so they get momentum
+    /// however few the samples are. Together they count as at least four.
+    pub fn step_on_all(&mut self, samples: &[impl AsRef<[Observation]>]) {
+        self.step_as(samples, SMALLEST_BATCH.max(samples.len() as u64));
+    }
+
+    fn step_as(&mut self, samples: &[impl AsRef<[Observation]>], count: u64) {
         if samples.is_empty() {
             return;
         }
         let (kind, shape) = (self.method.statistics, self.dictionary().shape());
         let (mut sum, mut batch) = (Accumulator::of_kind(kind, shape), Batch::of_kind(kind, shape));
-        let end = self.learner.samples() + samples.len() as u64;
+        let end = self.learner.samples() + count;
         for (index, sample) in (self.learner.samples()..).zip(samples) {
             sample.as_ref().iter().for_each(|one| sum.add(one, self.method.weight(index, end)));
         }

@@ -134,3 +134,19 @@ fn a_dictionary_settles_on_steady_data_but_not_on_data_that_changes_or_has_no_co
     let silent = settling(0.0, |_| 5);
     assert_eq!((silent.settled_at(), silent.movement()), (None, None));
 }
+
+#[test]
+fn steps_on_all_of_the_data_get_momentum_from_a_single_sample() {
+    let shape = Shape::new(3, 4, 4, 1).unwrap();
+    let signal = planted_code((30, 30), 3, 60, 0).synthesise(&Dictionary::random(shape, 0));
+    let method = Method { forget: Forgetting::new(f64::INFINITY).unwrap(), ..Method::default() };
+    let mut whole = Trainer::with(Dictionary::random(shape, 1), Constraints::None, method);
+    let mut repeated = whole.clone();
+    for _ in 0..6 {
+        let observe = |own: &Trainer| [own.observe(Coding::new(0.2), signal.view()).unwrap()];
+        whole.step_on_all(&[observe(&whole)]);
+        repeated.step(&[(); 4].map(|()| observe(&repeated)));
+    }
+    let mut pairs = whole.dictionary().values().iter().zip(repeated.dictionary().values());
+    assert!(pairs.all(|(a, b)| (a - b).abs() < 1e-3));
+}
