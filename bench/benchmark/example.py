@@ -51,8 +51,9 @@ def findings(solver: Any, variables: dict[str, Any], is_sporco: bool) -> dict[st
     elif is_sporco:
         signal = variables["sh"]
         shape = (*signal.shape[:2], -1, signal.shape[-1], 1)
-        mask = variables.get("W", np.ones_like(signal)).reshape(shape)
-        found["problem"] = {"S": signal.reshape(shape), "W": mask, "lmbda": variables["lmbda"]}
+        found["problem"] = {"S": signal.reshape(shape), "lmbda": variables["lmbda"]}
+        if "Mask" in type(solver).__name__:
+            found["problem"]["W"] = variables["W"].reshape(shape)
     return found
 
 
