@@ -70,7 +70,7 @@ impl Learner {
     }
 
     /// The same for batch learning, in which each step is given all of the data. That converges
-    /// sooner on fewer than four images.
+    /// sooner on fewer than four images, and does not re-centre filters.
     pub fn step_on_all(&mut self, images: &[impl Borrow<Image> + Sync]) -> Result<Step> {
         self.step_by(images, |trainer, samples| trainer.step_on_all(samples))
     }

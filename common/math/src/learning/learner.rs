@@ -163,6 +163,16 @@ impl Learner {
     ///
     /// If the learner has a lag, under which momentum diverges.
     pub fn step_with(&mut self, momentum: &mut Momentum, batch: &Batch, end: u64) {
+        self.step_wide(momentum, batch, end, momentum.steps() < RECENTRING_STEPS);
+    }
+
+    pub(super) fn step_wide(
+        &mut self,
+        momentum: &mut Momentum,
+        batch: &Batch,
+        end: u64,
+        may_recentre: bool,
+    ) {
         let used = self.upcoming.pop_front().expect("one dictionary is always upcoming");
         assert!(self.upcoming.is_empty(), "momentum with a lag");
         let held = self.sums.energies().into_iter().map(|energy| HELD * energy);
@@ -176,7 +186,7 @@ impl Learner {
         let next = momentum.look_ahead(minimiser, &reached, end - before, feasible);
         *minimiser = reached;
         self.update_average(before);
-        self.propose_renewal(batch, momentum.steps() <= RECENTRING_STEPS);
+        self.propose_renewal(batch, may_recentre);
         self.enqueue(next);
     }
 

@@ -94,27 +94,34 @@ impl Trainer {
 
     /// Takes a step on `samples`, each of which is the observations of one image's regions.
     pub fn step(&mut self, samples: &[impl AsRef<[Observation]>]) {
-        self.step_as(samples, samples.len() as u64);
-    }
-
-    /// The same, if the `samples` are all of the data. Such steps have no noise, so they get momentum
-    /// however few the samples are. Together they count as at least four.
-    pub fn step_on_all(&mut self, samples: &[impl AsRef<[Observation]>]) {
-        self.step_as(samples, SMALLEST_BATCH.max(samples.len() as u64));
-    }
-
-    fn step_as(&mut self, samples: &[impl AsRef<[Observation]>], count: u64) {
-        if samples.is_empty() {
-            return;
+        if !samples.is_empty() {
+            let end = self.learner.samples() + samples.len() as u64;
+            self.update(&self.batch_of(samples, end), end);
         }
+    }
+
+    /// The same, if the `samples` are all of the data. Such steps have no noise, so a wide one gets
+    /// momentum however few they are, and counts as at least four. It moves no filter within its
+    /// support, so those of a good start stay aligned.
+    pub fn step_on_all(&mut self, samples: &[impl AsRef<[Observation]>]) {
+        if samples.is_empty() || !self.method.is_wide() {
+            return self.step(samples);
+        }
+        let end = self.learner.samples() + SMALLEST_BATCH.max(samples.len() as u64);
+        let batch = self.batch_of(samples, end);
+        self.costs.record(batch.costs(), self.learner.samples(), end);
+        let momentum = self.momentum.as_mut().expect("wide steps have momentum");
+        self.learner.step_wide(momentum, &batch, end, false);
+    }
+
+    fn batch_of(&self, samples: &[impl AsRef<[Observation]>], end: u64) -> Batch {
         let (kind, shape) = (self.method.statistics, self.dictionary().shape());
         let (mut sum, mut batch) = (Accumulator::of_kind(kind, shape), Batch::of_kind(kind, shape));
-        let end = self.learner.samples() + count;
         for (index, sample) in (self.learner.samples()..).zip(samples) {
             sample.as_ref().iter().for_each(|one| sum.add(one, self.method.weight(index, end)));
         }
         batch.add(&sum.take(self.coder(Coding::default()).dictionary));
-        self.update(&batch, end);
+        batch
     }
 
     /// Takes a step on a `batch` that was summed elsewhere, and that brings the samples to `end`.

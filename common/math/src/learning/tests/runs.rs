@@ -145,7 +145,7 @@ fn steps_on_all_of_the_data_get_momentum_from_a_single_sample() {
     for _ in 0..6 {
         let observe = |own: &Trainer| [own.observe(Coding::new(0.2), signal.view()).unwrap()];
         whole.step_on_all(&[observe(&whole)]);
-        repeated.step(&[(); 4].map(|()| observe(&repeated)));
+        repeated.step_on_all(&[(); 4].map(|()| observe(&repeated)));
     }
     let mut pairs = whole.dictionary().values().iter().zip(repeated.dictionary().values());
     assert!(pairs.all(|(a, b)| (a - b).abs() < 1e-3));
