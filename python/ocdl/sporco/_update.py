@@ -76,12 +76,12 @@ class Update(Solver):
     def solve(self) -> Array:
         """Returns the dictionary, padded to the size of the signals."""
         self._refuse_own_steps()
-        refuse_constraints(settings := self._settings())
+        refuse_constraints(self._settings())
         with self.timer.timing("solve"):
             maps, signal = self._maps(self.Z), self._layout.signal(self.S, self.W)
             planes = self._layout.planes(signal)
             samples = [(plane, nonzeros(maps[:, :, c, k])) for (c, k), plane in planes]
-            self._learning.follow(self._learning.dictionary(), self.cri.dsz, settings["ZeroMean"])
+            self._start_from(self._learning.dictionary())
             misfit, has_converged = self._learning.fit(samples, self._rounds or MOST_ITERATIONS)
         if not (has_converged or self._rounds):
             warn(f"the update has not converged in {MOST_ITERATIONS} iterations; solve it again")
@@ -107,6 +107,10 @@ class Update(Solver):
         signals = synthesise(bank, self._maps(self.Z))
         # As in SPORCO, the channels that a grey dictionary codes count as signals.
         return self._layout.outward(signals.reshape(*signals.shape[:2], self.cri.Cd, -1))
+
+    def _start_from(self, bank: Array) -> None:
+        """The filters are projected onto the constraints as they are now."""
+        self._learning.follow(bank, self.cri.dsz, self._settings()["ZeroMean"])
 
     def _maps(self, Z: ArrayLike | None) -> Array:
         if Z is None:

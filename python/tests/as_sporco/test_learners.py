@@ -122,6 +122,26 @@ def test_learning_from_a_coder_and_an_update(highs):
     assert ours[0] < 1.005 * theirs[0] and ours[1] == theirs[1]
 
 
+def test_a_filter_with_a_free_smooth_map_is_learned_too(crops):
+    D0, S = noise(6, 6, 8) / 6, np.dstack(crops[:2]) / 255
+    D0[..., 0] -= D0[..., 0].mean() - 0.01
+    weights = {"L1Weight": 1 - np.eye(8)[0].reshape(1, 1, 1, 1, 8), "GradWeight": np.eye(8)[0]}
+
+    def script(coder, update, options, learn):
+        xstep = coder(D0, S, 0.1, 0.5, coder.Options({"MaxMainIter": 1, "rho": 2.5} | weights))
+        settings = options({"MaxMainIter": 1, "rho": 10.0}, method="cns")
+        dstep = update(None, S, D0.shape, settings, method="cns")
+        D = learn(xstep, dstep, learn.Options({"MaxMainIter": 150})).solve()
+        scorer = cbpdn.ConvBPDNGradReg(D, S, 0.1, 0.5, weights, dimK=1)
+        scorer.solve()
+        return scorer.itstat[-1].ObjFun
+
+    names = "admm.cbpdn.ConvBPDNGradReg admm.ccmod.ConvCnstrMOD admm.ccmod.ConvCnstrMODOptions"
+    ours, theirs = map(script, *map(both, [*names.split(), "dictlrn.dictlrn.DictLearn"]))
+    # Turns without momentum end at 0.6 of SPORCO's functional.
+    assert ours < 0.5 * theirs
+
+
 def test_a_coder_that_is_given_many_iterations_converges_in_every_turn(highs):
     D0 = noise(5, 5, 6) / 5
     alone, xstep = (cbpdn.ConvBPDN(D0, highs, 0.01, {"MaxMainIter": 200}) for _ in range(2))

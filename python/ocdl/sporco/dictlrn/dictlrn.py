@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from .. import _absent, _options
 from .._coder import Coder
 from .._layout import Array
@@ -14,7 +16,7 @@ __all__ = ["DictLearn"]
 __getattr__ = _absent.explain_names(__name__, IterStatsConfig="DictLearn without isc")
 
 # So many rounds of coding stand in for up to so many of SPORCO's iterations.
-ROUNDS, FEW = 6, 10
+ROUNDS, FEW = 4, 10
 # The least iterations of an update, and of the last one.
 ITERATIONS, LAST_ITERATIONS = 12, 120
 
@@ -22,13 +24,18 @@ ITERATIONS, LAST_ITERATIONS = 12, 120
 class DictLearn(Solver):
     """Takes `MaxMainIter` turns of `xstep` and `dstep`, which may be SPORCO's own.
 
-    In each turn, ocdl's solvers get at least as far as their own `MaxMainIter` asks for.
+    In each turn, ocdl's solvers get at least as far as their own `MaxMainIter` asks for. If both
+    are ocdl's, the turns have momentum.
     """
 
     class Options(_options.Options):
         """SPORCO's keys."""
 
         defaults = _options.COMMON | {"StatusHeader": True, "IterTimer": "solve"}
+
+    # The dictionary after the last turn but one, that which the last began with, and how many turns
+    # have gone the same way.
+    _course: tuple[Array, Array, int] | None = None
 
     def __init__(
         self, xstep: Any, dstep: Any, opt: Mapping[str, Any] | None = None, isc: None = None
@@ -42,7 +49,8 @@ class DictLearn(Solver):
         """Takes the steps, and returns the dictionary. Another call takes as many again."""
         for left in reversed(range(self.opt["MaxMainIter"])):
             with self.timer.timing("solve"):
-                with rough(getattr(self.xstep, "cbpdn", self.xstep), is_last=left == 0):
+                self._look_ahead()
+                with rough(self._coder(), is_last=left == 0):
                     self.xstep.solve()
                 self.post_xstep()
                 with rough(self.dstep, is_last=left == 0):
@@ -76,6 +84,28 @@ class DictLearn(Solver):
         """The coefficient maps of the last step."""
         maps: Array = self.xstep.getcoef()
         return maps
+
+    def _coder(self) -> object:
+        """That within `AddMaskSim`, or else `xstep`."""
+        return getattr(self.xstep, "cbpdn", self.xstep)
+
+    def _look_ahead(self) -> None:
+        """Starts a turn from further along the dictionary's course, by Nesterov's rule.
+
+        A turn holds the codes still, so a filter with a dense map would otherwise hardly move. The
+        momentum is dropped when a turn goes against it, or a script sets the coder's filters.
+        """
+        coder, update = self._coder(), self.dstep
+        if not (isinstance(coder, Coder) and isinstance(update, Update)):
+            return
+        course, now, self._course = self._course, update._learning.dictionary(), None
+        if not np.array_equal(coder._bank(coder.D)[..., : now.shape[-1]], now):
+            return
+        before, start, turns = course or (now, now, 0)
+        turns = turns + 1 if np.vdot(now - start, now - before) > 0 else 0
+        update._start_from(now + turns / (turns + 3) * (now - before))
+        self.xstep.setdict(update.getdict())
+        self._course = now, update._learning.dictionary(), turns
 
 
 @contextmanager
