@@ -193,6 +193,12 @@ def test_solvers_go_on_alike_in_another_process():
             assert stats.Iter == solver.getitstat().Iter
 
 
+def test_an_update_is_pickled_to_the_last_bit():
+    for seed in range(8):
+        update = ccmod.ConvCnstrMOD(None, S, (4, 4, 30), {"Y0": noise(4, 4, 30, seed=seed)})
+        assert np.array_equal(pickle.loads(pickle.dumps(update)).getdict(), update.getdict())
+
+
 def test_stored_pickles_open_and_go_on():
     stored = pickle.loads((ROOT / "tests/stored/sporco-1/solvers.pickle").read_bytes())
     assert len(stored) == 5

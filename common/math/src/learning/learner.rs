@@ -86,8 +86,20 @@ impl Learner {
         scales.fit(shape, self.feasible.constraints).then_some(())?;
         self.feasible.restrict_to(scales, shape);
         if self.samples == 0 {
-            let all = self.upcoming.iter_mut().chain([&mut self.minimiser, &mut self.average]);
-            all.for_each(|dictionary| self.feasible.project(dictionary));
+            for filters in self.upcoming.iter_mut().chain([&mut self.minimiser, &mut self.average])
+            {
+                let mut cut = filters.clone();
+                self.feasible.project(&mut cut);
+                // Projecting stored filters again would only round them differently.
+                if cut
+                    .values()
+                    .iter()
+                    .zip(filters.values())
+                    .any(|(new, old)| *new == 0.0 && *old != 0.0)
+                {
+                    *filters = cut;
+                }
+            }
         }
         Some(self)
     }
