@@ -12,7 +12,9 @@ use crate::{Coefficient, SparseCode};
 
 /// A filter's sum counts as zero below this share of the sum of its magnitudes, as rounding leaves it.
 const ROUNDING: f64 = 1e-5;
-/// Above this share, its map can carry an offset without growing far larger than that.
+/// That is, unless the mean is so large that the sum still makes a correlation of this share of λ.
+const UNSEEN: f64 = 0.5;
+/// Above this share of those magnitudes, its map can carry an offset without growing far larger than that.
 const LOWPASS: f64 = 0.1;
 
 /// The mean of one channel, which has been taken out of the signal.
@@ -26,7 +28,7 @@ pub(super) struct Offset {
 impl Offset {
     /// Takes the mean of `channel` out of a `problem`, if that leaves an equal one.
     pub fn take(problem: &mut Problem, channel: usize) -> Option<Self> {
-        let Problem { dictionary, shape, mask, .. } = &*problem;
+        let Problem { dictionary, shape, coding, weights, mask, .. } = &*problem;
         let sums = |m: usize, channel: usize| {
             let taps = dictionary.filter(m)[channel..].iter().step_by(shape.channels);
             taps.fold((0.0, 0.0), |(sum, size), &d| (sum + f64::from(d), size + f64::from(d.abs())))
@@ -48,6 +50,10 @@ impl Offset {
         let known = mask.as_ref().map_or(1.0, |mask| mean_of(mask.view(), channel));
         let mean = Some((mean_of(problem.signal.view(), channel) / known) as f32)
             .filter(|mean| mean.is_normal())?;
+        let least = UNSEEN * f64::from(coding.lambda * weights.typical() / mean.abs());
+        if carrier.is_none() && (0..shape.filters).any(|m| sums(m, channel).0.abs() > least) {
+            return None;
+        }
         let carrier = carrier.map(|m| (m as u32, (f64::from(mean) / sums(m, channel).0) as f32));
         let values = problem.signal.index_axis_mut(Axis(2), channel);
         match &problem.mask {

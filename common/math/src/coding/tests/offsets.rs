@@ -110,6 +110,20 @@ fn a_code_that_single_precision_cannot_find_admits_it() {
 }
 
 #[test]
+fn a_sum_as_small_as_rounding_still_counts_beside_a_vast_offset() {
+    let dictionary =
+        Dictionary::new(Shape::new(1, 1, 2, 1).unwrap(), vec![0.7, -0.699_99]).unwrap();
+    let signal = Array3::from_elem((1, 20, 1), 1e5);
+    for coding in ways() {
+        let solution = Coder::new(&dictionary, coding).solve(signal.view()).unwrap();
+        assert!(
+            !solution.code.coefficients().is_empty() || solution.violation.is_some(),
+            "{coding:?}"
+        );
+    }
+}
+
+#[test]
 fn a_free_smooth_map_carries_any_offset_of_its_channel_for_nothing() {
     let mut dictionary = Dictionary::random(Shape::new(4, 2, 2, 2).unwrap(), 0);
     dictionary.filter_mut(0).copy_from_slice(&[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
