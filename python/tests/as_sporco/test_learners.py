@@ -142,6 +142,24 @@ def test_a_filter_with_a_free_smooth_map_is_learned_too(crops):
     assert ours < 0.5 * theirs
 
 
+def test_a_subclass_may_give_the_coder_a_filter_that_is_not_learned():
+    D0, S, impulse = noise(8, 3) / 3, noise(90, 2), np.eye(8, 1)
+
+    class Learner(both("dictlrn.dictlrn.DictLearn")[0]):
+        def post_xstep(self):
+            self.dstep.setcoef(self.xstep.getcoef()[..., :3])
+
+        def post_dstep(self):
+            self.xstep.setdict(np.hstack([self.dstep.getdict().squeeze(), impulse]))
+
+    xstep = cbpdn.ConvBPDN(np.hstack([D0, impulse]), S, 0.3, {"MaxMainIter": 1}, dimN=1)
+    dstep = both("admm.ccmod.ConvCnstrMOD")[0](None, S, D0.shape, {"MaxMainIter": 1}, dimN=1)
+    learner = Learner(xstep, dstep, {"MaxMainIter": 10})
+    learner.solve()
+    assert np.array_equal(xstep.D[..., 3].ravel(), impulse.ravel())
+    assert xstep.itstat[-1].ObjFun < xstep.itstat[0].ObjFun
+
+
 def test_a_coder_that_is_given_many_iterations_converges_in_every_turn(highs):
     D0 = noise(5, 5, 6) / 5
     alone, xstep = (cbpdn.ConvBPDN(D0, highs, 0.01, {"MaxMainIter": 200}) for _ in range(2))

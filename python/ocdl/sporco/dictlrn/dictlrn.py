@@ -99,13 +99,16 @@ class DictLearn(Solver):
         if not (isinstance(coder, Coder) and isinstance(update, Update)):
             return
         course, now, self._course = self._course, update._learning.dictionary(), None
-        if not np.array_equal(coder._bank(coder.D)[..., : now.shape[-1]], now):
+        # The coder may have further filters, which are not learned.
+        bank, learned = coder._bank(coder.D), np.s_[..., : now.shape[-1]]
+        if not np.array_equal(bank[learned], now):
             return
         before, start, turns = course or (now, now, 0)
         turns = turns + 1 if np.vdot(now - start, now - before) > 0 else 0
         update._start_from(now + turns / (turns + 3) * (now - before))
-        self.xstep.setdict(update.getdict())
-        self._course = now, update._learning.dictionary(), turns
+        bank[learned] = start = update._learning.dictionary()
+        coder.setdict(coder._layout.outward(bank))
+        self._course = now, start, turns
 
 
 @contextmanager
