@@ -195,7 +195,8 @@ def test_solvers_go_on_alike_in_another_process():
 
 def test_an_update_is_pickled_to_the_last_bit():
     for seed in range(8):
-        update = ccmod.ConvCnstrMOD(None, S, (4, 4, 30), {"Y0": noise(4, 4, 30, seed=seed)})
+        Y0 = noise(4, 4, 30, seed=seed)
+        update = ccmod.ConvCnstrMOD(None, S, Y0.shape, {"Y0": Y0 / np.linalg.norm(Y0, axis=(0, 1))})
         assert np.array_equal(pickle.loads(pickle.dumps(update)).getdict(), update.getdict())
 
 
