@@ -19,8 +19,11 @@ class Progress:
     """How a run is going."""
 
     samples: int
+    """The visits to images so far."""
     total_samples: int
+    """The samples at which the run will end, at the latest."""
     steps: int
+    """The updates of the dictionary so far."""
     seconds: float
     """The time spent training, over all calls that the run has taken."""
     skipped: int
