@@ -63,7 +63,7 @@ def test_a_cluster_loses_a_worker_and_encodes_its_corpus(tmp_path):
     script = script_of("cluster")
     for old, new in [
         ("sleep 5", f"for _ in $(seq 600); do {has_begun} && break; sleep 0.2; done"),
-        ("--samples 40000", "--samples 1500"),
+        ("--samples 20000", "--samples 1000"),
         (":7070", f":{free_port()}"),
     ]:
         assert old in script
@@ -71,4 +71,4 @@ def test_a_cluster_loses_a_worker_and_encodes_its_corpus(tmp_path):
     printed = follow(script, tmp_path)
     images = int(re.search(r"^(\d+) images$", printed, re.MULTILINE)[1])
     assert len(list((tmp_path / "tour/cluster/decoded").glob("*.tar/*.png"))) == images > 0
-    assert "LOST" in printed
+    assert "is gone; its tasks go to others" in printed
