@@ -28,14 +28,10 @@ pub(super) struct Offset {
 impl Offset {
     /// Takes the mean of `channel` out of a `problem`, if that leaves an equal one.
     pub fn take(problem: &mut Problem, channel: usize) -> Option<Self> {
-        let Problem { dictionary, shape, coding, weights, mask, .. } = &*problem;
-        let sums = |m: usize, channel: usize| {
-            let taps = dictionary.filter(m)[channel..].iter().step_by(shape.channels);
-            taps.fold((0.0, 0.0), |(sum, size), &d| (sum + f64::from(d), size + f64::from(d.abs())))
-        };
+        let Problem { shape, coding, weights, mask, .. } = &*problem;
+        let sum = |m, channel| problem.taps(m, channel).sum::<f64>();
         let sees = |m, channel, share: f64| {
-            let (sum, size) = sums(m, channel);
-            sum.abs() > share * size
+            sum(m, channel).abs() > share * problem.taps(m, channel).map(f64::abs).sum::<f64>()
         };
         let carrier = (0..shape.filters).find(|&m| {
             problem.is_only_smoothed(m)
@@ -51,10 +47,10 @@ impl Offset {
         let mean = Some((mean_of(problem.signal.view(), channel) / known) as f32)
             .filter(|mean| mean.is_normal())?;
         let least = UNSEEN * f64::from(coding.lambda * weights.typical() / mean.abs());
-        if carrier.is_none() && (0..shape.filters).any(|m| sums(m, channel).0.abs() > least) {
+        if carrier.is_none() && (0..shape.filters).any(|m| sum(m, channel).abs() > least) {
             return None;
         }
-        let carrier = carrier.map(|m| (m as u32, (f64::from(mean) / sums(m, channel).0) as f32));
+        let carrier = carrier.map(|m| (m as u32, (f64::from(mean) / sum(m, channel)) as f32));
         let values = problem.signal.index_axis_mut(Axis(2), channel);
         match &problem.mask {
             Some(mask) => {

@@ -52,12 +52,17 @@ impl Problem<'_> {
     fn unseen_energy(&self, signal: &Array3<f32>) -> f64 {
         let (channels, all) = (self.shape.channels, self.dictionary.values());
         let of_channel = |c: usize| {
-            let sum =
-                |d: &[f32]| d[c..].iter().step_by(channels).map(|&v| f64::from(v)).sum::<f64>();
-            let seen: f64 = self.dictionary.filters().map(|filter| sum(filter).powi(2)).sum();
-            mean_of(signal.view(), c).powi(2) * (dot(all, all) / channels as f64 - seen).max(0.0)
+            let sums = (0..self.shape.filters).map(|m| self.taps(m, c).sum::<f64>().powi(2));
+            let unseen = dot(all, all) / channels as f64 - sums.sum::<f64>();
+            if unseen > 0.0 { mean_of(signal.view(), c).powi(2) * unseen } else { 0.0 }
         };
         if self.mask.is_some() { 0.0 } else { (0..channels).map(of_channel).sum() }
+    }
+
+    /// Those of one `filter` in one `channel`.
+    pub fn taps(&self, filter: usize, channel: usize) -> impl Iterator<Item = f64> {
+        let all = self.dictionary.filter(filter)[channel..].iter();
+        all.step_by(self.shape.channels).map(|&tap| f64::from(tap))
     }
 
     /// μv for the gradient of a map, and zero under any other penalty.

@@ -87,7 +87,8 @@ fn certified(solver: &mut impl Descend, planes: &[Problem], tolerance: f64) -> D
 /// Runs until the functional is estimated to be within `accuracy`.
 fn estimated(solver: &mut impl Descend, planes: &[Problem], accuracy: f64) -> Distance {
     let mut estimate = solver.estimate(accuracy);
-    let (slack, mut has_overlooked) = (SLACK * accuracy.min(0.01) as f32, false);
+    let slack = SLACK * accuracy.min(0.01) as f32;
+    let (mut has_overlooked, mut cost) = (false, None);
     for round in planes[0].rounds() {
         // A stall may only mean that scans have overlooked what is left to do.
         let is_thorough = has_overlooked || estimate.has_stalled();
@@ -96,7 +97,7 @@ fn estimated(solver: &mut impl Descend, planes: &[Problem], accuracy: f64) -> Di
         } else {
             solver.scan(round, slack);
         }
-        let has_settled = estimate.settles(finish_round(solver, round, slack));
+        let has_settled = estimate.settles(*cost.insert(finish_round(solver, round, slack)));
         // A stiff penalty can hold the code still for a few rounds, far from its optimum.
         if has_settled && estimate.has_stalled() && solver.residuals().has_multiplier() {
             solver.residuals().drop_multiplier();
@@ -107,8 +108,7 @@ fn estimated(solver: &mut impl Descend, planes: &[Problem], accuracy: f64) -> Di
             has_overlooked = true;
         }
     }
-    let cost = solver.cost();
-    let violation = polish(solver, planes, cost, accuracy);
+    let violation = cost.and_then(|cost| polish(solver, planes, cost, accuracy));
     Distance { gap: None, estimate: estimate.relative_error(), violation }
 }
 
