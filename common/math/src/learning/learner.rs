@@ -175,7 +175,7 @@ impl Learner {
     ///
     /// If the learner has a lag, under which momentum diverges.
     pub fn step_with(&mut self, momentum: &mut Momentum, batch: &Batch, end: u64) {
-        self.step_wide(momentum, batch, end, momentum.steps() < RECENTRING_STEPS);
+        self.step_wide(momentum, batch, end, true);
     }
 
     pub(super) fn step_wide(
@@ -198,7 +198,7 @@ impl Learner {
         let next = momentum.look_ahead(minimiser, &reached, end - before, feasible);
         *minimiser = reached;
         self.update_average(before);
-        self.propose_renewal(batch, may_recentre);
+        self.propose_renewal(batch, may_recentre && momentum.steps() <= RECENTRING_STEPS);
         self.enqueue(next);
     }
 

@@ -104,14 +104,11 @@ impl Trainer {
     /// momentum however few they are, and counts as at least four. It moves no filter within its
     /// support, so those of a good start stay aligned.
     pub fn step_on_all(&mut self, samples: &[impl AsRef<[Observation]>]) {
-        if samples.is_empty() || !self.method.is_wide() {
-            return self.step(samples);
+        let (start, count) = (self.learner.samples(), samples.len() as u64);
+        if count > 0 {
+            let end = start + if self.method.is_wide() { count.max(SMALLEST_BATCH) } else { count };
+            self.advance(&self.batch_of(samples, end), end, false);
         }
-        let end = self.learner.samples() + SMALLEST_BATCH.max(samples.len() as u64);
-        let batch = self.batch_of(samples, end);
-        self.costs.record(batch.costs(), self.learner.samples(), end);
-        let momentum = self.momentum.as_mut().expect("wide steps have momentum");
-        self.learner.step_wide(momentum, &batch, end, false);
     }
 
     fn batch_of(&self, samples: &[impl AsRef<[Observation]>], end: u64) -> Batch {
@@ -126,9 +123,14 @@ impl Trainer {
 
     /// Takes a step on a `batch` that was summed elsewhere, and that brings the samples to `end`.
     pub fn update(&mut self, batch: &Batch, end: u64) {
+        self.advance(batch, end, true);
+    }
+
+    /// Only wide steps heed `may_recentre`.
+    fn advance(&mut self, batch: &Batch, end: u64, may_recentre: bool) {
         self.costs.record(batch.costs(), self.learner.samples(), end);
         match &mut self.momentum {
-            Some(momentum) => self.learner.step_with(momentum, batch, end),
+            Some(momentum) => self.learner.step_wide(momentum, batch, end, may_recentre),
             None => self.learner.step(batch, end),
         }
     }
