@@ -7,6 +7,7 @@ use ndarray::{ArrayBase, Dimension};
 use ocdl_coordinator::Source;
 use ocdl_data::flag::{DATA, MAX_PIXELS, WHITE_LEVEL};
 use ocdl_data::{Axes, Layout, Limits, Location, Reading, Spool, encode_array};
+use ocdl_platform::TEMP_VARIABLE;
 use serde::Deserialize;
 use tempfile::TempDir;
 
@@ -135,7 +136,7 @@ pub struct DataWriter {
 impl DataWriter {
     const FILE: &str = "arrays.tar";
 
-    /// Begins in the system's temporary folder, which `TMPDIR` chooses.
+    /// Begins in the system's temporary folder, which `TMPDIR` chooses, or `TMP` on Windows.
     pub fn new() -> Result<Self> {
         let folder = temporary_folder()?;
         Ok(Self { spool: Spool::create(&folder.path().join(Self::FILE)).map_err(no_room)?, folder })
@@ -170,5 +171,5 @@ pub(crate) fn location_of(path: &Path) -> Result<Location> {
 
 fn no_room(error: std::io::Error) -> Error {
     let error = Error::caused(ErrorKind::Failed, error).about(std::env::temp_dir().display());
-    error.hinting("set TMPDIR to a folder with room for the data")
+    error.hinting(format_args!("set {TEMP_VARIABLE} to a folder with room for the data"))
 }

@@ -66,7 +66,7 @@ impl Engine {
         let pool = options.threads.map_or_else(|| Ok(Pool::current()), Pool::new);
         let pool = pool.map_err(no_threads)?;
         let mut builder = Builder::new_multi_thread();
-        if has_address_space_limit() {
+        if ocdl_platform::has_address_space_limit() {
             // glibc reserves 64 MB for each thread, and a burst of file reads starts dozens.
             builder.max_blocking_threads(2);
         }
@@ -155,9 +155,4 @@ impl Drop for Engine {
 fn no_threads(error: std::io::Error) -> Error {
     let error = Error::caused(ErrorKind::Failed, error).about("no more threads can be started");
     error.hinting(format_args!("lower {THREADS}"))
-}
-
-/// Whether `ulimit -v` is set, as batch schedulers often do.
-fn has_address_space_limit() -> bool {
-    rlimit::Resource::AS.get_soft().is_ok_and(|limit| limit != rlimit::INFINITY)
 }

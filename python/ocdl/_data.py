@@ -65,7 +65,7 @@ def gather(
         if not is_bounded and (count > MAX_UNCOUNTED or room < 0):
             raise ValueError(
                 f"`{name}` has no length, and gives over {MAX_UNCOUNTED} images or would fill half "
-                "of the room in TMPDIR; take fewer, as `samples` does for training data"
+                "of the room for temporary files; take fewer, as `samples` does for training data"
             )
         show(f"gathering {count} images")
     if count == 0:

@@ -25,7 +25,7 @@ pub(super) struct ConnectionLimits {
 
 impl ConnectionLimits {
     pub fn of_this_process() -> Self {
-        let limit = rlimit::Resource::NOFILE.get_soft().unwrap_or(1024).min(1 << 16) as usize;
+        let limit = ocdl_platform::max_open_files().min(1 << 16) as usize;
         let (stores, other) = ((limit / 2).min(192), (limit / 32).max(2));
         Self { grpc: limit.saturating_sub(stores + 2 * other).max(2), other }
     }

@@ -15,7 +15,7 @@ const WANTED_DESCRIPTORS: u64 = 8192;
 pub fn coordinate(engine: &Engine, args: CoordinatorArgs) -> Outcome {
     signals::watch()?;
     // Each worker takes a descriptor. If this fails, the server takes fewer workers and says so.
-    let _ = rlimit::increase_nofile_limit(WANTED_DESCRIPTORS);
+    ocdl_platform::raise_max_open_files(WANTED_DESCRIPTORS);
     let (token, tls) = (args.security.token()?, args.security.tls()?);
     let security = Security { token, insecure: args.insecure, tls };
     let listeners = Listeners { grpc: args.listen, page: args.http, health: args.health_listen };

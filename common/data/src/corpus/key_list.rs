@@ -5,6 +5,8 @@ use std::collections::HashMap;
 use std::io::{BufRead, Read};
 use std::path::{Path, PathBuf};
 
+use ocdl_platform::Paths;
+
 use super::CorpusError;
 use super::manifest::MAX_KEY;
 use crate::{Location, text_reader};
@@ -31,15 +33,15 @@ pub(super) fn read(
             break;
         }
         match parse(&line, &mut prefix) {
-            Ok("") => {}
-            Ok(key) => visit(key)?,
+            Ok(key) if key.is_empty() => {}
+            Ok(key) => visit(&key)?,
             Err(reason) => return Err(refuse(format!("line {number} {reason}"))),
         }
     }
     Ok(())
 }
 
-fn parse<'a>(line: &'a [u8], prefix: &mut Prefix) -> Result<&'a str, String> {
+fn parse(line: &[u8], prefix: &mut Prefix) -> Result<String, String> {
     if line.len() > MAX_KEY {
         return Err(format!("is longer than {MAX_KEY} bytes; put one key on each line"));
     }
@@ -49,7 +51,8 @@ fn parse<'a>(line: &'a [u8], prefix: &mut Prefix) -> Result<&'a str, String> {
         c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
     });
     let text = text.strip_prefix('"').and_then(|t| t.strip_suffix('"')).unwrap_or(text);
-    let key = prefix.strip(text).trim_start_matches("./");
+    let text = if prefix.folder.is_some() { Paths::NATIVE.with_slashes(text) } else { text.into() };
+    let key = prefix.strip(&text).trim_start_matches("./");
     if key.bytes().any(|byte| byte.is_ascii_control()) {
         return Err(
             "holds a tab or control character; put one key on each line, and nothing else".into()
@@ -63,7 +66,7 @@ fn parse<'a>(line: &'a [u8], prefix: &mut Prefix) -> Result<&'a str, String> {
             prefix.whole
         ));
     }
-    Ok(key)
+    Ok(key.into())
 }
 
 /// The ways in which a line can start with the data's own location.
@@ -90,7 +93,7 @@ impl Prefix {
         }
         let Some(folder) = &self.folder else { return line };
         let is_data = |base: &Path, start: &str| {
-            base.join(start).canonicalize().is_ok_and(|at| at == *folder)
+            base.join(start).canonicalize().is_ok_and(|at| Some(at) == folder.canonicalize().ok())
         };
         let leads_to_data = |start: &str| {
             is_data(Path::new("."), start)
@@ -107,9 +110,8 @@ impl Prefix {
                 None => false,
             };
             // A folder may have one of its own name within it.
-            if leads
-                && (line.starts_with('/') || line.starts_with("../") || !folder.join(line).exists())
-            {
+            let is_from_outside = Path::new(line).has_root() || line.starts_with("../");
+            if leads && (is_from_outside || !folder.join(line).exists()) {
                 return key.trim_start_matches('/');
             }
         }

@@ -59,7 +59,11 @@ struct Cause {
 impl Cause {
     fn of(error: &(dyn Error + 'static)) -> Self {
         let chain = || std::iter::successors(Some(error), |&error| error.source());
-        let io = chain().find_map(|error| error.downcast_ref::<io::Error>()).map(io::Error::kind);
+        let kind = |error: &io::Error| match ocdl_platform::is_unsupported(error) {
+            true => ErrorKind::Unsupported,
+            false => error.kind(),
+        };
+        let io = chain().find_map(|error| error.downcast_ref()).map(kind);
         Self { text: chain().last().unwrap_or(error).to_string(), io }
     }
 

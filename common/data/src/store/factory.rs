@@ -1,4 +1,4 @@
-//! The one place where cloud clients are built.
+//! The one place where clients are built.
 //!
 //! Left to itself, object_store turns to the cloud's metadata address whenever it finds no
 //! credentials. Here that happens only when the user asks for it; otherwise the store is refused
@@ -14,11 +14,12 @@ use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as S3};
 use object_store::azure::{AzureConfigKey as Azure, MicrosoftAzureBuilder};
 use object_store::gcp::{GcpCredential, GoogleCloudStorageBuilder, GoogleConfigKey as Gcs};
 use object_store::list::PaginatedListStore;
+use object_store::local::LocalFileSystem;
 use object_store::{
     BackoffConfig, ClientOptions, ObjectStore, RetryConfig, StaticCredentialProvider,
 };
 
-use super::location::Provider;
+use super::location::{Location, Provider};
 use crate::flag::CREDENTIALS;
 
 /// What to do about a bucket for which the environment has no credentials.
@@ -76,6 +77,16 @@ pub(super) fn build(
     }
 }
 
+/// The client that writes to the volume of a local `root`.
+pub(super) fn local(root: &Location) -> Result<Arc<dyn ObjectStore>, String> {
+    let flushes = ocdl_platform::can_flush(Path::new(&root.to_string()));
+    if !flushes {
+        tracing::warn!("{root}: this file system cannot flush, so a power cut may lose new files");
+    }
+    let volume = LocalFileSystem::new_with_prefix(root.with_path(String::new()).to_string());
+    Ok(Arc::new(volume.map_err(|error| error.to_string())?.with_fsync(flushes)))
+}
+
 fn s3(
     bucket: &str,
     credentials: Credentials,
@@ -115,9 +126,8 @@ fn gcs(
         .with_retry(retry());
     let mut builder =
         settings(environment, "GOOGLE_").fold(builder, |b, (key, value)| b.with_config(key, value));
-    let login = environment
-        .get("HOME")
-        .map(|home| Path::new(home).join(".config/gcloud/application_default_credentials.json"));
+    let (home, file) = ocdl_platform::GCLOUD_LOGIN;
+    let login = environment.get(home).map(|home| Path::new(home).join(file));
     let keys = [Gcs::ServiceAccount, Gcs::ServiceAccountKey, Gcs::ApplicationCredentials];
     let configured = keys.iter().any(|key| builder.get_config_value(key).is_some())
         || login.as_ref().is_some_and(|file| file.exists());

@@ -8,6 +8,7 @@ use std::path::PathBuf;
 
 use object_store::list::{PaginatedListOptions, PaginatedListResult};
 use object_store::path;
+use ocdl_platform::Paths;
 use tokio::sync::mpsc;
 
 use super::factory::Bucket;
@@ -66,7 +67,8 @@ fn walk(folder: PathBuf, sender: &mpsc::Sender<Listed>) -> io::Result<()> {
                 && folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())
     };
     let key = |path: &std::path::Path| {
-        path.strip_prefix(&folder).unwrap_or(path).to_string_lossy().into_owned()
+        let below = path.strip_prefix(&folder).unwrap_or(path);
+        Paths::NATIVE.with_slashes(&below.to_string_lossy()).into_owned()
     };
     for entry in walkdir::WalkDir::new(&folder).follow_links(true) {
         let listed = match entry {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
+use ocdl_platform::Paths;
 use serde::{Deserialize, Serialize};
 
 /// A cloud provider.
@@ -22,7 +23,10 @@ const SCHEMES: [(&str, Provider); 3] =
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Location {
-    pub(super) bucket: Option<(Provider, String)>,
+    /// `None` for a local path.
+    pub(super) provider: Option<Provider>,
+    /// The bucket's name, or on Windows a drive or a share. A local path on Unix has none.
+    pub(super) volume: String,
     /// Without a slash at either end.
     pub(super) path: String,
 }
@@ -31,22 +35,25 @@ impl Location {
     /// The folder and the name of the last component, if there is one.
     pub fn split(&self) -> Option<(Self, &str)> {
         let (parent, name) = self.path.rsplit_once('/').unwrap_or(("", &self.path));
-        (!name.is_empty())
-            .then(|| (Self { bucket: self.bucket.clone(), path: parent.into() }, name))
+        (!name.is_empty()).then(|| (self.with_path(parent.into()), name))
     }
 
     /// The location of `key` below this one.
     pub fn join(&self, key: &str) -> Self {
-        let path = match (self.path.as_str(), key) {
+        self.with_path(match (self.path.as_str(), key) {
             (only, "") | ("", only) => only.to_owned(),
             (path, key) => format!("{path}/{key}"),
-        };
-        Self { bucket: self.bucket.clone(), path }
+        })
+    }
+
+    pub(super) fn with_path(&self, path: String) -> Self {
+        Self { provider: self.provider, volume: self.volume.clone(), path }
     }
 
     /// The key of this location, if it lies below `folder`.
     pub fn key_below(&self, folder: &Self) -> Option<&str> {
-        let rest = self.path.strip_prefix(&folder.path).filter(|_| self.bucket == folder.bucket)?;
+        let is_beside = self.provider == folder.provider && self.volume == folder.volume;
+        let rest = self.path.strip_prefix(&folder.path).filter(|_| is_beside)?;
         if folder.path.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
     }
 
@@ -58,7 +65,7 @@ impl Location {
 
     /// The path, unless it is in a bucket.
     pub fn local_path(&self) -> Option<std::path::PathBuf> {
-        self.bucket.is_none().then(|| Path::new("/").join(&self.path))
+        self.provider.is_none().then(|| self.to_string().into())
     }
 }
 
@@ -66,10 +73,10 @@ impl FromStr for Location {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (scheme, rest) = text.split_once("://").unwrap_or(("file", text));
-        if scheme == "file" {
-            return local(Path::new(rest));
+        if let Some(path) = Paths::NATIVE.local(text) {
+            return local(Path::new(path));
         }
+        let (scheme, rest) = text.split_once("://").unwrap_or_default();
         let Some(&(_, provider)) = SCHEMES.iter().find(|(s, _)| s.eq_ignore_ascii_case(scheme))
         else {
             return Err("expected a local path, or an s3://, gs:// or az:// URL".into());
@@ -82,7 +89,11 @@ impl FromStr for Location {
                 "expected a bucket name after ://; credentials go in the environment".into()
             );
         }
-        Ok(Self { bucket: Some((provider, bucket.into())), path: path.trim_matches('/').into() })
+        Ok(Self {
+            provider: Some(provider),
+            volume: bucket.into(),
+            path: path.trim_matches('/').into(),
+        })
     }
 }
 
@@ -95,16 +106,17 @@ fn local(path: &Path) -> Result<Location, String> {
     let resolved = absolute.ancestors().filter(|folder| folder.is_dir()).find_map(resolve);
     let text =
         resolved.as_deref().unwrap_or(&absolute).to_str().ok_or("the path is not valid UTF-8")?;
-    Ok(Location { bucket: None, path: text.trim_matches('/').into() })
+    let (volume, path) = Paths::NATIVE.split(text);
+    Ok(Location { provider: None, volume, path })
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some((provider, bucket)) = &self.bucket {
+        if let Some(provider) = &self.provider {
             let (scheme, _) = SCHEMES.iter().find(|(_, p)| p == provider).ok_or(fmt::Error)?;
-            write!(f, "{scheme}://{bucket}")?;
+            write!(f, "{scheme}://")?;
         }
-        write!(f, "/{}", self.path)
+        write!(f, "{}/{}", self.volume, self.path)
     }
 }
 

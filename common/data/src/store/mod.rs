@@ -17,9 +17,9 @@ use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use bytes::Bytes;
-use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectStore, ObjectStoreExt};
+use object_store::{GetOptions, ObjectStoreExt};
+use ocdl_platform::Paths;
 
 pub use self::error::StoreError;
 pub use self::extent::name_of;
@@ -42,7 +42,6 @@ type Classify = fn(Location, &(dyn Error + 'static)) -> StoreError;
 #[derive(Clone)]
 pub struct Store {
     root: Location,
-    objects: Arc<dyn ObjectStore>,
     bucket: Option<Arc<dyn factory::Bucket>>,
     uploads: Arc<Uploads>,
     pub(crate) experience: Arc<Experience>,
@@ -54,18 +53,19 @@ impl Store {
     /// Builds a client from the environment. No request is made. Its requests are retried for a few
     /// seconds only, unless it is [given patience](Store::with_patience).
     pub fn open(root: Location, credentials: Credentials) -> Result<Self, StoreError> {
-        let build = |(provider, name): &(_, String)| {
-            factory::build(*provider, name, credentials, &factory::environment(Direction::Down))
+        let build = |provider| {
+            factory::build(
+                provider,
+                &root.volume,
+                credentials,
+                &factory::environment(Direction::Down),
+            )
         };
-        let bucket = root.bucket.as_ref().map(build).transpose();
+        let bucket = root.provider.map(build).transpose();
         let bucket = bucket.map_err(|reason| StoreError::Setup(root.clone(), reason))?;
-        let objects: Arc<dyn ObjectStore> = match &bucket {
-            Some(bucket) => bucket.clone(),
-            None => Arc::new(LocalFileSystem::new().with_fsync(true)),
-        };
         let uploads = Uploads::new(credentials).into();
         let experience = Experience::new(Patience::default()).into();
-        Ok(Self { root, objects, bucket, uploads, experience, waits: false })
+        Ok(Self { root, bucket, uploads, experience, waits: false })
     }
 
     /// Where the keys start. The empty key names the root itself.
@@ -97,15 +97,15 @@ impl Store {
             )),
             None => Ok(()),
         };
-        if let Some(path) = location.local_path() {
-            let (file, metadata) = open_local(path, location.clone()).await?;
+        let Some(bucket) = &self.bucket else {
+            let (file, metadata) = open_local(location.clone()).await?;
             let size = metadata.len();
             check(size)?;
             let body = Body::Local(file.into(), range.unwrap_or(0..size));
             return Ok(Object { location, body });
-        }
+        };
         let options = GetOptions::new().with_range(range);
-        let get = async |path| self.objects.get_opts(&path, options).await;
+        let get = async |path| bucket.get_opts(&path, options).await;
         let result = self.request(file, StoreError::of_read, get).await;
         if let Err(StoreError::OutOfRange(_)) = result {
             check(self.stat_once(file).await?.0)?;
@@ -122,13 +122,12 @@ impl Store {
     }
 
     async fn stat_once(&self, file: &str) -> Result<(u64, String), StoreError> {
-        let location = self.root.join(file);
-        if let Some(path) = location.local_path() {
-            let (_, metadata) = open_local(path, location).await?;
+        let Some(bucket) = &self.bucket else {
+            let (_, metadata) = open_local(self.root.join(file)).await?;
             let age = metadata.modified().ok().and_then(|at| at.duration_since(UNIX_EPOCH).ok());
             return Ok((metadata.len(), age.unwrap_or_default().as_nanos().to_string()));
-        }
-        let head = async |path| self.objects.head(&path).await;
+        };
+        let head = async |path| bucket.head(&path).await;
         let meta = self.request(file, StoreError::of_read, head).await?;
         Ok((meta.size, format!("{} {}", meta.last_modified, meta.e_tag.unwrap_or_default())))
     }
@@ -161,6 +160,10 @@ impl Store {
         call: impl FnOnce(Path) -> F,
     ) -> Result<T, StoreError> {
         let location = self.root.join(key);
+        if self.bucket.is_none() && !Paths::NATIVE.can_name(&location.path) {
+            let reason = r#"on Windows no name can hold \ : * ? " < > or |, or end in a dot or a space; rename it"#;
+            return Err(StoreError::Setup(location, reason.into()));
+        }
         // `Path::from` would percent-encode the key, which listings do not.
         match Path::parse(&location.path) {
             // A request for no key would be one for the bucket.
@@ -173,10 +176,11 @@ impl Store {
 }
 
 /// Files are opened directly, since object_store reserves names such as `scan#123`.
-async fn open_local(
-    path: std::path::PathBuf,
-    location: Location,
-) -> Result<(std::fs::File, std::fs::Metadata), StoreError> {
+async fn open_local(location: Location) -> Result<(std::fs::File, std::fs::Metadata), StoreError> {
+    let Some(path) = location.local_path().filter(|_| Paths::NATIVE.can_name(&location.path))
+    else {
+        return Err(StoreError::NotFound(location));
+    };
     let open = move || match path.metadata() {
         Ok(metadata) if metadata.is_file() => {
             let file = std::fs::File::open(&path)?;

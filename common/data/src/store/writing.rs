@@ -21,7 +21,7 @@ const MAX_DOUBLINGS: u32 = 6;
 #[derive(Default)]
 pub(super) struct Uploads {
     credentials: Credentials,
-    /// A bucket's own client for them, built on first use.
+    /// The client for them, built on first use.
     client: OnceLock<Result<Arc<dyn ObjectStore>, String>>,
     /// The uploads that ran out of time. Each doubles the time that later ones get.
     timeouts: AtomicU32,
@@ -165,7 +165,11 @@ impl Store {
 
     /// Removes an object, if there is one.
     pub async fn delete(&self, key: &str) -> Result<(), StoreError> {
-        let delete = |path| async move { self.objects.delete(&path).await };
+        let objects = &match &self.bucket {
+            Some(bucket) => bucket.clone(),
+            None => self.uploader()?,
+        };
+        let delete = |path| async move { objects.delete(&path).await };
         match self.outlast(|| self.request(key, StoreError::new, delete)).await {
             Err(StoreError::NotFound(_)) => Ok(()),
             result => result,
@@ -189,11 +193,13 @@ impl Store {
     }
 
     fn uploader(&self) -> Result<Arc<dyn ObjectStore>, StoreError> {
-        let Some((provider, name)) = &self.root.bucket else { return Ok(self.objects.clone()) };
         let Uploads { credentials, client, .. } = &*self.uploads;
-        let build = || {
-            let environment = factory::environment(Direction::Up);
-            Ok(factory::build(*provider, name, *credentials, &environment)? as Arc<dyn ObjectStore>)
+        let build = || match self.root.provider {
+            Some(provider) => {
+                let environment = factory::environment(Direction::Up);
+                Ok(factory::build(provider, &self.root.volume, *credentials, &environment)? as _)
+            }
+            None => factory::local(&self.root),
         };
         let built = client.get_or_init(build).clone();
         built.map_err(|reason| StoreError::Setup(self.root.clone(), reason))

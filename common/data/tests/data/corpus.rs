@@ -1,5 +1,4 @@
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::path::Path;
 
 use futures::FutureExt;
@@ -22,8 +21,11 @@ async fn listed(folder: &Path, text: &[u8]) -> Result<Corpus, CorpusError> {
     search(store(folder).root(), selection).await
 }
 
+#[cfg(unix)]
 #[tokio::test]
 async fn odd_names_are_listed_in_order_and_can_be_read() {
+    use std::os::unix::fs::symlink;
+
     let folder = TempDir::new().unwrap();
     let names = ["%41.png", "[1].PNG", "a b/c?.png", "a\\b.png", "scan#123", "é.png"];
     fs::create_dir(folder.path().join("a b")).unwrap();
@@ -52,6 +54,7 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
         "\u{feff}b.png\r\n\r\n  a/é.png \t\r\nb.png".into(),
         "./b.png\r\"a/é.png\"\r".into(),
         format!("{}/b.png\na/\na/é.png", store(folder.path()).root()).into(),
+        format!("b.png\n{}", folder.path().join("a").join("é.png").display()).into(),
         utf16(&format!("\u{feff}{plain}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}{plain}"), u16::to_be_bytes),
         utf16(plain, u16::to_le_bytes),
