@@ -12,9 +12,12 @@ use ocdl_math::{
 
 use crate::Damped;
 
-/// Names what decides the last bits of a result: the release and the class of instruction set.
+/// Names what decides the last bits of a result: the release, the class of instruction set, and
+/// any system but Linux, since each has its own sines and powers.
 pub fn build_name(simd: Simd) -> String {
-    format!("{} {} {}", env!("CARGO_PKG_VERSION"), std::env::consts::ARCH, simd.class())
+    use std::env::consts::{ARCH, OS};
+    let name = format!("{} {ARCH} {}", env!("CARGO_PKG_VERSION"), simd.class());
+    if OS == "linux" { name } else { format!("{name} {OS}") }
 }
 
 /// How a worker introduces itself.
