@@ -1,8 +1,8 @@
 """Threads, forks and Ctrl-C."""
 
 import multiprocessing
-import os
 import signal
+import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -26,7 +26,9 @@ def test_threads_and_forked_children_get_the_same_results(crops):
     expected = work(crops)
     with ThreadPoolExecutor(3) as threads:
         assert list(threads.map(work, [crops] * 3)) == [expected] * 3
-    with multiprocessing.get_context("fork").Pool(2) as children:
+    # Windows cannot fork, and on macOS it is not safe.
+    start = "fork" if sys.platform == "linux" else "spawn"
+    with multiprocessing.get_context(start).Pool(2) as children:
         assert children.map_async(work, [crops] * 2).get(120) == [expected] * 2
 
 
@@ -52,7 +54,7 @@ def test_ctrl_c_ends_a_call_that_would_take_hours(name, model, crops):
         "encode": lambda: model.encode(large, **endless),
         "evaluate": lambda: model.evaluate(large, **endless),
     }
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         calls[name]()
     assert len(model.encode(crops[0]).values) > 0

@@ -15,10 +15,14 @@ use crate::support::{
 under_both_kinds!(
     workers_may_start_first_and_come_late,
     a_killed_worker_costs_nothing,
+    #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     a_frozen_worker_is_overtaken_by_second_copies,
+    #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     a_frozen_worker_loses_its_lease_and_rejoins_when_it_wakes,
+    #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     all_workers_may_go_and_others_come,
     a_killed_coordinator_resumes_with_the_same_workers,
+    #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     a_coordinator_killed_while_it_writes_a_checkpoint_resumes,
     a_second_coordinator_fences_the_first,
     a_store_that_fails_for_a_while_causes_retries_and_no_skips,
@@ -26,6 +30,7 @@ under_both_kinds!(
     a_worker_with_half_copied_files_causes_retries_and_no_skips,
     data_that_vanishes_everywhere_causes_retries_and_no_skips,
     a_store_that_stays_away_stops_the_run,
+    #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     an_image_that_keeps_killing_workers_is_named,
 );
 

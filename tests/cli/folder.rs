@@ -5,6 +5,7 @@ use std::fs;
 use crate::support::{IMAGES, Kind, SMALL, Scratch, eventually, png, under_both_kinds};
 
 under_both_kinds!(
+    #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     stopping_an_extension_at_once_keeps_the_finished_run,
     a_run_that_stopped_for_overwritten_images_resumes_from_before_them,
 );
@@ -47,6 +48,7 @@ fn a_run_that_stopped_for_overwritten_images_resumes_from_before_them(kind: Kind
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs GNU's env")]
 fn a_signal_sent_twice_and_a_hangup_each_leave_a_checkpoint() {
     for (signals, code) in [("TERM TERM", 143), ("INT INT", 130), ("HUP", 129)] {
         let scratch = Scratch::new();
@@ -61,6 +63,7 @@ fn a_signal_sent_twice_and_a_hangup_each_leave_a_checkpoint() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the signals of Unix")]
 fn a_run_under_nohup_goes_on_after_a_hangup() {
     let scratch = Scratch::new();
     let call = format!("train data --out run {SMALL} --samples 1000000 --log-level debug");
@@ -91,13 +94,17 @@ fn no_result_replaces_a_dictionary_or_a_file_of_a_run() {
     scratch.run("encode run data/0.png --out codes.npz");
     let dictionary = scratch.dictionary("run");
     scratch.write("own.npy", &dictionary);
-    std::os::unix::fs::symlink("own.npy", scratch.path("link.npy")).unwrap();
     for call in [
         "denoise run data/0.png --out run/dictionary.npy",
         "inpaint own.npy data/0.png --out run/dictionary.npy",
         "decode run codes.npz --out run/dictionary.png",
-        "denoise link.npy data/0.png --out own.npy",
     ] {
+        scratch.refuses(call, 2, &["--out", "would replace"]);
+    }
+    #[cfg(unix)]
+    {
+        std::os::unix::fs::symlink("own.npy", scratch.path("link.npy")).unwrap();
+        let call = "denoise link.npy data/0.png --out own.npy";
         scratch.refuses(call, 2, &["--out", "would replace"]);
     }
     assert!(scratch.dictionary("run") == dictionary && scratch.read("own.npy") == dictionary);
@@ -116,6 +123,7 @@ fn what_a_kill_left_half_written_is_removed_and_nothing_else() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs LD_PRELOAD")]
 fn a_file_system_without_hard_links_is_named_as_such() {
     let mut scratch = Scratch::new();
     scratch.write("fat.c", "#include <errno.h>\nint linkat(void) { errno = EPERM; return -1; }\n");

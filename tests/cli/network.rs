@@ -22,6 +22,7 @@ fn a_worker_on_a_slow_link_keeps_its_lease() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the signals of Unix")]
 fn a_worker_bears_with_a_silent_coordinator_for_as_long_as_the_lease() {
     let scratch = Scratch::new();
     let start = |lease: &str| {
@@ -39,6 +40,7 @@ fn a_worker_bears_with_a_silent_coordinator_for_as_long_as_the_lease() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+#[cfg_attr(windows, ignore = "needs ulimit")]
 async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves() {
     let (scratch, address) = (Scratch::new(), free_address());
     let flags = format!("{SMALL} --samples 1000");
@@ -77,6 +79,7 @@ async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves()
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs /proc")]
 fn a_coordinator_raises_its_own_limit_on_descriptors() {
     let scratch = Scratch::new();
     let call = "coordinator data --out run --listen 127.0.0.1:0";

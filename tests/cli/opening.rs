@@ -72,6 +72,7 @@ fn one_that_fails_dismisses_its_workers_only_if_it_is_told_to() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the signals of Unix")]
 fn one_that_is_stopped_or_fenced_dismisses_nobody() {
     let (scratch, flags) = (Scratch::new(), "data --out run --dismiss-workers");
     let (first, mut second) =

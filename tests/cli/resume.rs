@@ -5,6 +5,7 @@ use ndarray::Array3;
 use crate::support::{Coordinator, Kind, SMALL, Scratch, eventually, png, under_both_kinds};
 
 under_both_kinds!(
+    #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     a_signal_leaves_a_checkpoint_from_which_the_same_bytes_follow,
     extending_a_run_equals_asking_for_more_at_the_start_whatever_was_added_since,
     a_damaged_checkpoint_falls_back_to_the_one_before,
@@ -107,6 +108,7 @@ fn a_run_keeps_any_lag_when_it_is_resumed_without_the_flag() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the signals of Unix")]
 fn a_signal_does_not_wait_for_the_test_images() {
     let (scratch, mut rng) = (Scratch::new(), fastrand::Rng::with_seed(0));
     scratch.write_floats("large.npy", &Array3::from_shape_fn((1000, 1000, 1), |_| rng.f32()));

@@ -11,8 +11,8 @@ use crate::support::{Cloud, Scratch};
 fn stored(format: u32) -> (Scratch, Cloud) {
     let mut scratch = Scratch::new();
     let stored =
-        Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/stored/format-{format}/."));
-    assert!(scratch.command("/bin/cp").arg("-R").arg(stored).arg(".").status().unwrap().success());
+        Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/stored/format-{format}"));
+    scratch.copy(&stored, ".");
     let s3 = Cloud::s3(&mut scratch);
     (scratch, s3)
 }
@@ -82,9 +82,7 @@ fn saved_models_open_with_their_settings() {
 fn a_folder_of_results_goes_on_with_the_same_shards_and_names() {
     let (scratch, _s3) = stored(2);
     let begun = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/results-1");
-    assert!(
-        scratch.command("/bin/cp").arg("-R").arg(begun).arg("codes").status().unwrap().success()
-    );
+    scratch.copy(&begun, "codes");
     let (before, call) =
         (scratch.files("codes"), "encode run s3://data --out codes --iterations 1");
     let log = scratch.run(&format!("{call} --shard 0/3")).stderr;

@@ -138,6 +138,7 @@ fn three_seconds_of_refusals_end_no_command() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the signals of Unix")]
 fn training_goes_on_while_the_run_folder_hangs_and_a_stop_does_not_wait_for_it() {
     let (scratch, s3) = with_store();
     let call = format!("train data --out s3://runs/a {SMALL} --batch 4");

@@ -61,6 +61,10 @@ impl<'a> Coordinator<'a> {
     pub fn finish(mut self, workers: impl IntoIterator<Item = Process>) -> Finished {
         workers.into_iter().for_each(|worker| drop(worker.exits(0)));
         self.process.logs("done: ");
+        if cfg!(windows) {
+            // Only a console can ask a process to stop there.
+            return Finished { stdout: String::new(), stderr: self.process.log() };
+        }
         self.process.signal("TERM");
         self.process.exits(0)
     }

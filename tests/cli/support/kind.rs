@@ -20,14 +20,16 @@ impl fmt::Display for Kind {
 
 /// Makes two tests of each function that takes a [`Kind`].
 macro_rules! under_both_kinds {
-    ($($test:ident),+ $(,)?) => {
+    ($($(#[$attribute:meta])* $test:ident),+ $(,)?) => {
         $(mod $test {
             #[test]
+            $(#[$attribute])*
             fn diagonal() {
                 super::$test(crate::support::Kind::Diagonal);
             }
 
             #[test]
+            $(#[$attribute])*
             fn full() {
                 super::$test(crate::support::Kind::Full);
             }

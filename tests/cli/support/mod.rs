@@ -56,6 +56,13 @@ impl Scratch {
         fs::write(self.path(name), bytes).unwrap();
     }
 
+    /// Copies all that is in `source` to `folder`.
+    pub fn copy(&self, source: &Path, folder: &str) {
+        for key in dialects::keys(source) {
+            self.write(&format!("{folder}/{key}"), fs::read(source.join(&key)).unwrap());
+        }
+    }
+
     pub fn read(&self, name: &str) -> Vec<u8> {
         fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
     }
@@ -104,6 +111,8 @@ impl Scratch {
     pub fn command(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(program.as_ref());
         command.current_dir(self.folder.path()).env_clear().envs(self.variables.clone());
+        // Windows has no sockets without this one.
+        command.envs(std::env::var_os("SYSTEMROOT").map(|folder| ("SYSTEMROOT", folder)));
         command
     }
 
@@ -162,11 +171,16 @@ pub fn png(seed: u64) -> Vec<u8> {
 
 /// A tar of the pictures with these `seeds`.
 pub fn tar_of(seeds: std::ops::Range<u64>) -> Vec<u8> {
+    tar_with(seeds.map(|seed| (format!("{seed}.png"), seed)))
+}
+
+/// A tar of pictures, each given by its name and its seed.
+pub fn tar_with(members: impl IntoIterator<Item = (impl AsRef<Path>, u64)>) -> Vec<u8> {
     let mut builder = tar::Builder::new(Vec::new());
-    for seed in seeds {
+    for (name, seed) in members {
         let (mut header, bytes) = (tar::Header::new_gnu(), png(seed));
         header.set_size(bytes.len() as u64);
-        builder.append_data(&mut header, format!("{seed}.png"), &bytes[..]).unwrap();
+        builder.append_data(&mut header, name, &bytes[..]).unwrap();
     }
     builder.into_inner().unwrap()
 }

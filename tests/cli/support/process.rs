@@ -1,15 +1,15 @@
 //! Child processes that end with the test that started them.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::process::{Child, Command, Stdio};
+
+use tempfile::NamedTempFile;
 
 use super::eventually;
 
 pub struct Process {
     child: Child,
-    stdout: File,
-    stderr: File,
+    stdout: NamedTempFile,
+    stderr: NamedTempFile,
 }
 
 pub struct Finished {
@@ -19,11 +19,11 @@ pub struct Finished {
 
 impl Process {
     pub fn start(command: &mut Command) -> Self {
-        let [stdout, stderr] = [(); 2].map(|()| tempfile::tempfile().unwrap());
+        let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new().unwrap());
         command
             .stdin(Stdio::null())
-            .stdout(stdout.try_clone().unwrap())
-            .stderr(stderr.try_clone().unwrap());
+            .stdout(stdout.reopen().unwrap())
+            .stderr(stderr.reopen().unwrap());
         Self { child: command.spawn().unwrap(), stdout, stderr }
     }
 
@@ -89,8 +89,6 @@ impl Drop for Process {
     }
 }
 
-fn contents(file: &File) -> String {
-    let mut bytes = vec![0; file.metadata().unwrap().len() as usize];
-    file.read_exact_at(&mut bytes, 0).unwrap();
-    String::from_utf8_lossy(&bytes).into_owned()
+fn contents(file: &NamedTempFile) -> String {
+    String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned()
 }
