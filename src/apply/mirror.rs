@@ -1,5 +1,6 @@
 //! A result for each image of a corpus.
 
+use std::collections::HashSet;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -87,9 +88,9 @@ pub(super) async fn write(
         claim: claim.file(),
     });
     let list = output.name_of_list();
-    let names = mirror.inputs.keys().filter_map(|key| mirror.name_of(key).ok());
-    let taken = names.chain([list.clone()]).find(|name| mirror.is_present(name));
+    let taken = mirror.names().chain([list.clone()]).find(|name| mirror.is_taken(name));
     claim.make(&mirror.out, &mirror.present, taken.as_deref()).await?;
+    mirror.check_case()?;
 
     let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
     let sweeps = output.sweep && output.shard.is_some_and(Shard::is_first);
@@ -153,6 +154,34 @@ impl Mirror {
 
     fn is_present(&self, name: &str) -> bool {
         self.present.position(name).is_some()
+    }
+
+    fn names(&self) -> impl Iterator<Item = String> {
+        self.inputs.keys().filter_map(|key| self.name_of(key).ok())
+    }
+
+    fn is_on_disk(&self, name: &str) -> bool {
+        self.out.root().join(name).local_path().is_some_and(|path| path.is_file())
+    }
+
+    /// Whether a file has this `name`, or a file of the user's has one that the disk takes for it.
+    fn is_taken(&self, name: &str) -> bool {
+        let has_other_files = !self.present.is_empty() && !self.is_present(self.claim.0);
+        self.is_present(name) || has_other_files && self.is_on_disk(name)
+    }
+
+    /// Most disks of macOS and Windows ignore case, which an archive or a bucket does not.
+    fn check_case(&self) -> Result<()> {
+        let ignores_case = self.is_on_disk(&self.claim.0.to_uppercase());
+        let mut seen = HashSet::new();
+        let is_repeated = |name: &String| !seen.insert(name.to_lowercase());
+        let Some(name) = ignores_case.then(|| self.names().find(is_repeated)).flatten() else {
+            return Ok(());
+        };
+        let message =
+            format!("{name} and another result differ only in case, which this disk ignores");
+        let remedy = "leave one out with --exclude, or choose another --out";
+        Err(Error::invalid(message).about(self.out.root()).hinting(remedy))
     }
 
     fn inputs_where(&self, accept: impl Fn(&str) -> bool) -> Vec<usize> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ndarray::Array3;
 
-use crate::support::{Cloud, Fault, IMAGES, SMALL, Scratch, eventually, png};
+use crate::support::{Cloud, Fault, IMAGES, SMALL, Scratch, eventually, png, tar_with};
 
 fn trained() -> Scratch {
     let scratch = Scratch::new();
@@ -29,6 +29,40 @@ fn each_result_is_that_of_a_single_call() {
         assert_eq!(all.len() as u64, if command == "inpaint" { 1 } else { IMAGES });
         assert_eq!(all[name], scratch.read(&format!("one-{name}")), "{command}");
     }
+}
+
+/// Where the disk heeds case, a file with the claim's name in capitals makes it seem not to.
+#[test]
+fn results_that_a_disk_would_take_for_each_other_are_refused() {
+    let scratch = trained();
+    scratch.write("twins.tar", tar_with([("a.png", 0), ("A.png", 1)]));
+    scratch.write("case", "");
+    if !scratch.path("CASE").exists() {
+        scratch.run("encode run twins.tar --out apart");
+        assert_eq!(scratch.files("apart").len(), 2);
+        scratch.write("codes/.OCDL.JSON", "");
+    }
+    scratch.refuses("encode run twins.tar --out codes", 2, &["a.png.npz", "case", "--exclude"]);
+    scratch.run("encode run twins.tar --out codes --exclude A.png");
+    assert!(scratch.files("codes").keys().eq(["a.png.npz"]));
+}
+
+#[test]
+#[cfg_attr(not(any(windows, target_os = "macos")), ignore = "needs a disk that ignores case")]
+fn a_users_file_whose_name_differs_from_a_result_only_in_case_is_not_replaced() {
+    let scratch = trained();
+    scratch.write("clean/0.PNG", "mine");
+    scratch.refuses("denoise run data --out clean", 2, &["0.png exists"]);
+    assert_eq!(scratch.read("clean/0.PNG"), b"mine");
+}
+
+#[test]
+#[cfg_attr(not(windows), ignore = "needs Windows")]
+fn a_name_that_windows_cannot_write_is_skipped() {
+    let scratch = trained();
+    scratch.write("odd.tar", tar_with([("12:30.png", 0), ("plain.png", 1)]));
+    assert!(scratch.run("encode run odd.tar --out codes").stderr.contains("rename it"));
+    assert!(scratch.files("codes").keys().eq(["plain.png.npz", "skipped.jsonl"]));
 }
 
 #[test]
