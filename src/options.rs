@@ -193,7 +193,7 @@ pub struct CodingOptions {
     /// Stop sooner instead, once a cautious estimate of the relative error is below this
     #[cfg_attr(feature = "cli", arg(long, value_name = "E"))]
     pub accuracy: Option<f32>,
-    /// Stop after this many iterations instead, without computing the gap
+    /// Stop after this many rounds instead, without computing the gap
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub iterations: Option<u16>,
 }

@@ -12,11 +12,11 @@ from . import (
     coding,
     containers,
     denoising,
+    encoding,
     examples,
     growth,
     junk,
     learning,
-    mirror,
     pace,
     paper,
     planted,
@@ -42,7 +42,7 @@ EXPERIMENTS = {
     "paper": paper.run,
     "restoration": restoration.run,
     "denoising": denoising.run,
-    "mirror": mirror.run,
+    "encoding": encoding.run,
     "python": shim.run,
     "examples": examples.run,
     "boundaries": boundaries.run,
@@ -54,6 +54,11 @@ EXPERIMENTS = {
 }
 
 
+def current_name(name: str) -> str:
+    """An experiment also answers to the name that a release gave it."""
+    return {"mirror": "encoding"}.get(name, name)
+
+
 def main() -> None:
     """Runs the chosen experiments, one after another."""
     parser = argparse.ArgumentParser(prog="bench/run", description="Benchmark ocdl beside SPORCO.")
@@ -62,7 +67,9 @@ def main() -> None:
     parser.add_argument("--colour", type=Path, help="folder of RGB images, for the colour cases")
     parser.add_argument("--baseline", type=Path, help="binary to compare `pace` and `scaling` with")
     parser.add_argument("--out", type=Path, default=WORK / "results", help="for tables and plots")
-    parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
+    parser.add_argument(
+        "--only", nargs="+", type=current_name, choices=EXPERIMENTS, default=list(EXPERIMENTS)
+    )
     parser.add_argument("--fresh", action="store_true", help="forget SPORCO's cached results")
     arguments = parser.parse_args()
     for folder in (arguments.train, arguments.test, arguments.colour):

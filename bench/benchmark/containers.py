@@ -14,25 +14,25 @@ from .bucket import Bucket, seaweedfs
 from .study import Study
 
 REPEATS = 3
-SHARDS, MEMBERS = 100, 1000
+TARS, MEMBERS = 100, 1000
 STACK_BYTES = 4 * 10**9
 
 
-def write_shards(files: list[list[Path]]) -> Path:
+def write_tars(files: list[list[Path]]) -> Path:
     """A tar for each list, with a label and a caption beside each image."""
     (folder := product.fresh()).mkdir()
     for number, paths in enumerate(files):
-        with webdataset.TarWriter(str(folder / f"{number:03}.tar")) as shard:
+        with webdataset.TarWriter(str(folder / f"{number:03}.tar")) as tar:
             for index, path in enumerate(paths):
                 sample = {"__key__": f"{index:04}", "cls": 0, "txt": path.stem}
-                shard.write(sample | {path.suffix[1:]: path.read_bytes()})
+                tar.write(sample | {path.suffix[1:]: path.read_bytes()})
     return folder
 
 
 def learning(study: Study, bucket: Bucket) -> None:
     """One epoch from each kind of container, in turns."""
     files = images.files(study.train)
-    shards = write_shards([list(map(Path, part)) for part in np.array_split(np.array(files), 10)])
+    tars = write_tars([list(map(Path, part)) for part in np.array_split(np.array(files), 10)])
     with zipfile.ZipFile(zipped := product.fresh(".zip"), "w", zipfile.ZIP_DEFLATED) as archive:
         for path in files:
             archive.write(path, path.name)
@@ -42,7 +42,7 @@ def learning(study: Study, bucket: Bucket) -> None:
     scipy.io.savemat(matlab, {"images": np.moveaxis(stack, 0, 2)}, do_compression=True)
     sources: dict[str, tuple[Path, tuple[str, ...]]] = {
         "folder": (study.train, ()),
-        "10 tars": (shards, ()),
+        "10 tars": (tars, ()),
         "one zip": (zipped, ()),
         "`.npy` stack": (product.saved(stack), ("--axes", "nyx")),
         "TIFF stack": (tiff, ("--axes", "nyx")),
@@ -53,7 +53,7 @@ def learning(study: Study, bucket: Bucket) -> None:
         for name, (data, flags) in sources.items():
             run, call = product.train(data, len(files), *flags)
             runs[name].append((run, call.seconds))
-    remote = workers.real(workers.Job(bucket.load(shards, "photos"), 32, len(files)), 2, 1)
+    remote = workers.real(workers.Job(bucket.load(tars, "photos"), 32, len(files)), 2, 1)
     runs["10 tars on SeaweedFS, two workers"] = [(remote.run, remote.seconds)]
 
     seconds = {name: statistics.median(s for _, s in some) for name, some in runs.items()}
@@ -76,10 +76,10 @@ def indexing(study: Study, bucket: Bucket) -> None:
     small = [product.fresh(".jpg") for _ in files]
     for source, path in zip(files, small, strict=True):
         Image.open(source).save(path, quality=80)
-    shards = write_shards([small * (MEMBERS // len(small))] * SHARDS)
-    data, size = bucket.load(shards, "many"), sum(p.stat().st_size for p in shards.iterdir())
+    tars = write_tars([small * (MEMBERS // len(small))] * TARS)
+    data, size = bucket.load(tars, "many"), sum(p.stat().st_size for p in tars.iterdir())
     timed, counted, rows = product.fresh(), product.fresh(), []
-    for samples, name in ((1, f"{SHARDS} tars, {size / 1e6:.0f} MB"), (2, "resumed")):
+    for samples, name in ((1, f"{TARS} tars, {size / 1e6:.0f} MB"), (2, "resumed")):
         _, call = product.train(data, samples, out=timed)
         with bucket.counted():
             product.train(data, samples, out=counted)

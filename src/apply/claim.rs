@@ -1,4 +1,4 @@
-//! The note in a mirror that says what made it.
+//! The note in a folder of results that says what made it.
 //!
 //! A result that exists is taken to be done. That is sound only if the same work wrote it, so a
 //! folder is claimed before its first result, and other work is refused there.

@@ -1,10 +1,10 @@
-//! Applying a model to files: to one, or to a whole corpus, of which a mirror is written.
+//! Applying a model to files: to one, or to a whole corpus, which gives a folder of results.
 
 mod claim;
 mod masks;
-mod mirror;
 mod names;
 mod operation;
+mod results;
 mod shard;
 mod single;
 
@@ -23,9 +23,9 @@ pub struct Output {
     pub location: Location,
     /// The extension for the images of a corpus, such as `png`. Left out, each keeps its own.
     pub format: Option<String>,
-    /// The part of a corpus that this call does.
+    /// The shard of a corpus that this call does.
     pub shard: Option<Shard>,
-    /// Whether part 0, once done, goes on to write what the other parts have not.
+    /// Whether shard 0, once done, goes on to write what the others have not.
     pub sweep: bool,
 }
 
@@ -41,8 +41,8 @@ impl Output {
     }
 
     fn name_of_list(&self) -> String {
-        let part = self.shard.map(|shard| format!("-{shard}").replace('/', "-of-"));
-        format!("skipped{}.jsonl", part.unwrap_or_default())
+        let shard = self.shard.map(|shard| format!("-{shard}").replace('/', "-of-"));
+        format!("skipped{}.jsonl", shard.unwrap_or_default())
     }
 }
 
@@ -92,7 +92,7 @@ impl Engine {
                 {
                     Err(error.about(format_args!("--out {out}")))
                 }
-                _ => mirror::write(work.clone(), data, output, self.memory(), monitor).await,
+                _ => results::write(work.clone(), data, output, self.memory(), monitor).await,
             }
         })
     }

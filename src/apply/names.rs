@@ -1,4 +1,4 @@
-//! The names in a mirror. An extension is only ever added, so no two inputs share a name.
+//! The names of results. An extension is only ever added, so no two inputs share a name.
 
 use ocdl_data::OutputFormat;
 

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 /// One of several parts of a corpus. It parses from `K/N`, where K counts from 0.
 ///
-/// A file's part follows from its name alone, so parts neither overlap nor leave gaps even if files
+/// A file's shard follows from its name alone, so shards neither overlap nor leave gaps even if files
 /// are added between the calls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {

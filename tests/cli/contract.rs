@@ -24,8 +24,8 @@ macro_rules! on_every_store {
 on_every_store!(
     a_run_resumes_to_the_same_bytes_and_keeps_three_checkpoints,
     a_second_coordinator_fences_the_first,
-    mirrors_give_the_same_results_and_go_on_where_they_stopped,
-    of_two_mirrors_with_other_settings_one_gets_the_folder,
+    a_corpus_gives_the_same_results_and_goes_on_where_it_stopped,
+    of_two_jobs_with_other_settings_one_gets_the_folder,
     a_large_result_goes_up_in_parts,
     a_listing_of_several_pages_is_whole,
 );
@@ -71,7 +71,7 @@ fn a_second_coordinator_fences_the_first(Place { scratch, at, .. }: &Place) {
     assert!(scratch.dictionary("out/a") == scratch.local(&format!("{SMALL} --samples 40")));
 }
 
-fn mirrors_give_the_same_results_and_go_on_where_they_stopped(Place { scratch, at, .. }: &Place) {
+fn a_corpus_gives_the_same_results_and_goes_on_where_it_stopped(Place { scratch, at, .. }: &Place) {
     scratch.run("encode run data --out codes --iterations 1");
     scratch.run("decode run codes --out images");
     let encode = format!("encode run {at}data --out {at}out/codes --iterations 1");
@@ -89,7 +89,7 @@ fn mirrors_give_the_same_results_and_go_on_where_they_stopped(Place { scratch, a
     }
 }
 
-fn of_two_mirrors_with_other_settings_one_gets_the_folder(Place { scratch, cloud, at }: &Place) {
+fn of_two_jobs_with_other_settings_one_gets_the_folder(Place { scratch, cloud, at }: &Place) {
     // Both then find the folder free.
     let slow = |method: &str, path: &str| {
         (method == "PUT" && path.contains(".ocdl.json"))

@@ -125,12 +125,12 @@ pub struct OutputArgs {
     #[arg(long, value_name = "FILE|DIR")]
     out: Location,
 
-    /// Do only part K of N, where K counts from 0; all parts may run at once with one --out
+    /// Do only shard K of N, where K counts from 0; all shards may run at once with one --out
     #[arg(long, value_name = "K/N")]
     shard: Option<Shard>,
 
-    /// Part 0 goes on to write what the other parts have not, so the corpus is done even if some
-    /// part never runs
+    /// Shard 0 goes on to write what the others have not, so the corpus is done even if some
+    /// shard never runs
     #[arg(long)]
     sweep: bool,
 }

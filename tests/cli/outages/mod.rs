@@ -104,7 +104,7 @@ fn test_images_that_an_archive_has_lost_are_not_left_out() {
 }
 
 #[test]
-fn a_mirror_outlasts_the_retries_of_its_client_whatever_the_request() {
+fn encoding_a_corpus_outlasts_the_retries_of_its_client_whatever_the_request() {
     let calls = ["HEAD", "PUT"].map(|hit| {
         let (scratch, cloud) = with_store();
         let is_hit = move |method: &str, path: &str| method == hit && path.contains(".tar");

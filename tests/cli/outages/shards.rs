@@ -1,4 +1,4 @@
-//! Shards of a mirror share what they find in archives.
+//! The shards of a corpus share what they find in archives.
 
 use std::time::Duration;
 

@@ -76,7 +76,7 @@ pub struct Solution {
     pub code: SparseCode,
     /// The signal less its reconstruction on the code's grid, and zero where data is missing.
     pub residual: Array3<f32>,
-    /// The value of the objective.
+    /// The value of the functional.
     pub functional: f64,
     /// A bound on the functional's relative distance from the optimum, under [`Effort::Gap`].
     pub gap: Option<f64>,

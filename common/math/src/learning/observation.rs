@@ -101,7 +101,7 @@ impl Observation {
         self.damping
     }
 
-    /// The value of the CBPDN objective.
+    /// The value of the CBPDN functional.
     pub fn functional(&self) -> f64 {
         self.functional
     }

@@ -8,7 +8,7 @@ use fastrand::Rng;
 use super::*;
 
 const TICK: Duration = Duration::from_millis(500);
-/// Bad data gets a run condemned after this many samples.
+/// Bad data stops a run after this many samples.
 const VERDICT: u64 = 12;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -50,7 +50,7 @@ struct Faults {
     timed_out_stops: u64,
     kills: u64,
     fenced: u64,
-    condemned: u64,
+    stopped_for_data: u64,
     released: u64,
     gone_back: u64,
     damaged: u64,
@@ -210,7 +210,7 @@ impl World<'_> {
             *state = next;
         }
         if state.skipped >= VERDICT || (state.skipped > 0 && state.samples == total) {
-            self.faults.condemned += 1;
+            self.faults.stopped_for_data += 1;
             return Some(Ending::Worthless);
         }
         if state.samples == total {
@@ -271,9 +271,9 @@ fn saved_progress_can_always_be_resumed_and_a_healed_run_ends_as_an_undisturbed_
         assert_eq!(world.dictionary, Some(State::undisturbed(batch, total)), "seed {seed}");
     }
     let Faults { lost_replies, refused_deletes, timed_out_stops, kills, fenced, .. } = faults;
-    let Faults { condemned, released, gone_back, damaged, .. } = faults;
+    let Faults { stopped_for_data, released, gone_back, damaged, .. } = faults;
     let counts = [lost_replies, refused_deletes, timed_out_stops, kills, fenced];
-    let all = counts.into_iter().chain([condemned, released, gone_back, damaged]);
+    let all = counts.into_iter().chain([stopped_for_data, released, gone_back, damaged]);
     assert!(all.min() > Some(100), "{faults:?}");
 }
 

@@ -28,8 +28,8 @@ const SWEEP_BETWEEN_LISTINGS: (Duration, u32) = (Duration::from_secs(5), 4);
 /// It looks at the clock after so many images for each thread.
 const SWEEP_CHUNK: usize = 8;
 
-/// What the jobs of one call share.
-struct Mirror {
+/// What the images of one call share.
+struct Job {
     work: Work,
     naming: Naming,
     inputs: Manifest,
@@ -76,7 +76,7 @@ pub(super) async fn write(
         };
     }
     let claim = Claim::new(&work, &data.location, output, ratio)?;
-    let mirror = Arc::new(Mirror {
+    let job = Arc::new(Job {
         loader: corpus.loader(&work.search, memory),
         masks: Masks::open(work.operation.mask(), &work.search).await?,
         pixel_bytes: work.bytes_per_pixel()?,
@@ -88,9 +88,9 @@ pub(super) async fn write(
         claim: claim.file(),
     });
     let list = output.name_of_list();
-    let taken = mirror.names().chain([list.clone()]).find(|name| mirror.is_taken(name));
-    claim.make(&mirror.out, &mirror.present, taken.as_deref()).await?;
-    mirror.check_case()?;
+    let taken = job.names().chain([list.clone()]).find(|name| job.is_taken(name));
+    claim.make(&job.out, &job.present, taken.as_deref()).await?;
+    job.check_case()?;
 
     let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
     let sweeps = output.sweep && output.shard.is_some_and(Shard::is_first);
@@ -100,16 +100,16 @@ pub(super) async fn write(
     let unreachable =
         unreachable.into_iter().filter(|(key, _)| sweeps || is_own(key) || losses.contains(key));
     tally.applied.skipped.extend(unreachable.map(|(key, why)| Skipped::with_warning(&key, why)));
-    let mut due = mirror.inputs_where(is_own);
-    mirror.strike_off(&mirror.present, &mut due, &mut tally);
-    mirror.fill(&due, &mut tally, monitor).await?;
+    let mut due = job.inputs_where(is_own);
+    job.strike_off(&job.present, &mut due, &mut tally);
+    job.fill(&due, &mut tally, monitor).await?;
     if sweeps {
-        mirror.sweep(mirror.inputs_where(|key| !is_own(key)), &mut tally, monitor).await?;
+        job.sweep(job.inputs_where(|key| !is_own(key)), &mut tally, monitor).await?;
     }
 
     let (applied, refusals) = (Applied { is_corpus: true, ..tally.applied }, tally.refusals);
     if let Some((count, first)) = refusals {
-        mirror.write_list(&list, &applied.skipped).await?;
+        job.write_list(&list, &applied.skipped).await?;
         let error = Error::caused(ErrorKind::Failed, first)
             .about(format_args!("the store refused {count} of the results, such as"));
         return Err(error.hinting("all others are written, and the same command tries these again"));
@@ -118,11 +118,11 @@ pub(super) async fn write(
     let is_hopeless = applied.written + applied.present == 0
         && (output.shard.is_none() || applied.skipped.len() >= SKIPS_TO_FAIL_A_SHARD);
     let Some(Skipped { key, error }) = applied.skipped.first().filter(|_| is_hopeless) else {
-        mirror.write_list(&list, &applied.skipped).await?;
+        job.write_list(&list, &applied.skipped).await?;
         return Ok(applied);
     };
-    if output.shard.is_none() && mirror.present.is_empty() {
-        Claim::release(&mirror.out).await?;
+    if output.shard.is_none() && job.present.is_empty() {
+        Claim::release(&job.out).await?;
     }
     let message = format!("no file could be used, such as {key}: {error}");
     Err(Error::new(ErrorKind::Unusable, message).about(&data.location))
@@ -147,7 +147,7 @@ async fn find_inputs(
     Ok(corpus)
 }
 
-impl Mirror {
+impl Job {
     fn name_of(&self, key: &str) -> Result<String, &'static str> {
         self.naming.of(key, |other| self.inputs.position(other).is_some())
     }
@@ -223,9 +223,9 @@ impl Mirror {
         Tally { applied, refusals }: &mut Tally,
         monitor: &Monitor,
     ) -> Result<()> {
-        let jobs = due.iter().map(|&index| self.clone().write_one(index));
+        let writes = due.iter().map(|&index| self.clone().write_one(index));
         let earlier = (applied.present + applied.written) as usize;
-        let results = corpus::side_by_side(jobs, earlier + due.len(), monitor);
+        let results = corpus::side_by_side(writes, earlier + due.len(), monitor);
         let mut results = pin!(stream::iter(due).zip(results));
         while let Some((&index, result)) = results.next().await {
             match result {
@@ -254,14 +254,14 @@ impl Mirror {
         let own = |error: Error| Fault::Own(error.to_string());
         let address = self.inputs.address(index);
         let name = self.name_of(name_of(address)).map_err(|why| Fault::Own(why.into()))?;
-        let (format, mirror) = (self.work.operation.format_of(&name).map_err(own)?, self.clone());
+        let (format, job) = (self.work.operation.format_of(&name).map_err(own)?, self.clone());
         let (file, _reservation) = if let Operation::Decode = self.work.operation {
             let (codes, reservation) = self.loader.fetch_file(address, COPIES_OF_CODES).await?;
-            let decode = move || mirror.work.of_codes(&codes, mirror.inputs.key(index), format);
+            let decode = move || job.work.of_codes(&codes, job.inputs.key(index), format);
             (Pool::current().run(decode).await.map_err(own)?, reservation)
         } else {
             let mask = self.masks.of(name_of(address)).await?;
-            let work = move |image| mirror.work.of_image(&image, mask.as_deref(), format, false);
+            let work = move |image| job.work.of_image(&image, mask.as_deref(), format, false);
             corpus::with_image(&self.loader, address, self.pixel_bytes, work).await?
         };
         self.remove_leftover(&name).await;

@@ -18,4 +18,4 @@ def run(study: Study) -> None:
         busy = f"{100 * first.cpu_seconds / first.seconds / 2:.0f} %"
         memory = f"{first.peak_megabytes:.0f} MB"
         rows.append([count, f"{first.seconds:.1f} s", busy, memory, f"{again.seconds:.2f} s"])
-    study.table("mirror", ["images", "time", "two cores busy", "peak memory", "once done"], rows)
+    study.table("encoding", ["images", "time", "two cores busy", "peak memory", "once done"], rows)
