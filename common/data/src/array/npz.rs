@@ -5,7 +5,7 @@ use std::io::{Cursor, Read, Write};
 use bytes::Bytes;
 use ndarray::ArrayD;
 use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive, ZipWriter};
+use zip::{CompressionMethod, System, ZipArchive, ZipWriter};
 
 use super::Container;
 use crate::FormatError;
@@ -15,11 +15,13 @@ const MAX_ARRAY_BYTES: u64 = 4 << 30;
 
 /// The file of these `.npy` files, each with its name.
 pub(crate) fn encode<'a>(arrays: impl IntoIterator<Item = (&'a str, Vec<u8>)>) -> Vec<u8> {
+    // An archive names a system, and its bytes should be the same on all of them.
+    let options = SimpleFileOptions::default()
+        .compression_method(CompressionMethod::Stored)
+        .system(System::Unix);
     let write = || {
         let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
         for (name, bytes) in arrays {
-            let options =
-                SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
             archive.start_file(format!("{name}.npy"), options.large_file(bytes.len() >> 31 > 0))?;
             archive.write_all(&bytes)?;
         }
