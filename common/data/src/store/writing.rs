@@ -16,6 +16,8 @@ const MAX_PARTS: usize = 10_000;
 const UPLOAD_TIME: Duration = Duration::from_secs(120);
 const SLOW_BYTES_PER_SECOND: usize = 100_000;
 const MAX_DOUBLINGS: u32 = 6;
+/// No common file system takes a name of more UTF-16 units, once `#1` is added to stage it.
+const MAX_NAME_UNITS: usize = 253;
 
 /// What the uploads to one store share.
 #[derive(Default)]
@@ -212,12 +214,19 @@ impl Store {
         classify: Classify,
         call: impl FnOnce(object_store::path::Path) -> F,
     ) -> Result<(), StoreError> {
+        // Windows may call such a file missing, and object_store then makes its folder for ever.
+        let location = self.root.join(key);
+        let name = location.path.rsplit('/').next().unwrap_or_default();
+        if self.bucket.is_none() && name.encode_utf16().count() > MAX_NAME_UNITS {
+            let reason = "the name is too long for a file; shorten it".into();
+            return self.experience.writing.weigh(Err(StoreError::Refused(location, reason)));
+        }
         let at_first = UPLOAD_TIME + Duration::from_secs((len / SLOW_BYTES_PER_SECOND) as u64);
         let time = at_first * (1 << self.uploads.timeouts.load(Relaxed).min(MAX_DOUBLINGS));
         let Ok(result) = tokio::time::timeout(time, self.request(key, classify, call)).await else {
             self.uploads.timeouts.fetch_add(1, Relaxed);
             let reason = format!("the write was not done after {time:?}");
-            return Err(StoreError::Unavailable(self.root.join(key), reason));
+            return Err(StoreError::Unavailable(location, reason));
         };
         self.experience.writing.weigh(match result {
             // A disk that fails at once is more likely the wrong one than one that will be back.
