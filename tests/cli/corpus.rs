@@ -104,7 +104,7 @@ fn missing_and_empty_data_have_their_own_errors() {
         2,
         &["data/other/0.png", "relative"],
     );
-    scratch.refuses("train data --out data/0.png", 2, &["0.png", "Not a directory"]);
+    scratch.refuses("train data --out data/0.png", 2, &["0.png", "where a folder is needed"]);
     scratch.refuses("inspect bare", 2, &["bare", "no images"]);
     scratch.refuses("inspect data --manifest absent.txt", 2, &["--manifest", "absent.txt"]);
 }

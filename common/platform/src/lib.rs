@@ -9,8 +9,8 @@ mod system;
 
 pub use self::paths::Paths;
 pub use self::system::{
-    GCLOUD_LOGIN, TEMP_VARIABLE, can_flush, has_address_space_limit, is_unsupported,
-    max_open_files, raise_max_open_files,
+    GCLOUD_LOGIN, TEMP_VARIABLE, can_flush, error_kind, has_address_space_limit, max_open_files,
+    raise_max_open_files,
 };
 
 /// From now on, calls `handle` on a thread of its own whenever the process is asked to stop. It is

@@ -1,8 +1,9 @@
 //! Linux and macOS.
 
 use std::fs::File;
+use std::io::{self, ErrorKind};
 use std::path::Path;
-use std::{io, ptr};
+use std::ptr;
 
 use libc::{EINVAL, ENOTSUP, ENOTTY, EOPNOTSUPP, SIGHUP, SIGINT, SIGTERM, c_int};
 use rlimit::Resource;
@@ -35,12 +36,18 @@ pub fn has_address_space_limit() -> bool {
 pub fn can_flush(path: &Path) -> bool {
     let folder = path.ancestors().find(|folder| folder.is_dir());
     let error = folder.and_then(|folder| File::open(folder).ok()?.sync_all().err());
-    !error.is_some_and(|error| is_unsupported(&error))
+    error.is_none_or(|error| error_kind(&error) != ErrorKind::Unsupported)
 }
 
-/// Whether `error` says that the file system lacks an operation, such as hard links.
-pub fn is_unsupported(error: &io::Error) -> bool {
-    error.raw_os_error().is_some_and(|code| [EINVAL, ENOTSUP, ENOTTY, EOPNOTSUPP].contains(&code))
+/// The kind of `error`, which is `Unsupported` for every way in which a file system says that it
+/// lacks an operation, such as hard links.
+pub fn error_kind(error: &io::Error) -> ErrorKind {
+    match error.raw_os_error() {
+        Some(code) if [EINVAL, ENOTSUP, ENOTTY, EOPNOTSUPP].contains(&code) => {
+            ErrorKind::Unsupported
+        }
+        _ => error.kind(),
+    }
 }
 
 pub(crate) fn listen(handle: fn(u8)) -> io::Result<()> {

@@ -1,12 +1,13 @@
 //! Windows.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 
 use tokio::signal::windows::{ctrl_break, ctrl_c, ctrl_close, ctrl_shutdown};
 
 const ERROR_INVALID_FUNCTION: i32 = 1;
 const ERROR_NOT_SUPPORTED: i32 = 50;
+const ERROR_ALREADY_EXISTS: i32 = 183;
 
 const SIGHUP: u8 = 1;
 const SIGINT: u8 = 2;
@@ -36,9 +37,14 @@ pub fn can_flush(_path: &Path) -> bool {
     true
 }
 
-/// Whether `error` says that the file system lacks an operation, such as hard links.
-pub fn is_unsupported(error: &io::Error) -> bool {
-    matches!(error.raw_os_error(), Some(ERROR_INVALID_FUNCTION | ERROR_NOT_SUPPORTED))
+/// The kind of `error`, as Unix would give it. A file that is in the way of a folder shows here only
+/// when that folder is to be made.
+pub fn error_kind(error: &io::Error) -> ErrorKind {
+    match error.raw_os_error() {
+        Some(ERROR_INVALID_FUNCTION | ERROR_NOT_SUPPORTED) => ErrorKind::Unsupported,
+        Some(ERROR_ALREADY_EXISTS) => ErrorKind::NotADirectory,
+        _ => error.kind(),
+    }
 }
 
 pub(crate) fn listen(handle: fn(u8)) -> io::Result<()> {

@@ -1,7 +1,7 @@
 //! Why a request failed, in terms that say what to do about it.
 
 use std::error::Error;
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 
 use super::Location;
 use crate::flag::{OUT, STORE_TIMEOUT};
@@ -59,11 +59,7 @@ struct Cause {
 impl Cause {
     fn of(error: &(dyn Error + 'static)) -> Self {
         let chain = || std::iter::successors(Some(error), |&error| error.source());
-        let kind = |error: &io::Error| match ocdl_platform::is_unsupported(error) {
-            true => ErrorKind::Unsupported,
-            false => error.kind(),
-        };
-        let io = chain().find_map(|error| error.downcast_ref()).map(kind);
+        let io = chain().find_map(|error| error.downcast_ref()).map(ocdl_platform::error_kind);
         Self { text: chain().last().unwrap_or(error).to_string(), io }
     }
 
@@ -99,10 +95,10 @@ impl Cause {
             Some(format!("the bucket is in another region; set AWS_REGION to {region}"))
         } else if self.has_code(&["RequestTimeTooSkewed"]) {
             Some("this machine's clock is too far from the store's; set it right".into())
+        } else if self.io == Some(NotADirectory) {
+            Some("a file stands where a folder is needed; move it, or choose another place".into())
         } else {
-            let is_lasting =
-                matches!(self.io, Some(NotADirectory | IsADirectory | ReadOnlyFilesystem));
-            is_lasting.then(|| self.text.clone())
+            matches!(self.io, Some(IsADirectory | ReadOnlyFilesystem)).then(|| self.text.clone())
         }
     }
 
