@@ -9,8 +9,9 @@ under_both_kinds!(
 
 fn a_run_from_and_to_a_bucket_resumes_and_equals_a_local_one(kind: Kind) {
     let mut scratch = Scratch::new();
+    let query = if cfg!(windows) { "x+y&z.png" } else { "x+y&z?.png" };
     for (seed, name) in
-        (20..).zip(["a b/é.png", "100%.png", "50%25.png", "[1]#2.png", "scan#123", "x+y&z?.png"])
+        (20..).zip(["a b/é.png", "100%.png", "50%25.png", "[1]#2.png", "scan#123", query])
     {
         scratch.write(&format!("data/{name}"), png(seed));
     }

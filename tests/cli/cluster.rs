@@ -6,7 +6,7 @@ use futures::StreamExt;
 use ocdl_math::{Accumulator, Simd, StatisticsKind};
 use ocdl_proto::{Client, Contribution, Directive, Hello, Tally, Tls, WorkerReport, build_name};
 
-use crate::support::{Coordinator, SMALL, Scratch, free_address, json_lines};
+use crate::support::{Coordinator, MARKUP, SMALL, Scratch, free_address, json_lines};
 
 #[test]
 fn a_worker_gives_up_after_the_stated_time() {
@@ -28,7 +28,8 @@ fn statistics_larger_than_a_grpc_message_arrive_whole() {
 #[test]
 fn the_page_and_the_metrics_follow_the_run() {
     let scratch = Scratch::new();
-    scratch.write("data/<img src=x>.png", "broken");
+    let (markup, escaped) = MARKUP;
+    scratch.write(&format!("data/{markup}.png"), "broken");
     let coordinator = Coordinator::start(&scratch, &format!("data --out run {SMALL} --samples 30"));
     assert!(coordinator.get("/", "").contains("http-equiv=\"refresh\""));
     assert!(coordinator.get("/metrics", "").contains("\nocdl_samples_total 0\n"));
@@ -36,8 +37,8 @@ fn the_page_and_the_metrics_follow_the_run() {
     let (page, metrics) = (coordinator.get("/", ""), coordinator.get("/metrics", ""));
     assert!(
         page.contains("30 of 30")
-            && page.contains("&#60;img src=x&#62;")
-            && !page.contains("<img src=x")
+            && page.contains(escaped)
+            && !page.contains(markup.trim_end_matches('>'))
     );
     assert!(
         metrics.contains("\nocdl_samples_total 30\n")

@@ -15,20 +15,31 @@ fn bad_files_are_skipped_with_their_reasons_and_clutter_is_passed_over() {
     let scratch = Scratch::new();
     scratch.write("data/cut.png", &png(0)[..100]);
     scratch.write("data/empty.png", "");
-    scratch.write("data/two\nlines.png", png(1));
+    let can_exist = |name: &str| cfg!(unix) || !name.contains(char::is_control);
+    if can_exist("two\nlines.png") {
+        scratch.write("data/two\nlines.png", png(1));
+    }
     scratch.write("data/words.jpg", "not a picture");
     picture(0, 3, 40).save(scratch.path("data/thin.png")).unwrap();
     picture(0, 100, 100).save(scratch.path("data/large.png")).unwrap();
     scratch.write_floats("data/infinite.npy", &Array3::from_elem((9, 9, 1), f32::INFINITY));
     scratch.write_floats("data/void.npy", &Array3::from_elem((9, 9, 1), f32::NAN));
-    let clutter =
-        [".DS_Store", "._0.png", "sub/Thumbs.db", "0.txt", "Icon\r", ".git/HEAD", "__MACOSX/1.png"];
+    let mut clutter = vec![
+        ".DS_Store",
+        "._0.png",
+        "sub/Thumbs.db",
+        "0.txt",
+        "Icon\r",
+        ".git/HEAD",
+        "__MACOSX/1.png",
+    ];
+    clutter.retain(|name| can_exist(name));
     clutter.iter().for_each(|name| scratch.write(&format!("data/{name}"), "x"));
 
     let log =
         scratch.run(&format!("train data --out run {SMALL} --epochs 3 --max-pixels 5000")).stderr;
-    assert!(log.contains(r"two\nlines.png"));
-    let expected = [
+    assert_eq!(log.contains(r"two\nlines.png"), can_exist("two\nlines.png"));
+    let mut expected = vec![
         ("cut.png", "cannot decode"),
         ("empty.png", "empty"),
         ("infinite.npy", "non-finite"),
@@ -38,14 +49,17 @@ fn bad_files_are_skipped_with_their_reasons_and_clutter_is_passed_over() {
         ("void.npy", "NaN"),
         ("words.jpg", "not a PNG"),
     ];
+    expected.retain(|(key, _)| can_exist(key));
     let skipped = scratch.json_lines("run/skipped.jsonl");
-    for (line, (key, reason)) in skipped.iter().zip(expected) {
+    for (line, &(key, reason)) in skipped.iter().zip(&expected) {
         assert!(line["key"] == key && line["error"].as_str().unwrap().contains(reason), "{line}");
     }
     let record = scratch.json("run/run.json");
     assert_eq!([&record["skipped"], &record["passed_over"]], [expected.len(), clutter.len()]);
     let summary = scratch.run("inspect data").stdout;
-    assert!(summary.contains("12 images") && summary.contains("6 unreadable"), "{summary}");
+    // The large and the thin one can be read.
+    let unreadable = format!("{} unreadable", expected.len() - 2);
+    assert!(summary.contains("12 images") && summary.contains(&unreadable), "{summary}");
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use ndarray::Array3;
 
-use crate::support::{Coordinator, Kind, SMALL, Scratch, png, under_both_kinds};
+use crate::support::{Coordinator, Kind, MARKUP, SMALL, Scratch, png, under_both_kinds};
 
 under_both_kinds!(a_dirty_corpus_gives_the_same_bytes_after_a_resume_and_with_a_worker_killed);
 
@@ -11,7 +11,7 @@ fn dirty() -> Scratch {
     let (scratch, mut rng) = (Scratch::new(), fastrand::Rng::with_seed(0));
     (0..20).for_each(|seed| scratch.write(&format!("dirty/{seed}.png"), png(seed)));
     scratch.write_floats(
-        "dirty/<static>.npy",
+        &format!("dirty/{}.npy", MARKUP.0),
         &Array3::from_shape_simple_fn((48, 48, 1), || 7.0 * rng.f32()),
     );
     let mut filled = scratch.image("data/0.png");
@@ -80,13 +80,14 @@ fn the_record_and_the_report_show_the_worst_files() {
         "{log}"
     );
     let files = &scratch.json("run/run.json")["damped_files"];
-    assert_eq!([&files[0]["key"], &files[1]["key"]], ["filled.npy", "<static>.npy"]);
+    let (markup, escaped) = MARKUP;
+    assert_eq!([&files[0]["key"], &files[1]["key"]], ["filled.npy", &format!("{markup}.npy")]);
     assert_eq!([&files[0]["row"], &files[0]["column"]], [30, 12]);
     let report = String::from_utf8(scratch.read("run/report.html")).unwrap();
     assert!(
         report.contains("<figure><img")
-            && report.contains("&#60;static")
-            && !report.contains("<static")
+            && report.contains(escaped)
+            && !report.contains(markup.trim_end_matches('>'))
     );
     assert!(
         !scratch

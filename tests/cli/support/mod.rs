@@ -29,6 +29,12 @@ pub use self::relay::slow_uplink;
 /// A dictionary small enough to learn in a moment.
 pub const SMALL: &str = "--filters 6 --filter-size 5";
 pub const IMAGES: u64 = 10;
+/// Markup that a file's name can hold on this system, and how a page must spell it.
+pub const MARKUP: (&str, &str) = if cfg!(windows) {
+    ("&lt;img src=x", "&#38;lt;img src=x")
+} else {
+    ("<img src=x>", "&#60;img src=x&#62;")
+};
 
 pub struct Scratch {
     folder: TempDir,
