@@ -128,6 +128,11 @@ impl RunPlan {
         settings.check(self.initial.as_ref()).map(|shape| (settings, shape))
     }
 
+    /// Whether the run is to end once settled, at no length that anyone asked for.
+    pub(crate) fn is_open_ended(&self) -> bool {
+        self.until_settled && self.length == Length::Default
+    }
+
     /// The samples asked for, if they are within the limit.
     pub(crate) fn samples(&self, images: u64) -> Option<u64> {
         let samples = match self.length {

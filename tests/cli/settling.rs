@@ -38,6 +38,19 @@ fn a_run_ends_once_settled_with_the_bytes_of_one_that_was_asked_for_that_length(
 }
 
 #[test]
+fn the_time_left_is_told_only_for_a_length_that_was_asked_for() {
+    for (length, is_told) in [("", false), ("--samples 900000", true)] {
+        let scratch = Scratch::new();
+        // With one sample a step, the filters keep moving.
+        let call = format!("data --out run --filters 24 --batch 1 --until-settled {length}");
+        let coordinator = Coordinator::start(&scratch, &call);
+        let _worker = coordinator.worker("");
+        let status = coordinator.mid_run(|status| status.samples_per_second > 0.0);
+        assert_eq!(status.seconds_left.is_some(), is_told);
+    }
+}
+
+#[test]
 fn a_run_that_ends_sooner_says_that_it_has_not_settled() {
     let scratch = Scratch::new();
     let call = "train data --out run --filters 24 --until-settled";

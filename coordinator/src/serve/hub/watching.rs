@@ -44,8 +44,8 @@ impl Hub {
             && after > before
         {
             status.samples_per_second = (after - before) as f64 / (now - then).as_secs_f64();
-            status.seconds_left =
-                Some((status.total_samples - status.samples) as f64 / status.samples_per_second);
+            let left = (status.total_samples - status.samples) as f64 / status.samples_per_second;
+            status.seconds_left = (!self.plan.is_open_ended()).then_some(left);
         }
         status
     }
