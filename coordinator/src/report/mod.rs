@@ -133,7 +133,10 @@ pub(crate) fn render(
             let numbers: Vec<_> = scales.values().iter().map(|&one| chart::number(one.into())).collect();
             ("channel scales".into(), numbers.join(", "))
         });
-        table(f, "Settings", snapshot.settings.listed().into_iter().chain(scales).collect())?;
+        // Python's names come quoted, as they stand in sentences.
+        let settings = snapshot.settings.listed().into_iter();
+        let settings = settings.map(|(name, value)| (name.replace('`', ""), value));
+        table(f, "Settings", settings.chain(scales).collect())?;
         if status.skipped > 0 {
             table(f, "Skipped files", snapshot.skipped.clone())?;
         }
