@@ -55,6 +55,9 @@ def test_the_patterns_of_a_recording_are_found_with_their_times(tmp_path):
     assert len(rows) == 3
     for match, hits, false, in_bursts in (map(float, row) for row in rows):
         assert match >= 0.98 and hits >= 114 and false - in_bursts <= 3
+    report = (tmp_path / "tour/recording/run/report.html").read_text()
+    assert 90_000 <= int(re.search(r"most at row 0, column (\d+)", report)[1]) < 90_200
+    assert "<th>filter_size</th><td>1x64</td>" in report
 
 
 def test_a_cluster_loses_a_worker_and_encodes_its_corpus(tmp_path):
@@ -71,4 +74,4 @@ def test_a_cluster_loses_a_worker_and_encodes_its_corpus(tmp_path):
     printed = follow(script, tmp_path)
     images = int(re.search(r"^(\d+) images$", printed, re.MULTILINE)[1])
     assert len(list((tmp_path / "tour/cluster/decoded").glob("*.tar/*.png"))) == images > 0
-    assert "is gone; its tasks go to others" in printed
+    assert "is gone; its tasks go to others" in printed and "The bytes are the same." in printed
