@@ -5,7 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use ocdl_coordinator::Source;
-use ocdl_data::flag::THREADS;
+use ocdl_data::flag::{ALLOW_MISSING, STRICT, THREADS};
 use ocdl_data::{Credentials, Loader, Patience, Pool, Search, Skipping};
 use ocdl_math::Simd;
 use serde::Deserialize;
@@ -37,6 +37,9 @@ pub struct EngineOptions {
     /// Whether missing files are skipped at once, even many together, which otherwise count as an
     /// outage. A run goes by its own [option](crate::TrainOptions::allow_missing).
     pub allow_missing: bool,
+    /// Whether a call stops at a file that it cannot use, and waits for one that is missing. A run goes
+    /// by its own [option](crate::TrainOptions::strict).
+    pub strict: bool,
     /// The instruction set, if not the best that this processor has.
     #[serde(skip)]
     pub simd: Option<Simd>,
@@ -63,6 +66,7 @@ impl Engine {
     /// Starts its threads.
     pub fn with(options: &EngineOptions) -> Result<Self> {
         check::within(THREADS, options.threads, 1..=MAX_THREADS)?;
+        check::not_both(&[[(STRICT, options.strict), (ALLOW_MISSING, options.allow_missing)]])?;
         let pool = options.threads.map_or_else(|| Ok(Pool::current()), Pool::new);
         let pool = pool.map_err(no_threads)?;
         let mut builder = Builder::new_multi_thread();
@@ -74,7 +78,7 @@ impl Engine {
         builder.worker_threads(pool.threads().min(MAX_IO_THREADS));
         let runtime = builder.on_thread_start(move || entered.enter()).enable_all().build();
         let timeout = options.store_timeout.unwrap_or(Patience::default().timeout);
-        let skipping = if options.allow_missing { Skipping::Freely } else { Skipping::Cautiously };
+        let skipping = skipping(options.strict, options.allow_missing);
         Ok(Self {
             patience: Patience::new(timeout, skipping),
             runtime: Some(runtime.map_err(no_threads)?),
@@ -149,6 +153,14 @@ impl Drop for Engine {
     /// A read from a hung mount must not hold the caller.
     fn drop(&mut self) {
         self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+    }
+}
+
+pub(crate) fn skipping(is_strict: bool, allows_missing: bool) -> Skipping {
+    match (is_strict, allows_missing) {
+        (true, _) => Skipping::Never,
+        (_, true) => Skipping::Freely,
+        _ => Skipping::Cautiously,
     }
 }
 

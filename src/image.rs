@@ -3,76 +3,78 @@
 use std::fmt::Display;
 
 use ndarray::{Array1, Array2, Array3, ArrayD, Axis};
-use ocdl_data::{Axes, Depth, Encoding, OutputFormat, Printable, Raster};
+use ocdl_data::{Axes, Original, OutputFormat, Printable, Raster, Writer};
 use ocdl_math::{Shape, estimate_noise};
 
 use crate::{Error, ErrorKind, Result};
 
 const MAX_VALUE: f32 = 1e9;
 
-/// An image or a signal. A result remembers the depth and the axes of its source, and is stored
-/// alike.
+/// An image or a signal. A result remembers how its source was stored, and is stored alike.
 ///
 /// Arrays of float32 convert to it: a signal, rows and columns, or rows, columns and channels.
 /// White is 1, and NaN marks a missing value.
 pub struct Image {
     pub(crate) raster: Raster,
-    pub(crate) form: Form,
+    pub(crate) original: Original,
     /// What messages call it.
     name: Option<String>,
     /// Why it cannot be coded. A file would have been refused for that when it was read.
     fault: Option<&'static str>,
 }
 
-/// How an image was stored.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Form {
-    pub encoding: Encoding,
-    pub axes: Option<Axes>,
-    pub sample_rate: Option<u32>,
+/// The images of one file or array.
+#[non_exhaustive]
+pub struct Stack {
+    /// There is one at least.
+    pub images: Vec<Image>,
+    /// The axis along which one array has them, unless the source is one image.
+    pub axis: Option<usize>,
 }
 
 impl Image {
-    pub(crate) fn of(raster: Raster) -> Self {
-        let form = Form {
-            encoding: raster.encoding(),
-            axes: raster.axes(),
-            sample_rate: raster.sample_rate(),
-        };
-        Self { raster, form, name: None, fault: None }
+    pub(crate) fn of((raster, original): (Raster, Original)) -> Self {
+        Self { raster, original, name: None, fault: None }
     }
 
-    pub(crate) fn like(form: Form, values: Array3<f32>) -> Self {
-        Self { raster: Raster::of_values(values), form, name: None, fault: None }
+    /// One of which no result is made, so that it does not matter how it was stored.
+    pub(crate) fn of_raster(raster: Raster) -> Self {
+        let (rows, columns) = raster.size();
+        let original = Original::of_floats((rows, columns, raster.channels()), None);
+        Self::of((raster, original))
+    }
+
+    pub(crate) fn like(original: Original, values: Array3<f32>) -> Self {
+        Self::of((Raster::of_values(values), original))
     }
 
     pub(crate) fn named(self, name: impl Display) -> Self {
         Self { name: Some(Printable(name).to_string()), ..self }
     }
 
-    /// Its rows, columns and channels.
+    /// Its rows, columns and channels, in which white is 1.
     pub fn values(&self) -> Array3<f32> {
         self.raster.signal(self.raster.channels())
     }
 
-    /// The array that its `.npy` file holds, which has the axes of its source.
+    /// The array that its `.npy` file holds, as float32. It has the axes, the units and any alpha of
+    /// its source, but an unsigned picture of up to 16 bits lies on 0..1.
     pub fn to_array(&self) -> ArrayD<f32> {
-        self.form.encoding.array(self.values().view(), self.form.axes)
+        self.original.to_floats(self.values().view())
     }
 
     /// The axes of its source, unless they are those of a picture.
     pub fn axes(&self) -> Option<Axes> {
-        self.form.axes
+        self.original.axes()
     }
 
-    /// The bytes of a file with this `extension`, such as `png` or `npy`.
+    /// The bytes of a file with this `extension`, such as `png` or `npy`, unless that cannot hold it.
     pub fn to_file(&self, extension: &str) -> Result<Vec<u8>> {
-        self.encode(OutputFormat::of(extension)?)
-    }
-
-    pub(crate) fn encode(&self, format: OutputFormat) -> Result<Vec<u8>> {
-        let Form { encoding, axes, sample_rate } = self.form;
-        Ok(format.encode_at(self.values().view(), encoding, axes, sample_rate)?)
+        let format = OutputFormat::of(extension)?;
+        format.check(&self.original, &self.raster)?;
+        let mut writer = Writer::new(format, None);
+        writer.push(&self.original, &self.raster)?;
+        Ok(writer.finish()?)
     }
 
     /// An estimate of the standard deviation of its noise over all channels, or else an upper bound
@@ -98,15 +100,18 @@ impl Image {
     pub(crate) fn prefix(&self) -> String {
         self.name.as_ref().map_or_else(String::new, |name| format!("{name}: "))
     }
+
+    fn of_floats(values: Array3<f32>, axes: Option<Axes>) -> Self {
+        let is_unbounded = values.iter().any(|value| value.abs() > MAX_VALUE);
+        let fault = (values.is_empty().then_some("the image has no pixels"))
+            .or(is_unbounded.then_some("the image holds values that are infinite or beyond ±1e9"));
+        Self { fault, ..Self::like(Original::of_floats(values.dim(), axes), values) }
+    }
 }
 
 impl From<Array3<f32>> for Image {
     fn from(values: Array3<f32>) -> Self {
-        let encoding = Encoding { depth: Depth::Float, white: 1.0 };
-        let is_unbounded = values.iter().any(|value| value.abs() > MAX_VALUE);
-        let fault = (values.is_empty().then_some("the image has no pixels"))
-            .or(is_unbounded.then_some("the image holds values that are infinite or beyond ±1e9"));
-        Self { fault, ..Self::like(Form { encoding, axes: None, sample_rate: None }, values) }
+        Self::of_floats(values, None)
     }
 }
 
@@ -118,8 +123,17 @@ impl From<Array2<f32>> for Image {
 
 impl From<Array1<f32>> for Image {
     fn from(values: Array1<f32>) -> Self {
-        let mut image = Self::from(values.insert_axis(Axis(0)));
-        image.form.axes = "x".parse().ok();
-        image
+        Self::of_floats(values.insert_axis(Axis(0)).insert_axis(Axis(2)), "x".parse().ok())
+    }
+}
+
+/// The one of `all`, which are the images of a stack or their codes.
+pub(crate) fn only<T>(mut all: Vec<T>) -> Result<T> {
+    match all.len() {
+        1 => Ok(all.remove(0)),
+        count => Err(Error::new(
+            ErrorKind::Unusable,
+            format!("it holds {count} images, and one is needed; take them one at a time"),
+        )),
     }
 }

@@ -77,7 +77,7 @@ pub use self::corpus::inspect::{Finding, Inspected, Inspection};
 pub use self::data::{Data, DataWriter, ReadOptions};
 pub use self::engine::{Engine, EngineOptions};
 pub use self::error::{Error, ErrorKind, Result};
-pub use self::image::Image;
+pub use self::image::{Image, Stack};
 pub use self::model::{Codes, Model, PenaltyWeights, Score};
 pub use self::options::{CodingOptions, TrainOptions};
 pub use self::progress::{Progress, Watch};

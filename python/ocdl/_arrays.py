@@ -1,5 +1,6 @@
 """Whatever a caller has, as an array that the library takes."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,14 @@ def as_shown(image: Any) -> Any:
     if image.mode != "P" and len(image.getbands()) == 1:
         return image
     return image.convert("RGBA" if is_transparent else "RGB")
+
+
+def as_file(image: Any) -> bytes | None:
+    """A grey Pillow image with alpha as a PNG, since no array's shape would say what it is."""
+    if getattr(image, "mode", None) != "LA":
+        return None
+    image.save(file := io.BytesIO(), "png", compress_level=0)
+    return file.getvalue()
 
 
 def real(value: object, name: str) -> NDArray[Any]:

@@ -24,7 +24,7 @@ EXCEPTIONS: dict[str, type[Exception]] = {
     "Stopped": InterruptedError,
 }
 # The key of an array from memory, perhaps after its temporary folder.
-ARRAY = re.compile(r"(?:\S*/)?arrays-[0-9a-f]{8}\.tar/0*(\d+)\.npy(?:/0\b)?")
+ARRAY = re.compile(r"(?:\S*/)?arrays-[0-9a-f]{8}\.tar/0*(\d+)\.(?:npy(?:/0\b)?|tif)")
 
 logger = logging.getLogger("ocdl")
 
@@ -52,10 +52,11 @@ def engine(
     credentials: str | None = None,
     store_timeout: float | str | None = None,
     allow_missing: bool = False,
+    strict: bool = False,
 ) -> _native.Engine:
     """One that this process has started, since threads do not survive a fork."""
     options = {"threads": threads, "memory": memory, "credentials": credentials}
-    patience = {"store_timeout": store_timeout, "allow_missing": allow_missing}
+    patience = {"store_timeout": store_timeout, "allow_missing": allow_missing, "strict": strict}
     return _engine(os.getpid(), as_json(options | patience))
 
 

@@ -16,6 +16,7 @@ from ._calls import as_json, calling, engine, plain_keys
 from ._codes import Codes
 from ._data import Source, StrPath, gather
 from ._progress import Meter
+from ._stacks import joined, masks_for
 
 Boundary: TypeAlias = Literal["circular", "open"]
 Solver: TypeAlias = Literal["auto", "cd", "admm"]
@@ -80,8 +81,11 @@ class Model:
 
     An image is an array of any real type, or a local file. It is `(N,)`, `(H, W)` or `(H, W, 3)`,
     unless `axes` names its axes. Integers are scaled so that their range is 0..1, or so that
-    `white_level` is 1. NaN marks a missing value. Results are float32: in 0..1 for integers that
-    are read as 8 or 16 bits, and otherwise in the image's own units. None depends on `threads`.
+    `white_level` is 1. NaN marks a missing value.
+
+    Results are float32, and have the image's shape and any alpha. They lie in 0..1 for unsigned
+    pictures of up to 16 bits, and are otherwise in the image's own units. A stack, such as a TIFF
+    of several pages, is restored image by image. No result depends on `threads`.
     """
 
     def __init__(self, native: _native.Model) -> None:
@@ -134,17 +138,23 @@ class Model:
         if all(coding.get(rule) is None for rule in ("tolerance", "accuracy", "iterations")):
             coding["accuracy"] = 1e-3
         with calling():
-            read = self._read(image, axes, white_level)
-            return self._encode(read, coding, weights, mu_weights, threads)
+            images, _ = self._read(image, axes, white_level)
+            if len(images) > 1:
+                raise ValueError(f"`image` holds {len(images)} images; encode them one at a time")
+            return self._encode(images[0], coding, weights, mu_weights, threads)
 
-    def decode(self, codes: Codes | StrPath) -> Floats:
-        """The image that `codes`, or a `.npz` file of them, stand for."""
+    def decode(self, codes: Codes | StrPath, *, allow_other_dictionary: bool = False) -> Floats:
+        """The image that `codes`, or a `.npz` file of them, stand for. What was missing is NaN.
+
+        Codes that another dictionary made are refused, unless `allow_other_dictionary` is set.
+        """
         if not isinstance(codes, Codes | str | os.PathLike):
             raise ValueError("`codes` must come from `encode`, or be the path of their file")
         with calling():
             source = codes._source if isinstance(codes, Codes) else Path(codes).read_bytes
-            native = self._native.read_codes(source()) if callable(source) else source
-            return self._native.decode(engine(), native)
+            pages = self._native.read_codes(source()) if callable(source) else [source]
+            images = [self._native.decode(engine(), one, allow_other_dictionary) for one in pages]
+            return joined(images, 0 if len(images) > 1 else None)
 
     def denoise(
         self,
@@ -159,10 +169,11 @@ class Model:
 
         `sigma` is its standard deviation where white is 1, so 25 of 255 is 0.098. Left out, it is
         estimated for each channel, and a `ValueError` asks for it if no estimate can be trusted.
+        So does a level that the image's values cannot hold.
         """
         with calling():
-            read = self._read(image, axes, white_level)
-            return self._native.denoise(engine(threads), read, sigma)
+            images, axis = self._read(image, axes, white_level)
+            return joined([self._native.denoise(engine(threads), i, sigma) for i in images], axis)
 
     def inpaint(
         self,
@@ -176,13 +187,14 @@ class Model:
         """Fills in the pixels that are NaN, or where `mask` is not zero, and keeps the others.
 
         `mask` has the rows and columns of `image`, in the same order, or is as long as a signal.
+        For a stack it may also have the axis of the images.
         """
-        holes = None if mask is None else np.atleast_2d(_arrays.real(mask, "mask") != 0)
-        if holes is not None and holes.ndim > 2:
-            raise ValueError(f"`mask` has the shape {holes.shape}; leave out its channels")
+        holes = None if mask is None else _arrays.real(mask, "mask") != 0
         with calling():
-            read = self._read(image, axes, white_level)
-            return self._native.inpaint(engine(threads), read, holes)
+            images, axis = self._read(image, axes, white_level)
+            masks = masks_for(holes, len(images), axis, "y" in (axes or "y").lower())
+            pairs = zip(images, masks, strict=True)
+            return joined([self._native.inpaint(engine(threads), *pair) for pair in pairs], axis)
 
     def evaluate(
         self,
@@ -199,17 +211,19 @@ class Model:
         credentials: Credentials | None = None,
         store_timeout: float | str | None = None,
         allow_missing: bool = False,
+        strict: bool = False,
         progress: bool | None = None,
         **coding: Unpack[Coding],
     ) -> Evaluation:
         """Scores the dictionary on all of `data`, which is anything that `train` takes.
 
         It has the keywords of `encode`, but like `ocdl eval` it proves its accuracy by default.
+        With `strict`, a file that cannot be used is an error and is not skipped.
         """
         reading = {"axes": axes, "array": array, "white_level": white_level}
         selection = {"manifest": manifest, "include": include, "exclude": exclude}
         with calling(), Meter(progress) as meter:
-            own = engine(threads, memory, credentials, store_timeout, allow_missing)
+            own = engine(threads, memory, credentials, store_timeout, allow_missing, strict)
             options = coding_json(coding)
             images = gather(data, reading | selection, meter.show)
             found = json.loads(self._native.evaluate(own, images, options, meter))
@@ -231,11 +245,12 @@ class Model:
 
     def _read(
         self, image: ArrayLike | StrPath, axes: str | None, white: float | None
-    ) -> _native.Image:
+    ) -> tuple[list[_native.Image], int | None]:
         reading = as_json({"axes": axes, "white_level": white})
         if isinstance(image, str | os.PathLike):
             return self._native.read(Path(image).read_bytes(), reading)
-        return self._native.read(_arrays.real(_arrays.as_shown(image), "image"), reading)
+        source = _arrays.as_file(image) or _arrays.real(_arrays.as_shown(image), "image")
+        return self._native.read(source, reading)
 
     def _encode(
         self,

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use numpy::{IntoPyArray, PyArray4, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3, ToPyArray};
 use ocdl::ndarray::{Array2, Array3};
-use ocdl::{Axes, PenaltyWeights, TrainOptions, Weights};
+use ocdl::{Axes, PenaltyWeights, ReadOptions, TrainOptions, Weights};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -106,22 +106,24 @@ impl Model {
         Ok(Self(model))
     }
 
-    /// Takes an array, or the contents of a file.
-    fn read(&self, source: &Any<'_>, reading: &str) -> PyResult<Image> {
-        let (py, reading) = (source.py(), options(reading)?);
-        let image = match source.cast().ok().map(raw_array).transpose()? {
-            Some(array) => py.detach(|| self.0.read_array(array, &reading)),
-            None => {
-                let file: Vec<u8> = source.extract()?;
-                py.detach(|| self.0.read_image(file, &reading))
+    /// Takes an array, or the contents of a file. Returns its images, and the axis that they lie along.
+    fn read(&self, source: &Any<'_>, reading: &str) -> PyResult<(Vec<Image>, Option<usize>)> {
+        let (py, reading): (_, ReadOptions) = (source.py(), options(reading)?);
+        let file: Vec<u8> = match source.cast().ok().map(raw_array).transpose()? {
+            Some(array) if reading.axes.is_none_or(|axes| axes == axes.of_one()) => {
+                let image = py.detach(|| self.0.read_array(array, &reading)).map_err(raised)?;
+                return Ok((vec![Image(image.into())], None));
             }
+            Some(stack) => stack.to_file(),
+            None => source.extract()?,
         };
-        Ok(Image(image.map_err(raised)?.into()))
+        let stack = py.detach(|| self.0.read_stack(file, &reading)).map_err(raised)?;
+        Ok((stack.images.into_iter().map(|image| Image(image.into())).collect(), stack.axis))
     }
 
-    fn read_codes(&self, file: &[u8]) -> PyResult<Codes> {
-        let codes = log::call().in_scope(|| self.0.read_codes(file, "the code"));
-        Ok(Codes(codes.map_err(raised)?.into()))
+    fn read_codes(&self, file: &[u8]) -> PyResult<Vec<Codes>> {
+        let all = self.0.read_all_codes(file).map_err(raised)?;
+        Ok(all.into_iter().map(|codes| Codes(codes.into())).collect())
     }
 
     /// `weights` are for all channels, or for each.
@@ -147,9 +149,17 @@ impl Model {
         })
     }
 
-    fn decode(&self, engine: &Bound<'_, Engine>, codes: &Codes) -> PyResult<Floats> {
+    fn decode(
+        &self,
+        engine: &Bound<'_, Engine>,
+        codes: &Codes,
+        allow_other_dictionary: bool,
+    ) -> PyResult<Floats> {
         let codes = codes.0.clone();
-        self.compute_image(engine, move |model| model.decode(&codes))
+        self.compute_image(engine, move |mut model| {
+            model.allow_other_dictionary = allow_other_dictionary;
+            model.decode(&codes)
+        })
     }
 
     /// The sum of circular convolutions on a `grid`.

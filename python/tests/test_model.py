@@ -98,7 +98,7 @@ def test_wrong_calls_raise_pythons_errors(model, crops, tmp_path):
         (lambda: ocdl.load(model, lambda_=-1), "`lambda_`: expected"),
         (lambda: ocdl.load(model, highpass=np.inf), "`highpass`: expected"),
         (lambda: model.save(tmp_path / "model.mat"), "saved as .npz or .npy"),
-        (lambda: ocdl.load(np.ones((3, 3, 2))).decode(model.encode(crops[0])), "not made with"),
+        (lambda: ocdl.load(np.ones((3, 3, 2))).decode(model.encode(crops[0])), "another dict"),
     ):
         with pytest.raises(ValueError, match=words):
             call()
@@ -123,8 +123,11 @@ def test_codes_have_the_arrays_of_their_file_and_decode_from_it(model, crops, tm
             assert own.dtype == stored[name].dtype and np.array_equal(own, stored[name])
         assert codes.shape == tuple(stored["shape"])
         assert np.array_equal(model.decode(codes), model.decode(file))
-    with pytest.warns(UserWarning, match="another dictionary"):
-        ocdl.load(-model.dictionary).decode(codes)
+    other = ocdl.load(-model.dictionary)
+    with pytest.raises(ValueError, match="another dictionary.*`allow_other_dictionary`"):
+        other.decode(codes)
+    mirrored = other.decode(codes, allow_other_dictionary=True)
+    assert np.allclose(mirrored + model.decode(codes), 2 * codes.lowpass, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -163,3 +166,6 @@ def test_a_score_without_missing_files_is_refused_or_says_that_it_is_partial(
             model.evaluate(tmp_path, manifest=keys, store_timeout=0.2)
         assert model.evaluate(tmp_path, manifest=keys, allow_missing=True).partial
     assert not model.evaluate(tmp_path).partial
+    (tmp_path / "1.npy").write_text("broken")
+    with pytest.raises(ValueError, match="`strict`: 1.npy"):
+        model.evaluate(tmp_path, strict=True)

@@ -1,7 +1,7 @@
 //! The note in a folder of results that says what made it.
 //!
-//! A result that exists is taken to be done. That is sound only if the same work wrote it, so a
-//! folder is claimed before its first result, and other work is refused there.
+//! A result of an unchanged input is taken to be done. That is sound only if the same work wrote it, so
+//! a folder is claimed before its first result, and other work is refused there.
 
 use std::collections::BTreeMap;
 

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use ndarray::Array2;
-use ocdl_data::{Axes, Corpus, LoadError, Loader, Location, Search};
+use ocdl_data::{Axes, Corpus, LoadError, Loader, Location, Search, Stamp};
 
 use crate::corpus::Fault;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
-pub(super) type Mask = Arc<Array2<bool>>;
+/// One for all the images of a file, or one for each.
+pub(super) type Mask = Arc<[Array2<bool>]>;
 
 pub(super) enum Masks {
     None,
-    One(Mask),
+    One(Mask, Stamp),
     /// One for each key.
     Each(Box<(Corpus, Search)>),
 }
@@ -25,36 +26,56 @@ impl Masks {
             let mut search = search.clone();
             search.selection = Default::default();
             let corpus = Corpus::search(location, &search).await;
-            let corpus = corpus.map_err(|error| Error::from(error).about("--mask"))?;
+            let mut corpus = corpus.map_err(|error| Error::from(error).about("--mask"))?;
             // Otherwise it is one file after all, which was away for a moment.
             if corpus.store.root() == location {
+                let files: Vec<&str> = corpus.manifest.files().collect();
+                corpus.stamps.look_up(&corpus.store, files.into_iter()).await?;
                 return Ok(Self::Each((corpus, search).into()));
             }
         }
-        Ok(Self::One(read_one(location, search).await?))
+        let stamp = search.open(location)?.stamp("").await?.unwrap_or_default();
+        Ok(Self::One(read_one(location, search).await?, stamp))
+    }
+
+    /// A stamp that changes with the `own` one of `key`, and with its mask.
+    pub fn join(&self, key: &str, own: Stamp) -> Stamp {
+        match self {
+            Self::None => own,
+            Self::One(_, stamp) => own.joined(*stamp),
+            Self::Each(masks) => {
+                let Corpus { manifest, stamps, .. } = &masks.0;
+                let stamp = find(&masks.0, key).and_then(|index| stamps.get(manifest.file(index)));
+                own.joined(stamp.unwrap_or_default())
+            }
+        }
     }
 
     pub async fn of(&self, key: &str) -> Result<Option<Mask>, Fault> {
         let (corpus, search) = match self {
             Self::None => return Ok(None),
-            Self::One(mask) => return Ok(Some(mask.clone())),
+            Self::One(mask, _) => return Ok(Some(mask.clone())),
             Self::Each(masks) => &**masks,
         };
-        // A mask must be saved without loss, which the format of its image may not allow.
-        let stem = key.rsplit_once('.').map_or(key, |(stem, _)| stem);
-        let names = [format!("{key}.png"), key.to_owned(), format!("{stem}.png")];
-        let missing =
-            || Fault::Own("--mask has no file of the same name, nor one with .png".into());
-        let index =
-            names.iter().find_map(|name| corpus.manifest.position(name)).ok_or_else(missing)?;
+        let missing = "--mask has no file of the same name, nor one with .png";
+        let index = find(corpus, key)
+            .ok_or_else(|| Fault::Own(Error::new(ErrorKind::Unusable, missing)))?;
         let loader = |search: &Search| corpus.loader(search, u64::MAX);
         read(loader, corpus.manifest.address(index), search).await.map(Some).map_err(|error| {
             match error.into() {
-                Fault::Own(reason) => Fault::Own(format!("--mask: {reason}")),
+                Fault::Own(error) => Fault::Own(error.about("--mask")),
                 fatal => fatal,
             }
         })
     }
+}
+
+/// The place of the mask of `key` among `masks`.
+fn find(masks: &Corpus, key: &str) -> Option<usize> {
+    // A mask is best saved without loss, which the format of its image may not allow.
+    let stem = key.rsplit_once('.').map_or(key, |(stem, _)| stem);
+    let names = [format!("{key}.png"), key.to_owned(), format!("{stem}.png")];
+    names.iter().find_map(|name| masks.manifest.position(name))
 }
 
 pub(super) async fn read_one(file: &Location, search: &Search) -> Result<Mask> {
@@ -75,7 +96,10 @@ async fn read(
     let load = async |axes: Option<Axes>| {
         let mut search = search.clone();
         (search.layout.axes, search.reading.white_level) = (axes, Some(f32::MAX));
-        loader(&search).load(address).await
+        let (images, _) = loader(&search).fetch_images(address, 0).await?;
+        let masks = (0..images.len())
+            .map(|index| Ok(images.decode(index)?.0.into_mask(images.jpeg().is_some())));
+        masks.collect::<Result<Mask, _>>().map_err(|error| LoadError::Image { error, bytes: 0 })
     };
     let mut result = load(search.layout.axes).await;
     if let Some(axes) = search.layout.axes {
@@ -88,5 +112,5 @@ async fn read(
             }
         }
     }
-    Ok(result?.into_mask().into())
+    result
 }

@@ -1,18 +1,22 @@
 //! Applying a model to files: to one, or to a whole corpus, which gives a folder of results.
 
 mod claim;
+mod due;
+mod job;
 mod masks;
 mod names;
 mod operation;
 mod results;
 mod shard;
 mod single;
+mod versions;
+mod work;
 
 use ocdl_data::Location;
 
 pub use self::operation::Operation;
-use self::operation::Work;
 pub use self::shard::Shard;
+use self::work::Work;
 use crate::{Data, Engine, Error, Model, Result, Skipped, Watch};
 
 /// Where results go.
@@ -41,8 +45,7 @@ impl Output {
     }
 
     fn name_of_list(&self) -> String {
-        let shard = self.shard.map(|shard| format!("-{shard}").replace('/', "-of-"));
-        format!("skipped{}.jsonl", shard.unwrap_or_default())
+        format!("skipped{}.jsonl", Shard::suffix(self.shard))
     }
 }
 
@@ -64,7 +67,8 @@ impl Engine {
     /// Applies `model` to one file, or to each of a folder, prefix, archive or stack.
     ///
     /// Each result appears whole or not at all. For a corpus the same call goes on where it stopped,
-    /// unusable inputs are skipped, and no two inputs share a result.
+    /// makes the results of changed inputs again, and gives no two inputs one result. Unusable inputs
+    /// are skipped, and it fails in the end if they are over a tenth.
     pub fn apply(
         &self,
         model: &Model,
@@ -74,7 +78,7 @@ impl Engine {
         watch: impl Watch,
     ) -> Result<Applied> {
         let mut search = self.search(Some(data.source(model.reading())?));
-        search.whole_recordings = true;
+        search.whole_files = true;
         let work = Work { model: model.clone(), operation: operation.clone(), search };
         work.bytes_per_pixel()?;
         let (source, out) = (&data.location, &output.location);
@@ -84,7 +88,10 @@ impl Engine {
                 Ok(_) if output.shard.is_some() || output.format.is_some() => Err(Error::invalid(
                     format!("--shard and --format are for a corpus, but --out {out} is named like a file"),
                 )),
-                Ok(format) if !is_folder => single::apply(&work, source, out, format).await,
+                Ok(format) if !is_folder => {
+                    operation.check_format(format).map_err(|error| error.about(format_args!("--out {out}")))?;
+                    single::apply(&work, source, out, format).await
+                }
                 Err(error)
                     if !is_folder
                         && !work.search.layout.has_stacks()

@@ -12,8 +12,9 @@ const MAX_NAME: usize = 250;
 pub(super) enum Naming {
     /// Each key gains `.npz`.
     Codes,
-    /// Each key loses its `suffix`, and keeps its format unless there is an `extension`.
-    Images { suffix: &'static str, extension: Option<String> },
+    /// Each key loses its `suffix`, and keeps its format unless there is an `extension`, or that does
+    /// not suit the `operation`.
+    Images { suffix: &'static str, extension: Option<String>, operation: Operation },
 }
 
 impl Naming {
@@ -28,8 +29,12 @@ impl Naming {
             _ if !extension.iter().all(is_known) => Err(Error::invalid(
                 "--format: expected png, tif, npy, jpg, webp, bmp, pgm, ppm or wav",
             )),
-            Operation::Decode => Ok(Self::Images { suffix: CODES, extension }),
-            _ => Ok(Self::Images { suffix: "", extension }),
+            _ => {
+                let format = extension.as_deref().and_then(|text| OutputFormat::of(text).ok());
+                operation.check_format(format).map_err(|error| error.about("--format"))?;
+                let suffix = if let Operation::Decode = operation { CODES } else { "" };
+                Ok(Self::Images { suffix, extension, operation: operation.clone() })
+            }
         }
     }
 
@@ -37,12 +42,12 @@ impl Naming {
     pub fn of(&self, key: &str, is_key: impl Fn(&str) -> bool) -> Result<String, &'static str> {
         let name = match self {
             Self::Codes => format!("{key}{CODES}"),
-            Self::Images { suffix, extension } => {
+            Self::Images { suffix, extension, operation } => {
                 let stem = key
                     .strip_suffix(suffix)
                     .ok_or("not a .npz file; write one with ocdl encode")?;
                 let mut name = stem.to_owned();
-                if let Some(added) = added_extension(stem, extension.as_deref()) {
+                if let Some(added) = added_extension(stem, extension.as_deref(), operation) {
                     // Any key that ends in this extension keeps its name.
                     while name == stem || is_key(&format!("{name}{suffix}")) {
                         name = format!("{name}.{added}");
@@ -61,7 +66,11 @@ impl Naming {
     }
 }
 
-fn added_extension<'a>(stem: &str, wanted: Option<&'a str>) -> Option<&'a str> {
+fn added_extension<'a>(
+    stem: &str,
+    wanted: Option<&'a str>,
+    operation: &Operation,
+) -> Option<&'a str> {
     let extension_of = |path: &str| {
         let name = path.rsplit('/').next().unwrap_or(path);
         name.rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_ascii_lowercase())
@@ -70,8 +79,8 @@ fn added_extension<'a>(stem: &str, wanted: Option<&'a str>) -> Option<&'a str> {
         (extension_of(stem), extension_of(stem.rsplit_once('/').unwrap_or_default().0));
     match (wanted, own.as_str(), of_stack.as_str()) {
         (Some(wanted), ..) => (own != wanted).then_some(wanted),
-        _ if OutputFormat::of(&own).is_ok() => None,
-        (_, "gif" | "pbm", _) => Some("png"),
+        _ if OutputFormat::of(&own).is_ok_and(|format| operation.suits(format)) => None,
+        (_, "gif" | "pbm" | "jpg" | "jpeg", _) => Some("png"),
         (_, "", "tif" | "tiff") => Some("tif"),
         _ => Some("npy"),
     }
@@ -93,20 +102,25 @@ mod tests {
         assert_eq!(denoised, ["a/b.JPG", "b.gif.png", "s.tif/07.tif", "s.mat/07.npy", "png.npy"]);
         assert_eq!(name(Operation::Decode, None, "b.png.npz").unwrap(), "b.png");
         assert_eq!(name(Operation::Decode, Some(".NPY"), "b.png.npz").unwrap(), "b.png.npy");
+        assert_eq!(name(Operation::Inpaint(None), None, "b.JPG").unwrap(), "b.JPG.png");
         assert!(name(Operation::Denoise(None), None, "../b.png").is_err());
     }
 
     #[test]
     fn no_two_keys_share_a_name() {
-        let (mut rng, parts) =
-            (fastrand::Rng::with_seed(0), [".png", ".gif", ".npy", ".npz", ".PNG", ".tif", "/0"]);
+        let (mut rng, parts) = (
+            fastrand::Rng::with_seed(0),
+            [".png", ".gif", ".npy", ".npz", ".PNG", ".tif", "/0", ".jpg"],
+        );
         let encode = Operation::Encode(CodingOptions::default());
         let formats = [None, Some("png")].into_iter();
-        let of_images = formats
-            .flat_map(|format| [(Operation::Decode, format), (Operation::Denoise(None), format)]);
+        let of_images = formats.flat_map(|format| {
+            [Operation::Decode, Operation::Denoise(None), Operation::Inpaint(None)]
+                .map(|one| (one, format))
+        });
         for (operation, format) in of_images.chain([(encode, None)]) {
             let mut key =
-                |_| (0..rng.usize(..5)).fold("a".to_owned(), |key, _| key + parts[rng.usize(..7)]);
+                |_| (0..rng.usize(..5)).fold("a".to_owned(), |key, _| key + parts[rng.usize(..8)]);
             let keys: BTreeSet<String> = (0..3000).map(&mut key).collect();
             let naming = Naming::new(&operation, format).unwrap();
             let names: Vec<_> =

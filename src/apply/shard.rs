@@ -14,6 +14,11 @@ pub struct Shard {
 }
 
 impl Shard {
+    /// What the names of the files of a `shard` end in, such as `-0-of-4`.
+    pub(super) fn suffix(shard: Option<Self>) -> String {
+        shard.map(|Self { index, count }| format!("-{index}-of-{count}")).unwrap_or_default()
+    }
+
     pub(super) fn is_first(self) -> bool {
         self.index == 0
     }

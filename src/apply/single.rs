@@ -1,11 +1,12 @@
 //! One file in, and one file out.
 
-use ocdl_data::{LoadError, Location, Pool, Search};
+use ocdl_data::{Images, LoadError, Location, Pool, Search};
 
-use super::operation::{Format, MAX_CODES_BYTES, Work};
+use super::operation::Format;
+use super::work::{Input, MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, masks};
 use crate::model::{open_output, read_file};
-use crate::{Error, Image, Result};
+use crate::{Error, Result};
 
 pub(super) async fn apply(
     work: &Work,
@@ -18,7 +19,7 @@ pub(super) async fn apply(
     match convert(work.clone(), source, format).await {
         Ok(file) => out.put("", file.into()).await?,
         Err(error) if may_be_corpus(source, search).await => {
-            let hint = "for a folder, a prefix, an archive or a stack, --out must name a folder";
+            let hint = "for a folder, a prefix or an archive, --out must name a folder";
             let is_folder = source.local_path().is_some_and(|path| path.is_dir());
             let error =
                 if is_folder { Error::invalid("it is a folder").about(source) } else { error };
@@ -30,26 +31,28 @@ pub(super) async fn apply(
 }
 
 async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8>> {
-    let name = source.to_string();
     let result = if let Operation::Decode = work.operation {
         let codes = read_file(source, &work.search, MAX_CODES_BYTES).await?;
-        Pool::current().run(move || work.of_codes(&codes, &name, format)).await
+        Pool::current().run(move || work.of_codes(&codes, format)).await
     } else {
-        let image = read_image(source, &work.search, work.bytes_per_pixel()?).await?;
+        let images = read_images(source, &work.search, work.bytes_per_pixel()?).await?;
+        if format.is_none() && images.len() > 1 && work.search.layout.has_stacks() {
+            let message = "each image along n has codes of its own, so --out must name a folder";
+            return Err(Error::invalid(message).about(source));
+        }
         let mask = match work.operation.mask() {
             Some(file) => Some(masks::read_one(file, &work.search).await?),
             None => None,
         };
-        Pool::current().run(move || work.of_image(&image, mask.as_deref(), format, true)).await
+        let input = Input { images, name: source.to_string(), mask, is_verbose: true };
+        Pool::current().run(move || work.of_images(&input, format)).await
     };
     result.map_err(|error| error.about(source))
 }
 
-async fn read_image(file: &Location, search: &Search, pixel_bytes: u64) -> Result<Image> {
-    let loader = search.loader(&search.open(file)?, u64::MAX);
-    let fetched = loader.fetch("", |pixels| pixels * pixel_bytes).await;
-    match fetched.and_then(|fetched| fetched.decode(Image::of)) {
-        Ok(image) => Ok(image.named(file)),
+async fn read_images(file: &Location, search: &Search, pixel_bytes: u64) -> Result<Images> {
+    match search.loader(&search.open(file)?, u64::MAX).fetch_images("", pixel_bytes).await {
+        Ok((images, _)) => Ok(images),
         Err(LoadError::Store(error)) => Err(error.into()),
         Err(error) => Err(Error::from(error).about(file)),
     }
@@ -59,5 +62,5 @@ async fn may_be_corpus(source: &Location, search: &Search) -> bool {
     let may_exist = source.local_path().is_none_or(|path| path.exists());
     let Ok(store) = search.open(source) else { return false };
     let is_no_file = matches!(store.without_waiting().is_single_file().await, Ok(false));
-    may_exist && (is_no_file || search.layout.has_stacks())
+    may_exist && is_no_file
 }

@@ -5,7 +5,7 @@ use std::pin::pin;
 use futures::StreamExt;
 use serde::Serialize;
 
-use super::{Fault, Skipped, each_image, find, resolve_ratio};
+use super::{Fault, Skipped, Skips, each_image, find, resolve_ratio};
 use crate::{CodingOptions, Data, Engine, Error, ErrorKind, Model, Result, Score, Watch};
 
 /// How well a dictionary codes a corpus.
@@ -22,6 +22,15 @@ pub struct Evaluation {
     pub skipped: Vec<Skipped>,
     /// Whether there are any, so that the functional is that of a part of the data.
     pub partial: bool,
+    #[serde(skip)]
+    skips: Skips,
+}
+
+impl Evaluation {
+    /// Fails if over a tenth of the images have no score.
+    pub fn check_share(&self) -> Result<()> {
+        self.skips.check_share(self.images.len() as u64)
+    }
 }
 
 /// One image of an [`Evaluation`].
@@ -50,10 +59,8 @@ impl Engine {
             let corpus = find(data, &search, monitor).await?;
             let options = resolve_ratio(*options, model, &corpus, &search).await?;
             let coding = model.coding(&options)?;
-            let lost = corpus.census.unreachable.iter();
-            let skipped = lost.map(|(key, why)| Skipped::with_warning(key, why.clone())).collect();
-            let mut evaluation =
-                Evaluation { lambda: coding.lambda, skipped, ..Default::default() };
+            let skips = Skips::of_listing(&corpus, &search, |_| true)?;
+            let mut evaluation = Evaluation { lambda: coding.lambda, skips, ..Default::default() };
 
             let (source, own) = ((&corpus, corpus.loader(&search, self.memory())), model.clone());
             let score = move |image| own.score(&image, &options);
@@ -65,16 +72,17 @@ impl Engine {
                         evaluation.functional += score.functional;
                         evaluation.images.push(Scored { key: key.into(), score });
                     }
-                    Err(Fault::Own(why)) => {
-                        evaluation.skipped.push(Skipped::with_warning(key, why))
-                    }
+                    Err(Fault::Own(error)) => evaluation.skips.add(key, error)?,
                     Err(Fault::Fatal(error)) => return Err(error),
                 }
             }
             match evaluation.images.is_empty() {
                 true => Err(Error::new(ErrorKind::Unusable, "no image could be coded")
                     .about(&data.location)),
-                false => Ok(Evaluation { partial: !evaluation.skipped.is_empty(), ..evaluation }),
+                false => {
+                    let skipped = evaluation.skips.files.clone();
+                    Ok(Evaluation { partial: !skipped.is_empty(), skipped, ..evaluation })
+                }
             }
         })
     }

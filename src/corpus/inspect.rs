@@ -118,7 +118,7 @@ impl Engine {
                     while let Some((key, result)) = results.next().await {
                         let finding = match result {
                             Ok(finding) => finding,
-                            Err(Fault::Own(error)) => Finding::Failure { error },
+                            Err(Fault::Own(error)) => Finding::Failure { error: error.to_string() },
                             Err(Fault::Fatal(error)) => return Err(error.into()),
                         };
                         record(Inspected { key, finding })?;

@@ -2,45 +2,29 @@
 
 pub(crate) mod evaluate;
 pub(crate) mod inspect;
+mod skips;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use futures::{FutureExt, Stream, StreamExt, stream};
-use ocdl_data::{
-    Corpus, CorpusError, LoadError, Loader, Pool, Printable, Reservation, Search, name_of,
-};
-use serde::Serialize;
+use ocdl_data::{Corpus, CorpusError, LoadError, Loader, Pool, Search, name_of};
 use tracing::Instrument;
 
+pub use self::skips::Skipped;
+pub(crate) use self::skips::Skips;
 use crate::progress::Monitor;
 use crate::{CodingOptions, Data, Error, Image, Model, Progress, Result};
 
 /// Enough images under way, besides two for each thread, to hide a store's latency.
 const READS_AHEAD: usize = 8;
 
-/// A file that could not be used.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Skipped {
-    /// Its name within the corpus.
-    pub key: String,
-    /// Why.
-    pub error: String,
-}
-
-impl Skipped {
-    pub(crate) fn with_warning(key: &str, error: String) -> Self {
-        tracing::warn!("skipped {}: {}", Printable(key), Printable(&error));
-        Self { key: key.into(), error }
-    }
-}
-
 /// Why one image gave no result.
 pub(crate) enum Fault {
     /// The reason is its own, so the others may go on.
-    Own(String),
+    Own(Error),
     Fatal(Error),
 }
 
@@ -48,7 +32,7 @@ impl From<LoadError> for Fault {
     fn from(error: LoadError) -> Self {
         match error {
             LoadError::Store(error) if !error.is_about_the_object() => Self::Fatal(error.into()),
-            error => Self::Own(error.to_string()),
+            error => Self::Own(error.into()),
         }
     }
 }
@@ -80,30 +64,28 @@ pub(crate) async fn resolve_ratio(
 }
 
 /// Applies `work` to the image at `address` on the pool, once there is room for it and for
-/// `pixel_bytes` more for each pixel. That room is kept for as long as the result is.
-pub(crate) async fn with_image<T: Send + 'static>(
+/// `pixel_bytes` more for each pixel.
+async fn with_image<T: Send + 'static>(
     loader: &Loader,
     address: &str,
     pixel_bytes: u64,
     work: impl FnOnce(Image) -> Result<T> + Send + 'static,
-) -> Result<(T, Reservation), Fault> {
+) -> Result<T, Fault> {
     let fetched = loader.fetch(address, |pixels| pixels * pixel_bytes).await?;
     let name = name_of(address).to_owned();
-    let decode_and_work = move || {
-        let (raster, reservation) = fetched.into_raster()?;
-        let result = work(Image::of(raster).named(name));
-        Ok((result.map_err(|error| Fault::Own(error.to_string()))?, reservation))
-    };
-    Pool::current().run(decode_and_work).await
+    let decode_and_work =
+        move || fetched.decode(|raster| work(Image::of_raster(raster).named(name)));
+    Pool::current().run(decode_and_work).await?.map_err(Fault::Own)
 }
 
-/// Runs `jobs` side by side and yields their results in order. They are the last of `total`.
+/// Runs `jobs` side by side and yields their results in order. They are the first of those that are
+/// `left` of a call's images.
 pub(crate) fn side_by_side<T: Send + 'static>(
-    jobs: impl ExactSizeIterator<Item = impl Future<Output = T> + Send + 'static>,
-    total: usize,
+    jobs: impl Iterator<Item = impl Future<Output = T> + Send + 'static>,
+    left: Range<usize>,
     monitor: &Monitor,
 ) -> impl Stream<Item = T> {
-    let (total, earlier) = (total as u64, (total - jobs.len()) as u64);
+    let (total, earlier) = (left.end as u64, left.start as u64);
     let (counter, started) = (Arc::new(AtomicU64::new(0)), Instant::now());
     let counted = counter.clone();
     monitor.follow(move || {
@@ -132,7 +114,7 @@ fn each_image<'a, T: Send + 'static>(
     let jobs = (0..corpus.manifest.len()).map(move |index| {
         let (loader, work) = (loader.clone(), work.clone());
         let address = corpus.manifest.address(index).to_owned();
-        async move { Ok(with_image(&loader, &address, pixel_bytes, work).await?.0) }
+        async move { with_image(&loader, &address, pixel_bytes, work).await }
     });
-    stream::iter(corpus.manifest.keys()).zip(side_by_side(jobs, corpus.manifest.len(), monitor))
+    stream::iter(corpus.manifest.keys()).zip(side_by_side(jobs, 0..corpus.manifest.len(), monitor))
 }

@@ -1,13 +1,11 @@
 //! An image as sparse codes, and the way back.
 
-use std::sync::Arc;
-
 use ndarray::{Array1, Array2, ArrayView3, ArrayViewD};
-use ocdl_data::Provenance;
-use ocdl_math::{ChannelScales, Dictionary, SparseCode};
+use ocdl_data::flag::ALLOW_OTHER_DICTIONARY;
+use ocdl_math::SparseCode;
 
-use crate::image::Form;
-use crate::{Image, Model, Result};
+use crate::image::only;
+use crate::{Error, Image, Model, Result};
 
 /// An image as sparse codes and a lowpass part.
 #[derive(Clone, Debug)]
@@ -16,10 +14,7 @@ pub struct Codes {
     pub functional: Option<f64>,
     /// A proven bound on its relative distance from the optimum, if one was asked for.
     pub gap: Option<f64>,
-    pub(super) stored: ocdl_data::Codes,
-    pub(super) form: Form,
-    pub(super) channel_scales: Option<ChannelScales>,
-    pub(super) dictionary: Arc<Dictionary>,
+    pub(crate) stored: ocdl_data::Codes,
 }
 
 impl Codes {
@@ -45,42 +40,40 @@ impl Codes {
 
     /// The bytes of their `.npz` file.
     pub fn to_file(&self) -> Vec<u8> {
-        let mut provenance = Provenance::default();
-        (provenance.axes, provenance.sample_rate) = (self.form.axes, self.form.sample_rate);
-        provenance.channel_scales.clone_from(&self.channel_scales);
-        self.stored.encode_describing(&self.dictionary, &provenance)
+        ocdl_data::Codes::encode_all([&self.stored].into_iter())
     }
 }
 
 impl Model {
-    /// Reads the bytes of a `.npz` file of codes, which messages call `name`.
+    /// Reads the bytes of a `.npz` file with the codes of one image, which errors call `name`.
     pub fn read_codes(&self, file: &[u8], name: &str) -> Result<Codes> {
-        let stored = ocdl_data::Codes::decode(file, self.dictionary.shape().filters())?;
-        if ocdl_data::Codes::name_another(file, &self.dictionary) {
-            warn_of_another_dictionary(name);
-        }
-        let Provenance { axes, channel_scales, sample_rate, .. } = Provenance::of(file)?;
-        // Codes that were put together by hand are taken to be this model's.
-        let own = || self.channel_scales.clone().filter(|_| ocdl_data::Codes::name_none(file));
-        let (channel_scales, dictionary) = (channel_scales.or_else(own), self.dictionary.clone());
-        let form = Form { encoding: stored.encoding, axes, sample_rate };
-        Ok(Codes { functional: None, gap: None, stored, form, channel_scales, dictionary })
+        self.read_all_codes(file).and_then(only).map_err(|error| error.about(name))
     }
 
-    /// The image that `codes` stand for.
-    pub fn decode(&self, codes: &Codes) -> Result<Image> {
-        let image = codes.stored.image_with(&self.dictionary, codes.channel_scales.as_ref())?;
-        if codes.dictionary != self.dictionary {
-            warn_of_another_dictionary("the code");
-        }
-        Ok(Image::like(codes.form, image))
+    /// Reads the bytes of a `.npz` file of codes, which has those of each page if they are a stack's.
+    pub fn read_all_codes(&self, file: &[u8]) -> Result<Vec<Codes>> {
+        let all = ocdl_data::Codes::decode_all(file, self.dictionary.shape().filters())?;
+        let adopt = |mut stored: ocdl_data::Codes| {
+            // Codes that were put together by hand are taken to be this model's.
+            if stored.dictionary.is_none() && stored.channel_scales.is_none() {
+                stored.channel_scales.clone_from(&self.channel_scales);
+            }
+            Codes { functional: None, gap: None, stored }
+        };
+        Ok(all.into_iter().map(adopt).collect())
     }
-}
 
-fn warn_of_another_dictionary(name: &str) {
-    tracing::warn!(
-        "{} was made with another dictionary, so the image will be wrong unless the two are \
-         coupled; a run's dictionary also changes when it is extended",
-        ocdl_data::Printable(name)
-    );
+    /// The image that `codes` stand for, in which what was missing is missing again. Codes that name
+    /// another dictionary are refused, unless [that is allowed](Model::allow_other_dictionary).
+    pub fn decode(&self, Codes { stored, .. }: &Codes) -> Result<Image> {
+        let is_other = |named| named != ocdl_data::Codes::checksum(&self.dictionary);
+        if !self.allow_other_dictionary && stored.dictionary.is_some_and(is_other) {
+            let message = format!(
+                "these codes were made with another dictionary, as a run has once it is extended; \
+                 use that one, or encode again, or pass {ALLOW_OTHER_DICTIONARY} if the two are coupled"
+            );
+            return Err(Error::of_option(ALLOW_OTHER_DICTIONARY, message));
+        }
+        Ok(Image::like(stored.original.clone(), stored.image(&self.dictionary)?))
+    }
 }

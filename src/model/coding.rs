@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use ndarray::Axis;
+use ndarray::{Array3, ArrayView3, Axis};
 use ocdl_data::flag::{ACCURACY, HIGHPASS, LAMBDA, LAMBDA_RATIO, TOLERANCE};
 use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights, highpass};
 use serde::Serialize;
@@ -94,16 +94,15 @@ impl Model {
         weights: PenaltyWeights<'_>,
     ) -> Result<Codes> {
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
-        let channels = self.channels_of(image).max(shape.channels());
-        let Split { low, high } = self.split(image, channels)?;
+        let values = self.values_to_code(image)?;
+        let (original, has_gaps) =
+            (image.original.without(values.view()), values.iter().any(|v| v.is_nan()));
+        let missing = has_gaps.then(|| values.mapv(f32::is_nan));
+        let Split { low, high } = self.split(values);
         let planes = high.axis_chunks_iter(Axis(2), shape.channels());
         let planes: Vec<_> = planes.clone().zip(weights.for_planes(planes.len())?).collect();
         if options.lambda_ratio.is_some() {
-            let coder = Coder::new(&self.dictionary, coding);
-            let of_plane =
-                |&(plane, own)| coder.with_weights(own).largest_useful_lambda(plane).ok();
-            let of_planes = planes.iter().filter_map(of_plane);
-            let largest = of_planes.filter(|&lambda| lambda > 0.0).reduce(f32::max);
+            let largest = self.largest_of(&planes, coding);
             coding = self.coding(&options.with_ratio_of(largest))?;
         }
         planes.iter().for_each(|&(plane, _)| self.check_default_lambda(options, plane));
@@ -120,11 +119,16 @@ impl Model {
                 codes.push(solution.code);
             }
         }
-        let (form, dictionary) = (image.form, self.dictionary.clone());
-        let (filters, encoding) = (shape.filters(), form.encoding);
-        let stored = ocdl_data::Codes { planes: codes, filters, lowpass: low, encoding };
-        let (functional, channel_scales) = (Some(functional), self.channel_scales.clone());
-        let codes = Codes { functional, gap, stored, form, channel_scales, dictionary };
+        let stored = ocdl_data::Codes {
+            planes: codes,
+            filters: shape.filters(),
+            lowpass: low,
+            missing,
+            original,
+            channel_scales: self.channel_scales.clone(),
+            dictionary: Some(ocdl_data::Codes::checksum(&self.dictionary)),
+        };
+        let codes = Codes { functional: Some(functional), gap, stored };
         if codes.nonzeros() == 0 {
             let advice = format!("lower {LAMBDA}, unless the image is flat");
             tracing::warn!(name: "zero_codes", "{}every coefficient is zero; {advice}", image.prefix());
@@ -132,9 +136,32 @@ impl Model {
         Ok(codes)
     }
 
+    /// The smallest λ that gives `image` zero codes, unless all do.
+    pub(crate) fn largest_useful_lambda(
+        &self,
+        image: &Image,
+        options: &CodingOptions,
+    ) -> Result<Option<f32>> {
+        let high = self.split(self.values_to_code(image)?).high;
+        let planes = high.axis_chunks_iter(Axis(2), self.dictionary.shape().channels());
+        let planes: Vec<_> = planes.map(|plane| (plane, Weights::Uniform)).collect();
+        Ok(self.largest_of(&planes, self.coding(options)?))
+    }
+
+    fn largest_of(
+        &self,
+        planes: &[(ArrayView3<'_, f32>, Weights<'_>)],
+        coding: Coding,
+    ) -> Option<f32> {
+        let coder = Coder::new(&self.dictionary, coding);
+        let of_plane = |&(plane, own)| coder.with_weights(own).largest_useful_lambda(plane).ok();
+        planes.iter().filter_map(of_plane).filter(|&lambda| lambda > 0.0).reduce(f32::max)
+    }
+
     /// Scores `image` as training would see it: in grey, if the dictionary is.
     pub(crate) fn score(&self, image: &Image, options: &CodingOptions) -> Result<Score> {
-        let high = self.split(image, self.dictionary.shape().channels())?.high;
+        image.admit(self.dictionary.shape())?;
+        let high = self.split(image.raster.signal(self.dictionary.shape().channels())).high;
         self.check_default_lambda(options, high.view());
         let (coding, started) = (self.coding(options)?, Instant::now());
         let solution = self.equip(Coder::new(&self.dictionary, coding)).solve(high.view())?;
@@ -148,13 +175,18 @@ impl Model {
         Ok(Score { functional, nonzeros: code.coefficients().len(), psnr, gap, seconds })
     }
 
-    /// Checks `image`, splits it by the highpass, and balances the high part. With one channel it is seen in grey.
-    fn split(&self, image: &Image, channels: usize) -> Result<Split> {
+    /// Checks `image`. A grey one is seen in colour by a dictionary that is.
+    fn values_to_code(&self, image: &Image) -> Result<Array3<f32>> {
         image.admit(self.dictionary.shape())?;
+        Ok(image.raster.signal(self.channels_of(image).max(self.dictionary.shape().channels())))
+    }
+
+    /// Splits `values` by the highpass, and balances the high part.
+    fn split(&self, values: Array3<f32>) -> Split {
         self.check_default_highpass();
-        let mut split = highpass(image.raster.signal(channels).view(), self.highpass);
+        let mut split = highpass(values.view(), self.highpass);
         self.channel_scales.iter().for_each(|scales| scales.balance(&mut split.high));
-        Ok(split)
+        split
     }
 
     /// Refuses settings with which nothing could be encoded.

@@ -163,7 +163,7 @@ pub(crate) async fn read_file(file: &Location, search: &Search, limit: u64) -> R
     Ok(object.bytes().await?)
 }
 
-/// Opens `out`, unless it is the `dictionary` in use or a file of any run.
+/// Opens `out`, unless it is the `dictionary` in use or a file of any run, or cannot be written.
 pub(crate) async fn open_output(
     out: &Location,
     dictionary: Option<&Location>,
@@ -184,7 +184,9 @@ pub(crate) async fn open_output(
     {
         return Err(refuse("a file of a run"));
     }
-    Ok(search.open(out)?)
+    let store = search.open(out)?;
+    store.check_writable("").await.map_err(|error| Error::from(error).about(OUT))?;
+    Ok(store)
 }
 
 #[cfg(test)]

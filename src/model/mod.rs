@@ -5,20 +5,22 @@ mod codes;
 mod coding;
 mod files;
 mod restore;
+pub(crate) mod sigma;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
 use ocdl_coordinator::RunSettings;
-use ocdl_data::{ImageFile, Limits, Location, RawArray, Reading};
+use ocdl_data::{ImageFile, Images, Limits, Location, RawArray, Reading};
 use ocdl_math::{Boundary, ChannelScales, Coder, Coding, Dictionary, Plans, Simd};
 
 use self::bare::Bare;
 pub use self::codes::Codes;
 pub use self::coding::{PenaltyWeights, Score};
 pub(crate) use self::files::{open_output, read_file};
-use crate::{Image, ReadOptions, Result};
+use crate::image::only;
+use crate::{Image, ReadOptions, Result, Stack};
 
 /// A dictionary, and the settings with which it is used. Copies share the dictionary.
 ///
@@ -35,6 +37,8 @@ pub struct Model {
     pub nonnegative_codes: bool,
     /// The stored value of white, in data of more than 8 bits.
     pub white_level: Option<f32>,
+    /// Whether it decodes codes that another dictionary made, as suits coupled dictionaries.
+    pub allow_other_dictionary: bool,
     /// The coding problem, but for those of its settings that the fields above replace.
     coding: Coding,
     channel_scales: Option<ChannelScales>,
@@ -74,6 +78,7 @@ impl Model {
             boundary: coding.boundary,
             nonnegative_codes: coding.nonnegative,
             white_level: reading.white_level,
+            allow_other_dictionary: false,
             coding,
             channel_scales: None,
             bare: None,
@@ -146,16 +151,22 @@ impl Model {
         ocdl_data::dictionary_picture(&self.dictionary)
     }
 
-    /// Decodes an image or a `.npy` file as this model's run would have.
+    /// Decodes a file of one image as this model's run would have.
     pub fn read_image(&self, file: impl Into<Bytes>, options: &ReadOptions) -> Result<Image> {
-        let (reading, layout) = (options.reading(self.reading())?, options.layout());
-        Ok(Image::of(ImageFile::open_as(file.into(), reading, &layout, None)?.decode()?))
+        only(self.read_stack(file, options)?.images)
     }
 
-    /// Does that for an `array` in memory.
+    /// Does that for all the images of a file, such as the pages of a TIFF.
+    pub fn read_stack(&self, file: impl Into<Bytes>, options: &ReadOptions) -> Result<Stack> {
+        let all = Images::open(file.into(), options.reading(self.reading())?, &options.layout())?;
+        let images = (0..all.len()).map(|index| all.decode(index).map(Image::of));
+        Ok(Stack { images: images.collect::<Result<_, _>>()?, axis: all.axis() })
+    }
+
+    /// Takes an `array` of one image as its `.npy` file would be read.
     pub fn read_array(&self, array: RawArray, options: &ReadOptions) -> Result<Image> {
         let reading = options.reading(self.reading())?;
-        Ok(Image::of(ImageFile::of_array(array, reading, options.axes)?.decode()?))
+        Ok(Image::of(ImageFile::of_array(array, reading, options.axes)?.decode_exactly(0)?))
     }
 
     pub(crate) fn reading(&self) -> Reading {

@@ -154,8 +154,8 @@ fn non_negative_codes_change_what_is_learned_and_stay_with_the_run() {
     );
     for (dict, has_negatives) in [("run", false), ("run/dictionary.npy", true)] {
         scratch.run(&format!("encode {dict} data/0.png --out codes.npz"));
-        let codes = ocdl_data::Codes::decode(&scratch.read("codes.npz"), 12).unwrap();
-        let values = codes.planes[0].coefficients();
+        let codes = ocdl_data::Codes::decode_all(&scratch.read("codes.npz"), 12).unwrap();
+        let values = codes[0].planes[0].coefficients();
         assert!(!values.is_empty() && values.iter().any(|c| c.value < 0.0) == has_negatives);
     }
 }
@@ -165,19 +165,19 @@ fn a_ratio_gives_a_lambda_that_follows_the_scale_of_the_data_and_is_resolved_onc
     let scratch = Scratch::new();
     let train = |data: &str, samples: u32| {
         let flags = "--filters 6 --filter-size 5 --lambda-ratio 0.1";
-        scratch.run(&format!("train {data}.npy --out {data} {flags} --samples {samples}"));
-        scratch.json(&format!("{data}/run.json"))["settings"]["lambda"].as_f64().unwrap()
+        scratch.run(&format!("train {data} --out {data}-run {flags} --samples {samples}"));
+        scratch.json(&format!("{data}-run/run.json"))["settings"]["lambda"].as_f64().unwrap()
     };
     let image = scratch.image("data/0.png");
-    scratch.write_floats("unit.npy", &image);
-    scratch.write_floats("tiny.npy", &(&image / 1024.0));
+    scratch.write_floats("unit/a.npy", &image);
+    scratch.write_floats("tiny/a.npy", &(&image / 1024.0));
     let lambda = train("unit", 8);
     assert!((1024.0 * train("tiny", 8) / lambda - 1.0).abs() < 1e-5);
-    scratch.write_floats("unit.npy", &(&image * 2.0));
+    scratch.write_floats("unit/loud.npy", &(&image * 2.0));
     assert_eq!(train("unit", 12), lambda);
 
     for (ratio, is_zero) in [(1.0, true), (0.99, false)] {
-        let flags = format!("tiny tiny.npy --lambda-ratio {ratio}");
+        let flags = format!("tiny-run tiny/a.npy --lambda-ratio {ratio}");
         let scored =
             json_lines(&scratch.run(&format!("eval {flags} --json --tolerance 1e-5")).stdout);
         let encoded = scratch.run(&format!("encode {flags} --out codes.npz --iterations 1"));

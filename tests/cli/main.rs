@@ -4,6 +4,7 @@ mod archives;
 mod buckets;
 mod cluster;
 mod coding;
+mod completeness;
 mod contract;
 mod corpus;
 mod faults;

@@ -96,15 +96,15 @@ fn shards_in_a_bucket_make_up_the_whole_although_one_is_killed() {
 fn the_first_shard_sweeps_up_after_one_that_never_runs() {
     let scratch = trained();
     (IMAGES..60).for_each(|seed| scratch.write(&format!("data/more/{seed}.png"), png(seed)));
-    (0..12).for_each(|number| scratch.write(&format!("data/broken{number}.png"), "no image"));
+    (0..6).for_each(|number| scratch.write(&format!("data/broken{number}.png"), "no image"));
     let call = "encode run data --iterations 2 --threads 1";
     scratch.run(&format!("{call} --out whole"));
-    scratch.run(&format!("{call} --out codes --sweep --shard 1/3"));
-    let done = scratch.files("codes").len() - 1;
+    scratch.run(&format!("{call} --out codes --sweep --shard 1/3 --exclude broken*"));
+    let done = scratch.files("codes").len();
     assert!((1..40).contains(&done), "another shard does only its own");
 
     let log = scratch.run(&format!("{call} --out codes --sweep --shard 0/3")).stderr;
-    let summary = format!("{} written, {done} already there, 12 skipped", 60 - done);
+    let summary = format!("{} written, {done} already there, 6 skipped", 60 - done);
     assert!(log.contains(&summary), "{log}");
     let [found, whole] = ["codes", "whole"].map(|folder| {
         let files = scratch.files(folder).into_iter();

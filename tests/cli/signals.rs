@@ -1,7 +1,7 @@
 //! One-dimensional data, and data of many channels.
 
 use ndarray::{Array3, Axis, s};
-use ocdl_data::{Depth, Encoding, OutputFormat, decode_dictionary};
+use ocdl_data::decode_dictionary;
 use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 
 use crate::support::{Coordinator, Scratch};
@@ -21,9 +21,7 @@ fn planted(dictionary: &Dictionary, seed: u64) -> Array3<f32> {
 }
 
 fn write_as(scratch: &Scratch, name: &str, signal: &Array3<f32>, axes: &str) {
-    let (format, encoding) =
-        (OutputFormat::of(name).unwrap(), Encoding { depth: Depth::Float, white: 1.0 });
-    scratch.write(name, format.encode_like(signal.view(), encoding, axes.parse().ok()).unwrap());
+    scratch.write_array(name, signal, axes.parse().ok());
 }
 
 fn shape_of(scratch: &Scratch, name: &str) -> String {
@@ -52,7 +50,7 @@ fn filters_planted_in_seven_channels_are_recovered_on_one_machine_and_on_a_clust
     assert_eq!(shape_of(&scratch, "back.npy"), "7, 1024");
     let error = scratch.image("back.npy") - scratch.image("s/0.npy");
     assert!(error.iter().all(|error| error.abs() < 0.02));
-    scratch.refuses("decode run codes.npz --out back.png", 2, &["--out", ".npy", "7 channels"]);
+    scratch.refuses("decode run codes.npz --out back.png", 2, &["--out", ".tif", "7 channels"]);
     scratch.refuses("encode run data/0.png --out codes.npz", 1, &["1 channels", "--axes"]);
 }
 

@@ -41,7 +41,7 @@ fn an_object_that_can_never_be_read_is_skipped_with_the_reason() {
     for (line, reason) in skipped.iter().zip(reasons) {
         assert!(line["error"].as_str().unwrap().contains(reason), "{line}");
     }
-    let scored = json_lines(&scratch.run("eval run s3://data --json").stdout);
+    let scored = json_lines(&scratch.spawn("eval run s3://data --json").exits(1).stdout);
     assert_eq!(scored[0]["skipped"].as_array().unwrap().len(), reasons.len());
 }
 

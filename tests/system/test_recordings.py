@@ -44,7 +44,8 @@ def test_24_bits_are_read_and_a_result_keeps_its_rate(tmp_path):
     ocdl("decode", run, tmp_path / "a.npz", "--out", tmp_path / "decoded.wav")
     ocdl("denoise", run, tmp_path / "a.wav", "--sigma", 0, "--out", tmp_path / "same.wav")
     assert wavfile.read(tmp_path / "decoded.wav")[0] == 44100
-    assert wavfile.read(tmp_path / "same.wav")[1] == pytest.approx(whole / 2**23, abs=1e-6)
+    assert np.array_equal(wavfile.read(tmp_path / "same.wav")[1], whole << 8)
+    assert pixels(tmp_path / "a.wav")[..., 0] == pytest.approx(whole / 2**23, abs=1e-6)
 
 
 def test_a_stream_has_no_length_and_a_cut_file_is_refused(tmp_path):
@@ -80,7 +81,7 @@ def test_a_long_recording_is_read_in_pieces_wherever_it_lies(tmp_path):
     assert [line["width"] for line in inspected(tmp_path / "a.zip")] == [len(long)]
     bare = tmp_path / "folder-run/dictionary.npy"
     ocdl("denoise", bare, file.parent, "--sigma", 0, "--out", tmp_path / "out")
-    assert np.array_equal(wavfile.read(tmp_path / "out/a.wav")[1], long / 2**15)
+    assert np.array_equal(wavfile.read(tmp_path / "out/a.wav")[1], long)
 
 
 def test_sample_rates_that_differ_are_named(tmp_path):
@@ -95,7 +96,9 @@ def test_sample_rates_that_differ_are_named(tmp_path):
 
 def test_signed_integers_in_a_signal_keep_their_zero(tmp_path):
     np.save(tmp_path / "a.npy", stored := (SOUND[:, 0] * 2**15).astype("i2"))
-    assert pixels(tmp_path / "a.npy").ravel() == pytest.approx(stored / 65535, abs=1e-6)
+    (line,) = inspected(tmp_path / "a.npy")
+    expected = np.array([stored.mean(), stored.std()]) / 65535
+    assert [line["mean"], line["std"]] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from harness import BINARY, inspected, ocdl
 
 
@@ -35,7 +36,8 @@ def test_every_ordinary_format_is_read_correctly(reference):
     rows = list(csv.DictReader((reference / "formats/expected.tsv").open(), delimiter="\t"))
     faults = []
     for row in rows:
-        line = found[row["file"]]
+        pages = [key for key in found if key.startswith(row["file"] + "/")]
+        line = found[min(pages, default=row["file"])]
         data = (reference / "formats" / row["file"]).read_bytes()
         lossy = (
             data[:2] == b"\xff\xd8"
@@ -70,6 +72,7 @@ def test_unusual_files_are_refused_or_equal_to_their_ordinary_twins(reference):
         ("three_scans.jpg", (), [0.5213]),
         ("nodata_9999.tif", (), [0.5586]),
         ("shard.tar", (), [0.5213]),
+        ("stack.tif", (), [0.4286, 0.5693]),
         ("stack.tif", ("--axes", "nyx"), [0.4286, 0.5693]),
         ("stack_nhw.npy", ("--axes", "nyx"), [0.4286, 0.5693]),
         ("stack.mat", ("--axes", "yxn"), [0.4286, 0.5693]),
@@ -102,6 +105,33 @@ def test_restoration_depends_neither_on_scale_nor_on_a_background(reference, tmp
     )
     inside = np.load(reference / "cases/zero_background.npy") != 0
     assert psnr(restored("denoise", "zero_background.npy"), inside) > psnr(denoised, inside) - 1
+
+
+@pytest.mark.parametrize("name", ["field/signed_tiff.tif", "field/ct.tif", "stack.tif"])
+def test_results_have_the_shape_type_and_units_of_their_inputs(reference, tmp_path, name):
+    source, out = reference / "cases" / name, tmp_path / "out.tif"
+    ocdl("denoise", reference / "reference/dictionary-8x8x32.npy", source, "--out", out)
+    before, after = tifffile.imread(source), tifffile.imread(out)
+    assert (after.shape, after.dtype) == (before.shape, before.dtype)
+    assert after.mean() == pytest.approx(before.mean(), abs=before.std() / 50)
+
+
+def test_every_file_that_is_read_comes_back_or_is_refused(reference, tmp_path):
+    def lines(folder):
+        found = [line for line in inspected(folder) if "error" not in line]
+        return {line.pop("key"): line for line in found}
+
+    np.save(unit := tmp_path / "unit.npy", np.ones((1, 1, 1), "float32"))
+    data, out = reference / "formats", tmp_path / "out"
+    command = [BINARY, "denoise", unit, data, "--sigma", "0", "--out", out]
+    subprocess.run(command, env={}, capture_output=True, timeout=300)
+    refused = {json.loads(line)["key"] for line in (out / "skipped.jsonl").open()}
+    before, after = lines(data), lines(out)
+    assert len(before.keys() & refused) < 15 and len(before) > 300
+    for key in before.keys() - refused:
+        line = next(filter(None, (after.get(key + added) for added in ("", ".png", ".npy"))))
+        expected = {name: before[key][name] for name in ("height", "width", "mean", "std")}
+        assert {name: line[name] for name in expected} == pytest.approx(expected, abs=1e-5), key
 
 
 class Science:

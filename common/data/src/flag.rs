@@ -56,7 +56,8 @@ macro_rules! flags {
 }
 
 flags! {
-    ACCURACY = "accuracy", ALLOW_MISSING = "allow_missing", ARRAY = "array", AXES = "axes",
+    ACCURACY = "accuracy", ALLOW_MISSING = "allow_missing",
+    ALLOW_OTHER_DICTIONARY = "allow_other_dictionary", ARRAY = "array", AXES = "axes",
     BALANCE_CHANNELS = "balance_channels", CHANNELS = "channels", COLOR = "color", CREDENTIALS = "credentials", DATA = "data",
     EPOCHS = "epochs", EXCLUDE = "exclude", FILTER_SIZE = "filter_size", FILTERS = "filters",
     HIGHPASS = "highpass", INCLUDE = "include", INIT = "init", ITERATIONS = "iterations",

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use crate::archive::{Kind, Member};
 use crate::image::stack::{Cut, Stack, Whole};
 use crate::image::tiff::Selection;
-use crate::{ImageError, ImageFile, Layout, Limits, Reading};
+use crate::{ImageError, ImageFile, Images, Layout, Limits, OutputFormat, Reading, Writer};
 
 const READING: Reading =
     Reading { limits: Limits { max_bytes: 1 << 20, max_pixels: 100_000 }, white_level: None };
@@ -28,12 +28,13 @@ pub fn jpeg(file: &[u8]) -> bool {
     crate::image::jpeg::check(file, 0).is_ok()
 }
 
-/// Decodes a picture or an array. It is also read as a stack, under several axes.
+/// Decodes a picture or an array. It is also read as a stack, under several axes, and written again.
 pub fn image(file: &[u8]) -> bool {
     let file = Bytes::copy_from_slice(file);
     for axes in ["nyx", "yxn", "cyx", "nx", "ncx", "ncyx"] {
         let _ = stack(&file, &Layout { axes: axes.parse().ok(), array: None });
     }
+    let _ = rewrite(&file);
     decode(ImageFile::open(file, READING)).is_ok()
 }
 
@@ -62,6 +63,20 @@ fn stack(file: &Bytes, layout: &Layout) -> Result<(), ImageError> {
         decode(ImageFile::of_pages(data, pages, READING))?;
     }
     decode(Whole::new(file.clone(), READING, layout)?.image(last, READING))
+}
+
+/// Writes a file's images in each format that accepts them.
+fn rewrite(file: &Bytes) -> Result<(), ImageError> {
+    let images = Images::open(file.clone(), READING, &Layout::default())?;
+    let (raster, original) = images.decode(images.len() - 1)?;
+    for format in ["npy", "tif", "png", "pnm", "bmp", "wav"].into_iter().flat_map(OutputFormat::of)
+    {
+        let mut writer = Writer::new(format, images.axis());
+        if format.check(&original, &raster).and_then(|()| writer.push(&original, &raster)).is_ok() {
+            assert!(writer.finish().is_ok_and(|file| !file.is_empty()));
+        }
+    }
+    Ok(())
 }
 
 fn decode(file: Result<ImageFile, ImageError>) -> Result<(), ImageError> {

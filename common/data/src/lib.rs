@@ -11,6 +11,7 @@ pub mod flag;
 pub mod fuzzing;
 mod image;
 mod loader;
+mod output;
 mod picture;
 mod pool;
 mod reading;
@@ -21,23 +22,24 @@ mod text;
 pub use self::array::RawArray;
 pub use self::array::axes::{Axes, Layout};
 pub use self::array::spool::{Spool, encode_array};
-pub use self::codes::{Codes, Provenance};
+pub use self::codes::Codes;
 pub use self::corpus::{
     Census, Corpus, CorpusError, Digest, Doubt, Fingerprint, Indexed, Inventory, Manifest, Nature,
-    Progress, Search, Selection, Surveying,
+    Progress, Search, Selection, Stamps, Surveying, holders_of,
 };
 pub use self::dictionary::{
     decode_dictionary, decode_named_dictionary, encode_dictionary, encode_dictionary_with,
     encode_dictionary_with_lists, has_filters_first, list_beside_dictionary,
     number_beside_dictionary,
 };
-pub use self::image::{Depth, Encoding, ImageFile, Note, OutputFormat, Raster, differing_rates};
+pub use self::image::{ImageFile, Images, Note, Raster, differing_rates};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};
+pub use self::output::{Original, OutputFormat, Writer, encode_png};
 pub use self::picture::dictionary_picture;
 pub use self::pool::Pool;
 pub use self::reading::{ImageError, Limits, Reading};
 pub use self::store::{
-    Credentials, Location, Object, Patience, Skipping, Store, StoreError, name_of,
+    Credentials, Likeness, Location, Object, Patience, Skipping, Stamp, Store, StoreError, name_of,
 };
 pub use self::text::{Printable, text_reader};
 

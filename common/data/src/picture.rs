@@ -3,7 +3,7 @@
 use ndarray::{Array3, ArrayView3, ArrayViewMut3, Axis, Slice, s};
 use ocdl_math::Dictionary;
 
-use crate::{Encoding, OutputFormat};
+use crate::encode_png;
 
 const WIDTH: usize = 800;
 /// Of more channels than this, so many are shown, evenly spread.
@@ -31,9 +31,7 @@ pub fn dictionary_picture(dictionary: &Dictionary) -> Vec<u8> {
         1 | 3 => tiles(&filters),
         _ => tiles(&filters.iter().map(side_by_side).collect::<Vec<_>>()),
     };
-    OutputFormat::PNG
-        .encode(picture.view(), Encoding::default())
-        .expect("PNG holds any such picture")
+    encode_png(picture.view())
 }
 
 /// White, with a `cell` for each of `filters`, `across` in a row and `gap` apart.

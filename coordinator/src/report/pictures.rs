@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ndarray::{Array3, s};
-use ocdl_data::{Encoding, OutputFormat, dictionary_picture};
+use ocdl_data::{dictionary_picture, encode_png};
 use ocdl_math::Settling;
 
 use super::{Snapshot, chart};
@@ -96,9 +96,7 @@ pub(super) fn picture(values: &Array3<f32>, reference: &Array3<f32>) -> Vec<u8> 
     let (low, high) = (reference.slice(shown))
         .fold((f32::MAX, f32::MIN), |(low, high), value| (value.min(low), value.max(high)));
     let scaled = values.slice(shown).mapv(|v| (v - low) / (high - low).max(f32::MIN_POSITIVE));
-    let file =
-        OutputFormat::of("png").and_then(|png| png.encode(scaled.view(), Encoding::default()));
-    file.expect("PNG holds any such picture")
+    encode_png(scaled.view())
 }
 
 pub(super) fn png(description: &str, file: Vec<u8>) -> String {

@@ -219,7 +219,7 @@ async fn begin(
     plan: &RunPlan,
     settings: RunSettings,
     folder: &Store,
-    (Corpus { store, manifest, census }, mut ledger): (Corpus, Ledger),
+    (Corpus { store, manifest, census, .. }, mut ledger): (Corpus, Ledger),
     shape: Shape,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     if let Some((key, reason)) = census.unreachable.first_key_value()

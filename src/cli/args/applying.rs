@@ -15,6 +15,10 @@ pub struct InspectArgs {
     #[arg(long)]
     pub json: bool,
 
+    /// Fail if any file cannot be read
+    #[arg(long)]
+    pub strict: bool,
+
     #[command(flatten)]
     pub reading: ReadOptions,
 }
@@ -36,7 +40,7 @@ pub struct EvalArgs {
     #[command(flatten)]
     pub reading: ReadOptions,
     #[command(flatten)]
-    pub missing: MissingArgs,
+    pub skipping: SkipArgs,
 }
 
 #[derive(Args)]
@@ -55,6 +59,10 @@ pub struct DecodeArgs {
     /// A .npz file from `ocdl encode`, or a folder, prefix or archive of them
     pub codes: Location,
 
+    /// Decode codes that another dictionary made, as suits coupled dictionaries
+    #[arg(long)]
+    pub allow_other_dictionary: bool,
+
     #[command(flatten)]
     pub output: OutputArgs,
     #[command(flatten)]
@@ -72,7 +80,7 @@ pub struct DecodeArgs {
     #[arg(long, value_name = "GLOB", help_heading = "Images")]
     pub exclude: Vec<String>,
     #[command(flatten)]
-    pub missing: MissingArgs,
+    pub skipping: SkipArgs,
 }
 
 #[derive(Args)]
@@ -114,7 +122,7 @@ pub struct FileArgs {
     #[command(flatten)]
     pub reading: ReadOptions,
     #[command(flatten)]
-    pub missing: MissingArgs,
+    pub skipping: SkipArgs,
 }
 
 #[derive(Args)]
@@ -144,7 +152,7 @@ impl OutputArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Results")]
 pub struct FormatArgs {
-    /// Format of the images in a folder, such as png, or npy for unclipped floats [default: each one's own]
+    /// Format of the images in a folder, such as png, tif or npy [default: each one's own]
     #[arg(long, value_name = "EXTENSION")]
     pub format: Option<String>,
 }
@@ -160,8 +168,12 @@ pub struct ModelArgs {
     pub highpass: Option<f32>,
 }
 
-#[derive(Args)]
-pub struct MissingArgs {
+#[derive(Args, Clone, Copy, Default)]
+pub struct SkipArgs {
+    /// Never skip a file: stop at an unusable one, and wait for a missing one
+    #[arg(long, help_heading = "Images")]
+    pub strict: bool,
+
     /// Skip missing files at once, even many together, which otherwise count as an outage
     #[arg(long, help_heading = "Images")]
     pub allow_missing: bool,

@@ -13,7 +13,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, Args, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
-use self::applying::{DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, InpaintArgs, InspectArgs};
+use self::applying::{
+    DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, InpaintArgs, InspectArgs, SkipArgs,
+};
 use self::cluster::{CoordinatorArgs, StatusArgs, WorkerArgs};
 pub use self::config::{parse, warn_of_unknown_variables};
 use self::training::TrainingArgs;
@@ -87,16 +89,16 @@ pub enum Command {
 }
 
 impl Command {
-    /// Whether it was given `--allow-missing`, unless it trains.
-    pub fn allows_missing(&self) -> bool {
+    /// What it was told of skipping files, unless it trains.
+    pub fn skipping(&self) -> SkipArgs {
         match self {
-            Self::Eval(EvalArgs { missing, .. }) | Self::Decode(DecodeArgs { missing, .. }) => {
-                missing.allow_missing
+            Self::Eval(EvalArgs { skipping, .. }) | Self::Decode(DecodeArgs { skipping, .. }) => {
+                *skipping
             }
             Self::Encode(EncodeArgs { files, .. })
             | Self::Denoise(DenoiseArgs { files, .. })
-            | Self::Inpaint(InpaintArgs { files, .. }) => files.missing.allow_missing,
-            _ => false,
+            | Self::Inpaint(InpaintArgs { files, .. }) => files.skipping,
+            _ => SkipArgs::default(),
         }
     }
 }
@@ -148,7 +150,7 @@ pub struct Common {
 
 impl Common {
     /// Starts rayon's global pool, and an engine that shares it.
-    pub fn engine(&self, allow_missing: bool) -> Result<Engine, Failure> {
+    pub fn engine(&self, SkipArgs { strict, allow_missing }: SkipArgs) -> Result<Engine, Failure> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let pool =
             rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(cores, usize::from));
@@ -160,6 +162,7 @@ impl Common {
             credentials,
             store_timeout,
             allow_missing,
+            strict,
             simd,
         })?)
     }

@@ -15,14 +15,17 @@ pub fn to_images(
     format: Option<String>,
 ) -> Outcome {
     let data = Data::at(args.data).with_options(args.reading);
-    run(engine, args.model, work, &data, args.output.output(format))
+    let model = load(engine, args.model, data.location())?;
+    run(engine, &model, work, &data, args.output.output(format))
 }
 
 pub fn decode(engine: &Engine, args: DecodeArgs) -> Outcome {
     let DecodeArgs { dict, codes, output, format, manifest, include, exclude, .. } = args;
     let reading = ReadOptions { manifest, include, exclude, ..Default::default() };
-    let (model, data) = (ModelArgs { dict, highpass: None }, Data::at(codes).with_options(reading));
-    run(engine, model, Operation::Decode, &data, output.output(format.format))
+    let data = Data::at(codes).with_options(reading);
+    let mut model = load(engine, ModelArgs { dict, highpass: None }, data.location())?;
+    model.allow_other_dictionary = args.allow_other_dictionary;
+    run(engine, &model, Operation::Decode, &data, output.output(format.format))
 }
 
 /// Loads the model, or says if it seems to have changed places with `data`.
@@ -42,11 +45,10 @@ pub fn load(engine: &Engine, args: ModelArgs, data: &Location) -> Result<Model> 
     Ok(model)
 }
 
-fn run(engine: &Engine, model: ModelArgs, work: Operation, data: &Data, output: Output) -> Outcome {
-    let model = load(engine, model, data.location())?;
+fn run(engine: &Engine, model: &Model, work: Operation, data: &Data, output: Output) -> Outcome {
     signals::watch()?;
     let Applied { is_corpus, written, present, skipped, .. } =
-        engine.apply(&model, &work, data, &output, Meter::new())?;
+        engine.apply(model, &work, data, &output, Meter::new())?;
     let summary = format!("done: {written} written, {present} already there");
     match skipped.len() {
         0 if is_corpus => tracing::info!("{summary}"),

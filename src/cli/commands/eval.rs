@@ -12,7 +12,8 @@ pub fn run(engine: &Engine, args: EvalArgs) -> Outcome {
     let model = apply::load(engine, args.model, &args.data)?;
     let data = Data::at(args.data).with_options(args.reading);
     let evaluation = engine.evaluate(&model, &data, &args.coding, Meter::new())?;
-    Ok(if args.json { print_json(&evaluation) } else { print_table(&evaluation) }?)
+    if args.json { print_json(&evaluation) } else { print_table(&evaluation) }?;
+    Ok(evaluation.check_share()?)
 }
 
 fn print_table(evaluation: &Evaluation) -> std::io::Result<()> {

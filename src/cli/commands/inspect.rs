@@ -6,7 +6,7 @@ use super::{print, print_json};
 use crate::cli::args::applying::InspectArgs;
 use crate::cli::exit::{Failure, Outcome};
 use crate::cli::progress::Meter;
-use crate::{Data, Engine, Inspection, Progress, Skipped, Watch};
+use crate::{Data, Engine, Error, ErrorKind, Inspection, Progress, Skipped, Watch};
 
 pub fn run(engine: &Engine, args: InspectArgs) -> Outcome {
     let (data, mut meter) = (Data::at(args.data).with_options(args.reading), Some(Meter::new()));
@@ -21,7 +21,16 @@ pub fn run(engine: &Engine, args: InspectArgs) -> Outcome {
     for line in lines(&inspection) {
         if args.json { tracing::info!("{line}") } else { print(line)? }
     }
-    Ok(())
+    match inspection.failures.first().filter(|_| args.strict) {
+        Some(Skipped { key, error }) => {
+            let message = format!(
+                "--strict: {} files cannot be read, such as {key}: {error}",
+                inspection.failed
+            );
+            Err(Error::new(ErrorKind::Unusable, message).into())
+        }
+        None => Ok(()),
+    }
 }
 
 fn lines(found: &Inspection) -> Vec<String> {

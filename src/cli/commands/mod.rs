@@ -16,7 +16,7 @@ use super::exit::Outcome;
 use crate::Operation;
 
 pub fn run(Cli { command, common }: Cli) -> Outcome {
-    let engine = &common.engine(command.allows_missing())?;
+    let engine = &common.engine(command.skipping())?;
     match command {
         Command::Train(args) => train::run(engine, *args),
         Command::Coordinator(args) => cluster::coordinate(engine, *args),

@@ -75,19 +75,20 @@ fn files_that_stay_forbidden_are_skipped_if_they_are_few_or_allowed_and_the_scor
     let (mut scratch, cloud) = with_store();
     scratch.set("OCDL_STORE_TIMEOUT", "2s");
     let eval = "eval run s3://data --iterations 1";
-    let partial = |flags: &str| {
-        let score = json_lines(&scratch.run(&format!("{eval} --json {flags}")).stdout).remove(0);
+    let partial = |flags: &str, code| {
+        let scores = scratch.spawn(&format!("{eval} --json {flags}")).exits(code).stdout;
+        let score = json_lines(&scores).remove(0);
         (score["partial"].as_bool(), score["skipped"].as_array().unwrap().len())
     };
-    assert_eq!(partial(""), (Some(false), 0));
+    assert_eq!(partial("", 0), (Some(false), 0));
     cloud.inject(|_, path| (path == "/data/3.png").then(|| Fault::error(403, "AccessDenied", "")));
-    assert_eq!(partial(""), (Some(true), 1));
+    assert_eq!(partial("", 0), (Some(true), 1));
     cloud.inject(|_, path| {
         (path > "/data/5" && path.ends_with(".png")).then(|| Fault::error(403, "AccessDenied", ""))
     });
     scratch.refuses(eval, 1, &["missing together", "--allow-missing"]);
-    assert_eq!(partial("--allow-missing"), (Some(true), 5));
-    let table = scratch.run(&format!("{eval} --allow-missing")).stdout;
+    assert_eq!(partial("--allow-missing", 1), (Some(true), 5));
+    let table = scratch.spawn(&format!("{eval} --allow-missing")).exits(1).stdout;
     assert!(table.ends_with("total of a part: 5 scored, 5 skipped\n"), "{table}");
 }
 
@@ -172,9 +173,8 @@ fn an_archive_that_stays_away_is_an_outage_and_if_allowed_a_loss_in_every_shard(
         &["2.tar", "--allow-missing"],
     );
     for shard in 0..2 {
-        scratch.run(&format!(
-            "encode run s3://shards --iterations 1 --out codes --allow-missing --shard {shard}/2"
-        ));
+        let call = "encode run s3://shards --iterations 1 --out codes --allow-missing";
+        scratch.refuses(&format!("{call} --shard {shard}/2"), 1, &["over a tenth", "2.tar"]);
         assert_eq!(
             scratch.json_lines(&format!("codes/skipped-{shard}-of-2.jsonl"))[0]["key"],
             "2.tar"
@@ -236,7 +236,7 @@ fn what_was_never_granted_is_not_waited_for() {
     scratch.refuses("inspect s3://data", 1, &["InvalidBucketName"]);
     scratch.refuses(
         &format!("encode run data/0.png --out {}.npz", "a".repeat(300)),
-        1,
+        2,
         &["too long"],
     );
 }

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use image::{GrayImage, Luma};
 use ndarray::Array3;
-use ocdl_data::{Depth, Encoding, ImageFile, OutputFormat, Reading};
+use ocdl_data::{Axes, ImageFile, Original, OutputFormat, Raster, Reading, Writer};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -82,8 +82,14 @@ impl Scratch {
     }
 
     pub fn write_floats(&self, name: &str, image: &Array3<f32>) {
-        let encoding = Encoding { depth: Depth::Float, white: 1.0 };
-        self.write(name, OutputFormat::of(name).unwrap().encode(image.view(), encoding).unwrap());
+        self.write_array(name, image, None);
+    }
+
+    pub fn write_array(&self, name: &str, image: &Array3<f32>, axes: Option<Axes>) {
+        let mut writer = Writer::new(OutputFormat::of(name).unwrap(), None);
+        let raster = Raster::of_values(image.clone());
+        writer.push(&Original::of_floats(image.dim(), axes), &raster).unwrap();
+        self.write(name, writer.finish().unwrap());
     }
 
     pub fn image(&self, name: &str) -> Array3<f32> {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use ndarray::{Array3, ArrayD, ArrayView3, ArrayViewD, Axis, Ix3};
+use ndarray::{ArrayBase, ArrayViewD, Axis, Data, IxDyn};
 use serde::{Deserialize, Serialize};
 
 use crate::FormatError;
@@ -13,14 +13,14 @@ use crate::flag::AXES;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Layout {
-    /// Left out, an array is one signal or one picture, and a TIFF is its first page.
+    /// Left out, an array is one signal or one picture, and so is each page of a TIFF.
     pub axes: Option<Axes>,
     /// The name of the array in `.npz` and `.mat` files that have several, or a glob that matches it.
     pub array: Option<String>,
 }
 
 impl Layout {
-    /// Whether a file may hold several images.
+    /// Whether it names an axis of separate images.
     pub fn has_stacks(&self) -> bool {
         self.axes.is_some_and(|axes| axes.has(N))
     }
@@ -114,27 +114,27 @@ impl Axes {
         self.position(letter).map_or(1, |axis| shape[axis])
     }
 
-    /// Turns an array with these axes, and at most one image, into rows, columns and channels.
-    pub(crate) fn arrange<T>(self, mut array: ArrayD<T>) -> Array3<T> {
+    /// Turns an array with these axes, and at most one image, into rows, columns and channels. Any
+    /// further axes stay at the end.
+    pub(crate) fn arrange<S: Data>(self, mut array: ArrayBase<S, IxDyn>) -> ArrayBase<S, IxDyn> {
         if let Some(axis) = self.position(N) {
             array = array.index_axis_move(Axis(axis), 0);
         }
-        let all = self.of_one().completed();
-        while array.ndim() < 3 {
-            array.insert_axis_inplace(Axis(array.ndim()));
-        }
-        let array = array.into_dimensionality::<Ix3>().expect("one axis for each letter");
-        array.permuted_axes([Y, X, C].map(|letter| all.position(letter).expect("completed")))
+        let (own, all) = (self.of_one(), self.of_one().completed());
+        (own.len()..3).for_each(|axis| array.insert_axis_inplace(Axis(axis)));
+        let order = [Y, X, C].into_iter().filter_map(|letter| all.position(letter));
+        let order: Vec<_> = order.chain(3..array.ndim()).collect();
+        array.permuted_axes(order)
     }
 
     /// Undoes [`Axes::arrange`], unless `image` extends along an axis that these lack.
-    pub(crate) fn restore<T>(self, image: ArrayView3<'_, T>) -> Option<ArrayViewD<'_, T>> {
+    pub(crate) fn restore<T>(self, image: ArrayViewD<'_, T>) -> Option<ArrayViewD<'_, T>> {
         let own = self.of_one();
         let order = own.completed().letters().filter_map(|letter| Self::COLOUR.position(letter));
-        let mut array = image.into_dyn().permuted_axes(order.collect::<Vec<_>>());
-        while array.ndim() > own.len() {
-            let last = Axis(array.ndim() - 1);
-            array = (array.len_of(last) == 1).then(|| array.index_axis_move(last, 0))?;
+        let order: Vec<_> = order.chain(3..image.ndim()).collect();
+        let (mut array, spare) = (image.permuted_axes(order), Axis(own.len()));
+        for _ in own.len()..3 {
+            array = (array.len_of(spare) == 1).then(|| array.index_axis_move(spare, 0))?;
         }
         Some(array)
     }

@@ -26,6 +26,11 @@ pub(crate) struct Element {
 }
 
 impl Element {
+    pub const U8: Self = Self { kind: Kind::Unsigned, size: 1, is_big_endian: false };
+    pub const U16: Self = Self { size: 2, ..Self::U8 };
+    pub const F32: Self = Self { kind: Kind::Float, size: 4, is_big_endian: false };
+    pub const F64: Self = Self { size: 8, ..Self::F32 };
+
     /// `size` is in bytes.
     pub fn new(kind: Kind, size: usize, is_big_endian: bool) -> Option<Self> {
         let exists = match kind {
@@ -42,6 +47,62 @@ impl Element {
 
     pub fn size(self) -> usize {
         self.size
+    }
+
+    pub fn little_endian(self) -> Self {
+        Self { is_big_endian: false, ..self }
+    }
+
+    /// The one number that `bytes` are, in little-endian order.
+    #[inline]
+    pub fn get(self, bytes: &[u8]) -> f64 {
+        fn all<const SIZE: usize>(bytes: &[u8]) -> [u8; SIZE] {
+            bytes.try_into().expect("the bytes of one number")
+        }
+        match (self.kind, self.size) {
+            (Kind::Bool, _) | (Kind::Unsigned, 1) => bytes[0].into(),
+            (Kind::Unsigned, 2) => u16::from_le_bytes(all(bytes)).into(),
+            (Kind::Unsigned, 4) => u32::from_le_bytes(all(bytes)).into(),
+            (Kind::Unsigned, _) => u64::from_le_bytes(all(bytes)) as f64,
+            (Kind::Signed, 1) => bytes[0].cast_signed().into(),
+            (Kind::Signed, 2) => i16::from_le_bytes(all(bytes)).into(),
+            (Kind::Signed, 4) => i32::from_le_bytes(all(bytes)).into(),
+            (Kind::Signed, _) => i64::from_le_bytes(all(bytes)) as f64,
+            (Kind::Float, 2) => f16::from_le_bytes(all(bytes)).into(),
+            (Kind::Float, 4) => f32::from_le_bytes(all(bytes)).into(),
+            (Kind::Float, _) => f64::from_le_bytes(all(bytes)),
+        }
+    }
+
+    /// Makes `bytes` the nearest number of this type, in little-endian order.
+    #[inline]
+    pub fn set(self, bytes: &mut [u8], value: f64) {
+        macro_rules! store {
+            ($number:expr) => {
+                bytes.copy_from_slice(&$number.to_le_bytes())
+            };
+        }
+        let whole = || value + 0.5f64.copysign(value);
+        match (self.kind, self.size) {
+            (Kind::Bool, _) | (Kind::Unsigned, 1) => store!(whole() as u8),
+            (Kind::Unsigned, 2) => store!(whole() as u16),
+            (Kind::Unsigned, 4) => store!(whole() as u32),
+            (Kind::Unsigned, _) => store!(value.round() as u64),
+            (Kind::Signed, 1) => store!(whole() as i8),
+            (Kind::Signed, 2) => store!(whole() as i16),
+            (Kind::Signed, 4) => store!(whole() as i32),
+            (Kind::Signed, _) => store!(value.round() as i64),
+            (Kind::Float, 2) => store!(f16::from_f64(value).clamp(f16::MIN, f16::MAX)),
+            (Kind::Float, 4) => store!(value as f32),
+            (Kind::Float, _) => store!(value),
+        }
+    }
+
+    /// The bytes of all `values`.
+    pub fn write(self, values: impl ExactSizeIterator<Item = f64>) -> Vec<u8> {
+        let mut bytes = vec![0; values.len() * self.size];
+        bytes.chunks_exact_mut(self.size).zip(values).for_each(|(one, value)| self.set(one, value));
+        bytes
     }
 
     /// The numbers in `bytes`, each passed through `convert`.

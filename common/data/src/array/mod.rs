@@ -175,6 +175,17 @@ impl RawArray {
         Ok(Self { form, data: data.into() })
     }
 
+    /// The values as little-endian numbers of another type, which holds them.
+    pub(crate) fn bytes_as(&self, element: Element) -> Bytes {
+        let own = self.form.element;
+        match own.little_endian() == element {
+            true => {
+                self.data.chunks(own.size()).flat_map(|one| one.iter().rev()).copied().collect()
+            }
+            false => element.write(own.read(&self.data, |value| value).into_iter()).into(),
+        }
+    }
+
     /// The values, each passed through `convert`, in the file's memory order.
     pub(crate) fn read<T>(&self, convert: impl Fn(f64) -> T) -> Result<ArrayD<T>, ImageError> {
         let shape: Vec<usize> = self.form.shape.iter().map(|&len| len as usize).collect();

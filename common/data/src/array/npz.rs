@@ -4,25 +4,35 @@ use std::io::{Cursor, Read, Write};
 
 use bytes::Bytes;
 use ndarray::ArrayD;
+use zip::CompressionMethod::{Deflated, Stored};
 use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, System, ZipArchive, ZipWriter};
+use zip::{System, ZipArchive, ZipWriter};
 
-use super::Container;
+use super::{Container, RawArray};
 use crate::FormatError;
 
 /// The most that one array may inflate to.
 const MAX_ARRAY_BYTES: u64 = 4 << 30;
 
 /// The file of these `.npy` files, each with its name.
-pub(crate) fn encode<'a>(arrays: impl IntoIterator<Item = (&'a str, Vec<u8>)>) -> Vec<u8> {
+pub(crate) fn encode(arrays: impl IntoIterator<Item = (impl AsRef<str>, Vec<u8>)>) -> Vec<u8> {
+    encode_packing(arrays, |_| false)
+}
+
+/// The same, in which those arrays are compressed whose names `is_packed` accepts.
+pub(crate) fn encode_packing(
+    arrays: impl IntoIterator<Item = (impl AsRef<str>, Vec<u8>)>,
+    is_packed: impl Fn(&str) -> bool,
+) -> Vec<u8> {
     // An archive names a system, and its bytes should be the same on all of them.
-    let options = SimpleFileOptions::default()
-        .compression_method(CompressionMethod::Stored)
-        .system(System::Unix);
+    let options = SimpleFileOptions::default().system(System::Unix);
     let write = || {
         let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
         for (name, bytes) in arrays {
-            archive.start_file(format!("{name}.npy"), options.large_file(bytes.len() >> 31 > 0))?;
+            let name = name.as_ref();
+            let method = if is_packed(name) { Deflated } else { Stored };
+            let options = options.compression_method(method).large_file(bytes.len() >> 31 > 0);
+            archive.start_file(format!("{name}.npy"), options)?;
             archive.write_all(&bytes)?;
         }
         archive.finish()
@@ -33,11 +43,19 @@ pub(crate) fn encode<'a>(arrays: impl IntoIterator<Item = (&'a str, Vec<u8>)>) -
 pub(crate) struct Archive<'a>(pub ZipArchive<Cursor<&'a [u8]>>);
 
 impl Archive<'_> {
+    pub fn has(&self, name: &str) -> bool {
+        self.0.index_for_name(&format!("{name}.npy")).is_some()
+    }
+
     pub fn array<T>(
         &mut self,
         name: &str,
         convert: impl Fn(f64) -> T,
     ) -> Result<ArrayD<T>, FormatError> {
+        self.raw(name)?.read(convert).map_err(FormatError::of)
+    }
+
+    pub fn raw(&mut self, name: &str) -> Result<RawArray, FormatError> {
         let refuse = |reason: &dyn ToString| {
             FormatError::new(format!("array {name}: {}", reason.to_string()))
         };
@@ -50,6 +68,6 @@ impl Archive<'_> {
         entry.take(size + 1).read_to_end(&mut bytes).map_err(|e| refuse(&e))?;
         let bytes = Bytes::from(bytes);
         let array = Container::Npy.find(Cursor::new(&bytes), None, "").and_then(|v| v.load(&bytes));
-        array.and_then(|array| array.read(convert)).map_err(|e| refuse(&FormatError::of(e)))
+        array.map_err(|e| refuse(&FormatError::of(e)))
     }
 }

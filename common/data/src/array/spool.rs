@@ -7,6 +7,7 @@ use std::path::Path;
 use ndarray::ArrayViewD;
 
 use super::npy;
+use crate::image::tiff::is_tiff;
 
 /// The `.npy` file of an array.
 pub fn encode_array(array: ArrayViewD<'_, f32>) -> Vec<u8> {
@@ -27,11 +28,13 @@ impl Spool {
         Ok(Self { tar, count: 0, hasher: crc32fast::Hasher::new() })
     }
 
-    /// Adds the bytes of a `.npy` file.
+    /// Adds the bytes of a `.npy` file, or of any image's.
     pub fn push(&mut self, file: &[u8]) -> io::Result<()> {
         let mut header = tar::Header::new_gnu();
         header.set_size(file.len() as u64);
-        self.tar.append_data(&mut header, format!("{:09}.npy", self.count), file)?;
+        // Only a name that a TIFF may have gets its pages looked for.
+        let extension = if is_tiff(file) { "tif" } else { "npy" };
+        self.tar.append_data(&mut header, format!("{:09}.{extension}", self.count), file)?;
         self.count += 1;
         self.hasher.update(file);
         Ok(())

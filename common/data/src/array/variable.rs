@@ -11,11 +11,13 @@ use super::{Form, RawArray};
 use crate::ImageError;
 use crate::reading::{BEST_DEFLATE_RATIO, inflate, undecodable};
 
+#[derive(Clone)]
 pub(crate) struct Variable {
     pub form: Form,
     pub(super) place: Place,
 }
 
+#[derive(Clone)]
 pub(super) enum Place {
     /// The values start here.
     Plain(u64),

@@ -61,6 +61,11 @@ pub(super) fn is_tiff(key: &str) -> bool {
     among(&["tif", "tiff"], extension(key))
 }
 
+/// Whether `key` may be a TIFF, which has many extensions, since it is named like nothing else.
+pub(super) fn may_have_pages(key: &str) -> bool {
+    !(is_picture(key) || is_recording(key) || among(ARRAYS, extension(key)))
+}
+
 /// Whether to pass over `key` without reading it. Buckets mark folders with `empty` objects.
 pub(super) fn is_clutter(key: &str, empty: bool) -> bool {
     let (folders, name) = key.rsplit_once('/').unwrap_or(("", key));

@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Store, StoreError};
 
+/// A fingerprint covers so much of a file.
+const HEAD_BYTES: usize = 1 << 20;
+
 /// The size of a file, and the CRC-32 of its first bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -55,7 +58,7 @@ impl Fingerprint {
     }
 
     async fn entry(store: &Store, key: &str) -> Option<(String, Digest)> {
-        Some((key.to_owned(), Digest::of(store, key, 1 << 20).await.ok()?))
+        Some((key.to_owned(), Digest::of(store, key, HEAD_BYTES).await.ok()?))
     }
 
     /// Each file's key and digest.
@@ -70,8 +73,22 @@ impl Fingerprint {
 
     /// The first file that both have, with other contents.
     pub fn difference_from(&self, other: &Self) -> Option<&str> {
+        self.differences_from(other).next()
+    }
+
+    /// All such files.
+    pub fn differences_from<'a, 'b>(
+        &'a self,
+        other: &'b Self,
+    ) -> impl Iterator<Item = &'a str> + use<'a, 'b> {
         let differs = |(key, own): &(&str, Digest)| other.0.get(*key).is_some_and(|d| d != own);
-        self.files().find(differs).map(|(key, _)| key)
+        self.files().filter(differs).map(|(key, _)| key)
+    }
+
+    /// Whether both have all of `file`, with the same contents.
+    pub fn vouches_for(&self, file: &str, other: &Self) -> bool {
+        let own = self.0.get(file).filter(|digest| digest.size <= HEAD_BYTES as u64);
+        own.is_some() && own == other.0.get(file)
     }
 
     /// Whether `other` has more than half of these files, and none with other contents.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::CorpusError;
-use crate::store::{Listed, name_of};
+use crate::store::{Address, Listed, name_of};
 use crate::{Store, StoreError};
 
 /// The longest key that a manifest holds, in bytes.
@@ -98,6 +98,19 @@ impl Manifest {
         starts.retain(|&start| keep(name_of(key_at(text, start))));
     }
 
+    /// Keeps the images of the files that `keep` accepts.
+    pub(super) fn retain_files(&mut self, keep: impl Fn(&str) -> bool) {
+        let (text, starts) = self.parts();
+        starts.retain(|&start| keep(Address::parse(key_at(text, start)).file()));
+    }
+
+    /// That of the images of the files that `keep` accepts, and of all those of `other`.
+    pub fn joined(&self, keep: impl Fn(&str) -> bool, other: &Self) -> Result<Self, CorpusError> {
+        let own = (0..self.len()).filter(|&index| keep(self.file(index)));
+        let others = (0..other.len()).map(|index| other.address(index));
+        Self::of(own.map(|index| self.address(index)).chain(others))
+    }
+
     /// The number of keys.
     pub fn len(&self) -> usize {
         self.starts.len()
@@ -117,6 +130,35 @@ impl Manifest {
     /// whole file that is its key.
     pub fn address(&self, index: usize) -> &str {
         key_at(&self.text, self.starts[index])
+    }
+
+    /// The key of the file that holds the image at `index`.
+    pub fn file(&self, index: usize) -> &str {
+        Address::parse(self.address(index)).file()
+    }
+
+    /// The size that this file had, if it had to be looked into.
+    pub fn file_size(&self, index: usize) -> Option<u64> {
+        Address::parse(self.address(index)).extent.map(|extent| extent.file_size)
+    }
+
+    /// The index of the first image of each file.
+    pub fn first_images(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.len()).filter(|&index| index == 0 || self.file(index) != self.file(index - 1))
+    }
+
+    /// The keys of the files that hold its images, in order.
+    pub fn files(&self) -> impl Iterator<Item = &str> + Clone {
+        self.first_images().map(|index| self.file(index))
+    }
+
+    /// Whether `file` is one of those.
+    pub fn has_file(&self, file: &str) -> bool {
+        let folder = if file.is_empty() { String::new() } else { format!("{file}/") };
+        let first =
+            self.starts.partition_point(|&start| key_at(&self.text, start) < folder.as_str());
+        let found = self.position(file).or((first < self.len()).then_some(first));
+        found.is_some_and(|index| self.file(index) == file)
     }
 
     /// All keys, in order.

@@ -12,6 +12,7 @@ mod progress;
 mod scale;
 mod shared_index;
 mod sieve;
+mod stamps;
 mod survey;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -25,12 +26,14 @@ pub use self::manifest::Manifest;
 pub use self::nature::Nature;
 pub use self::progress::{Indexed, Progress};
 use self::sieve::{Opening, Scope, Sieve, Size};
+pub use self::stamps::Stamps;
 pub use self::survey::Surveying;
 use crate::array::Container;
 use crate::flag::{DATA, EXCLUDE, INCLUDE, MANIFEST};
 use crate::store::Listed;
 use crate::{
-    Credentials, Layout, Loader, Location, Patience, Printable, Reading, Store, StoreError, archive,
+    Credentials, Layout, Loader, Location, Patience, Printable, Reading, Stamp, Store, StoreError,
+    archive,
 };
 
 /// Why a corpus cannot be found.
@@ -92,8 +95,9 @@ pub struct Search {
     pub credentials: Credentials,
     /// Where indexing can be watched.
     pub progress: Progress,
-    /// Whether a long recording is one image, rather than pieces that are read by their ranges.
-    pub whole_recordings: bool,
+    /// Whether a long recording and a TIFF of several pages keep one key, rather than have one for
+    /// each piece or page. A layout that names `n` divides stacks anyway.
+    pub whole_files: bool,
     /// How long to bear with a store that fails.
     pub patience: Patience,
     /// A folder in which processes share what they find in archives, so that each is walked once.
@@ -124,6 +128,8 @@ pub struct Census {
     pub unreachable: BTreeMap<String, String>,
     /// Those of them that may stand for other names too, as an archive or its lost end does.
     pub losses: BTreeSet<String>,
+    /// The first table of text that was passed over.
+    table: Option<String>,
 }
 
 impl Census {
@@ -145,18 +151,70 @@ pub struct Corpus {
     pub manifest: Manifest,
     /// Everything else.
     pub census: Census,
+    /// Those of the files that a listing showed. There are none if no folder was listed.
+    pub stamps: Stamps,
 }
 
 impl Corpus {
     /// Finds the images at `data`, and indexes the archives and stacks there. They are read by
     /// their [`Manifest::address`].
     pub async fn search(data: &Location, search: &Search) -> Result<Self, CorpusError> {
-        let opening = Opening {
-            archives: true,
-            stacks: search.layout.has_stacks(),
-            recordings: !search.whole_recordings,
-        };
-        Self::find(data, search, opening).await
+        Self::search_among(data, search, &|_| true).await?.unless_empty(data, search)
+    }
+
+    /// Does that for the files whose keys are `wanted`, of which there may be none. It looks into no
+    /// others.
+    pub async fn search_among(
+        data: &Location,
+        search: &Search,
+        wanted: &(dyn Fn(&str) -> bool + Sync),
+    ) -> Result<Self, CorpusError> {
+        let opening = Opening { stacks: search.layout.has_stacks(), parts: !search.whole_files };
+        let mut store = search.open(data)?;
+        if data.local_path().is_some_and(|path| !path.exists()) {
+            return Err(CorpusError::Missing(data.clone()));
+        }
+        let (mut sieve, mut stamps) = (Sieve::new(&search.selection, opening)?, Stamps::default());
+        if let Some(path) = &search.selection.manifest {
+            let is_archive = is_archive(&store).await.or_else(absent)?;
+            key_list::read(path, data, |key| sieve.offer_named(key, is_archive))?;
+            check_named(&store, path, &Manifest::of(sieve.some_files())?).await?;
+        } else if !list_into(&store, &mut sieve, &mut stamps).await? {
+            if is_archive(&store).await? {
+                sieve.archives.insert(String::new(), Scope::LISTED);
+            } else {
+                store = offer_single(&store, opening, &mut sieve)?;
+            }
+        }
+        sieve.open_only(wanted);
+        index::expand(&store, search, &mut sieve).await?;
+        let (mut manifest, census) = sieve.finish()?;
+        manifest.retain_files(wanted);
+        if let Some(path) = &search.selection.manifest {
+            check_named(&store, path, &manifest).await?;
+        }
+        Ok(Self { store, manifest, census, stamps })
+    }
+
+    fn unless_empty(self, data: &Location, search: &Search) -> Result<Self, CorpusError> {
+        if !self.manifest.is_empty() {
+            return Ok(self);
+        }
+        let (census, data) = (self.census, data.clone());
+        Err(match (&search.selection.manifest, census.table.clone()) {
+            _ if !census.unreachable.is_empty() => CorpusError::Unreadable(data, census.into()),
+            (Some(path), _) => CorpusError::KeyList(path.clone(), "it names no images".into()),
+            (None, Some(table)) => CorpusError::Tables(data, table),
+            (None, None) => CorpusError::Empty(data, census.passed_over + census.excluded),
+        })
+    }
+
+    /// About how many images the names that cannot be read stand for. A loss within a file is taken to
+    /// have as many as a file has on average.
+    pub fn lost_images(&self) -> u64 {
+        let Census { unreachable, losses, .. } = &self.census;
+        let files = if losses.is_empty() { 1 } else { self.manifest.files().count().max(1) };
+        (unreachable.len() + losses.len() * (self.manifest.len() / files).saturating_sub(1)) as u64
     }
 
     /// A loader of its images, for the `search` that found them. It reports one as missing only once
@@ -165,50 +223,6 @@ impl Corpus {
         search
             .loader(&self.store, memory)
             .with_inventory(Inventory::new(&self.store, &self.manifest))
-    }
-
-    pub(crate) async fn find(
-        data: &Location,
-        search: &Search,
-        opening: Opening,
-    ) -> Result<Self, CorpusError> {
-        let mut store = search.open(data)?;
-        if data.local_path().is_some_and(|path| !path.exists()) {
-            return Err(CorpusError::Missing(data.clone()));
-        }
-        let mut sieve = Sieve::new(&search.selection, opening)?;
-        let list = search.selection.manifest.as_ref();
-        if let Some(path) = list {
-            let is_archive = opening.archives && is_archive(&store).await.or_else(absent)?;
-            key_list::read(path, data, |key| sieve.offer_named(key, is_archive))?;
-            check_named(&store, path, &Manifest::of(sieve.some_files())?).await?;
-        } else if !list_into(&store, &mut sieve).await? {
-            if opening.archives && is_archive(&store).await? {
-                sieve.archives.insert(String::new(), Scope::LISTED);
-            } else {
-                store = offer_single(&store, opening, &mut sieve)?;
-            }
-        }
-        index::expand(&store, search, &mut sieve).await?;
-        let table = sieve.table.take();
-        let (manifest, census) = sieve.finish()?;
-        if let Some(path) = list {
-            if manifest.is_empty() && census.unreachable.is_empty() {
-                return Err(CorpusError::KeyList(path.clone(), "it names no images".into()));
-            }
-            check_named(&store, path, &manifest).await?;
-        }
-        let others = census.passed_over + census.excluded + census.unreachable.len() as u64;
-        match manifest.is_empty() {
-            false => Ok(Self { store, manifest, census }),
-            true if opening.archives && !census.unreachable.is_empty() => {
-                Err(CorpusError::Unreadable(data.clone(), census.into()))
-            }
-            true => Err(match table {
-                Some(table) => CorpusError::Tables(data.clone(), table),
-                None => CorpusError::Empty(data.clone(), others),
-            }),
-        }
     }
 }
 
@@ -228,8 +242,19 @@ impl Store {
     }
 }
 
+/// The keys of the files that may hold the image called `name`: the root, each folder above it, and
+/// itself.
+pub fn holders_of(name: &str) -> impl Iterator<Item = &str> {
+    let folders = name.match_indices('/').map(|(end, _)| &name[..end]);
+    std::iter::once("").chain(folders).chain([name])
+}
+
 /// Offers all below the root to `sieve`. Returns false if the root is a file.
-async fn list_into(store: &Store, sieve: &mut Sieve) -> Result<bool, CorpusError> {
+async fn list_into(
+    store: &Store,
+    sieve: &mut Sieve,
+    stamps: &mut Stamps,
+) -> Result<bool, CorpusError> {
     if store.root().local_path().is_some_and(|path| path.is_file()) {
         return Ok(false);
     }
@@ -237,8 +262,9 @@ async fn list_into(store: &Store, sieve: &mut Sieve) -> Result<bool, CorpusError
     let visit = |listed| {
         entries += 1;
         match listed {
-            Listed::File { key, bytes } if outcome.is_ok() => {
-                outcome = sieve.offer(&key, Size::of(bytes))
+            Listed::File { key, stamp } if outcome.is_ok() => {
+                stamp.into_iter().for_each(|stamp| stamps.push(&key, stamp));
+                outcome = sieve.offer(&key, Size::of(stamp.map(Stamp::size)));
             }
             Listed::File { .. } => {}
             Listed::Odd { key, reason } => sieve.offer_odd(key, reason),
@@ -246,6 +272,7 @@ async fn list_into(store: &Store, sieve: &mut Sieve) -> Result<bool, CorpusError
     };
     store.list(visit).await?;
     outcome?;
+    stamps.sort();
     let may_be_file = entries == 0 && store.root().split().is_some();
     Ok(!(may_be_file && store.get("").await.map(|object| object.size() > 0).or_else(absent)?))
 }
@@ -279,7 +306,7 @@ async fn is_archive(store: &Store) -> Result<bool, StoreError> {
 fn offer_single(file: &Store, opening: Opening, sieve: &mut Sieve) -> Result<Store, CorpusError> {
     let named = file.root().split().filter(|(_, name)| !name.contains('\n'));
     let (folder, name) = named.ok_or_else(|| CorpusError::Missing(file.root().clone()))?;
-    if opening.archives && archive::is_compressed_tar(name) {
+    if archive::is_compressed_tar(name) {
         sieve.offer_loss(name.into(), archive::COMPRESSED_TAR.into());
     } else if (opening.stacks && !clutter::is_recording(name) || sieve.is_cut(name, Size::Large))
         && !name.contains('\t')

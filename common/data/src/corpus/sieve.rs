@@ -8,12 +8,12 @@ use super::manifest::MAX_KEY;
 use super::{Census, CorpusError, Manifest, Selection, clutter};
 use crate::archive::{self, COMPRESSED_TAR};
 
-/// Which files stand for the images within them.
+/// Which files stand for the images within them, besides archives.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Opening {
-    pub archives: bool,
     pub stacks: bool,
-    pub recordings: bool,
+    /// Long recordings, and TIFFs of several pages.
+    pub parts: bool,
 }
 
 /// A WAV file of more bytes than this is read in pieces.
@@ -66,8 +66,6 @@ pub(super) struct Sieve {
     /// By key or address.
     pub archives: BTreeMap<String, Scope>,
     pub stacks: BTreeMap<String, Scope>,
-    /// The first table of text that was passed over.
-    pub table: Option<String>,
     pub manifest: Manifest,
     pub census: Census,
 }
@@ -95,9 +93,10 @@ impl Sieve {
     pub fn offer_named(&mut self, key: &str, root_is_archive: bool) -> Result<(), CorpusError> {
         let mut folders = key.match_indices('/').map(|(end, _)| &key[..end]);
         let holder = folders.find_map(|folder| match archive::Kind::named(folder) {
-            Some(_) => self.opening.archives.then_some((folder, true)),
+            Some(_) => Some((folder, true)),
             None => (self.opening.stacks && clutter::is_array(folder)
-                || self.is_cut(folder, Size::Large))
+                || clutter::is_tiff(folder)
+                || self.opening.parts && clutter::is_recording(folder))
             .then_some((folder, false)),
         });
         let (files, file) = match if root_is_archive { Some(("", true)) } else { holder } {
@@ -116,9 +115,9 @@ impl Sieve {
         if key.len() > MAX_KEY || key.bytes().any(|byte| byte.is_ascii_control()) {
             let reason = "the name has a control character or is too long; rename it";
             self.offer_odd(key.into(), reason.into());
-        } else if self.opening.archives && archive::is_compressed_tar(key) {
+        } else if archive::is_compressed_tar(key) {
             self.offer_odd(key.into(), COMPRESSED_TAR.into());
-        } else if self.opening.archives && archive::Kind::named(key).is_some() {
+        } else if archive::Kind::named(key).is_some() {
             if !self.passes_over(key, false)
                 && let Some(scope) = self.scope_within(key, Scope::LISTED)
             {
@@ -150,9 +149,19 @@ impl Sieve {
         Ok(())
     }
 
-    /// Whether the file is a recording that may stand for its pieces.
+    /// Whether the file may stand for its pieces or its pages.
     pub fn is_cut(&self, name: &str, size: Size) -> bool {
-        self.opening.recordings && size == Size::Large && clutter::is_recording(name)
+        let is_long = size == Size::Large && clutter::is_recording(name);
+        self.opening.parts && (is_long || size != Size::Empty && clutter::may_have_pages(name))
+    }
+
+    /// Looks only into the archives and stacks that are `wanted`, and into the stacks of those.
+    pub fn open_only(&mut self, wanted: impl Fn(&str) -> bool) {
+        let holders = self.archives.keys().chain(self.stacks.keys());
+        let others: BTreeSet<String> = holders.filter(|file| !wanted(file)).cloned().collect();
+        self.archives.retain(|file, _| !others.contains(file));
+        self.stacks.retain(|file, _| !others.contains(file));
+        self.named.retain(|name| !super::holders_of(name).any(|file| others.contains(file)));
     }
 
     /// Takes what is known to be one image.
@@ -189,9 +198,9 @@ impl Sieve {
         self.census.passed_over += u64::from(is_clutter);
         if is_clutter
             && clutter::is_table(name)
-            && self.table.as_deref().is_none_or(|first| name < first)
+            && self.census.table.as_deref().is_none_or(|first| name < first)
         {
-            self.table = Some(name.into());
+            self.census.table = Some(name.into());
         }
         is_clutter
     }

@@ -15,7 +15,7 @@ use crate::reading::{undecodable, zeroed};
 /// Room for profiles and other metadata.
 const SIDE_BYTES: u64 = 64 << 20;
 
-fn decoder<'a>(
+pub(super) fn decoder<'a>(
     source: &'a mut Cursor<&[u8]>,
     format: ImageFormat,
     memory: u64,

@@ -1,14 +1,17 @@
-//! Images in and out. The content decides the format, and sizes are checked before allocating.
+//! Reading images. The content decides the format, and sizes are checked before allocating.
 
 mod common;
+mod exact;
 pub(crate) mod foreign;
+mod images;
 pub(crate) mod jpeg;
+mod metadata;
 mod note;
-mod output;
 mod raster;
 pub(crate) mod stack;
 mod stored;
 pub(crate) mod tiff;
+mod turns;
 pub(crate) mod wav;
 
 use std::io::Cursor;
@@ -17,16 +20,21 @@ use bytes::Bytes;
 use image::ImageFormat;
 use ocdl_math::Shape;
 
+pub use self::images::Images;
 pub use self::note::{Note, differing_rates};
-pub use self::output::{Depth, Encoding, OutputFormat};
 pub use self::raster::Raster;
 use self::stored::Stored;
+pub(crate) use self::tiff::is_no_data;
+pub(crate) use self::turns::Turns;
 use crate::array::axes::{C, N, X, Y};
 use crate::array::{Container, RawArray, Variable};
 use crate::flag::{ARRAY, AXES, MAX_PIXELS};
+use crate::output::Recording;
 use crate::reading::{catching_panics, undecodable, unsuitable};
 use crate::{Axes, ImageError, Layout, Reading};
 
+/// The shares of red, green and blue in grey.
+pub(crate) const GREY: [f32; 3] = [0.299, 0.587, 0.114];
 /// Enough of the start of a file to tell its format.
 const HEAD_BYTES: u64 = 4096;
 /// In the limit on pixels, this many channels count as one.
@@ -90,16 +98,29 @@ impl Header {
     }
 }
 
+#[derive(Clone)]
 enum Body {
     Common(Bytes, ImageFormat),
-    Tiff(Bytes, tiff::Selection),
-    Frames(Bytes, wav::Frames),
-    Decoded(Stored),
-    /// With its axes, whether they were named, and the index along `n`.
-    Array(Bytes, Variable, (Axes, bool, u64)),
+    /// With the image, if it has been cut from a page that is decoded already.
+    Tiff(Bytes, tiff::Selection, Option<Stored>),
+    Frames(Bytes, wav::Frames, Recording),
+    Array(Bytes, Variable, InArray),
+}
+
+/// Where an image is in an array.
+#[derive(Clone)]
+struct InArray {
+    axes: Axes,
+    /// Whether those were named, rather than guessed.
+    is_named: bool,
+    /// Along `n`.
+    index: u64,
+    /// The shape of an array of one image, if it has axes of length one beyond its letters.
+    shape: Option<Vec<u64>>,
 }
 
 /// A file whose header has been read and found within the limits.
+#[derive(Clone)]
 pub struct ImageFile {
     body: Body,
     pub(crate) header: Header,
@@ -130,14 +151,11 @@ impl ImageFile {
                 Self::of_pages(bytes, pages, reading)
             }
             Format::Wav => {
-                let wav::Recording { frames, data, fault } =
-                    wav::Recording::read(Cursor::new(&bytes), bytes.len() as u64)?;
+                let wav::Contents { frames, data, fault, recording } =
+                    wav::Contents::read(Cursor::new(&bytes), bytes.len() as u64)?;
                 fault.map_or(Ok(()), Err)?;
-                Self::of_frames(
-                    bytes.slice(data.start as usize..data.end as usize),
-                    frames,
-                    reading,
-                )
+                let data = bytes.slice(data.start as usize..data.end as usize);
+                Self::of_frames(data, frames, recording, reading)
             }
             Format::Arrays(container) => {
                 let name = layout.array.as_deref();
@@ -162,16 +180,17 @@ impl ImageFile {
         reading: Reading,
     ) -> Result<Self, ImageError> {
         let header = pages.header();
-        Self::new(Body::Tiff(data, pages), header, reading)
+        Self::new(Body::Tiff(data, pages, None), header, reading)
     }
 
     pub(crate) fn of_frames(
         data: Bytes,
         frames: wav::Frames,
+        recording: Recording,
         reading: Reading,
     ) -> Result<Self, ImageError> {
         let header = frames.header(data.len() as u64);
-        Self::new(Body::Frames(data, frames), header, reading)
+        Self::new(Body::Frames(data, frames, recording), header, reading)
     }
 
     pub(crate) fn of_variable(
@@ -180,6 +199,7 @@ impl ImageFile {
         reading: Reading,
         (named, index): (Option<Axes>, Option<u64>),
     ) -> Result<Self, ImageError> {
+        let stated = variable.form.shape.clone();
         let axes = variable.form.fit(named)?;
         let (form, one) = (&variable.form, variable.form.of_one(axes));
         variable.check_len(file.len() as u64)?;
@@ -188,7 +208,14 @@ impl ImageFile {
         // Its values, and the copy that turning them makes.
         let bytes = variable.unpacked_bytes() + one.bytes() + 8 * one.values();
         let header = Header::of_array(axes, &form.shape, named.is_some(), bytes);
-        Self::new(Body::Array(file, variable, (axes, named.is_some(), index)), header, reading)
+        // MATLAB pads every shape to two axes.
+        let has_more_axes = stated.len() > axes.len() && !axes.has(N) && form.class.is_none();
+        let (is_named, shape) = (named.is_some(), has_more_axes.then_some(stated));
+        Self::new(
+            Body::Array(file, variable, InArray { axes, is_named, index, shape }),
+            header,
+            reading,
+        )
     }
 
     fn new(body: Body, header: Header, reading: Reading) -> Result<Self, ImageError> {
@@ -208,6 +235,14 @@ impl ImageFile {
         } else {
             Ok(Self { body, header, white_level: reading.white_level })
         }
+    }
+
+    /// Its result is to be a file of its own, although it is one of a stack.
+    pub(crate) fn apart(mut self) -> Self {
+        if let Body::Tiff(_, pages, _) = &mut self.body {
+            pages.set_apart();
+        }
+        self
     }
 
     /// About how many bytes [`ImageFile::decode`] needs.
@@ -233,11 +268,10 @@ impl ImageFile {
         trial.try_reserve_exact(memory).map_err(|_| ImageError::OutOfMemory(memory))?;
         drop(std::hint::black_box(trial));
         catching_panics(|| match self.body {
-            Body::Decoded(stored) => Ok(stored),
             Body::Common(bytes, format) => common::decode(&bytes, format, self.header),
-            Body::Frames(data, frames) => Ok(frames.decode(&data)),
-            Body::Tiff(data, pages) => pages.decode(&data),
-            Body::Array(file, variable, (axes, is_named, index)) => {
+            Body::Frames(data, frames, _) => Ok(frames.decode(&data)),
+            Body::Tiff(data, pages, decoded) => decoded.map_or_else(|| pages.decode(&data), Ok),
+            Body::Array(file, variable, InArray { axes, is_named, index, .. }) => {
                 let array = variable.load(&file)?.image(axes, index)?;
                 Stored::of_array(&array, axes, is_named)
             }

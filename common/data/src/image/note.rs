@@ -28,8 +28,8 @@ impl fmt::Display for Note {
         match self {
             Self::MorePages => write!(
                 f,
-                "several pages or frames, of which only the first is read; \
-                 pass {AXES} nyx to use all pages of a TIFF, or split the file"
+                "several pages or frames, of which only the first is read; save frames as the \
+                 pages of a .tif file, which a new run reads as a stack"
             ),
             Self::Dim => write!(
                 f,

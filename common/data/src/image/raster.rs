@@ -5,28 +5,24 @@
 
 use std::iter::repeat_n;
 
-use image::metadata::Orientation;
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
 use ocdl_math::{Region, Shape, Split, highpass_margin, highpass_region, is_flat};
 
 use super::stored::{Range, Samples, Stored, with_samples};
-use super::{Depth, Encoding, Note};
+use super::{GREY, Note, Turns};
 use crate::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, WHITE_LEVEL};
 use crate::reading::{undecodable, unsuitable};
 use crate::{Axes, ImageError};
 
-const GREY: [f32; 3] = [0.299, 0.587, 0.114];
 /// An array that is this many times as long as it is wide looks more like a recording.
 const STRIP: usize = 10;
 
 /// A decoded image.
 pub struct Raster {
-    stored: Stored,
+    pub(super) stored: Stored,
     /// The stored values of 0 and 1.
-    black: f32,
-    white: f32,
-    /// Whether signed integers keep their zero, and so lie within ±½.
-    is_centred: bool,
+    pub(super) black: f32,
+    pub(super) white: f32,
     scale_note: Option<Note>,
 }
 
@@ -47,12 +43,12 @@ impl Raster {
             Some(white) if is_wide => (0.0, white),
             _ => stored.range.ends(),
         };
-        let is_signal = rows == 1 && stored.axes.is_some();
+        let is_signal = stored.is_signal();
         // In a signal of signed integers, silence is zero.
         let is_centred = is_signal && black < 0.0;
         let (black, white) = if is_centred { (0.0, white - black) } else { (black, white) };
         let has_range = stored.range != Range::Float || white_level.is_some();
-        let mut raster = Self { stored, black, white, is_centred, scale_note: None };
+        let mut raster = Self { stored, black, white, scale_note: None };
         let levels = || {
             let alpha_every = raster.has_alpha().then_some(step);
             with_samples!(&raster.stored.samples, values => levels(values, alpha_every, white - black))
@@ -74,13 +70,13 @@ impl Raster {
         let (size, samples) = (values.dim(), Samples::F32(values.into_iter().collect()));
         let are_bands = !matches!(size.2, 1 | 3);
         let stored = Stored { are_bands, ..Stored::new(size, samples, Range::Float) };
-        Self { stored, black: 0.0, white: 1.0, is_centred: false, scale_note: None }
+        Self { stored, black: 0.0, white: 1.0, scale_note: None }
     }
 
     /// Rows and columns, with the orientation applied.
     pub fn size(&self) -> (usize, usize) {
         let (rows, columns, _) = self.stored.size;
-        if self.turns().0 { (columns, rows) } else { (rows, columns) }
+        Turns::of(self.stored.orientation).size((rows, columns))
     }
 
     /// 1 for grey, 3 for colour, or the number of bands. Alpha is not counted.
@@ -105,12 +101,6 @@ impl Raster {
     /// Whether its channels are measurements of their own, rather than grey or RGB.
     pub fn has_bands(&self) -> bool {
         self.stored.are_bands
-    }
-
-    /// The axes that it had as an array, without `n`, unless they are those of a picture.
-    pub fn axes(&self) -> Option<Axes> {
-        let (axes, _) = self.stored.axes?;
-        (axes != Axes::GREY && axes != Axes::COLOUR).then_some(axes)
     }
 
     /// The frames in a second, if it is a recording that states them.
@@ -167,18 +157,10 @@ impl Raster {
         }
     }
 
-    /// How to store results so that they match this image.
-    pub fn encoding(&self) -> Encoding {
-        match self.stored.range {
-            Range::Unsigned { bits: ..=8 } | Range::Signed { bits: ..=8 } => Encoding::default(),
-            Range::Unsigned { bits: ..=16 } => {
-                Encoding { depth: Depth::Sixteen, white: self.white }
-            }
-            _ => Encoding {
-                depth: Depth::Float,
-                white: if self.black == 0.0 && !self.is_centred { self.white } else { 1.0 },
-            },
-        }
+    /// The least and the largest of its values that are known, which are NaN if none is.
+    pub fn extremes(&self) -> (f32, f32) {
+        let widen = |(low, high): (f32, f32), &value: &f32| (low.min(value), high.max(value));
+        self.signal(self.channels()).fold((f32::NAN, f32::NAN), widen)
     }
 
     /// The whole image, scaled to 0..1. Transparent pixels are NaN. With one channel it is grey: the
@@ -218,10 +200,12 @@ impl Raster {
         self.convert(region, channels, false)
     }
 
-    /// The image as a mask: where it stores anything but zero, and is not transparent.
-    pub fn into_mask(mut self) -> Array2<bool> {
+    /// The image as a mask: where it stores anything but zero, and is not transparent. A mask that
+    /// `is_lossy` has ripples around its marks, so there it takes half of its largest value.
+    pub fn into_mask(mut self, is_lossy: bool) -> Array2<bool> {
         (self.black, self.white) = (0.0, 1.0);
-        let is_set = |pixel: ArrayView1<'_, f32>| pixel.iter().any(|value| value.abs() > 0.0);
+        let least = if is_lossy { self.extremes().1 / 2.0 } else { 0.0 };
+        let is_set = |pixel: ArrayView1<'_, f32>| pixel.iter().any(|value| value.abs() > least);
         self.signal(self.channels()).map_axis(Axis(2), is_set)
     }
 
@@ -240,14 +224,8 @@ impl Raster {
         channels: usize,
         use_alpha: bool,
     ) -> Vec<f32> {
-        let mut view =
-            ArrayView3::from_shape(self.stored.size, samples).expect("checked when made");
-        let (transpose, flip_rows, flip_columns) = self.turns();
-        if transpose {
-            view.swap_axes(0, 1);
-        }
-        let flipped = [flip_rows.then_some(Axis(0)), flip_columns.then_some(Axis(1))];
-        flipped.into_iter().flatten().for_each(|axis| view.invert_axis(axis));
+        let view = ArrayView3::from_shape(self.stored.size, samples).expect("checked when made");
+        let view = Turns::of(self.stored.orientation).apply(view);
         let Region { top, left, height, width } = region;
         let view = view.slice(s![top..top + height, left..left + width, ..]);
 
@@ -278,20 +256,6 @@ impl Raster {
             }
         }
         values
-    }
-
-    /// Whether to transpose, then to reverse the rows, and the columns.
-    fn turns(&self) -> (bool, bool, bool) {
-        match self.stored.orientation {
-            Orientation::NoTransforms => (false, false, false),
-            Orientation::FlipHorizontal => (false, false, true),
-            Orientation::FlipVertical => (false, true, false),
-            Orientation::Rotate180 => (false, true, true),
-            Orientation::Rotate90FlipH => (true, false, false),
-            Orientation::Rotate90 => (true, false, true),
-            Orientation::Rotate270 => (true, true, false),
-            Orientation::Rotate270FlipH => (true, true, true),
-        }
     }
 }
 

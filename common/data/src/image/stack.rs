@@ -70,33 +70,40 @@ enum Places {
         form: Form,
     },
     Pages(Vec<tiff::Run>),
-    Pieces(wav::Recording),
+    Pieces(wav::Contents),
 }
 
 impl Stack {
-    /// Reads the headers of a file of `len` bytes, and gives nothing for a plain picture or a short
-    /// recording. Only a
-    /// file that `is_addressable` can be read in parts.
+    /// Reads the headers of a file of `len` bytes, and gives nothing for one that is one image as it
+    /// stands. Only a file that `is_addressable` can be read in parts.
     pub fn of(
         mut source: impl Read + Seek,
         (len, is_addressable): (u64, bool),
         layout: &Layout,
         limits: Limits,
     ) -> Result<Option<Self>, ImageError> {
-        let (stack, unpacked) =
-            match (Format::of(&read_at(&mut source, 0, HEAD_BYTES)?)?, layout.axes) {
-                (Format::Wav, _) if is_addressable => return Self::of_recording(source, len),
-                (Format::Common(_) | Format::Wav, _) | (_, None) => return Ok(None),
-                (Format::Tiff, Some(axes)) => {
-                    (catching_panics(|| Self::of_tiff(source, (len, is_addressable), axes))?, 0)
+        let named = layout.axes.filter(|_| layout.has_stacks());
+        let (stack, unpacked) = match (Format::of(&read_at(&mut source, 0, HEAD_BYTES)?), named) {
+            (Ok(Format::Wav), _) if is_addressable => return Self::of_recording(source, len),
+            (Ok(Format::Tiff), _) => {
+                match catching_panics(|| tiff::Document::read(source, layout.axes)) {
+                    Ok(document) if !document.is_one_image() => {
+                        (Self::of_tiff(document, (len, is_addressable)), 0)
+                    }
+                    Err(error) if named.is_some() => return Err(error),
+                    // What is wrong with a file that need be no stack shows when it is read.
+                    _ => return Ok(None),
                 }
-                (Format::Arrays(container), Some(axes)) => {
-                    let mut variable =
-                        container.find(source, layout.array.as_deref(), &choose_array())?;
-                    variable.form.fit(Some(axes))?;
-                    (Self::of_array(&variable, (len, is_addressable), axes)?, variable.form.bytes())
-                }
-            };
+            }
+            (Ok(Format::Arrays(container)), Some(axes)) => {
+                let mut variable =
+                    container.find(source, layout.array.as_deref(), &choose_array())?;
+                variable.form.fit(Some(axes))?;
+                (Self::of_array(&variable, (len, is_addressable), axes)?, variable.form.bytes())
+            }
+            (Err(error), Some(_)) => return Err(error),
+            _ => return Ok(None),
+        };
         if stack.count > MAX_IMAGES {
             let count = stack.count;
             return Err(unsuitable(format!(
@@ -112,7 +119,7 @@ impl Stack {
     }
 
     fn of_recording(source: impl Read + Seek, len: u64) -> Result<Option<Self>, ImageError> {
-        let mut recording = wav::Recording::read(source, len)?;
+        let mut recording = wav::Contents::read(source, len)?;
         let (count, fault) = (recording.pieces(), recording.fault.take());
         Ok((count > 1).then_some(Self { count, fault, places: Places::Pieces(recording) }))
     }
@@ -125,21 +132,16 @@ impl Stack {
         }
     }
 
-    fn of_tiff(
-        source: impl Read + Seek,
-        (len, is_addressable): (u64, bool),
-        axes: Axes,
-    ) -> Result<Self, ImageError> {
-        let document = tiff::Document::read(source, Some(axes))?;
+    fn of_tiff(document: tiff::Document, (len, is_addressable): (u64, bool)) -> Self {
         let Some(mut runs) = document.runs() else {
-            return Ok(Self { count: document.count(), fault: None, places: Places::Whole });
+            return Self { count: document.count(), fault: None, places: Places::Whole };
         };
         let is_there = |run: &&tiff::Run| run.data.as_ref().is_none_or(|data| data.end <= len);
         let (count, stated) = (runs.iter().take_while(is_there).count(), runs.len());
         runs.truncate(count);
         let places = if is_addressable { Places::Pages(runs) } else { Places::Whole };
         let fault = truncation(count as u64, stated as u64).or(document.fault);
-        Ok(Self { count: count as u64, fault, places })
+        Self { count: count as u64, fault, places }
     }
 
     fn of_array(
@@ -196,9 +198,8 @@ pub(crate) struct Whole(Contents);
 
 enum Contents {
     Array(RawArray, Axes),
-    Pages(Bytes, tiff::Document),
-    /// One page, and the axes that it has as an array.
-    Page(Stored, Axes),
+    /// With the page that holds all the images, if one does, and the axes that it has as an array.
+    Pages(Bytes, tiff::Document, Option<(Stored, Axes)>),
 }
 
 impl Whole {
@@ -212,12 +213,11 @@ impl Whole {
                 return Ok(Contents::Array(variable.load(&file)?, axes));
             }
             let document = tiff::Document::read(Cursor::new(&file), layout.axes)?;
-            Ok(match document.shared_page()? {
-                Some((page, axes)) => {
-                    Contents::Page(ImageFile::of_pages(file, page, reading)?.into_stored(0)?, axes)
-                }
-                None => Contents::Pages(file, document),
-            })
+            let decode = |(page, axes)| {
+                Ok((ImageFile::of_pages(file.clone(), page, reading)?.into_stored(0)?, axes))
+            };
+            let shared = document.shared_page()?.map(decode).transpose()?;
+            Ok(Contents::Pages(file, document, shared))
         });
         contents.map(Self)
     }
@@ -225,10 +225,17 @@ impl Whole {
     pub fn bytes(&self) -> u64 {
         match &self.0 {
             Contents::Array(array, _) => array.form.bytes(),
-            Contents::Pages(file, _) => file.len() as u64,
-            Contents::Page(page, _) => {
-                with_samples!(&page.samples, all => size_of_val(&all[..]) as u64)
+            Contents::Pages(file, _, None) => file.len() as u64,
+            Contents::Pages(file, _, Some((page, _))) => {
+                (file.len() + with_samples!(&page.samples, all => size_of_val(&all[..]))) as u64
             }
+        }
+    }
+
+    pub fn count(&self) -> u64 {
+        match &self.0 {
+            Contents::Array(array, axes) => axes.extent(N, &array.form.shape),
+            Contents::Pages(_, document, _) => document.count(),
         }
     }
 
@@ -237,12 +244,14 @@ impl Whole {
             Contents::Array(array, axes) => {
                 ImageFile::of_array(array.image(*axes, index)?, reading, Some(*axes))
             }
-            Contents::Pages(file, document) => {
+            Contents::Pages(file, document, None) => {
                 ImageFile::of_pages(file.clone(), document.image(Some(index))?, reading)
             }
-            Contents::Page(page, axes) => {
+            Contents::Pages(file, document, Some((page, axes))) => {
                 let shape = <[usize; 3]>::from(page.size).map(|len| len as u64);
-                let image = Body::Decoded(page.image_along(*axes, index)?);
+                let (pages, decoded) =
+                    (document.image(Some(index))?, page.image_along(*axes, index)?);
+                let image = Body::Tiff(file.clone(), pages, Some(decoded));
                 ImageFile::new(image, Header::of_array(*axes, &shape, true, 0), reading)
             }
         }

@@ -1,7 +1,7 @@
 //! What a decoder delivers: samples in their stored type, scale and orientation.
 
 use image::metadata::Orientation;
-use ndarray::{ArrayD, ArrayViewD, Axis, Slice};
+use ndarray::{ArrayD, ArrayViewD, Axis, Ix3, Slice};
 
 use crate::array::axes::{C, N};
 use crate::array::{Element, Kind, RawArray};
@@ -10,6 +10,7 @@ use crate::reading::undecodable;
 use crate::{Axes, ImageError};
 
 /// Interleaved samples.
+#[derive(Clone)]
 pub(super) enum Samples {
     U8(Vec<u8>),
     U16(Vec<u16>),
@@ -101,6 +102,7 @@ impl Range {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Stored {
     /// Rows, columns and samples per pixel.
     pub size: (usize, usize, usize),
@@ -134,6 +136,11 @@ impl Stored {
             sample_rate,
             last_may_be_alpha,
         }
+    }
+
+    /// Whether it is an array of one row.
+    pub fn is_signal(&self) -> bool {
+        self.size.0 == 1 && self.axes.is_some()
     }
 
     /// An `array` of one image, which fits `axes`.
@@ -189,7 +196,7 @@ fn arranged<T: Copy>(
     axes: Axes,
     wrap: fn(Vec<T>) -> Samples,
 ) -> ((usize, usize, usize), Samples) {
-    let image = axes.arrange(array);
+    let image = axes.arrange(array).into_dimensionality::<Ix3>().expect("an axis for each letter");
     let image =
         if image.is_standard_layout() { image } else { image.as_standard_layout().into_owned() };
     (image.dim(), wrap(image.into_raw_vec_and_offset().0))

@@ -16,7 +16,9 @@ use crate::image::stack::{Content, Cut, Whole};
 use crate::image::{Header, fault_besides_size, tiff};
 use crate::reading::{catching_panics, undecodable};
 use crate::store::{Address, Extent};
-use crate::{ImageError, ImageFile, Inventory, Layout, Pool, Raster, Reading, Store, StoreError};
+use crate::{
+    ImageError, ImageFile, Images, Inventory, Layout, Pool, Raster, Reading, Store, StoreError,
+};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -146,11 +148,34 @@ impl Loader {
         key: &str,
         working: impl FnOnce((u64, u64)) -> u64,
     ) -> Result<Fetched, LoadError> {
-        let (file, bytes, for_file) = self.persist(key, || self.open(key)).await?;
+        let (file, bytes, for_file) = self.persist(key, || self.open(key, false)).await?;
         let working = working((file.header.height, file.header.width));
         let for_pixels = self.pixels.reserve(file.memory().saturating_add(working)).await;
         let reserved = Reservation { _permits: (for_file, for_pixels) };
         Ok(Fetched { file, bytes, working, reserved })
+    }
+
+    /// Fetches all the images that `key` stands for, to make one result of them. Working on one takes
+    /// `pixel_bytes` for each of its pixels.
+    pub async fn fetch_images(
+        &self,
+        key: &str,
+        pixel_bytes: u64,
+    ) -> Result<(Images, Reservation), LoadError> {
+        let Content { zip, cut } =
+            Content::parse(Address::parse(key).content).map_err(unusable(0))?;
+        let (images, for_file) = if cut.is_some() {
+            let (image, _, for_file) = self.persist(key, || self.open(key, true)).await?;
+            (Images::from(image.apart()), for_file)
+        } else {
+            let (file, size, for_file) = self.persist(key, || self.read(key, zip)).await?;
+            let (reading, layout) = (self.reading, self.layout.clone());
+            let images = off_thread(move || Images::open(file, reading, &layout)).await;
+            (images.map_err(unusable(size))?, Some(for_file))
+        };
+        let images = images.needing(pixel_bytes);
+        let for_pixels = self.pixels.reserve(images.memory()).await;
+        Ok((images, Reservation { _permits: (for_file, for_pixels) }))
     }
 
     /// Fetches a file that is no image. Working on it may take `times` its size besides.
@@ -167,13 +192,14 @@ impl Loader {
     }
 
     pub(crate) async fn header(&self, key: &str) -> Result<Header, LoadError> {
-        Ok(self.persist(key, || self.open(key)).await?.0.header)
+        Ok(self.persist(key, || self.open(key, false)).await?.0.header)
     }
 
     /// The image, the size of the object that holds it, and the memory that this takes.
     async fn open(
         &self,
         key: &str,
+        with_metadata: bool,
     ) -> Result<(ImageFile, u64, Option<OwnedSemaphorePermit>), LoadError> {
         let (address, reading, layout) = (Address::parse(key), self.reading, self.layout.clone());
         let known_size = address.extent.as_ref().map_or(0, Extent::len);
@@ -195,13 +221,17 @@ impl Loader {
             (Some(Cut::Values(form)), _) => {
                 ImageFile::of_array(RawArray { form, data: bytes }, reading, layout.axes)
             }
-            (Some(Cut::Frames(frames)), _) => ImageFile::of_frames(bytes, frames, reading),
+            (Some(Cut::Frames(frames)), _) => {
+                ImageFile::of_frames(bytes, frames, Default::default(), reading)
+            }
             (Some(Cut::Pages(start, directory, count)), Some(extent)) => {
                 let tiff =
                     Extent { bytes: start.min(extent.file_size)..extent.file_size, ..*extent };
-                let read = move |source| {
+                let read = move |mut source| {
                     catching_panics(|| {
-                        tiff::Selection::of_run(source, layout.axes, (directory, count))
+                        let pages =
+                            tiff::Selection::of_run(&mut source, layout.axes, (directory, count))?;
+                        if with_metadata { pages.with_metadata(source) } else { Ok(pages) }
                     })
                 };
                 let scan = self.store.scan((address.file(), &tiff), drop, read);

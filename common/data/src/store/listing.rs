@@ -12,7 +12,7 @@ use ocdl_platform::Paths;
 use tokio::sync::mpsc;
 
 use super::factory::Bucket;
-use super::{Store, StoreError};
+use super::{Stamp, Store, StoreError};
 use crate::Printable;
 use crate::flag::MANIFEST;
 
@@ -23,7 +23,7 @@ pub(crate) enum Listed {
     File {
         key: String,
         /// Unless it cannot be had.
-        bytes: Option<u64>,
+        stamp: Option<Stamp>,
     },
     /// Something that cannot be addressed or entered.
     Odd { key: String, reason: String },
@@ -79,7 +79,7 @@ fn walk(folder: PathBuf, sender: &mpsc::Sender<Listed>) -> io::Result<()> {
             },
             Ok(entry) => Listed::File {
                 key: key(entry.path()),
-                bytes: entry.metadata().ok().map(|metadata| metadata.len()),
+                stamp: entry.metadata().ok().as_ref().map(Stamp::of_file),
             },
             // A link to a folder above leads to nothing new.
             Err(error) if error.loop_ancestor().is_some() => continue,
@@ -119,7 +119,10 @@ impl Store {
                 Page::Plain(page) => {
                     for object in page.result.objects {
                         if let Some(key) = object.location.as_ref().strip_prefix(&prefix) {
-                            visit(Listed::File { key: key.into(), bytes: Some(object.size) });
+                            visit(Listed::File {
+                                key: key.into(),
+                                stamp: Some(Stamp::of_object(&object)),
+                            });
                         }
                     }
                     let Some(token) = page.page_token.filter(|token| !token.is_empty()) else {

@@ -8,7 +8,9 @@ mod listing;
 mod location;
 mod object;
 mod patience;
+mod probe;
 mod scan;
+mod stamp;
 mod writing;
 
 use std::error::Error;
@@ -33,6 +35,7 @@ use self::object::{Body, Download};
 pub(crate) use self::patience::{Experience, Wait};
 pub use self::patience::{Patience, Skipping};
 pub(crate) use self::scan::Source;
+pub use self::stamp::{Likeness, Stamp};
 use self::writing::Uploads;
 use crate::flag::INIT;
 

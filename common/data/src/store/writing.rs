@@ -17,7 +17,7 @@ const UPLOAD_TIME: Duration = Duration::from_secs(120);
 const SLOW_BYTES_PER_SECOND: usize = 100_000;
 const MAX_DOUBLINGS: u32 = 6;
 /// No common file system takes a name of more UTF-16 units, once `#1` is added to stage it.
-const MAX_NAME_UNITS: usize = 253;
+pub(super) const MAX_NAME_UNITS: usize = 253;
 
 /// What the uploads to one store share.
 #[derive(Default)]

@@ -12,7 +12,7 @@ async fn search(folder: &TempDir, data: &str, search: &Search) -> Corpus {
 
 /// Each image as `key=value`, or as `key!` if it cannot be read.
 async fn contents(folder: &TempDir, data: &str, wanted: &Search) -> String {
-    let Corpus { store, manifest, census } = search(folder, data, wanted).await;
+    let Corpus { store, manifest, census, .. } = search(folder, data, wanted).await;
     let loader = Loader::new(store, wanted.reading, 1 << 30).with_layout(wanted.layout.clone());
     let mut found = Vec::new();
     for (index, key) in manifest.keys().enumerate() {

@@ -1,11 +1,11 @@
 use ndarray::Array3;
-use ocdl_data::{Codes, Encoding, decode_dictionary, encode_dictionary, has_filters_first};
+use ocdl_data::{Codes, Original, decode_dictionary, encode_dictionary, has_filters_first};
 use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 
 use crate::files::{npy, read};
 
 pub fn codes_file() -> Vec<u8> {
-    codes().encode_naming(&Dictionary::random(Shape::new(2, 2, 2, 1).unwrap(), 0), None)
+    Codes::encode_all([&codes()].into_iter())
 }
 
 fn codes() -> Codes {
@@ -17,8 +17,11 @@ fn codes() -> Codes {
     Codes {
         planes: vec![plane(0), plane(1), plane(1)],
         filters: 2,
+        missing: Some(lowpass.mapv(|value| value == 2.0)),
+        original: Original::of_floats(lowpass.dim(), None),
         lowpass,
-        encoding: Encoding::default(),
+        channel_scales: None,
+        dictionary: Some(7),
     }
 }
 
@@ -61,8 +64,8 @@ fn an_image_in_fortran_order_is_not_transposed() {
 
 #[test]
 fn codes_round_trip() {
-    assert_eq!(Codes::decode(&codes_file(), 2).unwrap(), codes());
-    assert!(Codes::decode(&codes_file(), 4).is_err());
+    assert_eq!(Codes::decode_all(&codes_file(), 2).unwrap(), [codes()]);
+    assert!(Codes::decode_all(&codes_file(), 4).is_err());
 }
 
 #[test]

@@ -1,7 +1,7 @@
 use image::metadata::Orientation;
 use image::{DynamicImage, GrayImage, ImageBuffer, ImageFormat, LumaA};
 use ndarray::{Array3, s};
-use ocdl_data::{Depth, Encoding, ImageError, ImageFile, Limits, Note, OutputFormat, Reading};
+use ocdl_data::{ImageError, ImageFile, Limits, Note, OutputFormat, Raster, Reading, Writer};
 use ocdl_math::Region;
 
 use crate::files::*;
@@ -121,25 +121,25 @@ fn limits_are_checked_on_the_header() {
 
 #[test]
 fn written_images_read_back_at_their_depth() {
-    let encodings = [
-        (Encoding::default(), "png tif npy webp bmp ppm", 0.51 / 255.0),
-        (Encoding::default(), "jpg", 0.03),
-        (Encoding { depth: Depth::Sixteen, white: 4095.0 }, "png tif", 0.51 / 4095.0),
-        (Encoding { depth: Depth::Float, white: 1024.0 }, "tif npy", 0.0),
+    let cases = [
+        ("|u1", None, "png tif npy webp bmp ppm", 0.51 / 255.0),
+        ("|u1", None, "jpg", 0.03),
+        ("<u2", Some(4095.0), "png tif", 0.51 / 4095.0),
+        ("<f4", Some(1024.0), "tif npy", 0.0),
     ];
-    for (encoding, extensions, tolerance) in encodings {
+    for (dtype, white_level, extensions, tolerance) in cases {
         for (extension, channels) in extensions.split(' ').flat_map(|e| [(e, 1), (e, 3)]) {
+            let open = |file: Vec<u8>| {
+                let reading = Reading { white_level, ..Reading::default() };
+                ImageFile::open(file.into(), reading).unwrap().decode_exactly(0).unwrap()
+            };
+            let (_, original) = open(npy(dtype, false, &format!("(5, 7, {channels})"), &[0; 420]));
             let image = Array3::from_shape_fn((5, 7, channels), |(i, j, c)| {
                 (i + 2 * j + 5 * c) as f32 / 37.0
             });
-            let file = OutputFormat::of(extension).unwrap().encode(image.view(), encoding).unwrap();
-            let white_level = (encoding.depth != Depth::Eight).then_some(encoding.white);
-            let raster =
-                ImageFile::open(file.into(), Reading { white_level, ..Reading::default() })
-                    .unwrap()
-                    .decode()
-                    .unwrap();
-            assert_close(&raster.signal(channels), image, tolerance);
+            let mut writer = Writer::new(OutputFormat::of(extension).unwrap(), None);
+            writer.push(&original, &Raster::of_values(image.clone())).unwrap();
+            assert_close(&open(writer.finish().unwrap()).0.signal(channels), image, tolerance);
         }
     }
 }

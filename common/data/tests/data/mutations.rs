@@ -133,7 +133,8 @@ fn dictionaries_and_codes() {
     let file = encode_dictionary(&dictionary);
     assert!(refusals(&file, |bytes| decode_dictionary(bytes).is_ok()) >= file.len());
     let file = crate::arrays::codes_file();
-    let accepts =
-        |bytes: &[u8]| Codes::decode(bytes, 2).and_then(|codes| codes.image(&dictionary)).is_ok();
+    let accepts = |bytes: &[u8]| {
+        Codes::decode_all(bytes, 2).and_then(|all| all[0].image(&dictionary)).is_ok()
+    };
     assert!(refusals(&file, accepts) >= file.len());
 }

@@ -2,6 +2,7 @@
 
 mod codec;
 mod description;
+mod metadata;
 mod page;
 mod photometric;
 mod samples;
@@ -13,6 +14,7 @@ use std::ops::Range as Span;
 
 use self::description::Channels;
 use self::page::{Page, Pages};
+pub(crate) use self::photometric::is_no_data;
 pub(crate) use self::selection::Selection;
 use self::selection::span;
 use crate::array::axes::{C, N, X, Y};
@@ -20,13 +22,16 @@ use crate::flag::AXES;
 use crate::reading::{undecodable, unsuitable};
 use crate::{Axes, ImageError};
 
-pub(super) fn is_tiff(head: &[u8]) -> bool {
+pub(crate) fn is_tiff(head: &[u8]) -> bool {
     matches!(head, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])
 }
 
 /// A file's pages, and how `--axes` apply to them.
 pub(crate) struct Document {
     pages: Vec<Page>,
+    /// The thumbnails and levels of a pyramid that are not marked as such, where no axis is named `n`.
+    reduced: Vec<Page>,
+    masks: Vec<Page>,
     /// Why no more pages can be read, if that is so.
     pub fault: Option<ImageError>,
     axes: Option<Axes>,
@@ -42,11 +47,11 @@ pub(crate) struct Document {
 
 impl Document {
     pub fn read(source: impl Read + Seek, axes: Option<Axes>) -> Result<Self, ImageError> {
-        let limit = if axes.is_some() { usize::MAX } else { 2 };
-        let Pages { pages, fault, description } = Pages::read(source, None, limit)?;
+        let Pages { pages, masks, fault, description } = Pages::read(source, None, usize::MAX)?;
+        let (reduced, run, is_reordered, within) = Default::default();
         let mut new =
-            Self { pages, fault, axes, run: None, is_reordered: false, used: 1, within: None };
-        let Some(axes) = axes else { return Ok(new) };
+            Self { pages, reduced, masks, fault, axes, run, is_reordered, used: 1, within };
+        let Some(axes) = axes else { return Ok(new.page_by_page()) };
         let misfit =
             |why: &str| Err(unsuitable(format!("{AXES} {axes} does not fit this TIFF: {why}")));
         let (first, is_only) = (&new.pages[0], new.pages.len() == 1 && new.fault.is_none());
@@ -64,7 +69,8 @@ impl Document {
             (_, false, _) if !is_grey => return misfit("signals have one sample in a pixel"),
             (Some(0), false, Some(_)) => (new.run, new.within) = (Some(1), Some(axes.of_one())),
             (Some(_), false, Some(_)) => return misfit("its pages come first, so n must"),
-            (_, false, _) => new.within = Some(axes),
+            (Some(_), false, None) => new.within = Some(axes),
+            (None, false, _) => return Ok(Self { within: Some(axes), ..new.page_by_page() }),
             // Writers store an array with a short axis as the samples of one page.
             (Some(n), true, None) if is_only && !is_grey && (first.is_planar || n == 2) => {
                 new.within = Some(Axes::SAMPLES_APART);
@@ -83,12 +89,59 @@ impl Document {
             (None, true, Some(_)) if is_grey => {
                 new.used = new.fault.take().map_or(Ok(new.pages.len()), Err)?;
             }
-            (None, true, _) => {}
+            (None, true, _) => return Ok(new.page_by_page()),
         }
         if new.run.is_some_and(|run| !new.pages.len().is_multiple_of(run)) {
             new.fault.get_or_insert(undecodable("its last image lacks pages"));
         }
         Ok(new)
+    }
+
+    /// Takes each page for an image, but for those that seem only to repeat the largest. A page with a
+    /// neighbour of its own size is one of a stack.
+    fn page_by_page(self) -> Self {
+        let all = &self.pages;
+        let largest = all.iter().max_by_key(|page| page.height * page.width);
+        let is_reduced = |index: usize| {
+            let around = &all[index.saturating_sub(1)..all.len().min(index + 2)];
+            around.iter().filter(|page| page.shape() == all[index].shape()).count() == 1
+                && largest.is_some_and(|largest| all[index].is_reduced_from(largest))
+        };
+        let mut are_reduced = (0..all.len()).map(is_reduced).collect::<Vec<_>>().into_iter();
+        let (reduced, pages) =
+            self.pages.into_iter().partition(|_| are_reduced.next() == Some(true));
+        Self { pages, reduced, run: Some(1), ..self }
+    }
+
+    fn has_stack_axis(&self) -> bool {
+        self.axes.is_some_and(|axes| axes.has(N))
+    }
+
+    /// Whether the name of the file stands for its one image.
+    pub fn is_one_image(&self) -> bool {
+        !self.has_stack_axis() && self.count() == 1 && self.leading().place == self.pages[0].place
+    }
+
+    /// The first page that is not marked as a thumbnail.
+    fn leading(&self) -> &Page {
+        self.reduced
+            .first()
+            .filter(|page| page.place < self.pages[0].place)
+            .unwrap_or(&self.pages[0])
+    }
+
+    /// The axis along which one array has the images, unless there is only one.
+    pub fn axis(&self) -> Option<usize> {
+        let own = self.within.filter(|_| self.run.is_none()).and_then(|axes| axes.position(N));
+        let named = self.axes.and_then(|axes| axes.position(N));
+        own.and(named).or((self.count() > 1 || named.is_some()).then_some(0))
+    }
+
+    /// The masks and the reduced pages, unless pages are lost.
+    pub fn into_companions(self) -> Result<Vec<Selection>, ImageError> {
+        self.fault.map_or(Ok(()), Err)?;
+        let pages = self.masks.into_iter().chain(self.reduced);
+        pages.map(|page| Selection::new(vec![page], None, None)).collect()
     }
 
     /// Puts the pages of each image next to each other.
@@ -118,8 +171,15 @@ impl Document {
         Some(self.pages.chunks_exact(self.run.filter(|_| !self.is_reordered)?).map(run).collect())
     }
 
-    /// The image at `index`, or the only one.
+    /// The image at `index`. Without one it is the only one along `n`, or else the first page, which is
+    /// all that earlier runs have of a file.
     pub fn image(&self, index: Option<u64>) -> Result<Selection, ImageError> {
+        if index.is_none() && self.run.is_some() && !self.has_stack_axis() {
+            let (page, within) = (self.leading().clone(), self.within.map(|axes| (axes, 0)));
+            let mut image = Selection::new(vec![page], self.axes, within)?;
+            image.more_pages = !self.is_one_image() || self.fault.is_some();
+            return Ok(image);
+        }
         let index = super::only_or(index, self.count())?;
         let (pages, index) = match self.run {
             Some(run) => (&self.pages[index as usize * run..][..run], 0),

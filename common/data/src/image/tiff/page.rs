@@ -24,12 +24,16 @@ pub(super) const MAX_PAGES: usize = 1 << 20;
 const SHARED_VALUES: u64 = 1 << 22;
 const IMAGE_DEPTH: u16 = 32997;
 const DNG_VERSION: u16 = 50706;
+/// MetaMorph gives a stack one directory, in which this tag has a value for each page.
+const STK_PLANES: u16 = 33629;
 
 /// One picture of a file.
 #[derive(Clone)]
 pub(super) struct Page {
     /// Where its directory is.
     pub directory: u64,
+    /// How many directories come before that.
+    pub place: usize,
     pub height: usize,
     pub width: usize,
     pub samples: usize,
@@ -53,6 +57,7 @@ pub(super) struct Page {
 /// Pages, and why those behind them cannot be read, if there are any.
 pub(super) struct Pages {
     pub pages: Vec<Page>,
+    pub masks: Vec<Page>,
     pub fault: Option<ImageError>,
     pub description: Description,
 }
@@ -65,12 +70,11 @@ impl Pages {
         limit: usize,
     ) -> Result<Self, ImageError> {
         let is_big_endian = read_at(&mut source, 0, 1)? == b"M";
-        let len = source.seek(SeekFrom::End(0)).map_err(damaged)?;
-        source.rewind().map_err(damaged)?;
+        let allowance = allowance(&mut source)?;
         let mut decoder = Decoder::new(source).map_err(undecodable)?;
-        let allowance = Cell::new(len.saturating_add(SHARED_VALUES));
         let mut tags = Tags(decoder.image_ifd(), &allowance);
         let description = Description::parse(&tags.text(Tag::ImageDescription));
+        let planes = tags.0.find_entry(Tag::from_u16_exhaustive(STK_PLANES)).map(|tag| tag.count());
         let has = |tags: &Tags<'_>, tag| tags.0.directory().contains(tag);
         let is_preview = tags.is_auxiliary()? && has(&tags, Tag::SubIfd);
         if is_preview || has(&tags, Tag::from_u16_exhaustive(DNG_VERSION)) {
@@ -80,7 +84,7 @@ impl Pages {
             ));
         }
         // A file of reduced pictures alone has been made from them.
-        let mut auxiliary = Vec::new();
+        let (mut auxiliary, mut masks) = (Vec::new(), Vec::new());
         let mut next = directory.map(IfdPointer).or(decoder.ifd_pointer());
         let (mut pages, mut fault, mut seen) = (Vec::new(), None, HashSet::new());
         while let Some(pointer) = next.filter(|at| pages.len() < limit && seen.insert(at.0)) {
@@ -90,10 +94,13 @@ impl Pages {
                 }
                 let entries = decoder.read_directory(pointer).map_err(undecodable)?;
                 let mut tags = Tags(decoder.read_directory_tags(&entries), &allowance);
+                let place = (pointer.0, seen.len() - 1);
                 if !tags.is_auxiliary()? {
-                    pages.push(Page::new(&mut tags, pointer.0, is_big_endian)?);
+                    pages.push(Page::new(&mut tags, place, is_big_endian)?);
+                } else if tags.is_mask()? {
+                    masks.extend(Page::new(&mut tags, place, is_big_endian));
                 } else if pages.is_empty() && auxiliary.is_empty() {
-                    auxiliary.extend(Page::new(&mut tags, pointer.0, is_big_endian));
+                    auxiliary.extend(Page::new(&mut tags, place, is_big_endian));
                 }
                 Ok(entries.next())
             };
@@ -106,14 +113,22 @@ impl Pages {
             return Err(fault.unwrap_or_else(|| undecodable("it holds only thumbnails or masks")));
         };
         let stated = description.pages_in_one_directory(first.shape().iter().product());
+        let stated = planes.map_or(stated, |planes| planes as usize);
         if pages.len() == 1 && stated > 1 && first.codec.is_plain() {
             let page =
                 |index| Page { shift: first.bytes().saturating_mul(index as u64), ..first.clone() };
             pages.extend((1..stated.min(limit).min(MAX_PAGES)).map(page));
             fault = (stated.min(limit) > MAX_PAGES).then(too_many_pages);
         }
-        Ok(Self { pages, fault, description })
+        Ok(Self { pages, masks, fault, description })
     }
+}
+
+/// How many values of tags may be read from `source`, which is left at its start.
+pub(super) fn allowance(source: &mut impl Seek) -> Result<Cell<u64>, ImageError> {
+    let len = source.seek(SeekFrom::End(0)).map_err(damaged)?;
+    source.rewind().map_err(damaged)?;
+    Ok(Cell::new(len.saturating_add(SHARED_VALUES)))
 }
 
 fn too_many_pages() -> ImageError {
@@ -121,7 +136,11 @@ fn too_many_pages() -> ImageError {
 }
 
 impl Page {
-    fn new(tags: &mut Tags<'_>, directory: u64, is_big_endian: bool) -> Result<Self, ImageError> {
+    fn new(
+        tags: &mut Tags<'_>,
+        (directory, place): (u64, usize),
+        is_big_endian: bool,
+    ) -> Result<Self, ImageError> {
         let mut size = |tag, default| Ok(tags.number(tag, default)?.min(u32::MAX.into()) as usize);
         let (height, width) = (size(Tag::ImageLength, 0)?, size(Tag::ImageWidth, 0)?);
         let samples = size(Tag::SamplesPerPixel, 1)?;
@@ -154,6 +173,7 @@ impl Page {
         let codec = Codec::new(tags)?;
         let mut page = Self {
             directory,
+            place,
             height,
             width,
             samples,
@@ -187,6 +207,20 @@ impl Page {
     /// Its rows, columns and samples.
     pub fn shape(&self) -> [u64; 3] {
         [self.height, self.width, self.samples].map(|len| len as u64)
+    }
+
+    /// Whether it is another page's directory that describes it.
+    pub fn shares_directory(&self) -> bool {
+        self.shift > 0
+    }
+
+    /// Whether it has the shape of a thumbnail or a pyramid's level of `other`.
+    pub fn is_reduced_from(&self, other: &Self) -> bool {
+        let (across, down) = (self.width * other.height, self.height * other.width);
+        let is_half = |own: usize, others: usize| own < others && own <= others.div_ceil(2);
+        is_half(self.width, other.width)
+            && is_half(self.height, other.height)
+            && across.abs_diff(down) <= other.width.max(other.height)
     }
 
     /// The chunks down and across one plane.

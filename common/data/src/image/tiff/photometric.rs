@@ -7,6 +7,7 @@ use super::tags::Tags;
 use crate::ImageError;
 use crate::array::{Element, Kind};
 use crate::image::stored::{Range, Samples, Stored, with_samples};
+use crate::output::{self, Storage};
 use crate::reading::{undecodable, unsuitable};
 
 const GDAL_NO_DATA: u16 = 42113;
@@ -28,7 +29,7 @@ pub(super) struct Photometric {
     alpha: Option<(usize, bool)>,
     /// Whether there are several samples that are neither colours nor alpha.
     has_bands: bool,
-    no_data: Option<f32>,
+    pub no_data: Option<f32>,
 }
 
 impl Photometric {
@@ -40,7 +41,8 @@ impl Photometric {
     ) -> Result<Self, ImageError> {
         let is_narrow = element.kind() == Kind::Unsigned && element.size() <= 2;
         let (colours, main) = match tags.number(Tag::PhotometricInterpretation, 1)? {
-            kind @ (0 | 1) => (Colours::Grey { is_inverted: kind == 0 }, 1),
+            // The last is a mask.
+            kind @ (0 | 1 | 4) => (Colours::Grey { is_inverted: kind == 0 }, 1),
             2 => (Colours::Rgb, 3),
             3 if is_narrow => (Colours::Palette(tags.numbers(Tag::ColorMap)?), 1),
             5 if is_narrow => (Colours::Cmyk, 4),
@@ -87,6 +89,25 @@ impl Photometric {
     fn alpha_if(&self, wants_bands: bool) -> Option<(usize, bool)> {
         let is_literal = matches!(self.colours, Colours::Grey { .. } | Colours::Rgb);
         self.alpha.filter(|&(_, is_multiplied)| is_multiplied || !(wants_bands && is_literal))
+    }
+
+    /// Whether a result has the RGB that the samples show, since those could not follow new values.
+    pub fn becomes_rgb(&self) -> bool {
+        matches!(self.colours, Colours::Palette(_) | Colours::YCbCr)
+    }
+
+    /// Tells `storage` what its samples stand for.
+    pub fn describe(&self, storage: &mut Storage) {
+        storage.colours = match self.colours {
+            Colours::Grey { is_inverted: true } => output::Colours::Inverted,
+            Colours::Cmyk => output::Colours::Inks,
+            _ => output::Colours::Direct,
+        };
+        storage.alpha = self.alpha.map(|(sample, _)| sample);
+        storage.is_multiplied = self.alpha.is_some_and(|(_, is_multiplied)| is_multiplied);
+        // NaN is missing anyway.
+        storage.no_data =
+            self.no_data.filter(|none| !none.is_nan()).map(|none| none.clamp(f32::MIN, f32::MAX));
     }
 
     /// What GDAL reads in a tile that was left out.
@@ -191,9 +212,7 @@ impl Photometric {
     }
 
     fn is_no_data(&self, value: f32) -> bool {
-        // The largest float is written with any number of digits.
-        let is_extreme = |v: f32| v.abs() > 3.4e38;
-        self.no_data.is_some_and(|none| value == none || is_extreme(none) && is_extreme(value))
+        is_no_data(self.no_data, value)
     }
 
     fn convert(&self, pixel: &mut Vec<f32>, (black, white): (f32, f32), palette: &[[f32; 3]]) {
@@ -215,6 +234,12 @@ impl Photometric {
         pixel.clear();
         pixel.extend(rgb);
     }
+}
+
+pub(crate) fn is_no_data(no_data: Option<f32>, value: f32) -> bool {
+    // The largest float is written with any number of digits.
+    let is_extreme = |v: f32| v.abs() > 3.4e38;
+    no_data.is_some_and(|none| value == none || is_extreme(none) && is_extreme(value))
 }
 
 /// The 8-bit colour of each index.

@@ -1,16 +1,18 @@
 //! The pages of one image, and decoding them.
 
-use std::io::{Read, Seek};
+use std::io::{Cursor, Read, Seek};
 use std::ops::Range as Span;
 
 use bytes::Bytes;
 use ocdl_math::Shape;
 
 use super::page::{Page, Pages};
-use super::samples;
-use crate::array::axes::{C, Y};
+use super::{metadata, samples};
+use crate::array::axes::{C, N, Y};
+use crate::array::{Form, RawArray};
 use crate::image::stored::{Range, Samples, Stored};
-use crate::image::{Header, too_many_channels};
+use crate::image::{Header, exact, too_many_channels};
+use crate::output::{Metadata, Number, Original, Storage};
 use crate::reading::{undecodable, unsuitable};
 use crate::{Axes, ImageError};
 
@@ -21,6 +23,7 @@ pub(super) fn span(pages: &[Page]) -> Option<Span<u64>> {
 }
 
 /// The pages of one image.
+#[derive(Clone)]
 pub(crate) struct Selection {
     pages: Vec<Page>,
     /// The axes of a page that is taken as an array, and the index along their `n`.
@@ -29,6 +32,10 @@ pub(crate) struct Selection {
     pub(super) more_pages: bool,
     /// Where in the file the bytes for [`Selection::decode`] start.
     start: u64,
+    /// That of a run, whose data lack it.
+    metadata: Option<Box<Metadata>>,
+    /// Whether its result is a file without the other images.
+    is_apart: bool,
 }
 
 impl Selection {
@@ -59,7 +66,32 @@ impl Selection {
             return Err(unsuitable("its pages differ in size or type, so they are no channels"));
         }
         let wants_bands = within.is_some() || axes.is_some_and(|axes| axes.has(C));
-        Ok(Self { pages, within, wants_bands, more_pages: false, start: 0 })
+        Ok(Self {
+            pages,
+            within,
+            wants_bands,
+            more_pages: false,
+            start: 0,
+            metadata: None,
+            is_apart: false,
+        })
+    }
+
+    /// Reads the tags of a run from the `source` of its directories, for a result.
+    pub fn with_metadata(self, source: impl Read + Seek) -> Result<Self, ImageError> {
+        Ok(Self { metadata: Some(metadata::read(source, &self.pages)?.into()), ..self })
+    }
+
+    /// Its result is to be a file of its own.
+    pub fn set_apart(&mut self) {
+        self.is_apart = true;
+    }
+
+    pub(in crate::image) fn stored_bytes(&self) -> u64 {
+        let first = &self.pages[0];
+        let all = first.shape().iter().product::<u64>()
+            * (self.pages.len() * first.element.size()) as u64;
+        all / self.within.map_or(1, |(axes, _)| axes.extent(N, &first.shape()))
     }
 
     pub(in crate::image) fn header(&self) -> Header {
@@ -100,5 +132,59 @@ impl Selection {
             Some((axes, index)) => stored.image_along(axes, index),
             None => Ok(stored),
         }
+    }
+
+    /// The image that has been decoded to `stored`, as the pages have it.
+    pub(in crate::image) fn original(
+        self,
+        data: &Bytes,
+        stored: &Stored,
+    ) -> Result<Original, ImageError> {
+        let (first, photometric) = (&self.pages[0], &self.pages[0].photometric);
+        let is_converted =
+            photometric.becomes_rgb() && self.pages.len() == 1 && self.within.is_none();
+        let mut original = match is_converted {
+            true => exact::of_pixels(stored, photometric.no_data),
+            false => self.as_it_is(data)?,
+        };
+        let read = || metadata::read(Cursor::new(data), &self.pages);
+        let mut metadata = self.metadata.clone().map_or_else(read, |known| Ok(*known))?;
+        for directory in &mut metadata.directories {
+            if is_converted || self.within.is_some() {
+                directory.forget_samples();
+            } else if self.is_apart {
+                directory.detach();
+            }
+        }
+        let storage = &mut original.storage;
+        if !is_converted && first.bits < 8 * first.element.size() {
+            storage.top = Some(u16::MAX >> (16 - first.bits));
+        }
+        storage.metadata = metadata;
+        Ok(original)
+    }
+
+    fn as_it_is(&self, data: &Bytes) -> Result<Original, ImageError> {
+        let (first, element) = (&self.pages[0], self.pages[0].element);
+        let blank = first.photometric.blank(element);
+        let data = Bytes::from(samples::read(&self.pages, (data, self.start), &blank)?);
+        let Some((axes, index)) = self.within else {
+            let mut storage =
+                Storage::new(Number::Plain(element), first.samples * self.pages.len());
+            storage.orientation = first.orientation.to_exif();
+            first.photometric.describe(&mut storage);
+            return Ok(Original {
+                size: (first.height, first.width),
+                samples: Some(data),
+                storage,
+            });
+        };
+        let mut form =
+            Form { element, class: None, is_fortran: false, shape: first.shape().into() };
+        form.fit(Some(axes))?;
+        let mut original = exact::of_array(RawArray { form, data }.image(axes, index)?, axes)?;
+        first.photometric.describe(&mut original.storage);
+        (original.storage.alpha, original.storage.is_multiplied) = (None, false);
+        Ok(original)
     }
 }

@@ -10,7 +10,9 @@ use crate::array::{Element, Kind};
 use crate::reading::undecodable;
 
 /// The bits of a subfile's type that mark a thumbnail or overview, and a mask.
-const AUXILIARY: u64 = 0b101;
+const AUXILIARY: u64 = REDUCED | MASK;
+const REDUCED: u64 = 0b001;
+const MASK: u64 = 0b100;
 
 /// The tags of one directory, and how many more values may be read from the file.
 pub(super) struct Tags<'a>(pub IfdDecoder<'a>, pub &'a Cell<u64>);
@@ -33,7 +35,8 @@ impl Tags<'_> {
             .unwrap_or_default()
     }
 
-    fn allow(&self, tag: Tag) -> Result<(), ImageError> {
+    /// Counts the values of `tag` against what may still be read.
+    pub fn allow(&self, tag: Tag) -> Result<(), ImageError> {
         let left =
             self.1.get().checked_sub(self.0.find_entry(tag).map_or(0, |entry| entry.count()));
         left.map(|left| self.1.set(left))
@@ -42,6 +45,11 @@ impl Tags<'_> {
 
     pub fn is_auxiliary(&mut self) -> Result<bool, ImageError> {
         Ok(self.number(Tag::NewSubfileType, 0)? & AUXILIARY != 0)
+    }
+
+    /// Whether it is a mask of full size, with which GDAL marks missing pixels.
+    pub fn is_mask(&mut self) -> Result<bool, ImageError> {
+        Ok(self.number(Tag::NewSubfileType, 0)? & AUXILIARY == MASK)
     }
 
     /// The bits of a sample, and what it is once it is unpacked.

@@ -1,65 +1,29 @@
 //! WAV recordings, which are signals. Full scale is ±1, whatever the type of the samples.
 
-use std::io::{Cursor, Read, Seek};
+mod length;
+
+use std::io::{Read, Seek};
 use std::ops::Range as Span;
 
-use audioadapter_sample::sample::{self, BytesSample, RawSample};
-use ndarray::ArrayView3;
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use waveadapter::SampleFormat;
 use waveadapter::header::read_wav_header;
-use waveadapter::{SampleFormat, WavError, WavSpec, WavWriter};
 
 use super::Header;
 use super::stored::{Range, Samples, Stored};
+use crate::output::{Chunk, Codec, Metadata, Number, Original, Recording, Storage};
 use crate::reading::{undecodable, unsuitable};
-use crate::{Axes, FormatError, ImageError};
+use crate::{Axes, ImageError};
 
-/// What writers that could not seek back state as the length of their data.
-const UNKNOWN_LENGTHS: [u64; 4] = [0x7FFF_F000, 0x7FFF_FFFF, 0x8000_0000, 0xFFFF_FFFF];
+/// The chunks that are padding, or that speak of the very samples.
+const STALE: [&[u8; 4]; 6] = [b"JUNK", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 "];
 /// A piece of a long recording has about this many bytes, and frames within these bounds.
 const PIECE_BYTES: u64 = 1 << 20;
 const PIECE_FRAMES: (u64, u64) = (1 << 15, 1 << 18);
 
 pub(super) fn is_wav(head: &[u8]) -> bool {
     matches!(head.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && head.get(8..12) == Some(b"WAVE")
-}
-
-/// The bytes of a sample, and what turns samples into values.
-type Decoder = (usize, fn(&[u8]) -> Vec<f32>);
-
-/// How one sample is stored, in little-endian order.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Codec {
-    U8,
-    I16,
-    I24,
-    I32,
-    F32,
-    F64,
-    ALaw,
-    MuLaw,
-}
-
-impl Codec {
-    fn decoder(self) -> Decoder {
-        fn of<S: BytesSample + RawSample>() -> Decoder {
-            (S::BYTES_PER_SAMPLE, |bytes| {
-                let samples = bytes.chunks_exact(S::BYTES_PER_SAMPLE);
-                samples.map(|one| S::from_slice(one).to_scaled_float::<f32>()).collect()
-            })
-        }
-        match self {
-            Self::U8 => of::<sample::U8>(),
-            Self::I16 => of::<sample::I16_LE>(),
-            Self::I24 => of::<sample::I24_LE>(),
-            Self::I32 => of::<sample::I32_LE>(),
-            Self::F32 => of::<sample::F32_LE>(),
-            Self::F64 => of::<sample::F64_LE>(),
-            Self::ALaw => of::<sample::ALAW>(),
-            Self::MuLaw => of::<sample::MULAW>(),
-        }
-    }
 }
 
 /// How to read frames, each of which is a sample of every channel.
@@ -72,7 +36,7 @@ pub(crate) struct Frames {
 
 impl Frames {
     fn bytes(self) -> u64 {
-        self.codec.decoder().0 as u64 * u64::from(self.channels.get())
+        self.codec.size() as u64 * u64::from(self.channels.get())
     }
 
     /// That of so many `bytes` of them.
@@ -85,30 +49,44 @@ impl Frames {
     pub(super) fn decode(self, data: &[u8]) -> Stored {
         let (len, channels) =
             (data.len() / self.bytes() as usize, usize::from(self.channels.get()));
-        let values = self.codec.decoder().1(&data[..len * self.bytes() as usize]);
-        let axes = if channels > 1 { Axes::FRAMES } else { Axes::SIGNAL };
+        let values = self.codec.decode(&data[..len * self.bytes() as usize]);
         Stored {
             are_bands: channels > 1,
-            axes: Some((axes, true)),
+            axes: Some((self.axes(), true)),
             sample_rate: Some(self.rate),
             ..Stored::new((1, len, channels), Samples::F32(values), Range::Float)
         }
     }
+
+    pub(super) fn original(self, data: Bytes, recording: Recording) -> Original {
+        let recording = Some(Recording { rate: self.rate, ..recording });
+        let storage = Storage {
+            axes: Some(self.axes()),
+            metadata: Metadata { recording, ..Metadata::default() },
+            ..Storage::new(Number::Audio(self.codec), self.channels.get().into())
+        };
+        Original { size: (1, data.len() / self.bytes() as usize), samples: Some(data), storage }
+    }
+
+    fn axes(self) -> Axes {
+        if self.channels.get() > 1 { Axes::FRAMES } else { Axes::SIGNAL }
+    }
 }
 
 /// What the header of a file says.
-pub(super) struct Recording {
+pub(super) struct Contents {
     pub frames: Frames,
     /// The whole frames that the file has.
     pub data: Span<u64>,
     /// That the header states more.
     pub fault: Option<ImageError>,
+    pub recording: Recording,
 }
 
-impl Recording {
+impl Contents {
     /// Reads the header of a file of `len` bytes.
-    pub fn read(source: impl Read + Seek, len: u64) -> Result<Self, ImageError> {
-        let header = read_wav_header(source).map_err(undecodable)?;
+    pub fn read(mut source: impl Read + Seek, len: u64) -> Result<Self, ImageError> {
+        let header = read_wav_header(&mut source).map_err(undecodable)?;
         let mut format = header.fmt.clone();
         // Samples of 12 or 20 bits lie at the top of whole bytes, and so read as wider ones do.
         let code = format.sub_format().map(|guid| u16::from_le_bytes([guid[0], guid[1]]));
@@ -139,14 +117,23 @@ impl Recording {
 
         let (start, stated) = (header.data_offset, header.data_length);
         let there = len.saturating_sub(start);
-        let is_open = UNKNOWN_LENGTHS.contains(&stated) && stated > there
-            || header.length_is_unknown()
-            || stated == 0 && header.chunks_after.is_empty();
-        let bytes = if is_open { there } else { stated.min(there) };
         let truncated =
             || undecodable(format!("truncated: it has {there} of its {stated} bytes of samples"));
-        let fault = (!is_open && stated > there).then(truncated);
-        Ok(Self { frames, data: start..start + bytes - bytes % frames.bytes(), fault })
+        let fault = (stated > there && !length::is_placeholder(stated)).then(truncated);
+        let bytes = length::end(&mut source, (start, stated), len)?.saturating_sub(start);
+
+        let kept = |chunks: Vec<waveadapter::Chunk>| {
+            let lasting = chunks.into_iter().filter(|chunk| !STALE.contains(&&chunk.id));
+            lasting.map(|chunk| Chunk { id: chunk.id, data: chunk.data.into() }).collect()
+        };
+        // What seems to follow too short a size is samples.
+        let after = if bytes == stated { header.chunks_after } else { Vec::new() };
+        let recording = Recording {
+            rate: frames.rate,
+            format: Some(header.fmt.to_bytes().map_err(undecodable)?.into()),
+            chunks: [header.chunks_before, after].map(kept),
+        };
+        Ok(Self { frames, data: start..start + bytes - bytes % frames.bytes(), fault, recording })
     }
 
     /// The frames in each piece but the last, which takes the rest too.
@@ -166,17 +153,4 @@ impl Recording {
         let start = |index| self.data.start + index * self.piece_frames() * self.frames.bytes();
         start(index)..if index + 1 == self.pieces() { self.data.end } else { start(index + 1) }
     }
-}
-
-/// A file of 32-bit floats, which clip nothing.
-pub(super) fn encode(signal: ArrayView3<'_, f32>, rate: u32) -> Result<Vec<u8>, FormatError> {
-    let spec = WavSpec::new(signal.dim().2, rate as usize, SampleFormat::F32);
-    let samples: Vec<u8> = signal.iter().flat_map(|value| value.to_le_bytes()).collect();
-    let write = || -> Result<Vec<u8>, WavError> {
-        let open = if samples.len() >> 31 > 0 { WavWriter::new_rf64 } else { WavWriter::new };
-        let mut writer = open(Cursor::new(Vec::new()), spec)?;
-        writer.write_raw_interleaved(&samples)?;
-        Ok(writer.finalize()?.into_inner())
-    };
-    write().map_err(FormatError::new)
 }

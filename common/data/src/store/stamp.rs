@@ -1,0 +1,99 @@
+//! What a store says of a file, by which a change shows without reading it.
+
+use std::fs::Metadata;
+use std::time::UNIX_EPOCH;
+
+use object_store::{ObjectMeta, ObjectStoreExt};
+
+use super::{Store, StoreError, open_local};
+
+/// A file at one moment. The default is like no file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stamp {
+    pub(crate) size: u64,
+    /// In nanoseconds since 1970.
+    pub(crate) modified: u64,
+    /// The CRC-32 of a bucket's ETag, and that of the contents. Zero is unknown.
+    pub(crate) etag: u32,
+    pub(crate) checksum: u32,
+}
+
+/// What two stamps say of their file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Likeness {
+    /// It has not been written since.
+    Same,
+    /// It has been written again, with the same bytes.
+    Copy,
+    /// It has been written again, perhaps with the same bytes.
+    Rewritten,
+    /// It has other contents.
+    Different,
+}
+
+impl Stamp {
+    pub(super) fn of_file(metadata: &Metadata) -> Self {
+        let age = metadata.modified().ok().and_then(|at| at.duration_since(UNIX_EPOCH).ok());
+        let modified = age.unwrap_or_default().as_nanos() as u64;
+        Self { size: metadata.len(), modified, ..Self::default() }
+    }
+
+    /// A listing and a request for one object differ in their quotes, and in parts of a second.
+    pub(super) fn of_object(meta: &ObjectMeta) -> Self {
+        let etag = meta.e_tag.as_deref().unwrap_or_default().trim_matches('"');
+        let modified = meta.last_modified.timestamp().unsigned_abs().saturating_mul(1_000_000_000);
+        Self { size: meta.size, modified, etag: crc32fast::hash(etag.as_bytes()), checksum: 0 }
+    }
+
+    /// The size of the file.
+    pub fn size(self) -> u64 {
+        self.size
+    }
+
+    /// Compares it with an `earlier` one of the same file.
+    pub fn likeness(self, earlier: Self) -> Likeness {
+        let agree = |own: u32, other: u32| (own != 0 && other != 0).then_some(own == other);
+        let is_untouched =
+            agree(self.etag, earlier.etag).unwrap_or(self.modified == earlier.modified);
+        match agree(self.checksum, earlier.checksum) {
+            _ if self.size != earlier.size => Likeness::Different,
+            Some(false) => Likeness::Different,
+            _ if is_untouched => Likeness::Same,
+            Some(true) => Likeness::Copy,
+            None => Likeness::Rewritten,
+        }
+    }
+
+    /// Whether its file was written after that of `other`.
+    pub fn is_newer_than(self, other: Self) -> bool {
+        self.modified > other.modified
+    }
+
+    /// One that changes when either file is written again, and is as new as the newer.
+    #[must_use]
+    pub fn joined(self, other: Self) -> Self {
+        let version =
+            |stamp: Self| if stamp.etag == 0 { stamp.modified } else { stamp.etag.into() };
+        let parts = [version(self), version(other), other.size].map(u64::to_le_bytes);
+        let (modified, etag) =
+            (self.modified.max(other.modified), crc32fast::hash(parts.as_flattened()));
+        Self { size: self.size, modified, etag, checksum: 0 }
+    }
+}
+
+impl Store {
+    /// That of a `file`, or nothing if the store will not deliver it.
+    pub async fn stamp(&self, file: &str) -> Result<Option<Stamp>, StoreError> {
+        let look = || async {
+            let Some(bucket) = &self.bucket else {
+                return Ok(Stamp::of_file(&open_local(self.root.join(file)).await?.1));
+            };
+            let head = async |path| bucket.head(&path).await;
+            Ok(Stamp::of_object(&self.request(file, StoreError::of_read, head).await?))
+        };
+        match self.outlast(look).await {
+            Err(error) if error.is_about_the_object() => Ok(None),
+            result => result.map(Some),
+        }
+    }
+}

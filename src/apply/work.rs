@@ -1,0 +1,183 @@
+//! Making the result of one file.
+
+use ocdl_data::flag::{MASK, OUT};
+use ocdl_data::{FormatError, Images, OutputFormat, Search, Writer};
+use ocdl_math::Noise;
+
+use super::masks::Mask;
+use super::operation::{Format, Operation};
+use crate::model::sigma::{self, Room};
+use crate::{CodingOptions, Error, Image, Model, Result};
+
+/// The largest file of codes.
+pub(super) const MAX_CODES_BYTES: u64 = 16 << 30;
+/// A ratio gives one λ for a stack, from so many of its images.
+const IMAGES_FOR_A_RATIO: usize = 32;
+
+/// An operation, with the model that does it and the way in which its inputs are read.
+#[derive(Clone)]
+pub(super) struct Work {
+    pub model: Model,
+    pub operation: Operation,
+    pub search: Search,
+}
+
+/// The images of one file.
+pub(super) struct Input {
+    pub images: Images,
+    /// What messages call the file.
+    pub name: String,
+    pub mask: Option<Mask>,
+    /// Whether what is found on the way is logged.
+    pub is_verbose: bool,
+}
+
+impl Input {
+    fn image(&self, index: usize) -> Result<Image> {
+        let image = Image::of(self.images.decode(index)?);
+        Ok(match self.images.len() {
+            1 => image.named(&self.name),
+            _ => image.named(format_args!("{}/{index}", self.name)),
+        })
+    }
+
+    /// Applies `work` to each image in turn. An error says which it was about.
+    fn each<T>(&self, mut work: impl FnMut(usize, Image) -> Result<T>) -> Result<Vec<T>> {
+        let count = self.images.len();
+        let one = |index| {
+            let result = self.image(index).and_then(|image| work(index, image));
+            result.map_err(|error| {
+                if count > 1 { error.about(format_args!("image {index}")) } else { error }
+            })
+        };
+        (0..count).map(one).collect()
+    }
+}
+
+impl Work {
+    /// About how much memory it takes for each pixel. This checks its options too.
+    pub fn bytes_per_pixel(&self) -> Result<u64> {
+        let Self { model, operation, .. } = self;
+        let options =
+            if let Operation::Encode(options) = operation { *options } else { Default::default() };
+        if let Operation::Denoise(sigma) = *operation {
+            sigma::check_range(sigma)?;
+        }
+        Ok(model.bytes_per_pixel(model.coding(&options)?))
+    }
+
+    /// The file that the images of `input` give.
+    pub fn of_images(&self, input: &Input, format: Format) -> Result<Vec<u8>> {
+        match (&self.operation, format) {
+            (Operation::Encode(options), _) => self.encode(input, *options),
+            (_, format) => self.restore(input, format.expect("only codes have no format")),
+        }
+    }
+
+    fn encode(&self, input: &Input, mut options: CodingOptions) -> Result<Vec<u8>> {
+        let count = input.images.len();
+        if options.lambda_ratio.is_some() && count > 1 {
+            let mut largest = Vec::new();
+            for index in (0..count).step_by(count.div_ceil(IMAGES_FOR_A_RATIO)) {
+                largest.extend(self.model.largest_useful_lambda(&input.image(index)?, &options)?);
+            }
+            options = options.with_ratio_of(largest.into_iter().reduce(f32::max));
+        }
+        let all = input.each(|_, image| self.model.encode(&image, &options))?;
+        if input.is_verbose {
+            let nonzeros: usize = all.iter().map(|codes| codes.nonzeros()).sum();
+            let functional: f64 = all.iter().filter_map(|codes| codes.functional).sum();
+            tracing::info!("{nonzeros} non-zeros, functional {functional:.4}");
+        }
+        Ok(ocdl_data::Codes::encode_all(all.iter().map(|codes| &codes.stored)))
+    }
+
+    fn restore(&self, input: &Input, format: OutputFormat) -> Result<Vec<u8>> {
+        let (images, count) = (&input.images, input.images.len());
+        format.check_stack(images).map_err(unfit)?;
+        if let Some(masks) = input.mask.as_ref().filter(|mask| ![1, count].contains(&mask.len())) {
+            let misfit = format!("{MASK} has {} images, and needs 1 or {count}", masks.len());
+            return Err(Error::of_option(MASK, misfit));
+        }
+        let (mut writer, mut is_unchanged) = (Writer::new(format, images.axis()), false);
+        input.each(|index, image| {
+            if index == 0 {
+                format.check(&image.original, &image.raster).map_err(unfit)?;
+                self.check_sigma(input, &image)?;
+            }
+            let restored = match self.operation {
+                Operation::Denoise(sigma) => {
+                    let is_told = input.is_verbose && index == 0;
+                    let tell: fn(&Noise) = if is_told { tell_of } else { |_| {} };
+                    self.model.denoise_telling(&image, sigma, tell)?
+                }
+                _ => {
+                    let mask = input.mask.as_ref().map(|all| all[index % all.len()].view());
+                    self.model.inpaint(&image, mask)?
+                }
+            };
+            is_unchanged = format.is_lossy() && restored.values() == image.values();
+            Ok(writer.push(&restored.original, &restored.raster)?)
+        })?;
+        if let Some(file) = images.jpeg().filter(|_| is_unchanged) {
+            return Ok(file.to_vec());
+        }
+        if writer.takes_companions() {
+            for page in images.companions() {
+                let (raster, original) = page?;
+                writer.push(&original, &raster)?;
+            }
+        }
+        Ok(writer.finish()?)
+    }
+
+    /// Refuses a level of noise that neither the `first` image of `input` nor any other can hold.
+    fn check_sigma(&self, input: &Input, first: &Image) -> Result<()> {
+        let Operation::Denoise(Some(sigma)) = self.operation else { return Ok(()) };
+        let mut room = Room::of(first);
+        for index in 1..input.images.len() {
+            if room.is_some_and(|room| room.holds(sigma)) {
+                break;
+            }
+            room = Room::of(&input.image(index)?).or(room);
+        }
+        room.map_or(Ok(()), |room| room.check(sigma))
+    }
+
+    /// The file that a file of `codes` gives.
+    pub fn of_codes(&self, codes: &[u8], format: Format) -> Result<Vec<u8>> {
+        let (all, format) = (self.model.read_all_codes(codes)?, format.expect("codes give images"));
+        format.check_count(all.len()).map_err(unfit)?;
+        let mut writer = Writer::new(format, (all.len() > 1).then_some(0));
+        for codes in all {
+            let Image { original, raster, .. } = self.model.decode(&codes)?;
+            format.check(&original, &raster).map_err(unfit)?;
+            writer.push(&original, &raster)?;
+        }
+        writer.finish().map_err(unfit)
+    }
+}
+
+/// The `refusal` of a format, which ends by naming another.
+fn unfit(refusal: FormatError) -> Error {
+    Error::of_option(OUT, format!("{refusal}, by the name of {OUT} or for a corpus by --format"))
+}
+
+fn tell_of(noise: &Noise) {
+    let text = |&sigma: &f32| {
+        let digits = if sigma > 0.0 { 2 - sigma.log10().floor() as i32 } else { 0 };
+        format!("{sigma:.*}", digits.max(4) as usize)
+    };
+    match noise {
+        Noise::Counts(_) => {
+            tracing::info!(
+                "the values are sparse counts, so they are smoothed; if they are not, pass --sigma"
+            )
+        }
+        Noise::White(sigmas) if sigmas.iter().any(|&sigma| sigma != sigmas[0]) => {
+            let each: Vec<_> = sigmas.iter().map(text).collect();
+            tracing::info!("estimated --sigma {}, by channel", each.join(", "));
+        }
+        _ => tracing::info!("estimated --sigma {}", text(&noise.sigma())),
+    }
+}
