@@ -29,6 +29,9 @@ pub enum RunError {
     /// The folder holds a run on other data.
     #[error("{}", Self::Changed(.0.clone(), .1.clone()))]
     OtherData(Location, String),
+    /// Files that the run has used are no longer what they were. The text has the remedy.
+    #[error("{0} holds a run whose data has changed: {1}")]
+    DataChanged(Location, String),
     /// The folder holds something that cannot be resumed, and that would be overwritten.
     #[error(
         "{0} cannot be resumed: {1}; choose another {OUT}, or start from its dictionary with {INIT}"
@@ -93,6 +96,7 @@ impl RunError {
             | Self::Invalid(..)
             | Self::Setting(_)
             | Self::OtherData(..)
+            | Self::DataChanged(..)
             | Self::Changed(..)
             | Self::Unresumable(..)
             | Self::Occupied(_)

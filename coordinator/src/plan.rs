@@ -45,6 +45,8 @@ pub struct RunPlan {
     pub initial: Option<Dictionary>,
     /// The run folder.
     pub out: Location,
+    /// Whether the files are stamped, so that a later invocation sees if they change.
+    pub stamps_files: bool,
     /// How long to train.
     pub length: Length,
     /// Whether to end before that, once more samples would not help.
@@ -85,6 +87,7 @@ impl RunPlan {
             indexing: Progress::default(),
             initial: None,
             out,
+            stamps_files: true,
             length: Length::Default,
             until_settled: false,
             skipping: Skipping::default(),

@@ -7,11 +7,12 @@
 
 use std::num::NonZeroU64;
 
-use ocdl_coordinator::{Filters, Length, RunPlan, RunSettings, Sampling, Skipping, Source};
+use ocdl_coordinator::{Filters, Length, RunPlan, RunSettings, Sampling, Source};
 use ocdl_data::flag::{CHANNELS, EPOCHS, KEEP_EVERY, SAMPLES};
 use ocdl_data::{Location, Nature};
 use ocdl_math::{Coding, Constraints, Method, Scales, Shape};
 
+use crate::engine::skipping;
 use crate::{Data, FilterSize, Model, Result, TrainOptions, check};
 
 /// The defaults for signals. A region has room for many filters, so that its ends matter little.
@@ -30,14 +31,12 @@ impl TrainOptions {
         let length = self.samples.map(Length::Samples).or(self.epochs.map(Length::Epochs));
         (plan.length, plan.until_settled) = (length.unwrap_or_default(), self.until_settled);
         plan.initial = self.init.as_ref().map(|model| model.dictionary().clone());
+        // Arrays from memory are known by their checksum, and a run without a folder never resumes.
+        plan.stamps_files = self.out.is_some() && !data.is_from_memory();
         plan.test.clone_from(&self.test);
         plan.keep_every = self.keep_every.and_then(NonZeroU64::new);
         plan.checkpoint_every = self.checkpoint_every.unwrap_or(plan.checkpoint_every);
-        plan.skipping = match (self.strict, self.allow_missing) {
-            (true, _) => Skipping::Never,
-            (_, true) => Skipping::Freely,
-            _ => Skipping::Cautiously,
-        };
+        plan.skipping = skipping(self.strict, self.allow_missing);
         Ok(plan)
     }
 

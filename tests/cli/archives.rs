@@ -1,6 +1,6 @@
 //! Runs on archives.
 
-use crate::support::{IMAGES, SMALL, Scratch, png, tar_of};
+use crate::support::{Coordinator, IMAGES, SMALL, Scratch, png, tar_of};
 
 #[test]
 fn shards_learn_what_their_folder_does_and_are_indexed_only_once() {
@@ -8,10 +8,12 @@ fn shards_learn_what_their_folder_does_and_are_indexed_only_once() {
     scratch.write("shards/a.tar", tar_of(0..4));
     scratch.write("shards/b.tar", tar_of(4..IMAGES));
     scratch.run(&format!("train shards --out run {SMALL} --samples 10 --test shards/a.tar"));
-    // A second indexing would lose the member behind this header.
-    let mut damaged = tar_of(0..4);
+    // A second indexing would lose the member behind this header. Its time hides the change.
+    let (mut damaged, file) = (tar_of(0..4), scratch.path("shards/a.tar"));
+    let written = file.metadata().unwrap().modified().unwrap();
     damaged[0] ^= 1;
     scratch.write("shards/a.tar", damaged);
+    std::fs::File::options().write(true).open(file).unwrap().set_modified(written).unwrap();
     scratch.run(&format!("train shards --out run {SMALL} --samples 30 --strict"));
     assert_eq!(scratch.dictionary("run"), scratch.local(&format!("{SMALL} --samples 30")));
 }
@@ -29,14 +31,17 @@ fn a_damaged_member_is_skipped_by_its_name() {
 #[test]
 fn a_run_stops_with_nothing_skipped_while_its_archive_is_another() {
     let scratch = Scratch::new();
-    let train =
-        |samples| format!("train a.tar --out run {SMALL} --samples {samples} --store-timeout 1s");
+    let flags = format!("a.tar --out run {SMALL} --samples 20 --store-timeout 1s");
     scratch.write("a.tar", tar_of(0..IMAGES));
-    scratch.run(&train(5));
+    let coordinator = Coordinator::start(&scratch, &flags);
     scratch.write("a.tar", tar_of(1..IMAGES));
-    scratch.refuses(&train(20), 1, &["a.tar", "when it was indexed"]);
+    let _worker = coordinator.worker("");
+    let log = coordinator.process.exits(1).stderr;
+    assert!(log.contains("a.tar") && log.contains("when it was indexed"), "{log}");
     scratch.write("a.tar", tar_of(0..IMAGES));
-    scratch.run(&train(20));
+    scratch.run(&format!("train {flags}"));
+    scratch.write("a.tar", tar_of(1..IMAGES));
+    scratch.refuses(&format!("train {flags}"), 2, &["a.tar has changed"]);
     assert_eq!(scratch.dictionary("run"), scratch.local(&format!("{SMALL} --samples 20")));
 }
 

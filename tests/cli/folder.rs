@@ -2,7 +2,9 @@
 
 use std::fs;
 
-use crate::support::{IMAGES, Kind, SMALL, Scratch, eventually, png, under_both_kinds};
+use crate::support::{
+    Coordinator, IMAGES, Kind, SMALL, Scratch, eventually, png, under_both_kinds,
+};
 
 under_both_kinds!(
     #[cfg_attr(windows, ignore = "needs the signals of Unix")]
@@ -29,12 +31,19 @@ fn stopping_an_extension_at_once_keeps_the_finished_run(kind: Kind) {
 
 fn a_run_that_stopped_for_overwritten_images_resumes_from_before_them(kind: Kind) {
     let (scratch, flags) = (Scratch::new(), format!("{SMALL} {kind}"));
-    let call = format!("train data --out run {flags} --checkpoint-every 0");
+    let common = format!("data --out run {flags} --checkpoint-every 0");
+    let call = format!("train {common}");
     scratch.run(&format!("{call} --samples 40"));
-    (0..8).for_each(|seed| scratch.write(&format!("data/{seed}.png"), ""));
     for _ in 0..4 {
-        scratch.refuses(&format!("{call} --samples 100"), 1, &["most images"]);
+        (0..8).for_each(|seed| scratch.write(&format!("data/{seed}.png"), png(seed)));
+        let coordinator = Coordinator::start(&scratch, &format!("{common} --samples 100"));
+        (0..8).for_each(|seed| scratch.write(&format!("data/{seed}.png"), ""));
+        // By then a worker that joins is told of the files as they are now.
+        std::thread::sleep(std::time::Duration::from_millis(2100));
+        assert!(coordinator.worker("").exits(1).stderr.contains("most images"));
+        coordinator.process.kill();
     }
+    scratch.refuses(&format!("{call} --samples 100"), 2, &["0.png has changed", "7 more"]);
     let record = scratch.json("run/run.json");
     assert!(record["state"] == "failed");
     assert!(record["failure"].as_str().unwrap().contains("most images"));
@@ -153,19 +162,16 @@ fn a_run_follows_its_data_to_another_place_but_not_to_other_contents() {
 
     scratch.write("moved/3.png", png(33));
     let longer = format!("train moved --out run {SMALL} --samples 40");
-    assert!(scratch.run(&longer).stderr.contains("3.png has changed"));
+    scratch.refuses(&longer, 2, &["3.png has changed"]);
 }
 
 #[test]
-fn codes_decoded_with_another_dictionary_get_a_warning() {
+fn codes_no_longer_decode_once_their_run_is_extended() {
     let scratch = Scratch::new();
     scratch.run(&format!("train data --out run {SMALL} --samples 4"));
     scratch.run("encode run data/0.png --out codes.npz");
-    let warns = |dict: &str| {
-        let log = scratch.run(&format!("decode {dict} codes.npz --out image.png")).stderr;
-        log.contains("made with another dictionary")
-    };
-    assert!(!warns("run") && !warns("run/dictionary.npy"));
+    let decode = |dict: &str| format!("decode {dict} codes.npz --out image.png");
+    ["run", "run/dictionary.npy"].into_iter().for_each(|dict| drop(scratch.run(&decode(dict))));
     scratch.run(&format!("train data --out run {SMALL} --samples 8"));
-    assert!(warns("run"));
+    scratch.refuses(&decode("run"), 2, &["made with another dictionary"]);
 }

@@ -2,6 +2,7 @@
 
 mod archives;
 mod buckets;
+mod changes;
 mod cluster;
 mod coding;
 mod completeness;

@@ -2,12 +2,12 @@
 
 use ndarray::Array3;
 
-use crate::support::{Coordinator, Kind, SMALL, Scratch, eventually, png, under_both_kinds};
+use crate::support::{Coordinator, Kind, SMALL, Scratch, eventually, under_both_kinds};
 
 under_both_kinds!(
     #[cfg_attr(windows, ignore = "needs the signals of Unix")]
     a_signal_leaves_a_checkpoint_from_which_the_same_bytes_follow,
-    extending_a_run_equals_asking_for_more_at_the_start_whatever_was_added_since,
+    extending_a_run_equals_asking_for_more_at_the_start,
     a_damaged_checkpoint_falls_back_to_the_one_before,
     changed_settings_are_named_and_nothing_is_overwritten,
     checkpoints_are_written_by_time,
@@ -38,12 +38,12 @@ fn a_signal_leaves_a_checkpoint_from_which_the_same_bytes_follow(kind: Kind) {
     }
 }
 
-fn extending_a_run_equals_asking_for_more_at_the_start_whatever_was_added_since(kind: Kind) {
+fn extending_a_run_equals_asking_for_more_at_the_start(kind: Kind) {
     let scratch = Scratch::new();
     let expected = straight(kind, &scratch, 150);
     for samples in [7, 50, 51, 97, 97, 150] {
         scratch.run(&train(kind, samples));
-        scratch.write(&format!("data/later-{samples}.png"), png(samples));
+        scratch.write(&format!("data/notes-{samples}.txt"), "no image");
         assert_eq!(scratch.json("run/run.json")["samples"], samples);
     }
     assert!(scratch.dictionary("run") == expected);

@@ -66,12 +66,17 @@ fn a_run_whose_images_were_moved_away_stops_unharmed_unless_it_is_told_to_go_on(
     (0..4).for_each(|seed| scratch.write(&format!("data/more/{seed}.png"), png(seed)));
     let call = |run, samples| format!("train data --out {run} {SMALL} --samples {samples}");
     ["run", "other"].into_iter().for_each(|run| drop(scratch.run(&call(run, 20))));
+    let impatient = format!("data --out run {SMALL} --samples 60 --store-timeout 2s");
+    let coordinator = Coordinator::start(&scratch, &impatient);
     rename(&scratch, "data/more", "away");
-    for _ in 0..4 {
-        let impatient = format!("{} --store-timeout 400ms", call("run", 60));
-        scratch.refuses(&impatient, 1, &["missing together", "--allow-missing"]);
-    }
+    let _worker = coordinator.worker("");
+    let log = coordinator.process.exits(1).stderr;
+    assert!(
+        last_line(&log).contains("missing together") && log.contains("--allow-missing"),
+        "{log}"
+    );
     assert!(scratch.json("run/run.json")["failure"].as_str().unwrap().contains("missing together"));
+    scratch.refuses(&call("run", 60), 2, &["more/0.png is gone", "3 more", "--allow-missing"]);
     let log = scratch.run(&format!("{} --allow-missing", call("other", 60))).stderr;
     assert!(last_line(&log).contains("4 files skipped"), "{log}");
 
@@ -83,10 +88,11 @@ fn a_run_whose_images_were_moved_away_stops_unharmed_unless_it_is_told_to_go_on(
 #[test]
 fn an_image_deleted_since_the_listing_is_skipped_after_a_wait() {
     let scratch = Scratch::new();
-    scratch.run(&format!("train data --out run {SMALL} --samples 1"));
+    let flags = format!("data --out run {SMALL} --samples 30 --store-timeout 2s");
+    let coordinator = Coordinator::start(&scratch, &flags);
     fs::remove_file(scratch.path("data/4.png")).unwrap();
-    let call = format!("train data --out run {SMALL} --samples 30 --store-timeout 2s");
-    let log = scratch.run(&call).stderr;
+    let worker = coordinator.worker("");
+    let log = coordinator.finish([worker]).stderr;
     assert!(log.contains("if it stays away"), "{log}");
     assert!(last_line(&log).contains("3 samples were skipped"), "{log}");
     assert_eq!(scratch.json_lines("run/skipped.jsonl")[0]["key"], "4.png");

@@ -11,7 +11,7 @@ fn training_lowers_the_test_functional_and_fills_the_run_folder() {
     let finished = scratch.run(&format!("train data --out run {SMALL} --test data/0.png"));
     assert!(finished.stdout.trim().ends_with("run/dictionary.npy"));
     let record = scratch.json("run/run.json");
-    assert_eq!([&record["samples"], &record["skipped"], &record["format_version"]], [400, 0, 3]);
+    assert_eq!([&record["samples"], &record["skipped"], &record["format_version"]], [400, 0, 4]);
     assert!(
         scratch.read("run/skipped.jsonl").is_empty()
             && scratch.read("run/report.html").len() > 1000

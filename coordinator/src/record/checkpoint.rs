@@ -14,11 +14,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::RunSettings;
 use crate::record::ledger::Ledger;
-use crate::schedule::Step;
+use crate::schedule::{Shuffle, Step};
 
 const MAGIC: &[u8; 8] = b"ocdlckpt";
 /// The version of the checkpoint and of the run folder around it.
-pub(crate) const FORMAT: u32 = 3;
+pub(crate) const FORMAT: u32 = 4;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub(crate) enum CheckpointError {
@@ -42,7 +42,13 @@ pub(crate) struct Header {
     /// What the manifest's keys are relative to.
     pub root: Location,
     pub manifest_checksum: u32,
+    /// That of the stamps of its files, which a run before format 4 lacks.
+    #[serde(default)]
+    pub stamps_checksum: Option<u32>,
     pub images: u64,
+    /// The sample with which the first epoch of these images began.
+    #[serde(default)]
+    pub epoch_start: u64,
     /// Whether the end of the run shortened the last step. A longer run goes back one step, and so
     /// gives the same bytes as if it had been asked for at the start.
     pub cut_short: bool,
@@ -57,6 +63,13 @@ pub(crate) struct Header {
     /// As it was read. [`Checkpoint::encode`] is given the one to write.
     #[serde(default, rename = "seal")]
     pub folder_state: FolderState,
+}
+
+impl Header {
+    /// Which image each sample visits.
+    pub fn order(&self) -> Shuffle {
+        Shuffle { seed: self.settings.sampling.seed, images: self.images, start: self.epoch_start }
+    }
 }
 
 /// What a checkpoint says of its folder.
@@ -126,7 +139,9 @@ impl Checkpoint {
         };
         let trainer = Trainer::resume(settings.method, learner, momentum, costs)
             .filter(|trainer| trainer.dictionary().shape() == shape)?;
-        let agree = trainer.learner().samples() == header.ledger.samples && settling.fits(shape);
+        let agree = trainer.learner().samples() == header.ledger.samples
+            && header.epoch_start <= header.ledger.samples
+            && settling.fits(shape);
         let trainer = settings.filters.scaled(trainer).filter(|_| agree)?;
         Some(Self { header, trainer, settling })
     }
@@ -157,7 +172,9 @@ mod tests {
             settings,
             root,
             manifest_checksum: 1,
+            stamps_checksum: None,
             images: 2,
+            epoch_start: 0,
             cut_short: false,
             build: String::new(),
             writer: 3,
@@ -212,7 +229,7 @@ mod tests {
     #[test]
     fn a_newer_format_is_not_mistaken_for_damage() {
         let mut bytes = fresh(Method::default()).encode(FolderState::default());
-        bytes[8] = 4;
-        assert_eq!(Checkpoint::decode(&with_checksum(bytes)), Err(CheckpointError::Newer(4)));
+        bytes[8] = 5;
+        assert_eq!(Checkpoint::decode(&with_checksum(bytes)), Err(CheckpointError::Newer(5)));
     }
 }

@@ -153,6 +153,16 @@ impl Ledger {
         (self.skipped, self.skipped_images) = (BTreeMap::new(), 0);
     }
 
+    /// Lets the files that are `mended` be tried anew. `is_image` tells the keys of the manifest.
+    pub fn reconsider(
+        &mut self,
+        is_mended: impl Fn(&str) -> bool,
+        is_image: impl Fn(&str) -> bool,
+    ) {
+        self.skipped.retain(|key, _| !is_mended(key));
+        self.skipped_images = self.skipped.keys().filter(|key| is_image(key)).count() as u64;
+    }
+
     /// Returns whether the file is new to the list.
     pub fn skip(&mut self, key: String, reason: String) -> bool {
         if self.skipped.contains_key(&key) {

@@ -15,6 +15,8 @@ pub fn encode_trainer(settings: &RunSettings, trainer: &Trainer) -> Vec<u8> {
         settings: settings.clone(),
         root: settings.source.data.clone(),
         manifest_checksum: 0,
+        stamps_checksum: None,
+        epoch_start: 0,
         images: 0,
         cut_short: false,
         build: String::new(),

@@ -26,6 +26,10 @@ pub(super) fn manifest_key(checksum: u32) -> String {
     format!("{CHECKPOINTS}/manifest-{checksum:08x}.txt")
 }
 
+pub(super) fn stamps_key(checksum: u32) -> String {
+    format!("{CHECKPOINTS}/stamps-{checksum:08x}.bin")
+}
+
 pub(super) fn kept_key(samples: u64) -> String {
     format!("{KEPT}/{samples:08}.npy")
 }
@@ -69,7 +73,9 @@ pub(super) async fn foreign_file(store: &Store) -> Result<Option<&'static str>, 
 /// Only the run that has claimed the folder may do this, since another's writes may be under way.
 pub(super) async fn remove_leftovers(store: &Store) {
     store.remove_leftovers("", |name| RUN_FILES.contains(&name)).await;
-    let is_own = |name: &str| number_of(name).is_some() || name.starts_with("manifest-");
+    let is_own = |name: &str| {
+        number_of(name).is_some() || name.starts_with("manifest-") || name.starts_with("stamps-")
+    };
     store.remove_leftovers(CHECKPOINTS, is_own).await;
     let is_kept = |name: &str| name.trim_end_matches(".npy").parse::<u64>().is_ok();
     store.remove_leftovers(KEPT, is_kept).await;

@@ -1,28 +1,32 @@
 //! Opening a run: a new one, or the one that its folder holds.
 
+mod changes;
 mod checkpointer;
 mod folder;
 mod kept;
 pub(crate) mod layout;
 pub(crate) mod outputs;
 mod probe;
+mod revision;
 mod stored;
 mod survey;
 mod test_set;
 mod trainer;
 mod verdict;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use ocdl_data::flag::{EPOCHS, SAMPLES};
-use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Store};
+use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Stamps, Store};
 use ocdl_math::{Dictionary, Shape, Trainer};
 
 use self::checkpointer::{Checkpointer, Policy};
 use self::folder::{Folder, State};
 use self::probe::Probe;
-use self::stored::Stored;
+use self::revision::{Revision, save_stamps};
+use self::stored::{Ended, Stored};
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, FolderState, Header};
 use crate::record::ledger::{Ledger, Scores};
@@ -107,8 +111,11 @@ impl Run {
 
     async fn begin_or_resume(plan: RunPlan) -> Result<Self, RunError> {
         let store = plan.search().open(&plan.out)?;
-        let Stored { state, newest, furthest, released_manifest } =
-            Stored::load(&store, &plan).await?;
+        let Stored { state, newest, furthest, released } = Stored::load(&store, &plan).await?;
+        // Older checkpoints need their manifests, and can do without their stamps.
+        let stamps = state.as_ref().and_then(|state| state.header.stamps_checksum);
+        let mut old_lists: Vec<_> = released.iter().flat_map(lists_of).collect();
+        old_lists.extend(stamps.map(layout::stamps_key));
         let test_corpus = match &plan.test {
             Some(data) => Some(TestSet::find(data, &plan).await?),
             None => None,
@@ -120,6 +127,7 @@ impl Run {
                 (Start::Stored(state.into()), resolved)
             }
             None => {
+                store.check_writable(layout::RECORD_FILE).await?;
                 let corpus = Corpus::search(&plan.source.data, &plan.search()).await?;
                 let nature = corpus.nature(&plan.search()).await?;
                 let (mut settings, shape) = plan.settings(nature, None)?;
@@ -158,11 +166,10 @@ impl Run {
         if goes_on {
             folder.claim(&state).await?;
             layout::remove_leftovers(&store).await;
-            if let Some(old) =
-                released_manifest.filter(|&old| old != state.header.manifest_checksum)
-            {
+            let kept = lists_of(&state.header);
+            for old in old_lists.iter().filter(|key| !kept.contains(key)) {
                 // One that stays does no harm.
-                let _ = store.without_waiting().delete(&layout::manifest_key(old)).await;
+                let _ = store.without_waiting().delete(old).await;
             }
         }
         let scorer = Scorer { probe, test_set, is_stopped: Arc::default() };
@@ -173,6 +180,12 @@ impl Run {
 fn is_done(plan: &RunPlan, state: &Checkpoint, total: u64) -> bool {
     state.trainer.learner().samples() == total
         || plan.until_settled && state.settling.settled_at().is_some()
+}
+
+/// The keys of the files that a `header` refers to.
+fn lists_of(header: &Header) -> Vec<String> {
+    let stamps = header.stamps_checksum.map(layout::stamps_key);
+    stamps.into_iter().chain([layout::manifest_key(header.manifest_checksum)]).collect()
 }
 
 fn first_dictionary(plan: &RunPlan, settings: &RunSettings, shape: Shape) -> Dictionary {
@@ -197,7 +210,10 @@ async fn resume(
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let header = &mut state.header;
     let manifest = stored::load_manifest(folder, header.manifest_checksum).await?;
-    let data = stored::find_data(plan, settings, header, &manifest).await?;
+    let (data, fingerprint) = stored::find_data(plan, settings, header, &manifest).await?;
+    let revision = Revision { plan, folder, data: &data, ended: Ended::of(folder).await? };
+    let manifest = revision.apply(&mut state, manifest, fingerprint).await?;
+    let header = &mut state.header;
     // Format 1 saved states that had failed for their data, which may have been mended since.
     if matches!(verdict::judge(header, false), Err(RunError::MostlyUnusable { .. })) {
         header.ledger.forget_skipped_files();
@@ -209,26 +225,36 @@ async fn resume(
         );
     }
     let (images, out, done) = (header.images, Printable(&plan.out), header.ledger.samples);
-    tracing::info!(
-        "resuming, with the {images} images that it began with, {out} at {done} samples"
-    );
+    tracing::info!("resuming, with {images} images, {out} at {done} samples");
     Ok((state, data, manifest))
+}
+
+/// Lists the names in `data` that cannot be read, each with its reason, unless nothing may be skipped.
+fn skip_unreachable(
+    plan: &RunPlan,
+    data: &Store,
+    unreachable: BTreeMap<String, String>,
+    ledger: &mut Ledger,
+) -> Result<(), RunError> {
+    for (key, reason) in unreachable {
+        if plan.skipping == Skipping::Never {
+            let fault = format!("{}: {reason}", data.root().join(&key));
+            return Err(RunError::Unskippable(Printable(fault).to_string()));
+        }
+        ledger.skip(key, reason);
+    }
+    Ok(())
 }
 
 async fn begin(
     plan: &RunPlan,
     settings: RunSettings,
     folder: &Store,
-    (Corpus { store, manifest, census, .. }, mut ledger): (Corpus, Ledger),
+    (corpus, mut ledger): (Corpus, Ledger),
     shape: Shape,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
-    if let Some((key, reason)) = census.unreachable.first_key_value()
-        && plan.skipping == Skipping::Never
-    {
-        let file = store.root().join(key);
-        return Err(RunError::Unskippable(Printable(format!("{file}: {reason}")).to_string()));
-    }
-    let images = manifest.len() as u64;
+    let (images, lost) = (corpus.manifest.len() as u64, corpus.lost_images());
+    let Corpus { store, manifest, census, mut stamps } = corpus;
     let total = total_samples(plan, images)?;
     let kind = if settings.filters.signals { "signals" } else { "images" };
     let up_to = if plan.until_settled { "up to " } else { "" };
@@ -238,8 +264,12 @@ async fn begin(
         census.excluded
     );
     ledger.passed_over = census.passed_over;
-    for (key, reason) in census.unreachable {
-        ledger.skip(key, reason);
+    skip_unreachable(plan, &store, census.unreachable, &mut ledger)?;
+    verdict::judge_listing(&ledger, lost, images)?;
+    let mut stamps_checksum = None;
+    if plan.stamps_files {
+        changes::complete(&mut stamps, (&store, &manifest), &Stamps::default()).await?;
+        stamps_checksum = Some(save_stamps(folder, &stamps).await?);
     }
     let manifest_checksum = manifest.checksum();
     manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
@@ -248,7 +278,9 @@ async fn begin(
         settings,
         root: store.root().clone(),
         manifest_checksum,
+        stamps_checksum,
         images,
+        epoch_start: 0,
         cut_short: false,
         build: plan.build.clone(),
         writer: 0,

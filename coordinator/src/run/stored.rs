@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use ocdl_data::flag::DATA;
 use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError, name_of};
+use serde::Deserialize;
 
 use super::checkpointer::{Choice, Resumption, Stage};
 use super::{layout, verdict};
 use crate::record::checkpoint::{Checkpoint, CheckpointError, Header};
-use crate::{DICTIONARY_FILE, RunError, RunPlan, RunSettings};
+use crate::serve::phase::Phase;
+use crate::{DICTIONARY_FILE, RECORD_FILE, RunError, RunPlan, RunSettings};
 
 /// A run folder as it was found.
 #[derive(Default)]
@@ -18,8 +20,32 @@ pub(super) struct Stored {
     pub newest: Option<u64>,
     /// See [`Resumption::furthest`].
     pub furthest: u64,
-    /// The checksum of the manifest of a run that gave the folder up.
-    pub released_manifest: Option<u32>,
+    /// The last header of a run that gave the folder up.
+    pub released: Option<Header>,
+}
+
+/// How the last invocation left a run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ended {
+    Finished,
+    /// On something in its data.
+    Failed,
+    Otherwise,
+}
+
+impl Ended {
+    pub async fn of(folder: &Store) -> Result<Self, StoreError> {
+        #[derive(Deserialize)]
+        struct Record {
+            state: String,
+        }
+        let record = folder.read(RECORD_FILE).await?;
+        Ok(match record.and_then(|file| serde_json::from_slice(&file).ok()) {
+            Some(Record { state }) if state == Phase::Finished.name() => Self::Finished,
+            Some(Record { state }) if state == Phase::Failed(String::new()).name() => Self::Failed,
+            _ => Self::Otherwise,
+        })
+    }
 }
 
 impl Stored {
@@ -43,7 +69,7 @@ impl Stored {
             };
             let (header, total) = (&state.header, plan.samples(state.header.images).unwrap_or(0));
             match resumption.consider(state.mark(), header.folder_state, total) {
-                Choice::Afresh => stored.released_manifest = Some(header.manifest_checksum),
+                Choice::Afresh => stored.released = Some(header.clone()),
                 // Format 1 also saved the last step of a run that failed on it.
                 Choice::Resume
                     if header.ledger.samples == total && verdict::judge(header, true).is_err() =>
@@ -57,7 +83,7 @@ impl Stored {
         }
         stored.furthest = resumption.furthest;
         let is_new = stored.state.is_none();
-        if is_new && stored.newest.is_some() && stored.released_manifest.is_none() {
+        if is_new && stored.newest.is_some() && stored.released.is_none() {
             return Err(unresumable("no checkpoint is intact".into()));
         }
         if is_new && has_dictionary {
@@ -105,12 +131,13 @@ pub(super) async fn load_manifest(folder: &Store, checksum: u32) -> Result<Manif
 }
 
 /// Refuses changed settings. DATA may change if its files are the same, and `header` then follows it.
+/// Returns the data, and its fingerprint now.
 pub(super) async fn find_data(
     plan: &RunPlan,
     settings: RunSettings,
     header: &mut Header,
     manifest: &Manifest,
-) -> Result<Store, RunError> {
+) -> Result<(Store, Fingerprint), RunError> {
     let (was, is) = (&header.settings.source, &settings.source);
     let has_moved = was.data != is.data;
     let mut in_place = settings.clone();
@@ -140,16 +167,11 @@ pub(super) async fn find_data(
         let change = format!("{DATA} was {} and is now {}, where {reason}", was.data, is.data);
         return Err(RunError::OtherData(plan.out.clone(), Printable(change).to_string()));
     }
-    if let Some(file) = differing {
-        let file = Printable(file);
-        tracing::warn!("{file} has changed, and others may have; they are read as they are now");
-    }
     if has_moved {
         tracing::info!("the data has moved to {}", Printable(&is.data));
     }
-    header.fingerprint.update(found);
     (header.settings, header.root) = (settings, data.root().clone());
-    Ok(data)
+    Ok((data, found))
 }
 
 /// The keys of a corpus that is a single file are relative to its folder.

@@ -2,6 +2,7 @@
 
 use crate::RunError;
 use crate::record::checkpoint::Header;
+use crate::record::ledger::Ledger;
 
 /// The samples that must have been tried before a run is judged, unless it has fewer.
 const TRIED_BEFORE_UNUSABLE: u64 = 200;
@@ -15,14 +16,22 @@ pub(super) fn delay(images: u64) -> u64 {
     TRIED_BEFORE_UNUSABLE.min(2 * images)
 }
 
+/// For a corpus of so many `images`, beside which the names in `ledger` stand for about `lost` ones.
+pub(super) fn judge_listing(ledger: &Ledger, lost: u64, images: u64) -> Result<(), RunError> {
+    if lost > images { Err(mostly_unusable(ledger, lost, lost + images)) } else { Ok(()) }
+}
+
+fn mostly_unusable(ledger: &Ledger, skipped: u64, tried: u64) -> RunError {
+    let example = ledger.skipped.iter().next().map(|(key, reason)| format!("{key}: {reason}"));
+    RunError::MostlyUnusable { skipped, tried, example: example.unwrap_or_default() }
+}
+
 /// `is_last` says that the run has no more steps to take.
 pub(super) fn judge(header: &Header, is_last: bool) -> Result<(), RunError> {
     let ledger = &header.ledger;
     let (skipped, tried) = (ledger.skipped_images, ledger.samples.min(header.images));
     if 2 * skipped > tried && (is_last || tried >= TRIED_BEFORE_UNUSABLE.min(header.images)) {
-        let example = ledger.skipped.iter().next().map(|(key, reason)| format!("{key}: {reason}"));
-        let example = example.unwrap_or_default();
-        return Err(RunError::MostlyUnusable { skipped, tried, example });
+        return Err(mostly_unusable(ledger, skipped, tried));
     }
     let coded = ledger.samples.saturating_sub(ledger.skipped_samples);
     if ledger.nonzeros > 0 || !(is_last || coded >= CODED_BEFORE_ALL_ZERO) {

@@ -103,12 +103,15 @@ impl Schedule {
 pub(crate) struct Shuffle {
     pub seed: u64,
     pub images: u64,
+    /// The sample with which the first epoch begins.
+    pub start: u64,
 }
 
 impl Shuffle {
     /// A Feistel network permutes a power of four, and is applied until it lands on an image.
     pub fn image(self, sample: u64) -> u64 {
-        let key = mix(mix(self.seed) ^ (sample / self.images));
+        let sample = sample - self.start;
+        let key = mix(mix(self.seed) ^ (sample / self.images + self.start));
         let half = self.images.next_power_of_two().ilog2().div_ceil(2);
         let mask = (1 << half) - 1;
         let mut index = sample % self.images;
@@ -147,9 +150,9 @@ mod tests {
     #[test]
     fn every_epoch_visits_every_image_once_in_a_new_order() {
         for images in [1, 2, 3, 16, 17, 50, 1000] {
-            let shuffle = Shuffle { seed: 3, images };
+            let shuffle = Shuffle { seed: 3, images, start: 7 };
             let [mut first, mut second] = [0, 1].map(|epoch| {
-                (0..images).map(|i| shuffle.image(epoch * images + i)).collect::<Vec<_>>()
+                (0..images).map(|i| shuffle.image(7 + epoch * images + i)).collect::<Vec<_>>()
             });
             assert!(images < 16 || first != second);
             first.sort_unstable();

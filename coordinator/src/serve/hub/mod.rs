@@ -44,6 +44,7 @@ pub struct Hub {
     pub(super) plan: RunPlan,
     schedule: Schedule,
     sampling: Sampling,
+    order: Shuffle,
     started: Instant,
     /// Wakes the trainer.
     news: Notify,
@@ -142,6 +143,7 @@ impl Hub {
         Self {
             brief,
             sampling: settings.sampling,
+            order: checkpoint.header.order(),
             verifier: Verifier::new(plan, &checkpoint.header, data, manifest),
             plan: plan.clone(),
             schedule,
@@ -153,8 +155,7 @@ impl Hub {
 
     /// The place in the manifest of the image that `sample` visits.
     pub(super) fn image_of(&self, sample: u64) -> usize {
-        let images = self.verifier.manifest.len() as u64;
-        Shuffle { seed: self.sampling.seed, images }.image(sample) as usize
+        self.order.image(sample) as usize
     }
 
     pub(crate) fn key_of(&self, sample: u64) -> &str {
