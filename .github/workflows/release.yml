@@ -34,7 +34,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
-      - run: pip install --constraint .ci/requirements.txt maturin
+      - run: pip install --constraint .ci/constraints.txt maturin
       - name: Build for glibc 2.17
         if: runner.os == 'Linux'
         run: |

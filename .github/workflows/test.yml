@@ -38,7 +38,7 @@ jobs:
       - run: cargo test --locked --no-fail-fast
       - name: Build and install the wheel
         run: |
-          pip install --constraint .ci/requirements.txt maturin numpy pillow pytest sporco
+          pip install --constraint .ci/constraints.txt --constraint bench/requirements.txt maturin numpy pillow pytest sporco
           maturin build --locked --profile dev --out target/wheels
           pip install target/wheels/*.whl
       # The guide's commands need a Unix shell and an S3 server, so .ci/run tests them.
