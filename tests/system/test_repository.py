@@ -1,8 +1,13 @@
 """The repository's own files."""
 
+import os
 import re
+import shutil
+import tarfile
 
-from harness import ROOT
+from harness import ROOT, run
+
+SECRETS = ["credentials.env", "tls.key", "kind.yaml", "deploy/.env", "deploy/first/tls.key"]
 
 
 def test_constraints_files_hold_nothing_but_versions():
@@ -14,3 +19,27 @@ def test_constraints_files_hold_nothing_but_versions():
     for name in names:
         for line in (ROOT / name).read_text().splitlines():
             assert re.fullmatch(r"#.*|[\w-]+==[\w.]+", line), f"{name}: {line}"
+
+
+def test_neither_git_nor_docker_takes_the_secrets_that_the_docs_make(tmp_path):
+    (checkout := tmp_path / "checkout").mkdir()
+    for name in [*SECRETS, "plain.txt"]:
+        (checkout / name).parent.mkdir(parents=True, exist_ok=True)
+        (checkout / name).write_text("text")
+    for name in (".gitignore", ".dockerignore"):
+        shutil.copy(ROOT / name, checkout)
+    (checkout / "Dockerfile").write_text("FROM scratch\nCOPY . .\n")
+
+    run("git", "init", checkout)
+    by_git = run("git", "-C", checkout, "ls-files", "--others", "--exclude-standard").split()
+    run("docker", "build", "--tag", name := f"ocdltest{os.getpid()}-context", checkout)
+    try:
+        run("docker", "create", "--name", name, name, "none")
+        run("docker", "export", "--output", tmp_path / "image.tar", name)
+        run("docker", "rm", name)
+    finally:
+        run("docker", "rmi", "--force", name)
+    with tarfile.open(tmp_path / "image.tar") as image:
+        by_docker = image.getnames()
+    for taken in (by_git, by_docker):
+        assert "plain.txt" in taken and not set(SECRETS) & set(taken)
