@@ -39,6 +39,17 @@ def test_the_bytes_are_the_same_through_scaling_and_evictions(namespace, store, 
     assert store.read(f"{run.folder}/dictionary.npy") == expected
 
 
+def test_a_worker_that_is_refused_leaves_the_others_at_work(namespace):
+    script = '[ "$JOB_COMPLETION_INDEX" != 0 ] || OCDL_TOKEN=wrong; exec ocdl "$@"'
+    odd = patch("worker", {"template/spec/containers/0/command": ["sh", "-c", script, "sh"]})
+    run = Run(namespace, **ENDLESS | {"patches": [*ENDLESS["patches"], odd]}).apply()
+    (pod,) = wait("a refusal", lambda: namespace.pods(run.workers, "Failed")).values()
+    assert pod["status"]["containerStatuses"][0]["state"]["terminated"]["exitCode"] == 2
+    wait("the verdict", lambda: namespace.get("job", run.workers)["status"].get("failedIndexes"))
+    run.with_workers(2)
+    assert not namespace.get("job", run.workers)["status"].get("conditions")
+
+
 def test_a_wrong_setting_and_a_hopeless_corpus_end_both_jobs_and_are_shown(
     namespace, store, tmp_path
 ):

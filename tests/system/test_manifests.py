@@ -89,3 +89,11 @@ def test_the_number_of_shards_follows_completions(render):
         (job,) = of_kind(render({"resources": ["../encode"]} | overlay), "Job")
         assert job["spec"]["completions"] == shards
         assert f"--shard=$(INDEX)/{shards}" in container(job)["args"]
+
+
+def test_no_exit_code_of_one_pod_ends_the_pods_beside_it(render):
+    jobs = [job for job in of_kind(render(EVERYTHING), "Job") if job["spec"]["parallelism"] > 1]
+    assert len(jobs) == 2
+    for job in jobs:
+        actions = {rule["action"] for rule in job["spec"]["podFailurePolicy"]["rules"]}
+        assert actions == {"Ignore", "FailIndex"} and "maxFailedIndexes" not in job["spec"]

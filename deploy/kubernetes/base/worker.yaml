@@ -20,13 +20,10 @@ spec:
       # Told to stop, as by a node that is shutting down.
       - action: Ignore
         onExitCodes: {operator: In, values: [143]}
-      # The run has failed, or the coordinator has stayed away. That may be the fault of this
-      # worker's node alone, so the others decide for themselves.
+      # The run has failed, or the coordinator has refused this worker or stayed away. That may be
+      # the fault of this worker's node alone, so the others decide for themselves.
       - action: FailIndex
-        onExitCodes: {operator: In, values: [1]}
-      # A wrong setting, or a coordinator that has failed for good.
-      - action: FailJob
-        onExitCodes: {operator: In, values: [2]}
+        onExitCodes: {operator: In, values: [1, 2]}
   ttlSecondsAfterFinished: 259200
   template:
     metadata:

@@ -17,8 +17,8 @@ spec:
       # Told to stop, as by a node that is shutting down.
       - action: Ignore
         onExitCodes: {operator: In, values: [143]}
-      # A wrong setting, which no retry can mend.
-      - action: FailJob
+      # A wrong setting, which no retry can mend. It may be this node's alone, so other shards go on.
+      - action: FailIndex
         onExitCodes: {operator: In, values: [2]}
   ttlSecondsAfterFinished: 259200
   template:
