@@ -102,7 +102,7 @@ def test_workers_wait_for_a_coordinator_that_is_not_ready_until_it_gives_up(name
 
 @pytest.mark.slow
 def test_workers_end_by_themselves_when_the_coordinators_job_is_deleted(namespace):
-    run = Run(namespace, **ENDLESS).apply()
+    run = Run(namespace, give_up_after="1m", **ENDLESS).apply()
     run.with_workers(3)
     namespace.kubectl("delete", "job", run.coordinator)
     assert namespace.ending(run.workers, 600) == "Failed"

@@ -97,3 +97,9 @@ def test_no_exit_code_of_one_pod_ends_the_pods_beside_it(render):
     for job in jobs:
         actions = {rule["action"] for rule in job["spec"]["podFailurePolicy"]["rules"]}
         assert actions == {"Ignore", "FailIndex"} and "maxFailedIndexes" not in job["spec"]
+
+
+def test_workers_wait_for_their_coordinator_as_long_as_it_waits_for_them(render):
+    specs = map(container, of_kind(render({"resources": ["../base"]}), "Job"))
+    values = {variable["name"]: variable.get("value") for spec in specs for variable in spec["env"]}
+    assert values["OCDL_DEFAULT_GIVE_UP_AFTER"] == values["OCDL_DEFAULT_WAIT_FOR_WORKERS"]

@@ -64,7 +64,8 @@ spec:
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
             - {name: OCDL_DEFAULT_MEMORY, value: 1GiB}
-            - {name: OCDL_DEFAULT_GIVE_UP_AFTER, value: 4m}
+            # As long as a coordinator waits for workers. Replacing its lost node takes minutes.
+            - {name: OCDL_DEFAULT_GIVE_UP_AFTER, value: 30m}
             - {name: OCDL_DEFAULT_COORDINATOR, value: "http://ocdl-coordinator:7070"}
             # Unlike an argument, this follows the Service when that is renamed.
             - {name: SERVICE, value: ocdl-coordinator}
