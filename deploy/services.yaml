@@ -19,8 +19,13 @@ x-inherited: &inherited
   AWS_DEFAULT_REGION:
   AWS_ENDPOINT_URL:
   GOOGLE_SERVICE_ACCOUNT_KEY:
+  GOOGLE_BEARER_TOKEN:
   AZURE_STORAGE_ACCOUNT_NAME:
   AZURE_STORAGE_ACCOUNT_KEY:
+  AZURE_STORAGE_SAS_KEY:
+  AZURE_CLIENT_ID:
+  AZURE_CLIENT_SECRET:
+  AZURE_TENANT_ID:
 
 services:
   # Builds the image, and hands the run folder to the user that the coordinator runs as.
