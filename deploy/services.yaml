@@ -49,6 +49,8 @@ services:
       OCDL_OUT: /runs/${RUN:-demo}
       OCDL_LISTEN: 0.0.0.0:7070
       OCDL_HTTP: 0.0.0.0:7071
+      # The names under which the page answers without a token, besides localhost.
+      OCDL_HTTP_HOST: ${PAGE_HOSTS:-coordinator}
       OCDL_LINGER: 10s
       # Only this host can reach these ports, as with ocdl's loopback default.
       # OCDL_TOKEN, if set, guards them all the same.

@@ -39,6 +39,9 @@ pub struct ClusterOptions {
     /// Accept workers of other releases or processor classes, at the cost of the same bytes
     #[cfg_attr(feature = "cli", arg(long))]
     pub allow_mixed_builds: bool,
+    /// A further name under which the page answers without a token, such as a proxy's; may be repeated
+    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME", value_delimiter = ','))]
+    pub http_host: Vec<String>,
 }
 
 /// How a worker behaves.
@@ -103,8 +106,9 @@ impl Engine {
             let message = format!("--lease must be at least {SHORTEST_LEASE:?}");
             return Err(Error::of_option(Flag("lease"), message));
         }
+        let hosts: Vec<_> = own_names(listeners).chain(options.http_host.clone()).collect();
         let server = self.run((), async |_| {
-            let mut server = Server::bind(listeners, security).await?;
+            let mut server = Server::bind(listeners, security, &hosts).await?;
             server.answer(options.lease.unwrap_or(LEASE)).await;
             Ok::<_, Error>(server)
         })?;
@@ -137,6 +141,17 @@ impl Engine {
             })
         })
     }
+}
+
+/// This machine's name, and the one that the page is to listen on.
+fn own_names(listeners: &Listeners) -> impl Iterator<Item = String> {
+    let machine = gethostname::gethostname().into_string().ok();
+    let page = listeners.page.as_ref().and_then(|page| Some(page.rsplit_once(':')?.0.to_owned()));
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+    machine
+        .into_iter()
+        .chain(page)
+        .filter(move |name| !name.is_empty() && name.chars().all(is_plain))
 }
 
 impl Coordinator<'_> {

@@ -66,11 +66,32 @@ fn a_token_guards_work_status_and_the_page_and_is_never_written() {
 }
 
 #[test]
-fn an_unguarded_page_answers_only_to_loopback_names() {
+fn a_page_without_a_token_answers_only_to_its_own_names() {
     let scratch = Scratch::new();
-    let coordinator = start(&scratch, "");
-    assert!(coordinator.get("/", "Host: localhost:1\r\n").starts_with("HTTP/1.0 200"));
-    assert!(coordinator.get("/", "Host: rebound.example\r\n").starts_with("HTTP/1.0 403"));
+    let machine = gethostname::gethostname().into_string().unwrap();
+    for flags in ["", "--insecure"] {
+        let coordinator = start(&scratch, flags);
+        for path in ["/", "/metrics"] {
+            let code = |host| coordinator.get(path, &format!("Host: {host}\r\n"))[9..12].to_owned();
+            assert_eq!(["localhost:1", "192.0.2.1", "[::1]:1", &machine].map(code), ["200"; 4]);
+            assert_eq!(
+                ["rebound.example", "localhost.example", "a{b}.example"].map(code),
+                ["403"; 3]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_proxys_name_can_be_admitted() {
+    let mut scratch = Scratch::new();
+    let call = "coordinator data --out run --http-host https://proxy.example";
+    scratch.refuses(call, 2, &["--http-host", "one host's name"]);
+    scratch.set("OCDL_HTTP_HOST", "coordinator,proxy.example:443");
+    let coordinator = start(&scratch, "--insecure");
+    let get = |host| coordinator.get("/metrics", &format!("Host: {host}\r\n"));
+    assert!(["coordinator:7071", "Proxy.Example"].map(get).iter().all(|r| r.contains(" 200 OK")));
+    assert!(get("other.example").contains("--http-host"));
 }
 
 #[test]

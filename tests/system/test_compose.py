@@ -3,10 +3,11 @@
 import json
 import os
 import subprocess
+from urllib.error import HTTPError
 
 import pytest
 import standins
-from harness import ROOT, SAMPLES, eventually, free_port, metrics, ocdl, run
+from harness import ROOT, SAMPLES, eventually, fetch, free_port, metrics, ocdl, run
 from PIL import Image
 
 PROJECT = f"ocdltest{os.getpid()}"
@@ -60,6 +61,10 @@ def test_the_cluster_survives_a_kill_a_partition_and_a_restart(variables, tmp_pa
     compose(variables, "up", "--detach", "--scale", "worker=0")
     store, coordinator = (compose(variables, "ps", "-q", s).strip() for s in ("s3", "coordinator"))
     mid_run("the start", lambda now: True)
+    page = f"http://127.0.0.1:{variables['PAGE_PORT']}"
+    with pytest.raises(HTTPError, match="403"):
+        fetch(page, Host="rebound.example")
+    assert b"ocdl_workers" in fetch(f"{page}/metrics", Host="coordinator:7071")
     run("docker", "pause", store)
     compose(variables, "up", "--detach", "--no-deps", "--scale", "worker=3", "worker")
     killed, isolated, steady = compose(variables, "ps", "-q", "worker").split()

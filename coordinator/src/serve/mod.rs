@@ -2,6 +2,7 @@
 
 mod connections;
 mod grpc;
+mod hosts;
 pub(crate) mod hub;
 mod page_tls;
 pub(crate) mod phase;

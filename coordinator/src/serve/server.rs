@@ -14,6 +14,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::{HealthReporter, health_reporter};
 
 use super::connections::{ConnectionLimits, incoming};
+use super::hosts::Hosts;
 use super::stage::SharedStage;
 use super::{grpc, page_tls, web};
 use crate::Hub;
@@ -42,6 +43,9 @@ pub enum ServerError {
         "{0} {1} is not loopback: set OCDL_TOKEN or --token-file, or pass --insecure on a network that you trust"
     )]
     Unguarded(&'static str, SocketAddr),
+    /// A name for the page is not one.
+    #[error("--http-host {0}: expected one host's name, such as ocdl.example.org")]
+    Host(String),
     /// Clients' certificates can be checked only over TLS.
     #[error("--tls-ca needs --tls-cert and --tls-key")]
     NoIdentity,
@@ -80,6 +84,7 @@ pub struct Server {
     security: Security,
     transport: tonic::transport::Server,
     page_tls: Option<TlsAcceptor>,
+    page_hosts: Hosts,
     /// The ports of gRPC and of the page, until they answer.
     waiting: Option<[TcpListener; 2]>,
     addresses: [String; 2],
@@ -91,8 +96,15 @@ pub struct Server {
 
 impl Server {
     /// Opens the ports. Health checks are answered from now on, and the rest after
-    /// [`Server::answer`] or [`Server::serve`].
-    pub async fn bind(listeners: &Listeners, security: Security) -> Result<Self, ServerError> {
+    /// [`Server::answer`] or [`Server::serve`]. Without a token, the page answers only to addresses,
+    /// to `localhost` and to the `page_hosts`.
+    pub async fn bind(
+        listeners: &Listeners,
+        security: Security,
+        page_hosts: &[String],
+    ) -> Result<Self, ServerError> {
+        let page_hosts = Hosts::new(page_hosts.iter().map(String::as_str))
+            .map_err(|name| ServerError::Host(name.into()))?;
         let guarded = security.token.is_some() || security.insecure;
         let transport = match security.tls.server() {
             Some(tls) => {
@@ -124,7 +136,17 @@ impl Server {
         }
         let (addresses, stage) = ([&grpc, &page].map(address_of), SharedStage::default());
         let waiting = Some([grpc, page]);
-        Ok(Self { security, transport, page_tls, waiting, addresses, stage, health, tasks })
+        Ok(Self {
+            security,
+            transport,
+            page_tls,
+            page_hosts,
+            waiting,
+            addresses,
+            stage,
+            health,
+            tasks,
+        })
     }
 
     /// Starts to serve the run of `hub` to workers, status requests and browsers.
@@ -153,11 +175,9 @@ impl Server {
     /// for it however long that takes. `lease` is the one that the run will have.
     pub async fn answer(&mut self, lease: Duration) {
         let Some([grpc, page]) = self.waiting.take() else { return };
-        let is_local = page.local_addr().is_ok_and(|address| address.ip().is_loopback());
         let guard = match &self.security.token {
             Some(token) => web::Guard::Token(token.clone()),
-            None if is_local && !self.security.insecure => web::Guard::LocalNames,
-            None => web::Guard::Open,
+            None => web::Guard::Hosts(self.page_hosts.clone()),
         };
         let (limits, refusals) =
             (ConnectionLimits::of_this_process(), Arc::<grpc::Refusals>::default());

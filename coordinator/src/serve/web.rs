@@ -1,12 +1,10 @@
 //! The read-only live page, and Prometheus metrics.
 
 use std::fmt::Write;
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{Request, State};
-use axum::http::uri::Authority;
 use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
@@ -16,6 +14,7 @@ use ocdl_proto::{Status, Token};
 
 use super::connections::Peer;
 use super::grpc::Refusals;
+use super::hosts::Hosts;
 use super::stage::SharedStage;
 use crate::report::{self, Page};
 
@@ -27,12 +26,11 @@ const NOT_OPEN: (StatusCode, [(&str, &str); 1], &str) = (
 
 /// Who may look.
 #[derive(Clone)]
-pub(crate) enum Guard {
+pub(super) enum Guard {
     /// Whoever has the token, as a bearer token or as the password of basic authentication.
     Token(Token),
-    /// Whoever asks for a loopback name, which a web page that has rebound its own name cannot.
-    LocalNames,
-    Open,
+    /// Whoever asks for one of these.
+    Hosts(Hosts),
 }
 
 /// What it takes to turn a visitor away, and say why.
@@ -81,8 +79,9 @@ async fn admit(State(access): State<Access>, request: Request, next: Next) -> Re
             (StatusCode::UNAUTHORIZED, challenge, "Give the cluster's token as the password.\n")
                 .into_response()
         }
-        Guard::LocalNames if !names_loopback(&request) => {
-            let advice = "Ask for this page as localhost, or give the cluster a token.\n";
+        Guard::Hosts(hosts) if !hosts.admit(&request) => {
+            let advice = "Ask for this page by its IP address or as localhost. For another name, \
+                          give the coordinator --http-host NAME, or a token.\n";
             (StatusCode::FORBIDDEN, advice).into_response()
         }
         _ => next.run(request).await,
@@ -96,14 +95,6 @@ fn value_of(request: &Request, name: HeaderName) -> &[u8] {
 fn basic_password(header: &[u8]) -> Option<Vec<u8>> {
     let pair = BASE64_STANDARD.decode(header.strip_prefix(b"Basic ")?).ok()?;
     pair.splitn(2, |&byte| byte == b':').nth(1).map(<[u8]>::to_vec)
-}
-
-fn names_loopback(request: &Request) -> bool {
-    let from_header = || Authority::try_from(request.headers().get(header::HOST)?.as_bytes()).ok();
-    request.uri().authority().cloned().or_else(from_header).is_none_or(|authority| {
-        let host = authority.host().trim_matches(['[', ']']);
-        host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback())
-    })
 }
 
 /// No metric has a label, so no user's text can end up in one.
