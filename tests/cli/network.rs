@@ -7,7 +7,7 @@ use futures::StreamExt;
 use ocdl_math::Simd;
 use ocdl_proto::{Client, Hello, Tls, WorkerReport, build_name};
 
-use crate::support::{Coordinator, SMALL, Scratch, free_address, slow_uplink};
+use crate::support::{Coordinator, SMALL, Scratch, free_address, get, slow_uplink};
 
 #[test]
 fn a_worker_on_a_slow_link_keeps_its_lease() {
@@ -76,6 +76,36 @@ async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves()
     worker.signal("CONT");
     assert!(!coordinator.exits(0).stderr.contains("out of reach"));
     assert!(scratch.dictionary("run") == scratch.local(&flags));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[cfg_attr(windows, ignore = "needs ulimit")]
+async fn idle_connections_keep_nobody_out_and_push_no_worker_out() {
+    use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+    let (scratch, [grpc, page, health]) = (Scratch::new(), [(); 3].map(|()| free_address()));
+    let ports = format!("--listen {grpc} --http {page} --health-listen {health}");
+    let call = format!("coordinator data --out run {SMALL} --samples 1000000 --lease 10m {ports}");
+    // That leaves 112 places for gRPC, and 8 for each of the others.
+    let mut coordinator = scratch.spawn_under("ulimit -n 256; exec", &call);
+    coordinator.logs("listening on");
+    let mut worker = scratch.spawn(&format!("worker --coordinator {grpc} --threads 1"));
+    worker.logs("working for");
+    let crowds = [(&grpc, 130), (&page, 20), (&health, 20)];
+    let _idle = crowds.map(|(address, count)| -> Vec<_> {
+        (0..count).map(|_| TcpStream::connect(address).unwrap()).collect()
+    });
+
+    let probe = async {
+        let channel = tonic::transport::Endpoint::new(format!("http://{health}")).unwrap();
+        HealthClient::new(channel.connect().await.unwrap())
+            .check(HealthCheckRequest::default())
+            .await
+    };
+    tokio::time::timeout(Duration::from_secs(10), probe).await.unwrap().unwrap();
+    let status = Client::new(&grpc, None, &Tls::default()).unwrap().status().await.unwrap();
+    assert_eq!((status.workers, status.retries), (1, 0));
+    assert!(get(&page, "/metrics", "").contains("ocdl_workers 1"));
+    assert!(!worker.log().contains("no coordinator"));
 }
 
 #[test]

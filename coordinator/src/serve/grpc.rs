@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures::stream::BoxStream;
-use futures::{Stream, StreamExt, future, stream};
+use futures::{FutureExt, Stream, StreamExt, future, stream};
 use ocdl_data::Printable;
 use ocdl_proto::v1::{self, coordinator_server};
 use ocdl_proto::{DirectiveEncoder, ReportReader, Token, still_opening};
@@ -39,8 +39,8 @@ pub(super) struct Service {
 }
 
 impl Service {
-    fn authorise<T>(&self, request: &Request<T>) -> Result<Option<Peer>, Status> {
-        let peer = request.extensions().get::<Peer>().cloned();
+    fn authorise<T>(&self, request: &Request<T>) -> Result<Option<Arc<Peer>>, Status> {
+        let peer = request.extensions().get::<Arc<Peer>>().cloned();
         let offered =
             request.metadata().get("authorization").map_or(&[][..], |value| value.as_bytes());
         if self.token.as_ref().is_none_or(|token| token.authorises(offered)) {
@@ -91,6 +91,7 @@ impl coordinator_server::Coordinator for Service {
             Stage { dismissal, .. } => return Err(no_run(dismissal)),
         };
         let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), hub.brief.job.heartbeat);
+        let seat = peer.clone().map(Peer::seat);
         let decode = |reader: &mut ReportReader, message: Result<_, Status>| {
             let decoded = message.ok().map(|message| reader.decode(message));
             let complain =
@@ -109,6 +110,10 @@ impl coordinator_server::Coordinator for Service {
         // A worker that hears nothing sends a ping, which would wait behind its own statistics.
         let messages = filling_gaps(messages, heartbeat, || Some(Default::default())).map(Ok);
         let refusals = self.refusals.clone();
+        let session = session.map(|ending| {
+            drop(seat);
+            ending
+        });
         let verdict = stream::once(session).filter_map(move |ending| {
             future::ready(ending.ok().and_then(Result::err).map(|refusal| {
                 refusals.log(caller, refusal.to_string());

@@ -72,7 +72,7 @@ async fn admit(State(access): State<Access>, request: Request, next: Next) -> Re
         {
             // A browser always asks once without a password.
             if !offered.is_empty() {
-                let caller = request.extensions().get::<Peer>().map(|peer| peer.address);
+                let caller = request.extensions().get::<Arc<Peer>>().map(|peer| peer.address);
                 access.refusals.log(caller, "wrong token for the page".into());
             }
             let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"ocdl\"")];
