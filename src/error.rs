@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use ocdl_coordinator::{RunError, ServerError};
 use ocdl_data::flag::{Flag, LAMBDA, MANIFEST};
-use ocdl_data::{CorpusError, FormatError, ImageError, LoadError, StoreError};
+use ocdl_data::{CorpusError, FormatError, ImageError, LoadError, Redacted, StoreError};
 use ocdl_math::{CodingError, FitError};
 use ocdl_worker::WorkerError;
 
@@ -86,7 +86,7 @@ impl Error {
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        Redacted(&self.message).fmt(f)
     }
 }
 

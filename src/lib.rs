@@ -62,7 +62,7 @@ mod units;
 pub use ndarray;
 pub use ocdl_coordinator::{BatchSize, Listeners, Security};
 pub use ocdl_data::flag::{Flag, Spelling};
-pub use ocdl_data::{Axes, Credentials, Indexed, Location, Note, RawArray};
+pub use ocdl_data::{Axes, Credentials, Indexed, Location, Note, RawArray, Redacted};
 pub use ocdl_math::{
     Boundary, ChannelScales, Coefficient, Dictionary, Forgetting, Outliers, Penalty, Scales, Shape,
     Simd, Solver, SparseCode, StatisticsKind, Weights,

@@ -54,9 +54,11 @@ impl Client {
         Ok(Self { endpoint, token })
     }
 
-    /// The coordinator's address.
+    /// The coordinator's address, without any path or query. No call uses those.
     pub fn url(&self) -> String {
-        self.endpoint.uri().to_string().trim_end_matches('/').to_owned()
+        let uri = self.endpoint.uri();
+        let authority = uri.authority().map_or("", |authority| authority.as_str());
+        format!("{}://{authority}", uri.scheme_str().unwrap_or_default())
     }
 
     /// Asks how the run is going.

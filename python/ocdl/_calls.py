@@ -94,5 +94,10 @@ def calling(*quiet: str) -> Iterator[None]:
     except _native.Error as error:
         kind, message = error.args
         raise EXCEPTIONS.get(kind, OSError)(plain_keys(message)) from None
+    except OSError as error:
+        # A URL may have been taken for a local file.
+        if isinstance(error.filename, str):
+            error.filename = _native.redacted(error.filename)
+        raise
     finally:
         pass_on_messages(but=quiet)

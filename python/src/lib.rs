@@ -23,7 +23,9 @@ mod _native {
     #[pymodule_export]
     use crate::model::{Codes, Image, Model};
     #[pymodule_export]
-    use crate::{engine::Engine, learner::Learner, log::take_messages, values::Error};
+    use crate::values::{Error, redacted};
+    #[pymodule_export]
+    use crate::{engine::Engine, learner::Learner, log::take_messages};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -2,7 +2,7 @@
 
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArray, PyUntypedArrayMethods};
 use ocdl::ndarray::ArrayView1;
-use ocdl::{Coefficient, Flag, RawArray, SparseCode};
+use ocdl::{Coefficient, Flag, RawArray, Redacted, SparseCode};
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
@@ -35,7 +35,7 @@ pub fn options<T: DeserializeOwned>(json: &str) -> PyResult<T> {
                 _ => format!("{flag}: {error}"),
             })
         });
-        Error::new_err(("Invalid", fault.unwrap_or_else(|| error.to_string())))
+        Error::new_err(("Invalid", redacted(&fault.unwrap_or_else(|| error.to_string()))))
     })
 }
 
@@ -44,7 +44,13 @@ pub fn json(value: &impl serde::Serialize) -> String {
 }
 
 pub fn location(text: &str) -> PyResult<ocdl::Location> {
-    text.parse().map_err(|error| PyValueError::new_err(format!("{text:?}: {error}")))
+    text.parse().map_err(|error| PyValueError::new_err(format!("{:?}: {error}", redacted(text))))
+}
+
+/// The `text` without the secrets of its URLs.
+#[pyfunction]
+pub fn redacted(text: &str) -> String {
+    Redacted(text).to_string()
 }
 
 /// A copy of `array` in its own type. NumPy gathers the values of one that has gaps.

@@ -18,6 +18,7 @@ mod outliers;
 mod report;
 mod results;
 mod resume;
+mod secrets;
 mod security;
 mod settling;
 mod signals;

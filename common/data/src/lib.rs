@@ -16,6 +16,7 @@ mod picture;
 mod pool;
 mod reading;
 mod released;
+mod secrets;
 mod store;
 mod text;
 
@@ -38,6 +39,7 @@ pub use self::output::{Original, OutputFormat, Writer, encode_png};
 pub use self::picture::dictionary_picture;
 pub use self::pool::Pool;
 pub use self::reading::{ImageError, Limits, Reading};
+pub use self::secrets::Redacted;
 pub use self::store::{
     Credentials, Likeness, Location, Object, Patience, Skipping, Stamp, Store, StoreError, name_of,
 };

@@ -9,7 +9,7 @@ use clap::builder::BoolishValueParser;
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches};
-use ocdl_data::{Printable, text_reader};
+use ocdl_data::{Printable, Redacted, text_reader};
 use toml::{Table, Value};
 
 use super::Cli;
@@ -38,11 +38,22 @@ pub fn parse(mut words: Vec<OsString>) -> Cli {
             }
             Err(reason) => {
                 let message = format!("--config {}: {reason}\n", path.display());
-                clap::Error::raw(ErrorKind::InvalidValue, message).exit()
+                exit(clap::Error::raw(ErrorKind::InvalidValue, message))
             }
         }
     }
-    Cli::from_arg_matches(&command.get_matches_from(words)).unwrap_or_else(|error| error.exit())
+    let matches = command.try_get_matches_from(words);
+    matches.and_then(|matches| Cli::from_arg_matches(&matches)).unwrap_or_else(|error| exit(error))
+}
+
+/// clap quotes what it refuses, and that may be a URL with a password.
+fn exit(error: clap::Error) -> ! {
+    let text = error.to_string();
+    let redacted = Redacted(&text).to_string();
+    if redacted == text {
+        error.exit()
+    }
+    clap::Error::raw(error.kind(), redacted.trim_start_matches("error: ")).exit()
 }
 
 /// A mistyped variable would otherwise be ignored in silence.

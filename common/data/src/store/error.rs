@@ -4,6 +4,7 @@ use std::error::Error;
 use std::io::ErrorKind;
 
 use super::Location;
+use crate::Redacted;
 use crate::flag::{OUT, STORE_TIMEOUT};
 
 const EXPIRED: &[&str] = &["ExpiredToken", "TokenRefreshRequired", "InvalidToken"];
@@ -81,8 +82,8 @@ impl Cause {
 
     fn summary(&self) -> String {
         let start = self.text.split(['<', '\n', '?']).next().unwrap_or_default();
-        let start = start.trim_end_matches([':', ' ', '\u{feff}']);
-        self.element("Code").map_or_else(|| start.to_owned(), |code| format!("{start} ({code})"))
+        let start = Redacted(start.trim_end_matches([':', ' ', '\u{feff}']));
+        self.element("Code").map_or_else(|| start.to_string(), |code| format!("{start} ({code})"))
     }
 
     /// What is wrong with the set-up, if the cause shows that something is.

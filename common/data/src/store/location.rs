@@ -7,6 +7,8 @@ use std::str::FromStr;
 use ocdl_platform::Paths;
 use serde::{Deserialize, Serialize};
 
+use crate::secrets::is_signed;
+
 /// A cloud provider.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Provider {
@@ -19,7 +21,8 @@ const SCHEMES: [(&str, Provider); 3] =
     [("s3", Provider::S3), ("gs", Provider::Gcs), ("az", Provider::Azure)];
 
 /// An absolute local path, or an `s3://`, `gs://` or `az://` URL. Text is taken literally: `%`, `#`
-/// and `?` are ordinary characters of a name.
+/// and `?` are ordinary characters of a name. A URL with a password or a signature is refused, since
+/// locations are logged, stored and sent to workers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Location {
@@ -89,6 +92,11 @@ impl FromStr for Location {
                 "expected a bucket name after ://; credentials go in the environment".into()
             );
         }
+        if is_signed(path) {
+            return Err("expected a URL without a signature; credentials go in the environment, \
+                        such as a SAS token in AZURE_STORAGE_SAS_KEY"
+                .into());
+        }
         Ok(Self {
             provider: Some(provider),
             volume: bucket.into(),
@@ -130,7 +138,13 @@ mod tests {
     fn urls_are_literal_and_carry_no_secrets() {
         let location: Location = "s3://bucket/a b/100%#1/".parse().unwrap();
         assert_eq!(location.join("é.png").to_string(), "s3://bucket/a b/100%#1/é.png");
-        for text in ["s3://key:secret@bucket/x", "s3://", "https://example.org/x", ""] {
+        for text in [
+            "s3://key:secret@bucket/x",
+            "az://c/p?sv=1&sig=x",
+            "s3://",
+            "https://example.org/x",
+            "",
+        ] {
             assert!(text.parse::<Location>().is_err(), "{text}");
         }
     }
