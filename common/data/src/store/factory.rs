@@ -4,7 +4,6 @@
 //! credentials. Here that happens only when the user asks for it; otherwise the store is refused
 //! before any request.
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
@@ -20,7 +19,13 @@ use object_store::{
 };
 
 use super::location::{Location, Provider};
+use super::variables::{Environment, Settings};
+use crate::Redacted;
 use crate::flag::CREDENTIALS;
+
+const UNUSABLE_GOOGLE_KEY: &str = "the Google key cannot be read; set GOOGLE_APPLICATION_CREDENTIALS \
+    to the path of its JSON file, or GOOGLE_SERVICE_ACCOUNT_KEY to that file's contents, without \
+    quotes around them";
 
 /// What to do about a bucket for which the environment has no credentials.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
@@ -38,8 +43,6 @@ pub enum Credentials {
 
 pub(super) trait Bucket: ObjectStore + PaginatedListStore {}
 impl<T: ObjectStore + PaginatedListStore> Bucket for T {}
-
-pub(super) type Environment = BTreeMap<String, String>;
 
 /// Which way a client's large transfers go.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -92,13 +95,13 @@ fn s3(
     credentials: Credentials,
     environment: &Environment,
 ) -> Result<Arc<dyn Bucket>, String> {
+    let settings = Settings::read(environment, "AWS_")?;
     // Some servers lack bulk deletes, and ocdl deletes one object at a time.
     let builder = AmazonS3Builder::new()
-        .with_client_options(client(environment))
+        .with_client_options(client(&settings))
         .with_retry(retry())
         .with_disable_bulk_delete(true);
-    let mut builder =
-        settings(environment, "AWS_").fold(builder, |b, (key, value)| b.with_config(key, value));
+    let mut builder = settings.iter().fold(builder, |b, (key, value)| b.with_config(key, value));
     let has = |keys: &[S3]| keys.iter().all(|key| builder.get_config_value(key).is_some());
     let configured = has(&[S3::AccessKeyId, S3::SecretAccessKey])
         || has(&[S3::WebIdentityTokenFile, S3::RoleArn])
@@ -121,11 +124,13 @@ fn gcs(
     credentials: Credentials,
     environment: &Environment,
 ) -> Result<Arc<dyn Bucket>, String> {
-    let builder = GoogleCloudStorageBuilder::new()
-        .with_client_options(client(environment))
-        .with_retry(retry());
-    let mut builder =
-        settings(environment, "GOOGLE_").fold(builder, |b, (key, value)| b.with_config(key, value));
+    let settings = Settings::read(environment, "GOOGLE_")?;
+    let bare = GoogleCloudStorageBuilder::new()
+        .with_client_options(client(&settings))
+        .with_retry(retry())
+        .with_bucket_name(bucket);
+    let set = |builder: GoogleCloudStorageBuilder, (key, value)| builder.with_config(key, value);
+    let mut builder = settings.iter().fold(bare.clone(), set);
     let (home, file) = ocdl_platform::GCLOUD_LOGIN;
     let login = environment.get(home).map(|home| Path::new(home).join(file));
     let keys = [Gcs::ServiceAccount, Gcs::ServiceAccountKey, Gcs::ApplicationCredentials];
@@ -146,8 +151,12 @@ fn gcs(
         }
         _ => {}
     }
-    shared(builder.with_bucket_name(bucket).build()).map_err(|other| {
-        texts.chain(key).find_map(|text| unsupported_by_gcs(&text)).unwrap_or(other)
+    shared(builder.with_bucket_name(bucket).build()).or_else(|_| {
+        // What object_store says of a key quotes it, so only other faults are told in its words.
+        let others = settings.iter().filter(|(key, _)| !keys.contains(key));
+        shared(others.fold(bare, set).with_credentials(fixed(String::new())).build())?;
+        let unsupported = texts.chain(key).find_map(|text| unsupported_by_gcs(&text));
+        Err(unsupported.unwrap_or_else(|| UNUSABLE_GOOGLE_KEY.into()))
     })
 }
 
@@ -168,10 +177,10 @@ fn azure(
     credentials: Credentials,
     environment: &Environment,
 ) -> Result<Arc<dyn Bucket>, String> {
+    let settings = Settings::read(environment, "AZURE_")?;
     let builder =
-        MicrosoftAzureBuilder::new().with_client_options(client(environment)).with_retry(retry());
-    let builder =
-        settings(environment, "AZURE_").fold(builder, |b, (key, value)| b.with_config(key, value));
+        MicrosoftAzureBuilder::new().with_client_options(client(&settings)).with_retry(retry());
+    let builder = settings.iter().fold(builder, |b, (key, value)| b.with_config(key, value));
     let has = |keys: &[Azure]| {
         keys.iter().all(|key| builder.get_config_value(key).is_some_and(|v| v != "false"))
     };
@@ -197,24 +206,9 @@ fn azure(
     shared(builder.with_container_name(bucket).build())
 }
 
-/// The variables that start with `prefix` and name a setting. Empty ones count as unset.
-fn settings<'a, Key: FromStr>(
-    environment: &'a Environment,
-    prefix: &'a str,
-) -> impl Iterator<Item = (Key, &'a str)> {
-    let relevant = environment
-        .iter()
-        .filter(move |(name, value)| name.starts_with(prefix) && !value.trim().is_empty());
-    relevant
-        .filter_map(|(name, value)| Some((name.to_ascii_lowercase().parse().ok()?, value.trim())))
-}
-
 /// An `http://` endpoint is taken at its word.
-fn client(environment: &Environment) -> ClientOptions {
-    let is_plain = |(name, value): (&String, &String)| {
-        (name.contains("ENDPOINT") || name.ends_with("BASE_URL")) && value.starts_with("http://")
-    };
-    ClientOptions::new().with_timeout_disabled().with_allow_http(environment.iter().any(is_plain))
+fn client(settings: &Settings<'_, impl FromStr + AsRef<str> + Copy>) -> ClientOptions {
+    ClientOptions::new().with_timeout_disabled().with_allow_http(settings.has_plain_endpoint())
 }
 
 /// Enough for a hiccup. Longer failures are for [`Patience`](super::Patience), which says why it waits.
@@ -232,7 +226,7 @@ fn missing(variables: &str) -> String {
 }
 
 fn shared(store: object_store::Result<impl Bucket>) -> Result<Arc<dyn Bucket>, String> {
-    Ok(Arc::new(store.map_err(|error| error.to_string())?))
+    Ok(Arc::new(store.map_err(|error| Redacted(error).to_string())?))
 }
 
 #[cfg(test)]

@@ -11,6 +11,7 @@ mod patience;
 mod probe;
 mod scan;
 mod stamp;
+mod variables;
 mod writing;
 
 use std::error::Error;
