@@ -177,3 +177,13 @@ fn an_expired_token_and_a_wrong_region_are_named_and_not_retried() {
     }
     assert_eq!(s3.refused(), 4);
 }
+
+#[test]
+#[cfg_attr(windows, ignore = "no name there can hold a line break")]
+fn a_line_break_in_a_name_to_write_is_named_as_the_fault() {
+    let (mut scratch, _s3) = with_store();
+    for out in ["s3://runs/a\nb", "a\nb"] {
+        scratch.set("OCDL_OUT", out);
+        scratch.refuses("train data --samples 1", 1, &["a\\nb", "control character"]);
+    }
+}

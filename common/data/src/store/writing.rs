@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use bytes::Bytes;
+use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode, WriteMultipart};
 
 use super::factory::{self, Direction};
@@ -207,19 +208,28 @@ impl Store {
         built.map_err(|reason| StoreError::Setup(self.root.clone(), reason))
     }
 
+    fn fault_of_name(&self, path: &str) -> Option<&'static str> {
+        let name = path.rsplit('/').next().unwrap_or_default();
+        if Path::parse(path).is_err() {
+            Some("no name may be empty, . or .., or hold a control character; choose another")
+        // Windows may call such a file missing, and object_store then makes its folder for ever.
+        } else if self.bucket.is_none() && name.encode_utf16().count() > MAX_NAME_UNITS {
+            Some("the name is too long for a file; shorten it")
+        } else {
+            None
+        }
+    }
+
     async fn upload<T, F: Future<Output = object_store::Result<T>>>(
         &self,
         key: &str,
         len: usize,
         classify: Classify,
-        call: impl FnOnce(object_store::path::Path) -> F,
+        call: impl FnOnce(Path) -> F,
     ) -> Result<(), StoreError> {
-        // Windows may call such a file missing, and object_store then makes its folder for ever.
         let location = self.root.join(key);
-        let name = location.path.rsplit('/').next().unwrap_or_default();
-        if self.bucket.is_none() && name.encode_utf16().count() > MAX_NAME_UNITS {
-            let reason = "the name is too long for a file; shorten it".into();
-            return self.experience.writing.weigh(Err(StoreError::Refused(location, reason)));
+        if let Some(fault) = self.fault_of_name(&location.path) {
+            return self.experience.writing.weigh(Err(StoreError::Refused(location, fault.into())));
         }
         let at_first = UPLOAD_TIME + Duration::from_secs((len / SLOW_BYTES_PER_SECOND) as u64);
         let time = at_first * (1 << self.uploads.timeouts.load(Relaxed).min(MAX_DOUBLINGS));
