@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use ocdl_coordinator::Source;
 use ocdl_data::flag::{ALLOW_MISSING, STRICT, THREADS};
-use ocdl_data::{Credentials, Loader, Patience, Pool, Search, Skipping};
+use ocdl_data::{Credentials, Loader, Patience, Pool, Search, Skipping, Store};
 use ocdl_math::Simd;
 use serde::Deserialize;
 use tokio::runtime::{Builder, Runtime};
@@ -131,7 +131,12 @@ impl Engine {
         let drive = move || {
             let _until_the_end = sender;
             self.pool.enter();
-            span.in_scope(|| runtime.block_on(work(monitor)))
+            let _within = span.enter();
+            let result = runtime.block_on(work(monitor));
+            if result.is_err() || monitor.stop.is_cancelled() {
+                runtime.block_on(Store::finish_chores());
+            }
+            result
         };
         thread::scope(|scope| {
             let driver = thread::Builder::new().spawn_scoped(scope, drive).map_err(no_threads)?;

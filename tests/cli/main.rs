@@ -27,3 +27,4 @@ mod stored;
 mod stores;
 mod support;
 mod train;
+mod uploads;

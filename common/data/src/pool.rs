@@ -7,6 +7,8 @@ use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 use tokio::sync::oneshot;
 
+use crate::store::Chores;
+
 type Job = Box<dyn FnOnce() + Send>;
 
 /// A pool thread that waits inside one job starts on any other that rayon holds. So rayon gets one
@@ -35,6 +37,7 @@ impl Queue {
 pub struct Pool {
     own: Option<Arc<rayon::ThreadPool>>,
     queue: Arc<Mutex<Queue>>,
+    pub(crate) chores: Chores,
 }
 
 thread_local! {
@@ -45,12 +48,16 @@ impl Pool {
     /// Starts a pool of its own `threads`.
     pub fn new(threads: usize) -> std::io::Result<Self> {
         let own = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        Ok(Self { own: Some(own.map_err(std::io::Error::other)?.into()), queue: Arc::default() })
+        Ok(Self::of(Some(own.map_err(std::io::Error::other)?.into())))
+    }
+
+    fn of(own: Option<Arc<rayon::ThreadPool>>) -> Self {
+        Self { own, queue: Arc::default(), chores: Chores::default() }
     }
 
     /// The pool that this thread has entered, or else the global one.
     pub fn current() -> Self {
-        static GLOBAL: LazyLock<Pool> = LazyLock::new(|| Pool { own: None, queue: Arc::default() });
+        static GLOBAL: LazyLock<Pool> = LazyLock::new(|| Pool::of(None));
         ENTERED.with_borrow(Option::clone).unwrap_or_else(|| GLOBAL.clone())
     }
 

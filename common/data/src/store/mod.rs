@@ -1,12 +1,14 @@
 //! A folder or prefix on any supported store.
 
 mod absences;
+mod chores;
 mod error;
 mod extent;
 mod factory;
 mod listing;
 mod location;
 mod object;
+mod parts;
 mod patience;
 mod probe;
 mod scan;
@@ -24,6 +26,7 @@ use object_store::path::Path;
 use object_store::{GetOptions, ObjectStoreExt};
 use ocdl_platform::Paths;
 
+pub(crate) use self::chores::Chores;
 pub use self::error::StoreError;
 pub use self::extent::name_of;
 pub(crate) use self::extent::{Address, Extent};

@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt, PutMode, WriteMultipart};
+use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
+use super::chores::Chore;
 use super::factory::{self, Direction};
-use super::{Classify, Credentials, Store, StoreError};
+use super::{Classify, Credentials, Store, StoreError, parts};
 
 const PART_BYTES: usize = 8 << 20;
 const MAX_PARTS: usize = 10_000;
@@ -135,7 +136,11 @@ impl Store {
         let (objects, len) = (self.uploader()?, bytes.len());
         let classify =
             if mode == PutMode::Create { StoreError::of_create } else { StoreError::new };
-        let put = async |path| objects.put_opts(&path, bytes.into(), mode.into()).await;
+        let put = async |path| {
+            let put = async move { objects.put_opts(&path, bytes.into(), mode.into()).await };
+            // A local file is staged beside its place, where it would stay if the process ended.
+            if self.bucket.is_none() { Chore::spawn(put).await? } else { put.await }
+        };
         self.upload(key, len, classify, put).await
     }
 
@@ -145,25 +150,19 @@ impl Store {
         len: usize,
         pieces: impl Iterator<Item = &'a [u8]> + Clone,
     ) -> Result<(), StoreError> {
-        let objects = &self.uploader()?;
+        let (objects, size) = (&self.uploader()?, PART_BYTES.max(len.div_ceil(MAX_PARTS)));
         let attempt = || {
             let pieces = pieces.clone();
-            self.upload(key, len, StoreError::new, move |path| async move {
-                let parts = objects.put_multipart(&path).await?;
-                let size = PART_BYTES.max(len.div_ceil(MAX_PARTS));
-                let mut writer = WriteMultipart::new_with_chunk_size(parts, size);
-                for piece in pieces {
-                    if let Err(error) = writer.wait_for_capacity(2).await {
-                        // Parts that stay behind cost their storage, and do no other harm.
-                        drop(writer.abort().await);
-                        return Err(error);
-                    }
-                    writer.write(piece);
-                }
-                writer.finish().await
-            })
+            let put = move |path| parts::put(objects.clone(), path, size, pieces);
+            self.upload(key, len, StoreError::new, put)
         };
-        self.outlast(attempt).await
+        let result = self.outlast(attempt).await;
+        if result.is_err() {
+            // object_store no longer removes a local file once it has tried to complete it.
+            let (folder, name) = key.rsplit_once('/').unwrap_or(("", key));
+            self.remove_leftovers(folder, |other| other == name).await;
+        }
+        result
     }
 
     /// Removes an object, if there is one.
