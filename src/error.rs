@@ -101,6 +101,7 @@ impl From<StoreError> for Error {
         let kind = match error {
             StoreError::NotFound(_) | StoreError::NoBucket(_) => ErrorKind::NotFound,
             StoreError::Denied(_) => ErrorKind::Denied,
+            StoreError::Full(..) => ErrorKind::Failed,
             _ if error.is_transient() => ErrorKind::Failed,
             _ => ErrorKind::Invalid,
         };

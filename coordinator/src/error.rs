@@ -91,6 +91,7 @@ impl RunError {
     /// Whether the call or its settings are at fault, so that repeating it cannot help.
     pub fn is_wrong_call(&self) -> bool {
         match self {
+            Self::Store(StoreError::Full(..)) => false,
             Self::Store(error) | Self::Corpus(CorpusError::Store(error)) => !error.is_transient(),
             Self::Corpus(_)
             | Self::Invalid(..)

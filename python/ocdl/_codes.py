@@ -2,6 +2,8 @@
 
 import functools
 import io
+import os
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import Floats
+from ._calls import calling
 from ._data import StrPath
 
 Scores = tuple[float | None, float | None]
@@ -72,7 +75,8 @@ class Codes:
 
     def save(self, file: StrPath) -> None:
         """Writes the `.npz` file that `ocdl encode` would."""
-        Path(file).write_bytes(self._file)
+        with calling():
+            write_whole(Path(file), self._file)
 
     def __reduce__(self) -> tuple[Any, ...]:
         scores = self.functional, self.gap
@@ -80,3 +84,23 @@ class Codes:
 
     def __repr__(self) -> str:
         return f"<ocdl.Codes of shape {self.shape}, with {len(self.values)} non-zeros>"
+
+
+def write_whole(path: Path, contents: bytes) -> None:
+    """Writes all of a file, or leaves what was there. An error names `path`."""
+    if path.exists() and not path.is_file():
+        # A pipe or a device must not be replaced.
+        path.write_bytes(contents)
+        return
+    target = path.resolve()
+    try:
+        with tempfile.TemporaryDirectory(prefix=".ocdl-", dir=target.parent) as folder:
+            with open(staged := Path(folder, target.name), "wb") as file:
+                file.write(contents)
+                file.flush()
+                # Some file systems find out only now that they are full.
+                os.fsync(file.fileno())
+            staged.replace(target)
+    except OSError as error:
+        error.filename = str(path)
+        raise

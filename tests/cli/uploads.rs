@@ -66,3 +66,49 @@ fn an_upload_that_is_stopped_is_aborted() {
         assert_eq!([0, 1].map(|index| counts[index].load(SeqCst)), [1, 1], "{request:?}");
     }
 }
+
+/// Makes a `call` that runs out of room, since no file may have more than so many `blocks`.
+#[track_caller]
+fn without_room(scratch: &Scratch, blocks: u32, call: &str) {
+    let log = scratch.spawn_under(&format!("ulimit -f {blocks}; exec"), call).exits(1).stderr;
+    assert!(log.lines().last().unwrap().contains("there is no room"), "{log}");
+    assert!(!log.contains("trying again") && !log.contains("skipped"), "{log}");
+    let halves: Vec<_> = scratch.files(".").into_keys().filter(|name| name.contains('#')).collect();
+    assert!(halves.is_empty(), "{halves:?}");
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
+fn results_without_room_end_the_command_at_once() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("train data --out run {SMALL} --samples 4"));
+    without_room(&scratch, 8, "encode run data/0.png --out codes.npz");
+    without_room(&scratch, 8, "encode run data --out codes");
+    without_room(&scratch, 8, "denoise run data --sigma 0.1 --format npy --out clean");
+    assert!(scratch.files("codes").is_empty() && !scratch.path("codes.npz").exists());
+    scratch.run("encode run data --out codes");
+    assert_eq!(scratch.files("codes").len(), 10);
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "needs ulimit")]
+fn a_run_without_room_ends_at_once_and_resumes() {
+    let scratch = Scratch::new();
+    without_room(&scratch, 2, &format!("train data --out run {SMALL} --samples 1000000000"));
+    scratch.run(&format!("train data --out run {SMALL} --samples 20"));
+    assert!(scratch.dictionary("run") == scratch.local(&format!("{SMALL} --samples 20")));
+}
+
+#[test]
+fn a_bucket_that_fills_up_ends_an_endless_run() {
+    for (status, code) in [(403, "QuotaExceeded"), (507, "InsufficientStorage")] {
+        let mut scratch = Scratch::new();
+        std::fs::create_dir(scratch.path("runs")).unwrap();
+        let s3 = Cloud::s3(&mut scratch);
+        let flags = format!("{SMALL} --samples 1000000000 --checkpoint-every 50ms");
+        let process = scratch.spawn(&format!("train data --out s3://runs/a {flags}"));
+        eventually("a checkpoint", || scratch.path("runs/a/run.json").exists().then_some(()));
+        s3.inject(move |method, _| (method == "PUT").then(|| Fault::error(status, code, "")));
+        assert!(process.exits(1).stderr.lines().last().unwrap().contains("there is no room"));
+    }
+}

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::ptr;
 
-use libc::{EINVAL, ENOTSUP, ENOTTY, EOPNOTSUPP, SIGHUP, SIGINT, SIGTERM, c_int};
+use libc::{EINVAL, ENOTSUP, ENOTTY, EOPNOTSUPP, SIGHUP, SIGINT, SIGTERM, SIGXFSZ, c_int};
 use rlimit::Resource;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -51,6 +51,8 @@ pub fn error_kind(error: &io::Error) -> ErrorKind {
 }
 
 pub(crate) fn listen(handle: fn(u8)) -> io::Result<()> {
+    // A write past `ulimit -f` then fails, where it would end the process. The handler stays.
+    drop(signal(SignalKind::from_raw(SIGXFSZ))?);
     let hangup = Some(SIGHUP).filter(|&number| !is_ignored(number));
     for number in [SIGINT, SIGTERM].into_iter().chain(hangup) {
         let mut signals = signal(SignalKind::from_raw(number))?;

@@ -94,6 +94,11 @@ impl Folder {
         tokio::select! {
             Some(joined) = self.under_way.join_next() => {
                 let (is_delete, result) = joined.expect("requests do not panic");
+                // Training on would only add to what cannot be saved.
+                if let Err(error @ StoreError::Full(..)) = result {
+                    self.checkpointer.handle_reply(Reply::Failed { is_transient: false }, self.now());
+                    return Err(error.into());
+                }
                 let reply = self.note(is_delete, result);
                 self.checkpointer.handle_reply(reply, self.now());
             }

@@ -10,6 +10,7 @@ use crate::flag::{OUT, STORE_TIMEOUT};
 const EXPIRED: &[&str] = &["ExpiredToken", "TokenRefreshRequired", "InvalidToken"];
 const OTHER_REGION: &[&str] =
     &["PermanentRedirect", "AuthorizationHeaderMalformed", "IllegalLocationConstraintException"];
+const FULL: &[&str] = &["QuotaExceeded", "XMinioStorageFull", "XMinioAdminBucketQuotaExceeded"];
 const ARCHIVED: &[&str] = &["BlobArchived", "BlobBeingRehydrated", "InvalidObjectState"];
 
 /// Why a request to a store failed.
@@ -31,6 +32,11 @@ pub enum StoreError {
     /// A create-only write found another object in its place.
     #[error("{0}: already exists")]
     Exists(Location),
+    /// The disk is full, a quota is used up, or the file is larger than is allowed there.
+    #[error(
+        "{0}: there is no room for it: {1}; make room and repeat the command, or write elsewhere"
+    )]
+    Full(Location, String),
     /// Anything else, which may pass.
     #[error("{0}: {1}")]
     Unavailable(Location, String),
@@ -86,6 +92,13 @@ impl Cause {
         self.element("Code").map_or_else(|| start.to_string(), |code| format!("{start} ({code})"))
     }
 
+    fn is_lack_of_room(&self) -> bool {
+        use ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        matches!(self.io, Some(StorageFull | QuotaExceeded | FileTooLarge))
+            || self.has_code(FULL)
+            || self.says(&["507 Insufficient Storage"])
+    }
+
     /// What is wrong with the set-up, if the cause shows that something is.
     fn fault_of_setup(&self) -> Option<String> {
         use ErrorKind::{IsADirectory, NotADirectory, ReadOnlyFilesystem};
@@ -126,6 +139,7 @@ impl StoreError {
             return Self::Setup(location, fault);
         }
         match (error.downcast_ref(), cause.io) {
+            _ if cause.is_lack_of_room() => Self::Full(location, cause.summary()),
             _ if cause.says(&["NoSuchBucket", "ContainerNotFound"]) => Self::NoBucket(location),
             (Some(E::NotFound { .. }), _) | (_, Some(ErrorKind::NotFound)) => {
                 Self::NotFound(location)
