@@ -28,7 +28,7 @@ impl Coded {
 
 /// Regions are coded side by side as far as they fit in this, since a small one has too few tiles to
 /// share among threads.
-const SIDE_BY_SIDE_BYTES: u64 = 16 << 20;
+const SIDE_BY_SIDE_BYTES: u64 = 64 << 20;
 
 /// About how many bytes coding takes for an image of `rows` and `columns`.
 pub(crate) fn working_memory(brief: &Brief, (rows, columns): (u64, u64)) -> u64 {
@@ -118,14 +118,21 @@ impl Prepared {
         self.signals.iter().map(|(_, signal)| (signal.len() * size_of::<f32>()) as u64).sum()
     }
 
-    /// Regions and their tiles spread over whichever threads are idle.
-    pub fn code(&self, brief: &Brief, coder: &Coder<'_>, limit: Option<f32>) -> Coded {
+    /// Regions and their tiles spread over whichever threads are idle. It fails only for want of
+    /// memory, which another worker may have.
+    pub fn code(
+        &self,
+        brief: &Brief,
+        coder: &Coder<'_>,
+        limit: Option<f32>,
+    ) -> Result<Coded, CodingError> {
         if let Some(fault) = &self.fault {
-            return Coded::unusable(fault, self.file_bytes);
+            return Ok(Coded::unusable(fault, self.file_bytes));
         }
         let observations = match observe_all(brief, &self.signals, coder, limit) {
             Ok(observations) => observations,
-            Err(error) => return Coded::unusable(error, self.file_bytes),
+            Err(error @ CodingError::OutOfMemory(_)) => return Err(error),
+            Err(error) => return Ok(Coded::unusable(error, self.file_bytes)),
         };
         let tally = Tally {
             functional: observations.iter().fold(0.0, |sum, one| sum + one.functional()),
@@ -135,7 +142,7 @@ impl Prepared {
         let damped = damped::of(&self.signals, &observations, brief.job.shape);
         let mut remarks = self.remarks.clone();
         remarks.extend(damped.map(|damped| SampleRemark::Damped(damped.into())));
-        Coded { observations, tally, remarks }
+        Ok(Coded { observations, tally, remarks })
     }
 }
 

@@ -1,6 +1,7 @@
 //! One task: samples are fetched and coded side by side, and summed in their order.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
@@ -179,7 +180,10 @@ impl Shared {
         let sample = &task.samples[position];
         let mut coding = self.brief.coding();
         coding.simd = self.simd;
-        let coder = Coder::new(&task.dictionary, coding).with_plans(&self.plans).stopped_by(stop);
+        let coder = Coder::new(&task.dictionary, coding)
+            .with_plans(&self.plans)
+            .stopped_by(stop)
+            .asking(ocdl_platform::can_spare);
         let code = |prepared: &Prepared| prepared.code(&self.brief, &coder, limit);
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
@@ -189,16 +193,20 @@ impl Shared {
             }),
         };
         // Only what would fail on every worker may cost a sample.
-        coded.or_else(|error| match error {
-            LoadError::Image { error: error @ ImageError::OutOfMemory(_), .. } => {
-                Err(Failure::OutOfMemory(format!("{}: {error}", name_of(&sample.key))))
+        let no_memory = |error: &dyn Display| {
+            Failure::OutOfMemory(format!("{}: {error}", name_of(&sample.key)))
+        };
+        match coded {
+            Ok(coded) => coded.map_err(|error| no_memory(&error)),
+            Err(LoadError::Image { error: error @ ImageError::OutOfMemory(_), .. }) => {
+                Err(no_memory(&error))
             }
-            LoadError::Image { error, bytes } => Ok(Coded::unusable(error, bytes)),
-            LoadError::Store(error) if error.is_about_the_object() => {
+            Err(LoadError::Image { error, bytes }) => Ok(Coded::unusable(error, bytes)),
+            Err(LoadError::Store(error)) if error.is_about_the_object() => {
                 Ok(Coded::skipped(SampleRemark::Unreachable(error.to_string())))
             }
-            LoadError::Store(error) => Err(other(error)),
-        })
+            Err(LoadError::Store(error)) => Err(other(error)),
+        }
     }
 }
 

@@ -41,7 +41,8 @@ mod text;
 pub use balance::ChannelScales;
 pub use code::{Coefficient, SparseCode};
 pub use coding::{
-    Boundary, Coder, Coding, CodingError, Effort, Penalty, Plans, Simd, Solution, Solver, Weights,
+    Boundary, CanSpare, Coder, Coding, CodingError, Effort, Penalty, Plans, Simd, Solution, Solver,
+    Weights,
 };
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
 pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_region};

@@ -2,11 +2,13 @@
 //!
 //! It serves ocdl's other crates, and is no part of ocdl's interface.
 
+mod memory;
 mod paths;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
 
+pub use self::memory::{can_spare, spare_memory};
 pub use self::paths::Paths;
 pub use self::system::{
     GCLOUD_LOGIN, TEMP_VARIABLE, can_flush, error_kind, has_address_space_limit, max_open_files,

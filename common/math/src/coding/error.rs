@@ -24,6 +24,12 @@ pub enum CodingError {
          use the cd solver"
     )]
     TooLarge(usize),
+    /// The process cannot have so many more bytes.
+    #[error(
+        "too large: this machine cannot spare {0} more bytes to code it; give ocdl more memory, or \
+         cut the image up"
+    )]
+    OutOfMemory(u64),
     /// ADMM would take too long.
     #[error("ADMM takes up to {MAX_ADMM_CHANNELS} channels, not {0}; use the cd solver")]
     TooManyChannels(usize),

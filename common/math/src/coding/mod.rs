@@ -19,6 +19,7 @@ mod estimate;
 mod fft;
 mod kernels;
 mod maps;
+mod memory;
 mod multiplier;
 mod offsets;
 mod optimality;
@@ -38,11 +39,13 @@ mod tile;
 mod weights;
 mod window;
 
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
 use ndarray::{Array3, ArrayView3, s};
 
 pub use self::error::CodingError;
+pub use self::memory::CanSpare;
 use self::offsets::Offset;
 pub(crate) use self::offsets::mean_of;
 pub use self::penalty::Penalty;
@@ -98,13 +101,22 @@ pub struct Coder<'a> {
     mu_weights: Weights<'a>,
     stop: Option<&'a AtomicBool>,
     plans: Option<&'a Plans>,
+    can_spare: CanSpare,
 }
 
 impl<'a> Coder<'a> {
     /// A coder that uses `dictionary` as it is, whatever the norms of its filters.
     pub fn new(dictionary: &'a Dictionary, coding: Coding) -> Self {
         let (weights, mu_weights) = (Weights::Uniform, Weights::Uniform);
-        Self { dictionary, coding, weights, mu_weights, stop: None, plans: None }
+        Self {
+            dictionary,
+            coding,
+            weights,
+            mu_weights,
+            stop: None,
+            plans: None,
+            can_spare: |_| true,
+        }
     }
 
     /// The same coder, with `weights` on its ℓ1 penalty.
@@ -129,6 +141,13 @@ impl<'a> Coder<'a> {
     #[must_use]
     pub fn with_plans(self, plans: &'a Plans) -> Self {
         Self { plans: Some(plans), ..self }
+    }
+
+    /// The same coder, which fails with [`CodingError::OutOfMemory`] where it would take memory that
+    /// `can_spare` denies it. That changes no code.
+    #[must_use]
+    pub fn asking(self, can_spare: CanSpare) -> Self {
+        Self { can_spare, ..self }
     }
 
     pub(crate) fn lambda(&self) -> f32 {
@@ -173,9 +192,12 @@ impl<'a> Coder<'a> {
             true if coefficients > MAX_ADMM_COEFFICIENTS => {
                 Err(CodingError::TooLarge(coefficients))
             }
-            true => problem.conclude(admm::solve(&problem)),
+            true => problem.ask_for_admm().and_then(|()| problem.conclude(admm::solve(&problem))),
             false if is_cramped => Err(CodingError::Cramped),
-            false => problem.conclude(descent::solve(&problem, None)),
+            false => {
+                problem.ask_for_descent()?;
+                problem.conclude(descent::solve(&problem, None))
+            }
         }
     }
 
@@ -231,6 +253,7 @@ impl<'a> Coder<'a> {
         };
         self.weights.check((grid.0, grid.1, shape.filters))?;
         self.mu_weights.check((grid.0, grid.1, shape.filters))?;
+        memory::ask_to_pose(self.can_spare, grid.0 * grid.1 * channels)?;
         let mut coding = self.coding;
         coding.effort = coding.effort.for_problem(rows * columns, self.weights.has_free());
         let asked = self.coding.effort;
@@ -241,7 +264,7 @@ impl<'a> Coder<'a> {
         if masked {
             padded.mapv_inplace(|v| if v.is_nan() { 0.0 } else { v });
         }
-        let Self { dictionary, weights, mu_weights, stop, plans, .. } = *self;
+        let Self { dictionary, weights, mu_weights, stop, plans, can_spare, .. } = *self;
         let mut problem = Problem {
             dictionary,
             shape,
@@ -251,6 +274,8 @@ impl<'a> Coder<'a> {
             mu_weights,
             stop,
             plans,
+            can_spare,
+            refused_bytes: OnceLock::new(),
             signal: padded,
             mask,
             offsets: Vec::new(),
@@ -276,6 +301,7 @@ fn solve_together(planes: &[Problem]) -> Result<Vec<Solution>, CodingError> {
     } else if is_cramped(first.grid(), *shape) {
         Err(CodingError::Cramped)
     } else {
+        first.ask_for_maps(planes.len())?;
         let solutions = blocks::solve(planes).into_iter();
         solutions.zip(planes).map(|(solution, plane)| plane.conclude(solution)).collect()
     }

@@ -1,11 +1,12 @@
 //! A problem as the solvers take it.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::Array3;
 
 use super::offsets::{Offset, mean_of};
-use super::{Coding, CodingError, Effort, Penalty, Plans, Solution, Weights};
+use super::{CanSpare, Coding, CodingError, Effort, Penalty, Plans, Solution, Weights};
 use crate::dictionary::dot;
 use crate::{Dictionary, Shape, SparseCode};
 
@@ -20,6 +21,9 @@ pub(super) struct Problem<'a> {
     pub mu_weights: Weights<'a>,
     pub stop: Option<&'a AtomicBool>,
     pub plans: Option<&'a Plans>,
+    pub can_spare: CanSpare,
+    /// What that has denied, which stops the solver.
+    pub refused_bytes: OnceLock<u64>,
     /// Zero where data is missing.
     pub signal: Array3<f32>,
     pub mask: Option<Array3<f32>>,
@@ -98,11 +102,15 @@ impl Problem<'_> {
     }
 
     pub fn is_stopped(&self) -> bool {
-        self.stop.is_some_and(|flag| flag.load(Relaxed))
+        self.stop.is_some_and(|flag| flag.load(Relaxed)) || self.refused_bytes.get().is_some()
     }
 
     pub fn unless_stopped<T>(&self, result: T) -> Result<T, CodingError> {
-        if self.is_stopped() { Err(CodingError::Stopped) } else { Ok(result) }
+        match self.refused_bytes.get() {
+            Some(&bytes) => Err(CodingError::OutOfMemory(bytes)),
+            None if self.is_stopped() => Err(CodingError::Stopped),
+            None => Ok(result),
+        }
     }
 
     /// Makes a solver's `solution` that of the signal as it was given.

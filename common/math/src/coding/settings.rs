@@ -139,20 +139,6 @@ impl Coding {
         }
     }
 
-    /// About how much memory it takes to highpass and code each pixel of an image.
-    pub fn bytes_per_pixel(&self, shape: Shape) -> u64 {
-        let Shape { filters, channels, .. } = shape;
-        let for_admm = filters * (16 + 4 * channels) + 4 * channels * channels;
-        let maps = if self.has_second_term() {
-            4 * filters * if self.penalty == Penalty::Joint && channels == 1 { 3 } else { 1 }
-        } else if self.solver == Solver::Admm || self.prefers_admm(shape, DENSEST) {
-            for_admm
-        } else {
-            0
-        };
-        (64 * shape.channels + maps) as u64
-    }
-
     pub(super) fn has_second_term(&self) -> bool {
         self.penalty != Penalty::L1 && self.mu != 0.0
     }

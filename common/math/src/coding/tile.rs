@@ -205,6 +205,11 @@ impl Tile {
         (step * penalty).is_finite().then_some(Entry { offset, filter, value: 0.0, step, penalty })
     }
 
+    /// The size of its working set.
+    pub fn entries(&self) -> usize {
+        self.entries.len()
+    }
+
     /// Has it swept again, whatever its last sweep found.
     pub fn mark_stale(&mut self) {
         self.violation = f32::MAX;

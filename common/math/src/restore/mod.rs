@@ -22,8 +22,8 @@ use ndarray::{Array1, Array3, ArrayView3, Axis, azip};
 
 use crate::noise::flat_areas;
 use crate::{
-    Boundary, ChannelScales, Coder, Coding, CodingError, Dictionary, Effort, Noise, Simd, Split,
-    highpass,
+    Boundary, CanSpare, ChannelScales, Coder, Coding, CodingError, Dictionary, Effort, Noise, Simd,
+    Split, highpass,
 };
 
 /// λ for noise of unit variance and 32 filters. It keeps what correlates by more than about 3.4.
@@ -59,6 +59,7 @@ pub struct Restorer {
     scales: Option<ChannelScales>,
     simd: Simd,
     stop: Arc<AtomicBool>,
+    can_spare: CanSpare,
 }
 
 impl Restorer {
@@ -70,6 +71,7 @@ impl Restorer {
             scales: None,
             simd,
             stop: Arc::default(),
+            can_spare: |_| true,
         }
     }
 
@@ -84,6 +86,12 @@ impl Restorer {
     #[must_use]
     pub fn stopped_by(self, flag: Arc<AtomicBool>) -> Self {
         Self { stop: flag, ..self }
+    }
+
+    /// The same restorer, whose coder is [asking](Coder::asking) `can_spare` for its memory.
+    #[must_use]
+    pub fn asking(self, can_spare: CanSpare) -> Self {
+        Self { can_spare, ..self }
     }
 
     /// Removes white Gaussian noise of standard deviation `sigma`. Missing values stay missing, and
@@ -253,6 +261,7 @@ impl Restorer {
         let (boundary, effort) = (Boundary::Open, Effort::Iterations(rounds));
         Coder::new(dictionary, Coding { boundary, effort, simd: self.simd, ..Coding::new(lambda) })
             .stopped_by(&self.stop)
+            .asking(self.can_spare)
     }
 }
 

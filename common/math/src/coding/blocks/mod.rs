@@ -240,6 +240,11 @@ impl<T: Term> Descend for Descent<'_, T> {
 
     fn scan_safely(&mut self, _: f32) -> f32 {
         let Self { shared, groups, residuals, peak } = self;
+        let entries = groups.iter().flatten().map(|tile| tile.entries.len()).sum();
+        if !shared.planes[0].has_room_to_grow(entries, shared.block_len()) {
+            // Gathering a code that nobody gets would take yet more.
+            groups.clear();
+        }
         let scan = |tile: &mut Tile| {
             if shared.planes[0].is_stopped() {
                 return f32::INFINITY;

@@ -154,6 +154,11 @@ impl<'a> Descent<'a> {
 
     /// Returns the best score, or the limit if that is more.
     fn scan_tiles(&mut self, thresholds: Thresholds, peaks_only: bool) -> f32 {
+        let entries = self.groups.iter().flatten().map(Tile::entries).sum();
+        if !self.problem.has_room_to_grow(entries, 1) {
+            // Gathering a code that nobody gets would take yet more.
+            self.groups.clear();
+        }
         let scan = |tile: &mut Tile| {
             // One scan of a large image may take many seconds.
             if self.problem.is_stopped() {
