@@ -26,7 +26,7 @@ pub struct EngineOptions {
     /// Threads of its own for coding. Left out, it shares rayon's global pool as that is.
     pub threads: Option<usize>,
     /// About how many bytes the images being worked on may take; a larger one is worked on alone.
-    /// The default is 256 MiB for each thread, and at least 1 GiB.
+    /// The default is 256 MiB for each thread, and at least 1 GiB, within half of the free memory.
     #[serde(deserialize_with = "units::as_bytes")]
     pub memory: Option<u64>,
     /// What to do when the environment has no credentials for a bucket.

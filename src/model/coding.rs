@@ -94,7 +94,7 @@ impl Model {
         weights: PenaltyWeights<'_>,
     ) -> Result<Codes> {
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
-        let values = self.values_to_code(image)?;
+        let values = self.values_of(image, self.channels_to_code(image))?;
         let (original, has_gaps) =
             (image.original.without(values.view()), values.iter().any(|v| v.is_nan()));
         let missing = has_gaps.then(|| values.mapv(f32::is_nan));
@@ -142,7 +142,7 @@ impl Model {
         image: &Image,
         options: &CodingOptions,
     ) -> Result<Option<f32>> {
-        let high = self.split(self.values_to_code(image)?).high;
+        let high = self.split(self.values_of(image, self.channels_to_code(image))?).high;
         let planes = high.axis_chunks_iter(Axis(2), self.dictionary.shape().channels());
         let planes: Vec<_> = planes.map(|plane| (plane, Weights::Uniform)).collect();
         Ok(self.largest_of(&planes, self.coding(options)?))
@@ -160,8 +160,7 @@ impl Model {
 
     /// Scores `image` as training would see it: in grey, if the dictionary is.
     pub(crate) fn score(&self, image: &Image, options: &CodingOptions) -> Result<Score> {
-        image.admit(self.dictionary.shape())?;
-        let high = self.split(image.raster.signal(self.dictionary.shape().channels())).high;
+        let high = self.split(self.values_of(image, self.dictionary.shape().channels())?).high;
         self.check_default_lambda(options, high.view());
         let (coding, started) = (self.coding(options)?, Instant::now());
         let solution = self.equip(Coder::new(&self.dictionary, coding)).solve(high.view())?;
@@ -175,10 +174,16 @@ impl Model {
         Ok(Score { functional, nonzeros: code.coefficients().len(), psnr, gap, seconds })
     }
 
-    /// Checks `image`. A grey one is seen in colour by a dictionary that is.
-    fn values_to_code(&self, image: &Image) -> Result<Array3<f32>> {
+    /// A dictionary in colour sees a grey image in colour.
+    fn channels_to_code(&self, image: &Image) -> usize {
+        self.channels_of(image).max(self.dictionary.shape().channels())
+    }
+
+    /// Checks `image`, and gives so many of its `channels`. With one it is seen in grey.
+    fn values_of(&self, image: &Image, channels: usize) -> Result<Array3<f32>> {
         image.admit(self.dictionary.shape())?;
-        Ok(image.raster.signal(self.channels_of(image).max(self.dictionary.shape().channels())))
+        Self::ask_to_split(image, channels)?;
+        Ok(image.raster.signal(channels))
     }
 
     /// Splits `values` by the highpass, and balances the high part.

@@ -4,6 +4,7 @@ mod bare;
 mod codes;
 mod coding;
 mod files;
+mod memory;
 mod restore;
 pub(crate) mod sigma;
 
@@ -113,7 +114,7 @@ impl Model {
 
     /// `coder`, with this model's plans and its flag to stop.
     pub(crate) fn equip<'a>(&'a self, coder: Coder<'a>) -> Coder<'a> {
-        coder.with_plans(&self.plans).stopped_by(&self.stop)
+        coder.with_plans(&self.plans).stopped_by(&self.stop).asking(ocdl_platform::can_spare)
     }
 
     pub(crate) fn stop_flag(&self) -> &AtomicBool {

@@ -106,8 +106,10 @@ impl Model {
     fn restorer(&self, image: &Image) -> Result<Restorer> {
         check::within(HIGHPASS, Some(self.highpass), check::HIGHPASS)?;
         image.admit(self.dictionary.shape())?;
+        self.ask_to_restore(image)?;
         self.check_default_highpass();
-        let restorer = Restorer::new(&self.dictionary, self.highpass, self.simd);
+        let restorer = Restorer::new(&self.dictionary, self.highpass, self.simd)
+            .asking(ocdl_platform::can_spare);
         Ok(restorer.with_scales(self.channel_scales.clone()).stopped_by(self.stop.clone()))
     }
 }

@@ -111,7 +111,7 @@ pub struct Common {
     threads: Option<u16>,
 
     /// Memory for the images that this process works on; a larger one is worked on alone
-    /// [default: 256MiB for each thread, and at least 1GiB]
+    /// [default: 256MiB for each thread, and at least 1GiB, within half of the free memory]
     #[arg(long, global = true, value_name = "SIZE", value_parser = units::bytes)]
     memory: Option<u64>,
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use image::ImageFormat;
 
 use super::stack::Whole;
-use super::{Body, Format, tiff};
+use super::{Body, Format, least_of, tiff};
 use crate::array::axes::N;
 use crate::flag::{AXES, OUT};
 use crate::reading::{catching_panics, unsuitable};
@@ -92,7 +92,7 @@ impl Images {
     /// Decodes the image at `index`. One that has further frames is refused, since those would be lost.
     pub fn decode(&self, index: usize) -> Result<(Raster, Original), ImageError> {
         let (image, gathered) = (&self.images[index], if index == 0 { self.gathered() } else { 0 });
-        image.decode_exactly(self.working(image).saturating_add(gathered))
+        image.decode_exactly(least_of(self.working(image)).saturating_add(gathered))
     }
 
     /// The masks and the unmarked thumbnails of a TIFF, which are no images of its own.

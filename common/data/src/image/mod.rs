@@ -73,6 +73,12 @@ pub(crate) fn fault_besides_size(head: &[u8], layout: &Layout) -> Option<ImageEr
     fault.err().filter(|fault| matches!(fault, ImageError::Unsuitable(_)))
 }
 
+/// What an image cannot do without, of the `working` memory that a dense code takes. The coder asks for
+/// the rest as its code grows.
+pub(crate) fn least_of(working: u64) -> u64 {
+    working / 4
+}
+
 fn choose_array() -> String {
     format!("choose one with {ARRAY}")
 }
@@ -262,11 +268,10 @@ impl ImageFile {
     }
 
     fn into_stored(self, working: u64) -> Result<Stored, ImageError> {
-        // An allocation that fails later aborts the process, so try one first.
-        let memory = self.memory().saturating_add(working).try_into().unwrap_or(usize::MAX);
-        let mut trial = Vec::<u8>::new();
-        trial.try_reserve_exact(memory).map_err(|_| ImageError::OutOfMemory(memory))?;
-        drop(std::hint::black_box(trial));
+        let memory = self.memory().saturating_add(working);
+        if !ocdl_platform::can_spare(memory) {
+            return Err(ImageError::OutOfMemory(memory.try_into().unwrap_or(usize::MAX)));
+        }
         catching_panics(|| match self.body {
             Body::Common(bytes, format) => common::decode(&bytes, format, self.header),
             Body::Frames(data, frames, _) => Ok(frames.decode(&data)),

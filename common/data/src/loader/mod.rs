@@ -13,7 +13,7 @@ use self::stacks::{Held, Stacks};
 use crate::archive::zip::Zipped;
 use crate::array::RawArray;
 use crate::image::stack::{Content, Cut, Whole};
-use crate::image::{Header, fault_besides_size, tiff};
+use crate::image::{Header, fault_besides_size, least_of, tiff};
 use crate::reading::{catching_panics, undecodable};
 use crate::store::{Address, Extent};
 use crate::{
@@ -76,15 +76,18 @@ impl Fetched {
 
     /// Decodes the image, and leaves it to the caller when the reservation ends.
     pub fn into_raster(self) -> Result<(Raster, Reservation), LoadError> {
-        let raster = self.file.decode_with_room_for(self.working).map_err(unusable(self.bytes))?;
+        let raster = self.file.decode_with_room_for(least_of(self.working));
+        let raster = raster.map_err(unusable(self.bytes))?;
         Ok((raster, self.reserved))
     }
 }
 
 impl Loader {
-    /// Enough `memory` for each thread of the current [`Pool`] to work on a photograph.
+    /// Enough `memory` for each thread of the current [`Pool`] to work on a photograph, but no
+    /// more than half of what the process can have.
     pub fn default_memory() -> u64 {
-        (256 << 20) * Pool::current().threads().max(4) as u64
+        let wanted = (256 << 20) * Pool::current().threads().max(4) as u64;
+        ocdl_platform::spare_memory().map_or(wanted, |spare| wanted.min(spare / 2))
     }
 
     /// A loader whose images take about `memory` bytes at most. An image that needs more than that
