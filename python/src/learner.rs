@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use crate::engine::{Engine, compute};
 use crate::model::{Image, Model};
-use crate::values::{NonZeros, options, raised, sparse_code};
+use crate::values::{NonZeros, copied, options, raised, sparse_code};
 
 #[pyclass(frozen, module = "ocdl._native")]
 pub struct Learner(ocdl::Learner);
@@ -79,6 +79,7 @@ impl Learner {
 type Coded<'py> = (PyReadonlyArray3<'py, f32>, NonZeros<'py>);
 
 fn owned((signal, nonzeros): &Coded<'_>) -> PyResult<(Array3<f32>, SparseCode)> {
-    let signal = signal.as_array();
-    Ok((signal.to_owned(), sparse_code((signal.dim().0, signal.dim().1), nonzeros)?))
+    let signal = copied(signal)?;
+    let code = sparse_code((signal.dim().0, signal.dim().1), nonzeros)?;
+    Ok((signal, code))
 }

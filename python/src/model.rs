@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use crate::data::Data;
 use crate::engine::{Engine, compute, watched};
 use crate::log;
-use crate::values::{NonZeros, json, location, options, raised, raw_array, sparse_code};
+use crate::values::{NonZeros, copied, json, location, options, raised, raw_array, sparse_code};
 
 type Any<'py> = Bound<'py, PyAny>;
 type Floats = Py<PyArrayDyn<f32>>;
@@ -136,10 +136,9 @@ impl Model {
         mu_weights: Option<PyReadonlyArray3<'_, f32>>,
     ) -> PyResult<Codes> {
         let (image, coding) = (image.0.clone(), options(coding)?);
-        let owned =
-            |all: &PyReadonlyArray3<'_, f32>| all.as_array().as_standard_layout().into_owned();
-        let (weights, mu_weights): (Vec<_>, _) =
-            (weights.iter().map(owned).collect(), mu_weights.as_ref().map(owned));
+        let owned = |all| PyResult::Ok(copied(all)?.as_standard_layout().into_owned());
+        let weights = weights.iter().map(owned).collect::<PyResult<Vec<_>>>()?;
+        let mu_weights = mu_weights.as_ref().map(owned).transpose()?;
         self.compute(engine, move |model| {
             let (of_planes, mut both): (Vec<_>, _) =
                 (weights.iter().map(as_weights).collect(), PenaltyWeights::default());
@@ -195,7 +194,7 @@ impl Model {
         image: &Image,
         mask: Option<PyReadonlyArray2<'_, bool>>,
     ) -> PyResult<Floats> {
-        let (image, mask) = (image.0.clone(), mask.map(|mask| mask.as_array().to_owned()));
+        let (image, mask) = (image.0.clone(), mask.as_ref().map(copied).transpose()?);
         let is_transposed = image.axes().is_some_and(Axes::is_transposed);
         let mask = if is_transposed { mask.map(Array2::reversed_axes) } else { mask };
         self.compute_image(engine, move |model| {
@@ -239,8 +238,8 @@ pub struct Image(pub Arc<ocdl::Image>);
 impl Image {
     /// Takes the values as they are, whatever their scale.
     #[new]
-    fn new(values: PyReadonlyArray3<'_, f32>) -> Self {
-        Self(Arc::new(values.as_array().to_owned().into()))
+    fn new(values: PyReadonlyArray3<'_, f32>) -> PyResult<Self> {
+        Ok(Self(Arc::new(copied(&values)?.into())))
     }
 }
 

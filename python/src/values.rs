@@ -1,7 +1,10 @@
 //! Errors, options and arrays on their way across.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArray, PyUntypedArrayMethods};
-use ocdl::ndarray::ArrayView1;
+use numpy::{
+    Element, PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArray,
+    PyUntypedArrayMethods,
+};
+use ocdl::ndarray::{Array, ArrayView1, Dimension};
 use ocdl::{Coefficient, Flag, RawArray, Redacted, SparseCode};
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
@@ -63,6 +66,18 @@ pub fn raw_array(array: &Bound<'_, PyUntypedArray>) -> PyResult<RawArray> {
     copy.map_err(|error| raised(error.into()))
 }
 
+/// A copy of `array`. rust-numpy would misread one that is not aligned, such as a field of a packed
+/// record, since it counts strides in whole values. So no other place may make a view.
+pub fn copied<T: Element + Clone, D: Dimension>(
+    array: &PyReadonlyArray<'_, T, D>,
+) -> PyResult<Array<T, D>> {
+    if array.is_aligned() {
+        return Ok(array.as_array().to_owned());
+    }
+    let aligned: PyReadonlyArray<'_, T, D> = array.call_method0("copy")?.extract()?;
+    Ok(aligned.as_array().to_owned())
+}
+
 /// The row, column and filter of each non-zero of a code, and their values.
 pub type NonZeros<'py> = (PyReadonlyArray2<'py, u32>, PyReadonlyArray1<'py, f32>);
 
@@ -75,8 +90,8 @@ pub fn sparse_code(grid: (usize, usize), (places, values): &NonZeros<'_>) -> PyR
             value,
         })
     };
-    let places = places.as_array();
-    let all: Option<_> = places.outer_iter().zip(values.as_array()).map(coefficient).collect();
+    let (places, values) = (copied(places)?, copied(values)?);
+    let all: Option<_> = places.outer_iter().zip(&values).map(coefficient).collect();
     let code = all.and_then(|all| SparseCode::new(grid, all));
     code.ok_or_else(|| PyValueError::new_err("a code lies outside its grid"))
 }
