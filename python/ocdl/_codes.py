@@ -32,20 +32,24 @@ class Codes:
     ) -> None:
         """Codes that were pickled come from their file."""
         self._source, self._filters = source, filters
+        self._loaded: dict[str, NDArray[Any]] | None = None
         self.functional, self.gap = scores
 
     @property
     def _file(self) -> bytes:
         return self._source() if callable(self._source) else self._source.to_file()
 
-    @functools.cached_property
+    @property
     def _arrays(self) -> dict[str, NDArray[Any]]:
-        source = self._source
-        arrays = dict(np.load(io.BytesIO(source())) if callable(source) else source.arrays())
-        # Decoding would not see a change.
-        for array in arrays.values():
-            array.flags.writeable = False
-        return arrays
+        # In Python 3.11 `cached_property` holds a lock, which a forked child could inherit.
+        if self._loaded is None:
+            source = self._source
+            arrays = dict(np.load(io.BytesIO(source())) if callable(source) else source.arrays())
+            # Decoding would not see a change.
+            for array in arrays.values():
+                array.flags.writeable = False
+            self._loaded = arrays
+        return self._loaded
 
     @property
     def indices(self) -> NDArray[np.int32]:

@@ -59,9 +59,9 @@ pub fn watched<T: Send>(
         let arguments = (progress.share(), progress.to_string(), status);
         watch.map_or(Ok(false), |watch| watch.call1(py, arguments)?.is_truthy(py))
     };
-    let (py, engine) = (engine.py(), &engine.get().inner);
+    let (py, engine, span) = (engine.py(), &engine.get().inner, log::call());
     py.detach(|| {
-        let (_call, mut interruption) = (log::call().entered(), None);
+        let (_call, mut interruption) = (span.entered(), None);
         let result = call(engine, &mut |progress| match Python::attach(|py| look(py, progress)) {
             Ok(false) => ControlFlow::Continue(()),
             verdict => {

@@ -1,6 +1,8 @@
 """Threads, forks and Ctrl-C."""
 
 import multiprocessing
+import os
+import pickle
 import signal
 import sys
 import threading
@@ -30,6 +32,49 @@ def test_threads_and_forked_children_get_the_same_results(crops):
     start = "fork" if sys.platform == "linux" else "spawn"
     with multiprocessing.get_context(start).Pool(2) as children:
         assert children.map_async(work, [crops] * 2).get(120) == [expected] * 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
+@pytest.mark.filterwarnings("ignore")
+def test_a_child_that_is_forked_while_other_threads_code_can_code():
+    rng, done = np.random.default_rng(0), threading.Event()
+    # Large filters take long to plan for, and each size of image needs a new plan.
+    model = ocdl.load(rng.standard_normal((24, 24, 32)), lambda_=1e3)
+    images = [rng.random((side, side)) for side in (48, 56)]
+    pickled = pickle.dumps(model.encode(images[0], iterations=1))
+
+    def code():
+        for image in images:
+            model.encode(image, iterations=1, threads=1)
+
+    def unpickle():
+        assert pickle.loads(pickled).shape == (48, 48, 32)
+
+    def repeat(work):
+        while not done.is_set():
+            work()
+
+    def ending_of_a_child():
+        if (child := os.fork()) == 0:
+            try:
+                signal.alarm(20)
+                code()
+                unpickle()
+                os._exit(0)
+            finally:
+                os._exit(1)
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+
+    # NumPy imports a module on its first load, and Python's lock for that is not ocdl's to free.
+    unpickle()
+    with ThreadPoolExecutor(2) as threads:
+        others = [threads.submit(repeat, work) for work in (code, unpickle)]
+        try:
+            for _ in range(100):
+                assert ending_of_a_child() == 0
+        finally:
+            done.set()
+    assert [other.result() for other in others] == [None, None]
 
 
 @pytest.fixture
