@@ -11,7 +11,8 @@ mod values;
 
 use pyo3::prelude::*;
 
-#[pymodule(module = "ocdl")]
+// No test has run without the GIL, and forks rely on it.
+#[pymodule(module = "ocdl", gil_used = true)]
 mod _native {
     use std::ffi::OsString;
 
