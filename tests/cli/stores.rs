@@ -187,3 +187,18 @@ fn a_line_break_in_a_name_to_write_is_named_as_the_fault() {
         scratch.refuses("train data --samples 1", 1, &["a\\nb", "control character"]);
     }
 }
+
+#[test]
+fn a_store_that_ignores_create_only_writes_gets_no_run() {
+    let (scratch, s3) = with_store();
+    let root = scratch.path("");
+    s3.inject(move |method, path| {
+        if method == "PUT" {
+            let _ = std::fs::remove_file(root.join(&path[1..]));
+        }
+        None
+    });
+    let call = format!("train data --out s3://runs/a {SMALL} --samples 4");
+    scratch.refuses(&call, 2, &["no create-only writes", "--out"]);
+    assert!(scratch.files("runs").is_empty());
+}

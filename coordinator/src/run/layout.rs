@@ -15,7 +15,7 @@ pub(super) const SKIPPED_FILE: &str = "skipped.jsonl";
 /// The names of all that a run writes beside its checkpoints.
 pub const RUN_FILES: &[&str] =
     &[DICTIONARY_FILE, RECORD_FILE, PICTURE_FILE, REPORT_FILE, METRICS_FILE, SKIPPED_FILE];
-const CHECKPOINTS: &str = "checkpoints";
+pub(super) const CHECKPOINTS: &str = "checkpoints";
 const KEPT: &str = "dictionaries";
 
 pub(super) fn checkpoint_key(number: u64) -> String {

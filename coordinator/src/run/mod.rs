@@ -272,6 +272,7 @@ async fn begin(
         stamps_checksum = Some(save_stamps(folder, &stamps).await?);
     }
     let manifest_checksum = manifest.checksum();
+    folder.check_creates(layout::CHECKPOINTS).await?;
     manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
     let initial = first_dictionary(plan, &settings, shape);
     let header = Header {

@@ -192,7 +192,7 @@ impl StoreError {
         }
     }
 
-    fn without_creates(location: Location) -> Self {
+    pub(super) fn without_creates(location: Location) -> Self {
         let reason = format!(
             "this store has no create-only writes, which checkpoints need; put {OUT} elsewhere"
         );

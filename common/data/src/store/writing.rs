@@ -1,5 +1,6 @@
 //! Writing and removing objects.
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -10,6 +11,7 @@ use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
 use super::chores::Chore;
 use super::factory::{self, Direction};
+use super::location::Provider;
 use super::{Classify, Credentials, Store, StoreError, parts};
 
 const PART_BYTES: usize = 8 << 20;
@@ -117,6 +119,24 @@ impl Store {
             }
         };
         self.outlast(|| async { self.experience.writing.weigh(create().await) }).await
+    }
+
+    /// Refuses a store that lets a [create](Store::create) replace an object, as some S3 servers do
+    /// in silence. It tries that in `folder`.
+    pub async fn check_creates(&self, folder: &str) -> Result<(), StoreError> {
+        if self.root.provider != Some(Provider::S3) {
+            return Ok(());
+        }
+        let key = format!("{folder}/.probe-{:016x}", RandomState::new().hash_one(0));
+        self.create(&key, "first".into()).await?;
+        let second = self.create(&key, "second".into()).await;
+        // One that stays does no harm.
+        let _ = self.without_waiting().delete(&key).await;
+        match second {
+            Ok(()) => Err(StoreError::without_creates(self.root.clone())),
+            Err(StoreError::Exists(_)) => Ok(()),
+            Err(error) => Err(error),
+        }
     }
 
     /// Writes an object of `len` bytes atomically, without holding all of it.
