@@ -88,6 +88,13 @@ def unlike_pages(path, rng):
             file.write(samples(rng, shape, dtype))
 
 
+def ome_with_thumbnail(path, rng):
+    with tifffile.TiffWriter(path, ome=True) as file:
+        file.write(samples(rng, (H, W), "u1"))
+        file.write(samples(rng, (9, 13), "u1"), subfiletype=1)
+        file.write(samples(rng, (5, H, W), "u1"))
+
+
 def masked(path, rng):
     with tifffile.TiffWriter(path) as file:
         file.write(samples(rng, (H, W, 3), "u1"), extratags=ON_A_MAP, metadata=None)
@@ -138,6 +145,7 @@ def tiffs():
         tiff_case("twelve in 16", "u2", (H, W), ("--white-level", 4095), lambda a, _: a // 16),
         ("unlike pages.tif", unlike_pages, ()),
         ("masked.tif", masked, ()),
+        ("thumbnail.ome.tif", ome_with_thumbnail, ()),
     ]
 
 

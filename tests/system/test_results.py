@@ -68,7 +68,9 @@ def test_a_restoration_that_changes_nothing_gives_back_what_came_in(name, unit, 
 def is_coded_whole(name):
     """Images along n have a file of codes each, and thumbnails and masks have none."""
     _, flags = CASES[name]
-    return not ("--axes" in flags and "n" in flags[1] or name.startswith(("unlike", "masked")))
+    return not (
+        "--axes" in flags and "n" in flags[1] or name.startswith(("unlike", "masked", "thumbnail"))
+    )
 
 
 @pytest.mark.parametrize("name", list(filter(is_coded_whole, CASES)))

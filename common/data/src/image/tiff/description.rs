@@ -40,6 +40,11 @@ impl Description {
         }
     }
 
+    /// Whether it names pages by their places among all directories, as OME does.
+    pub fn numbers_pages(&self) -> bool {
+        !self.series.is_empty()
+    }
+
     /// How many pages of `values` each follow one another, if the file has one directory.
     pub fn pages_in_one_directory(&self, values: u64) -> usize {
         let all = self.shape.iter().fold(1, |all: u64, &len| all.saturating_mul(len));

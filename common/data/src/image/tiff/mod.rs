@@ -31,7 +31,7 @@ pub(crate) struct Document {
     pages: Vec<Page>,
     /// The thumbnails and levels of a pyramid that are not marked as such, where no axis is named `n`.
     reduced: Vec<Page>,
-    masks: Vec<Page>,
+    marked: Vec<Page>,
     /// Why no more pages can be read, if that is so.
     pub fault: Option<ImageError>,
     axes: Option<Axes>,
@@ -47,10 +47,10 @@ pub(crate) struct Document {
 
 impl Document {
     pub fn read(source: impl Read + Seek, axes: Option<Axes>) -> Result<Self, ImageError> {
-        let Pages { pages, masks, fault, description } = Pages::read(source, None, usize::MAX)?;
+        let Pages { pages, marked, fault, description } = Pages::read(source, None, usize::MAX)?;
         let (reduced, run, is_reordered, within) = Default::default();
         let mut new =
-            Self { pages, reduced, masks, fault, axes, run, is_reordered, used: 1, within };
+            Self { pages, reduced, marked, fault, axes, run, is_reordered, used: 1, within };
         let Some(axes) = axes else { return Ok(new.page_by_page()) };
         let misfit =
             |why: &str| Err(unsuitable(format!("{AXES} {axes} does not fit this TIFF: {why}")));
@@ -137,10 +137,10 @@ impl Document {
         own.and(named).or((self.count() > 1 || named.is_some()).then_some(0))
     }
 
-    /// The masks and the reduced pages, unless pages are lost.
+    /// The pages that are no images, unless pages are lost.
     pub fn into_companions(self) -> Result<Vec<Selection>, ImageError> {
         self.fault.map_or(Ok(()), Err)?;
-        let pages = self.masks.into_iter().chain(self.reduced);
+        let pages = self.marked.into_iter().chain(self.reduced);
         pages.map(|page| Selection::new(vec![page], None, None)).collect()
     }
 

@@ -57,7 +57,8 @@ pub(super) struct Page {
 /// Pages, and why those behind them cannot be read, if there are any.
 pub(super) struct Pages {
     pub pages: Vec<Page>,
-    pub masks: Vec<Page>,
+    /// Those that are marked as no images, and that a result must still have.
+    pub marked: Vec<Page>,
     pub fault: Option<ImageError>,
     pub description: Description,
 }
@@ -84,7 +85,7 @@ impl Pages {
             ));
         }
         // A file of reduced pictures alone has been made from them.
-        let (mut auxiliary, mut masks) = (Vec::new(), Vec::new());
+        let (mut auxiliary, mut marked) = (Vec::new(), Vec::new());
         let mut next = directory.map(IfdPointer).or(decoder.ifd_pointer());
         let (mut pages, mut fault, mut seen) = (Vec::new(), None, HashSet::new());
         while let Some(pointer) = next.filter(|at| pages.len() < limit && seen.insert(at.0)) {
@@ -97,17 +98,20 @@ impl Pages {
                 let place = (pointer.0, seen.len() - 1);
                 if !tags.is_auxiliary()? {
                     pages.push(Page::new(&mut tags, place, is_big_endian)?);
-                } else if tags.is_mask()? {
-                    masks.extend(Page::new(&mut tags, place, is_big_endian));
-                } else if pages.is_empty() && auxiliary.is_empty() {
-                    auxiliary.extend(Page::new(&mut tags, place, is_big_endian));
+                    return Ok(entries.next());
                 }
+                let (is_mask, page) =
+                    (tags.is_mask()?, Page::new(&mut tags, place, is_big_endian).ok());
+                if !is_mask && pages.is_empty() && auxiliary.is_empty() {
+                    auxiliary.extend(page.clone());
+                }
+                marked.extend(page.filter(|_| is_mask || description.numbers_pages()));
                 Ok(entries.next())
             };
             next = read().map_err(|error| fault = Some(error)).unwrap_or_default();
         }
         if pages.is_empty() && fault.is_none() {
-            pages = auxiliary;
+            (pages, marked) = (auxiliary, Vec::new());
         }
         let Some(first) = pages.first().cloned() else {
             return Err(fault.unwrap_or_else(|| undecodable("it holds only thumbnails or masks")));
@@ -120,7 +124,7 @@ impl Pages {
             pages.extend((1..stated.min(limit).min(MAX_PAGES)).map(page));
             fault = (stated.min(limit) > MAX_PAGES).then(too_many_pages);
         }
-        Ok(Self { pages, masks, fault, description })
+        Ok(Self { pages, marked, fault, description })
     }
 }
 
