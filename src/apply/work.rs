@@ -1,7 +1,7 @@
 //! Making the result of one file.
 
-use ocdl_data::flag::{MASK, OUT};
-use ocdl_data::{FormatError, Images, OutputFormat, Search, Writer};
+use ocdl_data::flag::{AXES, MASK, OUT};
+use ocdl_data::{FormatError, Images, OutputFormat, Printable, Search, Writer};
 use ocdl_math::Noise;
 
 use super::masks::Mask;
@@ -68,6 +68,13 @@ impl Work {
 
     /// The file that the images of `input` give.
     pub fn of_images(&self, input: &Input, format: Format) -> Result<Vec<u8>> {
+        if let count @ 1.. = input.images.guesses() {
+            let (name, advice) =
+                (Printable(&input.name), format!("pass {AXES} nyx if they are images"));
+            tracing::warn!(
+                "{name}: {count} small pages are taken for thumbnails, and not worked on; {advice}"
+            );
+        }
         match (&self.operation, format) {
             (Operation::Encode(options), _) => self.encode(input, *options),
             (_, format) => self.restore(input, format.expect("only codes have no format")),

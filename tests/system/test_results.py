@@ -235,12 +235,28 @@ def test_a_format_that_cannot_hold_a_result_is_refused(
 
 def test_a_file_of_which_frames_or_pages_would_be_lost_is_refused(unit, tmp_path):
     frames = [Image.fromarray(np.uint8(255 * photograph(seed)[0])) for seed in range(3)]
-    for name in ("a.gif", "a.png", "a.webp", "a.tif"):
+    for name in ("a.gif", "a.png", "a.webp", "a.mpo", "a.tif"):
         frames[0].save(file := tmp_path / name, save_all=True, append_images=frames[1:])
         if name == "a.tif":
             file.write_bytes(file.read_bytes()[:-5000])
         error = refusal("denoise", unit, file, "--sigma", 0, "--out", tmp_path / "out.tif", code=1)
         assert name in error and not (tmp_path / "out.tif").exists()
+
+
+def test_so_is_one_with_images_below_a_page(unit, tmp_path):
+    for step in (1, 2):
+        with tifffile.TiffWriter(tmp_path / f"{step}.tif") as file:
+            file.write(photograph(0)[0], subifds=1)
+            file.write(photograph(1)[0][::step, ::step])
+    call = ("denoise", unit, "--sigma", 0, "--out", tmp_path / "out.tif")
+    assert "SubIFDs" in refusal(*call, tmp_path / "1.tif", code=1)
+    ocdl(*call, tmp_path / "2.tif")
+
+
+def test_a_stack_that_has_lost_all_directories_but_the_first_is_damaged(tmp_path):
+    tifffile.imwrite(file := tmp_path / "a.tif", np.zeros((20, H, W), "u1"))
+    file.write_bytes(file.read_bytes()[: 19 * H * W])
+    assert ["error" in line for line in inspected(file)] == [False, True]
 
 
 def test_each_page_keeps_its_place_on_the_map_in_a_file_of_its_own(unit, tmp_path):

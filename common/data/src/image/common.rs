@@ -45,7 +45,10 @@ pub(super) fn decode(
     format: ImageFormat,
     Header { height, width, bytes: memory, .. }: Header,
 ) -> Result<Stored, ImageError> {
-    let is_rare_jpeg = format == ImageFormat::Jpeg && jpeg::check(bytes, height * width)?;
+    let (is_rare_jpeg, trailer) = match format {
+        ImageFormat::Jpeg => jpeg::check(bytes, height * width)?,
+        _ => (false, &[][..]),
+    };
     if format == ImageFormat::WebP && riff_len(bytes).is_none_or(|len| len > bytes.len()) {
         return Err(undecodable("truncated: shorter than its header says"));
     }
@@ -77,6 +80,11 @@ pub(super) fn decode(
         ImageFormat::WebP => {
             WebPDecoder::new(Cursor::new(bytes)).is_ok_and(|webp| webp.has_animation())
         }
+        // A stereo pair has a second picture like the first. Previews and gain maps are smaller.
+        ImageFormat::Jpeg => memchr::memmem::find(trailer, b"\xFF\xD8\xFF").is_some_and(|start| {
+            header(&trailer[start..], format)
+                .is_ok_and(|next| (next.height, next.width, next.bytes) == (height, width, memory))
+        }),
         ImageFormat::Gif => has_second_frame(bytes).unwrap_or(false),
         ImageFormat::Pnm => matches!(rest.trim_ascii_start(), [b'P', b'1'..=b'7', ..]),
         _ => false,

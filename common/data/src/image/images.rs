@@ -20,6 +20,7 @@ const COPIES_IN_A_RESULT: u64 = 4;
 pub struct Images {
     images: Vec<ImageFile>,
     companions: Vec<ImageFile>,
+    guesses: usize,
     axis: Option<usize>,
     /// The memory that the caller needs for each pixel of the image in hand.
     pixel_bytes: u64,
@@ -29,15 +30,16 @@ impl Images {
     /// Reads the headers. A file of which some images are lost is refused.
     pub fn open(bytes: Bytes, reading: Reading, layout: &Layout) -> Result<Self, ImageError> {
         reading.limits.check_bytes(bytes.len() as u64)?;
-        let (companions, axis) = match catching_panics(|| Format::of(&bytes))? {
+        let (companions, guesses, axis) = match catching_panics(|| Format::of(&bytes))? {
             Format::Tiff => catching_panics(|| {
                 let document = tiff::Document::read(Cursor::new(&bytes), layout.axes)?;
-                let (axis, companions) = (document.axis(), document.into_companions()?);
+                let (guesses, axis) = (document.guesses(), document.axis());
+                let companions = document.into_companions()?;
                 let open = |pages| ImageFile::of_pages(bytes.clone(), pages, reading);
-                Ok((companions.into_iter().map(open).collect::<Result<_, _>>()?, axis))
+                Ok((companions.into_iter().map(open).collect::<Result<_, _>>()?, guesses, axis))
             })?,
             Format::Arrays(_) if layout.has_stacks() => {
-                (Vec::new(), layout.axes.and_then(|axes| axes.position(N)))
+                (Vec::new(), 0, layout.axes.and_then(|axes| axes.position(N)))
             }
             _ => return ImageFile::open_as(bytes, reading, layout, None).map(Self::from),
         };
@@ -49,7 +51,13 @@ impl Images {
             )));
         }
         let images = (0..whole.count()).map(|index| whole.image(index, reading));
-        Ok(Self { images: images.collect::<Result<_, _>>()?, companions, axis, pixel_bytes: 0 })
+        Ok(Self {
+            images: images.collect::<Result<_, _>>()?,
+            companions,
+            guesses,
+            axis,
+            pixel_bytes: 0,
+        })
     }
 
     /// The same images, each of which is decoded only if so many bytes for each pixel can be had too.
@@ -95,9 +103,14 @@ impl Images {
         image.decode_exactly(least_of(self.working(image)).saturating_add(gathered))
     }
 
-    /// The masks and the unmarked thumbnails of a TIFF, which are no images of its own.
+    /// The masks and thumbnails of a TIFF that its result must have, although they are no images.
     pub fn companions(&self) -> impl Iterator<Item = Result<(Raster, Original), ImageError>> {
         self.companions.iter().map(|page| page.decode_exactly(0))
+    }
+
+    /// How many of those are taken for thumbnails by their size alone.
+    pub fn guesses(&self) -> usize {
+        self.guesses
     }
 
     /// The whole file, if it is a JPEG, which writing it again would change.
@@ -111,7 +124,7 @@ impl Images {
 
 impl From<ImageFile> for Images {
     fn from(image: ImageFile) -> Self {
-        Self { images: vec![image], companions: Vec::new(), axis: None, pixel_bytes: 0 }
+        Self { images: vec![image], companions: Vec::new(), guesses: 0, axis: None, pixel_bytes: 0 }
     }
 }
 

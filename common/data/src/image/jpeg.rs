@@ -10,10 +10,10 @@ use super::stored::Samples;
 use crate::ImageError;
 use crate::reading::undecodable;
 
-/// Walks the markers to the end of the image, and returns whether it is of a kind that is misread.
-/// Segments are skipped by their length, so the end marker of a thumbnail does not count, and
-/// whatever follows the real one is ignored.
-pub(crate) fn check(bytes: &[u8], pixels: u64) -> Result<bool, ImageError> {
+/// Walks the markers to the end of the image. Returns whether it is of a kind that is misread, and
+/// what follows it.
+/// Segments are skipped by their length, so the end marker of a thumbnail does not count.
+pub(crate) fn check(bytes: &[u8], pixels: u64) -> Result<(bool, &[u8]), ImageError> {
     let truncated = || undecodable("truncated: the JPEG data ends early");
     // Each 8×8 block takes at least one bit.
     if pixels / 512 > bytes.len() as u64 {
@@ -24,7 +24,7 @@ pub(crate) fn check(bytes: &[u8], pixels: u64) -> Result<bool, ImageError> {
     loop {
         rest = &rest[memchr::memchr(0xFF, rest).ok_or_else(truncated)? + 1..];
         match *rest {
-            [0xD9, ..] => return Ok(is_sequential && scans > 1 || is_subsampled_ink),
+            [0xD9, ..] => return Ok((is_sequential && scans > 1 || is_subsampled_ink, &rest[1..])),
             // Stuffing, padding, and markers without a length.
             [0x00 | 0x01 | 0xD0..=0xD8 | 0xFF, ..] => {}
             [marker, high, low, ..] => {
@@ -68,7 +68,7 @@ pub(super) fn components(
     size: (usize, usize),
     row_bytes: usize,
 ) -> Result<Vec<u8>, ImageError> {
-    if check(bytes, 0)? {
+    if check(bytes, 0)?.0 {
         return Err(undecodable("JPEG tiles of a rare kind; save with another compression"));
     }
     // A strip is no taller than its picture, but its JPEG may be.

@@ -38,7 +38,7 @@ impl Writer {
         Ok(())
     }
 
-    /// Whether it takes the masks and the unmarked thumbnails of a TIFF.
+    /// Whether it takes the [companions](crate::Images::companions) of its images.
     pub fn takes_companions(&self) -> bool {
         !self.pages.is_empty()
     }

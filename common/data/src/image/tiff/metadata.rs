@@ -11,7 +11,7 @@ use super::tags::Tags;
 use crate::ImageError;
 use crate::output::tiff::{Directory, Field};
 use crate::output::{Metadata, Resolution, Unit};
-use crate::reading::undecodable;
+use crate::reading::{undecodable, unsuitable};
 
 /// The directories of EXIF and of GPS.
 const INNER: [Tag; 2] = [Tag::ExifDirectory, Tag::GpsDirectory];
@@ -41,11 +41,18 @@ pub(super) fn read(mut source: impl Read + Seek, pages: &[Page]) -> Result<Metad
             metadata.profile = profile.map(|field| field.bytes.clone());
             metadata.resolution = resolution(&mut tags);
         }
+        let below =
+            tags.0.find_tag(Tag::SubIfd).ok().flatten().and_then(|all| all.into_ifd_vec().ok());
         let pointers =
             INNER.map(|tag| Some((tag, tags.0.find_tag(tag).ok()??.into_ifd_pointer().ok()?)));
         fields.extend(
             pointers.into_iter().flatten().filter_map(|at| inner(&mut decoder, at, &allowance)),
         );
+        if below.into_iter().flatten().any(|at| is_image(&mut decoder, at, page, &allowance)) {
+            return Err(unsuitable(
+                "it has further images in SubIFDs, which a result would lack; save them as pages",
+            ));
+        }
         let &Page { place, is_big_endian, is_planar, .. } = page;
         let is_compressed = !page.codec.is_plain();
         let mut directory = Directory { place, is_big_endian, is_planar, is_compressed, fields };
@@ -74,6 +81,19 @@ fn fields(tags: &mut Tags<'_>) -> Vec<Field> {
         Some(Field { tag, kind, count: value.count(), bytes, fields: Vec::new() })
     };
     all.into_iter().filter(is_kept).filter_map(field).collect()
+}
+
+/// Whether a directory below `page` is a picture of its own, rather than a level of its pyramid.
+fn is_image(
+    decoder: &mut Decoder<impl Read + Seek>,
+    pointer: IfdPointer,
+    page: &Page,
+    allowance: &Cell<u64>,
+) -> bool {
+    let Ok(entries) = decoder.read_directory(pointer) else { return false };
+    let mut tags = Tags(decoder.read_directory_tags(&entries), allowance);
+    tags.is_auxiliary().is_ok_and(|is| !is)
+        && tags.number(Tag::ImageWidth, 0).is_ok_and(|width| width >= page.width as u64)
 }
 
 fn inner(

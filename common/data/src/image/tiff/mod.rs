@@ -119,7 +119,10 @@ impl Document {
 
     /// Whether the name of the file stands for its one image.
     pub fn is_one_image(&self) -> bool {
-        !self.has_stack_axis() && self.count() == 1 && self.leading().place == self.pages[0].place
+        !self.has_stack_axis()
+            && self.fault.is_none()
+            && self.count() == 1
+            && self.leading().place == self.pages[0].place
     }
 
     /// The first page that is not marked as a thumbnail.
@@ -135,6 +138,11 @@ impl Document {
         let own = self.within.filter(|_| self.run.is_none()).and_then(|axes| axes.position(N));
         let named = self.axes.and_then(|axes| axes.position(N));
         own.and(named).or((self.count() > 1 || named.is_some()).then_some(0))
+    }
+
+    /// How many pages are taken for thumbnails by their size alone.
+    pub fn guesses(&self) -> usize {
+        self.reduced.len()
     }
 
     /// The pages that are no images, unless pages are lost.
@@ -177,7 +185,7 @@ impl Document {
         if index.is_none() && self.run.is_some() && !self.has_stack_axis() {
             let (page, within) = (self.leading().clone(), self.within.map(|axes| (axes, 0)));
             let mut image = Selection::new(vec![page], self.axes, within)?;
-            image.more_pages = !self.is_one_image() || self.fault.is_some();
+            image.more_pages = !self.is_one_image();
             return Ok(image);
         }
         let index = super::only_or(index, self.count())?;

@@ -218,13 +218,14 @@ impl Page {
         self.shift > 0
     }
 
-    /// Whether it has the shape of a thumbnail or a pyramid's level of `other`.
+    /// Whether it has the shape of a pyramid's level of `other`, or the size of a thumbnail.
     pub fn is_reduced_from(&self, other: &Self) -> bool {
         let (across, down) = (self.width * other.height, self.height * other.width);
-        let is_half = |own: usize, others: usize| own < others && own <= others.div_ceil(2);
-        is_half(self.width, other.width)
-            && is_half(self.height, other.height)
-            && across.abs_diff(down) <= other.width.max(other.height)
+        let is_within = |parts: usize| {
+            let fits = |own: usize, others: usize| own < others && own <= others.div_ceil(parts);
+            fits(self.width, other.width) && fits(self.height, other.height)
+        };
+        is_within(4) || is_within(2) && across.abs_diff(down) <= other.width.max(other.height)
     }
 
     /// The chunks down and across one plane.
