@@ -66,22 +66,31 @@ impl Naming {
     }
 }
 
+/// Whether `key` is named like a TIFF, which many programs call by names of their own.
+pub(super) fn is_tiff(key: &str) -> bool {
+    const EXTENSIONS: [&str; 10] =
+        ["tif", "tiff", "btf", "tf2", "tf8", "gtif", "lsm", "stk", "svs", "qptiff"];
+    EXTENSIONS.contains(&extension_of(key).as_str())
+}
+
+/// In lower case.
+pub(super) fn extension_of(path: &str) -> String {
+    let name = path.rsplit('/').next().unwrap_or(path);
+    name.rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_ascii_lowercase())
+}
+
 fn added_extension<'a>(
     stem: &str,
     wanted: Option<&'a str>,
     operation: &Operation,
 ) -> Option<&'a str> {
-    let extension_of = |path: &str| {
-        let name = path.rsplit('/').next().unwrap_or(path);
-        name.rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_ascii_lowercase())
-    };
-    let (own, of_stack) =
-        (extension_of(stem), extension_of(stem.rsplit_once('/').unwrap_or_default().0));
-    match (wanted, own.as_str(), of_stack.as_str()) {
-        (Some(wanted), ..) => (own != wanted).then_some(wanted),
+    let (own, stack) = (extension_of(stem), stem.rsplit_once('/').unwrap_or_default().0);
+    match (wanted, own.as_str()) {
+        (Some(wanted), _) => (own != wanted).then_some(wanted),
         _ if OutputFormat::of(&own).is_ok_and(|format| operation.suits(format)) => None,
-        (_, "gif" | "pbm" | "jpg" | "jpeg", _) => Some("png"),
-        (_, "", "tif" | "tiff") => Some("tif"),
+        (_, "gif" | "pbm" | "jpg" | "jpeg" | "jpe" | "jfif") => Some("png"),
+        (_, "wave" | "bwf" | "rf64") => Some("wav"),
+        _ if is_tiff(stem) || own.is_empty() && is_tiff(stack) => Some("tif"),
         _ => Some("npy"),
     }
 }
@@ -102,6 +111,9 @@ mod tests {
         assert_eq!(denoised, ["a/b.JPG", "b.gif.png", "s.tif/07.tif", "s.mat/07.npy", "png.npy"]);
         assert_eq!(name(Operation::Decode, None, "b.png.npz").unwrap(), "b.png");
         assert_eq!(name(Operation::Decode, Some(".NPY"), "b.png.npz").unwrap(), "b.png.npy");
+        let others = ["a.BTF", "a.jfif", "a.bwf"]
+            .map(|key| name(Operation::Denoise(None), None, key).unwrap());
+        assert_eq!(others, ["a.BTF.tif", "a.jfif.png", "a.bwf.wav"]);
         assert_eq!(name(Operation::Inpaint(None), None, "b.JPG").unwrap(), "b.JPG.png");
         assert!(name(Operation::Denoise(None), None, "../b.png").is_err());
     }

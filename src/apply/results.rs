@@ -10,7 +10,7 @@ use ocdl_data::{Corpus, Manifest, Pool, Search, Stamp, Stamps, Store, StoreError
 use super::claim::Claim;
 use super::job::Job;
 use super::masks::Masks;
-use super::names::Naming;
+use super::names::{Naming, is_tiff};
 use super::versions::Versions;
 use super::work::{MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, Output, Shard};
@@ -38,6 +38,8 @@ struct Call<'a> {
     /// The inputs that still wait for their turn.
     waiting: usize,
     skips: Skips,
+    /// The skipped inputs that may have many pages.
+    lost_stacks: Vec<usize>,
     /// How many results the store has refused, and the first refusal.
     refusals: Option<(u64, StoreError)>,
 }
@@ -96,6 +98,7 @@ pub(super) async fn write(
         applied: Applied { is_corpus: true, ..Applied::default() },
         waiting: 0,
         skips,
+        lost_stacks: Vec::new(),
         refusals: None,
     };
     let absent = call.renew(&job.inputs_where(is_own), &job.present).await?;
@@ -172,7 +175,7 @@ impl Call<'_> {
 
     /// Writes the results of these `inputs`, and returns for each whether it did.
     async fn fill(&mut self, inputs: &[usize]) -> Result<Vec<bool>> {
-        let Self { job, applied, skips, refusals, waiting, .. } = self;
+        let Self { job, applied, skips, lost_stacks, refusals, waiting, .. } = self;
         let writes = inputs.iter().map(|&index| job.clone().write_one(index));
         let earlier = (applied.present + applied.written) as usize;
         let results = corpus::side_by_side(writes, earlier..earlier + *waiting, self.monitor);
@@ -190,6 +193,7 @@ impl Call<'_> {
                     refusals.get_or_insert((0, refusal)).0 += 1;
                 }
                 Err(Fault::Own(error)) => {
+                    lost_stacks.extend(is_tiff(key).then_some(index));
                     let has_result = job.name_of(key).is_ok_and(|name| job.is_present(&name));
                     let outdated = "the result that is there is that of an earlier version";
                     let error = if has_result { error.hinting(outdated) } else { error };
@@ -202,7 +206,26 @@ impl Call<'_> {
         Ok(are_written)
     }
 
-    async fn conclude(self, data: &Data, output: &Output) -> Result<Applied> {
+    /// About how many more images the skipped stacks have than one each, to judge by their bytes.
+    fn lost_pages(&self) -> u64 {
+        let inputs = &self.job.inputs;
+        let bytes = |index| {
+            inputs.bytes(index).or_else(|| Some(self.stamps.get(inputs.file(index))?.size()))
+        };
+        let lost: Vec<u64> = self.lost_stacks.iter().filter_map(|&index| bytes(index)).collect();
+        let (count, all) = (0..inputs.len())
+            .filter_map(bytes)
+            .fold((0, 0), |(count, all), one| (count + 1, all + one));
+        let usual = (all - lost.iter().sum::<u64>())
+            .checked_div(count - lost.len() as u64)
+            .filter(|&usual| usual > 0);
+        usual.map_or(0, |usual| lost.iter().map(|bytes| (bytes / usual).saturating_sub(1)).sum())
+    }
+
+    async fn conclude(mut self, data: &Data, output: &Output) -> Result<Applied> {
+        if !self.lost_stacks.is_empty() {
+            self.skips.add_unnamed(self.lost_pages());
+        }
         let Self { job, applied, skips, refusals, versions, .. } = self;
         let done = applied.written + applied.present;
         if let Some(error) = skips.of_all().filter(|_| done == 0 && refusals.is_none())

@@ -66,6 +66,11 @@ impl Skips {
         Ok(())
     }
 
+    /// Counts so many more `images`, for a skipped file that has several.
+    pub fn add_unnamed(&mut self, images: u64) {
+        self.unnamed += images;
+    }
+
     /// The error of a call that has skipped all of its files, if there were any.
     pub fn of_all(&self) -> Option<Error> {
         let Skipped { key, error } = self.files.first()?;

@@ -243,7 +243,15 @@ def test_a_file_of_which_frames_or_pages_would_be_lost_is_refused(unit, tmp_path
         assert name in error and not (tmp_path / "out.tif").exists()
 
 
-def test_so_is_one_with_images_below_a_page(unit, tmp_path):
+def test_a_skipped_stack_counts_for_its_pages(unit, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for index in range(12):
+        tifffile.imwrite(data / f"{index}.tif", np.zeros((1 if index else 50, 64, 64), "u1"))
+    error = refusal("denoise", unit, data, "--format", "png", "--out", tmp_path / "out", code=1)
+    assert "over a tenth" in error and "11 written" in error
+
+
+def test_a_file_with_images_below_a_page_is_refused(unit, tmp_path):
     for step in (1, 2):
         with tifffile.TiffWriter(tmp_path / f"{step}.tif") as file:
             file.write(photograph(0)[0], subifds=1)

@@ -142,6 +142,11 @@ impl Manifest {
         Address::parse(self.address(index)).extent.map(|extent| extent.file_size)
     }
 
+    /// The bytes of the image at `index`, if they are a part of a file.
+    pub fn bytes(&self, index: usize) -> Option<u64> {
+        Address::parse(self.address(index)).extent.map(|extent| extent.len())
+    }
+
     /// The index of the first image of each file.
     pub fn first_images(&self) -> impl Iterator<Item = usize> + Clone {
         (0..self.len()).filter(|&index| index == 0 || self.file(index) != self.file(index - 1))
