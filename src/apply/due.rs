@@ -4,6 +4,7 @@ use ocdl_data::{Likeness, Manifest, Stamp, Stamps};
 
 use super::Operation;
 use super::job::Job;
+use super::names::extension_of;
 use super::versions::Versions;
 use crate::Result;
 
@@ -66,13 +67,9 @@ impl Job {
     }
 }
 
-/// Whether a release that noted no versions can be trusted with the result of `key`. It wrote only the
-/// first page of a TIFF, and did not keep the type of other samples than those of common pictures.
+/// Whether a release that noted no versions can be trusted with the result of `key`. Of anything but
+/// common pictures it could lose pages, the end of a recording, or the type and units of the samples.
 fn was_kept_whole(operation: &Operation, key: &str) -> bool {
-    let extension = key.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
-    match operation {
-        Operation::Decode => true,
-        Operation::Encode(_) => !matches!(extension.as_str(), "tif" | "tiff"),
-        _ => matches!(extension.as_str(), "png" | "jpg" | "jpeg"),
-    }
+    matches!(operation, Operation::Decode)
+        || ["png", "jpg", "jpeg"].contains(&extension_of(key).as_str())
 }
