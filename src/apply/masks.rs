@@ -51,10 +51,15 @@ impl Masks {
         }
     }
 
-    pub async fn of(&self, key: &str) -> Result<Option<Mask>, Fault> {
+    /// That of `key`, which may be that of an image along `n`.
+    pub async fn of(&self, key: &str, has_stacks: bool) -> Result<Option<Mask>, Fault> {
         let (corpus, search) = match self {
             Self::None => return Ok(None),
-            Self::One(mask, _) => return Ok(Some(mask.clone())),
+            Self::One(all, _) => {
+                let number = key.rsplit_once('/').filter(|_| has_stacks && all.len() > 1);
+                let own = number.and_then(|(_, number)| all.get(number.parse::<usize>().ok()?));
+                return Ok(Some(own.map_or_else(|| all.clone(), |own| [own.clone()].into())));
+            }
             Self::Each(masks) => &**masks,
         };
         let missing = "--mask has no file of the same name, nor one with .png";

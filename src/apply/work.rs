@@ -112,6 +112,11 @@ impl Work {
                 format.check(&image.original, &image.raster).map_err(unfit)?;
                 self.check_sigma(input, &image)?;
             }
+            // A frame that was dropped has nothing to restore, and must not cost the others.
+            if count > 1 && image.raster.extremes().0.is_nan() {
+                image.warn("every value is missing, so it is left as it is");
+                return Ok(writer.push(&image.original, &image.raster)?);
+            }
             let restored = match self.operation {
                 Operation::Denoise(sigma) => {
                     let is_told = input.is_verbose && index == 0;

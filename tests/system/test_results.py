@@ -162,6 +162,21 @@ def test_known_pixels_stay_as_they_were_in_a_corpus_of_any_type(run, tmp_path):
     assert ".png" in refusal(*call, tmp_path / "lossy", data, "--format", "jpg")
 
 
+def test_each_image_of_a_stack_has_its_own_mask_and_an_empty_one_stays(run, tmp_path):
+    stack = np.stack([photograph(seed)[1] for seed in range(5)])
+    masks = np.random.default_rng(0).random(stack.shape) < 0.2
+    np.save(tmp_path / "masks.npy", masks)
+    np.save(tmp_path / "a.npy", stack)
+    call = ("inpaint", run, tmp_path / "a.npy", "--axes", "nyx", "--mask", tmp_path / "masks.npy")
+    ocdl(*call, "--out", tmp_path / "apart")
+    stack[2] = np.nan
+    np.save(tmp_path / "a.npy", stack)
+    ocdl(*call, "--out", tmp_path / "b.npy")
+    found = np.load(tmp_path / "b.npy")
+    assert np.array_equal(found[3] != stack[3], masks[3]) and np.isnan(found[2]).all()
+    assert np.array_equal(found[3], np.load(tmp_path / "apart/a.npy/3.npy"))
+
+
 def test_a_mask_that_was_saved_as_jpeg_marks_what_was_drawn(run, tmp_path):
     mask = np.zeros((64, 64), "u1")
     mask[10:13, 5:50] = mask[30:60, 41:44] = 255
