@@ -17,6 +17,7 @@ pub(crate) struct Room {
     sigma: f32,
     /// The stored units from black to white.
     range: f32,
+    span: f32,
 }
 
 impl Room {
@@ -25,7 +26,7 @@ impl Room {
     pub fn of(image: &Image) -> Option<Self> {
         let ((low, high), range) = (image.raster.extremes(), image.original.range());
         let span = if range == EIGHT_BITS { (high - low).max(1.0) } else { high - low };
-        (high > low).then_some(Self { sigma: span / 2.0, range })
+        (high > low).then_some(Self { sigma: span / 2.0, range, span })
     }
 
     pub fn holds(self, sigma: f32) -> bool {
@@ -39,6 +40,10 @@ impl Room {
         let short = |value: f32| format!("{value:.2e}").parse().unwrap_or(value);
         let scale = [self.range, EIGHT_BITS].into_iter().find(|scale| self.holds(sigma / scale));
         let remedy = match scale {
+            // No noise is given as a small part of one stored unit.
+            _ if sigma < 0.5 => {
+                format!("for {sigma} of their span, pass {}", short(sigma * self.span))
+            }
             Some(scale) => format!("for {sigma} of {scale}, pass {}", short(sigma / scale)),
             None => "leave it out, and the noise is estimated".into(),
         };

@@ -315,6 +315,12 @@ def test_a_level_that_the_data_cannot_hold_is_refused(run, tmp_path, dtype, whit
         ocdl("denoise", run, source, "--sigma", meant, "--out", tmp_path / out)
 
 
+def test_a_small_level_is_taken_for_a_share_of_what_dim_data_spans(run, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.uint16(np.linspace(0, 4095, 64 * 64).reshape(64, 64)))
+    call = ("denoise", run, tmp_path / "a.tif", "--sigma", 0.1, "--out", tmp_path / "b.tif")
+    assert "pass 0.00625" in refusal(*call)
+
+
 @pytest.mark.parametrize("after", [b"", b"LIST\4\0\0\0INFO"])
 @pytest.mark.parametrize("size", [0, 600, 0x7FFF0000, 0x7FFFF000 // 6 * 6, 0x80000000, 2**32 - 1])
 def test_a_wav_file_with_a_placeholder_or_a_stale_size_is_read_whole(tmp_path, size, after):
