@@ -8,14 +8,13 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use ocdl_coordinator::is_run_folder;
 use ocdl_data::flag::{Flag, Spelling};
-use ocdl_data::{Location, Manifest, Store, StoreError, encode_dictionary};
+use ocdl_data::{Location, Manifest, RESULTS_FILE as FILE, Store, StoreError, encode_dictionary};
 use ocdl_math::{Coding, Effort};
 use serde_json::Value;
 
 use super::{Operation, Output, Work};
 use crate::{Error, Result};
 
-const FILE: &str = ".ocdl.json";
 const RATIO: &str = "--lambda-ratio";
 
 /// All that decides the contents of results, by the name that it has on the command line. What is

@@ -65,6 +65,7 @@ fn a_bucket_shows_a_change_too_and_a_copy_of_all_is_none() {
 fn extending_a_finished_run_takes_in_the_files_that_were_added() {
     let scratch = Scratch::new();
     scratch.run(&train(25));
+    scratch.run("denoise run data --sigma 0.1 --out data/clean");
     scratch.write("data/later.png", png(10));
     scratch.write("data/later.tar", tar_of(0..3));
     scratch.write("data/broken.png", "no image");

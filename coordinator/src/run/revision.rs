@@ -8,8 +8,8 @@ use std::collections::BTreeSet;
 
 use ocdl_data::flag::{ALLOW_MISSING, INIT, OUT, SAMPLES};
 use ocdl_data::{
-    Corpus, Fingerprint, Likeness, Manifest, Printable, Stamp, Stamps, Store, StoreError,
-    holders_of,
+    Corpus, Fingerprint, Likeness, Manifest, Printable, RESULTS_FILE, Stamp, Stamps, Store,
+    StoreError, holders_of,
 };
 
 use super::changes::{self, Changes, Sight};
@@ -64,8 +64,14 @@ impl Revision<'_> {
             header.ledger.skipped.keys().flat_map(|key| holders_of(key)).filter(is_mended_loss);
         let replaced: BTreeSet<String> = losses.map(Into::into).chain(replaced).collect();
         let takes_added = self.ended == Ended::Finished;
-        let wanted =
-            |file: &str| replaced.contains(file) || takes_added && !manifest.has_file(file);
+        // What the run's dictionary has made of its own data is no further data.
+        let is_new_result = |folder: &str| {
+            stamps.get(&format!("{folder}/{RESULTS_FILE}")).is_some()
+                && manifest.first_within(folder).is_none()
+        };
+        let is_added =
+            |file: &str| !manifest.has_file(file) && !holders_of(file).any(is_new_result);
+        let wanted = |file: &str| replaced.contains(file) || takes_added && is_added(file);
         let found = match takes_added || !replaced.is_empty() {
             true => Some(
                 Corpus::search_among(&header.settings.source.data, &self.plan.search(), &wanted)
@@ -84,8 +90,8 @@ impl Revision<'_> {
                 "none of its images is left".into(),
             ));
         }
-        let is_added = |file: &&str| !replaced.contains(*file);
-        let added = found.iter().flat_map(|found| found.manifest.files()).filter(is_added).count();
+        let is_new = |file: &&str| !replaced.contains(*file);
+        let added = found.iter().flat_map(|found| found.manifest.files()).filter(is_new).count();
         if !goes_on_with(revised.len() as u64, state) {
             if added > 0 {
                 tracing::warn!(

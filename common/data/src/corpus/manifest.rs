@@ -159,11 +159,17 @@ impl Manifest {
 
     /// Whether `file` is one of those.
     pub fn has_file(&self, file: &str) -> bool {
-        let folder = if file.is_empty() { String::new() } else { format!("{file}/") };
+        self.position(file)
+            .or(self.first_within(file))
+            .is_some_and(|index| self.file(index) == file)
+    }
+
+    /// The index of the first key below a folder or within a file.
+    pub fn first_within(&self, holder: &str) -> Option<usize> {
+        let prefix = if holder.is_empty() { String::new() } else { format!("{holder}/") };
         let first =
-            self.starts.partition_point(|&start| key_at(&self.text, start) < folder.as_str());
-        let found = self.position(file).or((first < self.len()).then_some(first));
-        found.is_some_and(|index| self.file(index) == file)
+            self.starts.partition_point(|&start| key_at(&self.text, start) < prefix.as_str());
+        (first < self.len() && self.key(first).starts_with(&prefix)).then_some(first)
     }
 
     /// All keys, in order.

@@ -36,6 +36,9 @@ use crate::{
     archive,
 };
 
+/// The name of the file that marks a folder of results.
+pub const RESULTS_FILE: &str = ".ocdl.json";
+
 /// Why a corpus cannot be found.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
