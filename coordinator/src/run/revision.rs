@@ -8,14 +8,15 @@ use std::collections::BTreeSet;
 
 use ocdl_data::flag::{ALLOW_MISSING, INIT, OUT, SAMPLES};
 use ocdl_data::{
-    Corpus, Fingerprint, Likeness, Manifest, Printable, RESULTS_FILE, Stamp, Stamps, Store,
-    StoreError, holders_of,
+    Corpus, CorpusError, Fingerprint, Likeness, Manifest, Printable, RESULTS_FILE, Stamp, Stamps,
+    Store, StoreError, holders_of,
 };
 
 use super::changes::{self, Changes, Sight};
 use super::stored::Ended;
 use super::{is_done, layout};
 use crate::record::checkpoint::{Checkpoint, Header};
+use crate::record::ledger::Ledger;
 use crate::{RunError, RunPlan, Skipping};
 
 /// A stored run, and the places of its files.
@@ -51,34 +52,10 @@ impl Revision<'_> {
         let now = Sight { stamps: &stamps, fingerprint: &fingerprint };
         let changes =
             Changes::between(then, now, (self.data, &manifest), header.is_listed(&manifest));
-        let replaced = self.mended(header, &manifest, changes)?;
+        let mut replaced = self.mended(header, &manifest, changes)?;
+        replaced.extend(mended_losses(header, &manifest, (&earlier, &stamps)));
 
-        // A file that gave no image at all is not among the changes.
-        let is_mended_loss = |file: &&str| {
-            let is_as_it_was = |now: Stamp| {
-                earlier.get(file).is_some_and(|was| now.likeness(was) == Likeness::Same)
-            };
-            !manifest.has_file(file) && stamps.get(file).is_some_and(|now| !is_as_it_was(now))
-        };
-        let losses =
-            header.ledger.skipped.keys().flat_map(|key| holders_of(key)).filter(is_mended_loss);
-        let replaced: BTreeSet<String> = losses.map(Into::into).chain(replaced).collect();
-        let takes_added = self.ended == Ended::Finished;
-        // What the run's dictionary has made of its own data is no further data.
-        let is_new_result = |folder: &str| {
-            stamps.get(&format!("{folder}/{RESULTS_FILE}")).is_some()
-                && manifest.first_within(folder).is_none()
-        };
-        let is_added =
-            |file: &str| !manifest.has_file(file) && !holders_of(file).any(is_new_result);
-        let wanted = |file: &str| replaced.contains(file) || takes_added && is_added(file);
-        let found = match takes_added || !replaced.is_empty() {
-            true => Some(
-                Corpus::search_among(&header.settings.source.data, &self.plan.search(), &wanted)
-                    .await,
-            ),
-            false => None,
-        };
+        let found = self.search(header, &manifest, &stamps, &replaced).await;
         let found = found.filter(|found| is_needed || found.is_ok()).transpose()?;
         let revised = match &found {
             Some(found) => manifest.joined(|file| !replaced.contains(file), &found.manifest)?,
@@ -102,20 +79,7 @@ impl Revision<'_> {
         }
 
         let header = &mut state.header;
-        let is_replaced = |key: &str| holders_of(key).any(|file| replaced.contains(file));
-        header.ledger.reconsider(is_replaced, |key| revised.position(key).is_some());
-        let mut unreachable = found.map(|found| found.census.unreachable).unwrap_or_default();
-        unreachable.retain(|key, _| !header.ledger.skipped.contains_key(key));
-        super::skip_unreachable(self.plan, self.data, unreachable, &mut header.ledger)?;
-        if !replaced.is_empty() {
-            tracing::info!(
-                "{} files that could not be used have been mended or removed",
-                replaced.len()
-            );
-        }
-        if added > 0 {
-            tracing::info!("taking in {added} files that have been added since the run finished");
-        }
+        self.take_note(&mut header.ledger, found, &revised, (&replaced, added))?;
         header.fingerprint.update(fingerprint);
         if revised.checksum() != header.manifest_checksum {
             if !header.is_listed(&manifest) {
@@ -128,6 +92,51 @@ impl Revision<'_> {
             header.stamps_checksum = Some(save_stamps(self.folder, &stamps).await?);
         }
         Ok(revised)
+    }
+
+    /// The images of the files that are `replaced`, and of any that a finished run takes in.
+    async fn search(
+        &self,
+        header: &Header,
+        manifest: &Manifest,
+        stamps: &Stamps,
+        replaced: &BTreeSet<String>,
+    ) -> Option<Result<Corpus, CorpusError>> {
+        let takes_added = self.ended == Ended::Finished;
+        if !takes_added && replaced.is_empty() {
+            return None;
+        }
+        // What the run's dictionary has made of its own data is no further data.
+        let is_new_result = |folder: &str| {
+            stamps.get(&format!("{folder}/{RESULTS_FILE}")).is_some()
+                && manifest.first_within(folder).is_none()
+        };
+        let is_added =
+            |file: &str| !manifest.has_file(file) && !holders_of(file).any(is_new_result);
+        let wanted = |file: &str| replaced.contains(file) || takes_added && is_added(file);
+        Some(Corpus::search_among(&header.settings.source.data, &self.plan.search(), &wanted).await)
+    }
+
+    /// Brings the list of skipped files up to date with what was `found`, and says what has changed.
+    fn take_note(
+        &self,
+        ledger: &mut Ledger,
+        found: Option<Corpus>,
+        revised: &Manifest,
+        (replaced, added): (&BTreeSet<String>, usize),
+    ) -> Result<(), RunError> {
+        let is_replaced = |key: &str| holders_of(key).any(|file| replaced.contains(file));
+        ledger.reconsider(is_replaced, |key| revised.position(key).is_some());
+        let mut unreachable = found.map(|found| found.census.unreachable).unwrap_or_default();
+        unreachable.retain(|key, _| !ledger.skipped.contains_key(key));
+        super::skip_unreachable(self.plan, self.data, unreachable, ledger)?;
+        if let count @ 1.. = replaced.len() {
+            tracing::info!("{count} files that could not be used have been mended or removed");
+        }
+        if added > 0 {
+            tracing::info!("taking in {added} files that have been added since the run finished");
+        }
+        Ok(())
     }
 
     async fn stored_stamps(&self, header: &Header) -> Result<Stamps, StoreError> {
@@ -222,6 +231,21 @@ impl Revision<'_> {
         header.fingerprint = Fingerprint::take(self.data, manifest.spread()).await;
         manifest.save(self.folder, &layout::manifest_key(header.manifest_checksum)).await
     }
+}
+
+/// The files that gave no image at all, and that have been written since.
+fn mended_losses(
+    header: &Header,
+    manifest: &Manifest,
+    (then, now): (&Stamps, &Stamps),
+) -> Vec<String> {
+    let is_written = |file: &&str| {
+        let is_same =
+            |now: Stamp| then.get(file).is_some_and(|was| now.likeness(was) == Likeness::Same);
+        now.get(file).is_some_and(|now| !is_same(now))
+    };
+    let files = header.ledger.skipped.keys().flat_map(|key| holders_of(key));
+    files.filter(|file| !manifest.has_file(file)).filter(is_written).map(Into::into).collect()
 }
 
 /// Stores `stamps` in a run's `folder`, and returns the checksum that names them.
