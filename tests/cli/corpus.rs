@@ -90,6 +90,8 @@ fn a_run_folder_inside_the_data_is_not_part_of_it() {
         scratch.write("data/cats/tom.png", png(0));
         scratch.run(&format!("train data --out {out} {SMALL} --samples 3"));
         assert_eq!(inspected(&scratch, "").len() as u64, IMAGES + 1);
+        scratch.write("data/just-begun/checkpoints/stamps-00000000.bin", "stamps");
+        assert_eq!(inspected(&scratch, "").len() as u64, IMAGES + 1);
     }
 }
 

@@ -89,8 +89,9 @@ pub(super) fn run_folder(key: &str) -> Option<&str> {
     let (folder, name) = key
         .rsplit_once("checkpoints/")
         .or_else(|| Some((key.strip_suffix("skipped.jsonl")?, ".ckpt")))?;
-    let is_ours = name.ends_with(".ckpt")
-        && name.trim_end_matches(".ckpt").bytes().all(|b| b.is_ascii_digit());
+    // A run writes its stamps before its first checkpoint.
+    let is_ours = name.strip_suffix(".ckpt").is_some_and(|n| n.bytes().all(|b| b.is_ascii_digit()))
+        || name.starts_with("stamps-") && name.contains(".bin");
     (is_ours && (folder.is_empty() || folder.ends_with('/'))).then_some(folder)
 }
 
