@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ocdl::{Boundary, ChannelScales, Model};
 
-use crate::support::{Cloud, Scratch};
+use crate::support::{Cloud, Scratch, png};
 
 /// A scratch folder with a copy of what `format` stored, and the store that its run reads.
 fn stored(format: u32) -> (Scratch, Cloud) {
@@ -58,11 +58,39 @@ fn a_format_1_run_keeps_its_schedule_and_statistics() {
 
 #[test]
 fn later_runs_resume_with_their_own_rule_for_outliers() {
-    for (format, rule) in [(2, "keep"), (3, "damp")] {
+    for (format, rule) in [(2, "keep"), (3, "damp"), (4, "damp")] {
         let (scratch, _s3) = stored(format);
         assert_resumes(&scratch, 60, 57);
         assert_eq!(scratch.json("run/run.json")["settings"]["outliers"], rule);
     }
+}
+
+#[test]
+fn a_stored_run_notices_a_changed_file_and_takes_in_an_added_one() {
+    for format in 2..=4 {
+        let (scratch, _s3) = stored(format);
+        scratch.write("data/3.png", png(4));
+        scratch.refuses(&format!("{CALL} --samples 70"), 2, &["3.png has changed"]);
+        scratch.write("data/3.png", png(3));
+        scratch.write("data/later.png", png(10));
+        let log = scratch.run(&format!("{CALL} --samples 70")).stderr;
+        assert!(log.contains("taking in 1 files") && !log.contains("damaged"), "{log}");
+    }
+}
+
+#[test]
+fn format_4_codes_of_a_stack_decode_with_their_type_alpha_and_tags() {
+    let (scratch, _s3) = stored(4);
+    scratch.run("decode run stack.npz --out decoded.tif");
+    assert!(scratch.read("decoded.tif") == scratch.read("stack.tif"));
+}
+
+#[test]
+fn a_folder_of_results_knows_that_its_inputs_were_others() {
+    let (scratch, _s3) = stored(4);
+    scratch.copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/results-2"), "codes");
+    let log = scratch.run("encode run s3://data --out codes --iterations 1").stderr;
+    assert!(log.contains("3 results are outdated") && log.contains("10 written"), "{log}");
 }
 
 #[test]
