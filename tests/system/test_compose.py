@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from urllib.error import HTTPError
 
@@ -79,10 +80,12 @@ def test_the_cluster_survives_a_kill_a_partition_and_a_restart(variables, tmp_pa
     run("docker", "network", "connect", f"{PROJECT}_default", isolated)
     mid_run("the healing", lambda now: now["workers"] == 2)
     run("docker", "restart", "--time", 0, coordinator)
-    mid_run("the restart", lambda now: now["samples_total"] > 0 and now["workers"] == 2)
+    # It goes on only once it has seen that the files are the same.
     run("docker", "unpause", store)
 
     assert run("docker", "wait", coordinator, isolated, steady).split() == ["0"] * 3
+    log = compose(variables, "logs", "coordinator")
+    assert re.search(r"resuming, .* at [1-9]\d* samples", log)
     ocdl("train", images, "--out", tmp_path, *FLAGS.split())
     assert dictionary(variables, "faults") == (tmp_path / "dictionary.npy").read_bytes()
 

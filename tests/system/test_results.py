@@ -249,8 +249,8 @@ def test_a_format_that_cannot_hold_a_result_is_refused(
 
 
 def test_a_file_of_which_frames_or_pages_would_be_lost_is_refused(unit, tmp_path):
-    frames = [Image.fromarray(np.uint8(255 * photograph(seed)[0])) for seed in range(3)]
     for name in ("a.gif", "a.png", "a.webp", "a.mpo", "a.tif"):
+        frames = [Image.fromarray(np.uint8(255 * photograph(seed)[0])) for seed in range(3)]
         frames[0].save(file := tmp_path / name, save_all=True, append_images=frames[1:])
         if name == "a.tif":
             file.write_bytes(file.read_bytes()[:-5000])
