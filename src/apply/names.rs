@@ -1,6 +1,6 @@
 //! The names of results. An extension is only ever added, so no two inputs share a name.
 
-use ocdl_data::OutputFormat;
+use ocdl_data::{OutputFormat, is_tiff};
 
 use super::Operation;
 use crate::{Error, Result};
@@ -64,13 +64,6 @@ impl Naming {
             }
         }
     }
-}
-
-/// Whether `key` is named like a TIFF, which many programs call by names of their own.
-pub(super) fn is_tiff(key: &str) -> bool {
-    const EXTENSIONS: [&str; 10] =
-        ["tif", "tiff", "btf", "tf2", "tf8", "gtif", "lsm", "stk", "svs", "qptiff"];
-    EXTENSIONS.contains(&extension_of(key).as_str())
 }
 
 /// In lower case.

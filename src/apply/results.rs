@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, stream};
-use ocdl_data::{Corpus, Manifest, Pool, Search, Stamp, Stamps, Store, StoreError};
+use ocdl_data::{Corpus, Manifest, Pool, Search, Stamp, Stamps, Store, StoreError, is_tiff};
 
 use super::claim::Claim;
 use super::job::Job;
 use super::masks::Masks;
-use super::names::{Naming, is_tiff};
+use super::names::Naming;
 use super::versions::Versions;
 use super::work::{MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, Output, Shard};

@@ -26,7 +26,7 @@ pub use self::array::spool::{Spool, encode_array};
 pub use self::codes::Codes;
 pub use self::corpus::{
     Census, Corpus, CorpusError, Digest, Doubt, Fingerprint, Indexed, Inventory, Manifest, Nature,
-    Progress, RESULTS_FILE, Search, Selection, Stamps, Surveying, holders_of,
+    Progress, RESULTS_FILE, Search, Selection, Stamps, Surveying, holders_of, is_tiff,
 };
 pub use self::dictionary::{
     decode_dictionary, decode_named_dictionary, encode_dictionary, encode_dictionary_with,

@@ -24,6 +24,7 @@ const ANNOTATIONS: &str =
 /// corpora.
 const NOTES_ON_RECORDINGS: &str = "apn ari atr cue hea lab phn qrs textgrid trg vhdr vmrk wrd xws";
 const PICTURES: &[&str] = &["bmp", "gif", "jpeg", "jpg", "pbm", "pgm", "png", "pnm", "ppm", "webp"];
+const TIFFS: &[&str] = &["btf", "gtif", "lsm", "qptiff", "stk", "svs", "tf2", "tf8", "tif", "tiff"];
 const ARRAYS: &[&str] = &["mat", "npy", "npz"];
 
 fn among(names: &[&str], name: &str) -> bool {
@@ -57,13 +58,9 @@ pub(super) fn is_array(key: &str) -> bool {
     among(ARRAYS, extension(key)) || is_tiff(key)
 }
 
-pub(super) fn is_tiff(key: &str) -> bool {
-    among(&["tif", "tiff"], extension(key))
-}
-
-/// Whether `key` may be a TIFF, which has many extensions, since it is named like nothing else.
-pub(super) fn may_have_pages(key: &str) -> bool {
-    !(is_picture(key) || is_recording(key) || among(ARRAYS, extension(key)))
+/// Whether `key` is named like a TIFF, which many programs call by names of their own.
+pub fn is_tiff(key: &str) -> bool {
+    among(TIFFS, extension(key))
 }
 
 /// Whether to pass over `key` without reading it. Buckets mark folders with `empty` objects.

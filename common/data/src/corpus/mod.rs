@@ -20,6 +20,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+pub use self::clutter::is_tiff;
 pub use self::fingerprint::{Digest, Fingerprint};
 pub use self::inventory::{Doubt, Inventory};
 pub use self::manifest::Manifest;
@@ -311,9 +312,11 @@ fn offer_single(file: &Store, opening: Opening, sieve: &mut Sieve) -> Result<Sto
     let (folder, name) = named.ok_or_else(|| CorpusError::Missing(file.root().clone()))?;
     if archive::is_compressed_tar(name) {
         sieve.offer_loss(name.into(), archive::COMPRESSED_TAR.into());
-    } else if (opening.stacks && !clutter::is_recording(name) || sieve.is_cut(name, Size::Large))
+    } else if (opening.parts && !clutter::is_picture(name)
+        || opening.stacks && !clutter::is_recording(name))
         && !name.contains('\t')
     {
+        // One file is worth a look, even if it is not named like a stack.
         sieve.stacks.insert(name.into(), Scope::LISTED);
     } else {
         sieve.manifest.push(name)?;

@@ -150,9 +150,9 @@ impl Sieve {
     }
 
     /// Whether the file may stand for its pieces or its pages.
-    pub fn is_cut(&self, name: &str, size: Size) -> bool {
+    fn is_cut(&self, name: &str, size: Size) -> bool {
         let is_long = size == Size::Large && clutter::is_recording(name);
-        self.opening.parts && (is_long || size != Size::Empty && clutter::may_have_pages(name))
+        self.opening.parts && (is_long || size != Size::Empty && clutter::is_tiff(name))
     }
 
     /// Looks only into the archives and stacks that are `wanted`, and into the stacks of those.
