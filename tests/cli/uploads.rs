@@ -63,7 +63,9 @@ fn an_upload_that_is_stopped_is_aborted() {
         eventually("the slow request", || (s3.refused() > 0).then_some(()));
         process.signal("TERM");
         process.exits(143);
-        assert_eq!([0, 1].map(|index| counts[index].load(SeqCst)), [1, 1], "{request:?}");
+        // Another has been begun and aborted before the work, to try the store out.
+        let begun = if request.1 == "uploads" { 1 } else { 2 };
+        assert_eq!([0, 1].map(|index| counts[index].load(SeqCst)), [begun; 2], "{request:?}");
     }
 }
 

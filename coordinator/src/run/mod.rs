@@ -266,13 +266,13 @@ async fn begin(
     ledger.passed_over = census.passed_over;
     skip_unreachable(plan, &store, census.unreachable, &mut ledger)?;
     verdict::judge_listing(&ledger, lost, images)?;
+    folder.check_creates(layout::CHECKPOINTS).await?;
     let mut stamps_checksum = None;
     if plan.stamps_files {
         changes::complete(&mut stamps, (&store, &manifest), &Stamps::default()).await?;
         stamps_checksum = Some(save_stamps(folder, &stamps).await?);
     }
     let manifest_checksum = manifest.checksum();
-    folder.check_creates(layout::CHECKPOINTS).await?;
     manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
     let initial = first_dictionary(plan, &settings, shape);
     let header = Header {

@@ -40,6 +40,17 @@ pub(super) async fn put<'a>(
     sent
 }
 
+/// Begins an upload to `path` and aborts it, which shows whether the store allows one.
+pub(super) async fn try_out(objects: Arc<dyn ObjectStore>, path: Path) -> Result<()> {
+    let mut upload = Chore::spawn(Upload::begin(objects, path)).await??;
+    let mut open = upload.open.take().expect("it has just begun");
+    // An upload without parts costs nothing, even if it stays.
+    Chore::spawn(async move { timeout(CHORES_WITHIN, open.abort()).await })
+        .await
+        .map(drop)
+        .map_err(Into::into)
+}
+
 async fn send<'a>(
     upload: &mut dyn MultipartUpload,
     size: usize,

@@ -3,10 +3,9 @@
 use std::io::ErrorKind;
 
 use bytes::Bytes;
-use object_store::ObjectStoreExt;
 
 use super::writing::MAX_NAME_UNITS;
-use super::{Store, StoreError};
+use super::{Store, StoreError, parts};
 
 /// The name of an empty object that is written and removed again.
 const PROBE: &str = ".ocdl-probe";
@@ -16,10 +15,8 @@ impl Store {
     /// is left to the write itself.
     pub async fn check_writable(&self, key: &str) -> Result<(), StoreError> {
         let Some(bucket) = &self.bucket else { return self.check_local(key).await };
-        let begin = async |path| bucket.put_multipart(&path).await;
+        let begin = |path| parts::try_out(bucket.clone(), path);
         let outcome = match self.request(key, StoreError::new, begin).await {
-            // An upload without parts costs nothing, even if it stays.
-            Ok(mut upload) => upload.abort().await.or(Ok(())),
             // Some stores allow plain writes alone.
             Err(StoreError::Denied(location)) => {
                 let (folder, _) = location.split().expect("a request was made for it");
@@ -31,7 +28,7 @@ impl Store {
                 }
             }
             Err(StoreError::NotFound(_)) => Ok(()),
-            Err(other) => Err(other),
+            other => other,
         };
         outcome.or_else(|error| if error.is_transient() { Ok(()) } else { Err(error) })
     }
