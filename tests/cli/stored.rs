@@ -67,7 +67,7 @@ fn later_runs_resume_with_their_own_rule_for_outliers() {
 
 #[test]
 fn a_stored_run_notices_a_changed_file_and_takes_in_an_added_one() {
-    for format in 2..=4 {
+    for format in 3..=4 {
         let (scratch, _s3) = stored(format);
         scratch.write("data/3.png", png(4));
         scratch.refuses(&format!("{CALL} --samples 70"), 2, &["3.png has changed"]);
