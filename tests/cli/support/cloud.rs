@@ -173,6 +173,8 @@ impl Server {
         let response = Response::builder();
         match fault {
             Some(Fault::Reply(status, body)) => {
+                // A client that is still sending might get a broken pipe in place of the reply.
+                let _ = Body::from(request.into_body()).store_all_limited(usize::MAX).await;
                 return Ok(response.status(status).body(body.into()).unwrap());
             }
             Some(Fault::NoLength) => {
