@@ -149,12 +149,17 @@ impl Manifest {
 
     /// The index of the first image of each file.
     pub fn first_images(&self) -> impl Iterator<Item = usize> + Clone {
-        (0..self.len()).filter(|&index| index == 0 || self.file(index) != self.file(index - 1))
+        self.files_by_first_image().map(|(index, _)| index)
     }
 
     /// The keys of the files that hold its images, in order.
     pub fn files(&self) -> impl Iterator<Item = &str> + Clone {
-        self.first_images().map(|index| self.file(index))
+        self.files_by_first_image().map(|(_, file)| file)
+    }
+
+    fn files_by_first_image(&self) -> impl Iterator<Item = (usize, &str)> + Clone {
+        let (all, mut last) = ((0..self.len()).map(|index| (index, self.file(index))), None);
+        all.filter(move |&(_, file)| last.replace(file) != Some(file))
     }
 
     /// Whether `file` is one of those.
