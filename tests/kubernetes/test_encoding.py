@@ -38,8 +38,13 @@ def write_overlay(namespace, *patches, without=None):
     return namespace.write_overlay("codes", overlay)
 
 
+def without_notes(store, folder):
+    """The shards' notes on their inputs depend on which of them came first."""
+    return {name for name in store.names(folder) if not name.startswith(".ocdl-inputs-")}
+
+
 def assert_whole(store, folder, expected):
-    assert store.names(folder) == {".ocdl.json", *expected} and len(expected) == IMAGES
+    assert without_notes(store, folder) == {".ocdl.json", *expected} and len(expected) == IMAGES
     for name in sorted(expected)[::5]:
         assert store.read(f"{folder}/{name}") == expected[name]
 
@@ -50,7 +55,7 @@ def test_an_evicted_pod_leaves_no_result_out(namespace, store, expected):
     namespace.shell(start)
     wait(
         "results",
-        lambda: namespace.name in store.names("") and len(store.names(namespace.name)) > 9,
+        lambda: namespace.name in store.names("") and len(without_notes(store, namespace.name)) > 9,
     )
     victim = min(namespace.pods("ocdl-encode", "Running"))
     namespace.evict(victim)
