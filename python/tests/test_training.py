@@ -4,6 +4,7 @@ import inspect
 import io
 import itertools
 import re
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -211,3 +212,13 @@ def test_arrays_are_stored_as_numpy_would_so_that_runs_of_any_release_know_them(
         np.save(expected := io.BytesIO(), array)
         with tarfile.open(next(Path(data.location()).iterdir())) as tar:
             assert tar.extractfile(tar.next()).read() == expected.getvalue()
+
+
+def test_a_stored_run_goes_on_from_the_same_arrays_in_memory(tmp_path):
+    stored = Path(__file__).parents[2] / "tests/stored/format-3-arrays"
+    with tarfile.open(next((stored / "b").iterdir())) as tar:
+        arrays = [np.load(io.BytesIO(tar.extractfile(member).read())) for member in tar]
+    run = shutil.copytree(stored / "run", tmp_path / "run")
+    with pytest.warns(match="the run began on build"):
+        model = ocdl.train(arrays, run, samples=120, filters=3, filter_size=3, color=True)
+    assert np.allclose(model.dictionary, np.load(stored / "expected.npy"), atol=1e-3)

@@ -1,14 +1,15 @@
 //! What a release has written opens in every later one. `tests/stored` has a folder for each format
 //! version, which is never regenerated.
 
+use std::fmt::Display;
 use std::path::Path;
 
-use ocdl::{Boundary, ChannelScales, Model};
+use ocdl::{Boundary, ChannelScales, Model, Simd};
 
 use crate::support::{Cloud, Scratch, png};
 
 /// A scratch folder with a copy of what `format` stored, and the store that its run reads.
-fn stored(format: u32) -> (Scratch, Cloud) {
+fn stored(format: impl Display) -> (Scratch, Cloud) {
     let mut scratch = Scratch::new();
     let stored =
         Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/stored/format-{format}"));
@@ -62,6 +63,37 @@ fn later_runs_resume_with_their_own_rule_for_outliers() {
         let (scratch, _s3) = stored(format);
         assert_resumes(&scratch, 60, 57);
         assert_eq!(scratch.json("run/run.json")["settings"]["outliers"], rule);
+    }
+}
+
+/// Each was stopped about halfway, and `expected.npy` is what the release that began it ends with.
+#[test]
+fn stopped_runs_end_as_their_own_release_ends_them() {
+    for (data, flags) in [
+        ("archive", "--scales 2:2,3:1 --zero-mean"),
+        ("stack", "--axes nyx --filters 3 --filter-size 3 --lag 2 --nonnegative"),
+        (
+            "signals",
+            "--filters 3 --filter-size 6 --balance-channels --region 256 --regions-per-image 2",
+        ),
+        ("arrays", "--filters 3 --filter-size 3 --color"),
+    ] {
+        let (scratch, _s3) = stored(format!("3-{data}"));
+        if data == "signals" {
+            // One that is read in pieces is too large to keep. The header states no length.
+            let short = scratch.read("b/short.wav");
+            scratch.write("b/long.wav", [&short[..44], &short[44..].repeat(600)].concat());
+        }
+        let stopped_at = format!("at {} samples", scratch.json("run/run.json")["samples"]);
+        let log = scratch.run(&format!("train s3://b --out run --samples 120 {flags}")).stderr;
+        assert!(log.contains(&stopped_at) && !log.contains("skipped"), "{log}");
+        let files = ["run/dictionary.npy", "expected.npy"].map(|name| scratch.read(name));
+        let [found, expected] = files.map(|file| Model::from_file(file).unwrap());
+        let error = found.dictionary().to_array() - expected.dictionary().to_array();
+        // Other kinds of machine round differently.
+        let is_alike = cfg!(target_os = "linux") && Simd::best().class() == "avx2";
+        let allowed = if is_alike { 0.0 } else { 1e-3 };
+        assert!(error.iter().all(|error| error.abs() <= allowed), "{data}: {error}");
     }
 }
 
