@@ -81,7 +81,8 @@ async fn a_coordinator_short_of_descriptors_turns_workers_away_and_still_saves()
 #[tokio::test(flavor = "multi_thread")]
 #[cfg_attr(windows, ignore = "needs ulimit")]
 async fn idle_connections_keep_nobody_out_and_push_no_worker_out() {
-    use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+    use tonic_health::pb::HealthCheckRequest;
+    use tonic_health::pb::health_client::HealthClient;
     let (scratch, [grpc, page, health]) = (Scratch::new(), [(); 3].map(|()| free_address()));
     let ports = format!("--listen {grpc} --http {page} --health-listen {health}");
     let call = format!("coordinator data --out run {SMALL} --samples 1000000 --lease 10m {ports}");

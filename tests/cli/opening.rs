@@ -1,7 +1,8 @@
 //! A coordinator whose ports are open, and whose run is not.
 
+use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus::{self, NotServing, Serving};
-use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+use tonic_health::pb::health_client::HealthClient;
 
 use crate::support::{Cloud, Coordinator, SMALL, Scratch, free_address, get};
 

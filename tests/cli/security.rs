@@ -119,7 +119,9 @@ fn tls_checks_the_coordinator() {
 /// The start of the page's answer to a client that trusts `authority`, and knows only HTTP/1.1.
 fn get_over_tls(coordinator: &Coordinator<'_>, authority: &[u8]) -> std::io::Result<String> {
     use std::io::{Read, Write};
-    use tokio_rustls::rustls::pki_types::{CertificateDer, pem::PemObject};
+
+    use tokio_rustls::rustls::pki_types::CertificateDer;
+    use tokio_rustls::rustls::pki_types::pem::PemObject;
     use tokio_rustls::rustls::{
         ClientConfig, ClientConnection, RootCertStore, StreamOwned, crypto,
     };
@@ -177,8 +179,9 @@ async fn a_worker_of_another_build_is_refused() {
 
 #[tokio::test]
 async fn health_needs_no_token_on_either_port() {
+    use tonic_health::pb::HealthCheckRequest;
     use tonic_health::pb::health_check_response::ServingStatus;
-    use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+    use tonic_health::pb::health_client::HealthClient;
     let mut scratch = Scratch::new();
     scratch.set("OCDL_TOKEN", "secret");
     let mut coordinator = start(&scratch, "--health-listen 127.0.0.1:0");

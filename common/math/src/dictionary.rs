@@ -35,8 +35,7 @@ pub enum DictionaryError {
 }
 
 /// The dimensions of a dictionary, within the supported limits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "[usize; 4]", into = "[usize; 4]")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
     pub(crate) filters: usize,
     pub(crate) height: usize,
@@ -133,8 +132,7 @@ impl From<Shape> for [usize; 4] {
 }
 
 /// A bank of finite filters, of any norm.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "(Shape, Vec<f32>)", into = "(Shape, Vec<f32>)")]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Dictionary {
     shape: Shape,
     values: Vec<f32>,
@@ -214,20 +212,6 @@ impl Dictionary {
         for filter in self.values.chunks_exact_mut(self.shape.taps()) {
             constraints.project(filter, self.shape.channels);
         }
-    }
-}
-
-impl TryFrom<(Shape, Vec<f32>)> for Dictionary {
-    type Error = DictionaryError;
-
-    fn try_from((shape, values): (Shape, Vec<f32>)) -> Result<Self, Self::Error> {
-        Self::new(shape, values)
-    }
-}
-
-impl From<Dictionary> for (Shape, Vec<f32>) {
-    fn from(dictionary: Dictionary) -> Self {
-        (dictionary.shape, dictionary.values)
     }
 }
 

@@ -49,7 +49,7 @@ pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_r
 pub use learning::{
     Accumulator, Batch, Coded, CostHistory, Costs, Damping, Fit, FitError, Forgetting, Learner,
     Method, Momentum, Observation, Outliers, Patch, Settling, Statistics, StatisticsError,
-    StatisticsKind, Stepping, Trainer, Weighing,
+    StatisticsKind, Stepping, Trainer, Weighing, stored,
 };
 pub use noise::{Noise, NoiseError, estimate_noise};
 pub use regions::{Region, sample_regions};

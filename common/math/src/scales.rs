@@ -97,13 +97,11 @@ impl fmt::Display for Scales {
 
 crate::stored_as_text!(Scales);
 
-/// The set that learned filters lie in. Only its constraints are stored with a learner.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(transparent)]
+/// The set that learned filters lie in.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Feasible {
     pub constraints: Constraints,
     /// The size of each filter; empty if all are whole.
-    #[serde(skip)]
     supports: Vec<Shape>,
 }
 

@@ -4,12 +4,13 @@
 //! "ocdlckpt" | format: u32 | header length: u64 | header: JSON | state: postcard | CRC-32
 //! ```
 //!
-//! Integers are little-endian, and the checksum covers all that precedes it. The state is the
-//! learner, its momentum, its history of costs and its settling. Format 2 has no history of costs,
-//! and format 1 has the learner alone.
+//! Integers are little-endian, and the checksum covers all that precedes it. The header is read by
+//! the names of its fields, so it may gain any that have a default. The state is read by position,
+//! into the [frozen structs](ocdl_math::stored) of its format.
 
 use ocdl_data::{Fingerprint, Location};
-use ocdl_math::{Batch, CostHistory, Dictionary, Settling, Trainer};
+use ocdl_math::stored::{State1, State2, State3};
+use ocdl_math::{Batch, Dictionary, Settling, Trainer};
 use serde::{Deserialize, Serialize};
 
 use crate::RunSettings;
@@ -103,7 +104,7 @@ impl Checkpoint {
         let bytes =
             [MAGIC, &FORMAT.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header]
                 .concat();
-        let state = (self.trainer.state(), &self.settling);
+        let state = State3::of(&self.trainer, &self.settling);
         let mut bytes = postcard::to_extend(&state, bytes).expect("the state is plain data");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
@@ -128,20 +129,16 @@ impl Checkpoint {
         let (header, state) = rest.split_at_checked(u64::from_le_bytes(*len).try_into().ok()?)?;
         let header: Header = serde_json::from_slice(header).ok()?;
         let settings = &header.settings;
-        let (shape, no_costs) =
-            (settings.check(None).ok()?, || CostHistory::new(settings.method.lag));
-        let (learner, momentum, costs, settling) = match format {
-            1 => (postcard::from_bytes(state).ok()?, None, no_costs(), Settling::default()),
-            2 => postcard::from_bytes(state)
-                .map(|(learner, momentum, settling)| (learner, momentum, no_costs(), settling))
-                .ok()?,
+        let shape = settings.check(None).ok()?;
+        let state: State3 = match format {
+            1 => State2::from(postcard::from_bytes::<State1>(state).ok()?).into(),
+            2 => postcard::from_bytes::<State2>(state).ok()?.into(),
             _ => postcard::from_bytes(state).ok()?,
         };
-        let trainer = Trainer::resume(settings.method, learner, momentum, costs)
-            .filter(|trainer| trainer.dictionary().shape() == shape)?;
-        let agree = trainer.learner().samples() == header.ledger.samples
-            && header.epoch_start <= header.ledger.samples
-            && settling.fits(shape);
+        let (trainer, settling) = state.resume(settings.method)?;
+        let agree = trainer.dictionary().shape() == shape
+            && trainer.learner().samples() == header.ledger.samples
+            && header.epoch_start <= header.ledger.samples;
         let trainer = settings.filters.scaled(trainer).filter(|_| agree)?;
         Some(Self { header, trainer, settling })
     }
@@ -223,6 +220,30 @@ mod tests {
                 refused += usize::from(!fuzzing::checkpoint(&mutated));
             }
             assert!((1..3000).contains(&refused));
+        }
+    }
+
+    /// Fails if a field of the header is renamed or dropped, or if a frozen struct changes.
+    #[test]
+    fn a_stored_checkpoint_is_written_again_as_it_was() {
+        let parts = |bytes: &[u8]| {
+            let end = 20 + u64::from_le_bytes(bytes[12..20].try_into().unwrap()) as usize;
+            let header: serde_json::Value = serde_json::from_slice(&bytes[20..end]).unwrap();
+            (header, bytes[end..bytes.len() - 4].to_vec())
+        };
+        let file = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/stored/format-4/run/checkpoints");
+        let stored = std::fs::read(format!("{file}/00000002.ckpt")).unwrap();
+        let checkpoint = Checkpoint::decode(&stored).unwrap();
+        let again = checkpoint.encode(checkpoint.header.folder_state);
+        let ((header, state), (new_header, new_state)) = (parts(&stored), parts(&again));
+        assert!(state == new_state);
+        assert_keeps(&new_header, &header);
+    }
+
+    fn assert_keeps(new: &serde_json::Value, old: &serde_json::Value) {
+        match old.as_object() {
+            Some(fields) => fields.iter().for_each(|(name, old)| assert_keeps(&new[name], old)),
+            None => assert_eq!(new, old),
         }
     }
 

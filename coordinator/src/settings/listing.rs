@@ -1,8 +1,7 @@
 //! Settings as people read them.
 
-use serde_json::{Map, Value};
-
 use ocdl_data::flag::{Flag, NONNEGATIVE, ZERO_MEAN};
+use serde_json::{Map, Value};
 
 use super::RunSettings;
 

@@ -85,7 +85,8 @@ pub fn get(address: &str, path: &str, headers: &str) -> String {
 /// A port that stays free across a restart: below those that the system hands out, and given to
 /// one test only.
 pub fn free_address() -> String {
-    use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+    use std::sync::atomic::AtomicU32;
+    use std::sync::atomic::Ordering::SeqCst;
     static TAKEN: AtomicU32 = AtomicU32::new(0);
     eventually("a free port", || {
         let port = 10_000 + (std::process::id() % 400 * 50 + TAKEN.fetch_add(1, SeqCst)) % 20_000;

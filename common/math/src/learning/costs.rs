@@ -5,8 +5,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Outliers, Weighing};
 
 /// A bin is the exponent and the first three bits of a float, so there are eight in an octave.
@@ -87,11 +85,11 @@ fn quantile(counts: impl Iterator<Item = f64> + Clone, share: f64) -> Option<f32
 }
 
 /// What a [`Trainer`](super::Trainer) remembers of the costs so far.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct CostHistory {
-    counts: Vec<f64>,
+    pub(super) counts: Vec<f64>,
     /// The median that goes with each of the learner's upcoming dictionaries.
-    upcoming: VecDeque<Option<f32>>,
+    pub(super) upcoming: VecDeque<Option<f32>>,
 }
 
 impl CostHistory {

@@ -3,8 +3,6 @@
 use std::collections::VecDeque;
 use std::sync::atomic::AtomicBool;
 
-use serde::{Deserialize, Serialize};
-
 use super::fista::{self, Budget};
 use super::fit::{Coded, Fit, FitError, fit};
 use super::quadratic::Workspace;
@@ -33,26 +31,23 @@ const RECENTRING_STEPS: u32 = 24;
 ///
 /// With a lag of n, the dictionaries that will code the next n + 1 batches are already known, so
 /// coding need not wait for the update.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Learner {
-    #[serde(rename = "constraints")]
-    feasible: Feasible,
-    forgetting: Forgetting,
-    samples: u64,
-    sums: Sums,
+    pub(super) feasible: Feasible,
+    pub(super) forgetting: Forgetting,
+    pub(super) samples: u64,
+    pub(super) sums: Sums,
     /// It minimises the sums, or with momentum is a stride towards that, and so follows the last
     /// few samples.
-    minimiser: Dictionary,
-    average: Dictionary,
-    upcoming: VecDeque<Dictionary>,
+    pub(super) minimiser: Dictionary,
+    pub(super) average: Dictionary,
+    pub(super) upcoming: VecDeque<Dictionary>,
     /// Renewals that coders have been given. Each takes effect here once the batches coded before
     /// it, as many as its count says, have been merged.
-    pending: Vec<(Renewal, usize)>,
+    pub(super) pending: Vec<(Renewal, usize)>,
     /// The sample count before which each filter is left alone.
-    #[serde(rename = "settled_at")]
-    spared_until: Vec<u64>,
-    #[serde(skip)]
-    workspace: Workspace,
+    pub(super) spared_until: Vec<u64>,
+    pub(super) workspace: Workspace,
 }
 
 impl Learner {
@@ -80,7 +75,7 @@ impl Learner {
     }
 
     /// Keeps each filter to its size in `scales`, unless they do not [fit](Scales::fit). They are not
-    /// serialised, so a deserialised learner must be given them again.
+    /// stored, so a resumed learner must be given them again.
     pub fn with_scales(mut self, scales: &Scales) -> Option<Self> {
         let shape = self.minimiser.shape();
         scales.fit(shape, self.feasible.constraints).then_some(())?;
@@ -127,16 +122,11 @@ impl Learner {
         energies.iter().map(|energy| (energy / total).max(0.0)).collect()
     }
 
-    /// Whether it takes batches of `kind`.
-    pub fn takes(&self, kind: StatisticsKind) -> bool {
-        self.sums.are_of(kind)
-    }
-
-    /// Whether the parts of a deserialised learner belong together. No other method checks.
-    pub fn is_consistent(&self) -> bool {
+    /// Whether the parts of a stored one belong together, and to statistics of `kind`.
+    pub(super) fn is_consistent(&self, kind: StatisticsKind) -> bool {
         let shape = self.minimiser.shape();
         let fits = |r: &Renewal| r.filter < shape.filters && r.values.len() == shape.taps();
-        self.sums.fits(shape)
+        self.sums.fits(kind, shape)
             && self.average.shape() == shape
             && !self.upcoming.is_empty()
             && self.upcoming.iter().all(|dictionary| dictionary.shape() == shape)
@@ -198,7 +188,7 @@ impl Learner {
         let next = momentum.look_ahead(minimiser, &reached, end - before, feasible);
         *minimiser = reached;
         self.update_average(before);
-        self.propose_renewal(batch, may_recentre && momentum.steps() <= RECENTRING_STEPS);
+        self.propose_renewal(batch, may_recentre && momentum.steps <= RECENTRING_STEPS);
         self.enqueue(next);
     }
 

@@ -32,6 +32,7 @@ mod quadratic;
 mod renewal;
 mod settling;
 mod statistics;
+pub mod stored;
 mod sums;
 #[cfg(test)]
 mod tests;

@@ -15,8 +15,6 @@
 //! A filter with few codes beside its taps can be bent to fit them, and then z is far away and mostly
 //! noise, which momentum would amplify. So ω is also divided by 1 + ‖z − y‖² / 0.3².
 
-use serde::{Deserialize, Serialize};
-
 use super::fista::{difference, extrapolate};
 use crate::dictionary::dot;
 use crate::scales::Feasible;
@@ -36,13 +34,13 @@ const SHORTEST_STRIDE: f32 = 0.1;
 const DOUBTFUL_STEP: f64 = 0.3;
 
 /// What [`Learner::step_with`](super::Learner::step_with) carries from one step to the next.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Momentum {
-    steps: u32,
+    pub(super) steps: u32,
     /// ω of each filter.
-    strides: Vec<f32>,
+    pub(super) strides: Vec<f32>,
     /// z − y of the last step, laid out like the dictionary.
-    last_step: Vec<f32>,
+    pub(super) last_step: Vec<f32>,
 }
 
 impl Momentum {
@@ -51,16 +49,12 @@ impl Momentum {
         Self { steps: 0, strides: vec![1.0; shape.filters], last_step: vec![0.0; shape.values()] }
     }
 
-    /// Whether a deserialised momentum suits a dictionary of `shape`. No other method checks.
+    /// Whether a stored one suits a dictionary of `shape`.
     pub fn fits(&self, shape: Shape) -> bool {
         self.strides.len() == shape.filters
             && self.strides.iter().all(|stride| (SHORTEST_STRIDE..=1.0).contains(stride))
             && self.last_step.len() == shape.values()
             && self.last_step.iter().all(|value| value.is_finite())
-    }
-
-    pub(super) fn steps(&self) -> u32 {
-        self.steps
     }
 
     /// Goes from `used` towards `minimiser`, each filter by its stride.

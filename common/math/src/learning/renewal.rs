@@ -2,7 +2,6 @@
 //! are re-seeded, and filters that have drifted against the edge of their support are moved back.
 
 use ndarray::{Array3, ArrayView3, Axis, Slice};
-use serde::{Deserialize, Serialize};
 
 use super::Patch;
 use crate::Dictionary;
@@ -14,7 +13,7 @@ const OUT_OF_USE: f64 = 1e-2;
 const LOPSIDED: f32 = 0.7;
 
 /// A new value for one filter.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Renewal {
     pub filter: usize,
     pub values: Vec<f32>,

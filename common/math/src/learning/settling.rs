@@ -6,8 +6,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use super::Learner;
 use super::fista::difference;
 use crate::dictionary::dot;
@@ -19,20 +17,20 @@ const SAMPLES_APART: f64 = std::f64::consts::SQRT_2;
 const STEPS_APART: u64 = 3;
 const FIRST_MARK: u64 = 25;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Mark {
-    samples: u64,
-    dictionary: Dictionary,
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Mark {
+    pub samples: u64,
+    pub dictionary: Dictionary,
 }
 
 /// Follows how far a [`Learner`]'s filters move, and says when they have settled.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settling {
     /// The last two, oldest first.
-    marks: VecDeque<Mark>,
-    steps_since_mark: u64,
-    movement: Option<f64>,
-    settled_at: Option<u64>,
+    pub(super) marks: VecDeque<Mark>,
+    pub(super) steps_since_mark: u64,
+    pub(super) movement: Option<f64>,
+    pub(super) settled_at: Option<u64>,
 }
 
 impl Settling {
@@ -70,8 +68,8 @@ impl Settling {
         self.settled_at
     }
 
-    /// Whether a deserialised one suits a dictionary of `shape`. No other method checks.
-    pub fn fits(&self, shape: Shape) -> bool {
+    /// Whether a stored one suits a dictionary of `shape`.
+    pub(super) fn fits(&self, shape: Shape) -> bool {
         self.marks.len() <= 2 && self.marks.iter().all(|mark| mark.dictionary.shape() == shape)
     }
 }

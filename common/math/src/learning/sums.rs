@@ -1,7 +1,5 @@
 //! Running sums of statistics, in double precision.
 
-use serde::{Deserialize, Serialize};
-
 use super::grid::{self, Dft};
 use super::quadratic::{Quadratic, Workspace};
 use super::{Costs, Patch, Statistics, StatisticsKind, pieces};
@@ -48,10 +46,10 @@ impl Batch {
 }
 
 /// Â and b̂, laid out as in [`Statistics`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Sums {
-    shape: Shape,
-    values: Vec<f64>,
+    pub(super) shape: Shape,
+    pub(super) values: Vec<f64>,
 }
 
 impl Sums {
@@ -67,12 +65,9 @@ impl Sums {
         }
     }
 
-    pub fn are_of(&self, kind: StatisticsKind) -> bool {
-        self.values.len() == kind.total_len(self.shape)
-    }
-
-    pub fn fits(&self, shape: Shape) -> bool {
-        self.shape == shape && self.are_of(self.kind()) && self.values.iter().all(|v| v.is_finite())
+    pub fn fits(&self, kind: StatisticsKind, shape: Shape) -> bool {
+        (self.shape, self.values.len()) == (shape, kind.total_len(shape))
+            && self.values.iter().all(|value| value.is_finite())
     }
 
     pub fn merge(&mut self, decay: f64, batch: &Self) {

@@ -9,11 +9,11 @@ use crate::{Coder, Coding, CodingError, Constraints, Dictionary, Effort, Scales}
 /// Learns a dictionary: [`Trainer::observe`] a few signals, [`Trainer::step`] on them, and repeat.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trainer {
-    method: Method,
-    learner: Learner,
+    pub(super) method: Method,
+    pub(super) learner: Learner,
     /// Only wide steps have any.
-    momentum: Option<Momentum>,
-    costs: CostHistory,
+    pub(super) momentum: Option<Momentum>,
+    pub(super) costs: CostHistory,
 }
 
 impl Trainer {
@@ -30,31 +30,19 @@ impl Trainer {
         Self { method, learner, momentum, costs: CostHistory::new(lag) }
     }
 
-    /// Goes on from a stored [`Trainer::state`], unless that is not one of `method`.
-    pub fn resume(
-        method: Method,
-        learner: Learner,
-        momentum: Option<Momentum>,
-        costs: CostHistory,
-    ) -> Option<Self> {
-        let shape = learner.dictionary().shape();
-        let fits = learner.is_consistent()
-            && learner.takes(method.statistics)
+    /// Whether the parts of a stored one belong together, and to its method.
+    pub(super) fn is_consistent(&self) -> bool {
+        let (Self { method, learner, momentum, costs }, shape) = (self, self.dictionary().shape());
+        learner.is_consistent(method.statistics)
             && learner.upcoming().len() - 1 == method.lag
             && costs.fits(method.lag)
             && momentum.is_some() == method.is_wide()
-            && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape) && method.lag == 0);
-        fits.then_some(Self { method, learner, momentum, costs })
+            && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape) && method.lag == 0)
     }
 
     /// Does what [`Learner::with_scales`] does.
     pub fn with_scales(self, scales: &Scales) -> Option<Self> {
         Some(Self { learner: self.learner.with_scales(scales)?, ..self })
-    }
-
-    /// All that has to be stored.
-    pub fn state(&self) -> (&Learner, Option<&Momentum>, &CostHistory) {
-        (&self.learner, self.momentum.as_ref(), &self.costs)
     }
 
     /// The dictionaries with which to code the next batches, in order, and how to weigh each batch.

@@ -113,7 +113,7 @@ fn filters_out_of_use_are_reseeded_and_used_again() {
         let signal = |t| planted_code((40, 40), 4, 40, t).synthesise(&planted);
         let (learner, _) = learn(initial, (kind, steps, 10.0), 60, signal);
         assert!(learner.usage().iter().all(|&share| share > 0.01), "{:?}", learner.usage());
-        assert!(learner.is_consistent());
+        assert!(learner.is_consistent(kind));
     }
 }
 
