@@ -36,7 +36,7 @@ pub struct ClusterOptions {
     /// Checkpoint and exit 1 when no worker has been connected for this long [default: for ever]
     #[cfg_attr(feature = "cli", arg(long, value_name = "TIME", value_parser = units::duration))]
     pub wait_for_workers: Option<Duration>,
-    /// Accept workers of other releases or processor classes, at the cost of the same bytes
+    /// Accept workers on other kinds of machine, at the cost of the same bytes
     #[cfg_attr(feature = "cli", arg(long))]
     pub allow_mixed_builds: bool,
     /// A further name under which the page answers without a token, such as a proxy's; may be repeated

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use ndarray::{Array1, Array2, Array3, ArrayD, Axis};
 use ocdl_data::{Axes, Original, OutputFormat, Printable, Raster, Writer};
-use ocdl_math::{Shape, estimate_noise};
+use ocdl_math::Shape;
 
 use crate::{Error, ErrorKind, Result};
 
@@ -77,12 +77,6 @@ impl Image {
         Ok(writer.finish()?)
     }
 
-    /// An estimate of the standard deviation of its noise over all channels, or else an upper bound
-    /// on that.
-    pub fn noise(&self) -> Option<f32> {
-        estimate_noise(self.values().view())
-    }
-
     /// Refuses it unless filters of `shape` can code it, and passes on what there is to say.
     pub(crate) fn admit(&self, shape: Shape) -> Result<()> {
         if let Some(fault) = self.fault {
@@ -124,16 +118,5 @@ impl From<Array2<f32>> for Image {
 impl From<Array1<f32>> for Image {
     fn from(values: Array1<f32>) -> Self {
         Self::of_floats(values.insert_axis(Axis(0)).insert_axis(Axis(2)), "x".parse().ok())
-    }
-}
-
-/// The one of `all`, which are the images of a stack or their codes.
-pub(crate) fn only<T>(mut all: Vec<T>) -> Result<T> {
-    match all.len() {
-        1 => Ok(all.remove(0)),
-        count => Err(Error::new(
-            ErrorKind::Unusable,
-            format!("it holds {count} images, and one is needed; take them one at a time"),
-        )),
     }
 }

@@ -58,8 +58,8 @@ fn signals_get_filters_of_one_row() {
     let model = Engine::new().unwrap().train(&data, &small(8), ()).unwrap().model;
     assert_eq!(model.dictionary().shape().to_string(), "1x5x4");
     let codes = model.encode(&signal(7).into(), &CodingOptions::default()).unwrap();
-    let read = model.read_codes(&codes.to_file(), "codes").unwrap();
-    assert!(codes.nonzeros() > 0 && read.planes() == codes.planes());
+    let read = model.read_codes(&codes.to_file()).unwrap();
+    assert!(codes.nonzeros() > 0 && read[0].planes() == codes.planes());
 }
 
 #[test]

@@ -7,7 +7,6 @@ use ocdl_data::{CorpusError, Location, StoreError};
 
 /// Why a run did not start, or did not finish.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum RunError {
     /// This option cannot work. The text names it too.
     #[error("{1}")]

@@ -7,7 +7,6 @@
 mod error;
 mod plan;
 mod record;
-mod released;
 mod report;
 mod run;
 mod schedule;
@@ -22,8 +21,6 @@ pub use plan::{Length, RunPlan};
 #[doc(hidden)]
 pub use record::fuzzing;
 pub use record::trainer::{decode_trainer, encode_trainer};
-#[allow(deprecated)]
-pub use released::{Given, Plan, Settings, settings_of_record};
 pub use run::Run;
 pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
 pub use serve::hub::Hub;

@@ -20,7 +20,6 @@ const SETTLING_MIN_SAMPLES: u64 = 1_000_000;
 
 /// How long to train.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Length {
     /// One epoch, and at least 400 samples, or a million with [`RunPlan::until_settled`].
     #[default]
@@ -35,7 +34,6 @@ type Resolve = dyn Fn(Nature, Option<&RunSettings>) -> RunSettings + Send + Sync
 
 /// The way to a run's settings, and the choices that may differ from one invocation to the next.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct RunPlan {
     pub(crate) source: Source,
     resolve: Arc<Resolve>,

@@ -9,7 +9,7 @@ use tonic::transport::{Channel, Endpoint};
 
 use crate::directives::{DirectiveDecoder, MAX_DIRECTIVE_BYTES};
 use crate::v1::coordinator_client::CoordinatorClient;
-use crate::{Directive, Status, Tls, Token, Violation, WorkerReport, report_messages, v1};
+use crate::{Directive, Status, Tls, Token, VERSION, Violation, WorkerReport, report_messages, v1};
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(10);
 const LONGEST_PATIENCE: Duration = Duration::from_secs(24 * 3600);
@@ -75,10 +75,14 @@ impl Client {
         reports: R,
     ) -> Result<impl Stream<Item = Result<Directive, tonic::Status>> + use<R>, tonic::Status> {
         // A connection's patience is fixed when it is made, so the lease is asked for first.
-        let lease = match self.status().await {
-            Err(status) if status.code() == tonic::Code::Unimplemented => None,
-            status => status?.lease_seconds.and_then(|s| Duration::try_from_secs_f64(s).ok()),
-        };
+        let Status { lease_seconds, version, .. } = self.status().await?;
+        if version != VERSION {
+            let remedy = format!("this worker is ocdl {VERSION}; use one version for both");
+            return Err(tonic::Status::failed_precondition(format!(
+                "its version differs: {remedy}"
+            )));
+        }
+        let lease = lease_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         let patience = lease.unwrap_or_default().clamp(ANSWER_WITHIN, LONGEST_PATIENCE);
         let messages = reports.flat_map(|report| stream::iter(report_messages(report)));
         let call = async { self.connect(patience).await?.work(self.request(messages)).await };

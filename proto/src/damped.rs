@@ -6,7 +6,6 @@ use crate::v1;
 
 /// How much of one sample was damped or dropped, and where.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Damped {
     /// The share of its places whose cost was beyond the limit.
     pub share: f32,

@@ -71,7 +71,7 @@ impl DirectiveDecoder {
             Kind::Finish(finish) => Directive::Finish(finish.failure.map_or(Ok(()), Err)),
             Kind::Task(task) => Directive::Task(self.task(task)?),
             Kind::Prefetch(v1::Prefetch { version, samples }) => {
-                Directive::Prefetch(Prefetch::new(version, decode_samples(samples)?))
+                Directive::Prefetch(Prefetch { step: version, samples: decode_samples(samples)? })
             }
             Kind::Job(job) => {
                 let brief = decode_brief(job)?;

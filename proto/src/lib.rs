@@ -7,7 +7,6 @@ mod client;
 mod damped;
 mod directives;
 mod messages;
-mod released;
 mod reports;
 mod security;
 #[cfg(test)]
@@ -24,10 +23,8 @@ pub use damped::Damped;
 pub use directives::DirectiveEncoder;
 pub use messages::{
     Brief, Contribution, Directive, Failure, Hello, Job, Prefetch, Sample, SampleRemark, Tally,
-    Task, WorkerReport, build_name, checksum,
+    Task, VERSION, WorkerReport, build_name, checksum,
 };
-#[allow(deprecated)]
-pub use released::*;
 pub use reports::{MAX_REPORT_BYTES, ReportReader, report_messages};
 pub use security::{Tls, Token};
 pub use v1::Status;

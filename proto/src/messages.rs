@@ -12,11 +12,14 @@ use ocdl_math::{
 
 use crate::Damped;
 
+/// The version of ocdl, which both sides must have.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
 /// Names what decides the last bits of a result: the release, the class of instruction set, and
 /// any system but Linux, since each has its own sines and powers.
 pub fn build_name(simd: Simd) -> String {
     use std::env::consts::{ARCH, OS};
-    let name = format!("{} {ARCH} {}", env!("CARGO_PKG_VERSION"), simd.class());
+    let name = format!("{VERSION} {ARCH} {}", simd.class());
     if OS == "linux" { name } else { format!("{name} {OS}") }
 }
 
@@ -29,6 +32,13 @@ pub struct Hello {
     pub threads: usize,
     /// Its [`build_name`].
     pub build: String,
+}
+
+impl Hello {
+    /// The worker's [`VERSION`].
+    pub fn version(&self) -> &str {
+        self.build.split(' ').next().unwrap_or_default()
+    }
 }
 
 /// What to read, and how to code it.
@@ -58,7 +68,6 @@ pub struct Job {
 
 /// What all tasks of a run share.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Brief {
     /// What to read, and how to code it.
     pub job: Job,
@@ -97,18 +106,6 @@ impl Brief {
         self.nonnegative_codes = replace(&mut coding.nonnegative, default.nonnegative);
         (coding.effort, coding.simd) = (default.effort, default.simd);
         Self { other_coding: coding.into(), ..self }
-    }
-
-    /// Whether a worker with this [`build_name`] would ignore a part of it, and so learn something else.
-    /// Damping does not count, since it is the default, and earlier workers must be able to join.
-    pub fn is_beyond(&self, build: &str) -> bool {
-        let needs_0_3 = *self.other_coding != Coding::default()
-            || self.outliers == Outliers::Drop
-            || self.channel_scales.is_some()
-            || self.layout.array.as_ref().is_some_and(|name| name.contains(['*', '?', '[', '{']));
-        let needs_0_2 = self.layout != Layout::default() || self.nonnegative_codes;
-        build.starts_with("0.1.") && (needs_0_2 || needs_0_3)
-            || build.starts_with("0.2.") && needs_0_3
     }
 }
 
@@ -159,7 +156,6 @@ pub struct Task {
 
 /// Samples that a worker will probably be given, once their step has its dictionary.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Prefetch {
     /// That step.
     pub step: u64,
@@ -167,16 +163,8 @@ pub struct Prefetch {
     pub samples: Vec<Sample>,
 }
 
-impl Prefetch {
-    /// Announces `samples` of `step`.
-    pub fn new(step: u64, samples: Vec<Sample>) -> Self {
-        Self { step, samples }
-    }
-}
-
 /// From the coordinator to a worker.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub enum Directive {
     /// The answer to [`Hello`].
     Brief(Brief),
@@ -213,7 +201,6 @@ impl std::ops::AddAssign for Tally {
 
 /// Something to say about a sample.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub enum SampleRemark {
     /// It was not coded, because the object is no usable image.
     Unusable {
@@ -251,7 +238,6 @@ pub async fn checksum(store: &Store, key: &str) -> Result<u32, StoreError> {
 
 /// The result of a task.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Contribution {
     /// The weighted Â and b̂.
     pub statistics: Statistics,
@@ -261,16 +247,8 @@ pub struct Contribution {
     pub remarks: Vec<(usize, SampleRemark)>,
 }
 
-impl Contribution {
-    /// One without remarks.
-    pub fn new(statistics: Statistics, tally: Tally) -> Self {
-        Self { statistics, tally, remarks: Vec::new() }
-    }
-}
-
 /// Why a task could not be done here and now.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Failure {
     /// The worker cannot hold one of its images.
     #[error("{0}")]
@@ -282,7 +260,6 @@ pub enum Failure {
 
 /// From a worker to the coordinator.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub enum WorkerReport {
     /// The first message.
     Hello(Hello),

@@ -26,8 +26,8 @@ const NOTES: [(Note, RemarkKind); 5] = [
 ];
 
 /// The messages for `report`. Each is made when it is asked for, so statistics are never held twice.
-pub fn report_messages(report: impl Into<WorkerReport>) -> impl Iterator<Item = v1::WorkerMessage> {
-    let (head, statistics) = match report.into() {
+pub fn report_messages(report: WorkerReport) -> impl Iterator<Item = v1::WorkerMessage> {
+    let (head, statistics) = match report {
         WorkerReport::Hello(Hello { name, threads, build }) => {
             (Kind::Hello(v1::Hello { name, threads: threads as u32, build }), None)
         }
@@ -54,7 +54,6 @@ pub fn report_messages(report: impl Into<WorkerReport>) -> impl Iterator<Item = 
                 patch: statistics.worst().values.clone(),
                 misfit: statistics.worst().misfit,
                 remarks: remarks.into_iter().filter_map(encode_remark).collect(),
-                diagonal: statistics.kind() == StatisticsKind::Diagonal,
                 costs: (places > 0).then_some(v1::Costs { counts, places, damped }),
             };
             (Kind::Contribution(head), Some(statistics))
@@ -95,14 +94,15 @@ fn encode_remark((position, remark): (usize, SampleRemark)) -> Option<v1::Remark
 /// Decodes and checks the reports of one session. It holds one contribution at most.
 #[derive(Debug)]
 pub struct ReportReader {
+    kind: StatisticsKind,
     shape: Shape,
     partial: Option<(v1::Contribution, Vec<f32>)>,
 }
 
 impl ReportReader {
-    /// A reader for a run that learns a dictionary of `shape`.
-    pub fn new(shape: Shape) -> Self {
-        Self { shape, partial: None }
+    /// A reader for a run that learns a dictionary of `shape` from statistics of this `kind`.
+    pub fn new(kind: StatisticsKind, shape: Shape) -> Self {
+        Self { kind, shape, partial: None }
     }
 
     /// The report that `message` completes. Any other message is a sign of life.
@@ -141,8 +141,7 @@ impl ReportReader {
     fn extend(&mut self, chunk: &[u8]) -> Result<WorkerReport, Violation> {
         let (head, mut values) =
             self.partial.take().ok_or_else(|| Violation::new("stray statistics"))?;
-        let kind = if head.diagonal { StatisticsKind::Diagonal } else { StatisticsKind::Full };
-        let len = kind.len_for(self.shape).map_err(Violation::new)?;
+        let len = self.kind.len_for(self.shape).map_err(Violation::new)?;
         let (words, rest) = chunk.as_chunks();
         let fits = rest.is_empty() && values.len() + words.len() <= len;
         Violation::unless(fits, "statistics of the wrong size")?;
@@ -154,7 +153,7 @@ impl ReportReader {
         }
         let worst = Patch { misfit: head.misfit, values: head.patch };
         let statistics =
-            Statistics::of_kind(kind, self.shape, values, worst).map_err(Violation::new)?;
+            Statistics::new(self.kind, self.shape, values, worst).map_err(Violation::new)?;
         let v1::Costs { counts, places, damped } = head.costs.unwrap_or_default();
         let costs = Costs::new(counts, places, damped);
         let statistics =
@@ -169,11 +168,8 @@ impl ReportReader {
 fn decode_remark(remark: &v1::Remark) -> Option<(usize, SampleRemark)> {
     let decoded = match remark.kind() {
         RemarkKind::Unusable => {
-            let (reason, checksum) = match remark.checksum {
-                None => split_checksum(&remark.reason),
-                checksum => (&*remark.reason, checksum),
-            };
-            SampleRemark::Unusable { reason: shortened(reason), size: remark.size, checksum }
+            let &v1::Remark { size, checksum, .. } = remark;
+            SampleRemark::Unusable { reason: shortened(&remark.reason), size, checksum }
         }
         RemarkKind::Unreachable => SampleRemark::Unreachable(shortened(&remark.reason)),
         RemarkKind::Damped => SampleRemark::Damped(Damped::decode(remark.damped.as_ref()?)?.into()),
@@ -181,13 +177,6 @@ fn decode_remark(remark: &v1::Remark) -> Option<(usize, SampleRemark)> {
         kind => SampleRemark::Note(NOTES.iter().find(|(_, known)| *known == kind)?.0),
     };
     Some((remark.position as usize, decoded))
-}
-
-/// Takes off the end of a `reason` the checksum that workers of 0.2 put there.
-pub(crate) fn split_checksum(reason: &str) -> (&str, Option<u32>) {
-    let split = reason.strip_suffix(']').and_then(|rest| rest.rsplit_once(" [crc32:"));
-    let parsed = split.and_then(|(words, hex)| Some((words, u32::from_str_radix(hex, 16).ok()?)));
-    parsed.map_or((reason, None), |(words, checksum)| (words, Some(checksum)))
 }
 
 fn shortened(text: &str) -> String {

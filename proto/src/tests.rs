@@ -32,7 +32,8 @@ fn brief(job: Job) -> Directive {
 }
 
 fn prefetch(key: &str) -> Directive {
-    Directive::Prefetch(Prefetch::new(2, vec![Sample { key: key.into(), seed: 8, weight: 1.0 }]))
+    let samples = vec![Sample { key: key.into(), seed: 8, weight: 1.0 }];
+    Directive::Prefetch(Prefetch { step: 2, samples })
 }
 
 fn task(step: u64, key: &str, weight: f32) -> Directive {
@@ -62,7 +63,7 @@ fn done_with(kind: StatisticsKind) -> WorkerReport {
     let values = (0..kind.len_for(shape()).unwrap()).map(|i| i as f32).collect();
     let worst = Patch { misfit: 2.0, values: vec![0.5; shape().taps()] };
     let contribution = Contribution {
-        statistics: Statistics::of_kind(kind, shape(), values, worst).unwrap(),
+        statistics: Statistics::new(kind, shape(), values, worst).unwrap(),
         tally: Tally { functional: 1.5, nonzeros: 2, pixels: 3 },
         remarks: vec![(0, unusable("damaged", Some(5))), (1, SampleRemark::Note(Note::Dim))],
     };
@@ -80,7 +81,14 @@ fn read_directives(messages: Vec<v1::CoordinatorMessage>) -> Result<Vec<Directiv
 }
 
 fn last_report(messages: Vec<v1::WorkerMessage>) -> Result<WorkerReport, Violation> {
-    let mut reader = ReportReader::new(shape());
+    last_report_of(StatisticsKind::Full, messages)
+}
+
+fn last_report_of(
+    kind: StatisticsKind,
+    messages: Vec<v1::WorkerMessage>,
+) -> Result<WorkerReport, Violation> {
+    let mut reader = ReportReader::new(kind, shape());
     messages.into_iter().try_fold(WorkerReport::Heartbeat, |_, message| reader.decode(message))
 }
 
@@ -140,7 +148,10 @@ fn statistics_round_trip_in_chunks() {
 #[test]
 fn diagonal_statistics_round_trip_and_have_no_limit() {
     let report = done_with(StatisticsKind::Diagonal);
-    assert_eq!(last_report(messages_of(report.clone())).unwrap(), report);
+    assert_eq!(
+        last_report_of(StatisticsKind::Diagonal, messages_of(report.clone())).unwrap(),
+        report
+    );
     let job = Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() };
     let fingerprint = [("a/b.png".into(), ocdl_data::Digest::new(1, 2))].into_iter().collect();
     let mut layout = ocdl_data::Layout::default();
@@ -153,36 +164,6 @@ fn diagonal_statistics_round_trip_and_have_no_limit() {
 }
 
 #[test]
-#[allow(deprecated)]
-fn the_released_items_still_round_trip_and_have_not_grown() {
-    let (mut encoder, mut decoder) = (OrderEncoder::default(), OrderDecoder::default());
-    for order in [brief(job()), task(1, "a", 1.0)].map(Order::from_directive).map(Option::unwrap) {
-        let messages = encoder.encode(order.clone()).into_iter();
-        assert_eq!(messages.map(|m| decoder.decode(m).unwrap()).last(), Some(Some(order)));
-    }
-    let mut decoder = ReportDecoder::new(shape());
-    let messages = encode_report(done().into());
-    assert_eq!(
-        messages.iter().map(|m| decoder.decode(m.clone()).unwrap()).last(),
-        Some(done().into())
-    );
-
-    // These patterns compile only while they name every field and variant.
-    let Some(wire::worker_message::Kind::Contribution(head)) = &messages[0].kind else { panic!() };
-    let wire::Contribution {
-        task,
-        functional: _,
-        nonzeros: _,
-        pixels: _,
-        patch: _,
-        misfit: _,
-        remarks: _,
-    } = head;
-    use wire::coordinator_message::Kind::{Cancel, Dictionary, Finish, Job, Task};
-    let (Job(_) | Dictionary(_) | Task(_) | Cancel(_) | Finish(_)) = Cancel(*task);
-}
-
-#[test]
 fn kinds_and_checksums_arrive_however_long_the_reason_is() {
     let long = "x".repeat(600);
     let failed = |reason: &str| WorkerReport::Failed(1, Failure::OutOfMemory(reason.into()));
@@ -192,12 +173,8 @@ fn kinds_and_checksums_arrive_however_long_the_reason_is() {
         let WorkerReport::Done(task, contribution) = done() else { panic!() };
         WorkerReport::Done(task, Contribution { remarks: vec![(0, remark)], ..contribution })
     };
-    let in_the_reason = unusable(&format!("{long} [crc32:00000005]"), None);
-    for sent in [unusable(&long, Some(5)), in_the_reason] {
-        assert!(
-            last_report(messages_of(with(sent))).unwrap() == with(unusable(&long[..512], Some(5)))
-        );
-    }
+    let arrived = last_report(messages_of(with(unusable(&long, Some(5))))).unwrap();
+    assert!(arrived == with(unusable(&long[..512], Some(5))));
 }
 
 #[test]

@@ -122,7 +122,7 @@ impl Model {
     }
 
     fn read_codes(&self, file: &[u8]) -> PyResult<Vec<Codes>> {
-        let all = self.0.read_all_codes(file).map_err(raised)?;
+        let all = self.0.read_codes(file).map_err(raised)?;
         Ok(all.into_iter().map(|codes| Codes(codes.into())).collect())
     }
 
@@ -144,7 +144,7 @@ impl Model {
                 (weights.iter().map(as_weights).collect(), PenaltyWeights::default());
             (both.lambda, both.mu) =
                 (&of_planes, mu_weights.as_ref().map(as_weights).unwrap_or_default());
-            Ok(Codes(model.encode_with(&image, &coding, both)?.into()))
+            Ok(Codes(model.encode_weighted(&image, &coding, both)?.into()))
         })
     }
 

@@ -158,7 +158,7 @@ impl Work {
 
     /// The file that a file of `codes` gives.
     pub fn of_codes(&self, codes: &[u8], format: Format) -> Result<Vec<u8>> {
-        let (all, format) = (self.model.read_all_codes(codes)?, format.expect("codes give images"));
+        let (all, format) = (self.model.read_codes(codes)?, format.expect("codes give images"));
         format.check_count(all.len()).map_err(unfit)?;
         let mut writer = Writer::new(format, (all.len() > 1).then_some(0));
         for codes in all {

@@ -71,7 +71,7 @@ async fn with_image<T: Send + 'static>(
     pixel_bytes: u64,
     work: impl FnOnce(Image) -> Result<T> + Send + 'static,
 ) -> Result<T, Fault> {
-    let fetched = loader.fetch(address, |pixels| pixels * pixel_bytes).await?;
+    let fetched = loader.fetch(address, |(rows, columns)| rows * columns * pixel_bytes).await?;
     let name = name_of(address).to_owned();
     let decode_and_work =
         move || fetched.decode(|raster| work(Image::of_raster(raster).named(name)));

@@ -4,7 +4,6 @@ use ndarray::{Array1, Array2, ArrayView3, ArrayViewD};
 use ocdl_data::flag::ALLOW_OTHER_DICTIONARY;
 use ocdl_math::SparseCode;
 
-use crate::image::only;
 use crate::{Error, Image, Model, Result};
 
 /// An image as sparse codes and a lowpass part.
@@ -45,13 +44,8 @@ impl Codes {
 }
 
 impl Model {
-    /// Reads the bytes of a `.npz` file with the codes of one image, which errors call `name`.
-    pub fn read_codes(&self, file: &[u8], name: &str) -> Result<Codes> {
-        self.read_all_codes(file).and_then(only).map_err(|error| error.about(name))
-    }
-
     /// Reads the bytes of a `.npz` file of codes, which has those of each page if they are a stack's.
-    pub fn read_all_codes(&self, file: &[u8]) -> Result<Vec<Codes>> {
+    pub fn read_codes(&self, file: &[u8]) -> Result<Vec<Codes>> {
         let all = ocdl_data::Codes::decode_all(file, self.dictionary.shape().filters())?;
         let adopt = |mut stored: ocdl_data::Codes| {
             // Codes that were put together by hand are taken to be this model's.

@@ -69,25 +69,11 @@ pub struct Score {
 impl Model {
     /// The codes of `image`. A grey dictionary codes each channel on its own.
     pub fn encode(&self, image: &Image, options: &CodingOptions) -> Result<Codes> {
-        self.encode_weighted(image, options, Weights::Uniform)
-    }
-
-    /// Does that with `weights` on the ℓ1 penalty.
-    pub fn encode_weighted(
-        &self,
-        image: &Image,
-        options: &CodingOptions,
-        weights: Weights<'_>,
-    ) -> Result<Codes> {
-        self.encode_with(
-            image,
-            options,
-            PenaltyWeights { lambda: &[weights], ..Default::default() },
-        )
+        self.encode_weighted(image, options, PenaltyWeights::default())
     }
 
     /// Does that with `weights` on both terms, which may differ from channel to channel.
-    pub fn encode_with(
+    pub fn encode_weighted(
         &self,
         image: &Image,
         options: &CodingOptions,

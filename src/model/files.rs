@@ -4,9 +4,8 @@ use bytes::Bytes;
 use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, RunSettings, is_run_folder};
 use ocdl_data::flag::{HIGHPASS, LAMBDA, OUT};
 use ocdl_data::{
-    Location, Printable, RawArray, Search, Store, StoreError, decode_named_dictionary,
-    encode_dictionary, encode_dictionary_with_lists, has_filters_first, list_beside_dictionary,
-    number_beside_dictionary,
+    Location, Printable, RawArray, Search, Store, StoreError, decode_dictionary, encode_dictionary,
+    encode_dictionary_with, has_filters_first, list_beside_dictionary, number_beside_dictionary,
 };
 use ocdl_math::{Boundary, ChannelScales, Dictionary};
 
@@ -81,7 +80,7 @@ impl Model {
     /// A `.npz` file of the dictionary and the settings.
     pub fn to_file(&self) -> Vec<u8> {
         let scales = self.channel_scales().map(|scales| (SCALES_NAME, scales.values()));
-        encode_dictionary_with_lists(self.dictionary(), &self.numbers(), scales.as_slice())
+        encode_dictionary_with(self.dictionary(), &self.numbers(), scales.as_slice())
     }
 
     fn numbers(&self) -> [(&'static str, f32); 6] {
@@ -97,8 +96,7 @@ impl Model {
 
     fn decode_file(file: Bytes, name: Option<&str>) -> Result<Self> {
         let format = number_beside_dictionary(&file, FORMAT_NAME);
-        let dictionary =
-            decode_named_dictionary(file.clone(), name.or(format.map(|_| "dictionary")));
+        let dictionary = decode_dictionary(file.clone(), name.or(format.map(|_| "dictionary")));
         let mut model = Self::new(dictionary?);
         if let Some(format) = format {
             let is_known = [PLAIN, WITH_SCALES].contains(&format);

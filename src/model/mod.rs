@@ -20,7 +20,6 @@ use self::bare::Bare;
 pub use self::codes::Codes;
 pub use self::coding::{PenaltyWeights, Score};
 pub(crate) use self::files::{open_output, read_file};
-use crate::image::only;
 use crate::{Image, ReadOptions, Result, Stack};
 
 /// A dictionary, and the settings with which it is used. Copies share the dictionary.
@@ -152,12 +151,7 @@ impl Model {
         ocdl_data::dictionary_picture(&self.dictionary)
     }
 
-    /// Decodes a file of one image as this model's run would have.
-    pub fn read_image(&self, file: impl Into<Bytes>, options: &ReadOptions) -> Result<Image> {
-        only(self.read_stack(file, options)?.images)
-    }
-
-    /// Does that for all the images of a file, such as the pages of a TIFF.
+    /// Decodes the images of a file, such as the pages of a TIFF, as this model's run would have.
     pub fn read_stack(&self, file: impl Into<Bytes>, options: &ReadOptions) -> Result<Stack> {
         let all = Images::open(file.into(), options.reading(self.reading())?, &options.layout())?;
         let images = (0..all.len()).map(|index| all.decode(index).map(Image::of));

@@ -91,7 +91,7 @@ impl Engine {
                 error => error.into(),
             })?;
             let (hub, settings, _attached) =
-                (run.hub(), run.resolved_settings().clone(), attach(&run).await);
+                (run.hub(), run.settings().clone(), attach(&run).await);
             let watched = run.hub();
             monitor.follow(move || Progress::Training(watched.status().into()));
             let (status, is_stopped) = match run.train(&monitor.stop).await {

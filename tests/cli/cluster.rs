@@ -6,7 +6,7 @@ use futures::StreamExt;
 use ocdl_math::{Accumulator, Simd, StatisticsKind};
 use ocdl_proto::{Client, Contribution, Directive, Hello, Tally, Tls, WorkerReport, build_name};
 
-use crate::support::{Coordinator, MARKUP, SMALL, Scratch, free_address, json_lines};
+use crate::support::{Coordinator, MARKUP, SMALL, Scratch, free_address};
 
 #[test]
 fn a_worker_gives_up_after_the_stated_time() {
@@ -78,11 +78,10 @@ async fn a_worker_is_told_of_samples_before_their_step_has_a_dictionary() {
             Directive::Task(task) => {
                 let samples = task.samples.into_iter().map(|s| (task.step, s.key, s.seed));
                 unannounced.extend(samples.filter(|s| !announced.remove(s)).map(|s| s.0));
-                let mut empty =
-                    Accumulator::of_kind(StatisticsKind::Diagonal, task.dictionary.shape());
+                let mut empty = Accumulator::new(StatisticsKind::Diagonal, task.dictionary.shape());
                 let tally = Tally { functional: 1.0, nonzeros: 1, pixels: 1 };
                 let statistics = empty.take(&task.dictionary);
-                let outcome = Contribution::new(statistics, tally);
+                let outcome = Contribution { statistics, tally, remarks: Vec::new() };
                 reports.send(WorkerReport::Done(task.id, outcome)).unwrap();
             }
             Directive::Finish(result) => break result.unwrap(),
@@ -91,26 +90,4 @@ async fn a_worker_is_told_of_samples_before_their_step_has_a_dictionary() {
     }
     assert!(announced.is_empty());
     assert_eq!(unannounced, [0; 4], "only the first step comes unannounced");
-}
-
-#[tokio::test(flavor = "multi_thread")]
-#[allow(deprecated)]
-async fn a_worker_that_knows_only_full_statistics_can_work_for_a_diagonal_run() {
-    let (scratch, flags) = (Scratch::new(), format!("{SMALL} --samples 12"));
-    let coordinator = Coordinator::start(&scratch, &format!("data --out run {flags}"));
-    let client = Client::new(&coordinator.address, None, &Tls::default()).unwrap();
-    let (reports, mut outgoing) = tokio::sync::mpsc::channel(4);
-    let orders = client.work(futures::stream::poll_fn(move |cx| outgoing.poll_recv(cx)));
-    let orders = orders.await.unwrap().map(Result::unwrap);
-    ocdl_worker::Worker::new("released").serve(orders, reports).await;
-
-    let full = StatisticsKind::Full.len_for(ocdl_math::Shape::new(6, 5, 5, 1).unwrap()).unwrap();
-    assert!(client.status().await.unwrap().received_bytes >= 12 * 4 * full as u64);
-    assert!(coordinator.finish([]).stderr.contains("earlier release ignores --outliers"));
-    scratch.run(&format!("train data --out local {flags} --outliers keep"));
-    let [found, expected] = ["run", "local"].map(|run| {
-        let result = json_lines(&scratch.run(&format!("eval {run} data --json")).stdout);
-        result[0]["functional"].as_f64().unwrap()
-    });
-    assert!((found / expected - 1.0).abs() < 5e-3, "{found} {expected}");
 }

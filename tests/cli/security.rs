@@ -157,24 +157,21 @@ fn mutual_tls_checks_the_workers() {
 }
 
 #[tokio::test]
-async fn a_worker_of_another_build_is_refused() {
+async fn a_worker_of_another_machine_is_refused_by_default_and_one_of_another_version_always() {
     use futures::StreamExt;
-    use ocdl_proto::{Client, Hello, Tls, WorkerReport, is_refusal};
-    let scratch = Scratch::new();
-    let coordinator = start(&scratch, "");
-    let hello =
-        WorkerReport::Hello(Hello { name: "mock".into(), threads: 1, build: "0.0.0".into() });
-    let client = Client::new(&coordinator.address, None, &Tls::default()).unwrap();
-    let refusal = client
-        .open_session(futures::stream::iter([hello]))
-        .await
-        .unwrap()
-        .boxed()
-        .next()
-        .await
-        .unwrap()
-        .unwrap_err();
-    assert!(is_refusal(&refusal) && refusal.message().contains("--allow-mixed-builds"));
+    use ocdl_proto::{Client, Hello, Tls, VERSION, WorkerReport, is_refusal};
+    for (flags, build, words) in [
+        ("", format!("{VERSION} abacus"), "--allow-mixed-builds"),
+        ("--allow-mixed-builds", "0.3.0 x86_64 avx2".into(), "it is ocdl 0.3.0"),
+    ] {
+        let scratch = Scratch::new();
+        let coordinator = start(&scratch, flags);
+        let hello = WorkerReport::Hello(Hello { name: "mock".into(), threads: 1, build });
+        let client = Client::new(&coordinator.address, None, &Tls::default()).unwrap();
+        let session = client.open_session(futures::stream::iter([hello])).await.unwrap();
+        let refusal = session.boxed().next().await.unwrap().unwrap_err();
+        assert!(is_refusal(&refusal) && refusal.message().contains(words), "{refusal}");
+    }
 }
 
 #[tokio::test]

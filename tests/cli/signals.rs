@@ -36,7 +36,7 @@ fn filters_planted_in_seven_channels_are_recovered_on_one_machine_and_on_a_clust
     (0..20).for_each(|n| write_as(&scratch, &format!("s/{n}.npy"), &planted(&truth, n), "cx"));
     let flags = "--axes cx --filters 5 --filter-size 32 --highpass 0 --samples 200";
     scratch.run(&format!("train s --out run {flags}"));
-    let learned = decode_dictionary(&scratch.dictionary("run")).unwrap();
+    let learned = decode_dictionary(scratch.dictionary("run").into(), None).unwrap();
     assert_eq!(learned.shape().to_string(), "1x32x7x5");
     assert!(matched(&scratch, "run", &truth) > 0.98);
 
@@ -106,8 +106,10 @@ fn rows_are_separate_signals_only_if_the_axes_say_so() {
 
 /// The worst, over the filters of `truth`, of the best correlation with one of `run` at any shift.
 fn matched(scratch: &Scratch, run: &str, truth: &Dictionary) -> f32 {
-    let (learned, channels) =
-        (decode_dictionary(&scratch.dictionary(run)).unwrap(), truth.shape().channels());
+    let (learned, channels) = (
+        decode_dictionary(scratch.dictionary(run).into(), None).unwrap(),
+        truth.shape().channels(),
+    );
     let best = |filter: &[f32]| {
         let shifts =
             learned.filters().flat_map(|other| other.windows(filter.len()).step_by(channels));

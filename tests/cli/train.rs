@@ -18,7 +18,9 @@ fn training_lowers_the_test_functional_and_fills_the_run_folder() {
     );
     assert_eq!(scratch.image("run/dictionary.png").dim().2, 1);
     let is_unit = |filter: &[f32]| (filter.iter().map(|v| v * v).sum::<f32>() - 1.0).abs() < 1e-5;
-    assert!(decode_dictionary(&scratch.dictionary("run")).unwrap().filters().all(is_unit));
+    assert!(
+        decode_dictionary(scratch.dictionary("run").into(), None).unwrap().filters().all(is_unit)
+    );
 
     scratch.run(&format!("train data --out brief {SMALL} --samples 1"));
     let score = |run| {
@@ -72,7 +74,8 @@ fn statistics_are_full_with_a_lag_and_diagonal_without() {
 fn constraints_hold_in_the_learned_filters() {
     let scratch = Scratch::new();
     let learn = |flags| {
-        decode_dictionary(&scratch.local(&format!("{SMALL} --samples 40 {flags}"))).unwrap()
+        decode_dictionary(scratch.local(&format!("{SMALL} --samples 40 {flags}")).into(), None)
+            .unwrap()
     };
     assert!(learn("--zero-mean").filters().all(|filter| filter.iter().sum::<f32>().abs() < 1e-5));
     assert!(learn("--nonnegative").values().iter().all(|&value| value >= 0.0));
@@ -126,7 +129,8 @@ fn filters_of_several_sizes_keep_them_across_a_resume() {
     scratch.run(&format!("train data --out run {flags} --samples 12"));
     scratch.run(&format!("train data --out run {flags} --samples 40"));
     assert_eq!(scratch.dictionary("run"), scratch.local(&format!("{flags} --samples 40")));
-    let filters = ocdl_data::decode_dictionary(&scratch.dictionary("run")).unwrap().to_array();
+    let filters =
+        ocdl_data::decode_dictionary(scratch.dictionary("run").into(), None).unwrap().to_array();
     let sizes = [(3, 3), (3, 3), (2, 6), (6, 6), (6, 6), (6, 6)];
     for ((i, j, _, m), &value) in filters.indexed_iter() {
         assert_eq!(value != 0.0, i < sizes[m].0 && j < sizes[m].1);

@@ -40,14 +40,16 @@ pub(crate) fn of(signals: &[Signal], observations: &[Observation], shape: Shape)
     let near = high.slice(s![around(row, SIDE, region.height), columns, ..]);
     let loudest = near.axis_iter(Axis(2)).max_by(|a, b| peak(*a).total_cmp(&peak(*b)))?;
 
-    let mut damped = Damped::default();
-    damped.share = (total(|own| own.share) / observations.len() as f64) as f32;
-    damped.cost_share = cost_share.min(1.0) as f32;
-    (damped.row, damped.column) = ((region.top + row) as u64, (region.left + column) as u64);
-    (damped.width, damped.peak) = (loudest.ncols(), peak(loudest));
-    damped.excerpt =
-        loudest.iter().map(|value| (127.0 * (value / damped.peak)).round() as i8).collect();
-    Some(damped)
+    let peak = peak(loudest);
+    Some(Damped {
+        share: (total(|own| own.share) / observations.len() as f64) as f32,
+        cost_share: cost_share.min(1.0) as f32,
+        row: (region.top + row) as u64,
+        column: (region.left + column) as u64,
+        excerpt: loudest.iter().map(|value| (127.0 * (value / peak)).round() as i8).collect(),
+        width: loudest.ncols(),
+        peak,
+    })
 }
 
 fn peak(values: ArrayView2<'_, f32>) -> f32 {

@@ -6,14 +6,11 @@
 mod corpus;
 mod damped;
 mod prefetch;
-mod released;
 mod remote;
 mod sample;
 mod session;
 mod task;
 
-#[allow(deprecated)]
-pub use released::*;
 pub use remote::WorkerError;
 pub use sample::observe;
 pub use session::{Ending, Worker};

@@ -89,8 +89,7 @@ impl Reader {
         let reserve = |size| self.memory.clone().try_acquire_many_owned(size).ok();
         let set_aside = reserve(self.expected.load(Relaxed))?;
         let working = |size| sample::working_memory(&self.brief, size);
-        let (image, brief) =
-            (self.loader.fetch_sized(&key, working).await.ok()?, self.brief.clone());
+        let (image, brief) = (self.loader.fetch(&key, working).await.ok()?, self.brief.clone());
         let bytes = image.bytes();
         let prepare = move || image.decode(|raster| Prepared::of(&raster, &brief, seed, bytes));
         let prepared = Pool::current().run_when_idle(wanted, prepare).await.ok()?;

@@ -18,7 +18,6 @@ const GOODBYE_WITHIN: Duration = Duration::from_secs(1);
 
 /// Why a worker stopped before its run was learned.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum WorkerError {
     /// The coordinator will not have this worker as it is set up.
     #[error("the coordinator refused this worker: {0}")]

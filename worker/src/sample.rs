@@ -168,7 +168,7 @@ fn observe_all(
 ) -> Observed {
     let weighing = Weighing::new(brief.outliers, limit);
     let observe =
-        |(_, one): &Signal| Observation::weighed(brief.statistics, weighing, coder, one.view());
+        |(_, one): &Signal| Observation::new(brief.statistics, weighing, coder, one.view());
     let pixels = signals.first().map_or(0, |(region, _)| region.height * region.width);
     side_by_side(brief, signals, pixels, observe).into_iter().collect()
 }

@@ -17,7 +17,6 @@ use crate::task::Context;
 
 /// A worker's own settings. It codes on the current [`Pool`].
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Worker {
     /// What the coordinator's logs call it.
     pub name: String,
@@ -33,7 +32,6 @@ pub struct Worker {
 
 /// Why a session ended.
 #[derive(Debug)]
-#[non_exhaustive]
 pub enum Ending {
     /// The run is over: learned, or failed for this reason.
     Finished(Result<(), String>),
@@ -96,7 +94,7 @@ impl Worker {
                     Some(Directive::Prefetch(prefetch)) => context.prefetch(prefetch),
                     Some(Directive::Cancel(id)) => handles.get(&id).into_iter().for_each(|handle| handle.abort()),
                     Some(Directive::Finish(result)) => return Ending::Finished(result),
-                    Some(_) | None => return Ending::Disconnected,
+                    Some(Directive::Brief(_)) | None => return Ending::Disconnected,
                 },
             }
         }

@@ -144,7 +144,7 @@ impl Context {
                 let reservation = self.loader.reserve(ready.0.working_memory(&shared.brief)).await;
                 Source::Prefetched(ready, reservation)
             }
-            None => Source::Store(self.loader.fetch_sized(&sample.key, working).await),
+            None => Source::Store(self.loader.fetch(&sample.key, working).await),
         };
         let guard = StopOnDrop::default();
         let stop = guard.0.clone();
@@ -243,7 +243,7 @@ impl OrderedSum {
             let accumulator = self.accumulator.get_or_insert_with(|| {
                 let spare = lock(&shared.spare).pop();
                 spare.unwrap_or_else(|| {
-                    Accumulator::of_kind(shared.brief.statistics, task.dictionary.shape())
+                    Accumulator::new(shared.brief.statistics, task.dictionary.shape())
                 })
             });
             for observation in &coded.observations {
@@ -254,9 +254,12 @@ impl OrderedSum {
             self.added += 1;
         }
         let mut accumulator = self.accumulator.take_if(|_| self.added == task.samples.len())?;
-        let mut contribution = Contribution::new(accumulator.take(&task.dictionary), self.tally);
-        contribution.remarks = std::mem::take(&mut self.remarks);
+        let statistics = accumulator.take(&task.dictionary);
         lock(&shared.spare).push(accumulator);
-        Some(contribution)
+        Some(Contribution {
+            statistics,
+            tally: self.tally,
+            remarks: std::mem::take(&mut self.remarks),
+        })
     }
 }

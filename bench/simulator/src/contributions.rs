@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use ocdl_data::{ImageFile, Reading};
 use ocdl_math::{
-    Accumulator, Coder, Coding, Dictionary, Effort, Observation, Shape, StatisticsKind, highpass,
+    Accumulator, Coder, Coding, Dictionary, Effort, Observation, Shape, StatisticsKind, Weighing,
+    highpass,
 };
 use ocdl_proto::v1::WorkerMessage;
 use ocdl_proto::v1::worker_message::Kind;
@@ -25,8 +26,8 @@ impl Contributions {
             let bytes = std::fs::read(path).with_context(|| path.display().to_string())?;
             let image = ImageFile::open(bytes.into(), Reading::default())?.decode()?.signal(1);
             let high = highpass(image.view(), 5.0).high;
-            let observation = Observation::of_kind(kind, &coder, high.view())?;
-            let mut accumulator = Accumulator::of_kind(kind, shape);
+            let observation = Observation::new(kind, Weighing::PLAIN, &coder, high.view())?;
+            let mut accumulator = Accumulator::new(kind, shape);
             accumulator.add(&observation, 1.0);
             let tally = Tally {
                 functional: observation.functional(),
@@ -34,7 +35,8 @@ impl Contributions {
                 pixels: high.len() as u64,
             };
             let statistics = accumulator.take(&dictionary);
-            let report = WorkerReport::Done(0, Contribution::new(statistics, tally));
+            let report =
+                WorkerReport::Done(0, Contribution { statistics, tally, remarks: Vec::new() });
             Ok(with_last_value_apart(report_messages(report).collect()))
         };
         images.iter().map(encode).collect::<Result<_>>().map(Self)

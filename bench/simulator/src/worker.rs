@@ -9,7 +9,7 @@ use futures::stream;
 use ocdl_proto::v1::coordinator_client::CoordinatorClient;
 use ocdl_proto::v1::coordinator_message::Kind;
 use ocdl_proto::v1::{CoordinatorMessage, WorkerMessage};
-use ocdl_proto::{Hello, WorkerReport, report_messages};
+use ocdl_proto::{Hello, VERSION, WorkerReport, report_messages};
 use prost::Message;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::{Instant, interval, sleep, sleep_until};
@@ -41,7 +41,8 @@ impl Cluster {
     /// Works until the run is over.
     pub async fn work(self: Arc<Self>) -> Result<()> {
         let (wire, mut outgoing) = unbounded_channel();
-        let hello = Hello { name: "simulated".into(), threads: self.threads, build: String::new() };
+        let hello =
+            Hello { name: "simulated".into(), threads: self.threads, build: VERSION.into() };
         for message in report_messages(WorkerReport::Hello(hello)) {
             wire.send(message)?;
         }

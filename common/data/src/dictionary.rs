@@ -13,12 +13,8 @@ use crate::reading::catching_panics;
 
 /// Reads a `.npy`, `.npz` or `.mat` file with one array of shape `(H, W, M)` or `(H, W, C, M)`, and
 /// any singleton axes before the last, as SPORCO's `getdict` leaves them.
-pub fn decode_dictionary(bytes: &[u8]) -> Result<Dictionary, FormatError> {
-    decode_named_dictionary(Bytes::copy_from_slice(bytes), None)
-}
-
-/// Does that for the array called `name`, where a file has several.
-pub fn decode_named_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictionary, FormatError> {
+/// Where a file has several, it is the one called `name`.
+pub fn decode_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictionary, FormatError> {
     let unknown = || {
         let known =
             crate::image::fault_besides_size(&file, &Default::default()).map(FormatError::of);
@@ -88,13 +84,8 @@ pub fn encode_dictionary(dictionary: &Dictionary) -> Vec<u8> {
     }
 }
 
-/// A `.npz` file of the array `dictionary`, and of single `numbers` with their names.
-pub fn encode_dictionary_with(dictionary: &Dictionary, numbers: &[(&str, f32)]) -> Vec<u8> {
-    encode_dictionary_with_lists(dictionary, numbers, &[])
-}
-
-/// The same, with named `lists` of numbers too.
-pub fn encode_dictionary_with_lists(
+/// A `.npz` file of the array `dictionary`, and of named single `numbers` and `lists`.
+pub fn encode_dictionary_with(
     dictionary: &Dictionary,
     numbers: &[(&str, f32)],
     lists: &[(&str, &[f32])],
@@ -102,7 +93,10 @@ pub fn encode_dictionary_with_lists(
     let list = |&(name, values)| (name, npy::encode(&aview1::<f32>(values)));
     let number = |&(name, value)| (name, npy::encode(&arr0::<f32>(value)));
     let first = [("dictionary", encode_dictionary(dictionary))];
-    npz::encode(first.into_iter().chain(numbers.iter().map(number)).chain(lists.iter().map(list)))
+    npz::encode(
+        first.into_iter().chain(numbers.iter().map(number)).chain(lists.iter().map(list)),
+        |_| false,
+    )
 }
 
 /// The single number called `name`, if `file` is a `.npz` file that has one.

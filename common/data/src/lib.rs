@@ -15,7 +15,6 @@ mod output;
 mod picture;
 mod pool;
 mod reading;
-mod released;
 mod secrets;
 mod store;
 mod text;
@@ -29,9 +28,8 @@ pub use self::corpus::{
     Progress, RESULTS_FILE, Search, Selection, Stamps, Surveying, holders_of, is_tiff,
 };
 pub use self::dictionary::{
-    decode_dictionary, decode_named_dictionary, encode_dictionary, encode_dictionary_with,
-    encode_dictionary_with_lists, has_filters_first, list_beside_dictionary,
-    number_beside_dictionary,
+    decode_dictionary, encode_dictionary, encode_dictionary_with, has_filters_first,
+    list_beside_dictionary, number_beside_dictionary,
 };
 pub use self::image::{ImageFile, Images, Note, Raster, differing_rates};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};

@@ -11,7 +11,6 @@ use crate::flag::{MAX_BYTES, MAX_PIXELS};
 
 /// Why a file gives no image.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum ImageError {
     /// It has no bytes.
     #[error("empty file")]

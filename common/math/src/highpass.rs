@@ -19,7 +19,7 @@ use crate::Region;
 use crate::fill::fill_missing;
 
 /// How many pixels of context the highpass uses on each side.
-pub const HIGHPASS_MARGIN: usize = 16;
+const HIGHPASS_MARGIN: usize = 16;
 
 /// How many values of context the highpass of an image of `rows` uses on each side.
 pub fn highpass_margin(rows: usize, mu: f32) -> usize {

@@ -30,7 +30,6 @@ mod noise;
 mod patterns;
 mod quantile;
 mod regions;
-mod released;
 mod restore;
 mod scales;
 mod survey;
@@ -45,13 +44,13 @@ pub use coding::{
     Weights,
 };
 pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
-pub use highpass::{HIGHPASS_MARGIN, Split, highpass, highpass_margin, highpass_region};
+pub use highpass::{Split, highpass, highpass_margin, highpass_region};
 pub use learning::{
     Accumulator, Batch, Coded, CostHistory, Costs, Damping, Fit, FitError, Forgetting, Learner,
     Method, Momentum, Observation, Outliers, Patch, Settling, Statistics, StatisticsError,
     StatisticsKind, Stepping, Trainer, Weighing, stored,
 };
-pub use noise::{Noise, NoiseError, estimate_noise};
+pub use noise::{Noise, NoiseError};
 pub use regions::{Region, sample_regions};
 pub use restore::Restorer;
 pub use scales::Scales;

@@ -21,6 +21,6 @@ pub(super) fn advance(checkpoint: &mut Checkpoint) {
     let (kind, start) =
         (checkpoint.header.settings.method.statistics, checkpoint.trainer.learner().samples());
     let step = Step { number: 0, samples: start..start + 10, cut_short: false };
-    checkpoint.learn(&step, &Batch::of_kind(kind, checkpoint.trainer.dictionary().shape()));
+    checkpoint.learn(&step, &Batch::new(kind, checkpoint.trainer.dictionary().shape()));
     checkpoint.header.ledger.samples = step.samples.end;
 }

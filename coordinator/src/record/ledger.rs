@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use ocdl_data::flag::OUTLIERS;
 use ocdl_data::{Note, Printable, differing_rates};
 use ocdl_proto::{SampleRemark, Tally};
 use serde::{Deserialize, Serialize};
@@ -55,6 +54,7 @@ pub(crate) enum Concern {
     LargeOffset,
     StrongHighpass,
     SampleRates,
+    /// Only stored runs have it, whose workers ignored the rule for outliers.
     Unweighed,
 }
 
@@ -63,8 +63,6 @@ pub(crate) enum Concern {
 pub(crate) struct Entries {
     pub tally: Tally,
     pub remarks: Vec<(String, SampleRemark)>,
-    /// Whether a worker ignored the run's rule for outliers.
-    pub is_unweighed: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -116,13 +114,6 @@ impl Ledger {
                     self.skipped_images += u64::from(self.skip(key, reason.into()));
                 }
             }
-        }
-        if entries.is_unweighed {
-            let text = format!(
-                "a worker of an earlier release ignores {OUTLIERS}, so its samples count in full; \
-                 use workers of the coordinator's release"
-            );
-            self.raise(Concern::Unweighed, text);
         }
     }
 

@@ -47,13 +47,20 @@ pub(crate) struct Snapshot {
 impl Snapshot {
     pub fn of(Checkpoint { header, trainer, settling }: &Checkpoint) -> Self {
         let (ledger, learner) = (&header.ledger, trainer.learner());
-        let mut status = Status::default();
-        (status.samples, status.steps, status.batch) = (ledger.samples, ledger.steps, ledger.batch);
-        (status.skipped, status.seconds) = (ledger.skipped.len() as u64, ledger.seconds);
-        status.skipped_samples = ledger.skipped_samples;
-        status.functional = ledger.functional();
-        status.test_functional = ledger.last_test().and_then(|point| point.test_functional);
-        (status.movement, status.settled_at) = (settling.movement(), settling.settled_at());
+        let status = Status {
+            samples: ledger.samples,
+            steps: ledger.steps,
+            batch: ledger.batch,
+            skipped: ledger.skipped.len() as u64,
+            skipped_samples: ledger.skipped_samples,
+            seconds: ledger.seconds,
+            functional: ledger.functional(),
+            test_functional: ledger.last_test().and_then(|point| point.test_functional),
+            movement: settling.movement(),
+            settled_at: settling.settled_at(),
+            version: ocdl_proto::VERSION.into(),
+            ..Status::default()
+        };
         let skipped = ledger.skipped.iter().take(SKIPS_SHOWN);
         Self {
             status,

@@ -30,7 +30,6 @@ use self::stored::{Ended, Stored};
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, FolderState, Header};
 use crate::record::ledger::{Ledger, Scores};
-use crate::released::FlatSettings;
 use crate::{Hub, RunError, RunPlan, RunSettings, Skipping};
 
 /// How often a folder is read and claimed before it is left to whoever keeps writing to it.
@@ -44,7 +43,6 @@ pub struct Run {
     scorer: Scorer,
     total: u64,
     hub: Arc<Hub>,
-    pub(crate) released: FlatSettings,
 }
 
 /// What a run follows its dictionary on.
@@ -99,8 +97,8 @@ impl Run {
         self.hub.clone()
     }
 
-    /// Its settings, with all that was left to it filled in.
-    pub fn resolved_settings(&self) -> &RunSettings {
+    /// Its settings.
+    pub fn settings(&self) -> &RunSettings {
         &self.state.header.settings
     }
 
@@ -173,7 +171,7 @@ impl Run {
             }
         }
         let scorer = Scorer { probe, test_set, is_stopped: Arc::default() };
-        Ok(Self { plan, folder, state, scorer, total, hub, released: Default::default() })
+        Ok(Self { plan, folder, state, scorer, total, hub })
     }
 }
 

@@ -83,7 +83,7 @@ pub(crate) async fn write(
     let (header, ledger) = (&checkpoint.header, &checkpoint.header.ledger);
     let record = Record {
         format_version: FORMAT,
-        ocdl_version: env!("CARGO_PKG_VERSION"),
+        ocdl_version: ocdl_proto::VERSION,
         state: &status.state,
         failure: status.failure.as_deref(),
         samples: ledger.samples,

@@ -53,7 +53,9 @@ impl Probe {
             (&loader.with_layout(settings.source.layout.clone()), manifest.len().min(REGIONS));
         let load = |place: usize| async move {
             let key = manifest.address((2 * place + 1) * manifest.len() / (2 * images));
-            let raster = tokio::time::timeout(PATIENCE, loader.load(key)).await.ok()?.ok()?;
+            let image =
+                tokio::time::timeout(PATIENCE, loader.fetch(key, |_| 0)).await.ok()?.ok()?;
+            let raster = image.decode(|raster| raster).ok()?;
             raster.check_fits(shape).ok()?;
             Some(cut(&raster, REGIONS / images, settings, shape))
         };

@@ -41,7 +41,8 @@ impl TestSet {
         let (mut signals, mut pixels) = (Vec::new(), 0);
         for (index, key) in corpus.manifest.keys().enumerate() {
             let remove = |error| unusable(key, error);
-            let raster = match loader.load(corpus.manifest.address(index)).await {
+            let image = loader.fetch(corpus.manifest.address(index), |_| 0).await;
+            let raster = match image.and_then(|image| image.decode(|raster| raster)) {
                 Ok(raster) => raster,
                 Err(LoadError::Store(error)) => return Err(error.into()),
                 Err(LoadError::Image { error, .. }) => return Err(remove(error)),

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use ocdl_data::flag::{LAMBDA, SAMPLES};
 use ocdl_data::{Pool, Printable};
-use ocdl_math::{Batch, Outliers};
+use ocdl_math::Batch;
 use ocdl_proto::Status;
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
@@ -77,7 +77,7 @@ impl Run {
         // When watchers were last given the state, and after which step.
         let mut shown = (Instant::now(), 0);
         // A step is gathered apart from the state, which can therefore be saved at any moment.
-        let mut batch = Batch::of_kind(self.hub.brief.statistics, self.hub.brief.job.shape);
+        let mut batch = Batch::new(self.hub.brief.statistics, self.hub.brief.job.shape);
         let mut entries = Entries::default();
         while !self.is_done() {
             self.folder.checkpointer.handle_progress(&self.state, self.folder.now());
@@ -97,9 +97,6 @@ impl Run {
             };
             batch.add(&contribution.statistics);
             entries.tally += contribution.tally;
-            entries.is_unweighed |= self.hub.brief.outliers != Outliers::Keep
-                && contribution.tally.pixels > 0
-                && contribution.statistics.costs().places() == 0;
             let key = |position| self.hub.key_of(task.samples.start + position as u64).to_owned();
             let remarks = contribution.remarks.into_iter();
             entries.remarks.extend(remarks.map(|(position, remark)| (key(position), remark)));

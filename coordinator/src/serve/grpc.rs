@@ -101,7 +101,7 @@ impl coordinator_server::Coordinator for Service {
         // On a slow link one message can outlast the lease, so any byte is a sign of life.
         let sign_of_life = move || peer.as_ref()?.has_sent().then(|| Ok(Default::default()));
         let reports = filling_gaps(request.into_inner(), heartbeat, sign_of_life)
-            .scan(ReportReader::new(hub.brief.job.shape), decode);
+            .scan(ReportReader::new(hub.brief.statistics, hub.brief.job.shape), decode);
         let (directives, session) = hub.open_session(reports);
 
         let mut encoder = DirectiveEncoder::default();
@@ -118,7 +118,7 @@ impl coordinator_server::Coordinator for Service {
             future::ready(ending.ok().and_then(Result::err).map(|refusal| {
                 refusals.log(caller, refusal.to_string());
                 Err(match refusal {
-                    Refusal::Build(..) | Refusal::TooOld(_) => {
+                    Refusal::Build(..) | Refusal::Version(_) => {
                         Status::failed_precondition(refusal.to_string())
                     }
                     Refusal::Violation(_) => Status::invalid_argument(refusal.to_string()),

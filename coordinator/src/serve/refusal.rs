@@ -1,17 +1,16 @@
 //! Why the coordinator turns a worker away.
 
+use ocdl_proto::VERSION;
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Refusal {
     #[error(
         "its build is {0:?} and the run's is {1:?}, so the dictionary would depend on who did what; \
-         use one release and processor class, or start the coordinator with --allow-mixed-builds"
+         use one kind of machine, or start the coordinator with --allow-mixed-builds"
     )]
     Build(String, String),
-    #[error(
-        "its build is {0:?}, which would ignore settings of this run, such as --axes, --array, \
-         --nonnegative-codes or --balance-channels; use workers of the coordinator's release"
-    )]
-    TooOld(String),
+    #[error("it is ocdl {0} and the coordinator is {VERSION}; use one version for both")]
+    Version(String),
     #[error("protocol violation: {0}")]
     Violation(&'static str),
     #[error(

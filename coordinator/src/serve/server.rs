@@ -30,7 +30,6 @@ type Grpc = CoordinatorServer<grpc::Service>;
 
 /// Why the ports cannot be opened.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum ServerError {
     /// An address is not one.
     #[error("{0} {1}: expected HOST:PORT ({2})")]

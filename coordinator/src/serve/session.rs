@@ -6,10 +6,9 @@ use std::time::Duration;
 
 use futures::{Stream, StreamExt, stream};
 use ocdl_data::Printable;
-use ocdl_math::StatisticsKind;
-use ocdl_proto::{Contribution, Directive, Failure, Hello, SampleRemark, WorkerReport};
+use ocdl_proto::{Contribution, Directive, Failure, Hello, SampleRemark, VERSION, WorkerReport};
 use tokio::sync::mpsc;
-use tokio::task::{JoinHandle, spawn_blocking};
+use tokio::task::JoinHandle;
 
 use super::refusal::Refusal;
 use super::verifier::NoSkip;
@@ -77,7 +76,7 @@ impl Hub {
                         Err(refusal) => break Err(refusal),
                     }
                 }
-                Some(_heartbeat) => {}
+                Some(WorkerReport::Heartbeat) => {}
             }
         };
         self.leave(id, !matches!(ending, Ok(false)));
@@ -85,10 +84,11 @@ impl Hub {
     }
 
     fn check_build(&self, hello: &Hello) -> Result<(), Refusal> {
-        if !self.plan.allow_mixed_builds && self.plan.build != hello.build {
-            Err(Refusal::Build(hello.build.clone(), self.plan.build.clone()))
-        } else if self.brief.is_beyond(&hello.build) {
-            Err(Refusal::TooOld(hello.build.clone()))
+        let (theirs, ours) = (&hello.build, &self.plan.build);
+        if hello.version() != VERSION {
+            Err(Refusal::Version(hello.version().into()))
+        } else if theirs != ours && !self.plan.allow_mixed_builds {
+            Err(Refusal::Build(theirs.clone(), ours.clone()))
         } else {
             Ok(())
         }
@@ -98,9 +98,9 @@ impl Hub {
         &self,
         id: WorkerId,
         task: TaskId,
-        mut contribution: Contribution,
+        contribution: Contribution,
     ) -> Result<(), Refusal> {
-        let Some((samples, dictionary)) = self.held(id, task) else { return Ok(()) };
+        let Some(samples) = self.held(id, task) else { return Ok(()) };
         let (mut doubt, mut missed) = (None, Vec::new());
         // All are looked at, so that the waits for several missing files run side by side.
         for (position, remark) in &contribution.remarks {
@@ -126,17 +126,6 @@ impl Hub {
             return Ok(());
         }
         let bytes = size_of_val(contribution.statistics.values()) as u64;
-        if contribution.statistics.kind() != self.brief.statistics {
-            if self.brief.statistics != StatisticsKind::Diagonal {
-                return Err(Refusal::Violation(
-                    "diagonal statistics in a run that needs full ones",
-                ));
-            }
-            // A worker that knows no other kind has sent full statistics.
-            let reduce = spawn_blocking(move || contribution.statistics.to_diagonal(&dictionary));
-            let Ok(reduced) = self.keeping_lease(id, reduce).await else { return Ok(()) };
-            contribution.statistics = reduced;
-        }
         self.complete(id, task, contribution, bytes);
         Ok(())
     }

@@ -17,7 +17,6 @@ pub use self::sampling::{BatchSize, Sampling};
 
 /// Everything that the dictionary depends on, but for the number of samples. Nothing is left open.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct RunSettings {
     /// The data.
     #[serde(flatten)]
@@ -51,7 +50,6 @@ pub struct RunSettings {
 
 /// A corpus, and how it is read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Source {
     /// Where it is.
     pub data: Location,
@@ -68,7 +66,6 @@ pub struct Source {
 
 /// The shape of a dictionary, and what its filters must satisfy.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Filters {
     /// Their number.
     #[serde(rename = "filters")]

@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 /// Which samples make a step, and which parts of them are coded.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Sampling {
     /// The samples in one step.
     pub batch: BatchSize,

@@ -11,7 +11,6 @@ use crate::flag::AXES;
 
 /// Which array of a file to read, and what its axes are.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Layout {
     /// Left out, an array is one signal or one picture, and so is each page of a TIFF.
     pub axes: Option<Axes>,

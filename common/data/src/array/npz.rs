@@ -14,13 +14,9 @@ use crate::FormatError;
 /// The most that one array may inflate to.
 const MAX_ARRAY_BYTES: u64 = 4 << 30;
 
-/// The file of these `.npy` files, each with its name.
-pub(crate) fn encode(arrays: impl IntoIterator<Item = (impl AsRef<str>, Vec<u8>)>) -> Vec<u8> {
-    encode_packing(arrays, |_| false)
-}
-
-/// The same, in which those arrays are compressed whose names `is_packed` accepts.
-pub(crate) fn encode_packing(
+/// The file of these `.npy` files, each with its name. Those whose names `is_packed` accepts are
+/// compressed.
+pub(crate) fn encode(
     arrays: impl IntoIterator<Item = (impl AsRef<str>, Vec<u8>)>,
     is_packed: impl Fn(&str) -> bool,
 ) -> Vec<u8> {

@@ -56,7 +56,7 @@ impl Codes {
             let folder = if is_stack { format!("{index}/") } else { String::new() };
             codes.arrays().map(move |(name, bytes)| (format!("{folder}{name}"), bytes))
         });
-        npz::encode_packing(named, |name| PACKED.iter().any(|packed| name.ends_with(packed)))
+        npz::encode(named, |name| PACKED.iter().any(|packed| name.ends_with(packed)))
     }
 
     fn arrays(&self) -> impl Iterator<Item = (&'static str, Vec<u8>)> {

@@ -12,7 +12,6 @@ const HEAD_BYTES: usize = 1 << 20;
 
 /// The size of a file, and the CRC-32 of its first bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Digest {
     /// Of the whole file.
     pub size: u64,

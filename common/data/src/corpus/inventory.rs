@@ -19,7 +19,6 @@ const LOOKS_AT_ONCE: usize = 16;
 
 /// Why a file that was not delivered is not skipped, for now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Doubt {
     /// It is there now, with this size.
     #[error("it was there a moment later")]

@@ -42,7 +42,6 @@ pub const RESULTS_FILE: &str = ".ocdl.json";
 
 /// Why a corpus cannot be found.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum CorpusError {
     /// The store failed.
     #[error(transparent)]
@@ -75,7 +74,6 @@ pub enum CorpusError {
 
 /// Which files below a location make the corpus.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Selection {
     /// A local file of keys, read in place of a listing.
     pub manifest: Option<PathBuf>,
@@ -87,7 +85,6 @@ pub struct Selection {
 
 /// How to find the images of a corpus, with those within archives and stacks.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Search {
     /// Which of them count. An archive or a stack is a folder to its globs and keys.
     pub selection: Selection,
@@ -122,7 +119,6 @@ impl Search {
 
 /// What a listing found besides the corpus.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Census {
     /// System files, sidecars, folder markers and run folders.
     pub passed_over: u64,

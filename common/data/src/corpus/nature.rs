@@ -9,7 +9,6 @@ const QUORUM: usize = 3;
 
 /// What decides the shape of the filters that suit a corpus. The default is pictures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Nature {
     /// Whether the images are arrays of one row.
     pub is_signal: bool,

@@ -13,7 +13,6 @@ const READS_AT_ONCE: usize = 8;
 
 /// Which regions a survey takes.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Surveying {
     /// That of the filters.
     pub shape: Shape,

@@ -131,22 +131,9 @@ impl Loader {
         Reservation { _permits: (None, self.pixels.reserve(bytes).await) }
     }
 
-    /// Fetches and decodes `key` on the calling thread. The caller answers for its memory.
-    pub async fn load(&self, key: &str) -> Result<Raster, LoadError> {
-        self.fetch(key, |_| 0).await?.decode(|raster| raster)
-    }
-
-    /// Fetches `key`. Given its pixel count, `working` says how many bytes the caller needs besides.
+    /// Fetches `key`. Given its rows and columns as they are stored, `working` says how many bytes
+    /// the caller needs besides.
     pub async fn fetch(
-        &self,
-        key: &str,
-        working: impl FnOnce(u64) -> u64,
-    ) -> Result<Fetched, LoadError> {
-        self.fetch_sized(key, |(rows, columns)| working(rows * columns)).await
-    }
-
-    /// Does the same, but gives `working` the rows and the columns as they are stored.
-    pub async fn fetch_sized(
         &self,
         key: &str,
         working: impl FnOnce((u64, u64)) -> u64,

@@ -15,7 +15,6 @@ const ARCHIVED: &[&str] = &["BlobArchived", "BlobBeingRehydrated", "InvalidObjec
 
 /// Why a request to a store failed.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum StoreError {
     /// The store cannot work as it is set up.
     #[error("{0}: {1}")]

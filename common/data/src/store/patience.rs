@@ -20,7 +20,6 @@ const WARN_EVERY: Duration = Duration::from_secs(10);
 
 /// When work may go on without a file. Each skip changes the result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Skipping {
     /// If it is unusable, or has stayed missing for a while among others that are there.
     #[default]
@@ -33,7 +32,6 @@ pub enum Skipping {
 
 /// How long to bear with a store that fails. The default is ten minutes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Patience {
     /// From the first failure of a request until it is given up.
     pub timeout: Duration,

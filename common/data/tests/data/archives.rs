@@ -1,6 +1,6 @@
 use std::fs;
 
-use ocdl_data::{Corpus, LoadError, Loader, Search, StoreError};
+use ocdl_data::{Corpus, LoadError, Loader, Raster, Search, StoreError};
 use tempfile::TempDir;
 
 use crate::files::{npy, pixel, tar, zip};
@@ -16,7 +16,7 @@ async fn contents(folder: &TempDir, data: &str, wanted: &Search) -> String {
     let loader = Loader::new(store, wanted.reading, 1 << 30).with_layout(wanted.layout.clone());
     let mut found = Vec::new();
     for (index, key) in manifest.keys().enumerate() {
-        found.push(match loader.load(manifest.address(index)).await {
+        found.push(match load(&loader, manifest.address(index)).await {
             Ok(raster) => format!("{key}={}", (255.0 * raster.signal(1)[[0, 0, 0]]).round()),
             Err(_) => format!("{key}!"),
         });
@@ -108,7 +108,7 @@ async fn an_index_is_not_used_on_a_file_of_another_size() {
     let folder = folder_with(&[("t.tar", &tar(&["a.pgm"]))]);
     let Corpus { store, manifest, .. } = search(&folder, "", &Search::default()).await;
     fs::write(folder.path().join("t.tar"), tar(&["b.pgm", "a.pgm"])).unwrap();
-    let loaded = Loader::new(store, Default::default(), 1 << 30).load(manifest.address(0)).await;
+    let loaded = load(&Loader::new(store, Default::default(), 1 << 30), manifest.address(0)).await;
     assert!(matches!(loaded, Err(LoadError::Store(StoreError::Refused(..)))));
 }
 
@@ -122,4 +122,8 @@ async fn an_image_of_a_stack_is_read_from_its_own_bytes_if_they_lie_together() {
         let header = if is_fortran { stack.len() - 24 } else { 0 };
         assert_eq!(store.get(manifest.address(3)).await.unwrap().size(), (header + bytes) as u64);
     }
+}
+
+async fn load(loader: &Loader, address: &str) -> Result<Raster, LoadError> {
+    loader.fetch(address, |_| 0).await?.decode(|raster| raster)
 }

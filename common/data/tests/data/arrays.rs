@@ -34,7 +34,7 @@ fn dictionaries_load_in_either_order_and_precision_with_singleton_axes() {
     for shape in ["(2, 2, 2)", "(2, 2, 1, 2)", "(2, 2, 1, 1, 2)"] {
         for file in [npy("<f4", false, shape, &singles), npy(">f8", true, shape, &doubles)] {
             assert_eq!(
-                decode_dictionary(&file).unwrap().values(),
+                decode_dictionary(file.to_vec().into(), None).unwrap().values(),
                 [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]
             );
         }
@@ -42,7 +42,10 @@ fn dictionaries_load_in_either_order_and_precision_with_singleton_axes() {
     for (dtype, shape) in
         [("<f4", "(4, 2)"), ("<f4", "(1, 1, 2, 2, 2)"), ("<i4", "(2, 2, 2)"), ("<f4", "(2, 2, 3)")]
     {
-        assert!(decode_dictionary(&npy(dtype, false, shape, &singles)).is_err(), "{dtype} {shape}");
+        assert!(
+            decode_dictionary(npy(dtype, false, shape, &singles).to_vec().into(), None).is_err(),
+            "{dtype} {shape}"
+        );
     }
 }
 
@@ -52,7 +55,7 @@ fn dictionaries_are_written_in_sporco_shapes() {
         let dictionary = Dictionary::random(Shape::new(5, 2, 4, channels).unwrap(), 0);
         let file = encode_dictionary(&dictionary);
         assert!(String::from_utf8_lossy(&file).contains(shape));
-        assert_eq!(decode_dictionary(&file).unwrap(), dictionary);
+        assert_eq!(decode_dictionary(file.to_vec().into(), None).unwrap(), dictionary);
     }
 }
 

@@ -131,7 +131,10 @@ fn archives() {
 fn dictionaries_and_codes() {
     let dictionary = Dictionary::random(Shape::new(2, 2, 2, 1).unwrap(), 0);
     let file = encode_dictionary(&dictionary);
-    assert!(refusals(&file, |bytes| decode_dictionary(bytes).is_ok()) >= file.len());
+    assert!(
+        refusals(&file, |bytes| decode_dictionary(bytes.to_vec().into(), None).is_ok())
+            >= file.len()
+    );
     let file = crate::arrays::codes_file();
     let accepts = |bytes: &[u8]| {
         Codes::decode_all(bytes, 2).and_then(|all| all[0].image(&dictionary)).is_ok()

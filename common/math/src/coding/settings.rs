@@ -86,7 +86,6 @@ impl Effort {
 /// Runs, folders of results and workers all get them in this type's serialised form, in which each
 /// has the name of its option. One that is added needs a `serde(default)` that turns it off.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Coding {
     /// The weight λ of the ℓ1 penalty.
@@ -112,7 +111,7 @@ pub struct Coding {
     pub mu: f32,
 }
 
-/// Releases that lack a setting refuse it by name, so one that is off is left out.
+/// A setting that is off is left out, as it is in the folders of results that were made without it.
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }

@@ -9,7 +9,7 @@ use crate::{Dictionary, Shape};
 /// Sums observations. The order in which they are added decides the last bits.
 #[derive(Clone, Debug)]
 pub struct Accumulator {
-    pub(crate) kind: StatisticsKind,
+    kind: StatisticsKind,
     shape: Shape,
     lags: Vec<f32>,
     cross: Vec<f32>,
@@ -19,7 +19,7 @@ pub struct Accumulator {
 
 impl Accumulator {
     /// An empty sum.
-    pub fn of_kind(kind: StatisticsKind, shape: Shape) -> Self {
+    pub fn new(kind: StatisticsKind, shape: Shape) -> Self {
         let lags = vec![0.0; grid::lags(shape) * kind.bin_len(shape)];
         Self {
             kind,
@@ -52,16 +52,6 @@ impl Accumulator {
     /// observations must have been coded with `dictionary`.
     pub fn take(&mut self, dictionary: &Dictionary) -> Statistics {
         assert_eq!(dictionary.shape(), self.shape, "coded with another shape");
-        let mut statistics = self.transform();
-        if self.kind == StatisticsKind::Diagonal {
-            statistics.centre_on(dictionary);
-        }
-        self.lags.fill(0.0);
-        self.cross.fill(0.0);
-        statistics
-    }
-
-    pub(crate) fn transform(&mut self) -> Statistics {
         let Self { kind, shape, .. } = *self;
         let mut values = vec![0.0; kind.total_len(shape)];
         let (gram, cross) = values.split_at_mut(kind.gram_len(shape));
@@ -72,6 +62,12 @@ impl Accumulator {
         cross.copy_from_slice(&Dft::of_filters(shape).forward_filters(&self.cross));
         let none = || Patch { misfit: 0.0, values: vec![0.0; shape.taps()] };
         let (worst, costs) = (self.worst.take().unwrap_or_else(none), take(&mut self.costs));
-        Statistics { kind, shape, values, worst, costs }
+        let mut statistics = Statistics { kind, shape, values, worst, costs };
+        if kind == StatisticsKind::Diagonal {
+            statistics.centre_on(dictionary);
+        }
+        self.lags.fill(0.0);
+        self.cross.fill(0.0);
+        statistics
     }
 }

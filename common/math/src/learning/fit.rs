@@ -30,7 +30,6 @@ pub type Coded<'a> = (ArrayView3<'a, f32>, &'a SparseCode);
 
 /// A dictionary that was fitted to codes.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Fit {
     /// The filters.
     pub dictionary: Dictionary,

@@ -52,7 +52,7 @@ pub struct Learner {
 
 impl Learner {
     /// Starts from `initial`, projected onto the constraints.
-    pub fn of_kind(
+    pub fn new(
         kind: StatisticsKind,
         mut initial: Dictionary,
         constraints: Constraints,
@@ -164,10 +164,6 @@ impl Learner {
     /// # Panics
     ///
     /// If the learner has a lag, under which momentum diverges.
-    pub fn step_with(&mut self, momentum: &mut Momentum, batch: &Batch, end: u64) {
-        self.step_wide(momentum, batch, end, true);
-    }
-
     pub(super) fn step_wide(
         &mut self,
         momentum: &mut Momentum,

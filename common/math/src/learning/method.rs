@@ -7,7 +7,6 @@ use super::{Forgetting, Outliers, StatisticsKind};
 /// Which schedule a run follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Stepping {
     /// Few steps of many samples, with momentum and no lag.
     Wide,
@@ -18,7 +17,6 @@ pub enum Stepping {
 /// How a [`Trainer`](super::Trainer) learns. The default is the fastest: wide steps on diagonal
 /// statistics, with outliers damped.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Method {
     /// The forgetting exponent.
     pub forget: Forgetting,

@@ -33,7 +33,7 @@ const SHORTEST_STRIDE: f32 = 0.1;
 /// The length of a step, for a filter of unit norm, of which half is taken.
 const DOUBTFUL_STEP: f64 = 0.3;
 
-/// What [`Learner::step_with`](super::Learner::step_with) carries from one step to the next.
+/// What is carried from one step to the next.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Momentum {
     pub(super) steps: u32,

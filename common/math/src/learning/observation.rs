@@ -44,17 +44,10 @@ pub struct Observation {
 impl Observation {
     /// Codes `signal`. Missing values are filled in with the reconstruction, which gives a loss that
     /// majorises the masked one and is still a plain convolution.
-    pub fn of_kind(
-        kind: StatisticsKind,
-        coder: &Coder<'_>,
-        signal: ArrayView3<'_, f32>,
-    ) -> Result<Self, CodingError> {
-        Self::weighed(kind, Weighing::PLAIN, coder, signal)
-    }
-
-    /// Does that with a weight w on each coefficient x. The gradient at the coder's dictionary is
-    /// then that of wx, and A is that of √w x.
-    pub fn weighed(
+    ///
+    /// Each coefficient x has a weight w. The gradient at the coder's dictionary is that of wx, and
+    /// A is that of √w x.
+    pub fn new(
         kind: StatisticsKind,
         weighing: Weighing,
         coder: &Coder<'_>,

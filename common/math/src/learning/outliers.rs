@@ -61,7 +61,6 @@ impl fmt::Display for Outliers {
 
 /// How the samples of one step are weighed.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Weighing {
     /// The rule.
     pub outliers: Outliers,
@@ -96,7 +95,6 @@ impl Weighing {
 
 /// How much of one signal was damped or dropped.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Damping {
     /// The share of its places whose cost was beyond the limit.
     pub share: f64,

@@ -16,14 +16,12 @@
 //! Both kinds then have the same gradient `Ad − b` at d, and so learning has the same fixed points.
 
 use super::grid::{self, Dft};
-use super::quadratic::{Quadratic, Workspace};
 use super::{Costs, Patch, StatisticsKind};
 use crate::coding::largest_magnitude;
 use crate::{Dictionary, Shape};
 
 /// Why values do not make statistics.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum StatisticsError {
     /// A full Â would be too large.
     #[error("the full statistics of a {0} dictionary exceed the limit of 256 MiB")]
@@ -49,7 +47,7 @@ pub struct Statistics {
 
 impl Statistics {
     /// Checks values that came from elsewhere.
-    pub fn of_kind(
+    pub fn new(
         kind: StatisticsKind,
         shape: Shape,
         values: Vec<f32>,
@@ -89,23 +87,6 @@ impl Statistics {
     /// The worst fitted patch of the samples.
     pub fn worst(&self) -> &Patch {
         &self.worst
-    }
-
-    /// The diagonal statistics of the same samples, which `dictionary` must have coded.
-    pub fn to_diagonal(&self, dictionary: &Dictionary) -> Self {
-        let Self { kind, shape, .. } = *self;
-        assert_eq!(dictionary.shape(), shape, "coded with another shape");
-        let mut workspace = Workspace::default();
-        let quadratic = Quadratic::new(kind, shape, &self.values, 1.0, &mut workspace);
-        let gradient =
-            Dft::of_filters(shape).forward_filters(&quadratic.gradient(dictionary.values()));
-        let bins = self.values[..kind.gram_len(shape)].chunks_exact(kind.bin_len(shape));
-        let diagonal = bins.flat_map(|bin| bin.iter().step_by(kind.diagonal_stride(shape)));
-        let values = diagonal.copied().chain(gradient.iter().map(|g| -g)).collect();
-        let (worst, costs) = (self.worst.clone(), self.costs.clone());
-        let mut reduced = Self { kind: StatisticsKind::Diagonal, shape, values, worst, costs };
-        reduced.centre_on(dictionary);
-        reduced
     }
 
     /// Adds `Ad` to the b of diagonal statistics, which until now is the negative gradient at d.

@@ -15,7 +15,7 @@ pub struct Batch {
 
 impl Batch {
     /// An empty batch.
-    pub fn of_kind(kind: StatisticsKind, shape: Shape) -> Self {
+    pub fn new(kind: StatisticsKind, shape: Shape) -> Self {
         Self { sums: Sums::zero(kind, shape), worst: None, costs: Costs::default() }
     }
 

@@ -26,7 +26,7 @@ impl Trainer {
     pub fn with(initial: Dictionary, constraints: Constraints, method: Method) -> Self {
         let momentum = method.is_wide().then(|| Momentum::new(initial.shape()));
         let lag = if method.is_wide() { 0 } else { method.lag };
-        let learner = Learner::of_kind(method.statistics, initial, constraints, method.forget, lag);
+        let learner = Learner::new(method.statistics, initial, constraints, method.forget, lag);
         Self { method, learner, momentum, costs: CostHistory::new(lag) }
     }
 
@@ -77,7 +77,7 @@ impl Trainer {
         coding: Coding,
         signal: ArrayView3<'_, f32>,
     ) -> Result<Observation, CodingError> {
-        Observation::weighed(self.method.statistics, self.weighing(), &self.coder(coding), signal)
+        Observation::new(self.method.statistics, self.weighing(), &self.coder(coding), signal)
     }
 
     /// Takes a step on `samples`, each of which is the observations of one image's regions.
@@ -101,7 +101,7 @@ impl Trainer {
 
     fn batch_of(&self, samples: &[impl AsRef<[Observation]>], end: u64) -> Batch {
         let (kind, shape) = (self.method.statistics, self.dictionary().shape());
-        let (mut sum, mut batch) = (Accumulator::of_kind(kind, shape), Batch::of_kind(kind, shape));
+        let (mut sum, mut batch) = (Accumulator::new(kind, shape), Batch::new(kind, shape));
         for (index, sample) in (self.learner.samples()..).zip(samples) {
             sample.as_ref().iter().for_each(|one| sum.add(one, self.method.weight(index, end)));
         }

@@ -24,7 +24,6 @@ const NEGLIGIBLE: f32 = 0.02;
 
 /// The noise of an image.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub enum Noise {
     /// White and Gaussian, with this standard deviation in each channel.
     White(Vec<f32>),
@@ -73,16 +72,6 @@ impl Noise {
             Self::White(sigmas) => root_mean_square(sigmas),
             Self::Counts(sigma) => *sigma,
         }
-    }
-}
-
-/// Estimates the standard deviation of the noise over all channels, or else an upper bound on it.
-/// Returns `None` if the image has no five known values in a line.
-pub fn estimate_noise(image: ArrayView3<'_, f32>) -> Option<f32> {
-    match Noise::of(image) {
-        Ok(noise) => Some(noise.sigma()),
-        Err(NoiseError::NoFloor(bound)) => Some(bound),
-        Err(NoiseError::TooFewValues) => None,
     }
 }
 

@@ -4,13 +4,17 @@ use ndarray::{Array2, s};
 
 use super::*;
 use crate::testing::{gaussian, planted_code};
-use crate::{Coefficient, Shape, SparseCode, estimate_noise};
+use crate::{Coefficient, Shape, SparseCode};
 
 /// Squares on a ramp, so that nothing is flat.
 fn picture(channels: usize) -> Array3<f32> {
     Array3::from_shape_fn((45, 52, channels), |(i, j, c)| {
         0.4 * ((i / 11 + j / 9) % 2) as f32 + 0.002 * (i + j) as f32 + 0.1 * c as f32
     })
+}
+
+fn estimate_noise(image: ArrayView3<'_, f32>) -> f32 {
+    Noise::of(image).unwrap().sigma()
 }
 
 fn restorer(channels: usize) -> Restorer {
@@ -77,7 +81,7 @@ fn scaling_the_input_scales_the_result() {
         picture(1) + gaussian((45, 52, 1), 1).mapv(|v| if v > 0.0 { f32::NAN } else { 0.0 });
     let restored = |scale: f32| {
         let (noisy, holed) = (&noisy * scale, &holed * scale);
-        let denoised = restorer(1).denoise(noisy.view(), estimate_noise(noisy.view()).unwrap());
+        let denoised = restorer(1).denoise(noisy.view(), estimate_noise(noisy.view()));
         [denoised, restorer(1).inpaint(holed.view())].map(|result| result.unwrap() / scale)
     };
     for scale in [1.0 / 131072.0, 4096.0] {
@@ -90,10 +94,10 @@ fn flat_areas_neither_hide_noise_nor_pass_for_it() {
     for size in [(60, 60, 1), (1, 3000, 2)] {
         let mut scan = gaussian(size, 0) * 0.1 + 0.5;
         scan.slice_mut(s![.., size.1 / 3.., ..]).fill(0.0);
-        assert!((estimate_noise(scan.view()).unwrap() - 0.1).abs() < 0.012);
+        assert!((estimate_noise(scan.view()) - 0.1).abs() < 0.012);
     }
     let drawing = Array3::from_shape_fn((60, 60, 1), |(i, j, _)| f32::from((i + j) % 9 == 0));
-    assert_eq!(estimate_noise(drawing.view()), Some(0.0));
+    assert_eq!(estimate_noise(drawing.view()), 0.0);
 
     let mut scan = picture(1) + gaussian((45, 52, 1), 0) * 0.1;
     scan.slice_mut(s![20.., .., ..]).fill(0.0);
@@ -122,7 +126,7 @@ fn a_star_or_a_cliff_does_not_spoil_the_rest() {
 fn noise_is_estimated_among_scattered_holes() {
     for seed in 0..10 {
         let holes = gaussian((64, 64, 1), seed).mapv(|v| if v > 0.6 { f32::NAN } else { 0.0 });
-        let sigma = estimate_noise((gaussian((64, 64, 1), 99) + holes).view()).unwrap();
+        let sigma = estimate_noise((gaussian((64, 64, 1), 99) + holes).view());
         assert!((sigma - 1.0).abs() < 0.15, "{sigma}");
     }
 }

@@ -32,7 +32,8 @@ impl Hub {
                 }
                 Command::Prefetch { worker, step, samples } => {
                     let samples = samples.into_iter().map(|index| self.sample(index, &step));
-                    (worker, Directive::Prefetch(Prefetch::new(step.number, samples.collect())))
+                    let samples = samples.collect();
+                    (worker, Directive::Prefetch(Prefetch { step: step.number, samples }))
                 }
                 Command::Cancel { worker, task } => (worker, Directive::Cancel(task)),
                 Command::Expel(id) => {

@@ -206,11 +206,9 @@ impl Hub {
         self.lock().members.contains_key(&id)
     }
 
-    /// The samples of `task` and the dictionary that codes them, if `id` holds it.
-    pub(crate) fn held(&self, id: WorkerId, task: TaskId) -> Option<(Range<u64>, Arc<Dictionary>)> {
-        let state = self.lock();
-        let Assignment { step, samples } = state.scheduler.held(id, task)?;
-        Some((samples.clone(), state.upcoming[&step.number].dictionary.clone()))
+    /// The samples of `task`, if `id` holds it.
+    pub(crate) fn held(&self, id: WorkerId, task: TaskId) -> Option<Range<u64>> {
+        Some(self.lock().scheduler.held(id, task)?.samples.clone())
     }
 
     pub(crate) fn starting(&self, id: WorkerId, task: TaskId, position: usize) {

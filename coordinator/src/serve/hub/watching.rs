@@ -75,9 +75,10 @@ impl Hub {
 
 impl Member {
     fn listed(&self) -> v1::Member {
-        let mut listed = v1::Member::default();
-        listed.name.clone_from(&self.hello.name);
-        (listed.threads, listed.samples) = (self.hello.threads as u32, self.coded);
-        listed
+        v1::Member {
+            name: self.hello.name.clone(),
+            threads: self.hello.threads as u32,
+            samples: self.coded,
+        }
     }
 }

@@ -9,7 +9,7 @@ use super::{Batch, Statistics, StatisticsKind};
 const KINDS: [StatisticsKind; 2] = [StatisticsKind::Full, StatisticsKind::Diagonal];
 
 fn batch_with(statistics: &Statistics) -> Batch {
-    let mut batch = Batch::of_kind(statistics.kind, statistics.shape);
+    let mut batch = Batch::new(statistics.kind, statistics.shape);
     batch.add(statistics);
     batch
 }

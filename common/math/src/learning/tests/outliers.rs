@@ -2,7 +2,8 @@
 
 use ndarray::{Array2, Array3, Axis, s};
 
-use super::KINDS;
+use super::sums::{assert_close, compact_gradient};
+use super::{KINDS, batch_with};
 use crate::learning::*;
 use crate::testing::{dense, noise};
 use crate::{Coder, Coding, Dictionary, Shape, Solution};
@@ -45,7 +46,7 @@ fn local_costs(solution: &Solution, shape: Shape) -> Array2<(f64, bool)> {
 }
 
 fn statistics(observation: &Observation, dictionary: &Dictionary) -> Statistics {
-    let mut accumulator = Accumulator::of_kind(observation.kind, dictionary.shape());
+    let mut accumulator = Accumulator::new(observation.kind, dictionary.shape());
     accumulator.add(observation, 1.0);
     accumulator.take(dictionary)
 }
@@ -79,7 +80,7 @@ fn each_coefficient_counts_by_the_cost_around_it() {
 
         let weighing = Weighing::new(rule, Some(limit as f32));
         let [full, diagonal] =
-            KINDS.map(|kind| Observation::weighed(kind, weighing, &coder, signal.view()).unwrap());
+            KINDS.map(|kind| Observation::new(kind, weighing, &coder, signal.view()).unwrap());
         assert!(
             diagonal
                 .cross
@@ -91,14 +92,10 @@ fn each_coefficient_counts_by_the_cost_around_it() {
             weights.iter().filter(|&&weight| weight < 1.0).count() as f64 / weights.len() as f64;
         assert!(share > 0.05 && share < 0.6 && diagonal.damping().share == share, "{share}");
         // Full statistics have the same gradient.
-        let (reduced, direct) = (
-            statistics(&full, &dictionary).to_diagonal(&dictionary),
-            statistics(&diagonal, &dictionary),
-        );
-        let size = direct.values().iter().fold(0.0, |peak, value| value.abs().max(peak));
-        assert!(
-            direct.values().iter().zip(reduced.values()).all(|(a, b)| (a - b).abs() < 1e-3 * size)
-        );
+        let [of_full, of_diagonal] = [&full, &diagonal].map(|observation| {
+            compact_gradient(&batch_with(&statistics(observation, &dictionary)).sums, &dictionary)
+        });
+        assert_close(&of_full, &of_diagonal, 1e-4);
     }
 }
 
@@ -114,7 +111,7 @@ fn the_limit_is_a_multiple_of_the_median_cost_near_the_non_zeros() {
         active.sort_by(f64::total_cmp);
 
         let weighing = Weighing::new(Outliers::Damp, None);
-        let observation = Observation::weighed(KINDS[1], weighing, &coder, signal.view()).unwrap();
+        let observation = Observation::new(KINDS[1], weighing, &coder, signal.view()).unwrap();
         let mut history = CostHistory::new(0);
         history.record(&observation.costs, 0, 100);
         for (rule, factor) in [(Outliers::Damp, 4.0), (Outliers::Drop, 5.0)] {
@@ -130,7 +127,7 @@ fn weights_do_not_depend_on_the_unit_and_change_nothing_below_the_limit() {
     for (dictionary, signal) in cases() {
         let observe = |unit: f32, weighing| {
             let coder = Coder::new(&dictionary, Coding::new(unit * LAMBDA));
-            Observation::weighed(KINDS[0], weighing, &coder, (&signal * unit).view()).unwrap()
+            Observation::new(KINDS[0], weighing, &coder, (&signal * unit).view()).unwrap()
         };
         let damp = |limit| Weighing::new(Outliers::Damp, limit);
         assert_eq!(observe(1.0, damp(None)).costs, observe(2f32.powi(-40), damp(None)).costs);
@@ -144,7 +141,7 @@ fn a_signal_that_is_mostly_beyond_the_limit_is_damped_as_a_whole_too() {
     let (coder, signal) = (Coder::new(&dictionary, Coding::new(LAMBDA)), noise((14, 37, 1), 0));
     let cross = |limit| {
         let weighing = Weighing::new(Outliers::Damp, Some(limit));
-        Observation::weighed(KINDS[1], weighing, &coder, signal.view()).unwrap().cross
+        Observation::new(KINDS[1], weighing, &coder, signal.view()).unwrap().cross
     };
     let mut pairs = cross(1.0).into_iter().zip(cross(2.0));
     assert!(pairs.all(|(low, high)| (high / low - 16.0).abs() < 0.01));
@@ -155,7 +152,7 @@ fn no_filter_is_reseeded_from_an_outlier() {
     let (dictionary, signal) = cases().next().unwrap();
     let coder = Coder::new(&dictionary, Coding::new(LAMBDA));
     let peak = |weighing| {
-        let observation = Observation::weighed(KINDS[1], weighing, &coder, signal.view()).unwrap();
+        let observation = Observation::new(KINDS[1], weighing, &coder, signal.view()).unwrap();
         observation.worst.values.iter().fold(0.0, |peak, value| value.abs().max(peak))
     };
     assert!(peak(Weighing::PLAIN) > 1.0 && peak(Weighing::new(Outliers::Damp, Some(123.0))) < 1.0);

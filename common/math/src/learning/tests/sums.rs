@@ -25,8 +25,9 @@ const CASES: [([usize; 4], [Size; 2]); 6] = [
 
 fn sample(dictionary: &Dictionary, (rows, columns): (usize, usize), seed: u64) -> Sample {
     let signal = noise((rows, columns, dictionary.shape().channels()), seed);
-    let observation = Observation::of_kind(
+    let observation = Observation::new(
         StatisticsKind::Full,
+        Weighing::PLAIN,
         &Coder::new(dictionary, Coding::new(0.03)),
         signal.view(),
     )
@@ -46,14 +47,12 @@ fn cases() -> impl Iterator<Item = (Dictionary, [Sample; 2])> {
 }
 
 fn batch_of<'a>(shape: Shape, weighted: impl IntoIterator<Item = (&'a Observation, f64)>) -> Batch {
-    let (mut accumulator, mut batch) = (
-        Accumulator::of_kind(StatisticsKind::Full, shape),
-        Batch::of_kind(StatisticsKind::Full, shape),
-    );
+    let (mut accumulator, mut batch) =
+        (Accumulator::new(StatisticsKind::Full, shape), Batch::new(StatisticsKind::Full, shape));
     weighted
         .into_iter()
         .for_each(|(observation, weight)| accumulator.add(observation, weight as f32));
-    batch.add(&accumulator.transform());
+    batch.add(&accumulator.take(&Dictionary::random(shape, 0)));
     batch
 }
 
@@ -61,12 +60,12 @@ fn sums_of(shape: Shape, samples: &[Sample]) -> Sums {
     batch_of(shape, samples.iter().map(|sample| (&sample.observation, 1.0))).sums
 }
 
-fn compact_gradient(sums: &Sums, at: &Dictionary) -> Array4<f64> {
+pub(super) fn compact_gradient(sums: &Sums, at: &Dictionary) -> Array4<f64> {
     let gradient = sums.quadratic(1.0, &mut Workspace::default()).gradient(at.values());
     Dictionary::new(at.shape(), gradient).unwrap().to_array().mapv(f64::from)
 }
 
-fn assert_close(found: &Array4<f64>, expected: &Array4<f64>, tolerance: f64) {
+pub(super) fn assert_close(found: &Array4<f64>, expected: &Array4<f64>, tolerance: f64) {
     let error = ((found - expected).pow2().sum() / expected.pow2().sum()).sqrt();
     assert!(error < tolerance, "relative error {error} at shape {:?}", found.dim());
 }
@@ -89,8 +88,8 @@ fn statistics_of(
     signal: &Array3<f32>,
 ) -> (Statistics, Array3<f64>) {
     let shape = coder.dictionary.shape();
-    let observation = Observation::of_kind(kind, coder, signal.view()).unwrap();
-    let mut accumulator = Accumulator::of_kind(kind, shape);
+    let observation = Observation::new(kind, Weighing::PLAIN, coder, signal.view()).unwrap();
+    let mut accumulator = Accumulator::new(kind, shape);
     // What was taken before must leave no trace.
     accumulator.add(&observation, 0.3);
     accumulator.take(coder.dictionary);
@@ -115,7 +114,7 @@ fn the_diagonal_gradient_equals_the_full_one_at_the_coding_dictionary_with_masks
             known.for_each(|(index, &value)| target[index] = value.into());
             let masked = Sample { maps, signal: target, observation: sample.observation.clone() };
             let expected = spatial_gradient(&masked, &dictionary);
-            for statistics in [&diagonal, &full.to_diagonal(&dictionary), &full] {
+            for statistics in [&diagonal, &full] {
                 let found = compact_gradient(&batch_with(statistics).sums, &dictionary);
                 assert_close(&found, &expected, 1e-4);
             }
@@ -130,20 +129,14 @@ fn the_diagonal_curvature_is_that_of_each_filter_with_the_others_held_still() {
             (Coder::new(&dictionary, Coding::new(0.03)), Dictionary::random(dictionary.shape(), 9));
         for sample in &samples {
             let signal = sample.signal.mapv(|v| v as f32);
-            let [(full, _), (diagonal, _)] = KINDS.map(|kind| statistics_of(kind, &coder, &signal));
+            let (diagonal, _) = statistics_of(StatisticsKind::Diagonal, &coder, &signal);
             let mut expected = Array4::zeros(<[usize; 4]>::from(dictionary.shape()));
             for (m, mut gradient) in expected.axis_iter_mut(Axis(3)).enumerate() {
                 let mut moved = dictionary.clone();
                 moved.filter_mut(m).copy_from_slice(other.filter(m));
                 gradient.assign(&spatial_gradient(sample, &moved).index_axis(Axis(3), m));
             }
-            for statistics in [diagonal, full.to_diagonal(&dictionary)] {
-                assert_close(
-                    &compact_gradient(&batch_with(&statistics).sums, &other),
-                    &expected,
-                    1e-5,
-                );
-            }
+            assert_close(&compact_gradient(&batch_with(&diagonal).sums, &other), &expected, 1e-5);
         }
     }
 }
@@ -259,9 +252,9 @@ fn an_anchor_pulls_each_filter_with_its_own_strength() {
 #[test]
 fn statistics_from_elsewhere_are_checked() {
     let shape = Shape::new(2, 2, 2, 1).unwrap();
-    let good = Accumulator::of_kind(StatisticsKind::Full, shape).transform();
+    let good = Accumulator::new(StatisticsKind::Full, shape).take(&Dictionary::random(shape, 0));
     let check =
-        |values: Vec<f32>| Statistics::of_kind(good.kind(), shape, values, good.worst().clone());
+        |values: Vec<f32>| Statistics::new(good.kind(), shape, values, good.worst().clone());
     assert_eq!(check(good.values().to_vec()).unwrap(), good);
     assert!(matches!(check(vec![0.0; 3]), Err(StatisticsError::Length(_))));
     assert!(matches!(check(vec![f32::NAN; good.values().len()]), Err(StatisticsError::NotFinite)));
