@@ -7,12 +7,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ocdl_coordinator::{Hub, Listeners, Run, RunError, RunPlan, Security, Server};
-use ocdl_data::flag::Flag;
-use ocdl_data::{Location, Printable};
+use ocdl_data::Printable;
 use ocdl_proto::{Client, Status, Tls, Token, describe, is_refusal, is_still_opening};
-
+use ocdl_settings::Location;
+use ocdl_settings::flag::Flag;
 #[cfg(feature = "cli")]
-use crate::units;
+use ocdl_settings::units;
+
 use crate::{Data, Engine, Error, ErrorKind, Result, TrainOptions, Trained, Watch};
 
 const LEASE: Duration = Duration::from_secs(5);

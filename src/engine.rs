@@ -4,15 +4,15 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
-use ocdl_coordinator::Source;
-use ocdl_data::flag::{ALLOW_MISSING, STRICT, THREADS};
 use ocdl_data::{Credentials, Loader, Patience, Pool, Search, Skipping, Store};
 use ocdl_math::Simd;
+use ocdl_settings::flag::{ALLOW_MISSING, STRICT, THREADS};
+use ocdl_settings::{Reading, check, units};
 use serde::Deserialize;
 use tokio::runtime::{Builder, Runtime};
 
 use crate::progress::Monitor;
-use crate::{Error, ErrorKind, Result, Watch, check, units};
+use crate::{Data, Error, ErrorKind, Result, Watch};
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 const MAX_THREADS: usize = 4096;
@@ -94,11 +94,19 @@ impl Engine {
         self.pool.install(work)
     }
 
-    /// How it reaches stores, and finds the images of a `source` if there is one.
-    pub(crate) fn search(&self, source: Option<Source>) -> Search {
-        let mut search = source.map(|source| source.search(self.credentials)).unwrap_or_default();
-        (search.credentials, search.patience) = (self.credentials, self.patience);
-        search
+    /// How it reaches stores.
+    pub(crate) fn search(&self) -> Search {
+        Search { credentials: self.credentials, patience: self.patience, ..Search::default() }
+    }
+
+    /// How it finds the images of `data`, whose options have these `defaults`.
+    pub(crate) fn search_in(
+        &self,
+        Data { options, .. }: &Data,
+        defaults: Reading,
+    ) -> Result<Search> {
+        let (selection, layout) = (options.selection(), options.layout());
+        Ok(Search { selection, layout, reading: options.reading(defaults)?, ..self.search() })
     }
 
     /// To be called within [`Engine::run`], where the default follows the engine's threads.

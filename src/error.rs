@@ -6,9 +6,10 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use ocdl_coordinator::{RunError, ServerError};
-use ocdl_data::flag::{Flag, LAMBDA, MANIFEST};
-use ocdl_data::{CorpusError, FormatError, ImageError, LoadError, Redacted, StoreError};
+use ocdl_data::{CorpusError, FormatError, ImageError, LoadError, StoreError};
 use ocdl_math::{CodingError, FitError};
+use ocdl_settings::flag::{Flag, LAMBDA, MANIFEST};
+use ocdl_settings::{Redacted, SettingError};
 use ocdl_worker::WorkerError;
 
 /// The result of a call to this library.
@@ -96,6 +97,12 @@ impl StdError for Error {
     }
 }
 
+impl From<SettingError> for Error {
+    fn from(SettingError { flag, message }: SettingError) -> Self {
+        Self::of_option(flag, message)
+    }
+}
+
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         let kind = match error {
@@ -166,8 +173,8 @@ impl From<RunError> for Error {
         let (kind, option) = match error {
             RunError::Store(error) => return error.into(),
             RunError::Corpus(error) => return error.into(),
+            RunError::Setting(error) => return error.into(),
             RunError::Stopped => (ErrorKind::Stopped, None),
-            RunError::Invalid(option, _) => (ErrorKind::Invalid, Some(option)),
             RunError::LambdaTooLarge(..) => (ErrorKind::Invalid, Some(LAMBDA)),
             Flat | MostlyUnusable { .. } | Unskippable(_) => (ErrorKind::Unusable, None),
             _ if error.is_wrong_call() => (ErrorKind::Invalid, None),

@@ -3,8 +3,9 @@
 use std::fmt::Display;
 
 use ndarray::{Array1, Array2, Array3, ArrayD, Axis};
-use ocdl_data::{Axes, Original, OutputFormat, Printable, Raster, Writer};
+use ocdl_data::{Original, OutputFormat, Printable, Raster, Writer};
 use ocdl_math::Shape;
+use ocdl_settings::Axes;
 
 use crate::{Error, ErrorKind, Result};
 

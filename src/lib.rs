@@ -42,9 +42,6 @@
 //! Warnings go to [`tracing`](https://docs.rs/tracing).
 
 mod apply;
-mod check;
-#[cfg(feature = "cli")]
-mod choices;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod cluster;
@@ -54,32 +51,32 @@ mod engine;
 mod error;
 mod image;
 mod model;
-mod options;
 mod progress;
 mod train;
-mod units;
 
 pub use ndarray;
-pub use ocdl_coordinator::{BatchSize, Listeners, Security};
-pub use ocdl_data::flag::{Flag, Spelling};
-pub use ocdl_data::{Axes, Credentials, Indexed, Location, Note, RawArray, Redacted};
+pub use ocdl_coordinator::{Listeners, Security};
+pub use ocdl_data::{Credentials, Indexed, Note, RawArray};
 pub use ocdl_math::{
     Boundary, ChannelScales, Coefficient, Dictionary, Forgetting, Outliers, Penalty, Scales, Shape,
     Simd, Solver, SparseCode, StatisticsKind, Weights,
 };
 pub use ocdl_proto::{Status, Tls, Token};
+pub use ocdl_settings::flag::{Flag, Spelling};
+pub use ocdl_settings::units::{BatchSize, FilterSize};
+pub use ocdl_settings::{
+    Axes, CodingOptions, Initial, Location, ModelSettings, ReadOptions, Redacted, TrainOptions,
+};
 
 pub use self::apply::{Applied, Operation, Output, Shard};
 pub use self::cluster::{ClusterOptions, Coordinator, Remote, WorkerOptions};
 pub use self::corpus::Skipped;
 pub use self::corpus::evaluate::{Evaluation, Scored};
 pub use self::corpus::inspect::{Finding, Inspected, Inspection};
-pub use self::data::{Data, DataWriter, ReadOptions};
+pub use self::data::{Data, DataWriter};
 pub use self::engine::{Engine, EngineOptions};
 pub use self::error::{Error, ErrorKind, Result};
 pub use self::image::{Image, Stack};
 pub use self::model::{Codes, Model, PenaltyWeights, Score};
-pub use self::options::{CodingOptions, TrainOptions};
 pub use self::progress::{Progress, Watch};
 pub use self::train::{Fitted, Learner, Step, Trained};
-pub use self::units::FilterSize;

@@ -113,14 +113,16 @@ fn a_learner_takes_the_steps_of_a_run_with_the_same_options() {
     let mut learned = Vec::new();
     for change in changes {
         let mut options = small(5);
-        options.init = Some(Model::new(Dictionary::random(Shape::new(4, 5, 5, 1).unwrap(), 0)));
+        options.init =
+            Some(Model::new(Dictionary::random(Shape::new(4, 5, 5, 1).unwrap(), 0)).into());
         options.batch = "1".parse().ok();
         change(&mut options);
         let mut learner = Learner::new(&options).unwrap();
         (0..5).for_each(|_| _ = learner.step(&[Image::from(picture.clone())]).unwrap());
         let (model, run) = (learner.model(), engine.train(&data, &options, ()).unwrap().model);
         assert!(
-            model.dictionary() == run.dictionary() && model.lambda == run.lambda,
+            model.dictionary() == run.dictionary()
+                && model.settings.coding.lambda == run.settings.coding.lambda,
             "{options:?}"
         );
         assert!(!learned.contains(run.dictionary()));
@@ -133,7 +135,7 @@ fn a_learner_goes_on_alike_from_its_bytes_and_refuses_damaged_ones() {
     let picture =
         [Image::from(Array2::from_shape_fn((20, 30), |(i, j)| ((i / 5 + j / 7) % 3) as f32))];
     let mut options = TrainOptions::default();
-    options.init = Some(Model::new(Dictionary::random(Shape::new(4, 5, 5, 1).unwrap(), 0)));
+    options.init = Some(Model::new(Dictionary::random(Shape::new(4, 5, 5, 1).unwrap(), 0)).into());
     (options.zero_mean, options.scales) = (true, "3:2,5:2".parse().ok());
     let mut learner = Learner::new(&options).unwrap();
     learner.step(&picture).unwrap();
@@ -142,7 +144,8 @@ fn a_learner_goes_on_alike_from_its_bytes_and_refuses_damaged_ones() {
     let mut twin = Learner::from_bytes(&bytes).unwrap();
     assert_eq!(twin.step(&picture).unwrap().functional, learner.step(&picture).unwrap().functional);
     assert!(
-        twin.model().dictionary() == learner.model().dictionary() && twin.model().lambda == 0.05
+        twin.model().dictionary() == learner.model().dictionary()
+            && twin.model().settings.coding.lambda == 0.05
     );
     assert!(Learner::from_bytes(&bytes[1..]).is_err() && twin.set_lambda(0.0).is_err());
 }

@@ -2,18 +2,19 @@
 
 use std::time::Duration;
 
-use ocdl_data::flag::{DATA, Flag, INIT, LAMBDA, OUT, STORE_TIMEOUT, STRICT, WHITE_LEVEL};
-use ocdl_data::{CorpusError, Location, StoreError};
+use ocdl_data::{CorpusError, StoreError};
+use ocdl_settings::flag::{DATA, INIT, LAMBDA, OUT, STORE_TIMEOUT, STRICT, WHITE_LEVEL};
+use ocdl_settings::{Location, SettingError};
 
 /// Why a run did not start, or did not finish.
 #[derive(Debug, thiserror::Error)]
 pub enum RunError {
-    /// This option cannot work. The text names it too.
-    #[error("{1}")]
-    Invalid(Flag<'static>, String),
-    /// The same, where the option is not known.
-    #[error("{0}")]
-    Setting(String),
+    /// An option cannot work.
+    #[error(transparent)]
+    Setting(#[from] SettingError),
+    /// The bytes of a learner cannot be read.
+    #[error("the stored learner cannot be read: {0}")]
+    DamagedLearner(String),
     /// The corpus cannot be found.
     #[error(transparent)]
     Corpus(#[from] CorpusError),
@@ -93,7 +94,7 @@ impl RunError {
             Self::Store(StoreError::Full(..)) => false,
             Self::Store(error) | Self::Corpus(CorpusError::Store(error)) => !error.is_transient(),
             Self::Corpus(_)
-            | Self::Invalid(..)
+            | Self::DamagedLearner(_)
             | Self::Setting(_)
             | Self::OtherData(..)
             | Self::DataChanged(..)

@@ -11,18 +11,15 @@ mod report;
 mod run;
 mod schedule;
 mod serve;
-mod settings;
 
 pub use error::RunError;
-pub use ocdl_data::Skipping;
-pub use ocdl_math::Stepping;
-pub use plan::{Length, RunPlan};
+pub use plan::RunPlan;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use record::fuzzing;
 pub use record::trainer::{decode_trainer, encode_trainer};
 pub use run::Run;
 pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
+pub use schedule::region_seed;
 pub use serve::hub::Hub;
 pub use serve::server::{Listeners, Security, Server, ServerError};
-pub use settings::{BatchSize, Filters, RunSettings, Sampling, Source};

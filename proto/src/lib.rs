@@ -22,8 +22,8 @@ pub use client::{Client, ClientError, describe, is_refusal, is_still_opening, st
 pub use damped::Damped;
 pub use directives::DirectiveEncoder;
 pub use messages::{
-    Brief, Contribution, Directive, Failure, Hello, Job, Prefetch, Sample, SampleRemark, Tally,
-    Task, VERSION, WorkerReport, build_name, checksum,
+    Contribution, Directive, Failure, Hello, Job, Prefetch, Sample, SampleRemark, Tally, Task,
+    VERSION, WorkerReport, build_name, checksum,
 };
 pub use reports::{MAX_REPORT_BYTES, ReportReader, report_messages};
 pub use security::{Tls, Token};

@@ -1,14 +1,11 @@
 //! What the coordinator and a worker say to each other, as checked values.
 
-use std::mem::replace;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Digest, Fingerprint, Layout, Location, Note, Reading, Store, StoreError};
-use ocdl_math::{
-    Boundary, ChannelScales, Coding, Dictionary, Effort, Outliers, Shape, Simd, Solver, Statistics,
-    StatisticsKind,
-};
+use ocdl_data::{Digest, Fingerprint, Note, Store, StoreError};
+use ocdl_math::{Dictionary, Simd, Statistics};
+use ocdl_settings::{Location, RunSettings};
 
 use crate::Damped;
 
@@ -41,91 +38,17 @@ impl Hello {
     }
 }
 
-/// What to read, and how to code it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Job {
-    /// The folder or prefix that keys are relative to.
-    pub data: Location,
-    /// How files become values.
-    pub reading: Reading,
-    /// The dictionary's dimensions.
-    pub shape: Shape,
-    /// The weight of the ℓ1 penalty.
-    pub lambda: f32,
-    /// The highpass setting μ.
-    pub highpass: f32,
-    /// The coding algorithm.
-    pub solver: Solver,
-    /// The boundary condition.
-    pub boundary: Boundary,
-    /// The side of a region; 0 is the whole image.
-    pub region: usize,
-    /// The most regions to take from one sample.
-    pub regions_per_image: usize,
-    /// How often to send a heartbeat.
-    pub heartbeat: Duration,
-}
-
 /// What all tasks of a run share.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Brief {
-    /// What to read, and how to code it.
-    pub job: Job,
-    /// The kind of statistics that the run needs.
-    pub statistics: StatisticsKind,
-    /// What the worker should find in the data. It is empty if there can be no doubt.
+pub struct Job {
+    /// The run's settings, which have passed their check.
+    pub settings: RunSettings,
+    /// The folder or prefix that keys are relative to.
+    pub root: Location,
+    /// What the worker should find there. It is empty if there can be no doubt.
     pub fingerprint: Fingerprint,
-    /// What the axes of arrays are.
-    pub layout: Layout,
-    /// Whether no coefficient may be negative.
-    pub nonnegative_codes: bool,
-    /// What becomes of outliers.
-    pub outliers: Outliers,
-    /// What the channels are divided by before they are coded.
-    pub channel_scales: Option<ChannelScales>,
-    /// The settings of the coding problem that have no field above. The others are at their defaults.
-    other_coding: Box<Coding>,
-}
-
-impl Brief {
-    /// How samples are coded.
-    pub fn coding(&self) -> Coding {
-        let (mut coding, Job { lambda, solver, boundary, .. }) = (*self.other_coding, &self.job);
-        (coding.lambda, coding.solver, coding.boundary) = (*lambda, *solver, *boundary);
-        (coding.effort, coding.nonnegative) = (Effort::Learning, self.nonnegative_codes);
-        coding
-    }
-
-    /// The same, with another coding problem.
-    #[must_use]
-    pub fn with_coding(mut self, mut coding: Coding) -> Self {
-        let default = Coding::default();
-        self.job.lambda = replace(&mut coding.lambda, default.lambda);
-        self.job.solver = replace(&mut coding.solver, default.solver);
-        self.job.boundary = replace(&mut coding.boundary, default.boundary);
-        self.nonnegative_codes = replace(&mut coding.nonnegative, default.nonnegative);
-        (coding.effort, coding.simd) = (default.effort, default.simd);
-        Self { other_coding: coding.into(), ..self }
-    }
-}
-
-impl From<Job> for Brief {
-    /// With full statistics and the plain loss.
-    fn from(job: Job) -> Self {
-        let (fingerprint, layout, nonnegative_codes, channel_scales, other_coding) =
-            Default::default();
-        let (statistics, outliers) = (StatisticsKind::Full, Outliers::Keep);
-        Self {
-            job,
-            statistics,
-            fingerprint,
-            layout,
-            nonnegative_codes,
-            outliers,
-            channel_scales,
-            other_coding,
-        }
-    }
+    /// How often to send a heartbeat.
+    pub heartbeat: Duration,
 }
 
 /// One visit to one image.
@@ -167,7 +90,7 @@ pub struct Prefetch {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Directive {
     /// The answer to [`Hello`].
-    Brief(Brief),
+    Job(Box<Job>),
     /// Work.
     Task(Task),
     /// Work to come, which may be ignored.

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ocdl_data::{Note, Reading};
-use ocdl_math::{Boundary, Dictionary, Patch, Shape, Solver, Statistics, StatisticsKind};
+use ocdl_data::{Digest, Note};
+use ocdl_math::{Dictionary, Method, Patch, Shape, Statistics, StatisticsKind};
+use ocdl_settings::{Layout, Location, Nature, Reading, RunSettings, TrainOptions};
 
 use crate::directives::DirectiveDecoder;
 use crate::v1::{coordinator_message, worker_message};
@@ -12,23 +13,23 @@ fn shape() -> Shape {
     Shape::new(40, 8, 8, 3).unwrap()
 }
 
-fn job() -> Job {
-    Job {
-        data: "s3://bucket/images".parse().unwrap(),
-        reading: Reading { white_level: Some(4095.0), ..Reading::default() },
-        shape: shape(),
-        lambda: 0.1,
-        highpass: 5.0,
-        solver: Solver::Admm,
-        boundary: Boundary::Open,
-        region: 64,
-        regions_per_image: 2,
-        heartbeat: Duration::from_secs(1),
-    }
+/// One whose settings are not the defaults, and then get a `change`.
+fn job_with(change: impl FnOnce(&mut RunSettings)) -> Directive {
+    let options =
+        r#"{"filters": 40, "color": true, "boundary": "open", "lag": 1, "forget": "inf"}"#;
+    let options: TrainOptions = serde_json::from_str(options).unwrap();
+    let root: Location = "s3://bucket/images".parse().unwrap();
+    let reading = Reading { white_level: Some(4095.0), ..Reading::default() };
+    let mut settings =
+        options.resolve(root.clone().into(), reading, Nature::default(), None).unwrap();
+    settings.source.layout = Layout { axes: "ncx".parse().ok(), array: Some("trials".into()) };
+    change(&mut settings);
+    let fingerprint = [("a/b.png".into(), Digest { size: 1, checksum: 2 })].into_iter().collect();
+    Directive::Job(Job { settings, root, fingerprint, heartbeat: Duration::from_secs(1) }.into())
 }
 
-fn brief(job: Job) -> Directive {
-    Directive::Brief(job.into())
+fn job() -> Directive {
+    job_with(|_| {})
 }
 
 fn prefetch(key: &str) -> Directive {
@@ -95,7 +96,7 @@ fn last_report_of(
 #[test]
 fn directives_round_trip_and_share_dictionaries() {
     let directives = [
-        brief(job()),
+        job(),
         task(1, "a", 1.0),
         prefetch("d"),
         task(1, "b", 0.5),
@@ -112,30 +113,17 @@ fn directives_round_trip_and_share_dictionaries() {
 fn malformed_directives_are_refused() {
     let refused = |directives: &[Directive]| read_directives(wire_directives(directives)).is_err();
     assert!(refused(&[task(0, "a", 1.0)]));
-    assert!(refused(&[brief(job()), task(0, "a", f32::NAN)]));
-    assert!(refused(&[brief(job()), task(0, "../secret", 1.0)]));
-    assert!(refused(&[brief(job()), prefetch("../secret")]));
-    assert!(refused(&[brief(Job { lambda: f32::INFINITY, ..job() })]));
-    assert!(refused(&[brief(Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() })]));
-    let mut messages = wire_directives(&[brief(job()), task(0, "a", 1.0)]);
+    assert!(refused(&[job(), task(0, "a", f32::NAN)]));
+    assert!(refused(&[job(), task(0, "../secret", 1.0)]));
+    assert!(refused(&[job(), prefetch("../secret")]));
+    assert!(refused(&[job_with(|own| own.model.coding.lambda = f32::INFINITY)]));
+    assert!(refused(&[job_with(|own| own.filters.count = 4096)]));
+    let mut messages = wire_directives(&[job(), task(0, "a", 1.0)]);
     let Some(coordinator_message::Kind::Dictionary(dictionary)) = &mut messages[1].kind else {
         panic!()
     };
     dictionary.values.pop();
     assert!(read_directives(messages).is_err());
-}
-
-#[test]
-fn a_job_may_lack_its_coding_but_may_not_have_a_setting_that_is_not_known() {
-    let with_coding = |change: fn(String) -> Option<String>| {
-        let mut messages = wire_directives(&[brief(job())]);
-        let Some(coordinator_message::Kind::Job(job)) = &mut messages[0].kind else { panic!() };
-        job.coding = job.coding.take().and_then(change);
-        read_directives(messages)
-    };
-    assert_eq!(with_coding(|_| None).unwrap(), [brief(job())]);
-    let refusal = with_coding(|json| Some(json.replace('}', r#","future":1}"#))).unwrap_err();
-    assert!(refusal.to_string().contains("future"), "{refusal}");
 }
 
 #[test]
@@ -152,14 +140,7 @@ fn diagonal_statistics_round_trip_and_have_no_limit() {
         last_report_of(StatisticsKind::Diagonal, messages_of(report.clone())).unwrap(),
         report
     );
-    let job = Job { shape: Shape::new(4096, 8, 8, 1).unwrap(), ..job() };
-    let fingerprint = [("a/b.png".into(), ocdl_data::Digest::new(1, 2))].into_iter().collect();
-    let mut layout = ocdl_data::Layout::default();
-    (layout.axes, layout.array) = ("ncx".parse().ok(), Some("trials".into()));
-    let mut brief = Brief::from(job);
-    (brief.statistics, brief.nonnegative_codes) = (StatisticsKind::Diagonal, true);
-    (brief.fingerprint, brief.layout) = (fingerprint, layout);
-    let directives = [Directive::Brief(brief)];
+    let directives = [job_with(|own| (own.filters.count, own.method) = (4096, Method::default()))];
     assert_eq!(read_directives(wire_directives(&directives)).unwrap(), directives);
 }
 

@@ -17,7 +17,7 @@ impl Learner {
     #[new]
     fn new(init: &Model, settings: &str) -> PyResult<Self> {
         let mut settings: TrainOptions = options(settings)?;
-        settings.init = Some(init.0.clone());
+        settings.init = Some(init.0.clone().into());
         ocdl::Learner::new(&settings).map(Self).map_err(raised)
     }
 

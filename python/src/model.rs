@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use numpy::{IntoPyArray, PyArray4, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3, ToPyArray};
 use ocdl::ndarray::{Array2, Array3};
-use ocdl::{Axes, PenaltyWeights, ReadOptions, TrainOptions, Weights};
+use ocdl::{Axes, ModelSettings, PenaltyWeights, ReadOptions, TrainOptions, Weights};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -49,7 +49,7 @@ impl Model {
         watch: Py<PyAny>,
     ) -> PyResult<(Self, String)> {
         let mut settings: TrainOptions = options(settings)?;
-        settings.init = init.map(|model| model.0.clone());
+        settings.init = init.map(|model| model.0.clone().into());
         let trained = watched(engine, Some(&watch), |engine, watch| {
             engine.train_until_stopped(&data.0, &settings, watch)
         })?;
@@ -91,17 +91,21 @@ impl Model {
 
     /// λ, the highpass, and the number of filters.
     fn settings(&self) -> (f32, f32, usize) {
-        (self.0.lambda, self.0.highpass, self.0.dictionary().shape().filters())
+        (
+            self.0.settings.coding.lambda,
+            self.0.settings.highpass,
+            self.0.dictionary().shape().filters(),
+        )
     }
 
     fn channel_scales(&self) -> Option<Vec<f32>> {
-        self.0.channel_scales().map(|scales| scales.values().to_vec())
+        self.0.settings.channel_scales.as_ref().map(|scales| scales.values().to_vec())
     }
 
     fn with_settings(&self, lambda_: Option<f32>, highpass: Option<f32>) -> PyResult<Self> {
         let mut model = self.0.clone();
-        (model.lambda, model.highpass) =
-            (lambda_.unwrap_or(model.lambda), highpass.unwrap_or(model.highpass));
+        let ModelSettings { coding, highpass: own, .. } = &mut model.settings;
+        (coding.lambda, *own) = (lambda_.unwrap_or(coding.lambda), highpass.unwrap_or(*own));
         model.check().map_err(raised)?;
         Ok(Self(model))
     }

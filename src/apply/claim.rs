@@ -7,9 +7,10 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use ocdl_coordinator::is_run_folder;
-use ocdl_data::flag::{Flag, Spelling};
-use ocdl_data::{Location, Manifest, RESULTS_FILE as FILE, Store, StoreError, encode_dictionary};
+use ocdl_data::{Manifest, RESULTS_FILE as FILE, Store, StoreError};
 use ocdl_math::{Coding, Effort};
+use ocdl_settings::Location;
+use ocdl_settings::flag::{Flag, Spelling};
 use serde_json::Value;
 
 use super::{Operation, Output, Work};
@@ -25,12 +26,15 @@ impl Claim {
     /// `ratio` is what its λ came from, if it did.
     pub fn new(work: &Work, data: &Location, output: &Output, ratio: Option<f32>) -> Result<Self> {
         let Work { model, operation, search } = work;
-        let checksum = crc32fast::hash(&encode_dictionary(model.dictionary()));
+        let checksum = model.checksum();
         let mut entries = vec![
             ("DICT", Some(format!("crc32:{checksum:08x}"))),
             ("DATA", text(Some(data))),
-            ("--highpass", text(Some(model.highpass))),
-            ("--balance-channels", model.channel_scales().map(|all| format!("{:?}", all.values()))),
+            ("--highpass", text(Some(model.settings.highpass))),
+            (
+                "--balance-channels",
+                model.settings.channel_scales.as_ref().map(|all| format!("{:?}", all.values())),
+            ),
             ("--format", output.format.clone()),
             ("--axes", text(search.layout.axes)),
             ("--array", search.layout.array.clone()),

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use ndarray::Array2;
-use ocdl_data::{Axes, Corpus, LoadError, Loader, Location, Search, Stamp};
+use ocdl_data::{Corpus, LoadError, Loader, Search, Stamp};
+use ocdl_settings::{Axes, Location};
 
 use crate::corpus::Fault;
 use crate::{Error, ErrorKind, Result};

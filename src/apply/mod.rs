@@ -12,7 +12,7 @@ mod single;
 mod versions;
 mod work;
 
-use ocdl_data::Location;
+use ocdl_settings::Location;
 
 pub use self::operation::Operation;
 pub use self::shard::Shard;
@@ -77,7 +77,7 @@ impl Engine {
         output: &Output,
         watch: impl Watch,
     ) -> Result<Applied> {
-        let mut search = self.search(Some(data.source(model.reading())?));
+        let mut search = self.search_in(data, model.settings.reading)?;
         search.whole_files = true;
         let work = Work { model: model.clone(), operation: operation.clone(), search };
         work.bytes_per_pixel()?;

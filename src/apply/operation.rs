@@ -1,6 +1,7 @@
 //! What can be done to a file.
 
-use ocdl_data::{Location, OutputFormat};
+use ocdl_data::OutputFormat;
+use ocdl_settings::Location;
 
 use crate::{CodingOptions, Error, Result};
 

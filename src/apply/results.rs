@@ -16,7 +16,7 @@ use super::work::{MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, Output, Shard};
 use crate::corpus::{self, Fault, Skips};
 use crate::progress::Monitor;
-use crate::{CodingOptions, Data, Error, ErrorKind, Result};
+use crate::{Data, Error, ErrorKind, Result};
 
 /// Where shards tell each other what archives hold. Being hidden, it is no part of a corpus.
 const SHARED_INDEX: &str = ".ocdl-index";
@@ -64,10 +64,13 @@ pub(super) async fn write(
     if let Operation::Encode(options) = &mut work.operation
         && let Some(given) = options.lambda_ratio
     {
-        *options = match Claim::lambda_for(&out, *ratio.insert(given)).await? {
-            None => corpus::resolve_ratio(*options, &work.model, &corpus, &work.search).await?,
-            lambda => CodingOptions { lambda, lambda_ratio: None, ..*options },
-        };
+        match Claim::lambda_for(&out, *ratio.insert(given)).await? {
+            None => {
+                *options =
+                    corpus::resolve_ratio(*options, &work.model, &corpus, &work.search).await?
+            }
+            lambda => (options.lambda, options.lambda_ratio) = (lambda, None),
+        }
     }
     let is_own = |key: &str| output.shard.is_none_or(|shard| shard.holds(key));
     let sweeps = output.sweep && output.shard.is_some_and(Shard::is_first);

@@ -1,6 +1,7 @@
 //! One file in, and one file out.
 
-use ocdl_data::{Images, LoadError, Location, Pool, Search};
+use ocdl_data::{Images, LoadError, Pool, Search};
+use ocdl_settings::Location;
 
 use super::operation::Format;
 use super::work::{Input, MAX_CODES_BYTES, Work};

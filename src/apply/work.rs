@@ -1,8 +1,8 @@
 //! Making the result of one file.
 
-use ocdl_data::flag::{AXES, MASK, OUT};
 use ocdl_data::{FormatError, Images, OutputFormat, Printable, Search, Writer};
 use ocdl_math::Noise;
+use ocdl_settings::flag::{AXES, MASK, OUT};
 
 use super::masks::Mask;
 use super::operation::{Format, Operation};

@@ -54,7 +54,7 @@ impl Engine {
         watch: impl Watch,
     ) -> Result<Evaluation> {
         model.coding(options)?;
-        let search = self.search(Some(data.source(model.reading())?));
+        let search = self.search_in(data, model.settings.reading)?;
         self.run(watch, async |monitor| {
             let corpus = find(data, &search, monitor).await?;
             let options = resolve_ratio(*options, model, &corpus, &search).await?;

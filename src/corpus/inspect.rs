@@ -6,8 +6,9 @@ use std::pin::pin;
 
 use futures::StreamExt;
 use ndarray::Axis;
-use ocdl_data::{Census, CorpusError, Note, Raster, Reading, Skipping};
+use ocdl_data::{Census, CorpusError, Note, Raster, Skipping};
 use ocdl_math::Region;
+use ocdl_settings::Reading;
 use serde::Serialize;
 
 use super::{Fault, Skipped, each_image, find};
@@ -99,7 +100,7 @@ impl Engine {
         watch: impl Watch,
         mut visit: impl FnMut(&Inspected<'_>) -> Result<(), E> + Send,
     ) -> Result<Inspection, E> {
-        let mut search = self.search(Some(data.source(Reading::default())?));
+        let mut search = self.search_in(data, Reading::default())?;
         // To list the files that are missing is what it is for.
         search.patience.skipping = Skipping::Freely;
         self.run(watch, async |monitor| {

@@ -56,11 +56,13 @@ pub(crate) async fn resolve_ratio(
     if options.lambda_ratio.is_none() {
         return Ok(options);
     }
-    let for_raw_data = model.channel_scales().and_then(|all| all.for_raw_data(model.dictionary()));
+    let for_raw_data =
+        model.settings.channel_scales.as_ref().and_then(|all| all.for_raw_data(model.dictionary()));
     let coder =
         (for_raw_data.unwrap_or_else(|| model.dictionary().clone()), model.coding(&options)?);
-    Ok(options
-        .with_ratio_of(corpus.largest_useful_lambda(search, coder, model.highpass, (0, 1)).await?))
+    Ok(options.with_ratio_of(
+        corpus.largest_useful_lambda(search, coder, model.settings.highpass, (0, 1)).await?,
+    ))
 }
 
 /// Applies `work` to the image at `address` on the pool, once there is room for it and for

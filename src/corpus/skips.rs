@@ -1,7 +1,7 @@
 //! The images of a corpus that give no result, and when that makes a call fail.
 
-use ocdl_data::flag::{EXCLUDE, STRICT};
 use ocdl_data::{Corpus, Printable, Search, Skipping};
+use ocdl_settings::flag::{EXCLUDE, STRICT};
 use serde::Serialize;
 
 use crate::{Error, ErrorKind, Result};

@@ -1,8 +1,8 @@
 //! An image as sparse codes, and the way back.
 
 use ndarray::{Array1, Array2, ArrayView3, ArrayViewD};
-use ocdl_data::flag::ALLOW_OTHER_DICTIONARY;
 use ocdl_math::SparseCode;
+use ocdl_settings::flag::ALLOW_OTHER_DICTIONARY;
 
 use crate::{Error, Image, Model, Result};
 
@@ -50,7 +50,7 @@ impl Model {
         let adopt = |mut stored: ocdl_data::Codes| {
             // Codes that were put together by hand are taken to be this model's.
             if stored.dictionary.is_none() && stored.channel_scales.is_none() {
-                stored.channel_scales.clone_from(&self.channel_scales);
+                stored.channel_scales.clone_from(&self.settings.channel_scales);
             }
             Codes { functional: None, gap: None, stored }
         };

@@ -3,27 +3,15 @@
 use std::time::Instant;
 
 use ndarray::{Array3, ArrayView3, Axis};
-use ocdl_data::flag::{ACCURACY, HIGHPASS, LAMBDA, LAMBDA_RATIO, TOLERANCE};
 use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights, highpass};
+use ocdl_settings::flag::{ACCURACY, HIGHPASS, LAMBDA, TOLERANCE};
 use serde::Serialize;
 
-use crate::{Codes, CodingOptions, Error, Image, Model, Result, check};
+use crate::{Codes, CodingOptions, Error, Image, Model, Result};
 
 /// For the image and the result, which are held beside the coder's memory.
 const COPIES_PER_PIXEL: u64 = 16;
 const PERFECT_PSNR: f64 = 200.0;
-
-impl CodingOptions {
-    /// The same with `lambda` in place of a ratio, given the `largest` λ of any use. Data that has
-    /// none gets zero codes with any λ.
-    pub(crate) fn with_ratio_of(mut self, largest: Option<f32>) -> Self {
-        if let Some((ratio, largest)) = self.lambda_ratio.take().zip(largest) {
-            self.lambda = Some(ratio * largest);
-            tracing::info!("{LAMBDA_RATIO} {ratio} gives {LAMBDA} {}", ratio * largest);
-        }
-        self
-    }
-}
 
 /// Weights on both terms of a penalty. The default has none.
 #[derive(Clone, Copy, Debug, Default)]
@@ -111,7 +99,7 @@ impl Model {
             lowpass: low,
             missing,
             original,
-            channel_scales: self.channel_scales.clone(),
+            channel_scales: self.settings.channel_scales.clone(),
             dictionary: Some(ocdl_data::Codes::checksum(&self.dictionary)),
         };
         let codes = Codes { functional: Some(functional), gap, stored };
@@ -153,7 +141,7 @@ impl Model {
         warn_if_short(image, coding.effort, &solution);
         let Solution { code, mut residual, functional, gap, .. } = solution;
         let seconds = started.elapsed().as_secs_f64();
-        self.channel_scales.iter().for_each(|scales| scales.restore(&mut residual));
+        self.settings.channel_scales.iter().for_each(|scales| scales.restore(&mut residual));
         let known = high.iter().filter(|value| !value.is_nan()).count().max(1);
         let error = residual.iter().map(|&r| f64::from(r).powi(2)).sum::<f64>() / known as f64;
         let psnr = if error > 0.0 { -10.0 * error.log10() } else { PERFECT_PSNR };
@@ -175,8 +163,8 @@ impl Model {
     /// Splits `values` by the highpass, and balances the high part.
     fn split(&self, values: Array3<f32>) -> Split {
         self.check_default_highpass();
-        let mut split = highpass(values.view(), self.highpass);
-        self.channel_scales.iter().for_each(|scales| scales.balance(&mut split.high));
+        let mut split = highpass(values.view(), self.settings.highpass);
+        self.settings.balance(&mut split.high);
         split
     }
 
@@ -187,8 +175,9 @@ impl Model {
 
     /// The checked settings, but for any ratio.
     pub(crate) fn coding(&self, options: &CodingOptions) -> Result<Coding> {
-        check::within(HIGHPASS, Some(self.highpass), check::HIGHPASS)?;
-        options.resolve(self.with_simd(self.own_coding()))
+        let coding = options.resolve(self.with_simd(self.settings.coding))?;
+        self.settings.check(self.dictionary.shape())?;
+        Ok(coding)
     }
 
     /// About how much memory working on an image takes for each of its pixels.

@@ -1,30 +1,25 @@
 //! Models in run folders and in files.
 
 use bytes::Bytes;
-use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, RunSettings, is_run_folder};
-use ocdl_data::flag::{HIGHPASS, LAMBDA, OUT};
+use ocdl_coordinator::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
 use ocdl_data::{
-    Location, Printable, RawArray, Search, Store, StoreError, decode_dictionary, encode_dictionary,
-    encode_dictionary_with, has_filters_first, list_beside_dictionary, number_beside_dictionary,
+    Printable, RawArray, Search, Store, StoreError, array_beside_dictionary, decode_dictionary,
+    encode_dictionary, encode_dictionary_with, has_filters_first,
 };
-use ocdl_math::{Boundary, ChannelScales, Dictionary};
+use ocdl_math::{Dictionary, Simd};
+use ocdl_settings::flag::{HIGHPASS, LAMBDA, OUT};
+use ocdl_settings::{Location, ModelSettings, RunSettings};
 
 use crate::{Engine, Error, ErrorKind, Model, Result, Watch};
 
 /// A file may hold other arrays beside the dictionary.
 const MAX_DICTIONARY_BYTES: u64 = 1 << 30;
-/// The number that marks a `.npz` file as a model, and its values. Only a model with channel scales
-/// has the second, so that an earlier release refuses that one, and opens all others.
-const FORMAT_NAME: &str = "ocdl_model";
-const PLAIN: f32 = 1.0;
-const WITH_SCALES: f32 = 2.0;
-const SCALES_NAME: &str = "channel_scales";
 
 impl Engine {
     /// Reads a run folder or a saved model, which bring their settings, or a `.npy`, `.npz` or
     /// `.mat` file, which a colon and the name of an array may follow.
     pub fn load(&self, location: &Location, watch: impl Watch) -> Result<Model> {
-        let search = self.search(None);
+        let search = self.search();
         self.run(watch, async |_| {
             let store = search.open(location)?;
             let settings = read_settings(&store).await?;
@@ -36,7 +31,7 @@ impl Engine {
             let mut model =
                 Model::decode_file(bytes, name.as_deref()).map_err(|error| error.about(&file))?;
             match settings {
-                Some(settings) => model = model.with_settings(&settings),
+                Some(settings) => model = Model::of(model.dictionary, settings, self.simd),
                 None => check_axes(model.dictionary(), &file),
             }
             Ok(Model { file: Some(file), simd: self.simd, ..model })
@@ -50,14 +45,14 @@ impl Engine {
             return Err(Error::invalid(format!("{file}: a model is saved as .npz or .npy")));
         }
         let is_bare = name.ends_with(".npy");
-        if is_bare && model.numbers() != Model::new(model.dictionary().clone()).numbers() {
+        if is_bare && model.settings.to_arrays() != ModelSettings::default().to_arrays() {
             tracing::warn!(
                 "a .npy file keeps no settings, such as {LAMBDA} and {HIGHPASS}; save a .npz file"
             );
         }
         let bytes = if is_bare { encode_dictionary(model.dictionary()) } else { model.to_file() };
         self.run(watch, async |_| {
-            Ok(open_output(file, None, &self.search(None)).await?.put("", bytes.into()).await?)
+            Ok(open_output(file, None, &self.search()).await?.put("", bytes.into()).await?)
         })
     }
 }
@@ -79,54 +74,25 @@ impl Model {
 
     /// A `.npz` file of the dictionary and the settings.
     pub fn to_file(&self) -> Vec<u8> {
-        let scales = self.channel_scales().map(|scales| (SCALES_NAME, scales.values()));
-        encode_dictionary_with(self.dictionary(), &self.numbers(), scales.as_slice())
-    }
-
-    fn numbers(&self) -> [(&'static str, f32); 6] {
-        [
-            (FORMAT_NAME, if self.channel_scales.is_some() { WITH_SCALES } else { PLAIN }),
-            ("lambda", self.lambda),
-            ("highpass", self.highpass),
-            ("open_boundary", f32::from(self.boundary == Boundary::Open)),
-            ("nonnegative_codes", f32::from(self.nonnegative_codes)),
-            ("white_level", self.white_level.unwrap_or(0.0)),
-        ]
+        encode_dictionary_with(self.dictionary(), &self.settings.to_arrays())
     }
 
     fn decode_file(file: Bytes, name: Option<&str>) -> Result<Self> {
-        let format = number_beside_dictionary(&file, FORMAT_NAME);
-        let dictionary = decode_dictionary(file.clone(), name.or(format.map(|_| "dictionary")));
-        let mut model = Self::new(dictionary?);
-        if let Some(format) = format {
-            let is_known = [PLAIN, WITH_SCALES].contains(&format);
-            let number = |name| number_beside_dictionary(&file, name).filter(|_| is_known);
-            let damaged = || Error::invalid("its settings are damaged, or need a newer ocdl");
-            let number = |name| number(name).ok_or_else(damaged);
-            (model.lambda, model.highpass) = (number("lambda")?, number("highpass")?);
-            model.nonnegative_codes = number("nonnegative_codes")? != 0.0;
-            let is_open = number("open_boundary")? != 0.0;
-            model.boundary = if is_open { Boundary::Open } else { Boundary::Circular };
-            model.white_level = Some(number("white_level")?).filter(|&white| white > 0.0);
-            if format == WITH_SCALES {
-                let shape = model.dictionary().shape();
-                let scales = list_beside_dictionary(&file, SCALES_NAME)
-                    .and_then(|all| ChannelScales::try_from(all).ok());
-                model.channel_scales = Some(
-                    scales
-                        .filter(|all| all.fit(shape) && shape.channels() > 1)
-                        .ok_or_else(damaged)?,
-                );
-            }
-            model.bare = None;
+        let array = |name: &str| array_beside_dictionary(&file, name);
+        if array(ModelSettings::MARK).is_none() {
+            return Ok(Self::new(decode_dictionary(file, name)?));
         }
-        Ok(model)
+        let dictionary = decode_dictionary(file.clone(), name.or(Some("dictionary")))?;
+        let settings = ModelSettings::from_arrays(array)
+            .filter(|settings| settings.check(dictionary.shape()).is_ok())
+            .ok_or_else(|| Error::invalid("its settings are damaged, or need a newer ocdl"))?;
+        Ok(Self::of(dictionary, settings, Simd::best()))
     }
 }
 
-async fn read_settings(folder: &Store) -> Result<Option<RunSettings>> {
-    let record = folder.read(RECORD_FILE).await?;
-    record.map(|record| RunSettings::of_record(&record)).transpose().map_err(|error| {
+async fn read_settings(folder: &Store) -> Result<Option<ModelSettings>> {
+    let Some(file) = folder.read(RECORD_FILE).await? else { return Ok(None) };
+    RunSettings::of_record(&file).map(|settings| Some(settings.model)).map_err(|error| {
         let error = Error::caused(ErrorKind::Invalid, error).about(folder.root().join(RECORD_FILE));
         error.hinting(format_args!("name the {DICTIONARY_FILE} beside it instead"))
     })
@@ -185,21 +151,4 @@ pub(crate) async fn open_output(
     let store = search.open(out)?;
     store.check_writable("").await.map_err(|error| Error::from(error).about(OUT))?;
     Ok(store)
-}
-
-#[cfg(test)]
-mod tests {
-    use ocdl_math::Shape;
-
-    use super::*;
-
-    #[test]
-    fn every_setting_of_the_coding_problem_is_saved() {
-        let model = Model::new(Dictionary::random(Shape::new(1, 1, 1, 1).unwrap(), 0));
-        let (coding, saved) = (serde_json::to_value(model.coding).unwrap(), model.numbers());
-        // The solver does not change the problem.
-        for name in coding.as_object().unwrap().keys().filter(|&name| name != "solver") {
-            assert!(saved.iter().any(|(saved, _)| saved.ends_with(name)), "{name} would be lost");
-        }
-    }
 }

@@ -1,11 +1,11 @@
 //! Denoising and inpainting of one image.
 
 use ndarray::{Array3, ArrayView2, ArrayView3, Axis, azip, concatenate};
-use ocdl_data::flag::{HIGHPASS, MASK, SIGMA};
 use ocdl_math::{Noise, Restorer, is_flat};
+use ocdl_settings::flag::{MASK, SIGMA};
 
 use super::sigma::{self, Room};
-use crate::{Error, Image, Model, Result, check};
+use crate::{Error, Image, Model, Result};
 
 impl Model {
     /// Removes white Gaussian noise. `sigma` is its standard deviation where white is 1. Left out, the
@@ -104,12 +104,12 @@ impl Model {
     }
 
     fn restorer(&self, image: &Image) -> Result<Restorer> {
-        check::within(HIGHPASS, Some(self.highpass), check::HIGHPASS)?;
+        self.settings.check(self.dictionary.shape())?;
         image.admit(self.dictionary.shape())?;
         self.ask_to_restore(image)?;
         self.check_default_highpass();
-        let restorer = Restorer::new(&self.dictionary, self.highpass, self.simd)
+        let restorer = Restorer::new(&self.dictionary, self.settings.highpass, self.simd)
             .asking(ocdl_platform::can_spare);
-        Ok(restorer.with_scales(self.channel_scales.clone()).stopped_by(self.stop.clone()))
+        Ok(restorer.with_scales(self.settings.channel_scales.clone()).stopped_by(self.stop.clone()))
     }
 }

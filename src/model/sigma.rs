@@ -1,14 +1,15 @@
 //! Refusing a level of noise that the data cannot have, which was most likely given in another unit.
 
-use ocdl_data::flag::SIGMA;
+use ocdl_settings::check;
+use ocdl_settings::flag::SIGMA;
 
-use crate::{Error, Image, Result, check};
+use crate::{Error, Image, Result};
 
 /// Levels are most often quoted on this scale.
 const EIGHT_BITS: f32 = 255.0;
 
 pub(crate) fn check_range(sigma: Option<f32>) -> Result<()> {
-    check::within(SIGMA, sigma, 0.0..=1e9)
+    Ok(check::within(SIGMA, sigma, 0.0..=1e9)?)
 }
 
 /// The most noise that an image can hold.

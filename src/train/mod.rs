@@ -1,17 +1,18 @@
 //! Learning a dictionary.
 
-mod resolve;
 mod stepwise;
 
 use ocdl_coordinator::{DICTIONARY_FILE, Run, RunError, RunPlan};
-use ocdl_data::Location;
-use ocdl_data::flag::OUT;
+use ocdl_data::{Patience, Search};
 use ocdl_proto::{Status, build_name};
+use ocdl_settings::Location;
+use ocdl_settings::flag::OUT;
 use ocdl_worker::Worker;
 use tokio::task::JoinSet;
 
 pub use self::stepwise::{Fitted, Learner, Step};
 use crate::data::{location_of, temporary_folder};
+use crate::engine::skipping;
 use crate::progress::Monitor;
 use crate::{Data, Engine, Error, Model, Progress, Result, TrainOptions, Watch};
 
@@ -78,9 +79,23 @@ impl Engine {
                 location_of(temporary.path())?
             }
         };
-        let mut plan = options.plan(data, out)?;
-        (plan.credentials, plan.build) = (self.credentials, build_name(self.simd));
-        plan.store_timeout = options.store_timeout.unwrap_or(self.patience.timeout);
+        let reading = options.init.as_ref().map(|init| init.settings.reading).unwrap_or_default();
+        let patience = Patience {
+            timeout: options.store_timeout.unwrap_or(self.patience.timeout),
+            skipping: skipping(options.strict, options.allow_missing),
+        };
+        let mut plan = RunPlan {
+            options: options.clone(),
+            data: data.location.clone(),
+            search: Search { patience, ..self.search_in(data, reading)? },
+            out,
+            // Arrays from memory are known by their checksum, and a run without a folder never resumes.
+            stamps_files: options.out.is_some() && !data.is_from_memory(),
+            build: build_name(self.simd),
+            allow_mixed_builds: false,
+            lease: None,
+            wait_for_workers: None,
+        };
         adjust(&mut plan);
         self.run_to_its_end(watch, async |monitor| {
             let run = open(plan, monitor).await.map_err(|error| match error {
@@ -91,7 +106,7 @@ impl Engine {
                 error => error.into(),
             })?;
             let (hub, settings, _attached) =
-                (run.hub(), run.settings().clone(), attach(&run).await);
+                (run.hub(), run.settings().model.clone(), attach(&run).await);
             let watched = run.hub();
             monitor.follow(move || Progress::Training(watched.status().into()));
             let (status, is_stopped) = match run.train(&monitor.stop).await {
@@ -101,7 +116,7 @@ impl Engine {
             if is_stopped && status.samples > 0 && !hub.has_learned() {
                 tracing::warn!("nothing was learned before the stop: all samples were skipped, or had zero codes");
             }
-            let mut model = Model::of_run(hub.dictionary().into(), &settings, self.simd);
+            let mut model = Model::of(hub.dictionary(), settings, self.simd);
             model.file = options.out.as_ref().map(|out| out.join(DICTIONARY_FILE));
             Ok(Trained { file: model.file.clone(), model, status, is_stopped })
         })
@@ -116,6 +131,6 @@ impl Engine {
 }
 
 async fn open(plan: RunPlan, monitor: &Monitor) -> Result<Run, RunError> {
-    monitor.follow_indexing(plan.indexing.clone());
+    monitor.follow_indexing(plan.search.progress.clone());
     monitor.stop.run_until_cancelled(plan.open()).await.ok_or(RunError::Stopped)?
 }

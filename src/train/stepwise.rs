@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use ndarray::ArrayView3;
-use ocdl_coordinator::{RunSettings, Source, decode_trainer, encode_trainer};
-use ocdl_data::Nature;
-use ocdl_data::flag::{BALANCE_CHANNELS, INIT, LAMBDA, LAMBDA_RATIO};
-use ocdl_math::{Observation, Simd, SparseCode, Survey, Trainer};
+use ocdl_coordinator::{decode_trainer, encode_trainer, region_seed};
+use ocdl_math::{Dictionary, Observation, Simd, SparseCode, Survey, Trainer};
+use ocdl_settings::flag::{BALANCE_CHANNELS, INIT, LAMBDA, LAMBDA_RATIO};
+use ocdl_settings::{Location, Nature, RunSettings, check};
 use rayon::prelude::*;
 
-use crate::{Error, Image, Model, Result, TrainOptions, check};
+use crate::{Error, Image, Model, Result, TrainOptions};
 
 /// Takes the steps of a run one at a time, on images in memory and with no run folder.
 #[derive(Clone, Debug)]
@@ -51,16 +51,17 @@ impl Learner {
     pub fn new(options: &TrainOptions) -> Result<Self> {
         let needed = || Error::of_option(INIT, format!("a learner needs {INIT}"));
         let init = options.init.as_ref().ok_or_else(needed)?;
-        let mut nowhere = Source::new("/".parse().expect("the root is a location"));
-        nowhere.reading = init.reading();
-        let mut settings = options.resolve(nowhere, options.check()?, Nature::default(), None);
+        let mut options = options.clone();
+        options.region.get_or_insert(0);
+        let nowhere: Location = "/".parse().expect("the root is a location");
         // A first batch may say little of the data, so signals get no defaults of their own here.
-        (settings.lambda_from_data, settings.highpass) =
-            (false, options.highpass.unwrap_or(init.highpass));
-        settings.sampling.region = options.region.unwrap_or(0);
-        settings.check(Some(init.dictionary()))?;
-        let trainer = settings.trainer(init.dictionary().clone());
-        Ok(Self { model: init.with_settings(&settings), settings, trainer })
+        let settings =
+            options.resolve(nowhere.into(), init.settings.reading, Nature::default(), None)?;
+        Ok(Self {
+            model: Model::of(init.dictionary.clone(), settings.model.clone(), Simd::best()),
+            trainer: settings.trainer(Dictionary::clone(&init.dictionary)),
+            settings,
+        })
     }
 
     /// Codes `images` on the current rayon pool, and updates the dictionary. After an error it is as
@@ -86,11 +87,12 @@ impl Learner {
         if done == 0 && !images.is_empty() && settings.depend_on_data() {
             settings.adapt_to(self.survey(images)?, self.model.dictionary())?;
         }
-        let (brief, limit) = (settings.brief(shape), self.trainer.weighing().limit);
-        let coder = self.model.equip(self.trainer.coder(self.model.with_simd(brief.coding())));
+        let limit = self.trainer.weighing().limit;
+        let coder =
+            self.model.equip(self.trainer.coder(self.model.with_simd(settings.model.coding)));
         let observe = |(index, image): (usize, &Image)| {
-            let seed = settings.sampling.region_seed(done + index as u64);
-            ocdl_worker::observe(&brief, &image.raster, seed, &coder, limit)
+            let seed = region_seed(settings.sampling, done + index as u64);
+            ocdl_worker::observe(&settings, &image.raster, seed, &coder, limit)
         };
         let results: Vec<_> =
             images.par_iter().map(Borrow::borrow).enumerate().map(observe).collect();
@@ -103,16 +105,15 @@ impl Learner {
             step.functional += observation.functional();
         }
         update(&mut self.trainer, &samples);
-        (self.model, self.settings) = (self.model.with_settings(&settings), settings);
+        (self.model.settings, self.settings) = (settings.model.clone(), settings);
         Ok(step)
     }
 
     fn survey(&self, images: &[impl Borrow<Image>]) -> Result<Survey> {
-        let surveying = self.settings.surveying(self.trainer.dictionary().shape());
-        let mut survey = Survey::new(surveying.shape);
-        images
-            .iter()
-            .for_each(|one| survey.append(surveying.of(&one.borrow().raster, images.len())));
+        let mut survey = Survey::new(self.settings.shape());
+        for image in images {
+            survey.append(image.borrow().raster.survey(&self.settings, images.len()));
+        }
         if survey.is_flat() {
             let flag =
                 if self.settings.lambda_ratio.is_some() { LAMBDA_RATIO } else { BALANCE_CHANNELS };
@@ -124,8 +125,8 @@ impl Learner {
     /// Changes λ for the steps to come.
     pub fn set_lambda(&mut self, lambda: f32) -> Result<()> {
         check::within(LAMBDA, Some(lambda), check::POSITIVE)?;
-        (self.settings.coding.lambda, self.settings.lambda_ratio) = (lambda, None);
-        self.model.lambda = lambda;
+        (self.settings.model.coding.lambda, self.settings.lambda_ratio) = (lambda, None);
+        self.model.settings.coding.lambda = lambda;
         Ok(())
     }
 
@@ -150,7 +151,7 @@ impl Learner {
     /// Reads what [`Learner::to_bytes`] gave, in this release or an earlier one.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (settings, trainer) = decode_trainer(bytes)?;
-        let model = Model::of_run(trainer.dictionary().clone().into(), &settings, Simd::best());
+        let model = Model::of(trainer.dictionary().clone(), settings.model.clone(), Simd::best());
         Ok(Self { model, settings, trainer })
     }
 

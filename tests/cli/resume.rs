@@ -120,3 +120,13 @@ fn a_signal_does_not_wait_for_the_test_images() {
     let record = scratch.json("run/run.json");
     assert!(record["state"] == "stopped" && record["initial"]["test_functional"].is_null());
 }
+
+#[test]
+fn a_run_in_colour_resumes_with_either_flag_and_not_without() {
+    for (first, then) in [("--color", "--channels 3"), ("--channels 3", "--color")] {
+        let (scratch, call) = (Scratch::new(), format!("train data --out run {SMALL} --samples"));
+        scratch.run(&format!("{call} 4 {first}"));
+        scratch.run(&format!("{call} 8 {then}"));
+        scratch.refuses(&format!("{call} 12"), 2, &["--color was true"]);
+    }
+}

@@ -70,6 +70,7 @@ fn a_signal_needs_no_flag_and_keeps_its_shape_and_its_defaults_when_resumed() {
         (&*settings["filter_size"].to_string(), &settings["region"]),
         ("[1,8]", &256.into())
     );
+    scratch.run("train a.npy --out next --init given --samples 4 --filter-size 8");
     scratch.run("train a.npy --out long --filters 2 --samples 2 --filter-size 400");
     scratch.run("denoise run a.npy --sigma 0.01 --out clean.npy");
     assert_eq!(shape_of(&scratch, "clean.npy"), "1024");

@@ -4,7 +4,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use ocdl::{Boundary, ChannelScales, Model, Simd};
+use ocdl::{Boundary, ChannelScales, Model, ModelSettings, Simd};
 
 use crate::support::{Cloud, Scratch, png};
 
@@ -85,7 +85,7 @@ fn stopped_runs_end_as_their_own_release_ends_them() {
             scratch.write("b/long.wav", [&short[..44], &short[44..].repeat(600)].concat());
         }
         let stopped_at = format!("at {} samples", scratch.json("run/run.json")["samples"]);
-        let log = scratch.run(&format!("train s3://b --out run --samples 120 {flags}")).stderr;
+        let log = scratch.run(&format!("train b --out run --samples 120 {flags}")).stderr;
         assert!(log.contains(&stopped_at) && !log.contains("skipped"), "{log}");
         let files = ["run/dictionary.npy", "expected.npy"].map(|name| scratch.read(name));
         let [found, expected] = files.map(|file| Model::from_file(file).unwrap());
@@ -131,9 +131,10 @@ fn saved_models_open_with_their_settings() {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
         let file = std::fs::read(folder.join(format!("model-{version}/model.npz"))).unwrap();
         let model = Model::from_file(file.clone()).unwrap();
-        assert_eq!((model.lambda, model.highpass, model.white_level), (0.07, 3.0, Some(4095.0)));
-        assert_eq!((model.boundary, model.nonnegative_codes), (Boundary::Open, true));
-        assert_eq!(model.channel_scales().map(ChannelScales::values), scales);
+        let ModelSettings { reading, highpass, channel_scales, coding, .. } = &model.settings;
+        assert_eq!((coding.lambda, *highpass, reading.white_level), (0.07, 3.0, Some(4095.0)));
+        assert_eq!((coding.boundary, coding.nonnegative), (Boundary::Open, true));
+        assert_eq!(channel_scales.as_ref().map(ChannelScales::values), scales);
         assert!(model.to_file() == file);
     }
 }

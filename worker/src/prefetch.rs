@@ -10,7 +10,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use futures::FutureExt;
 use futures::future::RemoteHandle;
 use ocdl_data::{Loader, Pool};
-use ocdl_proto::{Brief, Prefetch, Sample};
+use ocdl_proto::{Prefetch, Sample};
+use ocdl_settings::RunSettings;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::sample::{self, Prepared};
@@ -35,7 +36,7 @@ pub(crate) struct Prefetcher {
 }
 
 struct Reader {
-    brief: Arc<Brief>,
+    settings: Arc<RunSettings>,
     loader: Loader,
     /// In kibibytes. What waits for a later step must hold none of the loader's memory, or the tasks
     /// of this step could wait for it for ever.
@@ -47,9 +48,9 @@ struct Reader {
 
 impl Prefetcher {
     /// Keeps at most `memory` bytes of samples.
-    pub fn new(brief: Arc<Brief>, loader: Loader, memory: u64) -> Self {
+    pub fn new(settings: Arc<RunSettings>, loader: Loader, memory: u64) -> Self {
         let memory = Arc::new(Semaphore::new(kibibytes(memory) as usize));
-        let reader = Arc::new(Reader { brief, loader, memory, expected: AtomicU32::new(0) });
+        let reader = Arc::new(Reader { settings, loader, memory, expected: AtomicU32::new(0) });
         Self { reader, entries: Mutex::default() }
     }
 
@@ -88,10 +89,11 @@ impl Reader {
     async fn read(self: Arc<Self>, key: String, seed: u64, wanted: Wanted) -> Option<Ready> {
         let reserve = |size| self.memory.clone().try_acquire_many_owned(size).ok();
         let set_aside = reserve(self.expected.load(Relaxed))?;
-        let working = |size| sample::working_memory(&self.brief, size);
-        let (image, brief) = (self.loader.fetch(&key, working).await.ok()?, self.brief.clone());
+        let working = |size| sample::working_memory(&self.settings, size);
+        let (image, settings) =
+            (self.loader.fetch(&key, working).await.ok()?, self.settings.clone());
         let bytes = image.bytes();
-        let prepare = move || image.decode(|raster| Prepared::of(&raster, &brief, seed, bytes));
+        let prepare = move || image.decode(|raster| Prepared::of(&raster, &settings, seed, bytes));
         let prepared = Pool::current().run_when_idle(wanted, prepare).await.ok()?;
         let size = kibibytes(prepared.bytes());
         self.expected.store(size, Relaxed);

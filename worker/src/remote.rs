@@ -101,7 +101,7 @@ impl Worker {
         let mut failure = None;
         let mut directives = directives?
             .inspect_ok(|directive| {
-                if matches!(directive, Directive::Brief(_)) {
+                if matches!(directive, Directive::Job(_)) {
                     tracing::info!("working for {}", client.url());
                     *welcomed = true;
                 }

@@ -3,7 +3,8 @@
 use ndarray::Array3;
 use ocdl_data::Raster;
 use ocdl_math::{Coder, CodingError, Observation, Region, Weighing, sample_regions};
-use ocdl_proto::{Brief, SampleRemark, Tally};
+use ocdl_proto::{SampleRemark, Tally};
+use ocdl_settings::RunSettings;
 use rayon::prelude::*;
 
 use crate::damped;
@@ -31,30 +32,32 @@ impl Coded {
 const SIDE_BY_SIDE_BYTES: u64 = 64 << 20;
 
 /// About how many bytes coding takes for an image of `rows` and `columns`.
-pub(crate) fn working_memory(brief: &Brief, (rows, columns): (u64, u64)) -> u64 {
-    let side = if brief.job.region == 0 { u64::MAX } else { brief.job.region as u64 };
-    let (region, count) = (rows.min(side) * columns.min(side), brief.job.regions_per_image as u64);
-    memory_for(brief, region, (rows * columns).min(region.saturating_mul(count)))
+pub(crate) fn working_memory(settings: &RunSettings, (rows, columns): (u64, u64)) -> u64 {
+    let side =
+        if settings.sampling.region == 0 { u64::MAX } else { settings.sampling.region as u64 };
+    let (region, count) =
+        (rows.min(side) * columns.min(side), settings.sampling.regions_per_image as u64);
+    memory_for(settings, region, (rows * columns).min(region.saturating_mul(count)))
 }
 
 /// The same for regions of so many pixels each, and of `pixels` together.
-fn memory_for(brief: &Brief, region: u64, pixels: u64) -> u64 {
-    let at_once = to_code(brief, pixels).min(to_code(brief, region).max(SIDE_BY_SIDE_BYTES));
-    at_once.saturating_add(pixels * (brief.job.shape.channels() * size_of::<f32>()) as u64)
+fn memory_for(settings: &RunSettings, region: u64, pixels: u64) -> u64 {
+    let at_once = to_code(settings, pixels).min(to_code(settings, region).max(SIDE_BY_SIDE_BYTES));
+    at_once.saturating_add(pixels * (settings.shape().channels() * size_of::<f32>()) as u64)
 }
 
-fn to_code(brief: &Brief, pixels: u64) -> u64 {
-    pixels.saturating_mul(brief.coding().bytes_per_pixel(brief.job.shape))
+fn to_code(settings: &RunSettings, pixels: u64) -> u64 {
+    pixels.saturating_mul(settings.coding_of_samples().bytes_per_pixel(settings.shape()))
 }
 
 /// Does `work` for `regions` of `pixels` each, a few at a time, and gives the results in order.
 fn side_by_side<T: Sync, U: Send>(
-    brief: &Brief,
+    settings: &RunSettings,
     regions: &[T],
     pixels: usize,
     work: impl Fn(&T) -> U + Sync,
 ) -> Vec<U> {
-    let at_once = (SIDE_BY_SIDE_BYTES / to_code(brief, pixels as u64).max(1)).max(1) as usize;
+    let at_once = (SIDE_BY_SIDE_BYTES / to_code(settings, pixels as u64).max(1)).max(1) as usize;
     regions.chunks(at_once).flat_map(|few| few.par_iter().map(&work).collect::<Vec<_>>()).collect()
 }
 
@@ -65,13 +68,13 @@ fn side_by_side<T: Sync, U: Send>(
 ///
 /// Unless the image [fits](Raster::check_fits) the filters.
 pub fn observe(
-    brief: &Brief,
+    settings: &RunSettings,
     raster: &Raster,
     seed: u64,
     coder: &Coder<'_>,
     limit: Option<f32>,
 ) -> Observed {
-    observe_all(brief, &highpassed_regions(brief, raster, seed), coder, limit)
+    observe_all(settings, &highpassed_regions(settings, raster, seed), coder, limit)
 }
 
 type Observed = Result<Vec<Observation>, CodingError>;
@@ -89,10 +92,10 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    pub fn of(raster: &Raster, brief: &Brief, seed: u64, file_bytes: u64) -> Self {
-        let notes = raster.notes_for(brief.job.shape).map(SampleRemark::Note);
+    pub fn of(raster: &Raster, settings: &RunSettings, seed: u64, file_bytes: u64) -> Self {
+        let notes = raster.notes_for(settings.shape()).map(SampleRemark::Note);
         let remarks = notes.chain(raster.sample_rate().map(SampleRemark::SampleRate)).collect();
-        if let Err(error) = raster.check_fits(brief.job.shape) {
+        if let Err(error) = raster.check_fits(settings.shape()) {
             return Self {
                 signals: Vec::new(),
                 remarks,
@@ -100,14 +103,14 @@ impl Prepared {
                 file_bytes,
             };
         }
-        let signals = highpassed_regions(brief, raster, seed);
+        let signals = highpassed_regions(settings, raster, seed);
         let is_all_missing = signals.is_empty() && is_all_missing(raster);
         let fault = is_all_missing.then(|| "every pixel is transparent or NaN".into());
         Self { signals, remarks, fault, file_bytes }
     }
 
-    pub fn working_memory(&self, brief: &Brief) -> u64 {
-        memory_for(brief, self.pixels() / self.signals.len().max(1) as u64, self.pixels())
+    pub fn working_memory(&self, settings: &RunSettings) -> u64 {
+        memory_for(settings, self.pixels() / self.signals.len().max(1) as u64, self.pixels())
     }
 
     fn pixels(&self) -> u64 {
@@ -122,14 +125,14 @@ impl Prepared {
     /// memory, which another worker may have.
     pub fn code(
         &self,
-        brief: &Brief,
+        settings: &RunSettings,
         coder: &Coder<'_>,
         limit: Option<f32>,
     ) -> Result<Coded, CodingError> {
         if let Some(fault) = &self.fault {
             return Ok(Coded::unusable(fault, self.file_bytes));
         }
-        let observations = match observe_all(brief, &self.signals, coder, limit) {
+        let observations = match observe_all(settings, &self.signals, coder, limit) {
             Ok(observations) => observations,
             Err(error @ CodingError::OutOfMemory(_)) => return Err(error),
             Err(error) => return Ok(Coded::unusable(error, self.file_bytes)),
@@ -139,7 +142,7 @@ impl Prepared {
             nonzeros: observations.iter().map(|one| one.code().coefficients().len() as u64).sum(),
             pixels: self.pixels(),
         };
-        let damped = damped::of(&self.signals, &observations, brief.job.shape);
+        let damped = damped::of(&self.signals, &observations, settings.shape());
         let mut remarks = self.remarks.clone();
         remarks.extend(damped.map(|damped| SampleRemark::Damped(damped.into())));
         Ok(Coded { observations, tally, remarks })
@@ -147,30 +150,36 @@ impl Prepared {
 }
 
 /// Those in which every value is missing are left out.
-fn highpassed_regions(brief: &Brief, raster: &Raster, seed: u64) -> Vec<Signal> {
-    let job = &brief.job;
+fn highpassed_regions(settings: &RunSettings, raster: &Raster, seed: u64) -> Vec<Signal> {
     let signal = |&region: &Region| {
-        let mut high = raster.split(region, job.shape.channels(), job.highpass).high;
-        brief.channel_scales.iter().for_each(|scales| scales.balance(&mut high));
+        let mut high =
+            raster.split(region, settings.shape().channels(), settings.model.highpass).high;
+        settings.model.balance(&mut high);
         high.iter().any(|value| !value.is_nan()).then_some((region, high))
     };
-    let regions = sample_regions(raster.size(), job.region, job.regions_per_image, seed);
+    let regions = sample_regions(
+        raster.size(),
+        settings.sampling.region,
+        settings.sampling.regions_per_image,
+        seed,
+    );
     let pixels = regions.first().map_or(0, |region| region.height * region.width);
-    side_by_side(brief, &regions, pixels, signal).into_iter().flatten().collect()
+    side_by_side(settings, &regions, pixels, signal).into_iter().flatten().collect()
 }
 
 /// All results are gathered first, so that the error that is reported is always the first.
 fn observe_all(
-    brief: &Brief,
+    settings: &RunSettings,
     signals: &[Signal],
     coder: &Coder<'_>,
     limit: Option<f32>,
 ) -> Observed {
-    let weighing = Weighing::new(brief.outliers, limit);
-    let observe =
-        |(_, one): &Signal| Observation::new(brief.statistics, weighing, coder, one.view());
+    let weighing = Weighing::new(settings.method.outliers, limit);
+    let observe = |(_, one): &Signal| {
+        Observation::new(settings.method.statistics, weighing, coder, one.view())
+    };
     let pixels = signals.first().map_or(0, |(region, _)| region.height * region.width);
-    side_by_side(brief, signals, pixels, observe).into_iter().collect()
+    side_by_side(settings, signals, pixels, observe).into_iter().collect()
 }
 
 fn is_all_missing(raster: &Raster) -> bool {

@@ -7,9 +7,10 @@ use std::time::Duration;
 use futures::future::abortable;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, Stream, StreamExt};
-use ocdl_data::{Credentials, Loader, Location, Pool, Store, StoreError};
+use ocdl_data::{Credentials, Loader, Pool, Store, StoreError};
 use ocdl_math::Simd;
 use ocdl_proto::{Directive, Hello, WorkerReport, build_name};
+use ocdl_settings::Location;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -61,19 +62,19 @@ impl Worker {
         };
         let _ = reports.send(WorkerReport::Hello(hello)).await;
         let mut directives = pin!(directives);
-        let brief = match directives.next().await {
-            Some(Directive::Brief(brief)) => brief,
+        let job = match directives.next().await {
+            Some(Directive::Job(job)) => *job,
             Some(Directive::Finish(result)) => return Ending::Finished(result),
             _ => return Ending::Disconnected,
         };
         // A task of its own, which no amount of work in this one can delay.
         let mut heartbeat = JoinSet::new();
-        heartbeat.spawn(beat(brief.job.heartbeat, reports.clone()));
+        heartbeat.spawn(beat(job.heartbeat, reports.clone()));
         let context = match Store::open(
-            self.data.clone().unwrap_or_else(|| brief.job.data.clone()),
+            self.data.clone().unwrap_or_else(|| job.root.clone()),
             self.credentials,
         ) {
-            Ok(store) => Context::new(self, brief, store, reports),
+            Ok(store) => Context::new(self, job, store, reports),
             Err(error) => return Ending::NoStore(error),
         };
 
@@ -94,7 +95,7 @@ impl Worker {
                     Some(Directive::Prefetch(prefetch)) => context.prefetch(prefetch),
                     Some(Directive::Cancel(id)) => handles.get(&id).into_iter().for_each(|handle| handle.abort()),
                     Some(Directive::Finish(result)) => return Ending::Finished(result),
-                    Some(Directive::Brief(_)) | None => return Ending::Disconnected,
+                    Some(Directive::Job(_)) | None => return Ending::Disconnected,
                 },
             }
         }

@@ -9,7 +9,8 @@ use std::time::Duration;
 use futures::{StreamExt, TryStreamExt, stream};
 use ocdl_data::{Fetched, ImageError, LoadError, Loader, Pool, Reservation, Store, name_of};
 use ocdl_math::{Accumulator, Coder, Plans, Simd};
-use ocdl_proto::{Brief, Contribution, Failure, Prefetch, SampleRemark, Tally, Task, WorkerReport};
+use ocdl_proto::{Contribution, Failure, Job, Prefetch, SampleRemark, Tally, Task, WorkerReport};
+use ocdl_settings::RunSettings;
 use tokio::sync::{Semaphore, mpsc};
 
 use crate::Worker;
@@ -38,7 +39,7 @@ pub(crate) struct Context {
 
 /// The part of a context that jobs on the pool need.
 struct Shared {
-    brief: Arc<Brief>,
+    settings: Arc<RunSettings>,
     simd: Simd,
     plans: Plans,
     /// Empty accumulators. With full statistics, fresh pages would cost more than summing does.
@@ -58,22 +59,23 @@ impl Drop for StopOnDrop {
 impl Context {
     pub fn new(
         worker: &Worker,
-        brief: Brief,
+        job: Job,
         store: Store,
         reports: mpsc::Sender<WorkerReport>,
     ) -> Self {
-        let (brief, threads) = (Arc::new(brief), Pool::current().threads());
+        let (settings, threads) = (Arc::new(job.settings), Pool::current().threads());
         let for_prefetching = worker.memory / PREFETCH_SHARE;
-        let loader = Loader::new(store.clone(), brief.job.reading, worker.memory - for_prefetching)
-            .with_layout(brief.layout.clone());
+        let loader =
+            Loader::new(store.clone(), settings.model.reading, worker.memory - for_prefetching)
+                .with_layout(settings.source.layout.clone());
         let reads = threads + MAX_READS_AHEAD.min(threads * READS_AHEAD_PER_THREAD);
         Self {
-            corpus: CorpusCheck::new(store, brief.fingerprint.clone()),
-            prefetcher: Prefetcher::new(brief.clone(), loader.clone(), for_prefetching),
+            corpus: CorpusCheck::new(store, job.fingerprint),
+            prefetcher: Prefetcher::new(settings.clone(), loader.clone(), for_prefetching),
             loader,
             in_flight: Semaphore::new(reads),
             shared: Arc::new(Shared {
-                brief,
+                settings,
                 simd: worker.simd,
                 plans: Plans::default(),
                 spare: Mutex::default(),
@@ -109,7 +111,6 @@ impl Context {
         task: Arc<Task>,
         limit: Option<f32>,
     ) -> Result<Contribution, Failure> {
-        self.shared.brief.statistics.len_for(self.shared.brief.job.shape).map_err(other)?;
         self.corpus.verify().await.inspect_err(|_| self.prefetcher.forget())?;
         let sum = Arc::new(Mutex::new(OrderedSum::default()));
         let count = task.samples.len();
@@ -138,10 +139,11 @@ impl Context {
             tokio::time::sleep(ANNOUNCEMENT_DELAY).await;
         }
         let (shared, sample) = (self.shared.clone(), &task.samples[position]);
-        let working = |size| sample::working_memory(&shared.brief, size);
+        let working = |size| sample::working_memory(&shared.settings, size);
         let source = match self.prefetcher.take(sample).await {
             Some(ready) => {
-                let reservation = self.loader.reserve(ready.0.working_memory(&shared.brief)).await;
+                let reservation =
+                    self.loader.reserve(ready.0.working_memory(&shared.settings)).await;
                 Source::Prefetched(ready, reservation)
             }
             None => Source::Store(self.loader.fetch(&sample.key, working).await),
@@ -178,18 +180,20 @@ impl Shared {
         stop: &AtomicBool,
     ) -> Result<Coded, Failure> {
         let sample = &task.samples[position];
-        let mut coding = self.brief.coding();
+        let mut coding = self.settings.coding_of_samples();
         coding.simd = self.simd;
         let coder = Coder::new(&task.dictionary, coding)
             .with_plans(&self.plans)
             .stopped_by(stop)
             .asking(ocdl_platform::can_spare);
-        let code = |prepared: &Prepared| prepared.code(&self.brief, &coder, limit);
+        let code = |prepared: &Prepared| prepared.code(&self.settings, &coder, limit);
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
             Source::Store(fetched) => fetched.and_then(|image| {
                 let bytes = image.bytes();
-                image.decode(|raster| code(&Prepared::of(&raster, &self.brief, sample.seed, bytes)))
+                image.decode(|raster| {
+                    code(&Prepared::of(&raster, &self.settings, sample.seed, bytes))
+                })
             }),
         };
         // Only what would fail on every worker may cost a sample.
@@ -243,7 +247,7 @@ impl OrderedSum {
             let accumulator = self.accumulator.get_or_insert_with(|| {
                 let spare = lock(&shared.spare).pop();
                 spare.unwrap_or_else(|| {
-                    Accumulator::new(shared.brief.statistics, task.dictionary.shape())
+                    Accumulator::new(shared.settings.method.statistics, task.dictionary.shape())
                 })
             });
             for observation in &coded.observations {

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use ocdl_data::{ImageFile, Reading};
+use ocdl_data::ImageFile;
 use ocdl_math::{
     Accumulator, Coder, Coding, Dictionary, Effort, Observation, Shape, StatisticsKind, Weighing,
     highpass,
@@ -12,6 +12,7 @@ use ocdl_math::{
 use ocdl_proto::v1::WorkerMessage;
 use ocdl_proto::v1::worker_message::Kind;
 use ocdl_proto::{Contribution, Tally, WorkerReport, report_messages};
+use ocdl_settings::Reading;
 
 pub struct Contributions(Vec<Vec<WorkerMessage>>);
 

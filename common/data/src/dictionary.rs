@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use bytes::Bytes;
-use ndarray::{Axis, arr0, aview1};
+use ndarray::{ArrayD, Axis};
 use ocdl_math::{Dictionary, Shape};
 
 use crate::FormatError;
@@ -84,28 +84,16 @@ pub fn encode_dictionary(dictionary: &Dictionary) -> Vec<u8> {
     }
 }
 
-/// A `.npz` file of the array `dictionary`, and of named single `numbers` and `lists`.
-pub fn encode_dictionary_with(
-    dictionary: &Dictionary,
-    numbers: &[(&str, f32)],
-    lists: &[(&str, &[f32])],
-) -> Vec<u8> {
-    let list = |&(name, values)| (name, npy::encode(&aview1::<f32>(values)));
-    let number = |&(name, value)| (name, npy::encode(&arr0::<f32>(value)));
-    let first = [("dictionary", encode_dictionary(dictionary))];
-    npz::encode(
-        first.into_iter().chain(numbers.iter().map(number)).chain(lists.iter().map(list)),
-        |_| false,
-    )
+/// A `.npz` file of the array `dictionary`, and of other named `arrays`.
+pub fn encode_dictionary_with(dictionary: &Dictionary, arrays: &[(&str, ArrayD<f32>)]) -> Vec<u8> {
+    let others = arrays.iter().map(|(name, array)| (*name, npy::encode(array)));
+    npz::encode([("dictionary", encode_dictionary(dictionary))].into_iter().chain(others), |_| {
+        false
+    })
 }
 
-/// The single number called `name`, if `file` is a `.npz` file that has one.
-pub fn number_beside_dictionary(file: &[u8], name: &str) -> Option<f32> {
-    list_beside_dictionary(file, name).filter(|list| list.len() == 1).map(|list| list[0])
-}
-
-/// The numbers of the array called `name`, if `file` is a `.npz` file that has one.
-pub fn list_beside_dictionary(file: &[u8], name: &str) -> Option<Vec<f32>> {
+/// The values of the array called `name`, if `file` is a `.npz` file that has one.
+pub fn array_beside_dictionary(file: &[u8], name: &str) -> Option<Vec<f32>> {
     let mut archive = Archive(zip::ZipArchive::new(Cursor::new(file)).ok()?);
     Some(archive.array(name, |value| value as f32).ok()?.into_iter().collect())
 }

@@ -4,11 +4,13 @@
 use std::io::Cursor;
 
 use bytes::Bytes;
+use ocdl_settings::{Layout, Limits, Reading};
 
 use crate::archive::{Kind, Member};
 use crate::image::stack::{Cut, Stack, Whole};
 use crate::image::tiff::Selection;
-use crate::{ImageError, ImageFile, Images, Layout, Limits, OutputFormat, Reading, Writer};
+use crate::reading::check_bytes;
+use crate::{ImageError, ImageFile, Images, OutputFormat, Writer};
 
 const READING: Reading =
     Reading { limits: Limits { max_bytes: 1 << 20, max_pixels: 100_000 }, white_level: None };
@@ -44,7 +46,7 @@ fn archive(kind: Kind, file: &[u8]) -> bool {
         Ok((bytes, _)) if bytes.is_empty() || bytes.end > file.len() as u64 => false,
         Ok((bytes, Some(zip))) => {
             let entry = file.slice(bytes.start as usize..bytes.end as usize);
-            READING.limits.check_bytes(zip.size).and_then(|()| zip.unpack(&entry)).is_ok()
+            check_bytes(READING.limits, zip.size).and_then(|()| zip.unpack(&entry)).is_ok()
         }
         place => place.is_ok(),
     };

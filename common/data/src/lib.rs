@@ -5,7 +5,6 @@ mod array;
 mod codes;
 mod corpus;
 mod dictionary;
-pub mod flag;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
@@ -15,31 +14,28 @@ mod output;
 mod picture;
 mod pool;
 mod reading;
-mod secrets;
 mod store;
 mod text;
 
 pub use self::array::RawArray;
-pub use self::array::axes::{Axes, Layout};
 pub use self::array::spool::{Spool, encode_array};
 pub use self::codes::Codes;
 pub use self::corpus::{
-    Census, Corpus, CorpusError, Digest, Doubt, Fingerprint, Indexed, Inventory, Manifest, Nature,
-    Progress, RESULTS_FILE, Search, Selection, Stamps, Surveying, holders_of, is_tiff,
+    Census, Corpus, CorpusError, Digest, Doubt, Fingerprint, Indexed, Inventory, Manifest,
+    Progress, RESULTS_FILE, Search, Stamps, holders_of, is_tiff,
 };
 pub use self::dictionary::{
-    decode_dictionary, encode_dictionary, encode_dictionary_with, has_filters_first,
-    list_beside_dictionary, number_beside_dictionary,
+    array_beside_dictionary, decode_dictionary, encode_dictionary, encode_dictionary_with,
+    has_filters_first,
 };
 pub use self::image::{ImageFile, Images, Note, Raster, differing_rates};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};
 pub use self::output::{Original, OutputFormat, Writer, encode_png};
 pub use self::picture::dictionary_picture;
 pub use self::pool::Pool;
-pub use self::reading::{ImageError, Limits, Reading};
-pub use self::secrets::Redacted;
+pub use self::reading::ImageError;
 pub use self::store::{
-    Credentials, Likeness, Location, Object, Patience, Skipping, Stamp, Store, StoreError, name_of,
+    Credentials, Likeness, Object, Patience, Skipping, Stamp, Store, StoreError, name_of,
 };
 pub use self::text::{Printable, text_reader};
 

@@ -1,13 +1,12 @@
-//! The settings and limits under which files become images, and why some do not.
+//! Why a file gives no image, and ways to read one that cannot be trusted.
 
 use std::io::{Read, Seek, SeekFrom};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use serde::{Deserialize, Serialize};
+use ocdl_settings::Limits;
+use ocdl_settings::flag::{MAX_BYTES, MAX_PIXELS};
 
 pub(crate) const BEST_DEFLATE_RATIO: u64 = 1032;
-
-use crate::flag::{MAX_BYTES, MAX_PIXELS};
 
 /// Why a file gives no image.
 #[derive(Debug, thiserror::Error)]
@@ -50,41 +49,12 @@ pub(crate) fn unsuitable(reason: impl ToString) -> ImageError {
     ImageError::Unsuitable(reason.to_string())
 }
 
-/// The largest images that are read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Limits {
-    /// The size of a file.
-    pub max_bytes: u64,
-    /// Rows times columns.
-    pub max_pixels: u64,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self { max_bytes: 2 << 30, max_pixels: 160_000_000 }
+/// Refuses a file by its size, before it is fetched.
+pub(crate) fn check_bytes(limits: Limits, bytes: u64) -> Result<(), ImageError> {
+    match bytes > limits.max_bytes {
+        true => Err(ImageError::TooManyBytes(bytes, limits.max_bytes)),
+        false => Ok(()),
     }
-}
-
-impl Limits {
-    /// Refuses a file by its size, before it is fetched.
-    pub fn check_bytes(self, bytes: u64) -> Result<(), ImageError> {
-        if bytes > self.max_bytes {
-            Err(ImageError::TooManyBytes(bytes, self.max_bytes))
-        } else {
-            Ok(())
-        }
-    }
-}
-
-/// How files become values.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Reading {
-    /// What is refused.
-    #[serde(flatten)]
-    pub limits: Limits,
-    /// The stored value that stands for 1 in files of more than 8 bits. By default it is the
-    /// largest that the type holds, and 1 for floats.
-    pub white_level: Option<f32>,
 }
 
 /// A decoder that panics on a damaged file should cost that file, not the process.

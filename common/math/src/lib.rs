@@ -35,7 +35,6 @@ mod scales;
 mod survey;
 #[cfg(test)]
 mod testing;
-mod text;
 
 pub use balance::ChannelScales;
 pub use code::{Coefficient, SparseCode};

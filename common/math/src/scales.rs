@@ -8,14 +8,13 @@ use std::iter::repeat_n;
 use std::str::FromStr;
 
 use ndarray::{ArrayViewMut3, s};
-use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use crate::{Constraints, Dictionary, Shape};
 
 /// The sizes of a dictionary's filters, in their order. It parses from `SIZE:COUNT,…`, as in
 /// `8:32,12x16:16`. In a dictionary of one row, a single number is a length.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+#[derive(Clone, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 pub struct Scales(Vec<((u16, u16), u16)>);
 
 impl Scales {
@@ -94,8 +93,6 @@ impl fmt::Display for Scales {
         f.write_str(&self.0.iter().map(scale).collect::<Vec<_>>().join(","))
     }
 }
-
-crate::stored_as_text!(Scales);
 
 /// The set that learned filters lie in.
 #[derive(Clone, Debug, Default, PartialEq)]

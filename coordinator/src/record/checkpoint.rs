@@ -8,12 +8,12 @@
 //! the names of its fields, so it may gain any that have a default. The state is read by position,
 //! into the [frozen structs](ocdl_math::stored) of its format.
 
-use ocdl_data::{Fingerprint, Location};
+use ocdl_data::Fingerprint;
 use ocdl_math::stored::{State1, State2, State3};
 use ocdl_math::{Batch, Dictionary, Settling, Trainer};
+use ocdl_settings::{Location, RunSettings};
 use serde::{Deserialize, Serialize};
 
-use crate::RunSettings;
 use crate::record::ledger::Ledger;
 use crate::schedule::{Shuffle, Step};
 
@@ -129,18 +129,18 @@ impl Checkpoint {
         let (header, state) = rest.split_at_checked(u64::from_le_bytes(*len).try_into().ok()?)?;
         let header: Header = serde_json::from_slice(header).ok()?;
         let settings = &header.settings;
-        let shape = settings.check(None).ok()?;
+        settings.check().ok()?;
         let state: State3 = match format {
             1 => State2::from(postcard::from_bytes::<State1>(state).ok()?).into(),
             2 => postcard::from_bytes::<State2>(state).ok()?.into(),
             _ => postcard::from_bytes(state).ok()?,
         };
         let (trainer, settling) = state.resume(settings.method)?;
-        let agree = trainer.dictionary().shape() == shape
+        let agree = trainer.dictionary().shape() == settings.shape()
             && trainer.learner().samples() == header.ledger.samples
             && header.epoch_start <= header.ledger.samples;
-        let trainer = settings.filters.scaled(trainer).filter(|_| agree)?;
-        Some(Self { header, trainer, settling })
+        let trainer = settings.filters.scales.iter().try_fold(trainer, Trainer::with_scales)?;
+        agree.then_some(Self { header, trainer, settling })
     }
 }
 
@@ -149,7 +149,6 @@ mod tests {
     use ocdl_math::{Method, Shape};
 
     use super::*;
-    use crate::Source;
     use crate::record::fuzzing::{self, advance};
 
     /// A wide run and a narrow one, each far enough along to have marks of its settling.
@@ -163,7 +162,7 @@ mod tests {
 
     fn fresh(method: Method) -> Checkpoint {
         let root: Location = "s3://bucket/images".parse().unwrap();
-        let mut settings = RunSettings::new(Source::new(root.clone()));
+        let mut settings = crate::plan::default_settings();
         (settings.filters.count, settings.filters.size, settings.method) = (2, [2, 3], method);
         let header = Header {
             settings,

@@ -2,10 +2,11 @@
 //! checksum and migrations.
 
 use ocdl_math::{Settling, Trainer};
+use ocdl_settings::RunSettings;
 
 use super::checkpoint::{Checkpoint, FolderState, Header};
 use super::ledger::Ledger;
-use crate::{RunError, RunSettings};
+use crate::RunError;
 
 /// The bytes of a `trainer` that was made with these `settings`.
 pub fn encode_trainer(settings: &RunSettings, trainer: &Trainer) -> Vec<u8> {
@@ -31,7 +32,7 @@ pub fn encode_trainer(settings: &RunSettings, trainer: &Trainer) -> Vec<u8> {
 
 /// Reads what [`encode_trainer`] gave.
 pub fn decode_trainer(bytes: &[u8]) -> Result<(RunSettings, Trainer), RunError> {
-    let refusal = |error| RunError::Setting(format!("the stored learner cannot be read: {error}"));
+    let refusal = |error| RunError::DamagedLearner(format!("{error}"));
     let Checkpoint { header, trainer, .. } = Checkpoint::decode(bytes).map_err(refusal)?;
     Ok((header.settings, trainer))
 }

@@ -12,8 +12,8 @@ use ocdl_data::{Note, Printable};
 use ocdl_math::{Dictionary, Settling};
 use ocdl_proto::Status;
 use ocdl_proto::v1::Member;
+use ocdl_settings::RunSettings;
 
-use crate::RunSettings;
 use crate::record::checkpoint::Checkpoint;
 use crate::record::fit::Fit;
 use crate::record::ledger::{Point, Scores, Warning};
@@ -136,7 +136,7 @@ pub(crate) fn render(
         if page == Page::Live && status.workers > 0 {
             workers(f, status)?;
         }
-        let scales = snapshot.settings.channel_scales.iter().map(|scales| {
+        let scales = snapshot.settings.model.channel_scales.iter().map(|scales| {
             let numbers: Vec<_> = scales.values().iter().map(|&one| chart::number(one.into())).collect();
             ("channel scales".into(), numbers.join(", "))
         });

@@ -49,7 +49,7 @@ pub(super) fn example(f: &mut fmt::Formatter<'_>, fit: &Fit, snapshot: &Snapshot
          non-zeros for 100 values. So λ = {} looks {verdict}.</p>",
         100.0 * (1.0 - fit.unexplained),
         100.0 * fit.nonzeros_per_value,
-        snapshot.settings.coding.lambda,
+        snapshot.settings.model.coding.lambda,
     )
 }
 

@@ -15,9 +15,9 @@ use crate::{RunError, RunPlan};
 /// How long a write may hold up a stop.
 const GRACE: Duration = Duration::from_secs(2);
 
-/// Whether the step that took `samples` reached a multiple of [`RunPlan::keep_every`].
+/// Whether the step that took `samples` reached a multiple of `keep_every`.
 pub(super) fn is_due(plan: &RunPlan, samples: &Range<u64>) -> bool {
-    plan.keep_every.is_some_and(|every| samples.end / every > samples.start / every)
+    plan.options.keep_every.is_some_and(|every| samples.end / every > samples.start / every)
 }
 
 /// This comes before any checkpoint of the same step, so a crash cannot leave a gap.

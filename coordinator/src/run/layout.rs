@@ -1,8 +1,7 @@
 //! The names in a run folder, and which of them are ocdl's to write.
 
 use ocdl_data::{Store, StoreError};
-
-use crate::RunSettings;
+use ocdl_settings::RunSettings;
 
 /// The name of the dictionary in a run folder.
 pub const DICTIONARY_FILE: &str = "dictionary.npy";

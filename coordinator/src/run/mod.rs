@@ -17,10 +17,12 @@ mod verdict;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
-use ocdl_data::flag::{EPOCHS, SAMPLES};
-use ocdl_data::{Corpus, Fingerprint, Manifest, Nature, Printable, Stamps, Store};
-use ocdl_math::{Dictionary, Shape, Trainer};
+use ocdl_data::{Corpus, Fingerprint, Manifest, Printable, Skipping, Stamps, Store};
+use ocdl_math::{Dictionary, Trainer};
+use ocdl_settings::flag::SAMPLES;
+use ocdl_settings::{Nature, RunSettings, SettingError};
 
 use self::checkpointer::{Checkpointer, Policy};
 use self::folder::{Folder, State};
@@ -30,10 +32,11 @@ use self::stored::{Ended, Stored};
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, FolderState, Header};
 use crate::record::ledger::{Ledger, Scores};
-use crate::{Hub, RunError, RunPlan, RunSettings, Skipping};
+use crate::{Hub, RunError, RunPlan};
 
 /// How often a folder is read and claimed before it is left to whoever keeps writing to it.
 const CLAIMS: u32 = 3;
+const CHECKPOINT_EVERY: Duration = Duration::from_secs(60);
 
 /// A run that owns its folder, and is ready for [`Run::train`].
 pub struct Run {
@@ -76,8 +79,7 @@ impl RunPlan {
     /// Nothing is written unless all of that is in order.
     pub async fn open(self) -> Result<Run, RunError> {
         // What suits neither pictures nor signals is refused before a long listing.
-        let mut signals = Nature::default();
-        signals.is_signal = true;
+        let signals = Nature { is_signal: true, bands: None };
         self.settings(Nature::default(), None)
             .or_else(|error| self.settings(signals, None).or(Err(error)))?;
         // A forerunner on its way out may write checkpoints after the folder has been read.
@@ -108,17 +110,17 @@ impl Run {
     }
 
     async fn begin_or_resume(plan: RunPlan) -> Result<Self, RunError> {
-        let store = plan.search().open(&plan.out)?;
+        let store = plan.search.open(&plan.out)?;
         let Stored { state, newest, furthest, released } = Stored::load(&store, &plan).await?;
         // Older checkpoints need their manifests, and can do without their stamps.
         let stamps = state.as_ref().and_then(|state| state.header.stamps_checksum);
         let mut old_lists: Vec<_> = released.iter().flat_map(lists_of).collect();
         old_lists.extend(stamps.map(layout::stamps_key));
-        let test_corpus = match &plan.test {
+        let test_corpus = match &plan.options.test {
             Some(data) => Some(TestSet::find(data, &plan).await?),
             None => None,
         };
-        let (start, (settings, shape)) = match state {
+        let (start, settings) = match state {
             Some(state) => {
                 let stored = &state.header.settings;
                 let resolved = plan.settings(stored.filters.nature(), Some(stored))?;
@@ -126,37 +128,36 @@ impl Run {
             }
             None => {
                 store.check_writable(layout::RECORD_FILE).await?;
-                let corpus = Corpus::search(&plan.source.data, &plan.search()).await?;
-                let nature = corpus.nature(&plan.search()).await?;
-                let (mut settings, shape) = plan.settings(nature, None)?;
-                let (initial, mut ledger) =
-                    (first_dictionary(&plan, &settings, shape), Ledger::default());
+                let corpus = Corpus::search(&plan.data, &plan.search).await?;
+                let nature = corpus.nature(&plan.search).await?;
+                let mut settings = plan.settings(nature, None)?;
+                let (initial, mut ledger) = (first_dictionary(&plan, &settings), Ledger::default());
                 survey::adapt(&mut settings, &plan, &corpus, &initial, &mut ledger).await?;
-                (Start::New((corpus, ledger).into()), (settings, shape))
+                (Start::New((corpus, ledger).into()), settings)
             }
         };
         let test_set = match test_corpus {
-            Some(corpus) => Some(TestSet::load(corpus, &plan, &settings, shape).await?),
+            Some(corpus) => Some(TestSet::load(corpus, &plan, &settings).await?),
             None => None,
         };
         let (mut state, data, manifest) = match start {
             Start::Stored(state) => resume(&plan, settings, &store, *state).await?,
-            Start::New(found) => begin(&plan, settings, &store, *found, shape).await?,
+            Start::New(found) => begin(&plan, settings, &store, *found).await?,
         };
-        let total = total_samples(&plan, state.header.images)?;
+        let total = plan.options.total_samples(state.header.images)?;
         let done = state.header.ledger.samples;
         if total < done {
             let complaint = format!("has {done} samples already; pass {SAMPLES} {done} or more");
-            return Err(RunError::Invalid(SAMPLES, format!("{} {complaint}", plan.out)));
+            return Err(SettingError::new(SAMPLES, format!("{} {complaint}", plan.out)).into());
         }
         (state.header.writer, state.header.build) = (fastrand::u64(..), plan.build.clone());
         let goes_on = !is_done(&plan, &state, total);
-        let probe = Probe::load(&data, &manifest, &state.header.settings, shape, goes_on).await;
+        let probe = Probe::load(&data, &manifest, &state.header.settings, goes_on).await;
         let hub = Arc::new(Hub::new(&plan, &state, data, manifest, total));
         let state = Arc::new(state);
         let policy = Policy {
-            checkpoint_every: plan.checkpoint_every,
-            patience: plan.store_timeout,
+            checkpoint_every: plan.options.checkpoint_every.unwrap_or(CHECKPOINT_EVERY),
+            patience: plan.search.patience.timeout,
             rollback_samples: verdict::delay(state.header.images),
         };
         let mut folder =
@@ -177,7 +178,7 @@ impl Run {
 
 fn is_done(plan: &RunPlan, state: &Checkpoint, total: u64) -> bool {
     state.trainer.learner().samples() == total
-        || plan.until_settled && state.settling.settled_at().is_some()
+        || plan.options.until_settled && state.settling.settled_at().is_some()
 }
 
 /// The keys of the files that a `header` refers to.
@@ -186,18 +187,13 @@ fn lists_of(header: &Header) -> Vec<String> {
     stamps.into_iter().chain([layout::manifest_key(header.manifest_checksum)]).collect()
 }
 
-fn first_dictionary(plan: &RunPlan, settings: &RunSettings, shape: Shape) -> Dictionary {
-    match (&plan.initial, &settings.filters.scales) {
-        (Some(initial), _) => initial.clone(),
+fn first_dictionary(plan: &RunPlan, settings: &RunSettings) -> Dictionary {
+    let shape = settings.shape();
+    match (&plan.options.init, &settings.filters.scales) {
+        (Some(init), _) => Dictionary::clone(&init.dictionary),
         (None, Some(scales)) => scales.patterns(shape, settings.sampling.seed),
         (None, None) => Dictionary::patterns(shape, settings.sampling.seed),
     }
-}
-
-fn total_samples(plan: &RunPlan, images: u64) -> Result<u64, RunError> {
-    plan.samples(images).ok_or_else(|| {
-        RunError::Invalid(EPOCHS, format!("{SAMPLES} or {EPOCHS}: a run has 1 to 2^50 samples"))
-    })
 }
 
 async fn resume(
@@ -235,7 +231,7 @@ fn skip_unreachable(
     ledger: &mut Ledger,
 ) -> Result<(), RunError> {
     for (key, reason) in unreachable {
-        if plan.skipping == Skipping::Never {
+        if plan.search.patience.skipping == Skipping::Never {
             let fault = format!("{}: {reason}", data.root().join(&key));
             return Err(RunError::Unskippable(Printable(fault).to_string()));
         }
@@ -249,15 +245,15 @@ async fn begin(
     settings: RunSettings,
     folder: &Store,
     (corpus, mut ledger): (Corpus, Ledger),
-    shape: Shape,
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let (images, lost) = (corpus.manifest.len() as u64, corpus.lost_images());
     let Corpus { store, manifest, census, mut stamps } = corpus;
-    let total = total_samples(plan, images)?;
+    let total = plan.options.total_samples(images)?;
     let kind = if settings.filters.signals { "signals" } else { "images" };
-    let up_to = if plan.until_settled { "up to " } else { "" };
+    let up_to = if plan.options.until_settled { "up to " } else { "" };
     tracing::info!(
-        "learning {shape} from {images} {kind} in {up_to}{total} samples ({} other files passed over, {} excluded)",
+        "learning {} from {images} {kind} in {up_to}{total} samples ({} other files passed over, {} excluded)",
+        settings.shape(),
         census.passed_over,
         census.excluded
     );
@@ -272,7 +268,7 @@ async fn begin(
     }
     let manifest_checksum = manifest.checksum();
     manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
-    let initial = first_dictionary(plan, &settings, shape);
+    let initial = first_dictionary(plan, &settings);
     let header = Header {
         settings,
         root: store.root().clone(),

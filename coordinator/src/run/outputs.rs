@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use ocdl_data::{Note, Store, StoreError, dictionary_picture, encode_dictionary};
 use ocdl_proto::{Damped, Status};
-use serde::{Deserialize, Serialize};
+use ocdl_settings::RunSettings;
+use serde::Serialize;
 
 use super::layout::{
     DICTIONARY_FILE, METRICS_FILE, PICTURE_FILE, RECORD_FILE, REPORT_FILE, SKIPPED_FILE,
 };
-use crate::RunSettings;
 use crate::record::checkpoint::{Checkpoint, FORMAT};
 use crate::record::fit::Fit;
 use crate::record::ledger::{Concern, Scores, Warning};
@@ -54,17 +54,6 @@ impl<'a> DampedFile<'a> {
     fn of((key, damped): &'a (String, Damped)) -> Self {
         let &Damped { share, cost_share, row, column, .. } = damped;
         Self { key, share, cost_share, row, column }
-    }
-}
-
-impl RunSettings {
-    /// Those in the contents of a [`RECORD_FILE`].
-    pub fn of_record(bytes: &[u8]) -> Result<Self, serde_json::Error> {
-        #[derive(Deserialize)]
-        struct Stored {
-            settings: RunSettings,
-        }
-        serde_json::from_slice(bytes).map(|Stored { settings }| settings)
     }
 }
 

@@ -9,11 +9,10 @@ use futures::future::join_all;
 use ndarray::{Array3, s};
 use ocdl_data::{Inventory, Loader, Manifest, Raster, Store};
 use ocdl_math::{
-    ChannelScales, Coder, Coding, Damping, Dictionary, Effort, Shape, Solver, Split, Weighing,
-    sample_regions,
+    ChannelScales, Coder, Coding, Damping, Dictionary, Solver, Split, Weighing, sample_regions,
 };
+use ocdl_settings::RunSettings;
 
-use crate::RunSettings;
 use crate::record::fit::Fit;
 use crate::record::outliers::GROSS;
 
@@ -39,10 +38,9 @@ impl Probe {
         data: &Store,
         manifest: &Manifest,
         settings: &RunSettings,
-        shape: Shape,
         is_needed: bool,
     ) -> Self {
-        let mut reading = settings.source.reading;
+        let mut reading = settings.model.reading;
         reading.limits.max_bytes = reading.limits.max_bytes.min(MAX_BYTES);
         reading.limits.max_pixels = reading.limits.max_pixels.min(MAX_PIXELS);
         let mut loader = Loader::new(data.without_waiting(), reading, 2 * MAX_BYTES);
@@ -56,13 +54,13 @@ impl Probe {
             let image =
                 tokio::time::timeout(PATIENCE, loader.fetch(key, |_| 0)).await.ok()?.ok()?;
             let raster = image.decode(|raster| raster).ok()?;
-            raster.check_fits(shape).ok()?;
-            Some(cut(&raster, REGIONS / images, settings, shape))
+            raster.check_fits(settings.shape()).ok()?;
+            Some(cut(&raster, REGIONS / images, settings))
         };
         let regions = join_all((0..images).map(load)).await.into_iter().flatten().flatten();
-        let mut coding = settings.coding;
-        (coding.solver, coding.effort) = (Solver::Cd, Effort::Learning);
-        Self { regions: regions.collect(), scales: settings.channel_scales.clone(), coding }
+        let mut coding = settings.coding_of_samples();
+        coding.solver = Solver::Cd;
+        Self { regions: regions.collect(), scales: settings.model.channel_scales.clone(), coding }
     }
 
     /// There is no fit unless some region has something to code, and none after a `stop`. A region
@@ -107,14 +105,15 @@ impl Probe {
     }
 }
 
-fn cut(raster: &Raster, count: usize, settings: &RunSettings, shape: Shape) -> Vec<Split> {
+fn cut(raster: &Raster, count: usize, settings: &RunSettings) -> Vec<Split> {
+    let shape = settings.shape();
     let usual = if raster.size().0 == 1 { SIGNAL_LENGTH } else { SIDE };
     let side = usual.max(2 * shape.height().max(shape.width()));
     let side =
         if settings.sampling.region == 0 { side } else { side.min(settings.sampling.region) };
     let split = |region| {
-        let mut split = raster.split(region, shape.channels(), settings.highpass);
-        settings.channel_scales.iter().for_each(|scales| scales.balance(&mut split.high));
+        let mut split = raster.split(region, shape.channels(), settings.model.highpass);
+        settings.model.balance(&mut split.high);
         split
     };
     sample_regions(raster.size(), side, count, 0).into_iter().map(split).collect()

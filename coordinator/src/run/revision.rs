@@ -6,18 +6,18 @@
 
 use std::collections::BTreeSet;
 
-use ocdl_data::flag::{ALLOW_MISSING, INIT, OUT, SAMPLES};
 use ocdl_data::{
-    Corpus, CorpusError, Fingerprint, Likeness, Manifest, Printable, RESULTS_FILE, Stamp, Stamps,
-    Store, StoreError, holders_of,
+    Corpus, CorpusError, Fingerprint, Likeness, Manifest, Printable, RESULTS_FILE, Skipping, Stamp,
+    Stamps, Store, StoreError, holders_of,
 };
+use ocdl_settings::flag::{ALLOW_MISSING, INIT, OUT, SAMPLES};
 
 use super::changes::{self, Changes, Sight};
 use super::stored::Ended;
 use super::{is_done, layout};
 use crate::record::checkpoint::{Checkpoint, Header};
 use crate::record::ledger::Ledger;
-use crate::{RunError, RunPlan, Skipping};
+use crate::{RunError, RunPlan};
 
 /// A stored run, and the places of its files.
 pub(super) struct Revision<'a> {
@@ -40,7 +40,7 @@ impl Revision<'_> {
             return Ok(manifest);
         }
         let goes_on_with = |images: u64, state: &Checkpoint| {
-            let total = self.plan.samples(images).unwrap_or(0);
+            let total = self.plan.options.total_samples(images).unwrap_or(0);
             total >= state.header.ledger.samples && !is_done(self.plan, state, total)
         };
         let (header, earlier) = (&state.header, self.stored_stamps(&state.header).await?);
@@ -114,7 +114,7 @@ impl Revision<'_> {
         let is_added =
             |file: &str| !manifest.has_file(file) && !holders_of(file).any(is_new_result);
         let wanted = |file: &str| replaced.contains(file) || takes_added && is_added(file);
-        Some(Corpus::search_among(&header.settings.source.data, &self.plan.search(), &wanted).await)
+        Some(Corpus::search_among(&header.settings.source.data, &self.plan.search, &wanted).await)
     }
 
     /// Brings the list of skipped files up to date with what was `found`, and says what has changed.
@@ -198,7 +198,7 @@ impl Revision<'_> {
         let is_free =
             |file: &String| skipped.contains(file.as_str()) || ahead.contains(file.as_str());
         // Those that will be skipped anyway keep their places, so that the order of the others stays.
-        match self.plan.skipping {
+        match self.plan.search.patience.skipping {
             Skipping::Freely => removed.clear(),
             Skipping::Never => {}
             _ => removed.retain(|file| !skipped.contains(file.as_str())),

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use ocdl_data::flag::DATA;
-use ocdl_data::{Fingerprint, Location, Manifest, Printable, Store, StoreError, name_of};
+use ocdl_data::{Fingerprint, Manifest, Printable, Store, StoreError, name_of};
+use ocdl_settings::flag::DATA;
+use ocdl_settings::{Location, RunSettings};
 use serde::Deserialize;
 
 use super::checkpointer::{Choice, Resumption, Stage};
 use super::{layout, verdict};
 use crate::record::checkpoint::{Checkpoint, CheckpointError, Header};
 use crate::serve::phase::Phase;
-use crate::{DICTIONARY_FILE, RECORD_FILE, RunError, RunPlan, RunSettings};
+use crate::{DICTIONARY_FILE, RECORD_FILE, RunError, RunPlan};
 
 /// A run folder as it was found.
 #[derive(Default)]
@@ -67,7 +68,8 @@ impl Stored {
                 }
                 Err(newer) => return Err(unresumable(format!("{key}: {newer}"))),
             };
-            let (header, total) = (&state.header, plan.samples(state.header.images).unwrap_or(0));
+            let (header, total) =
+                (&state.header, plan.options.total_samples(state.header.images).unwrap_or(0));
             match resumption.consider(state.mark(), header.folder_state, total) {
                 Choice::Afresh => stored.released = Some(header.clone()),
                 // Format 1 also saved the last step of a run that failed on it.
@@ -150,7 +152,7 @@ pub(super) async fn find_data(
     }
 
     let root = if has_moved { moved_root(header, &is.data) } else { header.root.clone() };
-    let data = plan.search().open(&root)?;
+    let data = plan.search.open(&root)?;
     // Data that has not moved need not be there yet, nor at all if the run is done.
     let looked_at = if has_moved { data.clone() } else { data.without_waiting() };
     let found = Fingerprint::take(&looked_at, manifest.spread()).await;

@@ -1,11 +1,12 @@
 //! A new run's first look at its data: what its settings take from that, and what is amiss.
 
-use ocdl_data::flag::BALANCE_CHANNELS;
 use ocdl_data::{Corpus, CorpusError};
 use ocdl_math::{Dictionary, Survey};
+use ocdl_settings::RunSettings;
+use ocdl_settings::flag::BALANCE_CHANNELS;
 
 use crate::record::ledger::{Concern, Ledger};
-use crate::{RunError, RunPlan, RunSettings};
+use crate::{RunError, RunPlan};
 
 /// A channel with this share of the energy leaves the others next to no say.
 const DOMINANT: f64 = 0.95;
@@ -21,13 +22,13 @@ pub(super) async fn adapt(
     ledger: &mut Ledger,
 ) -> Result<(), RunError> {
     let shape = initial.shape();
-    if let Some(text) = RunSettings::highpass_advice(settings.highpass, shape) {
+    if let Some(text) = settings.model.highpass_advice(shape) {
         ledger.raise(Concern::StrongHighpass, text);
     }
     if !settings.depend_on_data() && shape.channels() == 1 {
         return Ok(());
     }
-    let survey = match corpus.survey(&plan.search(), settings.surveying(shape)).await {
+    let survey = match corpus.survey(&plan.search, settings).await {
         // A small coordinator does without the warnings.
         Err(CorpusError::OutOfMemory(_)) if !settings.depend_on_data() => return Ok(()),
         survey => survey?,
@@ -38,7 +39,7 @@ pub(super) async fn adapt(
     if let Some(text) = large_offset(&survey) {
         ledger.raise(Concern::LargeOffset, text);
     }
-    super::trainer::compute(|| settings.adapt_to(survey, initial))
+    Ok(super::trainer::compute(|| settings.adapt_to(survey, initial))?)
 }
 
 fn dominant_channel(survey: &Survey) -> Option<String> {

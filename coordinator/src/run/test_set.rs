@@ -3,11 +3,12 @@
 use std::sync::atomic::AtomicBool;
 
 use ndarray::Array3;
-use ocdl_data::flag::TEST;
-use ocdl_data::{Corpus, LoadError, Loader, Location, Printable, Selection};
-use ocdl_math::{Coder, Coding, CodingError, Dictionary, Shape, Solver, highpass};
+use ocdl_data::{Corpus, LoadError, Loader, Printable, Search};
+use ocdl_math::{Coder, Coding, CodingError, Dictionary, Solver, highpass};
+use ocdl_settings::flag::TEST;
+use ocdl_settings::{Location, RunSettings, Selection, SettingError};
 
-use crate::{RunError, RunPlan, RunSettings};
+use crate::{RunError, RunPlan};
 
 /// Test images stay in memory, and are coded while training waits.
 const MAX_PIXELS: usize = 1 << 25;
@@ -19,8 +20,7 @@ pub(crate) struct TestSet {
 
 impl TestSet {
     pub async fn find(data: &Location, plan: &RunPlan) -> Result<Corpus, RunError> {
-        let mut search = plan.search();
-        search.selection = Selection::default();
+        let search = Search { selection: Selection::default(), ..plan.search.clone() };
         let corpus = Corpus::search(data, &search).await?;
         // A score over a part of them would pass for that of all.
         corpus
@@ -35,10 +35,9 @@ impl TestSet {
         corpus: Corpus,
         plan: &RunPlan,
         settings: &RunSettings,
-        shape: Shape,
     ) -> Result<Self, RunError> {
-        let loader = corpus.loader(&plan.search(), Loader::default_memory());
-        let (mut signals, mut pixels) = (Vec::new(), 0);
+        let loader = corpus.loader(&plan.search, Loader::default_memory());
+        let (shape, mut signals, mut pixels) = (settings.shape(), Vec::new(), 0);
         for (index, key) in corpus.manifest.keys().enumerate() {
             let remove = |error| unusable(key, error);
             let image = loader.fetch(corpus.manifest.address(index), |_| 0).await;
@@ -51,20 +50,19 @@ impl TestSet {
             pixels += rows * columns * shape.channels().div_ceil(3);
             raster.check_fits(shape).map_err(remove)?;
             if pixels > MAX_PIXELS {
-                return Err(RunError::Invalid(
-                    TEST,
+                return Err(SettingError::new(TEST,
                     format!(
                         "{TEST}: the test images exceed {MAX_PIXELS} pixels; use fewer, or `ocdl eval` afterwards"
-                    ),
-                ));
+                    )).into());
             }
             raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
-            let mut high = highpass(raster.signal(shape.channels()).view(), settings.highpass).high;
-            settings.channel_scales.iter().for_each(|scales| scales.balance(&mut high));
+            let mut high =
+                highpass(raster.signal(shape.channels()).view(), settings.model.highpass).high;
+            settings.model.balance(&mut high);
             signals.push(high);
         }
         // Learning's solver may not suit coding to an accuracy.
-        let mut coding = settings.coding;
+        let mut coding = settings.model.coding;
         coding.solver = Solver::Auto;
         Ok(Self { signals, coding })
     }
@@ -80,5 +78,5 @@ impl TestSet {
 
 fn unusable(key: &str, why: impl std::fmt::Display) -> RunError {
     let text = format!("{TEST}: {key}: {why}; remove it from the test images");
-    RunError::Invalid(TEST, Printable(text).to_string())
+    SettingError::new(TEST, Printable(text).to_string()).into()
 }

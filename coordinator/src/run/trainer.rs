@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use ocdl_data::flag::{LAMBDA, SAMPLES};
 use ocdl_data::{Pool, Printable};
 use ocdl_math::Batch;
 use ocdl_proto::Status;
+use ocdl_settings::flag::{LAMBDA, SAMPLES};
 use tokio::task::{JoinSet, block_in_place};
 use tokio_util::sync::CancellationToken;
 
@@ -77,7 +77,7 @@ impl Run {
         // When watchers were last given the state, and after which step.
         let mut shown = (Instant::now(), 0);
         // A step is gathered apart from the state, which can therefore be saved at any moment.
-        let mut batch = Batch::new(self.hub.brief.statistics, self.hub.brief.job.shape);
+        let mut batch = Batch::new(self.settings().method.statistics, self.settings().shape());
         let mut entries = Entries::default();
         while !self.is_done() {
             self.folder.checkpointer.handle_progress(&self.state, self.folder.now());

@@ -41,5 +41,8 @@ pub(super) fn judge(header: &Header, is_last: bool) -> Result<(), RunError> {
         return Err(RunError::Flat);
     }
     let suggestion = format!("{:.0e}", LAMBDA_PER_PATCH_NORM * ledger.patch_norm);
-    Err(RunError::LambdaTooLarge(header.settings.coding.lambda, suggestion.parse().unwrap_or(0.0)))
+    Err(RunError::LambdaTooLarge(
+        header.settings.model.coding.lambda,
+        suggestion.parse().unwrap_or(0.0),
+    ))
 }

@@ -7,8 +7,8 @@ pub(crate) mod scheduler;
 use std::ops::{Range, RangeInclusive};
 
 use ocdl_math::{Method, StatisticsKind};
-
-use crate::{BatchSize, RunSettings, Sampling};
+use ocdl_settings::units::BatchSize;
+use ocdl_settings::{RunSettings, Sampling};
 
 /// An automatic wide batch is this share of the samples so far, within these bounds. A run can be
 /// saved only between steps, and larger ones would take minutes on one machine.
@@ -128,11 +128,9 @@ impl Shuffle {
     }
 }
 
-impl Sampling {
-    /// The seed that chooses the regions of the run's `sample`.
-    pub fn region_seed(&self, sample: u64) -> u64 {
-        mix(mix(!self.seed) ^ sample)
-    }
+/// The seed that chooses the regions of a run's `sample`.
+pub fn region_seed(sampling: Sampling, sample: u64) -> u64 {
+    mix(mix(!sampling.seed) ^ sample)
 }
 
 /// SplitMix64's output function, fixed here so that no library update changes a resumed run.
@@ -162,7 +160,7 @@ mod tests {
     }
 
     fn schedule(change: impl FnOnce(&mut RunSettings), total: u64) -> Schedule {
-        let mut settings = RunSettings::new(crate::Source::new("images".parse().unwrap()));
+        let mut settings = crate::plan::default_settings();
         change(&mut settings);
         Schedule::new(&settings, total)
     }

@@ -90,7 +90,7 @@ impl coordinator_server::Coordinator for Service {
             Stage { dismissal: None, hub: Some(hub) } => hub,
             Stage { dismissal, .. } => return Err(no_run(dismissal)),
         };
-        let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), hub.brief.job.heartbeat);
+        let (caller, heartbeat) = (peer.as_ref().map(|p| p.address), hub.job.heartbeat);
         let seat = peer.clone().map(Peer::seat);
         let decode = |reader: &mut ReportReader, message: Result<_, Status>| {
             let decoded = message.ok().map(|message| reader.decode(message));
@@ -100,8 +100,10 @@ impl coordinator_server::Coordinator for Service {
         };
         // On a slow link one message can outlast the lease, so any byte is a sign of life.
         let sign_of_life = move || peer.as_ref()?.has_sent().then(|| Ok(Default::default()));
-        let reports = filling_gaps(request.into_inner(), heartbeat, sign_of_life)
-            .scan(ReportReader::new(hub.brief.statistics, hub.brief.job.shape), decode);
+        let reports = filling_gaps(request.into_inner(), heartbeat, sign_of_life).scan(
+            ReportReader::new(hub.job.settings.method.statistics, hub.job.settings.shape()),
+            decode,
+        );
         let (directives, session) = hub.open_session(reports);
 
         let mut encoder = DirectiveEncoder::default();

@@ -51,11 +51,11 @@ impl Hub {
         };
         self.check_build(&hello)?;
         let (name, threads) = (Printable(hello.name.clone()), hello.threads);
-        let mut brief = self.brief.clone();
+        let mut job = self.job.clone();
         if self.plan.lease.is_some() {
-            brief.fingerprint = self.verifier.fingerprint().await;
+            job.fingerprint = self.verifier.fingerprint().await;
         }
-        let Some(id) = self.join(hello, brief, outbox)? else { return Ok(()) };
+        let Some(id) = self.join(hello, job, outbox)? else { return Ok(()) };
         if self.plan.lease.is_some() {
             tracing::info!(threads, "worker {name} joined");
         }
@@ -135,7 +135,7 @@ impl Hub {
         let mut check = pin!(check);
         loop {
             self.hear(id);
-            if let Ok(result) = tokio::time::timeout(self.brief.job.heartbeat, &mut check).await {
+            if let Ok(result) = tokio::time::timeout(self.job.heartbeat, &mut check).await {
                 return result;
             }
         }

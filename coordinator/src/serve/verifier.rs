@@ -2,11 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use ocdl_data::{Doubt, Fingerprint, Inventory, Manifest, Store, name_of};
+use ocdl_data::{Doubt, Fingerprint, Inventory, Manifest, Skipping, Store, name_of};
 use ocdl_proto::SampleRemark;
 
+use crate::RunPlan;
 use crate::record::checkpoint::Header;
-use crate::{RunPlan, Skipping};
 
 const FINGERPRINT_LASTS: Duration = Duration::from_secs(2);
 const FINGERPRINT_WITHIN: Duration = Duration::from_secs(30);
@@ -37,7 +37,7 @@ impl Verifier {
             data: data.without_waiting(),
             manifest,
             inventory,
-            skipping: plan.skipping,
+            skipping: plan.search.patience.skipping,
             fingerprint,
         }
     }

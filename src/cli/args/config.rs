@@ -9,7 +9,8 @@ use clap::builder::BoolishValueParser;
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches};
-use ocdl_data::{Printable, Redacted, text_reader};
+use ocdl_data::{Printable, text_reader};
+use ocdl_settings::Redacted;
 use toml::{Table, Value};
 
 use super::Cli;

@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, Args, Parser, Subcommand};
+use ocdl_settings::{choices, units};
 use tracing::level_filters::LevelFilter;
 
 use self::applying::{
@@ -21,9 +22,7 @@ pub use self::config::{parse, warn_of_unknown_variables};
 use self::training::TrainingArgs;
 use super::exit::Failure;
 use super::logging::LogFormat;
-use crate::{
-    CodingOptions, Credentials, Engine, EngineOptions, Simd, TrainOptions, choices, units,
-};
+use crate::{CodingOptions, Credentials, Engine, EngineOptions, Simd, TrainOptions};
 
 const AFTER_HELP: &str = "\
 Locations are local paths, or s3://, gs:// or az:// URLs. Any --some-flag can also be given as

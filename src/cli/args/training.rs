@@ -30,8 +30,8 @@ impl TrainingArgs {
         self,
         load: impl FnOnce(&Location) -> Result<Model>,
     ) -> Result<(Data, TrainOptions)> {
-        let init = self.init.as_ref().map(load).transpose()?;
-        let options = TrainOptions { out: Some(self.out), init, ..self.options };
+        let (mut options, init) = (self.options, self.init.as_ref().map(load).transpose()?);
+        (options.out, options.init) = (Some(self.out), init.map(Into::into));
         Ok((Data::at(self.data).with_options(self.reading), options))
     }
 }

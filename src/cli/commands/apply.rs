@@ -21,7 +21,8 @@ pub fn to_images(
 
 pub fn decode(engine: &Engine, args: DecodeArgs) -> Outcome {
     let DecodeArgs { dict, codes, output, format, manifest, include, exclude, .. } = args;
-    let reading = ReadOptions { manifest, include, exclude, ..Default::default() };
+    let mut reading = ReadOptions::default();
+    (reading.manifest, reading.include, reading.exclude) = (manifest, include, exclude);
     let data = Data::at(codes).with_options(reading);
     let mut model = load(engine, ModelArgs { dict, highpass: None }, data.location())?;
     model.allow_other_dictionary = args.allow_other_dictionary;
@@ -41,7 +42,7 @@ pub fn load(engine: &Engine, args: ModelArgs, data: &Location) -> Result<Model> 
             error
         }
     })?;
-    model.highpass = args.highpass.unwrap_or(model.highpass);
+    model.settings.highpass = args.highpass.unwrap_or(model.settings.highpass);
     Ok(model)
 }
 

@@ -15,7 +15,8 @@ use std::time::{Duration, Instant};
 
 use image::{GrayImage, Luma};
 use ndarray::Array3;
-use ocdl_data::{Axes, ImageFile, Original, OutputFormat, Raster, Reading, Writer};
+use ocdl_data::{ImageFile, Original, OutputFormat, Raster, Writer};
+use ocdl_settings::{Axes, Reading};
 use serde_json::Value;
 use tempfile::TempDir;
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use npyz::half::f16;
-use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -17,8 +17,7 @@ const KINDS: [(char, Kind); 4] =
     [('b', Kind::Bool), ('u', Kind::Unsigned), ('i', Kind::Signed), ('f', Kind::Float)];
 
 /// A real type, which is written as NumPy writes it: `<f4`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 pub(crate) struct Element {
     kind: Kind,
     size: usize,
@@ -157,5 +156,3 @@ impl fmt::Display for Element {
         write!(f, "{}{letter}{}", if self.is_big_endian { '>' } else { '<' }, self.size)
     }
 }
-
-ocdl_math::stored_as_text!(Element);

@@ -1,6 +1,5 @@
 //! Arrays of real numbers in any type, byte order and memory order, and the files that hold them.
 
-pub(crate) mod axes;
 mod element;
 mod file;
 mod mat;
@@ -11,14 +10,15 @@ mod variable;
 
 use bytes::Bytes;
 use ndarray::{ArrayD, IxDyn, ShapeBuilder};
+use ocdl_settings::Axes;
+use ocdl_settings::axes::{C, N};
+use ocdl_settings::flag::AXES;
 use serde::{Deserialize, Serialize};
 
-use self::axes::{Axes, C, N};
 pub(crate) use self::element::{Element, Kind};
 pub(crate) use self::file::Container;
 pub(crate) use self::variable::Variable;
 use crate::ImageError;
-use crate::flag::AXES;
 use crate::reading::{undecodable, unsuitable};
 
 /// What a header says of an array.

@@ -5,8 +5,9 @@ mod source;
 
 use ndarray::{Array1, Array2, Array3, ArrayViewD, Axis, azip, s};
 use ocdl_math::{ChannelScales, Dictionary, SparseCode};
+use ocdl_settings::Axes;
 
-use crate::{Axes, FormatError, Original};
+use crate::{FormatError, Original};
 
 /// An image as sparse codes and a lowpass part.
 #[derive(Clone, Debug, PartialEq)]

@@ -4,11 +4,12 @@
 //! those of its samples that were not coded.
 
 use ndarray::{Array1, arr0, aview1};
+use ocdl_settings::Axes;
 
 use super::file::Arrays;
+use crate::FormatError;
 use crate::array::{Element, npy};
 use crate::output::{Codec, Number, Original, Recording, Storage};
-use crate::{Axes, FormatError};
 
 /// The rows, columns and channels of the coded values.
 type Shape = (usize, usize, usize);

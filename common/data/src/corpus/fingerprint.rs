@@ -20,11 +20,6 @@ pub struct Digest {
 }
 
 impl Digest {
-    /// One that was computed elsewhere.
-    pub fn new(size: u64, checksum: u32) -> Self {
-        Self { size, checksum }
-    }
-
     /// Reads up to `limit` bytes of `key`.
     pub async fn of(store: &Store, key: &str, limit: usize) -> Result<Self, StoreError> {
         let object = store.get(key).await?;

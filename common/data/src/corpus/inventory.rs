@@ -3,9 +3,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use futures::{StreamExt, future, stream};
+use ocdl_settings::flag::{ALLOW_MISSING, STRICT};
 
 use super::Manifest;
-use crate::flag::{ALLOW_MISSING, STRICT};
 use crate::store::{Address, Experience, Wait, name_of};
 use crate::{LoadError, Skipping, Store, StoreError};
 

@@ -6,10 +6,11 @@ use std::io::{BufRead, Read};
 use std::path::{Path, PathBuf};
 
 use ocdl_platform::Paths;
+use ocdl_settings::Location;
 
 use super::CorpusError;
 use super::manifest::MAX_KEY;
-use crate::{Location, text_reader};
+use crate::text_reader;
 
 /// The start that all lines share is among the first, and each costs a look at the disk.
 const MAX_STARTS: usize = 64;

@@ -18,24 +18,19 @@ mod survey;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
+use ocdl_settings::flag::{DATA, EXCLUDE, INCLUDE, MANIFEST};
+use ocdl_settings::{Layout, Location, Reading, Selection};
 
 pub use self::clutter::is_tiff;
 pub use self::fingerprint::{Digest, Fingerprint};
 pub use self::inventory::{Doubt, Inventory};
 pub use self::manifest::Manifest;
-pub use self::nature::Nature;
 pub use self::progress::{Indexed, Progress};
 use self::sieve::{Opening, Scope, Sieve, Size};
 pub use self::stamps::Stamps;
-pub use self::survey::Surveying;
 use crate::array::Container;
-use crate::flag::{DATA, EXCLUDE, INCLUDE, MANIFEST};
 use crate::store::Listed;
-use crate::{
-    Credentials, Layout, Loader, Location, Patience, Printable, Reading, Stamp, Store, StoreError,
-    archive,
-};
+use crate::{Credentials, Loader, Patience, Printable, Stamp, Store, StoreError, archive};
 
 /// The name of the file that marks a folder of results.
 pub const RESULTS_FILE: &str = ".ocdl.json";
@@ -70,17 +65,6 @@ pub enum CorpusError {
     /// This machine cannot hold a stack that must be unpacked, or an image that must be surveyed.
     #[error("{0}")]
     OutOfMemory(String),
-}
-
-/// Which files below a location make the corpus.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Selection {
-    /// A local file of keys, read in place of a listing.
-    pub manifest: Option<PathBuf>,
-    /// If there are any of these globs, a key must match one. `*` matches slashes too.
-    pub include: Vec<String>,
-    /// A key must match none of these globs.
-    pub exclude: Vec<String>,
 }
 
 /// How to find the images of a corpus, with those within archives and stacks.

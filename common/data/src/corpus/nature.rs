@@ -1,20 +1,13 @@
 //! What kind of data a corpus holds, judged by a few of its images.
 
+use ocdl_settings::Nature;
+
 use super::{Corpus, Search, clutter};
 use crate::store::name_of;
 use crate::{LoadError, Loader, StoreError};
 
 /// So many images that agree decide, and one odd file does not.
 const QUORUM: usize = 3;
-
-/// What decides the shape of the filters that suit a corpus. The default is pictures.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Nature {
-    /// Whether the images are arrays of one row.
-    pub is_signal: bool,
-    /// The number of channels, unless they are grey or RGB.
-    pub bands: Option<usize>,
-}
 
 impl Corpus {
     /// Reads the headers of a few evenly spread images, unless their names show them to be pictures.

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use globset::{Glob, GlobSet};
+use ocdl_settings::Selection;
 
 use super::manifest::MAX_KEY;
-use super::{Census, CorpusError, Manifest, Selection, clutter};
+use super::{Census, CorpusError, Manifest, clutter};
 use crate::archive::{self, COMPRESSED_TAR};
 
 /// Which files stand for the images within them, besides archives.

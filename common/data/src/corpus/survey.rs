@@ -1,7 +1,8 @@
 //! Reading the few regions from which a run takes its λ and the scales of its channels.
 
 use futures::{StreamExt, stream};
-use ocdl_math::{Shape, Survey, sample_regions};
+use ocdl_math::{Survey, sample_regions};
+use ocdl_settings::RunSettings;
 
 use super::{Corpus, CorpusError, Search};
 use crate::{ImageError, LoadError, Loader, Pool, Raster};
@@ -11,28 +12,14 @@ const PIXELS: usize = 1 << 21;
 const MOST_VALUES: usize = 1 << 23;
 const READS_AT_ONCE: usize = 8;
 
-/// Which regions a survey takes.
-#[derive(Clone, Copy, Debug)]
-pub struct Surveying {
-    /// That of the filters.
-    pub shape: Shape,
-    /// The highpass setting.
-    pub mu: f32,
-    /// The side of a region; 0 is the whole image. It shrinks if one region would take too much.
-    pub side: usize,
-}
-
-impl Surveying {
-    /// For filters of `shape`, after a highpass of `mu`, in regions of `side`.
-    pub fn new(shape: Shape, mu: f32, side: usize) -> Self {
-        Self { shape, mu, side }
-    }
-
-    /// The share of one `raster` among so many `images`. It is empty if the filters do not fit.
-    pub fn of(self, raster: &Raster, images: usize) -> Survey {
-        let (Self { shape, mu, side }, (rows, columns)) = (self, raster.size());
+impl Raster {
+    /// Its share of a survey of so many `images`, which is empty if the filters do not fit. Its regions
+    /// are those of the run, unless one of them would take too much.
+    pub fn survey(&self, settings: &RunSettings, images: usize) -> Survey {
+        let (shape, side, (rows, columns)) =
+            (settings.shape(), settings.sampling.region, self.size());
         let mut survey = Survey::new(shape);
-        if raster.check_fits(shape).is_err() {
+        if self.check_fits(shape).is_err() {
             return survey;
         }
         let pixels = PIXELS.min(MOST_VALUES / shape.channels()) / images.max(1);
@@ -40,9 +27,9 @@ impl Surveying {
         let side = if side == 0 { longest } else { side.min(longest) };
         let side = side.max(2 * shape.height().max(shape.width()));
         let count = (pixels / (side.min(rows) * side.min(columns))).max(1);
-        for region in sample_regions(raster.size(), side, count, 0) {
-            let high = raster.split(region, shape.channels(), mu).high;
-            survey.add(raster.region(region, shape.channels()).view(), high);
+        for region in sample_regions(self.size(), side, count, 0) {
+            let high = self.split(region, shape.channels(), settings.model.highpass).high;
+            survey.add(self.region(region, shape.channels()).view(), high);
         }
         survey
     }
@@ -53,16 +40,16 @@ impl Corpus {
     pub async fn survey(
         &self,
         search: &Search,
-        surveying: Surveying,
+        settings: &RunSettings,
     ) -> Result<Survey, CorpusError> {
         let loader = self.loader(search, Loader::default_memory());
         let keys: Vec<String> = self.manifest.spread().map(Into::into).collect();
-        let (mut survey, images) = (Survey::new(surveying.shape), keys.len());
+        let (mut survey, images) = (Survey::new(settings.shape()), keys.len());
         let part_of = |key: String| {
-            let loader = loader.clone();
+            let (loader, settings) = (loader.clone(), settings.clone());
             async move {
                 let image = loader.fetch(&key, |_| 0).await?;
-                Pool::current().run(move || image.decode(|all| surveying.of(&all, images))).await
+                Pool::current().run(move || image.decode(|all| all.survey(&settings, images))).await
             }
         };
         let mut parts = stream::iter(keys).map(part_of).buffered(READS_AT_ONCE);

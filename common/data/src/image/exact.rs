@@ -3,13 +3,14 @@
 use bytes::Bytes;
 use image::ImageFormat;
 use ndarray::{ArrayViewD, IxDyn, ShapeBuilder};
+use ocdl_settings::Axes;
 
 use super::stored::{Range, Samples, Stored};
 use super::{Body, Raster, metadata};
+use crate::ImageError;
 use crate::array::{Element, Kind, RawArray};
 use crate::output::{Number, Original, Storage};
 use crate::reading::undecodable;
-use crate::{Axes, ImageError};
 
 impl Body {
     /// `raster` is what it has been decoded to.

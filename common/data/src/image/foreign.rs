@@ -3,10 +3,10 @@
 use std::io::Read;
 
 use flate2::bufread::GzDecoder;
+use ocdl_settings::flag::{AXES, DATA};
 
 use crate::ImageError;
 use crate::archive::{self, COMPRESSED_TAR};
-use crate::flag::{AXES, DATA};
 use crate::reading::unsuitable;
 
 /// The offset and the bytes of a signature, the format, and a Python package that reads it.

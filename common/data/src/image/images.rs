@@ -4,13 +4,14 @@ use std::io::Cursor;
 
 use bytes::Bytes;
 use image::ImageFormat;
+use ocdl_settings::axes::N;
+use ocdl_settings::flag::{AXES, OUT};
+use ocdl_settings::{Layout, Reading};
 
 use super::stack::Whole;
 use super::{Body, Format, least_of, tiff};
-use crate::array::axes::N;
-use crate::flag::{AXES, OUT};
-use crate::reading::{catching_panics, unsuitable};
-use crate::{ImageError, ImageFile, Layout, Original, Raster, Reading};
+use crate::reading::{catching_panics, check_bytes, unsuitable};
+use crate::{ImageError, ImageFile, Original, Raster};
 
 const MAX_IMAGES: u64 = 1 << 20;
 /// A result is gathered in pieces and then joined, and an array of floats may stand for bytes.
@@ -29,7 +30,7 @@ pub struct Images {
 impl Images {
     /// Reads the headers. A file of which some images are lost is refused.
     pub fn open(bytes: Bytes, reading: Reading, layout: &Layout) -> Result<Self, ImageError> {
-        reading.limits.check_bytes(bytes.len() as u64)?;
+        check_bytes(reading.limits, bytes.len() as u64)?;
         let (companions, guesses, axis) = match catching_panics(|| Format::of(&bytes))? {
             Format::Tiff => catching_panics(|| {
                 let document = tiff::Document::read(Cursor::new(&bytes), layout.axes)?;

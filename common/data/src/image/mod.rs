@@ -19,6 +19,9 @@ use std::io::Cursor;
 use bytes::Bytes;
 use image::ImageFormat;
 use ocdl_math::Shape;
+use ocdl_settings::axes::{C, N, X, Y};
+use ocdl_settings::flag::{ARRAY, AXES, MAX_PIXELS};
+use ocdl_settings::{Axes, Layout, Reading};
 
 pub use self::images::Images;
 pub use self::note::{Note, differing_rates};
@@ -26,12 +29,10 @@ pub use self::raster::Raster;
 use self::stored::Stored;
 pub(crate) use self::tiff::is_no_data;
 pub(crate) use self::turns::Turns;
-use crate::array::axes::{C, N, X, Y};
+use crate::ImageError;
 use crate::array::{Container, RawArray, Variable};
-use crate::flag::{ARRAY, AXES, MAX_PIXELS};
 use crate::output::Recording;
-use crate::reading::{catching_panics, undecodable, unsuitable};
-use crate::{Axes, ImageError, Layout, Reading};
+use crate::reading::{catching_panics, check_bytes, undecodable, unsuitable};
 
 /// The shares of red, green and blue in grey.
 pub(crate) const GREY: [f32; 3] = [0.299, 0.587, 0.114];
@@ -146,7 +147,7 @@ impl ImageFile {
         layout: &Layout,
         index: Option<u64>,
     ) -> Result<Self, ImageError> {
-        reading.limits.check_bytes(bytes.len() as u64)?;
+        check_bytes(reading.limits, bytes.len() as u64)?;
         catching_panics(|| match Format::of(&bytes)? {
             Format::Common(format) => {
                 let header = common::header(&bytes, format)?;
@@ -209,7 +210,7 @@ impl ImageFile {
         let axes = variable.form.fit(named)?;
         let (form, one) = (&variable.form, variable.form.of_one(axes));
         variable.check_len(file.len() as u64)?;
-        reading.limits.check_bytes(form.bytes())?;
+        check_bytes(reading.limits, form.bytes())?;
         let index = only_or(index, axes.extent(N, &form.shape))?;
         // Its values, and the copy that turning them makes.
         let bytes = variable.unpacked_bytes() + one.bytes() + 8 * one.values();

@@ -2,9 +2,8 @@
 
 use std::fmt;
 
+use ocdl_settings::flag::{AXES, WHITE_LEVEL};
 use serde::{Deserialize, Serialize};
-
-use crate::flag::{AXES, WHITE_LEVEL};
 
 /// Something about a readable image that its owner should know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -7,12 +7,13 @@ use std::iter::repeat_n;
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
 use ocdl_math::{Region, Shape, Split, highpass_margin, highpass_region, is_flat};
+use ocdl_settings::Axes;
+use ocdl_settings::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, WHITE_LEVEL};
 
 use super::stored::{Range, Samples, Stored, with_samples};
 use super::{GREY, Note, Turns};
-use crate::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, WHITE_LEVEL};
+use crate::ImageError;
 use crate::reading::{undecodable, unsuitable};
-use crate::{Axes, ImageError};
 
 /// An array that is this many times as long as it is wide looks more like a recording.
 const STRIP: usize = 10;

@@ -4,16 +4,17 @@ use std::io::{Cursor, Read, Seek};
 use std::ops::Range;
 
 use bytes::Bytes;
+use ocdl_settings::axes::N;
+use ocdl_settings::flag::AXES;
+use ocdl_settings::{Axes, Layout, Limits, Reading};
 use serde::{Deserialize, Serialize};
 
 use super::stored::{Samples, Stored, with_samples};
 use super::{Body, Format, HEAD_BYTES, Header, choose_array, tiff, wav};
 use crate::archive::zip::Zipped;
-use crate::array::axes::N;
 use crate::array::{Form, RawArray, Variable};
-use crate::flag::AXES;
-use crate::reading::{catching_panics, read_at, undecodable, unsuitable};
-use crate::{Axes, ImageError, ImageFile, Layout, Limits, Reading};
+use crate::reading::{catching_panics, check_bytes, read_at, undecodable, unsuitable};
+use crate::{ImageError, ImageFile};
 
 const MAX_IMAGES: u64 = 50_000_000;
 
@@ -110,7 +111,7 @@ impl Stack {
                 "{count} images, and the limit is {MAX_IMAGES}; check {AXES}"
             )));
         }
-        match limits.check_bytes(len.max(unpacked)) {
+        match check_bytes(limits, len.max(unpacked)) {
             Err(error) if matches!(stack.places, Places::Whole) => Err(unsuitable(format!(
                 "{error}, or save it as a .npy in C order with n first, outside any zip, whose images are read one at a time"
             ))),
@@ -209,7 +210,7 @@ impl Whole {
                 let name = layout.array.as_deref();
                 let mut variable = container.find(Cursor::new(&file), name, &choose_array())?;
                 let axes = variable.form.fit(layout.axes)?;
-                reading.limits.check_bytes(variable.form.bytes())?;
+                check_bytes(reading.limits, variable.form.bytes())?;
                 return Ok(Contents::Array(variable.load(&file)?, axes));
             }
             let document = tiff::Document::read(Cursor::new(&file), layout.axes)?;

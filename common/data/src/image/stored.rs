@@ -2,12 +2,13 @@
 
 use image::metadata::Orientation;
 use ndarray::{ArrayD, ArrayViewD, Axis, Ix3, Slice};
+use ocdl_settings::Axes;
+use ocdl_settings::axes::{C, N};
+use ocdl_settings::flag::AXES;
 
-use crate::array::axes::{C, N};
+use crate::ImageError;
 use crate::array::{Element, Kind, RawArray};
-use crate::flag::AXES;
 use crate::reading::undecodable;
-use crate::{Axes, ImageError};
 
 /// Interleaved samples.
 #[derive(Clone)]

@@ -6,6 +6,7 @@ mod stacks;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use ocdl_settings::{Layout, Reading};
 use tokio::sync::OwnedSemaphorePermit;
 
 use self::budget::Budget;
@@ -14,11 +15,9 @@ use crate::archive::zip::Zipped;
 use crate::array::RawArray;
 use crate::image::stack::{Content, Cut, Whole};
 use crate::image::{Header, fault_besides_size, least_of, tiff};
-use crate::reading::{catching_panics, undecodable};
+use crate::reading::{catching_panics, check_bytes, undecodable};
 use crate::store::{Address, Extent};
-use crate::{
-    ImageError, ImageFile, Images, Inventory, Layout, Pool, Raster, Reading, Store, StoreError,
-};
+use crate::{ImageError, ImageFile, Images, Inventory, Pool, Raster, Store, StoreError};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -241,7 +240,7 @@ impl Loader {
         let mut object = self.store.get(key).await?;
         let size = object.size();
         let unpacked = zip.map_or(0, |zip| zip.size);
-        if let Err(error) = self.reading.limits.check_bytes(size.max(unpacked)) {
+        if let Err(error) = check_bytes(self.reading.limits, size.max(unpacked)) {
             // Raising the limit is no remedy for a file that would be refused anyway.
             let head = if zip.is_none() { object.head().await? } else { Vec::new() };
             let deeper = fault_besides_size(&head, &self.layout);

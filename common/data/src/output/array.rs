@@ -1,10 +1,11 @@
 //! Results as arrays, with the axes of their source.
 
 use ndarray::{ArrayD, ArrayView3, ArrayView4};
+use ocdl_settings::Axes;
 
 use super::{Colours, Number, Original};
+use crate::FormatError;
 use crate::array::{Element, Form, RawArray};
-use crate::{Axes, FormatError};
 
 impl Original {
     /// The image with these `values`, and with its alpha and further bands. Unsigned pictures of up to

@@ -1,7 +1,8 @@
 //! What a file says of its image, besides the samples.
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
+use serde_with::As;
+use serde_with::base64::Base64;
 
 use super::tiff::Directory;
 
@@ -25,26 +26,11 @@ pub(crate) struct Metadata {
 
 /// Bytes, which are stored as Base64.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub(crate) struct Blob(pub Vec<u8>);
+pub(crate) struct Blob(#[serde(with = "As::<Base64>")] pub Vec<u8>);
 
 impl From<Vec<u8>> for Blob {
     fn from(bytes: Vec<u8>) -> Self {
         Self(bytes)
-    }
-}
-
-impl From<Blob> for String {
-    fn from(Blob(bytes): Blob) -> Self {
-        BASE64_STANDARD.encode(bytes)
-    }
-}
-
-impl TryFrom<String> for Blob {
-    type Error = base64::DecodeError;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        BASE64_STANDARD.decode(text).map(Self)
     }
 }
 

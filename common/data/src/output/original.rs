@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use bytes::Bytes;
 use ndarray::{Array3, ArrayView3, ArrayView4, Axis, CowArray, Ix3};
+use ocdl_settings::Axes;
 
 use super::{Colours, Number, Storage};
-use crate::Axes;
 use crate::array::Element;
 use crate::image::{GREY, Turns};
 

@@ -1,11 +1,11 @@
 //! How a file's samples stand for values.
 
 use ocdl_math::Shape;
+use ocdl_settings::Axes;
+use ocdl_settings::axes::Y;
 use serde::{Deserialize, Serialize};
 
 use super::{Metadata, Number};
-use crate::Axes;
-use crate::array::axes::Y;
 use crate::array::{Element, Kind};
 
 /// The place of black among a pixel's inks.

@@ -3,9 +3,8 @@
 use std::error::Error;
 use std::io::ErrorKind;
 
-use super::Location;
-use crate::Redacted;
-use crate::flag::{OUT, STORE_TIMEOUT};
+use ocdl_settings::flag::{OUT, STORE_TIMEOUT};
+use ocdl_settings::{Location, Redacted};
 
 const EXPIRED: &[&str] = &["ExpiredToken", "TokenRefreshRequired", "InvalidToken"];
 const OTHER_REGION: &[&str] =

@@ -17,11 +17,10 @@ use object_store::local::LocalFileSystem;
 use object_store::{
     BackoffConfig, ClientOptions, ObjectStore, RetryConfig, StaticCredentialProvider,
 };
+use ocdl_settings::flag::CREDENTIALS;
+use ocdl_settings::{Location, Provider, Redacted};
 
-use super::location::{Location, Provider};
 use super::variables::{Environment, Settings};
-use crate::Redacted;
-use crate::flag::CREDENTIALS;
 
 const UNUSABLE_GOOGLE_KEY: &str = "the Google key cannot be read; set GOOGLE_APPLICATION_CREDENTIALS \
     to the path of its JSON file, or GOOGLE_SERVICE_ACCOUNT_KEY to that file's contents, without \
@@ -86,7 +85,7 @@ pub(super) fn local(root: &Location) -> Result<Arc<dyn ObjectStore>, String> {
     if !flushes {
         tracing::warn!("{root}: this file system cannot flush, so a power cut may lose new files");
     }
-    let volume = LocalFileSystem::new_with_prefix(root.with_path(String::new()).to_string());
+    let volume = LocalFileSystem::new_with_prefix(format!("{}/", root.volume()));
     Ok(Arc::new(volume.map_err(|error| error.to_string())?.with_fsync(flushes)))
 }
 

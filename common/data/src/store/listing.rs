@@ -9,12 +9,12 @@ use std::path::PathBuf;
 use object_store::list::{PaginatedListOptions, PaginatedListResult};
 use object_store::path;
 use ocdl_platform::Paths;
+use ocdl_settings::flag::MANIFEST;
 use tokio::sync::mpsc;
 
 use super::factory::Bucket;
 use super::{Stamp, Store, StoreError};
 use crate::Printable;
-use crate::flag::MANIFEST;
 
 const PAGE: usize = 1000;
 
@@ -105,7 +105,8 @@ impl Store {
         mut visit: impl FnMut(Listed),
     ) -> Result<(), StoreError> {
         let root = &self.root;
-        let prefix = if root.path.is_empty() { String::new() } else { format!("{}/", root.path) };
+        let prefix =
+            if root.path().is_empty() { String::new() } else { format!("{}/", root.path()) };
         let stuck = |reason: String| {
             Err(StoreError::Setup(
                 root.clone(),

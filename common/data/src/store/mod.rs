@@ -6,7 +6,6 @@ mod error;
 mod extent;
 mod factory;
 mod listing;
-mod location;
 mod object;
 mod parts;
 mod patience;
@@ -25,6 +24,8 @@ use bytes::Bytes;
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectStoreExt};
 use ocdl_platform::Paths;
+use ocdl_settings::Location;
+use ocdl_settings::flag::INIT;
 
 pub(crate) use self::chores::Chores;
 pub use self::error::StoreError;
@@ -33,7 +34,6 @@ pub(crate) use self::extent::{Address, Extent};
 pub use self::factory::Credentials;
 use self::factory::Direction;
 pub(crate) use self::listing::Listed;
-pub use self::location::Location;
 pub use self::object::Object;
 use self::object::{Body, Download};
 pub(crate) use self::patience::{Experience, Wait};
@@ -41,7 +41,6 @@ pub use self::patience::{Patience, Skipping};
 pub(crate) use self::scan::Source;
 pub use self::stamp::{Likeness, Stamp};
 use self::writing::Uploads;
-use crate::flag::INIT;
 
 type Classify = fn(Location, &(dyn Error + 'static)) -> StoreError;
 
@@ -63,12 +62,12 @@ impl Store {
         let build = |provider| {
             factory::build(
                 provider,
-                &root.volume,
+                root.volume(),
                 credentials,
                 &factory::environment(Direction::Down),
             )
         };
-        let bucket = root.provider.map(build).transpose();
+        let bucket = root.provider().map(build).transpose();
         let bucket = bucket.map_err(|reason| StoreError::Setup(root.clone(), reason))?;
         let uploads = Uploads::new(credentials).into();
         let experience = Experience::new(Patience::default()).into();
@@ -167,12 +166,12 @@ impl Store {
         call: impl FnOnce(Path) -> F,
     ) -> Result<T, StoreError> {
         let location = self.root.join(key);
-        if self.bucket.is_none() && !Paths::NATIVE.can_name(&location.path) {
+        if self.bucket.is_none() && !Paths::NATIVE.can_name(location.path()) {
             let reason = r#"on Windows no name can hold \ : * ? " < > or |, or end in a dot or a space; rename it"#;
             return Err(StoreError::Setup(location, reason.into()));
         }
         // `Path::from` would percent-encode the key, which listings do not.
-        match Path::parse(&location.path) {
+        match Path::parse(location.path()) {
             // A request for no key would be one for the bucket.
             Ok(path) if !path.as_ref().is_empty() => {
                 call(path).await.map_err(|error| classify(location, &error))
@@ -184,7 +183,7 @@ impl Store {
 
 /// Files are opened directly, since object_store reserves names such as `scan#123`.
 async fn open_local(location: Location) -> Result<(std::fs::File, std::fs::Metadata), StoreError> {
-    let Some(path) = location.local_path().filter(|_| Paths::NATIVE.can_name(&location.path))
+    let Some(path) = location.local_path().filter(|_| Paths::NATIVE.can_name(location.path()))
     else {
         return Err(StoreError::NotFound(location));
     };

@@ -9,8 +9,9 @@ use bytes::Bytes;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use object_store::{GetResult, ObjectMeta};
+use ocdl_settings::Location;
 
-use super::{Extent, Location, Store, StoreError};
+use super::{Extent, Store, StoreError};
 
 const HEAD: usize = 4 << 10;
 const CHUNK: u64 = 1 << 20;

@@ -37,7 +37,7 @@ impl Store {
         let location = self.root.join(key);
         let path = location.local_path().expect("a store without a bucket is local");
         let refuse = |reason: &str| Err(StoreError::Setup(location.clone(), reason.into()));
-        if location.path.split('/').any(|name| name.encode_utf16().count() > MAX_NAME_UNITS) {
+        if location.path().split('/').any(|name| name.encode_utf16().count() > MAX_NAME_UNITS) {
             return refuse("the name is too long for a file; shorten it");
         }
         // A write makes the folders that it lacks, within the nearest that is there.

@@ -8,10 +8,10 @@ use std::time::Duration;
 use bytes::Bytes;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
+use ocdl_settings::Provider;
 
 use super::chores::Chore;
 use super::factory::{self, Direction};
-use super::location::Provider;
 use super::{Classify, Credentials, Store, StoreError, parts};
 
 const PART_BYTES: usize = 8 << 20;
@@ -124,7 +124,7 @@ impl Store {
     /// Refuses a store that lets a [create](Store::create) replace an object, as some S3 servers do
     /// in silence. It tries that in `folder`.
     pub async fn check_creates(&self, folder: &str) -> Result<(), StoreError> {
-        if self.root.provider != Some(Provider::S3) {
+        if self.root.provider() != Some(Provider::S3) {
             return Ok(());
         }
         let key = format!("{folder}/.probe-{:016x}", RandomState::new().hash_one(0));
@@ -216,10 +216,10 @@ impl Store {
 
     fn uploader(&self) -> Result<Arc<dyn ObjectStore>, StoreError> {
         let Uploads { credentials, client, .. } = &*self.uploads;
-        let build = || match self.root.provider {
+        let build = || match self.root.provider() {
             Some(provider) => {
                 let environment = factory::environment(Direction::Up);
-                Ok(factory::build(provider, &self.root.volume, *credentials, &environment)? as _)
+                Ok(factory::build(provider, self.root.volume(), *credentials, &environment)? as _)
             }
             None => factory::local(&self.root),
         };
@@ -247,7 +247,7 @@ impl Store {
         call: impl FnOnce(Path) -> F,
     ) -> Result<(), StoreError> {
         let location = self.root.join(key);
-        if let Some(fault) = self.fault_of_name(&location.path) {
+        if let Some(fault) = self.fault_of_name(location.path()) {
             return self.experience.writing.weigh(Err(StoreError::Refused(location, fault.into())));
         }
         let at_first = UPLOAD_TIME + Duration::from_secs((len / SLOW_BYTES_PER_SECOND) as u64);

@@ -2,10 +2,8 @@ use std::fs;
 use std::path::Path;
 
 use futures::FutureExt;
-use ocdl_data::{
-    Corpus, CorpusError, Credentials, Loader, Location, Manifest, Reading, Search, Selection,
-    Store, StoreError,
-};
+use ocdl_data::{Corpus, CorpusError, Credentials, Loader, Manifest, Search, Store, StoreError};
+use ocdl_settings::{Location, Reading, Selection};
 use tempfile::TempDir;
 
 use crate::files::{encoded, gradient};

@@ -3,7 +3,8 @@
 use std::io::{Cursor, Write};
 
 use image::{DynamicImage, ImageFormat, RgbImage};
-use ocdl_data::{ImageError, ImageFile, Raster, Reading};
+use ocdl_data::{ImageError, ImageFile, Raster};
+use ocdl_settings::Reading;
 use zip::write::SimpleFileOptions;
 
 pub fn read(bytes: &[u8]) -> Result<Raster, ImageError> {

@@ -1,8 +1,9 @@
 use image::metadata::Orientation;
 use image::{DynamicImage, GrayImage, ImageBuffer, ImageFormat, LumaA};
 use ndarray::{Array3, s};
-use ocdl_data::{ImageError, ImageFile, Limits, Note, OutputFormat, Raster, Reading, Writer};
+use ocdl_data::{ImageError, ImageFile, Note, OutputFormat, Raster, Writer};
 use ocdl_math::Region;
+use ocdl_settings::{Limits, Reading};
 
 use crate::files::*;
 

@@ -6,11 +6,10 @@
 use std::fmt;
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
-/// The forgetting exponent p, from zero to infinity.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+/// The forgetting exponent p, from zero to infinity. JSON has no infinity, so it is stored as text.
+#[derive(Clone, Copy, Debug, PartialEq, SerializeDisplay, DeserializeFromStr)]
 pub struct Forgetting(f64);
 
 impl Forgetting {
@@ -49,6 +48,3 @@ impl fmt::Display for Forgetting {
         self.0.fmt(f)
     }
 }
-
-// JSON has no infinity, so the exponent is stored as text.
-crate::stored_as_text!(Forgetting);

@@ -3,9 +3,9 @@
 
 use fastrand::Rng;
 use ocdl_math::{Forgetting, Method};
+use ocdl_settings::units::BatchSize;
 
 use super::*;
-use crate::BatchSize;
 
 const LEASE: Duration = Duration::from_secs(2);
 const TICK: Duration = Duration::from_millis(100);

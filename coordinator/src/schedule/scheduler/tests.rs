@@ -1,7 +1,7 @@
 use ocdl_math::Method;
+use ocdl_settings::units::BatchSize;
 
 use super::*;
-use crate::BatchSize;
 
 const LEASE: Duration = Duration::from_secs(5);
 

@@ -7,10 +7,10 @@ use ocdl_data::Printable;
 use ocdl_proto::{Directive, Prefetch, Sample, Task};
 
 use super::{Hub, State};
-use crate::RunError;
 use crate::schedule::Step;
 use crate::schedule::scheduler::{Assignment, Command};
 use crate::serve::phase::Phase;
+use crate::{RunError, region_seed};
 
 impl Hub {
     /// Applies an event, then carries out the commands that follow from it.
@@ -71,7 +71,7 @@ impl Hub {
     fn sample(&self, index: u64, step: &Step) -> Sample {
         Sample {
             key: self.verifier.manifest.address(self.image_of(index)).into(),
-            seed: self.sampling.region_seed(index),
+            seed: region_seed(self.job.settings.sampling, index),
             weight: self.schedule.method.weight(index, step.samples.end),
         }
     }

@@ -9,9 +9,9 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use ocdl_data::{Manifest, Printable, Store};
+use ocdl_data::{Fingerprint, Manifest, Printable, Store};
 use ocdl_math::{Dictionary, Weighing};
-use ocdl_proto::{Brief, Contribution, Directive, Failure, Hello};
+use ocdl_proto::{Contribution, Directive, Failure, Hello, Job};
 use tokio::sync::{Notify, mpsc};
 
 use crate::record::checkpoint::Checkpoint;
@@ -22,7 +22,7 @@ use crate::schedule::{Schedule, Shuffle};
 use crate::serve::phase::Phase;
 use crate::serve::refusal::Refusal;
 use crate::serve::verifier::Verifier;
-use crate::{RunError, RunPlan, Sampling};
+use crate::{RunError, RunPlan};
 
 /// The most memory that results waiting for an earlier one may take, and the most such results.
 const WAITING_BYTES: usize = 1 << 30;
@@ -38,12 +38,11 @@ const RATE_OVER: Duration = Duration::from_secs(10);
 
 /// A run as its workers and watchers see it.
 pub struct Hub {
-    pub(crate) brief: Brief,
+    pub(crate) job: Job,
     pub(super) verifier: Verifier,
     /// It has no lease in one process, where workers do not come and go.
     pub(super) plan: RunPlan,
     schedule: Schedule,
-    sampling: Sampling,
     order: Shuffle,
     started: Instant,
     /// Wakes the trainer.
@@ -137,12 +136,14 @@ impl Hub {
             failure: None,
             phase: Phase::Training,
         };
-        let mut brief = settings.brief(shape);
-        brief.job.data = data.root().clone();
-        brief.job.heartbeat = (lease / 5).clamp(Duration::from_millis(1), brief.job.heartbeat);
+        let job = Job {
+            settings: settings.clone(),
+            root: data.root().clone(),
+            fingerprint: Fingerprint::default(),
+            heartbeat: (lease / 5).clamp(Duration::from_millis(1), Duration::from_secs(1)),
+        };
         Self {
-            brief,
-            sampling: settings.sampling,
+            job,
             order: checkpoint.header.order(),
             verifier: Verifier::new(plan, &checkpoint.header, data, manifest),
             plan: plan.clone(),
@@ -171,18 +172,20 @@ impl Hub {
         self.lock().room = limit.min(MAX_WORKERS);
     }
 
-    /// Admits a worker and gives it its `brief`, unless the run is over.
+    /// Admits a worker and gives it its `job`, unless the run is over.
     pub(super) fn join(
         &self,
         hello: Hello,
-        brief: Brief,
+        job: Job,
         outbox: mpsc::Sender<Directive>,
     ) -> Result<Option<WorkerId>, Refusal> {
         self.handle(|state, now| {
             if state.phase == Phase::Training && state.members.len() >= state.room {
                 return Err(Refusal::Full(state.room));
             }
-            if state.phase != Phase::Training || outbox.try_send(Directive::Brief(brief)).is_err() {
+            if state.phase != Phase::Training
+                || outbox.try_send(Directive::Job(job.into())).is_err()
+            {
                 state.phase.announce(&outbox);
                 return Ok(None);
             }
@@ -238,7 +241,7 @@ impl Hub {
                 let failing = now - *state.failing_since.get_or_insert(now);
                 if is_for_memory && self.plan.lease.is_none() && failing >= MEMORY_PATIENCE {
                     self.abort(state, RunError::OutOfMemory(Printable(cause).to_string()));
-                } else if failing >= self.plan.store_timeout {
+                } else if failing >= self.plan.search.patience.timeout {
                     self.abort(state, RunError::Stalled(reason.clone()));
                 }
                 state.last_failure = Some(reason);

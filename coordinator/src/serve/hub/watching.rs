@@ -45,7 +45,7 @@ impl Hub {
         {
             status.samples_per_second = (after - before) as f64 / (now - then).as_secs_f64();
             let left = (status.total_samples - status.samples) as f64 / status.samples_per_second;
-            status.seconds_left = (!self.plan.is_open_ended()).then_some(left);
+            status.seconds_left = (!self.plan.options.is_open_ended()).then_some(left);
         }
         status
     }

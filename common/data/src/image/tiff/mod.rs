@@ -12,15 +12,17 @@ mod tags;
 use std::io::{Read, Seek};
 use std::ops::Range as Span;
 
+use ocdl_settings::Axes;
+use ocdl_settings::axes::{C, N, X, Y};
+use ocdl_settings::flag::AXES;
+
 use self::description::Channels;
 use self::page::{Page, Pages};
 pub(crate) use self::photometric::is_no_data;
 pub(crate) use self::selection::Selection;
 use self::selection::span;
-use crate::array::axes::{C, N, X, Y};
-use crate::flag::AXES;
+use crate::ImageError;
 use crate::reading::{undecodable, unsuitable};
-use crate::{Axes, ImageError};
 
 pub(crate) fn is_tiff(head: &[u8]) -> bool {
     matches!(head, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])

@@ -5,16 +5,17 @@ use std::ops::Range as Span;
 
 use bytes::Bytes;
 use ocdl_math::Shape;
+use ocdl_settings::Axes;
+use ocdl_settings::axes::{C, N, Y};
 
 use super::page::{Page, Pages};
 use super::{metadata, samples};
-use crate::array::axes::{C, N, Y};
+use crate::ImageError;
 use crate::array::{Form, RawArray};
 use crate::image::stored::{Range, Samples, Stored};
 use crate::image::{Header, exact, too_many_channels};
 use crate::output::{Metadata, Number, Original, Storage};
 use crate::reading::{undecodable, unsuitable};
-use crate::{Axes, ImageError};
 
 /// From the first byte of the pages' data to the last.
 pub(super) fn span(pages: &[Page]) -> Option<Span<u64>> {

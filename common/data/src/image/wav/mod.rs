@@ -6,15 +6,16 @@ use std::io::{Read, Seek};
 use std::ops::Range as Span;
 
 use bytes::Bytes;
+use ocdl_settings::Axes;
 use serde::{Deserialize, Serialize};
 use waveadapter::SampleFormat;
 use waveadapter::header::read_wav_header;
 
 use super::Header;
 use super::stored::{Range, Samples, Stored};
+use crate::ImageError;
 use crate::output::{Chunk, Codec, Metadata, Number, Original, Recording, Storage};
 use crate::reading::{undecodable, unsuitable};
-use crate::{Axes, ImageError};
 
 /// The chunks that are padding, or that speak of the very samples.
 const STALE: [&[u8; 4]; 6] = [b"JUNK", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 "];

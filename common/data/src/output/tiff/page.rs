@@ -4,12 +4,12 @@ use std::io::Write;
 
 use flate2::write::ZlibEncoder;
 use ndarray::ArrayView3;
+use ocdl_settings::axes::{C, X};
 use tiff::tags::{Tag, Type};
 
 use super::Directory;
 use crate::RawArray;
 use crate::array::Kind;
-use crate::array::axes::{C, X};
 use crate::output::{Number, Original, Storage, Unit};
 
 const STRIP_BYTES: usize = 1 << 20;

@@ -1,9 +1,10 @@
 //! Counts, times and sizes, as people write them.
 
+use std::num::NonZeroU64;
 use std::str::FromStr;
 use std::time::Duration;
 
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// The size of a filter. It parses from `8` or `8x12`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +31,31 @@ impl FromStr for FilterSize {
     }
 }
 
+/// How many samples one step takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum BatchSize {
+    /// A share of the samples so far, which depends on the method.
+    Auto,
+    /// Always this many.
+    #[serde(untagged)]
+    Fixed(NonZeroU64),
+}
+
+impl FromStr for BatchSize {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            _ => text
+                .parse()
+                .map(Self::Fixed)
+                .map_err(|_| "expected auto, or a whole number of at least 1"),
+        }
+    }
+}
+
 /// A whole number, which may be written like `1e6`, `50k` or `1_000`.
 pub(crate) fn count(text: &str) -> Result<u64, &'static str> {
     let text = text.replace('_', "");
@@ -42,7 +68,7 @@ pub(crate) fn count(text: &str) -> Result<u64, &'static str> {
 }
 
 /// Seconds, or a number followed by `ms`, `s`, `m` or `h`.
-pub(crate) fn duration(text: &str) -> Result<Duration, &'static str> {
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
     let seconds = scaled(text, &[("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0)]);
     seconds
         .filter(|s| (0.0..=1e9).contains(s))
@@ -51,7 +77,7 @@ pub(crate) fn duration(text: &str) -> Result<Duration, &'static str> {
 }
 
 /// Bytes, or a number followed by a unit. `4GB` is decimal, and `4GiB`, `4Gi` and `4G` are binary.
-pub(crate) fn bytes(text: &str) -> Result<u64, &'static str> {
+pub fn bytes(text: &str) -> Result<u64, &'static str> {
     let with_prefix = |(power, prefix): (i32, char)| {
         let units = [("ib", 1024.0), ("i", 1024.0), ("", 1024.0), ("b", 1000.0f64)];
         units.map(|(rest, base)| (format!("{prefix}{rest}"), base.powi(power)))
@@ -88,13 +114,13 @@ pub(crate) fn as_count<'de, D: Deserializer<'de>>(source: D) -> Result<Option<u6
     parsed(source, count)
 }
 
-pub(crate) fn as_duration<'de, D: Deserializer<'de>>(
-    source: D,
-) -> Result<Option<Duration>, D::Error> {
+/// Deserialises a [`duration`].
+pub fn as_duration<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Duration>, D::Error> {
     parsed(source, duration)
 }
 
-pub(crate) fn as_bytes<'de, D: Deserializer<'de>>(source: D) -> Result<Option<u64>, D::Error> {
+/// Deserialises [`bytes`].
+pub fn as_bytes<'de, D: Deserializer<'de>>(source: D) -> Result<Option<u64>, D::Error> {
     parsed(source, bytes)
 }
 

@@ -4,67 +4,63 @@ use std::fmt;
 use std::str::FromStr;
 
 use ndarray::{ArrayBase, ArrayViewD, Axis, Data, IxDyn};
-use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
-use crate::FormatError;
+use crate::SettingError;
 use crate::flag::AXES;
 
-/// Which array of a file to read, and what its axes are.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Layout {
-    /// Left out, an array is one signal or one picture, and so is each page of a TIFF.
-    pub axes: Option<Axes>,
-    /// The name of the array in `.npz` and `.mat` files that have several, or a glob that matches it.
-    pub array: Option<String>,
-}
-
-impl Layout {
-    /// Whether it names an axis of separate images.
-    pub fn has_stacks(&self) -> bool {
-        self.axes.is_some_and(|axes| axes.has(N))
-    }
-}
-
-/// Separate images, rows, columns and channels.
-pub(crate) const N: u8 = b'n';
-pub(crate) const Y: u8 = b'y';
-pub(crate) const X: u8 = b'x';
-pub(crate) const C: u8 = b'c';
+/// The letter for separate images.
+pub const N: u8 = b'n';
+/// That for rows.
+pub const Y: u8 = b'y';
+/// That for columns, or time.
+pub const X: u8 = b'x';
+/// That for channels.
+pub const C: u8 = b'c';
 
 /// A letter for each axis of an array, such as `nyx`: `n` for separate images, `y` for rows, `x`
 /// for columns or time, and `c` for channels. No letter is repeated, and `x` is always there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 pub struct Axes {
     /// Padded with zeros.
     letters: [u8; 4],
 }
 
 impl Axes {
-    pub(crate) const SIGNAL: Self = Self { letters: [X, 0, 0, 0] };
-    pub(crate) const FRAMES: Self = Self { letters: [X, C, 0, 0] };
-    pub(crate) const GREY: Self = Self { letters: [Y, X, 0, 0] };
-    pub(crate) const COLOUR: Self = Self { letters: [Y, X, C, 0] };
-    pub(crate) const SAMPLES_APART: Self = Self { letters: [Y, X, N, 0] };
+    /// `x`
+    pub const SIGNAL: Self = Self { letters: [X, 0, 0, 0] };
+    /// `xc`
+    pub const FRAMES: Self = Self { letters: [X, C, 0, 0] };
+    /// `yx`
+    pub const GREY: Self = Self { letters: [Y, X, 0, 0] };
+    /// `yxc`
+    pub const COLOUR: Self = Self { letters: [Y, X, C, 0] };
+    /// `yxn`
+    pub const SAMPLES_APART: Self = Self { letters: [Y, X, N, 0] };
 
     fn of(letters: impl Iterator<Item = u8>) -> Self {
         let mut letters = letters.fuse();
         Self { letters: std::array::from_fn(|_| letters.next().unwrap_or(0)) }
     }
 
-    pub(crate) fn letters(self) -> impl Iterator<Item = u8> {
+    /// In their order.
+    pub fn letters(self) -> impl Iterator<Item = u8> {
         self.letters.into_iter().take_while(|&letter| letter != 0)
     }
 
-    pub(crate) fn len(self) -> usize {
+    /// The number of letters.
+    #[expect(clippy::len_without_is_empty, reason = "it never is")]
+    pub fn len(self) -> usize {
         self.letters().count()
     }
 
-    pub(crate) fn position(self, letter: u8) -> Option<usize> {
+    /// The axis that `letter` stands for.
+    pub fn position(self, letter: u8) -> Option<usize> {
         self.letters().position(|own| own == letter)
     }
 
-    pub(crate) fn has(self, letter: u8) -> bool {
+    /// Whether there is such an axis.
+    pub fn has(self, letter: u8) -> bool {
         self.position(letter).is_some()
     }
 
@@ -74,7 +70,7 @@ impl Axes {
         axes: Option<Self>,
         shape: &[usize],
         is_bytes: bool,
-    ) -> Result<Option<usize>, FormatError> {
+    ) -> Result<Option<usize>, SettingError> {
         let aspect = |a: usize, b: usize| a.max(b) as f64 / a.min(b).max(1) as f64;
         match (axes, shape) {
             (Some(axes), _) if axes.len() == shape.len() => Ok(axes.position(N)),
@@ -84,10 +80,13 @@ impl Axes {
             (None, [_, _, _, 1 | 3]) => Ok(Some(0)),
             // Where the first two axes look more like a picture, the images may be along the last.
             (None, &[n, y, x]) if y == x || aspect(y, x) < aspect(n, y) => Ok(Some(0)),
-            _ => Err(FormatError::new(format!(
-                "has an array of shape {shape:?}; name its axes with {AXES}, a letter for each, as in \
+            _ => Err(SettingError::new(
+                AXES,
+                format!(
+                    "has an array of shape {shape:?}; name its axes with {AXES}, a letter for each, as in \
                  nyx, yxn or ncyx: n is separate images, y rows, x columns and c channels"
-            ))),
+                ),
+            )),
         }
     }
 
@@ -109,13 +108,13 @@ impl Axes {
     }
 
     /// How far an array of `shape` extends along `letter`, which is 1 if it has no such axis.
-    pub(crate) fn extent(self, letter: u8, shape: &[u64]) -> u64 {
+    pub fn extent(self, letter: u8, shape: &[u64]) -> u64 {
         self.position(letter).map_or(1, |axis| shape[axis])
     }
 
     /// Turns an array with these axes, and at most one image, into rows, columns and channels. Any
     /// further axes stay at the end.
-    pub(crate) fn arrange<S: Data>(self, mut array: ArrayBase<S, IxDyn>) -> ArrayBase<S, IxDyn> {
+    pub fn arrange<S: Data>(self, mut array: ArrayBase<S, IxDyn>) -> ArrayBase<S, IxDyn> {
         if let Some(axis) = self.position(N) {
             array = array.index_axis_move(Axis(axis), 0);
         }
@@ -127,7 +126,7 @@ impl Axes {
     }
 
     /// Undoes [`Axes::arrange`], unless `image` extends along an axis that these lack.
-    pub(crate) fn restore<T>(self, image: ArrayViewD<'_, T>) -> Option<ArrayViewD<'_, T>> {
+    pub fn restore<T>(self, image: ArrayViewD<'_, T>) -> Option<ArrayViewD<'_, T>> {
         let own = self.of_one();
         let order = own.completed().letters().filter_map(|letter| Self::COLOUR.position(letter));
         let order: Vec<_> = order.chain(3..image.ndim()).collect();
@@ -165,5 +164,3 @@ impl fmt::Display for Axes {
         self.letters().try_for_each(|letter| write!(f, "{}", char::from(letter)))
     }
 }
-
-ocdl_math::stored_as_text!(Axes);

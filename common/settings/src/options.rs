@@ -1,26 +1,30 @@
 //! The options of training and of coding, as they are given. Each is declared here once: as a field,
 //! as a flag with its help, and as a keyword that Python sends.
 
-// Their help states defaults in brackets.
-#![allow(rustdoc::broken_intra_doc_links)]
-
 use std::time::Duration;
 
-use ocdl_coordinator::BatchSize;
-use ocdl_data::Location;
-use ocdl_data::flag::{
-    ACCURACY, ALLOW_MISSING, CHANNELS, COLOR, EPOCHS, FILTER_SIZE, FILTERS, ITERATIONS, LAMBDA,
-    LAMBDA_RATIO, MU, NONNEGATIVE, PENALTY, SAMPLES, SCALES, SOLVER, STRICT, TOLERANCE, ZERO_MEAN,
-};
 use ocdl_math::{
     Boundary, Coding, Effort, Forgetting, Outliers, Penalty, Scales, Solver, StatisticsKind,
 };
 use serde::Deserialize;
 
-use crate::check::{self, Rivals};
+use crate::check::{self, Result, Rivals};
 #[cfg(feature = "cli")]
 use crate::choices;
-use crate::{Error, FilterSize, Model, Result, units};
+use crate::flag::{
+    ACCURACY, ALLOW_MISSING, CHANNELS, COLOR, EPOCHS, FILTER_SIZE, FILTERS, ITERATIONS, KEEP_EVERY,
+    LAMBDA, LAMBDA_RATIO, MU, NONNEGATIVE, PENALTY, SAMPLES, SCALES, SOLVER, STRICT, TOLERANCE,
+    ZERO_MEAN,
+};
+use crate::units::{self, BatchSize, FilterSize};
+use crate::{Initial, Location};
+
+/// Beyond this, sample indices would no longer be exact in double precision.
+const MAX_SAMPLES: u64 = 1 << 50;
+/// The fewest samples of a run of the default length, and of one that ends once it has settled. With
+/// few samples a step, that may never.
+const MIN_SAMPLES: u64 = 400;
+const MIN_SAMPLES_TO_SETTLE: u64 = 1_000_000;
 
 /// `None` is `auto`. Under its own name, clap would take the type to mean a flag that was left out.
 type AutoOr<T> = Option<T>;
@@ -91,10 +95,10 @@ pub struct TrainOptions {
     /// Keep filters free of negative values
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Dictionary"))]
     pub nonnegative: bool,
-    /// The model to start from. Its shape and its settings become the defaults.
+    /// The model to start from, as `model.into()`. Its shape and its settings become the defaults.
     #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(skip)]
-    pub init: Option<Model>,
+    pub init: Option<Initial>,
     /// Weight of the l1 penalty; larger gives sparser codes; for signals it follows the data unless
     /// given [default: 0.1]
     #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE", help_heading = "Learning"))]
@@ -211,7 +215,29 @@ impl TrainOptions {
         }
     }
 
-    pub(crate) fn rivals(&self) -> [Rivals; 6] {
+    /// The length of a run on so many `images`.
+    pub fn total_samples(&self, images: u64) -> Result<u64> {
+        let least = if self.until_settled { MIN_SAMPLES_TO_SETTLE } else { MIN_SAMPLES };
+        let asked = self.samples.or(self.epochs.map(|epochs| epochs.saturating_mul(images)));
+        let total = asked.unwrap_or(images.max(least));
+        check::require(total <= MAX_SAMPLES, EPOCHS, "gives over 2^50 samples").map(|()| total)
+    }
+
+    /// Whether the run is to end once settled, at no length that anyone asked for.
+    pub fn is_open_ended(&self) -> bool {
+        self.until_settled && self.samples.or(self.epochs).is_none()
+    }
+
+    /// Checks those that become no setting.
+    pub(crate) fn check(&self) -> Result<()> {
+        check::not_both(&self.rivals())?;
+        let counts =
+            [(SAMPLES, self.samples), (EPOCHS, self.epochs), (KEEP_EVERY, self.keep_every)];
+        counts.into_iter().try_for_each(|(flag, count)| check::within(flag, count, 1..=MAX_SAMPLES))
+    }
+
+    /// The pairs that rule each other out.
+    pub fn rivals(&self) -> [Rivals; 6] {
         [
             [(SAMPLES, self.samples.is_some()), (EPOCHS, self.epochs.is_some())],
             [(STRICT, self.strict), (ALLOW_MISSING, self.allow_missing)],
@@ -225,7 +251,7 @@ impl TrainOptions {
 
 impl CodingOptions {
     /// Checks them, and sets those that are given in `coding`. A ratio is left to whoever has the data.
-    pub(crate) fn resolve(&self, mut coding: Coding) -> Result<Coding> {
+    pub fn resolve(&self, mut coding: Coding) -> Result<Coding> {
         coding.lambda = self.lambda.unwrap_or(coding.lambda);
         coding.nonnegative = self.nonnegative_codes.unwrap_or(coding.nonnegative);
         coding.penalty = self.penalty.unwrap_or(coding.penalty);
@@ -239,28 +265,37 @@ impl CodingOptions {
 
         check::not_both(&self.rivals())?;
         check::within(LAMBDA, Some(coding.lambda), check::POSITIVE)?;
-        check::within(LAMBDA_RATIO, self.lambda_ratio, check::RATIO)?;
+        check::within(LAMBDA_RATIO, self.lambda_ratio, 1e-9..=1.0)?;
         check::within(TOLERANCE, self.tolerance, 1e-12..=1.0)?;
         check::within(ACCURACY, self.accuracy, 1e-5..=1.0)?;
         check::within(ITERATIONS, self.iterations, 1..=u16::MAX)?;
-        check::within(MU, self.mu, check::NOT_NEGATIVE)?;
+        check::within(MU, self.mu, 0.0..=1e20)?;
         self.check_penalty().map(|()| coding)
+    }
+
+    /// The same with λ in place of a ratio, given the `largest` λ of any use. Data that has none gets
+    /// zero codes with any λ.
+    #[must_use]
+    pub fn with_ratio_of(mut self, largest: Option<f32>) -> Self {
+        if let Some((ratio, largest)) = self.lambda_ratio.take().zip(largest) {
+            self.lambda = Some(ratio * largest);
+            tracing::info!("{LAMBDA_RATIO} {ratio} gives {LAMBDA} {}", ratio * largest);
+        }
+        self
     }
 
     fn check_penalty(&self) -> Result<()> {
         let has_second_term = self.penalty.is_some_and(|penalty| penalty != Penalty::L1);
-        let (flag, complaint) = match (has_second_term, self.mu) {
-            (true, None) => (PENALTY, format!("needs {MU}, the weight of its second term")),
-            (false, Some(_)) => (MU, format!("needs a {PENALTY} other than l1")),
-            (true, _) if self.solver == Solver::Admm => {
-                (SOLVER, format!("admm takes only the l1 {PENALTY}; leave it out"))
-            }
-            _ => return Ok(()),
-        };
-        Err(Error::of_option(flag, format!("{flag} {complaint}")))
+        let weight = format_args!("needs {MU}, the weight of its second term");
+        check::require(!has_second_term || self.mu.is_some(), PENALTY, weight)?;
+        let term = format_args!("needs a {PENALTY} other than l1");
+        check::require(has_second_term || self.mu.is_none(), MU, term)?;
+        let solver = format_args!("admm takes only the l1 {PENALTY}; leave it out");
+        check::require(!has_second_term || self.solver != Solver::Admm, SOLVER, solver)
     }
 
-    pub(crate) fn rivals(&self) -> [Rivals; 4] {
+    /// The pairs that rule each other out.
+    pub fn rivals(&self) -> [Rivals; 4] {
         let tolerance = (TOLERANCE, self.tolerance.is_some());
         let accuracy = (ACCURACY, self.accuracy.is_some());
         let iterations = (ITERATIONS, self.iterations.is_some());

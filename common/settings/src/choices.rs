@@ -1,8 +1,7 @@
 //! Parsers for flags that choose among named values.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-
-use crate::{Boundary, Outliers, Penalty, Solver, StatisticsKind};
+use ocdl_math::{Boundary, Outliers, Penalty, Solver, StatisticsKind};
 
 /// A choice among named values.
 pub fn one_of<T: Clone + Send + Sync + 'static>(
@@ -14,29 +13,29 @@ pub fn one_of<T: Clone + Send + Sync + 'static>(
     })
 }
 
-pub fn solver() -> impl TypedValueParser<Value = Solver> {
+pub(crate) fn solver() -> impl TypedValueParser<Value = Solver> {
     one_of([("auto", Solver::Auto), ("cd", Solver::Cd), ("admm", Solver::Admm)])
 }
 
-pub fn penalty() -> impl TypedValueParser<Value = Penalty> {
+pub(crate) fn penalty() -> impl TypedValueParser<Value = Penalty> {
     use Penalty::{ElasticNet, Gradient, Joint, L1};
     one_of([("l1", L1), ("elastic-net", ElasticNet), ("joint", Joint), ("gradient", Gradient)])
 }
 
-pub fn boundary() -> impl TypedValueParser<Value = Boundary> {
+pub(crate) fn boundary() -> impl TypedValueParser<Value = Boundary> {
     one_of([("circular", Boundary::Circular), ("open", Boundary::Open)])
 }
 
-pub fn outliers() -> impl TypedValueParser<Value = Outliers> {
+pub(crate) fn outliers() -> impl TypedValueParser<Value = Outliers> {
     one_of([("damp", Outliers::Damp), ("drop", Outliers::Drop), ("keep", Outliers::Keep)])
 }
 
-pub fn statistics() -> impl TypedValueParser<Value = Option<StatisticsKind>> {
+pub(crate) fn statistics() -> impl TypedValueParser<Value = Option<StatisticsKind>> {
     use StatisticsKind::{Diagonal, Full};
     one_of([("auto", None), ("full", Some(Full)), ("diagonal", Some(Diagonal))])
 }
 
-pub fn auto_or_count(text: &str) -> Result<Option<usize>, &'static str> {
+pub(crate) fn auto_or_count(text: &str) -> Result<Option<usize>, &'static str> {
     let count = (text != "auto").then(|| text.parse()).transpose();
     count.map_err(|_| "expected auto, or a whole number")
 }

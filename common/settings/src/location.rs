@@ -5,15 +5,18 @@ use std::path::Path;
 use std::str::FromStr;
 
 use ocdl_platform::Paths;
-use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use crate::secrets::is_signed;
 
 /// A cloud provider.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Provider {
+pub enum Provider {
+    /// Amazon S3, and the stores that answer as it does.
     S3,
+    /// Google Cloud Storage.
     Gcs,
+    /// Azure Blob Storage.
     Azure,
 }
 
@@ -23,18 +26,29 @@ const SCHEMES: [(&str, Provider); 3] =
 /// An absolute local path, or an `s3://`, `gs://` or `az://` URL. Text is taken literally: `%`, `#`
 /// and `?` are ordinary characters of a name. A URL with a password or a signature is refused, since
 /// locations are logged, stored and sent to workers.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+#[derive(Clone, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 pub struct Location {
-    /// `None` for a local path.
-    pub(super) provider: Option<Provider>,
-    /// The bucket's name, or on Windows a drive or a share. A local path on Unix has none.
-    pub(super) volume: String,
-    /// Without a slash at either end.
-    pub(super) path: String,
+    provider: Option<Provider>,
+    volume: String,
+    path: String,
 }
 
 impl Location {
+    /// `None` for a local path.
+    pub fn provider(&self) -> Option<Provider> {
+        self.provider
+    }
+
+    /// The bucket's name, or on Windows a drive or a share. A local path on Unix has none.
+    pub fn volume(&self) -> &str {
+        &self.volume
+    }
+
+    /// The rest, without a slash at either end.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
     /// The folder and the name of the last component, if there is one.
     pub fn split(&self) -> Option<(Self, &str)> {
         let (parent, name) = self.path.rsplit_once('/').unwrap_or(("", &self.path));
@@ -49,7 +63,7 @@ impl Location {
         })
     }
 
-    pub(super) fn with_path(&self, path: String) -> Self {
+    fn with_path(&self, path: String) -> Self {
         Self { provider: self.provider, volume: self.volume.clone(), path }
     }
 
@@ -127,8 +141,6 @@ impl fmt::Display for Location {
         write!(f, "{}/{}", self.volume, self.path)
     }
 }
-
-ocdl_math::stored_as_text!(Location);
 
 #[cfg(test)]
 mod tests {

@@ -1,0 +1,152 @@
+//! Which files are read, and how they become values.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::axes::N;
+use crate::check::{POSITIVE, Result, within};
+use crate::flag::{MAX_PIXELS, WHITE_LEVEL};
+use crate::{Axes, Location, units};
+
+const MOST_PIXELS: u64 = 2_000_000_000;
+
+/// Which files are read, and how they become values. A model's or a run's own white level and limits
+/// are the defaults.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args), command(next_help_heading = "Images"))]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Local file with one key per line, relative to DATA, read in place of a listing
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FILE"))]
+    pub manifest: Option<PathBuf>,
+    /// Use only keys that match this glob, in which * matches slashes too; repeatable
+    #[cfg_attr(feature = "cli", arg(long, value_name = "GLOB"))]
+    pub include: Vec<String>,
+    /// Leave out keys that match this glob; repeatable
+    #[cfg_attr(feature = "cli", arg(long, value_name = "GLOB"))]
+    pub exclude: Vec<String>,
+    /// Axes of arrays and TIFF pages: n (separate images), y, x and c (channels), as in nyx, yxn,
+    /// cyx or ncx [default: x, yx, or yxc for grey and colour]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "LETTERS"))]
+    pub axes: Option<Axes>,
+    /// The array to read in .npz and .mat files that have several; a glob may stand for its name
+    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
+    pub array: Option<String>,
+    /// Stored value of white in files of more than 8 bits, such as 4095 for 12-bit data
+    #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE"))]
+    pub white_level: Option<f32>,
+    /// Largest file to read [default: 2GiB]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "SIZE", value_parser = units::bytes))]
+    #[serde(deserialize_with = "units::as_bytes")]
+    pub max_bytes: Option<u64>,
+    /// Most pixels in an image [default: 160000000]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", value_parser = units::count))]
+    #[serde(deserialize_with = "units::as_count")]
+    pub max_pixels: Option<u64>,
+}
+
+impl ReadOptions {
+    /// Which files count.
+    pub fn selection(&self) -> Selection {
+        let absolute = |path| std::path::absolute(&path).unwrap_or(path);
+        let Self { manifest, include, exclude, .. } = self.clone();
+        Selection { manifest: manifest.map(absolute), include, exclude }
+    }
+
+    /// A run's layout describes its own data, so other data does not inherit it.
+    pub fn layout(&self) -> Layout {
+        Layout { axes: self.axes, array: self.array.clone() }
+    }
+
+    /// How files become values. What is left out is as in `defaults`.
+    pub fn reading(&self, defaults: Reading) -> Result<Reading> {
+        let limits = Limits {
+            max_bytes: self.max_bytes.unwrap_or(defaults.limits.max_bytes),
+            max_pixels: self.max_pixels.unwrap_or(defaults.limits.max_pixels),
+        };
+        let reading = Reading { limits, white_level: self.white_level.or(defaults.white_level) };
+        reading.check().map(|()| reading)
+    }
+}
+
+/// A corpus, and what is taken from it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Source {
+    /// Where it is.
+    pub data: Location,
+    /// Which of its files count.
+    #[serde(flatten)]
+    pub selection: Selection,
+    /// What the axes of arrays are.
+    #[serde(flatten)]
+    pub layout: Layout,
+}
+
+impl From<Location> for Source {
+    /// All of its files.
+    fn from(data: Location) -> Self {
+        Self { data, selection: Selection::default(), layout: Layout::default() }
+    }
+}
+
+/// Which files below a location make the corpus.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Selection {
+    /// A local file of keys, read in place of a listing.
+    pub manifest: Option<PathBuf>,
+    /// If there are any of these globs, a key must match one. `*` matches slashes too.
+    pub include: Vec<String>,
+    /// A key must match none of these globs.
+    pub exclude: Vec<String>,
+}
+
+/// Which array of a file to read, and what its axes are.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Layout {
+    /// Left out, an array is one signal or one picture, and so is each page of a TIFF.
+    pub axes: Option<Axes>,
+    /// The name of the array in files that have several, or a glob that matches it.
+    pub array: Option<String>,
+}
+
+impl Layout {
+    /// Whether it names an axis of separate images.
+    pub fn has_stacks(&self) -> bool {
+        self.axes.is_some_and(|axes| axes.has(N))
+    }
+}
+
+/// The largest images that are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Limits {
+    /// The size of a file.
+    pub max_bytes: u64,
+    /// Rows times columns.
+    pub max_pixels: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { max_bytes: 2 << 30, max_pixels: 160_000_000 }
+    }
+}
+
+/// How files become values.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Reading {
+    /// What is refused.
+    #[serde(flatten)]
+    pub limits: Limits,
+    /// The stored value that stands for 1 in files of more than 8 bits. By default it is the
+    /// largest that the type holds, and 1 for floats.
+    pub white_level: Option<f32>,
+}
+
+impl Reading {
+    pub(crate) fn check(self) -> Result<()> {
+        within(WHITE_LEVEL, self.white_level, POSITIVE)?;
+        within(MAX_PIXELS, Some(self.limits.max_pixels), 1..=MOST_PIXELS)
+    }
+}
