@@ -51,12 +51,29 @@ fn a_coding_switch_is_turned_on_by_a_flag_a_variable_or_the_file_and_is_otherwis
 }
 
 #[test]
+fn every_spelling_of_a_flag_is_a_key_and_a_variable() {
+    let mut scratch = Scratch::new();
+    scratch.write("ocdl.toml", "colour = true");
+    scratch.run("train data --out file --samples 1 --config ocdl.toml");
+    scratch.set("OCDL_COLOUR", "1");
+    assert!(!scratch.run("train data --out variable --samples 1").stderr.contains("names no flag"));
+    for run in ["file", "variable"] {
+        assert_eq!(scratch.json(&format!("{run}/run.json"))["settings"]["color"], true);
+    }
+}
+
+#[test]
 fn faults_in_the_file_are_named() {
     let scratch = Scratch::new();
     for (text, words) in [
-        ("filtres = 3", "filtres"),
+        ("seed = 1\r\nfiltres = 3", "line 2: unknown setting \"filtres"),
+        ("\n\nfilter_size = 'wide'", "line 3: invalid value 'wide'"),
+        ("seed = 1\nlambda = -1", "line 2: --lambda"),
+        ("\ncolour = true\nchannels = 4", "line 3: the argument '--channels"),
+        ("s\0e\0e\0d\0=\x001\0", "UTF-16 without a byte-order mark"),
+        ("seed = 1\rfilters = 2", "carriage return"),
         ("a = 1\nb = ", "line 2"),
-        ("color = 3", "true or false"),
+        ("color = 3", "line 1: color must be true or false"),
         ("[train]", "sections"),
     ] {
         scratch.write("ocdl.toml", text);

@@ -37,7 +37,7 @@ pub use self::reading::ImageError;
 pub use self::store::{
     Credentials, Likeness, Object, Patience, Skipping, Stamp, Store, StoreError, name_of,
 };
-pub use self::text::{Printable, text_reader};
+pub use self::text::{NUL_IN_TEXT, Printable, open_text};
 
 /// Why the contents of a dictionary or codes file cannot be used.
 #[derive(Debug, thiserror::Error)]

@@ -1,25 +1,19 @@
 //! Text that comes from users.
 
 use std::fmt::{self, Write};
-use std::io::{self, BufRead, BufReader, Read};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-/// Turns UTF-16 into UTF-8 and drops a byte-order mark. Other bytes pass unchanged.
-pub fn text_reader(source: impl Read) -> io::Result<impl BufRead> {
-    let mut source = BufReader::new(source);
-    // Text has no NUL, so one among the first two bytes gives away UTF-16 without a mark.
-    let unmarked = match source.fill_buf()? {
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => {
-            return Err(io::Error::other("this is UTF-32 or not text; save it as UTF-8"));
-        }
-        [_, 0, ..] => Some(encoding_rs::UTF_16LE),
-        [0, _, ..] => Some(encoding_rs::UTF_16BE),
-        _ => None,
-    };
-    let mut builder = DecodeReaderBytesBuilder::new();
-    builder.encoding(unmarked).utf8_passthru(true).strip_bom(true);
-    Ok(BufReader::with_capacity(1 << 16, builder.build(source)))
+/// What to say of text that has a NUL.
+pub const NUL_IN_TEXT: &str =
+    "has NUL bytes, like UTF-16 without a byte-order mark; save the file as UTF-8";
+
+/// Drops any byte-order mark, and turns the UTF-16 that it announces into UTF-8.
+pub fn open_text(path: &Path) -> io::Result<impl Read + use<>> {
+    Ok(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(File::open(path)?))
 }
 
 /// Displays a value with control characters escaped, so that it cannot forge or hide log lines.

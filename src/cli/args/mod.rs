@@ -3,6 +3,7 @@
 pub mod applying;
 pub mod cluster;
 mod config;
+mod config_file;
 mod network;
 pub mod training;
 

@@ -1,19 +1,15 @@
-//! Lists of keys as people save them: any line ending, any Unicode encoding, stray blanks, quotes,
-//! and paths that start with `./` or with the data's own location.
+//! Lists of keys as people save them: any line ending, stray blanks, quotes, and paths that start
+//! with `./` or with the data's own location.
 
-use std::collections::HashMap;
-use std::io::{BufRead, Read};
-use std::path::{Path, PathBuf};
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
 
 use ocdl_platform::Paths;
 use ocdl_settings::Location;
 
 use super::CorpusError;
 use super::manifest::MAX_KEY;
-use crate::text_reader;
-
-/// The start that all lines share is among the first, and each costs a look at the disk.
-const MAX_STARTS: usize = 64;
+use crate::{NUL_IN_TEXT, open_text};
 
 /// Calls `visit` with each key in the file at `path`, relative to `root`.
 pub(super) fn read(
@@ -22,10 +18,9 @@ pub(super) fn read(
     mut visit: impl FnMut(&str) -> Result<(), CorpusError>,
 ) -> Result<(), CorpusError> {
     let refuse = |reason: String| CorpusError::KeyList(path.to_owned(), reason);
-    let reader =
-        std::fs::File::open(path).and_then(text_reader).map_err(|e| refuse(e.to_string()))?;
-    let mut reader = std::io::BufReader::new(Newlines { source: reader, after_return: false });
-    let mut prefix = Prefix::new(root, path);
+    let source = open_text(path).map_err(|error| refuse(error.to_string()))?;
+    let mut reader = BufReader::with_capacity(1 << 16, Newlines { source, after_return: false });
+    let prefixes = Prefixes::of(root);
     let mut line = Vec::new();
     for number in 1.. {
         line.clear();
@@ -33,7 +28,7 @@ pub(super) fn read(
         if read.map_err(|e| refuse(e.to_string()))? == 0 {
             break;
         }
-        match parse(&line, &mut prefix) {
+        match parse(&line, &prefixes) {
             Ok(key) if key.is_empty() => {}
             Ok(key) => visit(&key)?,
             Err(reason) => return Err(refuse(format!("line {number} {reason}"))),
@@ -42,8 +37,10 @@ pub(super) fn read(
     Ok(())
 }
 
-fn parse(line: &[u8], prefix: &mut Prefix) -> Result<String, String> {
-    if line.len() > MAX_KEY {
+fn parse(line: &[u8], prefixes: &Prefixes) -> Result<String, String> {
+    if line.contains(&0) {
+        return Err(NUL_IN_TEXT.into());
+    } else if line.len() > MAX_KEY {
         return Err(format!("is longer than {MAX_KEY} bytes; put one key on each line"));
     }
     let text =
@@ -52,8 +49,8 @@ fn parse(line: &[u8], prefix: &mut Prefix) -> Result<String, String> {
         c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
     });
     let text = text.strip_prefix('"').and_then(|t| t.strip_suffix('"')).unwrap_or(text);
-    let text = if prefix.folder.is_some() { Paths::NATIVE.with_slashes(text) } else { text.into() };
-    let key = prefix.strip(&text).trim_start_matches("./");
+    let text = if prefixes.is_local { Paths::NATIVE.with_slashes(text) } else { text.into() };
+    let key = prefixes.strip(&text).trim_start_matches("./");
     if key.bytes().any(|byte| byte.is_ascii_control()) {
         return Err(
             "holds a tab or control character; put one key on each line, and nothing else".into()
@@ -64,59 +61,37 @@ fn parse(line: &[u8], prefix: &mut Prefix) -> Result<String, String> {
     {
         return Err(format!(
             "names {key:?}, which is not a path inside {}; make it relative to that",
-            prefix.whole
+            prefixes.whole
         ));
     }
     Ok(key.into())
 }
 
 /// The ways in which a line can start with the data's own location.
-struct Prefix {
+struct Prefixes {
     whole: String,
-    /// The data, if it is a local folder.
-    folder: Option<PathBuf>,
-    /// The list's own folder, where `find` may have been run.
-    beside: PathBuf,
-    /// Whether each start of a line so far leads to the data.
-    known: HashMap<String, bool>,
+    is_local: bool,
+    /// The ends of a local path, longest first, as `find` prints them from some folder above.
+    ends: Vec<String>,
 }
 
-impl Prefix {
-    fn new(root: &Location, list: &Path) -> Self {
-        let whole = format!("{}/", root.to_string().trim_end_matches('/'));
-        let beside = list.parent().unwrap_or(list).to_owned();
-        Self { whole, folder: root.local_path(), beside, known: HashMap::new() }
+impl Prefixes {
+    fn of(root: &Location) -> Self {
+        let (whole, folder) =
+            (format!("{}/", root.to_string().trim_end_matches('/')), root.local_path());
+        let ends = whole.match_indices('/').map(|(slash, _)| &whole[slash + 1..]);
+        // If the data has a folder of its own name within it, a key that starts so means that one.
+        let is_outside = |end: &&str| folder.as_ref().is_some_and(|at| !at.join(end).is_dir());
+        let ends = ends.filter(is_outside).map(Into::into).collect();
+        Self { ends, is_local: folder.is_some(), whole }
     }
 
-    fn strip<'a>(&mut self, line: &'a str) -> &'a str {
-        if let Some(key) = line.strip_prefix(&self.whole) {
-            return key;
-        }
-        let Some(folder) = &self.folder else { return line };
-        let is_data = |base: &Path, start: &str| {
-            base.join(start).canonicalize().is_ok_and(|at| Some(at) == folder.canonicalize().ok())
-        };
-        let leads_to_data = |start: &str| {
-            is_data(Path::new("."), start)
-                || is_data(&self.beside, start)
-                || start != "." && folder.ends_with(start.trim_start_matches("./"))
-        };
-        for (end, _) in line.match_indices('/').filter(|&(end, _)| end > 0) {
-            let (start, key) = (&line[..end], &line[end + 1..]);
-            let leads = match self.known.get(start) {
-                Some(&leads) => leads,
-                None if self.known.len() < MAX_STARTS => {
-                    *self.known.entry(start.into()).or_insert(leads_to_data(start))
-                }
-                None => false,
-            };
-            // A folder may have one of its own name within it.
-            let is_from_outside = Path::new(line).has_root() || line.starts_with("../");
-            if leads && (is_from_outside || !folder.join(line).exists()) {
-                return key.trim_start_matches('/');
-            }
-        }
-        line
+    fn strip<'a>(&self, line: &'a str) -> &'a str {
+        let path = line.trim_start_matches("./").trim_start_matches("../").trim_start_matches('/');
+        let key = line
+            .strip_prefix(&self.whole)
+            .or_else(|| self.ends.iter().find_map(|end| path.strip_prefix(end)));
+        key.map_or(line, |key| key.trim_start_matches('/'))
     }
 }
 

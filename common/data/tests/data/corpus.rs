@@ -47,6 +47,7 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
     let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
         text.encode_utf16().flat_map(order).collect::<Vec<_>>()
     };
+    let name = folder.path().file_name().unwrap().display();
     let forms = [
         plain.into(),
         "\u{feff}b.png\r\n\r\n  a/é.png \t\r\nb.png".into(),
@@ -55,7 +56,7 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
         format!("b.png\n{}", folder.path().join("a").join("é.png").display()).into(),
         utf16(&format!("\u{feff}{plain}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}{plain}"), u16::to_be_bytes),
-        utf16(plain, u16::to_le_bytes),
+        format!("{name}/b.png\n../{name}//a/é.png").into(),
     ];
     for text in forms {
         let corpus = listed(folder.path(), &text).await.unwrap();
@@ -64,6 +65,13 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
     for text in [&b"a\r\ncaf\xe9.png"[..], b"a\n../b.png", b"a\n/elsewhere/b.png", b"a\nb.png\t7"] {
         assert!(listed(folder.path(), text).await.err().unwrap().to_string().contains("line 2 "));
     }
+    let unmarked = listed(folder.path(), &utf16(plain, u16::to_le_bytes)).await.err().unwrap();
+    assert!(unmarked.to_string().contains("UTF-16 without a byte-order mark"));
+
+    let inner = format!("{name}/b.png");
+    fs::create_dir(folder.path().join(name.to_string())).unwrap();
+    fs::write(folder.path().join(&inner), "").unwrap();
+    assert!(listed(folder.path(), inner.as_bytes()).await.unwrap().manifest.keys().eq([&inner]));
 }
 
 #[tokio::test]
