@@ -121,8 +121,8 @@ impl Engine {
         let own_name =
             || format!("{}:{}", gethostname::gethostname().display(), std::process::id());
         self.run_to_its_end(watch, async |monitor| {
-            let mut worker = self.worker(options.name.clone().unwrap_or_else(own_name));
-            worker.data.clone_from(&options.data_root);
+            let name = options.name.clone().unwrap_or_else(own_name);
+            let worker = self.worker(name, options.data_root.clone());
             let patience = options.give_up_after.unwrap_or(GIVE_UP_AFTER);
             Ok(worker.join(&remote.client()?, patience, &monitor.stop).await?)
         })

@@ -4,8 +4,9 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
-use ocdl_data::{Credentials, Loader, Patience, Pool, Search, Skipping, Store};
+use ocdl_data::{Chores, Credentials, Patience, Search, Skipping};
 use ocdl_math::Simd;
+use ocdl_pool::Pool;
 use ocdl_settings::flag::{ALLOW_MISSING, STRICT, THREADS};
 use ocdl_settings::{Reading, check, units};
 use serde::Deserialize;
@@ -51,6 +52,7 @@ pub struct Engine {
     /// Absent only while it is being dropped.
     runtime: Option<Runtime>,
     pool: Pool,
+    chores: Chores,
     memory: Option<u64>,
     pub(crate) credentials: Credentials,
     pub(crate) patience: Patience,
@@ -83,6 +85,7 @@ impl Engine {
             patience: Patience::new(timeout, skipping),
             runtime: Some(runtime.map_err(no_threads)?),
             pool,
+            chores: Chores::default(),
             memory: options.memory,
             credentials: options.credentials,
             simd: options.simd.unwrap_or_else(Simd::best),
@@ -96,7 +99,8 @@ impl Engine {
 
     /// How it reaches stores.
     pub(crate) fn search(&self) -> Search {
-        Search { credentials: self.credentials, patience: self.patience, ..Search::default() }
+        let (credentials, patience, memory) = (self.credentials, self.patience, self.memory());
+        Search { credentials, patience, memory, chores: self.chores.clone(), ..Search::default() }
     }
 
     /// How it finds the images of `data`, whose options have these `defaults`.
@@ -109,9 +113,13 @@ impl Engine {
         Ok(Search { selection, layout, reading: options.reading(defaults)?, ..self.search() })
     }
 
-    /// To be called within [`Engine::run`], where the default follows the engine's threads.
+    /// By default it is enough for each thread to work on a photograph, but no more than half of what
+    /// the process can have.
     pub(crate) fn memory(&self) -> u64 {
-        self.memory.unwrap_or_else(Loader::default_memory)
+        let wanted = (256 << 20) * self.pool.threads().max(4) as u64;
+        let default =
+            || ocdl_platform::spare_memory().map_or(wanted, |spare| wanted.min(spare / 2));
+        self.memory.unwrap_or_else(default)
     }
 
     /// Runs `work`, which is dropped when `watch` asks for a stop.
@@ -142,7 +150,7 @@ impl Engine {
             let _within = span.enter();
             let result = runtime.block_on(work(monitor));
             if result.is_err() || monitor.stop.is_cancelled() {
-                runtime.block_on(Store::finish_chores());
+                runtime.block_on(self.chores.finish());
             }
             result
         };

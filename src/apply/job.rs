@@ -4,7 +4,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use ocdl_data::{Loader, Manifest, Pool, Store, StoreError};
+use ocdl_data::{Loader, Manifest, Store, StoreError};
+use ocdl_pool::Pool;
 
 use super::Operation;
 use super::masks::Masks;

@@ -66,7 +66,7 @@ impl Masks {
         let missing = "--mask has no file of the same name, nor one with .png";
         let index = find(corpus, key)
             .ok_or_else(|| Fault::Own(Error::new(ErrorKind::Unusable, missing)))?;
-        let loader = |search: &Search| corpus.loader(search, u64::MAX);
+        let loader = |search: &Search| corpus.loader(search);
         read(loader, corpus.manifest.address(index), search).await.map(Some).map_err(|error| {
             match error.into() {
                 Fault::Own(error) => Fault::Own(error.about("--mask")),
@@ -86,7 +86,7 @@ fn find(masks: &Corpus, key: &str) -> Option<usize> {
 
 pub(super) async fn read_one(file: &Location, search: &Search) -> Result<Mask> {
     let store = search.open(file)?;
-    let loader = |search: &Search| search.loader(&store, u64::MAX);
+    let loader = |search: &Search| search.loader(&store);
     read(loader, "", search).await.map_err(|error| match error {
         LoadError::Store(error) => Error::from(error).hinting("for one image, --mask is one file"),
         error => Error::from(error).about(format_args!("--mask {file}")),

@@ -99,7 +99,7 @@ impl Engine {
                 {
                     Err(error.about(format_args!("--out {out}")))
                 }
-                _ => results::write(work.clone(), data, output, self.memory(), monitor).await,
+                _ => results::write(work.clone(), data, output, monitor).await,
             }
         })
     }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, stream};
-use ocdl_data::{Corpus, Manifest, Pool, Search, Stamp, Stamps, Store, StoreError, is_tiff};
+use ocdl_data::{Corpus, Manifest, Search, Stamp, Stamps, Store, StoreError, is_tiff};
+use ocdl_pool::Pool;
 
 use super::claim::Claim;
 use super::job::Job;
@@ -48,7 +49,6 @@ pub(super) async fn write(
     mut work: Work,
     data: &Data,
     output: &Output,
-    memory: u64,
     monitor: &Monitor,
 ) -> Result<Applied> {
     let naming = Naming::new(&work.operation, output.format.as_deref())?;
@@ -77,7 +77,7 @@ pub(super) async fn write(
     let skips = Skips::of_listing(&corpus, &work.search, |key| sweeps || is_own(key))?;
     let claim = Claim::new(&work, &data.location, output, ratio)?;
     let job = Arc::new(Job {
-        loader: corpus.loader(&work.search, memory),
+        loader: corpus.loader(&work.search),
         masks: Masks::open(work.operation.mask(), &work.search).await?,
         pixel_bytes: work.bytes_per_pixel()?,
         present: Manifest::of_files(&out).await?,

@@ -1,6 +1,7 @@
 //! One file in, and one file out.
 
-use ocdl_data::{Images, LoadError, Pool, Search};
+use ocdl_data::{Images, LoadError, Search};
+use ocdl_pool::Pool;
 use ocdl_settings::Location;
 
 use super::operation::Format;
@@ -52,7 +53,7 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
 }
 
 async fn read_images(file: &Location, search: &Search, pixel_bytes: u64) -> Result<Images> {
-    match search.loader(&search.open(file)?, u64::MAX).fetch_images("", pixel_bytes).await {
+    match search.loader(&search.open(file)?).fetch_images("", pixel_bytes).await {
         Ok((images, _)) => Ok(images),
         Err(LoadError::Store(error)) => Err(error.into()),
         Err(error) => Err(Error::from(error).about(file)),

@@ -62,7 +62,7 @@ impl Engine {
             let skips = Skips::of_listing(&corpus, &search, |_| true)?;
             let mut evaluation = Evaluation { lambda: coding.lambda, skips, ..Default::default() };
 
-            let (source, own) = ((&corpus, corpus.loader(&search, self.memory())), model.clone());
+            let (source, own) = ((&corpus, corpus.loader(&search)), model.clone());
             let score = move |image| own.score(&image, &options);
             let mut results =
                 pin!(each_image(source, model.bytes_per_pixel(coding), monitor, score));

@@ -113,7 +113,7 @@ impl Engine {
                 Err(CorpusError::Unreadable(_, census)) => *census,
                 found => {
                     let corpus = found.map_err(Error::from)?;
-                    let source = (&corpus, corpus.loader(&search, self.memory()));
+                    let source = (&corpus, corpus.loader(&search));
                     let mut results =
                         pin!(each_image(source, 0, monitor, |image| Ok(measure(&image.raster))));
                     while let Some((key, result)) = results.next().await {

@@ -10,7 +10,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use futures::{FutureExt, Stream, StreamExt, stream};
-use ocdl_data::{Corpus, CorpusError, LoadError, Loader, Pool, Search, name_of};
+use ocdl_data::{Corpus, CorpusError, LoadError, Loader, Search, name_of};
+use ocdl_math::{Coder, highpass, is_flat};
+use ocdl_pool::Pool;
 use tracing::Instrument;
 
 pub use self::skips::Skipped;
@@ -46,7 +48,8 @@ pub(crate) async fn find(
     Corpus::search(&data.location, search).await
 }
 
-/// The same `options`, with any ratio turned into one λ for the whole corpus.
+/// The same `options`, with any ratio turned into one λ for the whole corpus. That is found from up to
+/// 32 evenly spread images.
 pub(crate) async fn resolve_ratio(
     options: CodingOptions,
     model: &Model,
@@ -58,11 +61,26 @@ pub(crate) async fn resolve_ratio(
     }
     let for_raw_data =
         model.settings.channel_scales.as_ref().and_then(|all| all.for_raw_data(model.dictionary()));
-    let coder =
-        (for_raw_data.unwrap_or_else(|| model.dictionary().clone()), model.coding(&options)?);
-    Ok(options.with_ratio_of(
-        corpus.largest_useful_lambda(search, coder, model.settings.highpass, (0, 1)).await?,
-    ))
+    let dictionary = Arc::new(for_raw_data.unwrap_or_else(|| model.dictionary().clone()));
+    let (coding, mu, loader) =
+        (model.coding(&options)?, model.settings.highpass, corpus.loader(search));
+    let largest_of = move |Image { raster, .. }| {
+        raster.check_fits(dictionary.shape())?;
+        let pixels = raster.signal(dictionary.shape().channels());
+        let high = highpass(pixels.view(), mu).high;
+        let lambda = Coder::new(&dictionary, coding).largest_useful_lambda(high.view())?;
+        // What the highpass leaves of a flat image is rounding error.
+        Ok(if mu > 0.0 && is_flat(pixels.view()) { 0.0 } else { lambda })
+    };
+    let mut largest = 0.0f32;
+    for address in corpus.manifest.spread().collect::<Vec<_>>() {
+        match with_image(&loader, address, 0, largest_of.clone()).await {
+            Ok(lambda) => largest = largest.max(lambda),
+            Err(Fault::Own(_)) => {}
+            Err(Fault::Fatal(error)) => return Err(error),
+        }
+    }
+    Ok(options.with_ratio_of((largest > 0.0).then_some(largest)))
 }
 
 /// Applies `work` to the image at `address` on the pool, once there is room for it and for

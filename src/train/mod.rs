@@ -53,7 +53,7 @@ impl Engine {
     ) -> Result<Trained> {
         let attach = async |run: &Run| {
             let (worker, (directives, reports)) =
-                (self.worker("this machine"), run.hub().local_session());
+                (self.worker("this machine".into(), None), run.hub().local_session());
             let mut serving = JoinSet::new();
             serving.spawn(async move { worker.run_session(directives, reports).await });
             serving
@@ -122,11 +122,8 @@ impl Engine {
         })
     }
 
-    pub(crate) fn worker(&self, name: impl Into<String>) -> Worker {
-        let mut worker = Worker::new(name);
-        (worker.credentials, worker.memory, worker.simd) =
-            (self.credentials, self.memory(), self.simd);
-        worker
+    pub(crate) fn worker(&self, name: String, data: Option<Location>) -> Worker {
+        Worker { name, data, credentials: self.credentials, memory: self.memory(), simd: self.simd }
     }
 }
 

@@ -1,10 +1,8 @@
 //! Describing a sample of which much was damped.
 
-use ndarray::{ArrayView2, Axis, s};
-use ocdl_math::{Damping, Observation, Shape};
+use ndarray::{Array3, ArrayView2, Axis, s};
+use ocdl_math::{Damping, Observation, Region, Shape};
 use ocdl_proto::Damped;
-
-use crate::sample::Signal;
 
 /// A sample that lost less of its cost is not worth a remark.
 const LEAST_COST_SHARE: f64 = 0.1;
@@ -15,7 +13,11 @@ const FILTERS_ALONG: usize = 8;
 const REACH: usize = 4;
 
 /// `observations` are those of the sample's `signals`, by filters of `shape`.
-pub(crate) fn of(signals: &[Signal], observations: &[Observation], shape: Shape) -> Option<Damped> {
+pub(crate) fn of(
+    signals: &[(Region, Array3<f32>)],
+    observations: &[Observation],
+    shape: Shape,
+) -> Option<Damped> {
     let total =
         |part: fn(Damping) -> f64| observations.iter().map(|one| part(one.damping())).sum::<f64>();
     let cost_share = Some(total(|own| own.cost_removed) / total(|own| own.cost))

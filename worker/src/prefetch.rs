@@ -9,7 +9,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use futures::FutureExt;
 use futures::future::RemoteHandle;
-use ocdl_data::{Loader, Pool};
+use ocdl_data::Loader;
+use ocdl_pool::Pool;
 use ocdl_proto::{Prefetch, Sample};
 use ocdl_settings::RunSettings;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};

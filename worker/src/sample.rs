@@ -80,7 +80,7 @@ pub fn observe(
 type Observed = Result<Vec<Observation>, CodingError>;
 
 /// A region, and the values that are coded of it.
-pub(crate) type Signal = (Region, Array3<f32>);
+type Signal = (Region, Array3<f32>);
 
 /// All of a sample's work that needs no dictionary: its regions, highpassed.
 pub(crate) struct Prepared {

@@ -7,8 +7,9 @@ use std::time::Duration;
 use futures::future::abortable;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, Stream, StreamExt};
-use ocdl_data::{Credentials, Loader, Pool, Store, StoreError};
+use ocdl_data::{Credentials, Store, StoreError};
 use ocdl_math::Simd;
+use ocdl_pool::Pool;
 use ocdl_proto::{Directive, Hello, WorkerReport, build_name};
 use ocdl_settings::Location;
 use tokio::sync::mpsc;
@@ -43,12 +44,6 @@ pub enum Ending {
 }
 
 impl Worker {
-    /// A worker with default settings.
-    pub fn new(name: impl Into<String>) -> Self {
-        let (credentials, memory) = (Credentials::default(), Loader::default_memory());
-        Self { name: name.into(), credentials, data: None, memory, simd: Simd::best() }
-    }
-
     /// Asks for work through `reports`, and carries out `directives` until they end.
     pub async fn run_session(
         &self,
@@ -74,7 +69,7 @@ impl Worker {
             self.data.clone().unwrap_or_else(|| job.root.clone()),
             self.credentials,
         ) {
-            Ok(store) => Context::new(self, job, store, reports),
+            Ok(store) => Context::new(job, store, self.memory, self.simd, reports),
             Err(error) => return Ending::NoStore(error),
         };
 

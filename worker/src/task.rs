@@ -7,13 +7,13 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use ocdl_data::{Fetched, ImageError, LoadError, Loader, Pool, Reservation, Store, name_of};
+use ocdl_data::{Fetched, ImageError, LoadError, Loader, Reservation, Store, name_of};
 use ocdl_math::{Accumulator, Coder, Plans, Simd};
+use ocdl_pool::Pool;
 use ocdl_proto::{Contribution, Failure, Job, Prefetch, SampleRemark, Tally, Task, WorkerReport};
 use ocdl_settings::RunSettings;
 use tokio::sync::{Semaphore, mpsc};
 
-use crate::Worker;
 use crate::corpus::CorpusCheck;
 use crate::prefetch::{Prefetcher, Ready};
 use crate::sample::{self, Coded, Prepared};
@@ -58,16 +58,16 @@ impl Drop for StopOnDrop {
 
 impl Context {
     pub fn new(
-        worker: &Worker,
         job: Job,
         store: Store,
+        memory: u64,
+        simd: Simd,
         reports: mpsc::Sender<WorkerReport>,
     ) -> Self {
         let (settings, threads) = (Arc::new(job.settings), Pool::current().threads());
-        let for_prefetching = worker.memory / PREFETCH_SHARE;
-        let loader =
-            Loader::new(store.clone(), settings.model.reading, worker.memory - for_prefetching)
-                .with_layout(settings.source.layout.clone());
+        let for_prefetching = memory / PREFETCH_SHARE;
+        let (reading, layout) = (settings.model.reading, settings.source.layout.clone());
+        let loader = Loader::new(store.clone(), reading, layout, memory - for_prefetching);
         let reads = threads + MAX_READS_AHEAD.min(threads * READS_AHEAD_PER_THREAD);
         Self {
             corpus: CorpusCheck::new(store, job.fingerprint),
@@ -76,7 +76,7 @@ impl Context {
             in_flight: Semaphore::new(reads),
             shared: Arc::new(Shared {
                 settings,
-                simd: worker.simd,
+                simd,
                 plans: Plans::default(),
                 spare: Mutex::default(),
             }),

@@ -12,7 +12,6 @@ mod image;
 mod loader;
 mod output;
 mod picture;
-mod pool;
 mod reading;
 mod store;
 mod text;
@@ -32,10 +31,9 @@ pub use self::image::{ImageFile, Images, Note, Raster, differing_rates};
 pub use self::loader::{Fetched, LoadError, Loader, Reservation};
 pub use self::output::{Original, OutputFormat, Writer, encode_png};
 pub use self::picture::dictionary_picture;
-pub use self::pool::Pool;
 pub use self::reading::ImageError;
 pub use self::store::{
-    Credentials, Likeness, Object, Patience, Skipping, Stamp, Store, StoreError, name_of,
+    Chores, Credentials, Likeness, Object, Patience, Skipping, Stamp, Store, StoreError, name_of,
 };
 pub use self::text::{NUL_IN_TEXT, Printable, open_text};
 

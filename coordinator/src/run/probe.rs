@@ -43,12 +43,16 @@ impl Probe {
         let mut reading = settings.model.reading;
         reading.limits.max_bytes = reading.limits.max_bytes.min(MAX_BYTES);
         reading.limits.max_pixels = reading.limits.max_pixels.min(MAX_PIXELS);
-        let mut loader = Loader::new(data.without_waiting(), reading, 2 * MAX_BYTES);
+        let mut loader = Loader::new(
+            data.without_waiting(),
+            reading,
+            settings.source.layout.clone(),
+            2 * MAX_BYTES,
+        );
         if is_needed {
             loader = loader.with_inventory(Inventory::new(data, manifest));
         }
-        let (loader, images) =
-            (&loader.with_layout(settings.source.layout.clone()), manifest.len().min(REGIONS));
+        let (loader, images) = (&loader, manifest.len().min(REGIONS));
         let load = |place: usize| async move {
             let key = manifest.address((2 * place + 1) * manifest.len() / (2 * images));
             let image =

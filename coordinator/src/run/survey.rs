@@ -1,7 +1,9 @@
 //! A new run's first look at its data: what its settings take from that, and what is amiss.
 
-use ocdl_data::{Corpus, CorpusError};
+use futures::{StreamExt, stream};
+use ocdl_data::{Corpus, CorpusError, ImageError, LoadError};
 use ocdl_math::{Dictionary, Survey};
+use ocdl_pool::Pool;
 use ocdl_settings::RunSettings;
 use ocdl_settings::flag::BALANCE_CHANNELS;
 
@@ -12,6 +14,7 @@ use crate::{RunError, RunPlan};
 const DOMINANT: f64 = 0.95;
 /// Single precision has fewer than a hundred steps for what varies by less than this share of itself.
 const FAINT: f32 = 1e-5;
+const READS_AT_ONCE: usize = 8;
 
 /// Fills in what the `settings` of a run that starts from `initial` leave to the data.
 pub(super) async fn adapt(
@@ -28,7 +31,7 @@ pub(super) async fn adapt(
     if !settings.depend_on_data() && shape.channels() == 1 {
         return Ok(());
     }
-    let survey = match corpus.survey(&plan.search, settings).await {
+    let survey = match take(corpus, plan, settings).await {
         // A small coordinator does without the warnings.
         Err(CorpusError::OutOfMemory(_)) if !settings.depend_on_data() => return Ok(()),
         survey => survey?,
@@ -40,6 +43,40 @@ pub(super) async fn adapt(
         ledger.raise(Concern::LargeOffset, text);
     }
     Ok(super::trainer::compute(|| settings.adapt_to(survey, initial))?)
+}
+
+/// Surveys up to 32 evenly spread images, of which those that are unusable or gone do not count.
+async fn take(
+    corpus: &Corpus,
+    plan: &RunPlan,
+    settings: &RunSettings,
+) -> Result<Survey, CorpusError> {
+    let loader = corpus.loader(&plan.search);
+    let keys: Vec<String> = corpus.manifest.spread().map(Into::into).collect();
+    let (mut survey, images) = (Survey::new(settings.shape()), keys.len());
+    let part_of = |key: String| {
+        let (loader, settings) = (loader.clone(), settings.clone());
+        async move {
+            let image = loader.fetch(&key, |_| 0).await?;
+            Pool::current().run(move || image.decode(|all| all.survey(&settings, images))).await
+        }
+    };
+    let mut parts = stream::iter(keys).map(part_of).buffered(READS_AT_ONCE);
+    while let Some(part) = parts.next().await {
+        match part {
+            Ok(part) => survey.append(part),
+            Err(LoadError::Store(error)) if !error.is_about_the_object() => {
+                return Err(error.into());
+            }
+            Err(error @ LoadError::Image { error: ImageError::OutOfMemory(_), .. }) => {
+                return Err(CorpusError::OutOfMemory(format!(
+                    "while the data was surveyed: {error}"
+                )));
+            }
+            Err(_) => {}
+        }
+    }
+    Ok(survey)
 }
 
 fn dominant_channel(survey: &Survey) -> Option<String> {

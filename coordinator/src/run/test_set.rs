@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 
 use ndarray::Array3;
-use ocdl_data::{Corpus, LoadError, Loader, Printable, Search};
+use ocdl_data::{Corpus, LoadError, Printable, Search};
 use ocdl_math::{Coder, Coding, CodingError, Dictionary, Solver, highpass};
 use ocdl_settings::flag::TEST;
 use ocdl_settings::{Location, RunSettings, Selection, SettingError};
@@ -36,7 +36,7 @@ impl TestSet {
         plan: &RunPlan,
         settings: &RunSettings,
     ) -> Result<Self, RunError> {
-        let loader = corpus.loader(&plan.search, Loader::default_memory());
+        let loader = corpus.loader(&plan.search);
         let (shape, mut signals, mut pixels) = (settings.shape(), Vec::new(), 0);
         for (index, key) in corpus.manifest.keys().enumerate() {
             let remove = |error| unusable(key, error);

@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use ocdl_data::{Pool, Printable};
+use ocdl_data::Printable;
 use ocdl_math::Batch;
+use ocdl_pool::Pool;
 use ocdl_proto::Status;
 use ocdl_settings::flag::{LAMBDA, SAMPLES};
 use tokio::task::{JoinSet, block_in_place};

@@ -57,7 +57,7 @@ pub(super) async fn expand(
         Holder::all(sieve, &stacks).into_iter().partition(is_by_product);
     sieve.census.passed_over += by_products.len() as u64;
     progress.begin(stacks.len());
-    let loader = &Loader::new(store.clone(), search.reading, Loader::default_memory());
+    let loader = &search.loader(store);
     let measure = |stack: Holder| async move {
         let share = progress.share();
         let attempt = || find_stack(store, loader, &stack.key, search, &share);

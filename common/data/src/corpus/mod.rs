@@ -9,11 +9,9 @@ mod key_list;
 mod manifest;
 mod nature;
 mod progress;
-mod scale;
 mod shared_index;
 mod sieve;
 mod stamps;
-mod survey;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -29,7 +27,7 @@ pub use self::progress::{Indexed, Progress};
 use self::sieve::{Opening, Scope, Sieve, Size};
 pub use self::stamps::Stamps;
 use crate::array::Container;
-use crate::store::Listed;
+use crate::store::{Chores, Listed};
 use crate::{Credentials, Loader, Patience, Printable, Stamp, Store, StoreError, archive};
 
 /// The name of the file that marks a folder of results.
@@ -87,17 +85,23 @@ pub struct Search {
     pub patience: Patience,
     /// A folder in which processes share what they find in archives, so that each is walked once.
     pub shared_index: Option<Location>,
+    /// About how many bytes the images being worked on may take. A larger one is worked on alone.
+    pub memory: u64,
+    /// Where its stores leave what they must still clean up.
+    pub chores: Chores,
 }
 
 impl Search {
     /// Opens a store with its credentials and its patience.
     pub fn open(&self, root: &Location) -> Result<Store, StoreError> {
-        Ok(Store::open(root.clone(), self.credentials)?.with_patience(self.patience))
+        let mut store = Store::open(root.clone(), self.credentials)?.with_patience(self.patience);
+        store.chores = self.chores.clone();
+        Ok(store)
     }
 
     /// A loader of images in `store`, which reads them as it says.
-    pub fn loader(&self, store: &Store, memory: u64) -> Loader {
-        Loader::new(store.clone(), self.reading, memory).with_layout(self.layout.clone())
+    pub fn loader(&self, store: &Store) -> Loader {
+        Loader::new(store.clone(), self.reading, self.layout.clone(), self.memory)
     }
 }
 
@@ -203,10 +207,8 @@ impl Corpus {
 
     /// A loader of its images, for the `search` that found them. It reports one as missing only once
     /// that is [known](Inventory) to be no outage.
-    pub fn loader(&self, search: &Search, memory: u64) -> Loader {
-        search
-            .loader(&self.store, memory)
-            .with_inventory(Inventory::new(&self.store, &self.manifest))
+    pub fn loader(&self, search: &Search) -> Loader {
+        search.loader(&self.store).with_inventory(Inventory::new(&self.store, &self.manifest))
     }
 }
 

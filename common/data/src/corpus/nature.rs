@@ -4,7 +4,7 @@ use ocdl_settings::Nature;
 
 use super::{Corpus, Search, clutter};
 use crate::store::name_of;
-use crate::{LoadError, Loader, StoreError};
+use crate::{LoadError, StoreError};
 
 /// So many images that agree decide, and one odd file does not.
 const QUORUM: usize = 3;
@@ -12,7 +12,7 @@ const QUORUM: usize = 3;
 impl Corpus {
     /// Reads the headers of a few evenly spread images, unless their names show them to be pictures.
     pub async fn nature(&self, search: &Search) -> Result<Nature, StoreError> {
-        let loader = self.loader(search, Loader::default_memory());
+        let loader = self.loader(search);
         let (mut keys, mut votes) = (self.manifest.spread().collect::<Vec<_>>(), Vec::new());
         // Neighbours are alike, so the first few that are asked should lie far apart.
         let mut order = (0u8..).map(u8::reverse_bits);

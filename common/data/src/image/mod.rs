@@ -10,6 +10,7 @@ mod note;
 mod raster;
 pub(crate) mod stack;
 mod stored;
+mod survey;
 pub(crate) mod tiff;
 mod turns;
 pub(crate) mod wav;

@@ -17,7 +17,7 @@ use crate::image::stack::{Content, Cut, Whole};
 use crate::image::{Header, fault_besides_size, least_of, tiff};
 use crate::reading::{catching_panics, check_bytes, undecodable};
 use crate::store::{Address, Extent};
-use crate::{ImageError, ImageFile, Images, Inventory, Pool, Raster, Store, StoreError};
+use crate::{ImageError, ImageFile, Images, Inventory, Raster, Store, StoreError};
 
 /// Why an image was not loaded.
 #[derive(Debug, thiserror::Error)]
@@ -82,31 +82,18 @@ impl Fetched {
 }
 
 impl Loader {
-    /// Enough `memory` for each thread of the current [`Pool`] to work on a photograph, but no
-    /// more than half of what the process can have.
-    pub fn default_memory() -> u64 {
-        let wanted = (256 << 20) * Pool::current().threads().max(4) as u64;
-        ocdl_platform::spare_memory().map_or(wanted, |spare| wanted.min(spare / 2))
-    }
-
     /// A loader whose images take about `memory` bytes at most. An image that needs more than that
     /// is loaded alone.
-    pub fn new(store: Store, reading: Reading, memory: u64) -> Self {
+    pub fn new(store: Store, reading: Reading, layout: Layout, memory: u64) -> Self {
         Self {
             store,
             inventory: None,
             reading,
-            layout: Arc::default(),
+            layout: layout.into(),
             stacks: Arc::new(Stacks::new(memory / 2)),
             files: Budget::new(memory / 4),
             pixels: Budget::new(memory - memory / 4),
         }
-    }
-
-    /// Reads arrays and pages as `layout` says.
-    #[must_use]
-    pub fn with_layout(self, layout: Layout) -> Self {
-        Self { layout: Arc::new(layout), ..self }
     }
 
     /// Waits for a file of the `inventory` that is missing, until it is back or known to be gone.

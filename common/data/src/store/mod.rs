@@ -27,7 +27,7 @@ use ocdl_platform::Paths;
 use ocdl_settings::Location;
 use ocdl_settings::flag::INIT;
 
-pub(crate) use self::chores::Chores;
+pub use self::chores::Chores;
 pub use self::error::StoreError;
 pub use self::extent::name_of;
 pub(crate) use self::extent::{Address, Extent};
@@ -51,6 +51,7 @@ pub struct Store {
     bucket: Option<Arc<dyn factory::Bucket>>,
     uploads: Arc<Uploads>,
     pub(crate) experience: Arc<Experience>,
+    pub(crate) chores: Chores,
     /// Whether its requests wait out failures.
     waits: bool,
 }
@@ -71,7 +72,7 @@ impl Store {
         let bucket = bucket.map_err(|reason| StoreError::Setup(root.clone(), reason))?;
         let uploads = Uploads::new(credentials).into();
         let experience = Experience::new(Patience::default()).into();
-        Ok(Self { root, bucket, uploads, experience, waits: false })
+        Ok(Self { root, bucket, uploads, experience, chores: Chores::default(), waits: false })
     }
 
     /// Where the keys start. The empty key names the root itself.

@@ -8,9 +8,10 @@ use futures::TryStreamExt;
 use futures::stream::FuturesUnordered;
 use object_store::path::Path;
 use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutPayloadMut, Result};
+use tokio::sync::watch;
 use tokio::time::timeout;
 
-use super::chores::{CHORES_WITHIN, Chore};
+use super::chores::{CHORES_WITHIN, Chores};
 use crate::Printable;
 
 const PARTS_AT_ONCE: usize = 2;
@@ -20,32 +21,39 @@ const BEGIN_WITHIN: Duration = Duration::from_secs(120);
 struct Upload {
     open: Option<Box<dyn MultipartUpload>>,
     path: Path,
-    _chore: Chore,
+    chores: Chores,
+    _chore: watch::Receiver<()>,
 }
 
 /// Writes the `pieces` to `path`, in parts of `size` bytes.
 pub(super) async fn put<'a>(
+    chores: &Chores,
     objects: Arc<dyn ObjectStore>,
     path: Path,
     size: usize,
     pieces: impl Iterator<Item = &'a [u8]>,
 ) -> Result<()> {
     // Only the answer to this tells what there is to abort.
-    let mut upload = Chore::spawn(Upload::begin(objects, path)).await??;
+    let mut upload = chores.spawn(Upload::begin(chores.clone(), objects, path)).await??;
     let open = upload.open.as_deref_mut().expect("it has just begun");
     let sent = send(open, size, pieces).await;
     if let (Some(open), Err(_)) = (upload.open.take(), &sent) {
-        Chore::spawn(abort(open, upload.path.clone())).await?;
+        chores.spawn(abort(open, upload.path.clone())).await?;
     }
     sent
 }
 
 /// Begins an upload to `path` and aborts it, which shows whether the store allows one.
-pub(super) async fn try_out(objects: Arc<dyn ObjectStore>, path: Path) -> Result<()> {
-    let mut upload = Chore::spawn(Upload::begin(objects, path)).await??;
+pub(super) async fn try_out(
+    chores: &Chores,
+    objects: Arc<dyn ObjectStore>,
+    path: Path,
+) -> Result<()> {
+    let mut upload = chores.spawn(Upload::begin(chores.clone(), objects, path)).await??;
     let mut open = upload.open.take().expect("it has just begun");
     // An upload without parts costs nothing, even if it stays.
-    Chore::spawn(async move { timeout(CHORES_WITHIN, open.abort()).await })
+    chores
+        .spawn(async move { timeout(CHORES_WITHIN, open.abort()).await })
         .await
         .map(drop)
         .map_err(Into::into)
@@ -87,11 +95,11 @@ async fn abort(mut upload: Box<dyn MultipartUpload>, path: Path) {
 }
 
 impl Upload {
-    async fn begin(objects: Arc<dyn ObjectStore>, path: Path) -> Result<Self> {
+    async fn begin(chores: Chores, objects: Arc<dyn ObjectStore>, path: Path) -> Result<Self> {
         let late =
             |error| object_store::Error::Generic { store: "upload", source: Box::new(error) };
         let open = timeout(BEGIN_WITHIN, objects.put_multipart(&path)).await.map_err(late)??;
-        Ok(Self { open: Some(open), path, _chore: Chore::new() })
+        Ok(Self { open: Some(open), path, _chore: chores.begin(), chores })
     }
 }
 
@@ -99,7 +107,7 @@ impl Drop for Upload {
     fn drop(&mut self) {
         // Without a runtime, no request can be made.
         if let (Some(open), Ok(_)) = (self.open.take(), tokio::runtime::Handle::try_current()) {
-            Chore::spawn(abort(open, self.path.clone()));
+            self.chores.spawn(abort(open, self.path.clone()));
         }
     }
 }

@@ -15,7 +15,7 @@ impl Store {
     /// is left to the write itself.
     pub async fn check_writable(&self, key: &str) -> Result<(), StoreError> {
         let Some(bucket) = &self.bucket else { return self.check_local(key).await };
-        let begin = |path| parts::try_out(bucket.clone(), path);
+        let begin = |path| parts::try_out(&self.chores, bucket.clone(), path);
         let outcome = match self.request(key, StoreError::new, begin).await {
             // Some stores allow plain writes alone.
             Err(StoreError::Denied(location)) => {

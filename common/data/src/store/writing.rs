@@ -10,7 +10,6 @@ use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 use ocdl_settings::Provider;
 
-use super::chores::Chore;
 use super::factory::{self, Direction};
 use super::{Classify, Credentials, Store, StoreError, parts};
 
@@ -159,7 +158,7 @@ impl Store {
         let put = async |path| {
             let put = async move { objects.put_opts(&path, bytes.into(), mode.into()).await };
             // A local file is staged beside its place, where it would stay if the process ended.
-            if self.bucket.is_none() { Chore::spawn(put).await? } else { put.await }
+            if self.bucket.is_none() { self.chores.spawn(put).await? } else { put.await }
         };
         self.upload(key, len, classify, put).await
     }
@@ -173,7 +172,7 @@ impl Store {
         let (objects, size) = (&self.uploader()?, PART_BYTES.max(len.div_ceil(MAX_PARTS)));
         let attempt = || {
             let pieces = pieces.clone();
-            let put = move |path| parts::put(objects.clone(), path, size, pieces);
+            let put = move |path| parts::put(&self.chores, objects.clone(), path, size, pieces);
             self.upload(key, len, StoreError::new, put)
         };
         let result = self.outlast(attempt).await;

@@ -13,7 +13,7 @@ async fn search(folder: &TempDir, data: &str, search: &Search) -> Corpus {
 /// Each image as `key=value`, or as `key!` if it cannot be read.
 async fn contents(folder: &TempDir, data: &str, wanted: &Search) -> String {
     let Corpus { store, manifest, census, .. } = search(folder, data, wanted).await;
-    let loader = Loader::new(store, wanted.reading, 1 << 30).with_layout(wanted.layout.clone());
+    let loader = wanted.loader(&store);
     let mut found = Vec::new();
     for (index, key) in manifest.keys().enumerate() {
         found.push(match load(&loader, manifest.address(index)).await {
@@ -108,7 +108,11 @@ async fn an_index_is_not_used_on_a_file_of_another_size() {
     let folder = folder_with(&[("t.tar", &tar(&["a.pgm"]))]);
     let Corpus { store, manifest, .. } = search(&folder, "", &Search::default()).await;
     fs::write(folder.path().join("t.tar"), tar(&["b.pgm", "a.pgm"])).unwrap();
-    let loaded = load(&Loader::new(store, Default::default(), 1 << 30), manifest.address(0)).await;
+    let loaded = load(
+        &Loader::new(store, Default::default(), Default::default(), 1 << 30),
+        manifest.address(0),
+    )
+    .await;
     assert!(matches!(loaded, Err(LoadError::Store(StoreError::Refused(..)))));
 }
 

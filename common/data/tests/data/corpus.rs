@@ -115,7 +115,7 @@ async fn creating_succeeds_only_for_the_first_or_the_same_contents() {
 async fn images_beyond_the_memory_budget_are_loaded_one_at_a_time() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("a"), encoded(&gradient(), image::ImageFormat::Png)).unwrap();
-    let loader = Loader::new(store(folder.path()), Reading::default(), 1 << 20);
+    let loader = Loader::new(store(folder.path()), Reading::default(), Default::default(), 1 << 20);
     let first = loader.fetch("a", |_| 1 << 30).await.unwrap();
     let mut second = loader.fetch("a", |_| 1 << 30).boxed();
     assert!(

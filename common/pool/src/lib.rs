@@ -7,8 +7,6 @@ use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 use tokio::sync::oneshot;
 
-use crate::store::Chores;
-
 type Job = Box<dyn FnOnce() + Send>;
 
 /// A pool thread that waits inside one job starts on any other that rayon holds. So rayon gets one
@@ -37,7 +35,6 @@ impl Queue {
 pub struct Pool {
     own: Option<Arc<rayon::ThreadPool>>,
     queue: Arc<Mutex<Queue>>,
-    pub(crate) chores: Chores,
 }
 
 thread_local! {
@@ -52,7 +49,7 @@ impl Pool {
     }
 
     fn of(own: Option<Arc<rayon::ThreadPool>>) -> Self {
-        Self { own, queue: Arc::default(), chores: Chores::default() }
+        Self { own, queue: Arc::default() }
     }
 
     /// The pool that this thread has entered, or else the global one.
