@@ -119,7 +119,7 @@ impl Monitor {
         *self.gauge.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(gauge));
     }
 
-    pub fn follow_indexing(&self, indexing: ocdl_data::Progress) {
+    pub fn follow_indexing(&self, indexing: ocdl_data::Indexing) {
         self.follow(move || indexing.now().map_or(Progress::Busy, Progress::Indexing));
     }
 

@@ -1,10 +1,9 @@
 //! Which inputs of a corpus need a result: those that have none, and those that have changed.
 
-use ocdl_data::{Likeness, Manifest, Stamp, Stamps};
+use ocdl_data::{Likeness, Manifest, Stamp, Stamps, extension_of};
 
 use super::Operation;
 use super::job::Job;
-use super::names::extension_of;
 use super::versions::Versions;
 use crate::Result;
 
@@ -71,5 +70,5 @@ impl Job {
 /// common pictures it could lose pages, the end of a recording, or the type and units of the samples.
 fn was_kept_whole(operation: &Operation, key: &str) -> bool {
     matches!(operation, Operation::Decode)
-        || ["png", "jpg", "jpeg"].contains(&extension_of(key).as_str())
+        || ["png", "jpg", "jpeg"].iter().any(|own| own.eq_ignore_ascii_case(extension_of(key)))
 }

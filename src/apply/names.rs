@@ -1,6 +1,6 @@
 //! The names of results. An extension is only ever added, so no two inputs share a name.
 
-use ocdl_data::{OutputFormat, is_tiff};
+use ocdl_data::{Holds, OutputFormat, extension_of};
 
 use super::Operation;
 use crate::{Error, Result};
@@ -26,9 +26,9 @@ impl Naming {
                 Err(Error::invalid("codes have no --format"))
             }
             Operation::Encode(_) => Ok(Self::Codes),
-            _ if !extension.iter().all(is_known) => Err(Error::invalid(
-                "--format: expected png, tif, npy, jpg, webp, bmp, pgm, ppm or wav",
-            )),
+            _ if !extension.iter().all(is_known) => {
+                Err(Error::invalid(format!("--format: expected {}", OutputFormat::choices(""))))
+            }
             _ => {
                 let format = extension.as_deref().and_then(|text| OutputFormat::of(text).ok());
                 operation.check_format(format).map_err(|error| error.about("--format"))?;
@@ -66,24 +66,19 @@ impl Naming {
     }
 }
 
-/// In lower case.
-pub(super) fn extension_of(path: &str) -> String {
-    let name = path.rsplit('/').next().unwrap_or(path);
-    name.rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_ascii_lowercase())
-}
-
 fn added_extension<'a>(
     stem: &str,
     wanted: Option<&'a str>,
     operation: &Operation,
 ) -> Option<&'a str> {
     let (own, stack) = (extension_of(stem), stem.rsplit_once('/').unwrap_or_default().0);
-    match (wanted, own.as_str()) {
-        (Some(wanted), _) => (own != wanted).then_some(wanted),
-        _ if OutputFormat::of(&own).is_ok_and(|format| operation.suits(format)) => None,
-        (_, "gif" | "pbm" | "jpg" | "jpeg" | "jpe" | "jfif") => Some("png"),
-        (_, "wave" | "bwf" | "rf64") => Some("wav"),
-        _ if is_tiff(stem) || own.is_empty() && is_tiff(stack) => Some("tif"),
+    match (wanted, Holds::of(stem)) {
+        (Some(wanted), _) => (!own.eq_ignore_ascii_case(wanted)).then_some(wanted),
+        _ if OutputFormat::of(own).is_ok_and(|format| operation.suits(format)) => None,
+        (_, Some(Holds::Picture)) => Some("png"),
+        (_, Some(Holds::Recording)) => Some("wav"),
+        (_, Some(Holds::Pages)) => Some("tif"),
+        _ if own.is_empty() && Holds::of(stack) == Some(Holds::Pages) => Some("tif"),
         _ => Some("npy"),
     }
 }

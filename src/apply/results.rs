@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, stream};
-use ocdl_data::{Corpus, Manifest, Search, Stamp, Stamps, Store, StoreError, is_tiff};
+use ocdl_data::{Corpus, Holds, Manifest, Search, Stamp, Stamps, Store, StoreError};
 use ocdl_pool::Pool;
 
 use super::claim::Claim;
@@ -196,7 +196,7 @@ impl Call<'_> {
                     refusals.get_or_insert((0, refusal)).0 += 1;
                 }
                 Err(Fault::Own(error)) => {
-                    lost_stacks.extend(is_tiff(key).then_some(index));
+                    lost_stacks.extend((Holds::of(key) == Some(Holds::Pages)).then_some(index));
                     let has_result = job.name_of(key).is_ok_and(|name| job.is_present(&name));
                     let outdated = "the result that is there is that of an earlier version";
                     let error = if has_result { error.hinting(outdated) } else { error };

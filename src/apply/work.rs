@@ -1,6 +1,6 @@
 //! Making the result of one file.
 
-use ocdl_data::{FormatError, Images, OutputFormat, Printable, Search, Writer};
+use ocdl_data::{CodedImage, FormatError, Images, OutputFormat, Printable, Search, Writer};
 use ocdl_math::Noise;
 use ocdl_settings::flag::{AXES, MASK, OUT};
 
@@ -96,7 +96,7 @@ impl Work {
             let functional: f64 = all.iter().filter_map(|codes| codes.functional).sum();
             tracing::info!("{nonzeros} non-zeros, functional {functional:.4}");
         }
-        Ok(ocdl_data::Codes::encode_all(all.iter().map(|codes| &codes.stored)))
+        Ok(CodedImage::encode_all(all.iter().map(|codes| &codes.stored)))
     }
 
     fn restore(&self, input: &Input, format: OutputFormat) -> Result<Vec<u8>> {
@@ -131,7 +131,7 @@ impl Work {
             is_unchanged = format.is_lossy() && restored.values() == image.values();
             Ok(writer.push(&restored.original, &restored.raster)?)
         })?;
-        if let Some(file) = images.jpeg().filter(|_| is_unchanged) {
+        if let Some(file) = images.lossy_file().filter(|_| is_unchanged) {
             return Ok(file.to_vec());
         }
         if writer.takes_companions() {

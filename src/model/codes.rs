@@ -1,6 +1,7 @@
 //! An image as sparse codes, and the way back.
 
 use ndarray::{Array1, Array2, ArrayView3, ArrayViewD};
+use ocdl_data::CodedImage;
 use ocdl_math::SparseCode;
 use ocdl_settings::flag::ALLOW_OTHER_DICTIONARY;
 
@@ -13,7 +14,7 @@ pub struct Codes {
     pub functional: Option<f64>,
     /// A proven bound on its relative distance from the optimum, if one was asked for.
     pub gap: Option<f64>,
-    pub(crate) stored: ocdl_data::Codes,
+    pub(crate) stored: CodedImage,
 }
 
 impl Codes {
@@ -39,15 +40,15 @@ impl Codes {
 
     /// The bytes of their `.npz` file.
     pub fn to_file(&self) -> Vec<u8> {
-        ocdl_data::Codes::encode_all([&self.stored].into_iter())
+        CodedImage::encode_all([&self.stored].into_iter())
     }
 }
 
 impl Model {
     /// Reads the bytes of a `.npz` file of codes, which has those of each page if they are a stack's.
     pub fn read_codes(&self, file: &[u8]) -> Result<Vec<Codes>> {
-        let all = ocdl_data::Codes::decode_all(file, self.dictionary.shape().filters())?;
-        let adopt = |mut stored: ocdl_data::Codes| {
+        let all = CodedImage::decode_all(file, self.dictionary.shape().filters())?;
+        let adopt = |mut stored: CodedImage| {
             // Codes that were put together by hand are taken to be this model's.
             if stored.dictionary.is_none() && stored.channel_scales.is_none() {
                 stored.channel_scales.clone_from(&self.settings.channel_scales);
@@ -60,7 +61,7 @@ impl Model {
     /// The image that `codes` stand for, in which what was missing is missing again. Codes that name
     /// another dictionary are refused, unless [that is allowed](Model::allow_other_dictionary).
     pub fn decode(&self, Codes { stored, .. }: &Codes) -> Result<Image> {
-        let is_other = |named| named != ocdl_data::Codes::checksum(&self.dictionary);
+        let is_other = |named| named != CodedImage::checksum(&self.dictionary);
         if !self.allow_other_dictionary && stored.dictionary.is_some_and(is_other) {
             let message = format!(
                 "these codes were made with another dictionary, as a run has once it is extended; \

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use ndarray::{Array3, ArrayView3, Axis};
+use ocdl_data::CodedImage;
 use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights, highpass};
 use ocdl_settings::flag::{ACCURACY, HIGHPASS, LAMBDA, TOLERANCE};
 use serde::Serialize;
@@ -93,14 +94,14 @@ impl Model {
                 codes.push(solution.code);
             }
         }
-        let stored = ocdl_data::Codes {
+        let stored = CodedImage {
             planes: codes,
             filters: shape.filters(),
             lowpass: low,
             missing,
             original,
             channel_scales: self.settings.channel_scales.clone(),
-            dictionary: Some(ocdl_data::Codes::checksum(&self.dictionary)),
+            dictionary: Some(CodedImage::checksum(&self.dictionary)),
         };
         let codes = Codes { functional: Some(functional), gap, stored };
         if codes.nonzeros() == 0 {

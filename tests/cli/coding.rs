@@ -154,7 +154,7 @@ fn non_negative_codes_change_what_is_learned_and_stay_with_the_run() {
     );
     for (dict, has_negatives) in [("run", false), ("run/dictionary.npy", true)] {
         scratch.run(&format!("encode {dict} data/0.png --out codes.npz"));
-        let codes = ocdl_data::Codes::decode_all(&scratch.read("codes.npz"), 12).unwrap();
+        let codes = ocdl_data::CodedImage::decode_all(&scratch.read("codes.npz"), 12).unwrap();
         let values = codes[0].planes[0].coefficients();
         assert!(!values.is_empty() && values.iter().any(|c| c.value < 0.0) == has_negatives);
     }

@@ -25,7 +25,9 @@ impl Contributions {
         let coder = Coder::new(&dictionary, coding);
         let encode = |path: &PathBuf| {
             let bytes = std::fs::read(path).with_context(|| path.display().to_string())?;
-            let image = ImageFile::open(bytes.into(), Reading::default())?.decode()?.signal(1);
+            let image = ImageFile::open(bytes.into(), Reading::default(), &Default::default())?
+                .decode(0)?
+                .signal(1);
             let high = highpass(image.view(), 5.0).high;
             let observation = Observation::new(kind, Weighing::PLAIN, &coder, high.view())?;
             let mut accumulator = Accumulator::new(kind, shape);

@@ -9,6 +9,7 @@ use ocdl_math::{Dictionary, Shape};
 use crate::FormatError;
 use crate::array::npz::{self, Archive};
 use crate::array::{Container, Kind, RawArray, Variable, npy};
+use crate::formats::list::fault_besides_size;
 use crate::reading::catching_panics;
 
 /// Reads a `.npy`, `.npz` or `.mat` file with one array of shape `(H, W, M)` or `(H, W, C, M)`, and
@@ -16,8 +17,7 @@ use crate::reading::catching_panics;
 /// Where a file has several, it is the one called `name`.
 pub fn decode_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictionary, FormatError> {
     let unknown = || {
-        let known =
-            crate::image::fault_besides_size(&file, &Default::default()).map(FormatError::of);
+        let known = fault_besides_size(&file, &Default::default()).map(FormatError::of);
         known
             .unwrap_or(FormatError::new("not a .npy, .npz or .mat file; write one with numpy.save"))
     };

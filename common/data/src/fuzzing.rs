@@ -7,8 +7,8 @@ use bytes::Bytes;
 use ocdl_settings::{Layout, Limits, Reading};
 
 use crate::archive::{Kind, Member};
-use crate::image::stack::{Cut, Stack, Whole};
-use crate::image::tiff::Selection;
+use crate::formats::format::Parts;
+use crate::formats::{Part, Place, list};
 use crate::reading::check_bytes;
 use crate::{ImageError, ImageFile, Images, OutputFormat, Writer};
 
@@ -27,7 +27,7 @@ pub fn zip(file: &[u8]) -> bool {
 
 /// Walks a JPEG's markers.
 pub fn jpeg(file: &[u8]) -> bool {
-    crate::image::jpeg::check(file, 0).is_ok()
+    crate::formats::jpeg::check(file, 0).is_ok()
 }
 
 /// Decodes a picture or an array. It is also read as a stack, under several axes, and written again.
@@ -37,7 +37,7 @@ pub fn image(file: &[u8]) -> bool {
         let _ = stack(&file, &Layout { axes: axes.parse().ok(), array: None });
     }
     let _ = rewrite(&file);
-    decode(ImageFile::open(file, READING)).is_ok()
+    decode(ImageFile::open(file, READING, &Layout::default())).is_ok()
 }
 
 fn archive(kind: Kind, file: &[u8]) -> bool {
@@ -56,15 +56,18 @@ fn archive(kind: Kind, file: &[u8]) -> bool {
 
 /// Indexes a stack, and reads its last image in each way that a loader might.
 fn stack(file: &Bytes, layout: &Layout) -> Result<(), ImageError> {
-    let stack = Stack::of(Cursor::new(file), (file.len() as u64, true), layout, READING.limits)?;
-    let Some(stack) = stack.filter(|stack| stack.count > 0) else { return Ok(()) };
-    let last = stack.count - 1;
-    if let (Cut::Pages(_, directory, count), Some(data)) = stack.image(last, 0) {
-        let pages = Selection::of_run(Cursor::new(file), layout.axes, (directory, count))?;
-        let data = file.slice(data.start as usize..data.end as usize);
-        decode(ImageFile::of_pages(data, pages, READING))?;
+    let place = Place { len: file.len() as u64, start: Some(0) };
+    let index = list::index(&mut Cursor::new(file), place, layout, READING.limits)?;
+    let Some(index) = index.filter(|index| index.count > 0) else { return Ok(()) };
+    if let Parts::Apart(part) = index.parts {
+        let (cut, bytes) = part(index.count - 1);
+        let bytes = file.slice(bytes.start as usize..bytes.end as usize);
+        decode(match list::open_part(&cut, &bytes, READING, layout) {
+            Part::Ready(image) => image,
+            Part::Scattered { open, .. } => open(&mut Cursor::new(file), false),
+        })?;
     }
-    decode(Whole::new(file.clone(), READING, layout)?.image(last, READING))
+    decode((list::open_stack(file, READING, layout)?.image)(index.count - 1))
 }
 
 /// Writes a file's images in each format that accepts them.
@@ -82,7 +85,7 @@ fn rewrite(file: &Bytes) -> Result<(), ImageError> {
 }
 
 fn decode(file: Result<ImageFile, ImageError>) -> Result<(), ImageError> {
-    let raster = file?.decode()?;
+    let raster = file?.decode(0)?;
     assert!(!raster.signal(1).is_empty() && !raster.signal(raster.channels()).is_empty());
     Ok(())
 }

@@ -9,14 +9,14 @@ use ocdl_settings::flag::{MAX_BYTES, MAX_PIXELS};
 pub(crate) const BEST_DEFLATE_RATIO: u64 = 1032;
 
 /// Why a file gives no image.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum ImageError {
     /// It has no bytes.
     #[error("empty file")]
     Empty,
-    /// It is in no known format.
-    #[error("not a PNG, JPEG, TIFF, WebP, BMP, GIF, PNM, .npy, .npz or .mat image, nor a WAV file")]
-    Unknown,
+    /// It is in none of these formats.
+    #[error("not a {0} file")]
+    Unknown(String),
     /// It is damaged, or uses a feature that is not supported.
     #[error("cannot decode: {0}")]
     Undecodable(String),
@@ -103,5 +103,23 @@ pub(crate) fn damaged(error: std::io::Error) -> ImageError {
     match error.kind() {
         std::io::ErrorKind::UnexpectedEof => undecodable("truncated: the data ends early"),
         _ => undecodable(error),
+    }
+}
+
+/// Why the contents of a dictionary or codes file cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct FormatError(String);
+
+impl FormatError {
+    pub(crate) fn new(reason: impl ToString) -> Self {
+        Self(reason.to_string())
+    }
+
+    pub(crate) fn of(error: ImageError) -> Self {
+        match error {
+            ImageError::Undecodable(reason) => Self(reason),
+            other => Self::new(other),
+        }
     }
 }

@@ -95,7 +95,10 @@ impl Scratch {
 
     pub fn image(&self, name: &str) -> Array3<f32> {
         let raster =
-            ImageFile::open(self.read(name).into(), Reading::default()).unwrap().decode().unwrap();
+            ImageFile::open(self.read(name).into(), Reading::default(), &Default::default())
+                .unwrap()
+                .decode(0)
+                .unwrap();
         raster.signal(raster.channels())
     }
 

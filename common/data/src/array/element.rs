@@ -156,3 +156,18 @@ impl fmt::Display for Element {
         write!(f, "{}{letter}{}", if self.is_big_endian { '>' } else { '<' }, self.size)
     }
 }
+
+/// The low `bits` of each little-endian sample of `size` bytes, packed from the high end of a byte.
+pub(crate) fn pack(row: &[u8], size: usize, bits: usize) -> Vec<u8> {
+    let (mut packed, mut pending, mut held) = (Vec::new(), 0u32, 0);
+    for sample in row.chunks_exact(size) {
+        let sample = sample.iter().rev().fold(0, |all, &byte| all << 8 | u32::from(byte));
+        (pending, held) = (pending << bits | sample, held + bits);
+        while held >= 8 {
+            held -= 8;
+            packed.push((pending >> held) as u8);
+        }
+    }
+    packed.extend((held > 0).then(|| (pending << (8 - held)) as u8));
+    packed
+}

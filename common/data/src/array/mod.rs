@@ -5,7 +5,6 @@ mod file;
 mod mat;
 pub(crate) mod npy;
 pub(crate) mod npz;
-pub(crate) mod spool;
 mod variable;
 
 use bytes::Bytes;
@@ -15,7 +14,7 @@ use ocdl_settings::axes::{C, N};
 use ocdl_settings::flag::AXES;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::element::{Element, Kind};
+pub(crate) use self::element::{Element, Kind, pack};
 pub(crate) use self::file::Container;
 pub(crate) use self::variable::Variable;
 use crate::ImageError;

@@ -6,7 +6,7 @@ use ndarray::{Array3, ArrayD, Axis, arr0, aview1};
 use ocdl_math::{Coefficient, Shape, SparseCode};
 use zip::ZipArchive;
 
-use super::{Codes, shown, source};
+use super::{CodedImage, shown, source};
 use crate::FormatError;
 use crate::array::npz::{self, Archive};
 use crate::array::{RawArray, npy};
@@ -48,7 +48,7 @@ impl Arrays<'_, '_> {
     }
 }
 
-impl Codes {
+impl CodedImage {
     /// The bytes of the file of `all`. If there are several, each has its arrays under its number.
     pub fn encode_all<'a>(all: impl ExactSizeIterator<Item = &'a Self>) -> Vec<u8> {
         let is_stack = all.len() > 1;

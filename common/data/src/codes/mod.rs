@@ -11,7 +11,7 @@ use crate::{FormatError, Original};
 
 /// An image as sparse codes and a lowpass part.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Codes {
+pub struct CodedImage {
     /// One code, or one for each channel where a grey dictionary coded a colour image or bands.
     pub planes: Vec<SparseCode>,
     /// The number of filters in the dictionary.
@@ -24,12 +24,12 @@ pub struct Codes {
     pub original: Original,
     /// What the channels were divided by before they were coded.
     pub channel_scales: Option<ChannelScales>,
-    /// The [checksum](Codes::checksum) of the dictionary that made them. Codes that were put together
+    /// The [checksum](CodedImage::checksum) of the dictionary that made them. Codes that were put together
     /// by hand name none.
     pub dictionary: Option<u32>,
 }
 
-impl Codes {
+impl CodedImage {
     /// The CRC-32 of the values, as little-endian float32 in the order of `dictionary.npy`.
     pub fn checksum(dictionary: &Dictionary) -> u32 {
         let values = dictionary.to_array();

@@ -9,7 +9,7 @@ use ocdl_settings::Axes;
 use super::file::Arrays;
 use crate::FormatError;
 use crate::array::{Element, npy};
-use crate::output::{Codec, Number, Original, Recording, Storage};
+use crate::image::{Codec, Number, Original, Recording, Storage};
 
 /// The rows, columns and channels of the coded values.
 type Shape = (usize, usize, usize);

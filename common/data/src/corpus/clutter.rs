@@ -1,5 +1,8 @@
 //! Files that lie among images without claiming to be images.
 
+use crate::formats::list::FORMATS;
+use crate::formats::{Holds, extension_of};
+
 const SYSTEM_FILES: &[&str] = &[
     "thumbs.db",
     "ehthumbs.db",
@@ -23,44 +26,18 @@ const ANNOTATIONS: &str =
 /// The headers, labels and markers that lie beside recordings: of WFDB, BrainVision and speech
 /// corpora.
 const NOTES_ON_RECORDINGS: &str = "apn ari atr cue hea lab phn qrs textgrid trg vhdr vmrk wrd xws";
-const PICTURES: &[&str] = &["bmp", "gif", "jpeg", "jpg", "pbm", "pgm", "png", "pnm", "ppm", "webp"];
-const TIFFS: &[&str] = &["btf", "gtif", "lsm", "qptiff", "stk", "svs", "tf2", "tf8", "tif", "tiff"];
-const ARRAYS: &[&str] = &["mat", "npy", "npz"];
 
 fn among(names: &[&str], name: &str) -> bool {
     names.iter().any(|n| n.eq_ignore_ascii_case(name))
 }
 
-fn extension(key: &str) -> &str {
-    key.rsplit_once('.').map_or("", |(_, extension)| extension)
-}
-
 /// Whether a member of an archive is named like a label or other note on an image.
 pub(super) fn is_annotation(key: &str) -> bool {
-    ANNOTATIONS.split(' ').any(|known| known.eq_ignore_ascii_case(extension(key)))
-}
-
-/// Whether `key` is named like a file that holds one grey or colour picture.
-pub(super) fn is_picture(key: &str) -> bool {
-    among(PICTURES, extension(key))
-}
-
-pub(super) fn is_recording(key: &str) -> bool {
-    among(&["wav", "wave", "bwf", "rf64"], extension(key))
+    ANNOTATIONS.split(' ').any(|known| known.eq_ignore_ascii_case(extension_of(key)))
 }
 
 pub(super) fn is_table(key: &str) -> bool {
-    among(&["csv", "tsv"], extension(key))
-}
-
-/// Whether `key` is named like a file that `--axes` applies to.
-pub(super) fn is_array(key: &str) -> bool {
-    among(ARRAYS, extension(key)) || is_tiff(key)
-}
-
-/// Whether `key` is named like a TIFF, which many programs call by names of their own.
-pub fn is_tiff(key: &str) -> bool {
-    among(TIFFS, extension(key))
+    among(&["csv", "tsv"], extension_of(key))
 }
 
 /// Whether to pass over `key` without reading it. Buckets mark folders with `empty` objects.
@@ -71,14 +48,14 @@ pub(super) fn is_clutter(key: &str, empty: bool) -> bool {
         || name.starts_with("._")
         || among(SYSTEM_FILES, name)
         || among(SYSTEM_FOLDERS, name)
-        || among(SIDECARS, extension(name))
-        || NOTES_ON_RECORDINGS.split(' ').any(|known| known.eq_ignore_ascii_case(extension(name)))
+        || among(SIDECARS, extension_of(name))
+        || NOTES_ON_RECORDINGS
+            .split(' ')
+            .any(|known| known.eq_ignore_ascii_case(extension_of(name)))
         || name.starts_with("RECORDS-")
         || name.ends_with("SUMS")
-        || (!is_picture(name)
-            && !is_array(name)
-            && !is_recording(name)
-            && (empty || name.is_empty() || name.starts_with('.')))
+        || FORMATS.iter().any(|format| format.owns(key))
+        || (empty || name.is_empty() || name.starts_with('.')) && Holds::of(name).is_none()
 }
 
 /// The folder, with its trailing slash, that `key` shows to be a run folder.

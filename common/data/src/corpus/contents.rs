@@ -7,7 +7,8 @@ use super::sieve::{Scope, Sieve, Size};
 use super::{CorpusError, clutter};
 use crate::ImageError;
 use crate::archive::{Fault, Member};
-use crate::image::stack::{Content, Stack};
+use crate::formats::format::Parts;
+use crate::formats::{Content, Cut, Index};
 use crate::store::{Address, Extent};
 
 pub(super) fn add_members(
@@ -72,23 +73,25 @@ pub(super) fn add_images(
     sieve: &mut Sieve,
     (address, scope): (&Address<'_>, Scope),
     extent: &Extent,
-    stack: Stack,
+    Index { count, fault, step, parts }: Index,
 ) -> Result<(), CorpusError> {
     let zip = Content::parse(address.content).ok().and_then(|content| content.zip);
     // With equal lengths, the names sort as the images stand.
-    let digits = stack.number(stack.count.saturating_sub(1)).to_string().len();
-    for index in 0..stack.count {
-        let (cut, bytes) = stack.image(index, extent.bytes.start);
-        let name = format!("{}/{:0digits$}", address.name, stack.number(index));
-        let part = bytes.map_or_else(|| extent.clone(), |bytes| extent.narrowed(bytes));
+    let digits = (count.saturating_sub(1) * step).to_string().len();
+    for index in 0..count {
+        let name = format!("{}/{:0digits$}", address.name, index * step);
+        let (cut, part) = match &parts {
+            Parts::Whole(_) => (Cut::new(Cut::INDEX, index), extent.clone()),
+            Parts::Apart(part) => {
+                let (cut, bytes) = part(index);
+                (cut, extent.narrowed(bytes))
+            }
+        };
         let content = Content { zip, cut: Some(cut) }.text();
         sieve.offer_image((&name, &part.address(&name, content.as_deref())), scope)?;
     }
-    if let Some(fault) = &stack.fault {
-        sieve.offer_loss(
-            format!("{}/{}", address.name, stack.number(stack.count)),
-            fault.to_string(),
-        );
+    if let Some(fault) = fault {
+        sieve.offer_loss(format!("{}/{}", address.name, count * step), fault.to_string());
     }
     Ok(())
 }

@@ -12,7 +12,7 @@ use super::shared_index::SharedIndex;
 use super::sieve::{Scope, Sieve};
 use super::{CorpusError, Inventory, Manifest, Search};
 use crate::archive::{self, Member};
-use crate::image::stack::{Content, Stack};
+use crate::formats::{Content, Index, Place, list};
 use crate::reading::catching_panics;
 use crate::store::{Address, Extent, Source, name_of};
 use crate::{ImageError, LoadError, Loader, Store, StoreError};
@@ -122,10 +122,10 @@ async fn scan<T: Send + 'static>(
     store: &Store,
     (file, extent): (&str, &Extent),
     share: &Share<'_>,
-    parse: impl FnOnce(Source, u64) -> Result<T, ImageError> + Send + 'static,
+    parse: impl FnOnce(&mut dyn Source, u64) -> Result<T, ImageError> + Send + 'static,
 ) -> Result<T, LoadError> {
     let len = extent.len();
-    let parse = move |source| catching_panics(|| parse(source, len));
+    let parse = move |source: &mut dyn Source| catching_panics(|| parse(source, len));
     let parsed = store.scan((file, extent), |end| share.see(end, len), parse).await?;
     parsed.map_err(|error| LoadError::Image { error, bytes: len })
 }
@@ -155,18 +155,22 @@ async fn find_stack(
     key: &str,
     search: &Search,
     share: &Share<'_>,
-) -> Result<(Extent, Option<Stack>), LoadError> {
+) -> Result<(Extent, Option<Index>), LoadError> {
     let (layout, limits, address) =
         (search.layout.clone(), search.reading.limits, Address::parse(key));
     let extent = store.extent(key).await?;
     let stack = match Content::parse(address.content).ok().and_then(|content| content.zip) {
         None => {
-            let parse = move |source, len| Stack::of(source, (len, true), &layout, limits);
-            scan(store, (address.file(), &extent), share, parse).await?
+            let start = Some(extent.bytes.start);
+            scan(store, (address.file(), &extent), share, move |file, len| {
+                list::index(file, Place { len, start }, &layout, limits)
+            })
+            .await?
         }
         Some(zip) => {
             let (file, bytes, _reserved) = loader.read(key, Some(zip)).await?;
-            catching_panics(|| Stack::of(Cursor::new(&file), (zip.size, false), &layout, limits))
+            let place = Place { len: zip.size, start: None };
+            catching_panics(|| list::index(&mut Cursor::new(&file), place, &layout, limits))
                 .map_err(|error| LoadError::Image { error, bytes })?
         }
     };

@@ -1,135 +1,44 @@
 //! Finding the images of a corpus.
 
+mod census;
 mod clutter;
 mod contents;
+mod error;
 mod fingerprint;
 mod index;
 mod inventory;
 mod key_list;
+mod loader;
 mod manifest;
 mod nature;
 mod progress;
+mod search;
 mod shared_index;
 mod sieve;
 mod stamps;
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use ocdl_settings::flag::{DATA, EXCLUDE, INCLUDE, MANIFEST};
-use ocdl_settings::{Layout, Location, Reading, Selection};
+use ocdl_settings::Location;
+use ocdl_settings::flag::DATA;
 
-pub use self::clutter::is_tiff;
+pub use self::census::Census;
+pub use self::error::{CorpusError, LoadError};
 pub use self::fingerprint::{Digest, Fingerprint};
 pub use self::inventory::{Doubt, Inventory};
+pub use self::loader::{Fetched, Loader, Reservation};
 pub use self::manifest::Manifest;
-pub use self::progress::{Indexed, Progress};
+pub use self::progress::{Indexed, Indexing};
+pub use self::search::Search;
 use self::sieve::{Opening, Scope, Sieve, Size};
 pub use self::stamps::Stamps;
 use crate::array::Container;
-use crate::store::{Chores, Listed};
-use crate::{Credentials, Loader, Patience, Printable, Stamp, Store, StoreError, archive};
+use crate::formats::Holds;
+use crate::store::Listed;
+use crate::{Stamp, Store, StoreError, archive};
 
 /// The name of the file that marks a folder of results.
 pub const RESULTS_FILE: &str = ".ocdl.json";
-
-/// Why a corpus cannot be found.
-#[derive(Debug, thiserror::Error)]
-pub enum CorpusError {
-    /// The store failed.
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    /// The path does not exist.
-    #[error("{0}: no such file or folder")]
-    Missing(Location),
-    /// Nothing is left to read.
-    #[error("{0}: no images here ({1} other files passed over or excluded)")]
-    Empty(Location, u64),
-    /// Nothing is left to read but tables of text, such as this one.
-    #[error("{}: no images here; {} was passed over, since {}", .0, Printable(.1), crate::image::foreign::TABLE)]
-    Tables(Location, String),
-    /// The list of keys cannot be read.
-    #[error("{MANIFEST} {}: {}", .0.display(), .1)]
-    KeyList(PathBuf, String),
-    /// A glob is malformed.
-    #[error("{INCLUDE} or {EXCLUDE}: {0}")]
-    Glob(String),
-    /// The keys do not fit.
-    #[error("the keys exceed the limit of 4 GiB; train on a part of the corpus")]
-    TooManyKeys,
-    /// There are files, and none gives an image. The census has the reasons.
-    #[error("{}: {}", .0, .1.example())]
-    Unreadable(Location, Box<Census>),
-    /// This machine cannot hold a stack that must be unpacked, or an image that must be surveyed.
-    #[error("{0}")]
-    OutOfMemory(String),
-}
-
-/// How to find the images of a corpus, with those within archives and stacks.
-#[derive(Clone, Debug, Default)]
-pub struct Search {
-    /// Which of them count. An archive or a stack is a folder to its globs and keys.
-    pub selection: Selection,
-    /// What the axes of arrays are.
-    pub layout: Layout,
-    /// The limits on files.
-    pub reading: Reading,
-    /// What to do when the environment has no credentials.
-    pub credentials: Credentials,
-    /// Where indexing can be watched.
-    pub progress: Progress,
-    /// Whether a long recording and a TIFF of several pages keep one key, rather than have one for
-    /// each piece or page. A layout that names `n` divides stacks anyway.
-    pub whole_files: bool,
-    /// How long to bear with a store that fails.
-    pub patience: Patience,
-    /// A folder in which processes share what they find in archives, so that each is walked once.
-    pub shared_index: Option<Location>,
-    /// About how many bytes the images being worked on may take. A larger one is worked on alone.
-    pub memory: u64,
-    /// Where its stores leave what they must still clean up.
-    pub chores: Chores,
-}
-
-impl Search {
-    /// Opens a store with its credentials and its patience.
-    pub fn open(&self, root: &Location) -> Result<Store, StoreError> {
-        let mut store = Store::open(root.clone(), self.credentials)?.with_patience(self.patience);
-        store.chores = self.chores.clone();
-        Ok(store)
-    }
-
-    /// A loader of images in `store`, which reads them as it says.
-    pub fn loader(&self, store: &Store) -> Loader {
-        Loader::new(store.clone(), self.reading, self.layout.clone(), self.memory)
-    }
-}
-
-/// What a listing found besides the corpus.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Census {
-    /// System files, sidecars, folder markers and run folders.
-    pub passed_over: u64,
-    /// Files that the globs ruled out.
-    pub excluded: u64,
-    /// Names that cannot be read, with the reason.
-    pub unreachable: BTreeMap<String, String>,
-    /// Those of them that may stand for other names too, as an archive or its lost end does.
-    pub losses: BTreeSet<String>,
-    /// The first table of text that was passed over.
-    table: Option<String>,
-}
-
-impl Census {
-    fn example(&self) -> String {
-        let Some((key, reason)) = self.unreachable.first_key_value() else { return String::new() };
-        let others = match self.unreachable.len() - 1 {
-            0 => String::new(),
-            others => format!(" (and {others} more)"),
-        };
-        Printable(format!("no image can be read: {key}: {reason}{others}")).to_string()
-    }
-}
 
 /// A store, and the keys in it that should be images.
 pub struct Corpus {
@@ -294,8 +203,8 @@ fn offer_single(file: &Store, opening: Opening, sieve: &mut Sieve) -> Result<Sto
     let (folder, name) = named.ok_or_else(|| CorpusError::Missing(file.root().clone()))?;
     if archive::is_compressed_tar(name) {
         sieve.offer_loss(name.into(), archive::COMPRESSED_TAR.into());
-    } else if (opening.parts && !clutter::is_picture(name)
-        || opening.stacks && !clutter::is_recording(name))
+    } else if (opening.parts && Holds::of(name) != Some(Holds::Picture)
+        || opening.stacks && Holds::of(name) != Some(Holds::Recording))
         && !name.contains('\t')
     {
         // One file is worth a look, even if it is not named like a stack.

@@ -2,7 +2,8 @@
 
 use ocdl_settings::Nature;
 
-use super::{Corpus, Search, clutter};
+use super::{Corpus, Search};
+use crate::formats::Holds;
 use crate::store::name_of;
 use crate::{LoadError, StoreError};
 
@@ -18,7 +19,7 @@ impl Corpus {
         let mut order = (0u8..).map(u8::reverse_bits);
         keys.sort_by_cached_key(|_| order.next());
         for key in keys {
-            let vote = match clutter::is_picture(name_of(key)) {
+            let vote = match Holds::of(name_of(key)) == Some(Holds::Picture) {
                 true => Nature::default(),
                 false => match loader.header(key).await {
                     Ok(header) => Nature {
@@ -45,8 +46,10 @@ impl Corpus {
 
     /// Whether it has more than a few. Vectors beside them are their embeddings or labels.
     fn has_pictures(&self) -> bool {
-        let mut pictures =
-            self.manifest.keys().filter(|key| clutter::is_picture(key) || clutter::is_tiff(key));
+        let mut pictures = self
+            .manifest
+            .keys()
+            .filter(|key| matches!(Holds::of(key), Some(Holds::Picture | Holds::Pages)));
         pictures.nth(self.manifest.len() / 8).is_some()
     }
 }

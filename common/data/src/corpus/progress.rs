@@ -8,7 +8,7 @@ const STEPS: u64 = 1 << 10;
 
 /// A handle on the indexing of a corpus, which may be watched from elsewhere.
 #[derive(Clone, Debug, Default)]
-pub struct Progress(Arc<Counts>);
+pub struct Indexing(Arc<Counts>);
 
 #[derive(Debug, Default)]
 struct Counts {
@@ -29,7 +29,7 @@ pub struct Indexed {
     pub images: u64,
 }
 
-impl Progress {
+impl Indexing {
     /// Nothing, unless files are being indexed.
     pub fn now(&self) -> Option<Indexed> {
         let Counts { files, steps, images } = &*self.0;
@@ -53,7 +53,7 @@ impl Progress {
 }
 
 /// One file's share of the progress, which is complete once this is dropped.
-pub(super) struct Share<'a>(&'a Progress, AtomicU64);
+pub(super) struct Share<'a>(&'a Indexing, AtomicU64);
 
 impl Share<'_> {
     /// So many of the file's `len` bytes have been seen.

@@ -8,6 +8,7 @@ use ocdl_settings::Selection;
 use super::manifest::MAX_KEY;
 use super::{Census, CorpusError, Manifest, clutter};
 use crate::archive::{self, COMPRESSED_TAR};
+use crate::formats::Holds;
 
 /// Which files stand for the images within them, besides archives.
 #[derive(Clone, Copy, Default)]
@@ -17,7 +18,7 @@ pub(crate) struct Opening {
     pub parts: bool,
 }
 
-/// A WAV file of more bytes than this is read in pieces.
+/// A recording of more bytes than this is read in pieces.
 const LONG_RECORDING: u64 = 2 << 20;
 
 /// What is known of a file's size.
@@ -95,9 +96,12 @@ impl Sieve {
         let mut folders = key.match_indices('/').map(|(end, _)| &key[..end]);
         let holder = folders.find_map(|folder| match archive::Kind::named(folder) {
             Some(_) => Some((folder, true)),
-            None => (self.opening.stacks && clutter::is_array(folder)
-                || clutter::is_tiff(folder)
-                || self.opening.parts && clutter::is_recording(folder))
+            None => match Holds::of(folder)? {
+                Holds::Picture => false,
+                Holds::Pages => true,
+                Holds::Recording => self.opening.parts,
+                Holds::Array => self.opening.stacks,
+            }
             .then_some((folder, false)),
         });
         let (files, file) = match if root_is_archive { Some(("", true)) } else { holder } {
@@ -138,10 +142,9 @@ impl Sieve {
         scope: Scope,
     ) -> Result<(), CorpusError> {
         self.run_folders.extend(clutter::run_folder(name).map(str::to_owned));
-        let may_be_stack = !clutter::is_picture(name) && !clutter::is_recording(name);
         if self.passes_over(name, size == Size::Empty) {
             self.named.remove(name);
-        } else if self.opening.stacks && may_be_stack || self.is_cut(name, size) {
+        } else if self.is_looked_into(name, size) {
             let scope = self.scope_within(name, scope);
             self.stacks.extend(scope.map(|scope| (address.into(), scope)));
         } else {
@@ -150,10 +153,15 @@ impl Sieve {
         Ok(())
     }
 
-    /// Whether the file may stand for its pieces or its pages.
-    fn is_cut(&self, name: &str, size: Size) -> bool {
-        let is_long = size == Size::Large && clutter::is_recording(name);
-        self.opening.parts && (is_long || size != Size::Empty && clutter::is_tiff(name))
+    /// Whether the file may stand for the images or the pieces within it.
+    fn is_looked_into(&self, name: &str, size: Size) -> bool {
+        let Opening { stacks, parts } = self.opening;
+        match Holds::of(name) {
+            Some(Holds::Picture) => false,
+            Some(Holds::Pages) => stacks || parts && size != Size::Empty,
+            Some(Holds::Recording) => parts && size == Size::Large,
+            Some(Holds::Array) | None => stacks,
+        }
     }
 
     /// Looks only into the archives and stacks that are `wanted`, and into the stacks of those.

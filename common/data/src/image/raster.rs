@@ -10,8 +10,7 @@ use ocdl_math::{Region, Shape, Split, highpass_margin, highpass_region, is_flat}
 use ocdl_settings::Axes;
 use ocdl_settings::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, WHITE_LEVEL};
 
-use super::stored::{Range, Samples, Stored, with_samples};
-use super::{GREY, Note, Turns};
+use super::{Decoded, GREY, Note, Range, Samples, Turns, with_samples};
 use crate::ImageError;
 use crate::reading::{undecodable, unsuitable};
 
@@ -20,39 +19,39 @@ const STRIP: usize = 10;
 
 /// A decoded image.
 pub struct Raster {
-    pub(super) stored: Stored,
+    pub(crate) decoded: Decoded,
     /// The stored values of 0 and 1.
-    pub(super) black: f32,
-    pub(super) white: f32,
+    pub(crate) black: f32,
+    pub(crate) white: f32,
     scale_note: Option<Note>,
 }
 
 impl Raster {
-    pub(super) fn new(mut stored: Stored, white_level: Option<f32>) -> Result<Self, ImageError> {
-        let (rows, columns, step) = stored.size;
-        let len = with_samples!(&stored.samples, values => values.len());
-        if len != rows * columns * step || !(stored.are_bands || (1..=4).contains(&step)) {
+    pub(crate) fn new(mut decoded: Decoded, white_level: Option<f32>) -> Result<Self, ImageError> {
+        let (rows, columns, step) = decoded.size;
+        let len = with_samples!(&decoded.samples, values => values.len());
+        if len != rows * columns * step || !(decoded.are_bands || (1..=4).contains(&step)) {
             return Err(undecodable("its pixels do not match its header"));
         }
         // A recording has its own full scale.
-        let white_level = white_level.filter(|_| stored.sample_rate.is_none());
+        let white_level = white_level.filter(|_| decoded.sample_rate.is_none());
         if white_level.is_none() {
-            stored.range = usable_range(&stored)?;
+            decoded.range = usable_range(&decoded)?;
         }
-        let is_wide = stored.range.is_wider_than_a_byte();
+        let is_wide = decoded.range.is_wider_than_a_byte();
         let (black, white) = match white_level {
             Some(white) if is_wide => (0.0, white),
-            _ => stored.range.ends(),
+            _ => decoded.range.ends(),
         };
-        let is_signal = stored.is_signal();
+        let is_signal = decoded.is_signal();
         // In a signal of signed integers, silence is zero.
         let is_centred = is_signal && black < 0.0;
         let (black, white) = if is_centred { (0.0, white - black) } else { (black, white) };
-        let has_range = stored.range != Range::Float || white_level.is_some();
-        let mut raster = Self { stored, black, white, scale_note: None };
+        let has_range = decoded.range != Range::Float || white_level.is_some();
+        let mut raster = Self { decoded, black, white, scale_note: None };
         let levels = || {
             let alpha_every = raster.has_alpha().then_some(step);
-            with_samples!(&raster.stored.samples, values => levels(values, alpha_every, white - black))
+            with_samples!(&raster.decoded.samples, values => levels(values, alpha_every, white - black))
         };
         raster.scale_note = match is_wide.then(levels) {
             Some((1e9.., _)) => return Err(ImageError::NotFinite),
@@ -70,59 +69,59 @@ impl Raster {
     pub fn of_values(values: Array3<f32>) -> Self {
         let (size, samples) = (values.dim(), Samples::F32(values.into_iter().collect()));
         let are_bands = !matches!(size.2, 1 | 3);
-        let stored = Stored { are_bands, ..Stored::new(size, samples, Range::Float) };
-        Self { stored, black: 0.0, white: 1.0, scale_note: None }
+        let decoded = Decoded { are_bands, ..Decoded::new(size, samples, Range::Float) };
+        Self { decoded, black: 0.0, white: 1.0, scale_note: None }
     }
 
     /// Rows and columns, with the orientation applied.
     pub fn size(&self) -> (usize, usize) {
-        let (rows, columns, _) = self.stored.size;
-        Turns::of(self.stored.orientation).size((rows, columns))
+        let (rows, columns, _) = self.decoded.size;
+        Turns::of(self.decoded.orientation).size((rows, columns))
     }
 
     /// 1 for grey, 3 for colour, or the number of bands. Alpha is not counted.
     pub fn channels(&self) -> usize {
-        self.stored.size.2 - usize::from(self.has_alpha())
+        self.decoded.size.2 - usize::from(self.has_alpha())
     }
 
     /// The same, as filters of so many `channels` see it. To those that have none for it, a last band
     /// that the file labels as alpha is alpha.
     pub fn channels_for(&self, channels: usize) -> usize {
-        self.stored.size.2 - usize::from(self.has_alpha_for(channels))
+        self.decoded.size.2 - usize::from(self.has_alpha_for(channels))
     }
 
     fn has_alpha(&self) -> bool {
-        !self.stored.are_bands && self.stored.size.2.is_multiple_of(2)
+        !self.decoded.are_bands && self.decoded.size.2.is_multiple_of(2)
     }
 
     fn has_alpha_for(&self, channels: usize) -> bool {
-        self.has_alpha() || self.stored.last_may_be_alpha && channels + 1 == self.stored.size.2
+        self.has_alpha() || self.decoded.last_may_be_alpha && channels + 1 == self.decoded.size.2
     }
 
     /// Whether its channels are measurements of their own, rather than grey or RGB.
     pub fn has_bands(&self) -> bool {
-        self.stored.are_bands
+        self.decoded.are_bands
     }
 
     /// The frames in a second, if it is a recording that states them.
     pub fn sample_rate(&self) -> Option<u32> {
-        self.stored.sample_rate
+        self.decoded.sample_rate
     }
 
     /// What the user should be told about this image.
     pub fn notes(&self) -> impl Iterator<Item = Note> + use<> {
         let (rows, columns) = self.size();
         let (width, length) = (rows.min(columns), rows.max(columns));
-        let is_strip = self.stored.axes == Some((Axes::GREY, false))
+        let is_strip = self.decoded.axes == Some((Axes::GREY, false))
             && (2..=Shape::MAX_CHANNELS).contains(&width)
             && length >= STRIP * width;
-        let pages = self.stored.more_pages.then_some(Note::MorePages);
+        let pages = self.decoded.more_pages.then_some(Note::MorePages);
         [pages, self.scale_note, is_strip.then_some(Note::Strip)].into_iter().flatten()
     }
 
     /// Those notes, and any on its use with filters of `shape`.
     pub fn notes_for(&self, shape: Shape) -> impl Iterator<Item = Note> + use<> {
-        let is_guessed = matches!(self.stored.axes, Some((_, false)));
+        let is_guessed = matches!(self.decoded.axes, Some((_, false)));
         let may_be_signals = is_guessed && shape.is_one_dimensional() && self.size().0 > 1;
         let others = self.notes().filter(move |&note| !(may_be_signals && note == Note::Strip));
         others.chain(may_be_signals.then_some(Note::Rows))
@@ -134,7 +133,7 @@ impl Raster {
         let ((rows, columns), (height, width)) = (self.size(), (shape.height(), shape.width()));
         let (own, wanted) = (self.channels_for(shape.channels()), shape.channels());
         if rows < height || columns < width {
-            let is_array = self.stored.axes.is_some();
+            let is_array = self.decoded.axes.is_some();
             let remedy = match (rows, height) {
                 (2.., _) if is_array && rows >= width && (height == 1 || rows > 16 * columns) => {
                     format!(
@@ -211,7 +210,7 @@ impl Raster {
     }
 
     fn convert(&self, region: Region, channels: usize, use_alpha: bool) -> Array3<f32> {
-        let values = with_samples!(&self.stored.samples, values => {
+        let values = with_samples!(&self.decoded.samples, values => {
             self.convert_from(values, region, channels, use_alpha)
         });
         Array3::from_shape_vec((region.height, region.width, channels), values)
@@ -225,12 +224,12 @@ impl Raster {
         channels: usize,
         use_alpha: bool,
     ) -> Vec<f32> {
-        let view = ArrayView3::from_shape(self.stored.size, samples).expect("checked when made");
-        let view = Turns::of(self.stored.orientation).apply(view);
+        let view = ArrayView3::from_shape(self.decoded.size, samples).expect("checked when made");
+        let view = Turns::of(self.decoded.orientation).apply(view);
         let Region { top, left, height, width } = region;
         let view = view.slice(s![top..top + height, left..left + width, ..]);
 
-        let (step, has_alpha) = (self.stored.size.2.max(1), self.has_alpha_for(channels));
+        let (step, has_alpha) = (self.decoded.size.2.max(1), self.has_alpha_for(channels));
         let scaled = |value: T| (value.into() - self.black) / (self.white - self.black);
         let mut values = Vec::with_capacity(region.height * region.width * channels);
         for row in view.outer_iter() {
@@ -283,13 +282,13 @@ fn levels<T: Copy + Into<f32>>(
 
 /// NumPy's default integers are wide, and scaling from their range would round most pictures to one
 /// value.
-fn usable_range(stored: &Stored) -> Result<Range, ImageError> {
+fn usable_range(decoded: &Decoded) -> Result<Range, ImageError> {
     let (
         Range::Signed { bits: bits @ 32.. } | Range::Unsigned { bits: bits @ 64 },
         Samples::F32(values),
-    ) = (stored.range, &stored.samples)
+    ) = (decoded.range, &decoded.samples)
     else {
-        return Ok(stored.range);
+        return Ok(decoded.range);
     };
     let (low, high) = values.iter().fold((0.0, 0.0), |(low, high), &v| (v.min(low), v.max(high)));
     if low >= 0.0 && high <= 255.0 {
@@ -300,6 +299,6 @@ fn usable_range(stored: &Stored) -> Result<Range, ImageError> {
              set {WHITE_LEVEL} to the value of white"
         )))
     } else {
-        Ok(stored.range)
+        Ok(decoded.range)
     }
 }

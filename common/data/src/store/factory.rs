@@ -20,7 +20,7 @@ use object_store::{
 use ocdl_settings::flag::CREDENTIALS;
 use ocdl_settings::{Location, Provider, Redacted};
 
-use super::variables::{Environment, Settings};
+use super::variables::{Environment, Variables};
 
 const UNUSABLE_GOOGLE_KEY: &str = "the Google key cannot be read; set GOOGLE_APPLICATION_CREDENTIALS \
     to the path of its JSON file, or GOOGLE_SERVICE_ACCOUNT_KEY to that file's contents, without \
@@ -94,7 +94,7 @@ fn s3(
     credentials: Credentials,
     environment: &Environment,
 ) -> Result<Arc<dyn Bucket>, String> {
-    let settings = Settings::read(environment, "AWS_")?;
+    let settings = Variables::read(environment, "AWS_")?;
     // Some servers lack bulk deletes, and ocdl deletes one object at a time.
     let builder = AmazonS3Builder::new()
         .with_client_options(client(&settings))
@@ -123,7 +123,7 @@ fn gcs(
     credentials: Credentials,
     environment: &Environment,
 ) -> Result<Arc<dyn Bucket>, String> {
-    let settings = Settings::read(environment, "GOOGLE_")?;
+    let settings = Variables::read(environment, "GOOGLE_")?;
     let bare = GoogleCloudStorageBuilder::new()
         .with_client_options(client(&settings))
         .with_retry(retry())
@@ -176,7 +176,7 @@ fn azure(
     credentials: Credentials,
     environment: &Environment,
 ) -> Result<Arc<dyn Bucket>, String> {
-    let settings = Settings::read(environment, "AZURE_")?;
+    let settings = Variables::read(environment, "AZURE_")?;
     let builder =
         MicrosoftAzureBuilder::new().with_client_options(client(&settings)).with_retry(retry());
     let builder = settings.iter().fold(builder, |b, (key, value)| b.with_config(key, value));
@@ -206,7 +206,7 @@ fn azure(
 }
 
 /// An `http://` endpoint is taken at its word.
-fn client(settings: &Settings<'_, impl FromStr + AsRef<str> + Copy>) -> ClientOptions {
+fn client(settings: &Variables<'_, impl FromStr + AsRef<str> + Copy>) -> ClientOptions {
     ClientOptions::new().with_timeout_disabled().with_allow_http(settings.has_plain_endpoint())
 }
 

@@ -11,11 +11,11 @@ use url::Url;
 pub(super) type Environment = BTreeMap<String, String>;
 
 /// The variables that start with a prefix and name a setting. Empty ones count as unset.
-pub(super) struct Settings<'a, Key>(Vec<(Key, &'a str)>);
+pub(super) struct Variables<'a, Key>(Vec<(Key, &'a str)>);
 
 /// What a setting's value must look like.
 #[derive(PartialEq)]
-enum Form {
+enum Syntax {
     /// The start of every request's URL.
     Endpoint,
     /// A part of a host's name.
@@ -26,7 +26,7 @@ enum Form {
     Line,
 }
 
-impl<'a, Key: FromStr + AsRef<str> + Copy> Settings<'a, Key> {
+impl<'a, Key: FromStr + AsRef<str> + Copy> Variables<'a, Key> {
     pub fn read(environment: &'a Environment, prefix: &str) -> Result<Self, String> {
         let mut settings = Vec::new();
         for (name, value) in environment.iter().map(|(name, value)| (name, value.trim())) {
@@ -34,7 +34,7 @@ impl<'a, Key: FromStr + AsRef<str> + Copy> Settings<'a, Key> {
                 && !value.is_empty()
                 && let Ok(key) = name.to_ascii_lowercase().parse::<Key>()
             {
-                Form::of(key.as_ref()).check(value).map_err(|fault| format!("{name} {fault}"))?;
+                Syntax::of(key.as_ref()).check(value).map_err(|fault| format!("{name} {fault}"))?;
                 settings.push((key, value));
             }
         }
@@ -46,12 +46,13 @@ impl<'a, Key: FromStr + AsRef<str> + Copy> Settings<'a, Key> {
     }
 
     pub fn has_plain_endpoint(&self) -> bool {
-        let mut endpoints = self.iter().filter(|(key, _)| Form::of(key.as_ref()) == Form::Endpoint);
+        let mut endpoints =
+            self.iter().filter(|(key, _)| Syntax::of(key.as_ref()) == Syntax::Endpoint);
         endpoints.any(|(_, url)| url.starts_with("http://"))
     }
 }
 
-impl Form {
+impl Syntax {
     /// That of the setting which object_store calls `key`.
     fn of(key: &str) -> Self {
         match key {

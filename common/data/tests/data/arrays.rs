@@ -1,20 +1,20 @@
 use ndarray::Array3;
-use ocdl_data::{Codes, Original, decode_dictionary, encode_dictionary, has_filters_first};
+use ocdl_data::{CodedImage, Original, decode_dictionary, encode_dictionary, has_filters_first};
 use ocdl_math::{Coefficient, Dictionary, Shape, SparseCode};
 
 use crate::files::{npy, read};
 
 pub fn codes_file() -> Vec<u8> {
-    Codes::encode_all([&codes()].into_iter())
+    CodedImage::encode_all([&codes()].into_iter())
 }
 
-fn codes() -> Codes {
+fn codes() -> CodedImage {
     let plane = |filter| {
         SparseCode::new((4, 5), vec![Coefficient { row: 3, column: 1, filter, value: -0.5 }])
             .unwrap()
     };
     let lowpass = Array3::from_shape_fn((3, 4, 3), |(i, j, c)| (i + j + c) as f32);
-    Codes {
+    CodedImage {
         planes: vec![plane(0), plane(1), plane(1)],
         filters: 2,
         missing: Some(lowpass.mapv(|value| value == 2.0)),
@@ -67,8 +67,8 @@ fn an_image_in_fortran_order_is_not_transposed() {
 
 #[test]
 fn codes_round_trip() {
-    assert_eq!(Codes::decode_all(&codes_file(), 2).unwrap(), [codes()]);
-    assert!(Codes::decode_all(&codes_file(), 4).is_err());
+    assert_eq!(CodedImage::decode_all(&codes_file(), 2).unwrap(), [codes()]);
+    assert!(CodedImage::decode_all(&codes_file(), 4).is_err());
 }
 
 #[test]

@@ -41,7 +41,7 @@ async fn odd_names_are_listed_in_order_and_can_be_read() {
 
 #[tokio::test]
 async fn lists_of_keys_are_read_however_they_were_saved() {
-    let folder = TempDir::new().unwrap();
+    let folder = TempDir::with_prefix("photos").unwrap();
     fs::write(folder.path().join("b.png"), "").unwrap();
     let plain = "b.png\na/é.png\n";
     let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {

@@ -8,7 +8,7 @@ use ocdl_settings::Reading;
 use zip::write::SimpleFileOptions;
 
 pub fn read(bytes: &[u8]) -> Result<Raster, ImageError> {
-    ImageFile::open(bytes.to_vec().into(), Reading::default())?.decode()
+    ImageFile::open(bytes.to_vec().into(), Reading::default(), &Default::default())?.decode(0)
 }
 
 /// A smooth picture, 12 high and 20 wide, with no symmetry.

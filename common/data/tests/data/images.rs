@@ -110,10 +110,8 @@ fn further_pages_and_unusual_scales_are_noted() {
 fn limits_are_checked_on_the_header() {
     let file = encoded(&gradient(), ImageFormat::Png);
     let open = |max_bytes, max_pixels| {
-        ImageFile::open(
-            file.clone().into(),
-            Reading { limits: Limits { max_bytes, max_pixels }, white_level: None },
-        )
+        let reading = Reading { limits: Limits { max_bytes, max_pixels }, white_level: None };
+        ImageFile::open(file.clone().into(), reading, &Default::default())
     };
     assert!(open(file.len() as u64, 240).is_ok());
     assert!(matches!(open(file.len() as u64, 239), Err(ImageError::TooManyPixels(12, 20, 239))));
@@ -132,7 +130,10 @@ fn written_images_read_back_at_their_depth() {
         for (extension, channels) in extensions.split(' ').flat_map(|e| [(e, 1), (e, 3)]) {
             let open = |file: Vec<u8>| {
                 let reading = Reading { white_level, ..Reading::default() };
-                ImageFile::open(file.into(), reading).unwrap().decode_exactly(0).unwrap()
+                ImageFile::open(file.into(), reading, &Default::default())
+                    .unwrap()
+                    .decode_exactly(0)
+                    .unwrap()
             };
             let (_, original) = open(npy(dtype, false, &format!("(5, 7, {channels})"), &[0; 420]));
             let image = Array3::from_shape_fn((5, 7, channels), |(i, j, c)| {

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::Once;
 
 use image::ImageFormat;
-use ocdl_data::{Codes, decode_dictionary, encode_dictionary, fuzzing};
+use ocdl_data::{CodedImage, decode_dictionary, encode_dictionary, fuzzing};
 use ocdl_math::{Dictionary, Shape};
 
 use crate::files::{COMMON, encoded, gradient, mats, npy, packed_tiffs, tar, tiffs, zip};
@@ -137,7 +137,7 @@ fn dictionaries_and_codes() {
     );
     let file = crate::arrays::codes_file();
     let accepts = |bytes: &[u8]| {
-        Codes::decode_all(bytes, 2).and_then(|all| all[0].image(&dictionary)).is_ok()
+        CodedImage::decode_all(bytes, 2).and_then(|all| all[0].image(&dictionary)).is_ok()
     };
     assert!(refusals(&file, accepts) >= file.len());
 }

@@ -1,0 +1,26 @@
+//! File formats. Each implements [`Format`](format::Format), and has a line in [`list`]. A file's
+//! contents decide its format, and sizes are checked before memory is allocated.
+
+mod address;
+mod arrays;
+mod file;
+mod foreign;
+pub(crate) mod format;
+mod images;
+pub(crate) mod jpeg;
+pub(crate) mod list;
+mod output;
+mod picture;
+mod tiff;
+mod wav;
+
+pub(crate) use self::address::{Content, Cut};
+pub use self::file::ImageFile;
+pub(crate) use self::file::{Header, least_of};
+pub(crate) use self::foreign::TABLE;
+pub use self::format::Holds;
+pub(crate) use self::format::{Index, Part, Place, Stack};
+pub use self::images::Images;
+pub use self::list::extension_of;
+pub use self::output::{OutputFormat, Writer};
+pub use self::picture::encode_png;
