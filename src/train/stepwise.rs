@@ -81,7 +81,7 @@ impl Learner {
         images: &[impl Borrow<Image> + Sync],
         update: fn(&mut Trainer, &[Vec<Observation>]),
     ) -> Result<Step> {
-        let (shape, done) = (self.trainer.dictionary().shape(), self.trainer.learner().samples());
+        let (shape, done) = (self.trainer.dictionary().shape(), self.trainer.samples());
         images.iter().try_for_each(|image| image.borrow().admit(shape))?;
         let mut settings = self.settings.clone();
         if done == 0 && !images.is_empty() && settings.depend_on_data() {
@@ -138,7 +138,7 @@ impl Learner {
         samples: &[(ArrayView3<'_, f32>, &SparseCode)],
         iterations: usize,
     ) -> Result<Fitted> {
-        let fit = self.trainer.learner().fit(samples, iterations, self.model.stop_flag())?;
+        let fit = self.trainer.fit(samples, iterations, self.model.stop_flag())?;
         let model = self.model.with_dictionary(fit.dictionary);
         Ok(Fitted { model, misfit: fit.misfit, has_converged: fit.has_converged })
     }

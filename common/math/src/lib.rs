@@ -18,39 +18,38 @@
 //! A [`Coder`] codes signals, and a [`Trainer`] learns from them.
 //! Work is spread over the current rayon pool, and no result depends on its size.
 
-mod balance;
 mod buckets;
 mod code;
 mod coding;
 mod dictionary;
-mod fill;
-mod highpass;
 mod learning;
-mod noise;
 mod patterns;
 mod quantile;
 mod regions;
 mod restore;
 mod scales;
-mod survey;
+mod signal;
+mod simd;
 #[cfg(test)]
 mod testing;
+mod values;
 
-pub use balance::ChannelScales;
-pub use code::{Coefficient, SparseCode};
-pub use coding::{
-    Boundary, CanSpare, Coder, Coding, CodingError, Effort, Penalty, Plans, Simd, Solution, Solver,
+pub use self::code::{Coefficient, SparseCode};
+pub use self::coding::{
+    Boundary, CanSpare, Coder, Coding, CodingError, Effort, Penalty, Plans, Solution, Solver,
     Weights,
 };
-pub use dictionary::{Constraints, Dictionary, DictionaryError, Shape};
-pub use highpass::{Split, highpass, highpass_margin, highpass_region};
-pub use learning::{
-    Accumulator, Batch, Coded, CostHistory, Costs, Damping, Fit, FitError, Forgetting, Learner,
-    Method, Momentum, Observation, Outliers, Patch, Settling, Statistics, StatisticsError,
-    StatisticsKind, Stepping, Trainer, Weighing, stored,
+pub use self::dictionary::{Constraints, Dictionary, DictionaryError, Shape};
+pub use self::learning::{
+    Accumulator, Batch, Coded, Costs, Damping, Fit, FitError, Forgetting, Method, Observation,
+    Outliers, Patch, Settling, Statistics, StatisticsError, StatisticsKind, Stepping, Trainer,
+    Weighing, stored,
 };
-pub use noise::{Noise, NoiseError};
-pub use regions::{Region, sample_regions};
-pub use restore::Restorer;
-pub use scales::Scales;
-pub use survey::{Survey, is_flat};
+pub use self::regions::{Region, sample_regions};
+pub use self::restore::Restorer;
+pub use self::scales::Scales;
+pub use self::signal::balance::ChannelScales;
+pub use self::signal::highpass::{Split, highpass, highpass_margin, highpass_region};
+pub use self::signal::noise::{Noise, NoiseError};
+pub use self::signal::survey::{Survey, is_flat};
+pub use self::simd::Simd;

@@ -94,7 +94,7 @@ impl Checkpoint {
         self.header.cut_short = step.cut_short;
         // The verdict must not depend on how long a run was asked for.
         if !step.cut_short {
-            self.settling.observe(self.trainer.learner());
+            self.settling.observe(&self.trainer);
         }
     }
 
@@ -137,7 +137,7 @@ impl Checkpoint {
         };
         let (trainer, settling) = state.resume(settings.method)?;
         let agree = trainer.dictionary().shape() == settings.shape()
-            && trainer.learner().samples() == header.ledger.samples
+            && trainer.samples() == header.ledger.samples
             && header.epoch_start <= header.ledger.samples;
         let trainer = settings.filters.scales.iter().try_fold(trainer, Trainer::with_scales)?;
         agree.then_some(Self { header, trainer, settling })

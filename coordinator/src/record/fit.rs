@@ -6,7 +6,7 @@ use ndarray::Array3;
 const MOST_UNEXPLAINED: f64 = 0.5;
 const MOST_NONZEROS: f64 = 0.5;
 
-pub(crate) struct Fit {
+pub(crate) struct ProbeFit {
     /// The functional, as a share of that of the zero code.
     pub relative_functional: f64,
     /// The share of the highpass part's energy that is left in the residual.
@@ -19,20 +19,20 @@ pub(crate) struct Fit {
 
 /// What a fit says of λ.
 #[derive(Debug, PartialEq)]
-pub(crate) enum Penalty {
+pub(crate) enum LambdaVerdict {
     TooLarge,
     Reasonable,
     TooSmall,
 }
 
-impl Fit {
-    pub fn penalty(&self) -> Penalty {
+impl ProbeFit {
+    pub fn verdict(&self) -> LambdaVerdict {
         if self.unexplained > MOST_UNEXPLAINED {
-            Penalty::TooLarge
+            LambdaVerdict::TooLarge
         } else if self.nonzeros_per_value > MOST_NONZEROS {
-            Penalty::TooSmall
+            LambdaVerdict::TooSmall
         } else {
-            Penalty::Reasonable
+            LambdaVerdict::Reasonable
         }
     }
 }

@@ -19,7 +19,7 @@ pub fn checkpoint(body: &[u8]) -> bool {
 /// Takes a step on ten samples whose codes are zero.
 pub(super) fn advance(checkpoint: &mut Checkpoint) {
     let (kind, start) =
-        (checkpoint.header.settings.method.statistics, checkpoint.trainer.learner().samples());
+        (checkpoint.header.settings.method.statistics, checkpoint.trainer.samples());
     let step = Step { number: 0, samples: start..start + 10, cut_short: false };
     checkpoint.learn(&step, &Batch::new(kind, checkpoint.trainer.dictionary().shape()));
     checkpoint.header.ledger.samples = step.samples.end;

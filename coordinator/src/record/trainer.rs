@@ -11,7 +11,7 @@ use crate::RunError;
 /// The bytes of a `trainer` that was made with these `settings`.
 pub fn encode_trainer(settings: &RunSettings, trainer: &Trainer) -> Vec<u8> {
     let mut ledger = Ledger::default();
-    ledger.samples = trainer.learner().samples();
+    ledger.samples = trainer.samples();
     let header = Header {
         settings: settings.clone(),
         root: settings.source.data.clone(),

@@ -15,7 +15,7 @@ use ocdl_proto::v1::Member;
 use ocdl_settings::RunSettings;
 
 use crate::record::checkpoint::Checkpoint;
-use crate::record::fit::Fit;
+use crate::record::fit::ProbeFit;
 use crate::record::ledger::{Point, Scores, Warning};
 use crate::record::outliers::OutlierRecord;
 
@@ -46,7 +46,7 @@ pub(crate) struct Snapshot {
 
 impl Snapshot {
     pub fn of(Checkpoint { header, trainer, settling }: &Checkpoint) -> Self {
-        let (ledger, learner) = (&header.ledger, trainer.learner());
+        let ledger = &header.ledger;
         let status = Status {
             samples: ledger.samples,
             steps: ledger.steps,
@@ -65,8 +65,8 @@ impl Snapshot {
         Self {
             status,
             settings: header.settings.clone(),
-            dictionary: learner.dictionary().clone(),
-            usage: learner.usage(),
+            dictionary: trainer.dictionary().clone(),
+            usage: trainer.usage(),
             initial: ledger.initial,
             curve: ledger.curve.clone(),
             warnings: ledger.warnings.clone().into_iter().collect(),
@@ -92,7 +92,7 @@ impl<T: Display> Display for Text<T> {
 pub(crate) fn render(
     snapshot: &Snapshot,
     status: &Status,
-    fit: Option<&Fit>,
+    fit: Option<&ProbeFit>,
     page: Page,
 ) -> String {
     fmt::from_fn(|f| {

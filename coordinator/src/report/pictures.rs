@@ -8,7 +8,7 @@ use ocdl_data::{dictionary_picture, encode_png};
 use ocdl_math::Settling;
 
 use super::{Snapshot, chart};
-use crate::record::fit::{Fit, Penalty};
+use crate::record::fit::{LambdaVerdict, ProbeFit};
 use crate::record::ledger::Point;
 
 /// So many filters' length of a signal is drawn.
@@ -19,7 +19,11 @@ pub(super) fn filters(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::R
     writeln!(f, "<h2>Filters</h2>{picture}{}", caption("Each is scaled to its own peak."))
 }
 
-pub(super) fn example(f: &mut fmt::Formatter<'_>, fit: &Fit, snapshot: &Snapshot) -> fmt::Result {
+pub(super) fn example(
+    f: &mut fmt::Formatter<'_>,
+    fit: &ProbeFit,
+    snapshot: &Snapshot,
+) -> fmt::Result {
     writeln!(f, "<h2>What the codes keep</h2>")?;
     let (rows, columns, channels) = fit.image.dim();
     let parts = [&fit.image, &fit.reconstruction];
@@ -36,12 +40,12 @@ pub(super) fn example(f: &mut fmt::Formatter<'_>, fit: &Fit, snapshot: &Snapshot
         let text = format!("A region of the data{which}, and on the right its reconstruction.");
         writeln!(f, "<div class=\"pair\">{}{}</div>{}", pair.0, pair.1, caption(text))?;
     }
-    let (class, verdict) = match fit.penalty() {
-        Penalty::TooLarge => {
+    let (class, verdict) = match fit.verdict() {
+        LambdaVerdict::TooLarge => {
             ("notice", "too large, or the data is mostly noise; try a smaller one")
         }
-        Penalty::Reasonable => ("", "reasonable"),
-        Penalty::TooSmall => ("notice", "too small for sparse codes; try a larger one"),
+        LambdaVerdict::Reasonable => ("", "reasonable"),
+        LambdaVerdict::TooSmall => ("notice", "too small for sparse codes; try a larger one"),
     };
     writeln!(
         f,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use ocdl_data::{Store, encode_dictionary};
-use ocdl_math::Learner;
+use ocdl_math::Trainer;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
@@ -23,11 +23,11 @@ pub(super) fn is_due(plan: &RunPlan, samples: &Range<u64>) -> bool {
 /// This comes before any checkpoint of the same step, so a crash cannot leave a gap.
 pub(super) async fn write(
     folder: &Store,
-    learner: &Learner,
+    trainer: &Trainer,
     stop: &CancellationToken,
 ) -> Result<(), RunError> {
-    let key = layout::kept_key(learner.samples());
-    let file = Bytes::from(encode_dictionary(learner.dictionary()));
+    let key = layout::kept_key(trainer.samples());
+    let file = Bytes::from(encode_dictionary(trainer.dictionary()));
     tokio::select! {
         result = folder.put(&key, file) => Ok(result?),
         () = async { stop.cancelled().await; sleep(GRACE).await } => Err(RunError::Stopped),

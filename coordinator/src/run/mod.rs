@@ -28,7 +28,7 @@ use self::checkpointer::{Checkpointer, Policy};
 use self::folder::{Folder, State};
 use self::probe::Probe;
 use self::revision::{Revision, save_stamps};
-use self::stored::{Ended, Stored};
+use self::stored::{Ended, Findings};
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, FolderState, Header};
 use crate::record::ledger::{Ledger, Scores};
@@ -111,7 +111,7 @@ impl Run {
 
     async fn begin_or_resume(plan: RunPlan) -> Result<Self, RunError> {
         let store = plan.search.open(&plan.out)?;
-        let Stored { state, newest, furthest, released } = Stored::load(&store, &plan).await?;
+        let Findings { state, newest, furthest, released } = Findings::load(&store, &plan).await?;
         // Older checkpoints need their manifests, and can do without their stamps.
         let stamps = state.as_ref().and_then(|state| state.header.stamps_checksum);
         let mut old_lists: Vec<_> = released.iter().flat_map(lists_of).collect();
@@ -177,7 +177,7 @@ impl Run {
 }
 
 fn is_done(plan: &RunPlan, state: &Checkpoint, total: u64) -> bool {
-    state.trainer.learner().samples() == total
+    state.trainer.samples() == total
         || plan.options.until_settled && state.settling.settled_at().is_some()
 }
 

@@ -11,7 +11,7 @@ use super::layout::{
     DICTIONARY_FILE, METRICS_FILE, PICTURE_FILE, RECORD_FILE, REPORT_FILE, SKIPPED_FILE,
 };
 use crate::record::checkpoint::{Checkpoint, FORMAT};
-use crate::record::fit::Fit;
+use crate::record::fit::ProbeFit;
 use crate::record::ledger::{Concern, Scores, Warning};
 use crate::report::{self, Snapshot};
 
@@ -61,7 +61,7 @@ pub(crate) async fn write(
     store: &Store,
     checkpoint: &Checkpoint,
     status: &Status,
-    fit: Option<&Fit>,
+    fit: Option<&ProbeFit>,
     with_dictionary: bool,
 ) -> Result<(), StoreError> {
     #[derive(Serialize)]

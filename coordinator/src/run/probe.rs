@@ -13,7 +13,7 @@ use ocdl_math::{
 };
 use ocdl_settings::RunSettings;
 
-use crate::record::fit::Fit;
+use crate::record::fit::ProbeFit;
 use crate::record::outliers::GROSS;
 
 /// Together they cost about half as much as one sample of 256×256.
@@ -74,7 +74,7 @@ impl Probe {
         dictionary: &Dictionary,
         weighing: Weighing,
         stop: &AtomicBool,
-    ) -> Option<Fit> {
+    ) -> Option<ProbeFit> {
         let coder = Coder::new(dictionary, self.coding).stopped_by(stop);
         let solve = |split: &Split| coder.solve(split.high.view()).ok();
         let solved = self.regions.iter().filter_map(|s| Some((s, energy(&s.high), solve(s)?)));
@@ -99,7 +99,7 @@ impl Probe {
             .iter()
             .for_each(|scales| parts.iter_mut().for_each(|part| scales.restore(part)));
         let [high, detail] = parts;
-        (total > 0.0).then(|| Fit {
+        (total > 0.0).then(|| ProbeFit {
             relative_functional: functional / (total / 2.0),
             unexplained: left / total,
             nonzeros_per_value: nonzeros as f64 / values as f64,

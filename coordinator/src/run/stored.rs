@@ -15,7 +15,7 @@ use crate::{DICTIONARY_FILE, RECORD_FILE, RunError, RunPlan};
 
 /// A run folder as it was found.
 #[derive(Default)]
-pub(super) struct Stored {
+pub(super) struct Findings {
     /// The checkpoint to go on from, unless a new run may begin.
     pub state: Option<Checkpoint>,
     pub newest: Option<u64>,
@@ -49,7 +49,7 @@ impl Ended {
     }
 }
 
-impl Stored {
+impl Findings {
     pub async fn load(folder: &Store, plan: &RunPlan) -> Result<Self, RunError> {
         let unresumable = |reason: String| RunError::Unresumable(plan.out.clone(), reason);
         let numbers = layout::checkpoints(folder).await?;

@@ -107,12 +107,11 @@ impl Run {
                 batch.clear();
                 verdict::judge(&self.state.header, self.is_done())?;
                 if kept::is_due(&self.plan, &task.step.samples) {
-                    kept::write(&self.folder.store, self.state.trainer.learner(), stop).await?;
+                    kept::write(&self.folder.store, &self.state.trainer, stop).await?;
                 }
             }
         }
-        let unused =
-            self.state.trainer.learner().usage().iter().filter(|&&share| share == 0.0).count();
+        let unused = self.state.trainer.usage().iter().filter(|&&share| share == 0.0).count();
         if unused > 0 {
             tracing::warn!(
                 "{unused} filters are unused and were not learned; lower {LAMBDA} or raise {SAMPLES}"

@@ -2,8 +2,8 @@
 
 use ndarray::Array3;
 
-use super::{Solution, flat};
 use crate::dictionary::dot;
+use crate::values::flat;
 
 /// A tolerance is a share of the functional, but of no more than so many times the penalty. Beyond
 /// that the functional is mostly what no code can fit, such as a drift, and would excuse a poor code.
@@ -14,17 +14,12 @@ const FINEST: f64 = 1e-6;
 const FAINTEST: f64 = 1e-3;
 
 #[derive(Clone, Copy)]
-pub(super) struct Cost {
+pub(crate) struct Cost {
     pub misfit: f64,
     pub penalty: f64,
 }
 
 impl Cost {
-    pub fn of(solution: &Solution) -> Self {
-        let misfit = Self::misfit_of(&solution.residual);
-        Self { misfit, penalty: solution.functional - misfit }
-    }
-
     pub fn misfit_of(residual: &Array3<f32>) -> f64 {
         0.5 * dot(flat(residual), flat(residual))
     }

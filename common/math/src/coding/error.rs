@@ -1,6 +1,11 @@
 //! What the coder refuses.
 
-use super::{MAX_ADMM_CHANNELS, MAX_ADMM_COEFFICIENTS, MAX_DENSE_COEFFICIENTS};
+/// ADMM keeps about 20 bytes for each pixel and filter.
+pub(super) const MAX_ADMM_COEFFICIENTS: usize = 1 << 28;
+/// Its time grows with the cube of the channels.
+pub(super) const MAX_ADMM_CHANNELS: usize = 16;
+/// A second term needs four bytes for each pixel, filter and plane.
+pub(super) const MAX_DENSE_COEFFICIENTS: usize = 1 << 29;
 
 /// Why a signal cannot be coded.
 #[derive(Debug, thiserror::Error)]

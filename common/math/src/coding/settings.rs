@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Penalty, Simd};
-use crate::Shape;
+use crate::{Shape, Simd};
 
 /// Where the two solvers were measured to tie, and the density beyond which codes fill up no more.
 const ADMM_ADVANTAGE: f32 = 300.0;
@@ -39,6 +38,23 @@ pub enum Boundary {
     /// Missing data. The code's grid gains a margin of one filter less one pixel, below and to the
     /// right, whose far end wraps round to the first rows and columns.
     Open,
+}
+
+/// What is added to `λ Σ w|x|`. Each term has the factor μ, and may have weights v of its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Penalty {
+    /// Nothing.
+    #[default]
+    L1,
+    /// `½ Σ v x²`, which shares a pattern out among filters that are alike.
+    ElasticNet,
+    /// `Σ v ‖x‖₂` over the channels that a grey dictionary codes, which makes them use the same
+    /// filters at the same places.
+    Joint,
+    /// `½ Σ v ‖∇x‖²`, by circular differences along rows and columns, which makes maps smooth.
+    Gradient,
 }
 
 /// When a solver stops. The default is a gap of 10⁻³.

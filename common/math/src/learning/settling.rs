@@ -6,8 +6,8 @@
 
 use std::collections::VecDeque;
 
-use super::Learner;
-use super::fista::difference;
+use super::Trainer;
+use super::update::fista::difference;
 use crate::dictionary::dot;
 use crate::{Dictionary, Shape};
 
@@ -23,7 +23,7 @@ pub(super) struct Mark {
     pub dictionary: Dictionary,
 }
 
-/// Follows how far a [`Learner`]'s filters move, and says when they have settled.
+/// Follows how far a [`Trainer`]'s filters move, and says when they have settled.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settling {
     /// The last two, oldest first.
@@ -38,10 +38,10 @@ impl Settling {
     /// the samples then lower the functional by less than 0.1 %.
     pub const THRESHOLD: f64 = 0.016;
 
-    /// Takes note of `learner` after one of its steps.
-    pub fn observe(&mut self, learner: &Learner) {
+    /// Takes note of `trainer` after one of its steps.
+    pub fn observe(&mut self, trainer: &Trainer) {
         self.steps_since_mark = self.steps_since_mark.saturating_add(1);
-        let (samples, dictionary) = (learner.samples(), learner.dictionary());
+        let (samples, dictionary) = (trainer.samples(), trainer.dictionary());
         let due = self.marks.back().map_or(FIRST_MARK as f64, |m| m.samples as f64 * SAMPLES_APART);
         if (samples as f64) < due || self.steps_since_mark < STEPS_APART {
             return;
@@ -51,7 +51,7 @@ impl Settling {
         if self.marks.len() > 2
             && let Some(earlier) = self.marks.pop_front()
         {
-            self.movement = movement(&earlier.dictionary, dictionary, &learner.usage());
+            self.movement = movement(&earlier.dictionary, dictionary, &trainer.usage());
             if self.movement.is_some_and(|movement| movement < Self::THRESHOLD) {
                 self.settled_at.get_or_insert(samples);
             }

@@ -8,12 +8,12 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::costs::CostHistory;
-use super::learner::Learner;
-use super::momentum::Momentum;
-use super::renewal::Renewal;
+use super::outliers::costs::CostHistory;
 use super::settling::Mark;
-use super::sums::Sums;
+use super::statistics::sums::Sums;
+use super::update::Updater;
+use super::update::momentum::Momentum;
+use super::update::renewal::Renewal;
 use super::{Method, Settling, Trainer};
 use crate::scales::Feasible;
 use crate::{Constraints, Dictionary, Shape};
@@ -85,11 +85,11 @@ impl<'a> From<State2<'a>> for State3<'a> {
 impl<'a> State3<'a> {
     /// All that has to be stored, but for the method and any scales.
     pub fn of(trainer: &'a Trainer, settling: &'a Settling) -> Self {
-        let Trainer { method: _, learner, momentum, costs } = trainer;
+        let Trainer { method: _, updater, momentum, costs } = trainer;
         let Settling { ref marks, steps_since_mark, movement, settled_at } = *settling;
         let marks = marks.iter().map(|mark| (mark.samples, Filters1::of(&mark.dictionary)));
         Self {
-            updates: State1::of(learner),
+            updates: State1::of(updater),
             momentum: momentum.clone().map(|own| (own.steps, own.strides, own.last_step)),
             costs: (costs.counts.clone(), costs.upcoming.clone().into()),
             settling: Settling2 { marks: marks.collect(), steps_since_mark, movement, settled_at },
@@ -101,7 +101,7 @@ impl<'a> State3<'a> {
         let Self { updates, momentum, costs: (counts, upcoming), settling } = self;
         let trainer = Trainer {
             method,
-            learner: updates.resume()?,
+            updater: updates.resume()?,
             momentum: momentum.map(|(steps, strides, last_step)| Momentum {
                 steps,
                 strides,
@@ -120,7 +120,7 @@ impl<'a> State3<'a> {
 }
 
 impl<'a> State1<'a> {
-    fn of(live: &'a Learner) -> Self {
+    fn of(live: &'a Updater) -> Self {
         let constraints = CONSTRAINTS.iter().position(|&own| own == live.feasible.constraints);
         let pending = live.pending.iter().cloned();
         Self {
@@ -138,9 +138,9 @@ impl<'a> State1<'a> {
         }
     }
 
-    fn resume(self) -> Option<Learner> {
+    fn resume(self) -> Option<Updater> {
         let pending = self.pending.into_iter();
-        Some(Learner {
+        Some(Updater {
             feasible: Feasible::new(*CONSTRAINTS.get(self.constraints as usize)?),
             forgetting: self.forgetting.parse().ok()?,
             samples: self.samples,

@@ -1,16 +1,21 @@
 //! The parts of learning, put together as a [`Method`] says.
 
+use std::sync::atomic::AtomicBool;
+
 use ndarray::ArrayView3;
 
-use super::momentum::SMALLEST_BATCH;
-use super::{Accumulator, Batch, CostHistory, Learner, Method, Momentum, Observation, Weighing};
+use super::outliers::costs::CostHistory;
+use super::update::fit::{Coded, Fit, FitError};
+use super::update::momentum::{Momentum, SMALLEST_BATCH};
+use super::update::{Updater, fit};
+use super::{Accumulator, Batch, Method, Observation, Weighing};
 use crate::{Coder, Coding, CodingError, Constraints, Dictionary, Effort, Scales};
 
 /// Learns a dictionary: [`Trainer::observe`] a few signals, [`Trainer::step`] on them, and repeat.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trainer {
     pub(super) method: Method,
-    pub(super) learner: Learner,
+    pub(super) updater: Updater,
     /// Only wide steps have any.
     pub(super) momentum: Option<Momentum>,
     pub(super) costs: CostHistory,
@@ -26,28 +31,33 @@ impl Trainer {
     pub fn with(initial: Dictionary, constraints: Constraints, method: Method) -> Self {
         let momentum = method.is_wide().then(|| Momentum::new(initial.shape()));
         let lag = if method.is_wide() { 0 } else { method.lag };
-        let learner = Learner::new(method.statistics, initial, constraints, method.forget, lag);
-        Self { method, learner, momentum, costs: CostHistory::new(lag) }
+        let updater = Updater::new(method.statistics, initial, constraints, method.forget, lag);
+        Self { method, updater, momentum, costs: CostHistory::new(lag) }
     }
 
     /// Whether the parts of a stored one belong together, and to its method.
     pub(super) fn is_consistent(&self) -> bool {
-        let (Self { method, learner, momentum, costs }, shape) = (self, self.dictionary().shape());
-        learner.is_consistent(method.statistics)
-            && learner.upcoming().len() - 1 == method.lag
+        let (Self { method, updater, momentum, costs }, shape) = (self, self.dictionary().shape());
+        updater.is_consistent(method.statistics)
+            && updater.upcoming().len() - 1 == method.lag
             && costs.fits(method.lag)
             && momentum.is_some() == method.is_wide()
             && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape) && method.lag == 0)
     }
 
-    /// Does what [`Learner::with_scales`] does.
+    /// Keeps each filter to its size in `scales`, unless they do not [fit](Scales::fit). They are not
+    /// stored, so a resumed trainer must be given them again.
     pub fn with_scales(self, scales: &Scales) -> Option<Self> {
-        Some(Self { learner: self.learner.with_scales(scales)?, ..self })
+        Some(Self { updater: self.updater.with_scales(scales)?, ..self })
     }
 
     /// The dictionaries with which to code the next batches, in order, and how to weigh each batch.
     pub fn upcoming(&self) -> impl Iterator<Item = (&Dictionary, Weighing)> {
-        self.learner.upcoming().zip(self.costs.upcoming(self.method.outliers))
+        let outliers = self.method.outliers;
+        let weigh = move |median: &Option<f32>| {
+            Weighing::new(outliers, median.map(|own| outliers.limit(own)))
+        };
+        self.updater.upcoming().zip(self.costs.upcoming.iter().map(weigh))
     }
 
     /// How the samples of the next step are weighed.
@@ -55,19 +65,38 @@ impl Trainer {
         self.upcoming().next().expect("one dictionary is always upcoming").1
     }
 
-    /// What it has learned and counted.
-    pub fn learner(&self) -> &Learner {
-        &self.learner
+    /// The number of samples that it has learned from.
+    pub fn samples(&self) -> u64 {
+        self.updater.samples
     }
 
-    /// The dictionary learned so far.
+    /// Each filter's share of the recent codes' energy; all zero while every code is.
+    pub fn usage(&self) -> Vec<f64> {
+        let energies = self.updater.sums.energies();
+        let total = energies.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        energies.iter().map(|energy| (energy / total).max(0.0)).collect()
+    }
+
+    /// The dictionary within its constraints that best fits `samples` with the codes that they have,
+    /// after at most so many `iterations` from its own. It gives up soon after `stop` is set.
+    pub fn fit(
+        &self,
+        samples: &[Coded],
+        iterations: usize,
+        stop: &AtomicBool,
+    ) -> Result<Fit, FitError> {
+        fit::fit(samples, self.dictionary(), &self.updater.feasible, iterations, stop)
+    }
+
+    /// The dictionary learned so far. With momentum, or with a lag and a finite exponent, it is an
+    /// average over about the last sixth of the run, which takes out the noise of single batches.
     pub fn dictionary(&self) -> &Dictionary {
-        self.learner.dictionary()
+        &self.updater.average
     }
 
     /// The coder for the samples of the next step, which takes the few rounds that learning needs.
     pub fn coder(&self, coding: Coding) -> Coder<'_> {
-        let dictionary = self.learner.upcoming().next().expect("one dictionary is always upcoming");
+        let dictionary = self.updater.upcoming().next().expect("one dictionary is always upcoming");
         Coder::new(dictionary, Coding { effort: Effort::Learning, ..coding })
     }
 
@@ -83,7 +112,7 @@ impl Trainer {
     /// Takes a step on `samples`, each of which is the observations of one image's regions.
     pub fn step(&mut self, samples: &[impl AsRef<[Observation]>]) {
         if !samples.is_empty() {
-            let end = self.learner.samples() + samples.len() as u64;
+            let end = self.samples() + samples.len() as u64;
             self.update(&self.batch_of(samples, end), end);
         }
     }
@@ -92,7 +121,7 @@ impl Trainer {
     /// momentum however few they are, and counts as at least four. It moves no filter within its
     /// support, so those of a good start stay aligned.
     pub fn step_on_all(&mut self, samples: &[impl AsRef<[Observation]>]) {
-        let (start, count) = (self.learner.samples(), samples.len() as u64);
+        let (start, count) = (self.samples(), samples.len() as u64);
         if count > 0 {
             let end = start + if self.method.is_wide() { count.max(SMALLEST_BATCH) } else { count };
             self.advance(&self.batch_of(samples, end), end, false);
@@ -102,7 +131,7 @@ impl Trainer {
     fn batch_of(&self, samples: &[impl AsRef<[Observation]>], end: u64) -> Batch {
         let (kind, shape) = (self.method.statistics, self.dictionary().shape());
         let (mut sum, mut batch) = (Accumulator::new(kind, shape), Batch::new(kind, shape));
-        for (index, sample) in (self.learner.samples()..).zip(samples) {
+        for (index, sample) in (self.samples()..).zip(samples) {
             sample.as_ref().iter().for_each(|one| sum.add(one, self.method.weight(index, end)));
         }
         batch.add(&sum.take(self.coder(Coding::default()).dictionary));
@@ -116,10 +145,10 @@ impl Trainer {
 
     /// Only wide steps heed `may_recentre`.
     fn advance(&mut self, batch: &Batch, end: u64, may_recentre: bool) {
-        self.costs.record(batch.costs(), self.learner.samples(), end);
+        self.costs.record(batch.costs(), self.samples(), end);
         match &mut self.momentum {
-            Some(momentum) => self.learner.step_wide(momentum, batch, end, may_recentre),
-            None => self.learner.step(batch, end),
+            Some(momentum) => self.updater.step_wide(momentum, batch, end, may_recentre),
+            None => self.updater.step(batch, end),
         }
     }
 }

@@ -20,10 +20,11 @@ use std::sync::atomic::AtomicBool;
 
 use ndarray::{Array1, Array3, ArrayView3, Axis, azip};
 
-use crate::noise::flat_areas;
+use crate::signal::highpass::highpass;
+use crate::signal::noise::flat_areas;
 use crate::{
     Boundary, CanSpare, ChannelScales, Coder, Coding, CodingError, Dictionary, Effort, Noise, Simd,
-    Split, highpass,
+    Split,
 };
 
 /// λ for noise of unit variance and 32 filters. It keeps what correlates by more than about 3.4.

@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 use ndarray::{Array2, Array3, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
 
-use crate::fill::fill_missing;
+use crate::signal::fill::fill_missing;
 
 pub(super) const SIDE: usize = 12;
 const STRIDE: usize = 3;

@@ -15,7 +15,7 @@ use ocdl_proto::{Contribution, Directive, Failure, Hello, Job};
 use tokio::sync::{Notify, mpsc};
 
 use crate::record::checkpoint::Checkpoint;
-use crate::record::fit::Fit;
+use crate::record::fit::ProbeFit;
 use crate::report::Snapshot;
 use crate::schedule::scheduler::{Assignment, Scheduler, TaskId, WorkerId};
 use crate::schedule::{Schedule, Shuffle};
@@ -79,7 +79,7 @@ struct State {
     next_id: WorkerId,
     upcoming: BTreeMap<u64, Upcoming>,
     snapshot: Arc<Snapshot>,
-    fit: Option<Arc<Fit>>,
+    fit: Option<Arc<ProbeFit>>,
     /// Recent times, each with the number of samples that had been coded by then.
     progress: VecDeque<(Duration, u64)>,
     coded: u64,

@@ -6,7 +6,7 @@ use ocdl_math::Dictionary;
 use ocdl_proto::{Status, v1};
 
 use super::{Hub, Member};
-use crate::record::fit::Fit;
+use crate::record::fit::ProbeFit;
 use crate::report::Snapshot;
 
 impl Hub {
@@ -59,11 +59,11 @@ impl Hub {
     }
 
     /// How the dictionary coded the probe, when that was last measured.
-    pub(crate) fn fit(&self) -> Option<Arc<Fit>> {
+    pub(crate) fn fit(&self) -> Option<Arc<ProbeFit>> {
         self.lock().fit.clone()
     }
 
-    pub(crate) fn show_fit(&self, fit: Fit) {
+    pub(crate) fn show_fit(&self, fit: ProbeFit) {
         self.lock().fit = Some(Arc::new(fit));
     }
 

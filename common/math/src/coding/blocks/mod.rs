@@ -4,6 +4,8 @@
 //! may depend on a coefficient's neighbours or on other planes, so the maps are kept whole, and each
 //! scan is exact and looks at every coefficient.
 
+mod maps;
+mod penalty;
 mod scan;
 mod smooth;
 mod sweep;
@@ -13,18 +15,19 @@ use std::marker::PhantomData;
 use ndarray::Array3;
 use rayon::prelude::*;
 
+use self::maps::{Maps, Site};
+use self::penalty::{Block, ElasticNet, Gradient, Joint, Term};
 use self::sweep::SWEEPS_PER_VISIT;
 use super::cost::Cost;
-use super::duality::lower_bound;
-use super::estimate::Estimate;
-use super::maps::{Maps, Site};
-use super::multiplier::Residuals;
-use super::penalty::{Block, ElasticNet, Gradient, Joint, Term};
+use super::problem::Problem;
+use super::rounds::multiplier::{Residuals, StepScale};
 use super::rounds::{self, Descend, Distance};
-use super::sweep::StepScale;
-use super::window::{Layout, partition};
-use super::{Penalty, Problem, Solution, flat};
+use super::stopping::duality::lower_bound;
+use super::stopping::estimate::Estimate;
+use super::tiles::window::{WindowLayout, partition};
+use super::{Penalty, Solution};
 use crate::dictionary::dot;
+use crate::values::flat;
 use crate::{Coefficient, Region, SparseCode};
 
 /// A scan costs as much as many passes, so rounds soon have this many.
@@ -47,7 +50,7 @@ pub(super) fn solve(planes: &[Problem]) -> Vec<Solution> {
 /// What all tiles share.
 struct Shared<'a, T> {
     planes: &'a [Problem<'a>],
-    layout: Layout,
+    layout: WindowLayout,
     maps: Maps,
     /// Filter by filter, with each row padded to whole pieces.
     rows: Vec<sweep::Piece>,
@@ -124,7 +127,7 @@ fn buffers<const N: usize>(len: usize) -> [Vec<f32>; N] {
 }
 
 impl Tile {
-    fn new(region: Region, layout: Layout, planes: &[Problem]) -> Self {
+    fn new(region: Region, layout: WindowLayout, planes: &[Problem]) -> Self {
         let mask = |plane: &Problem| {
             Some(layout.window(region, plane.mask.as_ref()?, 1.0))
                 .filter(|mask| mask.contains(&0.0))
@@ -138,7 +141,7 @@ impl Tile {
         }
     }
 
-    fn gather(&mut self, layout: Layout, residuals: &[Array3<f32>]) {
+    fn gather(&mut self, layout: WindowLayout, residuals: &[Array3<f32>]) {
         for (window, residual) in self.windows.iter_mut().zip(residuals) {
             layout.gather(self.region, residual, window);
         }

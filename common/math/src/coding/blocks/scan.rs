@@ -3,11 +3,11 @@
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, Array3, ArrayView2, s};
 
+use super::maps::Site;
+use super::penalty::{Term, norm};
 use super::{Entry, Shared, Tile, buffers};
-use crate::coding::Problem;
-use crate::coding::maps::Site;
-use crate::coding::penalty::{Term, norm};
-use crate::coding::simd::larger;
+use crate::coding::problem::Problem;
+use crate::simd::larger;
 
 /// The positions in one product.
 const POSITIONS: usize = 128;

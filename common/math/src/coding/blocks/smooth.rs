@@ -13,9 +13,9 @@ use std::f32::consts::PI;
 use ndarray::{Array3, Axis, azip};
 use num_complex::Complex32;
 
-use crate::coding::Problem;
+use super::maps::{Maps, Site};
 use crate::coding::fft::Fft2;
-use crate::coding::maps::{Maps, Site};
+use crate::coding::problem::Problem;
 use crate::dictionary::dot;
 
 /// A wave whose curvature is below this share of its filter's energy is left alone.

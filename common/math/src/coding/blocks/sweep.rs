@@ -1,9 +1,9 @@
 //! The sweep of a tile: a proximal gradient step on each block of its working set.
 
+use super::penalty::Term;
 use super::{Entry, Shared, Tile, buffers};
 use crate::Dictionary;
-use crate::coding::penalty::Term;
-use crate::coding::sweep::StepScale;
+use crate::coding::rounds::multiplier::StepScale;
 
 pub(super) const SWEEPS_PER_VISIT: usize = 2;
 const PIECE: usize = 8;

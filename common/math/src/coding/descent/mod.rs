@@ -4,21 +4,25 @@
 //! for coefficients that violate optimality, admits them to the working set, and sweeps that set.
 //! Tiles are visited in a fixed order of groups, so the result does not depend on the thread count.
 
+mod kernels;
 mod proof;
+mod screen;
+mod sweep;
+mod tile;
 
 use ndarray::Array3;
 use rayon::prelude::*;
 
+use self::kernels::Kernels;
+use self::screen::Thresholds;
+use self::tile::{Scratch, Tile};
+use super::Solution;
 use super::cost::Cost;
-use super::estimate::Estimate;
-use super::kernels::Kernels;
-use super::multiplier::Residuals;
+use super::problem::Problem;
+use super::rounds::multiplier::{Residuals, StepScale};
 use super::rounds::{self, Descend, Distance};
-use super::screen::Thresholds;
-use super::sweep::StepScale;
-use super::tile::{Scratch, Tile};
-use super::window::partition;
-use super::{Problem, Solution};
+use super::stopping::estimate::Estimate;
+use super::tiles::window::partition;
 use crate::SparseCode;
 
 const SWEEPS_PER_VISIT: usize = 2;
@@ -35,6 +39,8 @@ const ROUNDING: f32 = 0.5;
 const SURPRISE: f32 = 2.0;
 /// Tiles are swept until their corrections fall below this share of the largest violation.
 const SWEEP_TOLERANCE: f32 = 0.25;
+/// How many times smaller a repair is expected to make the gap, until one has been tried.
+const FIRST_TIGHTENING: f64 = 6.0;
 
 pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution {
     let mut descent = Descent::new(problem, guide, guide.is_none());
@@ -141,7 +147,7 @@ impl<'a> Descent<'a> {
             .map(|group| group.into_par_iter().map(tile).collect())
             .collect();
         let (residuals, tightening) =
-            (Residuals::new(std::slice::from_ref(problem)), proof::FIRST_TIGHTENING);
+            (Residuals::new(std::slice::from_ref(problem)), FIRST_TIGHTENING);
         Self { problem, kernels, groups, residuals, violation: 0.0, tightening }
     }
 

@@ -6,17 +6,15 @@
 //! affects only the size of the gap, since a safe scan has the last word on the scale.
 
 use super::Descent;
+use super::tile::Tile;
 use crate::coding::cost::Cost;
-use crate::coding::duality::lower_bound;
-use crate::coding::flat;
 use crate::coding::rounds::{Descend, SLACK};
-use crate::coding::tile::Tile;
+use crate::coding::stopping::duality::lower_bound;
 use crate::dictionary::dot;
+use crate::values::flat;
 
 /// From this round on every scan is safe, so that progress is always certified.
 const SAFE_FROM: usize = 40;
-/// How many times smaller a repair is expected to make the gap, until one has been tried.
-pub(super) const FIRST_TIGHTENING: f64 = 6.0;
 /// A repair has up to so many scans, each after so many passes.
 const REPAIR_SCANS: usize = 3;
 const REPAIR_PASSES: usize = 3;

@@ -6,8 +6,9 @@
 use bytemuck::Zeroable;
 use pulp::WithSimd;
 
-use super::{Bank, Gains, INDEX_BITS, Match, top_score};
-use crate::coding::simd::{Aligned, Simd};
+use super::bank::{INDEX_BITS, top_score};
+use super::{Bank, Gains, Match};
+use crate::simd::{Aligned, Simd};
 
 /// A dictionary packed for scanning.
 pub(super) struct Direct {

@@ -1,9 +1,9 @@
 use ndarray::Array3;
 
 use super::*;
-use crate::coding::window::partition;
+use crate::coding::tiles::window::partition;
 use crate::testing::{correlate, noise};
-use crate::{Dictionary, Region, Shape};
+use crate::{Dictionary, Region, Shape, Simd};
 
 /// Filters, height, width and channels, then the rows and columns of the signal.
 const CASES: [([usize; 4], (usize, usize)); 10] = [
@@ -22,7 +22,7 @@ const CASES: [([usize; 4], (usize, usize)); 10] = [
 /// The last tile of a signal, most of whose patches are to be scanned.
 struct Case {
     dictionary: Dictionary,
-    layout: Layout,
+    layout: WindowLayout,
     window: Vec<f32>,
     offsets: Vec<u32>,
     /// For each offset, the correlation with each filter.

@@ -5,8 +5,8 @@ mod rules;
 use ndarray::Array3;
 
 use super::*;
-use crate::Shape;
 use crate::testing::{convolve, correlate, dense, noise, planted_code};
+use crate::{Dictionary, Shape, Simd};
 
 /// Filters, height, width and channels, then the rows and columns of the signal.
 const CASES: [([usize; 4], (usize, usize)); 11] = [

@@ -12,7 +12,7 @@ fn fit(
 ) -> Result<Fit, FitError> {
     let samples: Vec<_> = samples.iter().map(|(signal, code)| (signal.view(), code)).collect();
     let trainer = Trainer::with(start.clone(), constraints, Method::default());
-    trainer.learner().fit(&samples, 2000, &false.into())
+    trainer.fit(&samples, 2000, &false.into())
 }
 
 fn naive_misfit(dictionary: &Dictionary, samples: &[(Array3<f32>, SparseCode)]) -> f64 {

@@ -4,6 +4,7 @@ use ndarray::{Array2, Array3, Axis, s};
 
 use super::sums::{assert_close, compact_gradient};
 use super::{KINDS, batch_with};
+use crate::learning::outliers::costs::CostHistory;
 use crate::learning::*;
 use crate::testing::{dense, noise};
 use crate::{Coder, Coding, Dictionary, Shape, Solution};
@@ -115,7 +116,7 @@ fn the_limit_is_a_multiple_of_the_median_cost_near_the_non_zeros() {
         let mut history = CostHistory::new(0);
         history.record(&observation.costs, 0, 100);
         for (rule, factor) in [(Outliers::Damp, 4.0), (Outliers::Drop, 5.0)] {
-            let limit = history.upcoming(rule).next().unwrap().limit.unwrap();
+            let limit = rule.limit(history.upcoming[0].unwrap());
             // That is the width of a bin.
             assert!((f64::from(limit) / (factor * active[active.len() / 2]) - 1.0).abs() < 0.125);
         }

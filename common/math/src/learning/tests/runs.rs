@@ -19,19 +19,19 @@ fn learn(
     (kind, steps, exponent): (StatisticsKind, Steps, f64),
     samples: u64,
     signal: impl Fn(u64) -> Array3<f32>,
-) -> (Learner, Settling) {
+) -> (Trainer, Settling) {
     let method = if let Steps::Lag(lag) = steps { Method::narrow(lag) } else { Method::default() };
     let method = Method { statistics: kind, forget: Forgetting::new(exponent).unwrap(), ..method };
     let mut trainer = Trainer::with(initial, Constraints::None, method);
     let mut settling = Settling::default();
-    while trainer.learner().samples() < samples {
-        let start = trainer.learner().samples();
+    while trainer.samples() < samples {
+        let start = trainer.samples();
         let end = start + if let Steps::Wide = steps { (start / 10).max(4) } else { 1 };
         let observe = |t| [trainer.observe(Coding::new(0.2), signal(t).view()).unwrap()];
         trainer.step(&(start..end).map(observe).collect::<Vec<_>>());
-        settling.observe(trainer.learner());
+        settling.observe(&trainer);
     }
-    (trainer.learner().clone(), settling)
+    (trainer, settling)
 }
 
 /// The largest correlation of a planted filter with any learned one, at any shift and sign.
@@ -49,9 +49,9 @@ fn ways() -> impl Iterator<Item = (StatisticsKind, Steps, f64)> {
 }
 
 #[track_caller]
-fn assert_recovered(planted: &Dictionary, learner: &Learner, case: impl std::fmt::Debug) {
+fn assert_recovered(planted: &Dictionary, trainer: &Trainer, case: impl std::fmt::Debug) {
     for m in 0..planted.shape().filters() {
-        let found = recovery(planted, m, learner.dictionary());
+        let found = recovery(planted, m, trainer.dictionary());
         assert!(found > 0.98, "filter {m}: {found} with {case:?}");
     }
 }
@@ -64,12 +64,12 @@ fn planted_filters_are_recovered_up_to_shift_and_sign_even_with_missing_pixels()
         let planted = Dictionary::random(Shape::new(3, 4, 4, channels).unwrap(), 5);
         for way in ways() {
             let initial = start(Shape::new(6, 7, 7, channels).unwrap(), 6);
-            let (learner, _) = learn(initial, way, 300, |t| {
+            let (trainer, _) = learn(initial, way, 300, |t| {
                 let mut rng = fastrand::Rng::with_seed(!t);
                 let signal = planted_code((48, 48), 3, 30, t).synthesise(&planted);
                 signal.mapv(|v| if rng.f32() < missing { f32::NAN } else { v })
             });
-            assert_recovered(&planted, &learner, (way, channels, missing));
+            assert_recovered(&planted, &trainer, (way, channels, missing));
         }
     }
 }
@@ -83,8 +83,8 @@ fn planted_filters_are_recovered_in_one_dimension() {
         recentring.flat_map(|w| [Dictionary::random, Dictionary::patterns].map(|s| (s, w)))
     {
         let signal = |t| planted_code((1, 2000), 3, 30, t).synthesise(&planted);
-        let (learner, _) = learn(start(Shape::new(6, 1, 24, 1).unwrap(), 6), way, 300, signal);
-        assert_recovered(&planted, &learner, way);
+        let (trainer, _) = learn(start(Shape::new(6, 1, 24, 1).unwrap(), 6), way, 300, signal);
+        assert_recovered(&planted, &trainer, way);
     }
 }
 
@@ -96,9 +96,9 @@ fn the_result_is_the_last_minimiser_without_lag_and_a_steadier_mean_with_it() {
     let [exact, averaged] = [0, 1].map(|lag| {
         learn(planted.clone(), (StatisticsKind::Full, Steps::Lag(lag), 200.0), 200, signal).0
     });
-    assert_eq!(Some(exact.dictionary()), exact.upcoming().next());
-    let error = |learner: &Learner| -> f64 {
-        (0..3).map(|m| 1.0 - recovery(&planted, m, learner.dictionary())).sum()
+    assert_eq!(Some(exact.dictionary()), exact.upcoming().next().map(|next| next.0));
+    let error = |trainer: &Trainer| -> f64 {
+        (0..3).map(|m| 1.0 - recovery(&planted, m, trainer.dictionary())).sum()
     };
     assert!(error(&averaged) < error(&exact) / 3.0, "{} {}", error(&averaged), error(&exact));
 }
@@ -111,9 +111,9 @@ fn filters_out_of_use_are_reseeded_and_used_again() {
     for (kind, steps, _) in ways() {
         let initial = Dictionary::new(shape, vec![1.0; 64]).unwrap();
         let signal = |t| planted_code((40, 40), 4, 40, t).synthesise(&planted);
-        let (learner, _) = learn(initial, (kind, steps, 10.0), 60, signal);
-        assert!(learner.usage().iter().all(|&share| share > 0.01), "{:?}", learner.usage());
-        assert!(learner.is_consistent(kind));
+        let (trainer, _) = learn(initial, (kind, steps, 10.0), 60, signal);
+        assert!(trainer.usage().iter().all(|&share| share > 0.01), "{:?}", trainer.usage());
+        assert!(trainer.is_consistent());
     }
 }
 

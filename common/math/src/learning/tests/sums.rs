@@ -4,9 +4,11 @@ use ndarray::{Array3, Array4, Axis};
 
 use super::oracles::{Sample, full_size_gradient, spatial_gradient};
 use super::{KINDS, batch_with};
-use crate::learning::fista::{self, Budget};
-use crate::learning::quadratic::Workspace;
-use crate::learning::sums::Sums;
+use crate::learning::statistics::pieces;
+use crate::learning::statistics::quadratic::Workspace;
+use crate::learning::statistics::sums::Sums;
+use crate::learning::update::fista;
+use crate::learning::update::fista::Budget;
 use crate::learning::*;
 use crate::testing::{convolve, dense, noise};
 use crate::{Boundary, Coder, Coding, Dictionary, Shape};

@@ -5,7 +5,7 @@ use std::arch::aarch64::{int8x16_t, int16x8_t, int32x4_t};
 use bytemuck::cast;
 pub(super) use pulp::aarch64::Neon;
 
-use super::kernel::Lanes;
+use super::lanes::Lanes;
 
 impl Lanes for Neon {
     const TAPS: usize = 2;

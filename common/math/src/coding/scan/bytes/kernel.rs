@@ -3,10 +3,9 @@
 //! A vector holds a few neighbouring taps of several filters. It meets a word with as many
 //! neighbouring values of a patch, which is repeated for each filter.
 
-use bytemuck::Pod;
-
 #[cfg(target_arch = "aarch64")]
 use super::arm::Neon;
+use super::lanes::Lanes;
 use super::portable::Portable;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 use super::{
@@ -14,38 +13,15 @@ use super::{
     x86::{Avx2, Avx512},
 };
 use crate::coding::scan::Match;
-use crate::coding::simd::Aligned;
-use crate::coding::window::Layout;
+use crate::coding::tiles::window::WindowLayout;
+use crate::simd::{Aligned, Simd};
 
 /// Vectors of filters that are worked on together. The last block may have one.
 const BLOCK: usize = 2;
 
-/// The operations of an instruction set.
-pub(super) trait Lanes: Copy {
-    /// The taps of one filter in a vector: 2 or 4.
-    const TAPS: usize;
-    /// The filters in a vector.
-    const FILTERS: usize = size_of::<Self::Vector>() / Self::TAPS;
-    /// What is added to values, where they must be unsigned.
-    const OFFSET: u8;
-    type Vector: Pod;
-    type Sums: Copy;
-    /// Words of 32 bits, each with a score in its upper half and a filter in its lower.
-    type Keys: Pod;
-
-    fn vectorize(self, work: impl FnOnce());
-    /// Sums that start from `correction`, which has a number of [`Self::TAPS`] bytes for each filter.
-    fn start(self, correction: Self::Vector) -> Self::Sums;
-    fn add(self, sums: Self::Sums, word: u32, taps: Self::Vector) -> Self::Sums;
-    /// Raises `keys` by the sums of the filters from `first` on.
-    fn raise(self, keys: Self::Keys, sums: Self::Sums, first: u16, nonnegative: bool)
-    -> Self::Keys;
-    fn largest(self, keys: Self::Keys) -> u32;
-}
-
 /// An instruction set for whole numbers that this processor has.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::coding) enum ByteSet {
+enum ByteSet {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     Vnni(Vnni),
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -78,11 +54,13 @@ macro_rules! with_lanes {
 }
 
 impl ByteSet {
-    /// The fastest that goes with `arch`.
-    pub fn beside(arch: pulp::Arch) -> Self {
-        match arch {
+    /// The fastest that goes with `simd`.
+    fn beside(set: Simd) -> Self {
+        match set.wide {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            pulp::Arch::V4(simd) => Vnni::try_new().map_or(Self::Avx512(simd), Self::Vnni),
+            pulp::Arch::V4(simd) => {
+                Vnni::try_new().filter(|_| set.may_use_vnni).map_or(Self::Avx512(simd), Self::Vnni)
+            }
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
             pulp::Arch::V3(simd) => Self::Avx2(simd),
             #[cfg(target_arch = "aarch64")]
@@ -106,7 +84,8 @@ pub(super) struct Packed {
 
 impl Packed {
     /// `taps` is laid out like a dictionary.
-    pub fn new(set: ByteSet, taps: &[i8], layout: Layout, nonnegative: bool) -> Self {
+    pub fn new(simd: Simd, taps: &[i8], layout: WindowLayout, nonnegative: bool) -> Self {
+        let set = ByteSet::beside(simd);
         let (blocks, vectors, steps) =
             with_lanes!(set, |lanes, _PATCHES| pack(lanes, taps, layout));
         Self { set, blocks, vectors, steps, span: layout.span(), nonnegative }
@@ -198,7 +177,7 @@ impl Packed {
 }
 
 /// Returns the blocks, their number of vectors, and the steps.
-fn pack<L: Lanes>(_: L, taps: &[i8], layout: Layout) -> (Aligned, usize, Vec<u32>) {
+fn pack<L: Lanes>(_: L, taps: &[i8], layout: WindowLayout) -> (Aligned, usize, Vec<u32>) {
     let (shape, size) = (layout.shape, size_of::<L::Vector>());
     let row =
         |row| (0..shape.row()).step_by(L::TAPS).map(move |at| (row * layout.stride + at) as u32);

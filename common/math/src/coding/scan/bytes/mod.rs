@@ -7,18 +7,18 @@
 #[cfg(target_arch = "aarch64")]
 mod arm;
 mod kernel;
+mod lanes;
 mod portable;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 mod vnni;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 mod x86;
 
-pub(in crate::coding) use self::kernel::ByteSet;
 use self::kernel::Packed;
 use super::{Bank, Match, Patches};
-use crate::coding::energy::PatchEnergies;
-use crate::coding::simd::{Simd, largest_magnitude};
-use crate::coding::window::Layout;
+use crate::coding::tiles::energy::PatchEnergies;
+use crate::coding::tiles::window::WindowLayout;
+use crate::simd::{Simd, largest_magnitude};
 
 /// Two products of a tap and an offset value must add up within 16 bits, where AVX2 saturates.
 const LARGEST_TAP: f32 = 63.0;
@@ -47,7 +47,7 @@ pub(super) struct Buffers {
 /// A dictionary in whole numbers.
 pub(super) struct Bytes {
     packed: Packed,
-    layout: Layout,
+    layout: WindowLayout,
     simd: Simd,
     /// What the filters were multiplied by.
     scale: f32,
@@ -73,7 +73,7 @@ impl Bytes {
             }
             (norm, error) = (norm.max((energy as f32).sqrt()), error.max(lost.sqrt()));
         }
-        let packed = Packed::new(simd.bytes(), &taps, layout, bank.nonnegative);
+        let packed = Packed::new(simd, &taps, layout, bank.nonnegative);
         Some(Self { packed, layout, simd, scale, norm, error })
     }
 

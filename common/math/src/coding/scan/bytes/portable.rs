@@ -1,9 +1,9 @@
 //! Plain loops over 16-bit numbers, which compilers vectorise.
 
-use super::kernel::Lanes;
+use super::lanes::Lanes;
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::coding) struct Portable;
+pub(super) struct Portable;
 
 impl Lanes for Portable {
     const TAPS: usize = 2;

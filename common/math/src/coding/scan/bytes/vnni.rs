@@ -11,11 +11,11 @@ use std::arch::x86_64::{__m512i, _mm512_dpbusd_epi32};
 
 use bytemuck::cast;
 
-use super::kernel::Lanes;
+use super::lanes::Lanes;
 
 pulp::simd_type! {
     /// A value of this type proves that the processor has these features.
-    pub(in crate::coding) struct Vnni {
+    pub(super) struct Vnni {
         avx512f: "avx512f",
         avx512bw: "avx512bw",
         avx512vl: "avx512vl",

@@ -8,7 +8,7 @@ use std::arch::x86_64::{__m256i, __m512i};
 use bytemuck::cast;
 pub(super) use pulp::x86::{V3 as Avx2, V4 as Avx512};
 
-use super::kernel::Lanes;
+use super::lanes::Lanes;
 
 const COUNTING: [u16; 32] = {
     let (mut numbers, mut index) = ([0; 32], 0);

@@ -19,10 +19,11 @@ use pulp::WithSimd;
 use rayon::prelude::*;
 
 use self::fft::{Complex, Fft, plus, times};
-use super::{Bank, FILTERS_AT_ONCE, INDEX_BITS, Match, Patches, top_score};
-use crate::coding::simd::{Aligned, Simd};
-use crate::coding::window::Layout;
+use super::bank::{FILTERS_AT_ONCE, INDEX_BITS, top_score};
+use super::{Bank, Match, Patches};
+use crate::coding::tiles::window::WindowLayout;
 use crate::dictionary::dot;
+use crate::simd::{Aligned, Simd};
 
 /// The most memory for the spectra of the filters.
 const MOST_BYTES: usize = 16 << 20;
@@ -48,7 +49,7 @@ pub(super) struct Spectral {
     down: Fft,
     across: Fft,
     blocks: Vec<OnceLock<Aligned>>,
-    layout: Layout,
+    layout: WindowLayout,
     simd: Simd,
     norm: f32,
 }
@@ -146,7 +147,7 @@ impl WithSimd for Transform<'_> {
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, simd: S) {
-        let Spectral { down, across, layout: Layout { shape, .. }, .. } = self.own;
+        let Spectral { down, across, layout: WindowLayout { shape, .. }, .. } = self.own;
         let (zero, channels) = (Complex::<S>::zeroed(), shape.channels);
         let spectra: &mut [Complex<S>] = cast_slice_mut(self.spectra);
         let [mut line, mut spare] = [(); 2].map(|()| vec![zero; self.own.longest_line()]);

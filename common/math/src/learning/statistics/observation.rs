@@ -1,0 +1,138 @@
+//! What learning keeps of one coded signal.
+
+use ndarray::{Array3, ArrayView3, s};
+
+use super::cross;
+use crate::learning::outliers::PlaceWeights;
+use crate::learning::{Costs, Damping, StatisticsKind, Weighing};
+use crate::values::flat;
+use crate::{Coder, CodingError, Shape, Solution, SparseCode};
+
+/// A filter-sized piece of a signal that the dictionary fitted badly.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Patch {
+    /// The energy of the residual on it.
+    pub misfit: f32,
+    /// The signal, laid out like a filter.
+    pub values: Vec<f32>,
+}
+
+impl Patch {
+    /// Keeps the worse of two patches, and the earlier of equals.
+    pub(crate) fn keep_worse(worst: &mut Option<Self>, other: &Self) {
+        if worst.as_ref().is_none_or(|worst| other.misfit > worst.misfit) {
+            *worst = Some(other.clone());
+        }
+    }
+}
+
+/// A signal's code, and its share of `b`. It is small next to the signal.
+#[derive(Clone, Debug)]
+pub struct Observation {
+    pub(crate) kind: StatisticsKind,
+    code: SparseCode,
+    /// The code times the roots of its weights, unless all of them are one.
+    damped_code: Option<SparseCode>,
+    /// `Σⱼ xₘ[j] s[j + p]`, laid out like the dictionary. For diagonal statistics, the residual
+    /// stands in for s.
+    pub(crate) cross: Vec<f32>,
+    pub(crate) worst: Patch,
+    pub(crate) costs: Costs,
+    damping: Damping,
+    functional: f64,
+}
+
+impl Observation {
+    /// Codes `signal`. Missing values are filled in with the reconstruction, which gives a loss that
+    /// majorises the masked one and is still a plain convolution.
+    ///
+    /// Each coefficient x has a weight w. The gradient at the coder's dictionary is that of wx, and
+    /// A is that of √w x.
+    pub fn new(
+        kind: StatisticsKind,
+        weighing: Weighing,
+        coder: &Coder<'_>,
+        signal: ArrayView3<'_, f32>,
+    ) -> Result<Self, CodingError> {
+        let (solution, shape) = (coder.solve(signal)?, coder.dictionary.shape());
+        let (weights, costs) = weighing.weights(coder, &solution).unzip();
+        let costs = costs.unwrap_or_default();
+        let damping = weights.as_ref().map(|weights| weights.summary(&costs)).unwrap_or_default();
+        let weights = weights.filter(|weights| costs.damped() > 0 || weights.overall < 1.0);
+
+        let Solution { code, residual, functional, .. } = solution;
+        let complete =
+            signal.dim() == residual.dim() && !signal.fold(false, |any, v| any | v.is_nan());
+        let target = match complete {
+            true => signal.as_standard_layout().into_owned(),
+            false => code.synthesise(coder.dictionary) + &residual,
+        };
+        let correlate = |code: &_, signal: &_| cross::correlate(code, signal, shape, coder.simd());
+        let sums = || match (weights.as_ref().map(|all| all.apply(&code)), kind) {
+            (None, StatisticsKind::Full) => (correlate(&code, &target), None),
+            (None, StatisticsKind::Diagonal) => (correlate(&code, &residual), None),
+            (Some([weighted, damped]), _) => {
+                let mut cross = correlate(&weighted, &residual);
+                if kind == StatisticsKind::Full {
+                    let at_rest = correlate(&damped, &damped.synthesise(coder.dictionary));
+                    cross.iter_mut().zip(at_rest).for_each(|(b, product)| *b += product);
+                }
+                (cross, Some(damped))
+            }
+        };
+        let ((cross, damped_code), worst) =
+            rayon::join(sums, || worst_patch(&residual, &target, shape, weights.as_ref()));
+        Ok(Self { kind, code, damped_code, cross, worst, costs, damping, functional })
+    }
+
+    /// The code whose correlations make A.
+    pub(crate) fn damped_code(&self) -> &SparseCode {
+        self.damped_code.as_ref().unwrap_or(&self.code)
+    }
+
+    /// How much of the signal was damped or dropped.
+    pub fn damping(&self) -> Damping {
+        self.damping
+    }
+
+    /// The value of the CBPDN functional.
+    pub fn functional(&self) -> f64 {
+        self.functional
+    }
+
+    /// The code.
+    pub fn code(&self) -> &SparseCode {
+        &self.code
+    }
+}
+
+/// The worst of the disjoint filter-sized blocks that count in full.
+fn worst_patch(
+    residual: &Array3<f32>,
+    target: &Array3<f32>,
+    shape: Shape,
+    weights: Option<&PlaceWeights>,
+) -> Patch {
+    let counts = |(row, column)| weights.is_none_or(|weights| weights.is_full_at(row, column));
+    let line = residual.dim().1 * shape.channels;
+    let (mut misfit, mut corner) = (0.0, (0, 0));
+    let mut squares = vec![0.0; line];
+    for (i, band) in flat(residual).chunks_exact(shape.height * line).enumerate() {
+        squares.fill(0.0);
+        for row in band.chunks_exact(line) {
+            squares.iter_mut().zip(row).for_each(|(sum, r)| *sum += r * r);
+        }
+        for (j, block) in squares.chunks_exact(shape.row()).enumerate() {
+            let (energy, place) = (block.iter().sum(), (i * shape.height, j * shape.width));
+            if energy > misfit && counts(place) {
+                (misfit, corner) = (energy, place);
+            }
+        }
+    }
+    if !counts(corner) {
+        return Patch { misfit, values: vec![0.0; shape.taps()] };
+    }
+    let block = s![corner.0..corner.0 + shape.height, corner.1..corner.1 + shape.width, ..];
+    let misfit = misfit * weights.map_or(1.0, |weights| weights.overall);
+    Patch { misfit, values: target.slice(block).iter().copied().collect() }
+}

@@ -1,0 +1,7 @@
+//! What is done to the data, and found out about them, before they are coded.
+
+pub(crate) mod balance;
+pub(crate) mod fill;
+pub(crate) mod highpass;
+pub(crate) mod noise;
+pub(crate) mod survey;
