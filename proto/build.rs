@@ -8,6 +8,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .bytes(".")
         .type_attribute(".ocdl.v1.Status", "#[derive(serde::Serialize)]")
         .type_attribute(".ocdl.v1.Member", "#[derive(serde::Serialize)]")
+        // Checkpoints have these, by the names of their fields.
+        .type_attribute(".ocdl.v1.Damped", "#[derive(serde::Serialize, serde::Deserialize)]")
+        .type_attribute(".ocdl.v1.Tally", "#[derive(serde::Serialize, serde::Deserialize)]")
         .compile_fds(protox::compile([FILE], ["."])?)?;
     Ok(())
 }

@@ -82,7 +82,7 @@ impl Engine {
         let timeout = options.store_timeout.unwrap_or(Patience::default().timeout);
         let skipping = skipping(options.strict, options.allow_missing);
         Ok(Self {
-            patience: Patience::new(timeout, skipping),
+            patience: Patience { timeout, skipping },
             runtime: Some(runtime.map_err(no_threads)?),
             pool,
             chores: Chores::default(),

@@ -8,7 +8,7 @@ use ocdl_math::{Dictionary, Shape};
 use ocdl_settings::RunSettings;
 
 use crate::v1::coordinator_message::Kind;
-use crate::{Directive, Job, Prefetch, Sample, Task, Violation, v1};
+use crate::{Directive, Job, Sample, Task, Violation, v1};
 
 pub(crate) const MAX_DIRECTIVE_BYTES: usize = 32 << 20;
 const MAX_SAMPLES: usize = 4096;
@@ -26,8 +26,7 @@ impl DirectiveEncoder {
         let mut kinds = Vec::new();
         match directive {
             Directive::Job(job) => kinds.push(Kind::Job(encode_job(&job))),
-            Directive::Prefetch(Prefetch { step: version, samples }) => kinds
-                .push(Kind::Prefetch(v1::Prefetch { version, samples: encode_samples(samples) })),
+            Directive::Prefetch(prefetch) => kinds.push(Kind::Prefetch(prefetch)),
             Directive::CostLimit(value) => kinds.push(Kind::CostLimit(v1::CostLimit { value })),
             Directive::Cancel(task) => kinds.push(Kind::Cancel(task)),
             Directive::Finish(result) => {
@@ -40,7 +39,6 @@ impl DirectiveEncoder {
                         values: dictionary.values().into(),
                     }));
                 }
-                let samples = encode_samples(samples);
                 kinds.push(Kind::Task(v1::Task { id, version, samples, careful }));
             }
         }
@@ -71,8 +69,8 @@ impl DirectiveDecoder {
             }
             Kind::Finish(finish) => Directive::Finish(finish.failure.map_or(Ok(()), Err)),
             Kind::Task(task) => Directive::Task(self.task(task)?),
-            Kind::Prefetch(v1::Prefetch { version, samples }) => {
-                Directive::Prefetch(Prefetch { step: version, samples: decode_samples(samples)? })
+            Kind::Prefetch(next) => {
+                check_samples(&next.samples).map(|()| Directive::Prefetch(next))?
             }
             Kind::Job(job) => {
                 let job = decode_job(job)?;
@@ -99,27 +97,20 @@ impl DirectiveDecoder {
         let current = self.dictionary.clone().filter(|(sent, _)| *sent == version);
         let (step, dictionary) =
             current.ok_or_else(|| Violation::new("a task without its dictionary"))?;
-        Ok(Task { id, step, dictionary, samples: decode_samples(samples)?, careful })
+        check_samples(&samples).map(|()| Task { id, step, dictionary, samples, careful })
     }
 }
 
-fn encode_samples(samples: Vec<Sample>) -> Vec<v1::Sample> {
-    let sample = |Sample { key, seed, weight }| v1::Sample { key, seed, weight };
-    samples.into_iter().map(sample).collect()
-}
-
-fn decode_samples(samples: Vec<v1::Sample>) -> Result<Vec<Sample>, Violation> {
+fn check_samples(samples: &[Sample]) -> Result<(), Violation> {
     Violation::unless((1..=MAX_SAMPLES).contains(&samples.len()), "no samples, or too many")?;
-    let sample = |v1::Sample { key, seed, weight }| {
-        Violation::unless((0.0..=1.0).contains(&weight), "a weight outside 0..1")?;
-        Ok(Sample { key: checked_key(key)?, seed, weight })
-    };
-    samples.into_iter().map(sample).collect()
+    samples.iter().try_for_each(|Sample { key, weight, .. }| {
+        Violation::unless((0.0..=1.0).contains(weight), "a weight outside 0..1")?;
+        check_key(key)
+    })
 }
 
-fn checked_key(key: String) -> Result<String, Violation> {
-    Violation::unless(key.split('/').all(|part| part != ".."), "a key outside the data")?;
-    Ok(key)
+fn check_key(key: &str) -> Result<(), Violation> {
+    Violation::unless(key.split('/').all(|part| part != ".."), "a key outside the data")
 }
 
 fn encode_job(Job { settings, root, fingerprint, heartbeat }: &Job) -> v1::Job {
@@ -137,8 +128,9 @@ fn decode_job(job: v1::Job) -> Result<Job, Violation> {
     settings.check().map_err(Violation::new)?;
     Violation::unless(job.heartbeat_milliseconds > 0, "a heartbeat without a period")?;
     Violation::unless(job.fingerprint.len() <= MAX_DIGESTS, "too many digests")?;
-    let file =
-        |v1::Digest { key, size, checksum }| Ok((checked_key(key)?, Digest { size, checksum }));
+    let file = |v1::Digest { key, size, checksum }| {
+        check_key(&key).map(|()| (key, Digest { size, checksum }))
+    };
     Ok(Job {
         settings,
         root: job.root.parse().map_err(Violation::new)?,

@@ -4,7 +4,6 @@
 //! over gRPC they are encoded as `ocdl/v1/coordinator.proto` says, and checked on arrival.
 
 mod client;
-mod damped;
 mod directives;
 mod messages;
 mod reports;
@@ -19,15 +18,14 @@ pub mod v1 {
 }
 
 pub use client::{Client, ClientError, describe, is_refusal, is_still_opening, still_opening};
-pub use damped::Damped;
 pub use directives::DirectiveEncoder;
 pub use messages::{
-    Contribution, Directive, Failure, Hello, Job, Prefetch, Sample, SampleRemark, Tally, Task,
-    VERSION, WorkerReport, build_name, checksum,
+    Contribution, Directive, Failure, Job, SampleRemark, Task, VERSION, WorkerReport, build_name,
+    checksum,
 };
 pub use reports::{MAX_REPORT_BYTES, ReportReader, report_messages};
 pub use security::{Tls, Token};
-pub use v1::Status;
+pub use v1::{Damped, Hello, Prefetch, Sample, Status, Tally};
 
 /// A message that breaks the protocol.
 #[derive(Debug, thiserror::Error)]

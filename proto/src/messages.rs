@@ -7,7 +7,7 @@ use ocdl_data::{Digest, Fingerprint, Note, Store, StoreError};
 use ocdl_math::{Dictionary, Simd, Statistics};
 use ocdl_settings::{Location, RunSettings};
 
-use crate::Damped;
+use crate::v1::{Damped, Hello, Prefetch, Sample, Tally};
 
 /// The version of ocdl, which both sides must have.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -18,17 +18,6 @@ pub fn build_name(simd: Simd) -> String {
     use std::env::consts::{ARCH, OS};
     let name = format!("{VERSION} {ARCH} {}", simd.class());
     if OS == "linux" { name } else { format!("{name} {OS}") }
-}
-
-/// How a worker introduces itself.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Hello {
-    /// For logs only.
-    pub name: String,
-    /// How many samples it codes at once.
-    pub threads: usize,
-    /// Its [`build_name`].
-    pub build: String,
 }
 
 impl Hello {
@@ -51,17 +40,6 @@ pub struct Job {
     pub heartbeat: Duration,
 }
 
-/// One visit to one image.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Sample {
-    /// The image, by its [address](ocdl_data::Manifest::address).
-    pub key: String,
-    /// Chooses its regions.
-    pub seed: u64,
-    /// Its forgetting weight.
-    pub weight: f32,
-}
-
 /// Samples to code with one dictionary, and to sum in order.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Task {
@@ -75,15 +53,6 @@ pub struct Task {
     pub samples: Vec<Sample>,
     /// Whether to code one sample at a time, each announced by [`WorkerReport::Starting`].
     pub careful: bool,
-}
-
-/// Samples that a worker will probably be given, once their step has its dictionary.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Prefetch {
-    /// That step.
-    pub step: u64,
-    /// The samples, in the order in which they will be needed.
-    pub samples: Vec<Sample>,
 }
 
 /// From the coordinator to a worker.
@@ -103,22 +72,24 @@ pub enum Directive {
     CostLimit(Option<f32>),
 }
 
-/// Unweighted sums over coded samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-pub struct Tally {
-    /// The CBPDN objective.
-    pub functional: f64,
-    /// The non-zero coefficients.
-    pub nonzeros: u64,
-    /// The pixels coded.
-    pub pixels: u64,
-}
-
 impl std::ops::AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
         self.functional += other.functional;
         self.nonzeros = self.nonzeros.saturating_add(other.nonzeros);
         self.pixels = self.pixels.saturating_add(other.pixels);
+    }
+}
+
+impl Damped {
+    /// The most values in an excerpt.
+    pub const MAX_EXCERPT: usize = 4096;
+
+    /// Whether one that came from elsewhere is within its bounds.
+    pub fn is_sound(&self) -> bool {
+        [self.share, self.cost_share].iter().all(|share| (0.0..=1.0).contains(share))
+            && (1..=Self::MAX_EXCERPT).contains(&self.excerpt.len())
+            && self.excerpt.len().is_multiple_of(self.width as usize)
+            && self.peak.is_finite()
     }
 }
 

@@ -7,9 +7,7 @@ use ocdl_math::{Costs, Patch, Shape, Statistics, StatisticsKind};
 use crate::v1::failure::Kind as FailureKind;
 use crate::v1::remark::Kind as RemarkKind;
 use crate::v1::worker_message::Kind;
-use crate::{
-    Contribution, Damped, Failure, Hello, SampleRemark, Tally, Violation, WorkerReport, v1,
-};
+use crate::{Contribution, Damped, Failure, Hello, SampleRemark, Violation, WorkerReport, v1};
 
 /// The largest message that a coordinator takes from a worker.
 pub const MAX_REPORT_BYTES: usize = 16 << 20;
@@ -28,9 +26,7 @@ const NOTES: [(Note, RemarkKind); 5] = [
 /// The messages for `report`. Each is made when it is asked for, so statistics are never held twice.
 pub fn report_messages(report: WorkerReport) -> impl Iterator<Item = v1::WorkerMessage> {
     let (head, statistics) = match report {
-        WorkerReport::Hello(Hello { name, threads, build }) => {
-            (Kind::Hello(v1::Hello { name, threads: threads as u32, build }), None)
-        }
+        WorkerReport::Hello(hello) => (Kind::Hello(hello), None),
         WorkerReport::Heartbeat => (Kind::Heartbeat(v1::Heartbeat {}), None),
         WorkerReport::Starting(task, position) => {
             (Kind::Starting(v1::Starting { task, position: position as u32 }), None)
@@ -48,9 +44,7 @@ pub fn report_messages(report: WorkerReport) -> impl Iterator<Item = v1::WorkerM
             let (counts, places, damped) = (costs.counts().into(), costs.places(), costs.damped());
             let head = v1::Contribution {
                 task,
-                functional: tally.functional,
-                nonzeros: tally.nonzeros,
-                pixels: tally.pixels,
+                tally: Some(tally),
                 patch: statistics.worst().values.clone(),
                 misfit: statistics.worst().misfit,
                 remarks: remarks.into_iter().filter_map(encode_remark).collect(),
@@ -80,7 +74,7 @@ fn encode_remark((position, remark): (usize, SampleRemark)) -> Option<v1::Remark
         }
         SampleRemark::Note(note) => NOTES.iter().find(|(known, _)| *known == note)?.1,
         SampleRemark::Damped(damped) => {
-            message.damped = Some(damped.encode());
+            message.damped = Some(*damped);
             RemarkKind::Damped
         }
         SampleRemark::SampleRate(rate) => {
@@ -121,16 +115,17 @@ impl ReportReader {
                 WorkerReport::Failed(failure.task, of_kind(shortened(&failure.reason)))
             }
             Some(Kind::Statistics(chunk)) => self.extend(&chunk)?,
-            Some(Kind::Hello(v1::Hello { name, threads, build })) => {
+            Some(Kind::Hello(Hello { name, threads, build })) => {
                 let is_in_range = (1..=MAX_THREADS).contains(&threads);
                 Violation::unless(is_in_range, "a worker has 1 to 4096 threads")?;
                 let (name, build) = (shortened(&name), shortened(&build));
-                WorkerReport::Hello(Hello { name, threads: threads as usize, build })
+                WorkerReport::Hello(Hello { name, threads, build })
             }
             Some(Kind::Contribution(head)) => {
                 Violation::unless(self.partial.is_none(), "a contribution inside another")?;
                 Violation::unless(head.remarks.len() <= MAX_REMARKS, "too many remarks")?;
-                let is_in_range = (0.0..1e100).contains(&head.functional);
+                let is_in_range =
+                    head.tally.is_some_and(|tally| (0.0..1e100).contains(&tally.functional));
                 Violation::unless(is_in_range, "a functional out of range")?;
                 self.partial = Some((head, Vec::new()));
                 WorkerReport::Heartbeat
@@ -158,8 +153,7 @@ impl ReportReader {
         let costs = Costs::new(counts, places, damped);
         let statistics =
             statistics.with_costs(costs.ok_or_else(|| Violation::new("costs out of range"))?);
-        let v1::Contribution { task, functional, nonzeros, pixels, .. } = head;
-        let tally = Tally { functional, nonzeros, pixels };
+        let (task, tally) = (head.task, head.tally.unwrap_or_default());
         let remarks = head.remarks.iter().filter_map(decode_remark).collect();
         Ok(WorkerReport::Done(task, Contribution { statistics, tally, remarks }))
     }
@@ -172,7 +166,9 @@ fn decode_remark(remark: &v1::Remark) -> Option<(usize, SampleRemark)> {
             SampleRemark::Unusable { reason: shortened(&remark.reason), size, checksum }
         }
         RemarkKind::Unreachable => SampleRemark::Unreachable(shortened(&remark.reason)),
-        RemarkKind::Damped => SampleRemark::Damped(Damped::decode(remark.damped.as_ref()?)?.into()),
+        RemarkKind::Damped => {
+            SampleRemark::Damped(remark.damped.clone().filter(Damped::is_sound)?.into())
+        }
         RemarkKind::SampleRate => SampleRemark::SampleRate(remark.sample_rate),
         kind => SampleRemark::Note(NOTES.iter().find(|(_, known)| *known == kind)?.0),
     };

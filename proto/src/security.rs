@@ -41,32 +41,13 @@ impl fmt::Debug for Token {
 /// PEM files for one side of a connection.
 #[derive(Clone, Default)]
 pub struct Tls {
-    /// The certificate chain and the key.
-    identity: Option<[Vec<u8>; 2]>,
-    authority: Option<Certificate>,
+    /// This side's certificate chain and key.
+    pub identity: Option<[Vec<u8>; 2]>,
+    /// The authority that the other side's certificate must come from.
+    pub authority: Option<Vec<u8>>,
 }
 
 impl Tls {
-    /// Sets this side's certificate chain and key.
-    pub fn with_identity(self, certificate: &[u8], key: &[u8]) -> Self {
-        Self { identity: Some([certificate.into(), key.into()]), ..self }
-    }
-
-    /// Sets the authority that the other side's certificate must come from.
-    pub fn with_authority(self, certificate: &[u8]) -> Self {
-        Self { authority: Some(Certificate::from_pem(certificate)), ..self }
-    }
-
-    /// This side's certificate chain and key, as they were given.
-    pub fn identity_pem(&self) -> Option<(&[u8], &[u8])> {
-        self.identity.as_ref().map(|[certificate, key]| (&certificate[..], &key[..]))
-    }
-
-    /// The authority, as it was given.
-    pub fn authority_pem(&self) -> Option<&[u8]> {
-        self.authority.as_ref().map(Certificate::get_ref)
-    }
-
     /// Whether anything is set.
     pub fn is_wanted(&self) -> bool {
         self.identity.is_some() || self.authority.is_some()
@@ -75,18 +56,25 @@ impl Tls {
     /// A server's settings, if it has an identity. With an authority, clients need certificates.
     pub fn server(&self) -> Option<ServerTlsConfig> {
         let config = ServerTlsConfig::new().identity(self.identity()?);
-        Some(self.authority.iter().cloned().fold(config, ServerTlsConfig::client_ca_root))
+        Some(
+            self.authority
+                .iter()
+                .map(Certificate::from_pem)
+                .fold(config, ServerTlsConfig::client_ca_root),
+        )
     }
 
     pub(crate) fn client(&self) -> ClientTlsConfig {
         let config = match &self.authority {
-            Some(authority) => ClientTlsConfig::new().ca_certificate(authority.clone()),
+            Some(authority) => {
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(authority))
+            }
             None => ClientTlsConfig::new().with_native_roots(),
         };
         self.identity().into_iter().fold(config, ClientTlsConfig::identity)
     }
 
     fn identity(&self) -> Option<Identity> {
-        self.identity_pem().map(|(certificate, key)| Identity::from_pem(certificate, key))
+        self.identity.as_ref().map(|[certificate, key]| Identity::from_pem(certificate, key))
     }
 }

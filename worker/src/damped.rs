@@ -48,8 +48,8 @@ pub(crate) fn of(
         cost_share: cost_share.min(1.0) as f32,
         row: (region.top + row) as u64,
         column: (region.left + column) as u64,
-        excerpt: loudest.iter().map(|value| (127.0 * (value / peak)).round() as i8).collect(),
-        width: loudest.ncols(),
+        excerpt: loudest.iter().map(|value| (127.0 * (value / peak)).round() as i32).collect(),
+        width: loudest.ncols() as u32,
         peak,
     })
 }

@@ -52,7 +52,7 @@ impl Worker {
     ) -> Ending {
         let hello = Hello {
             name: self.name.clone(),
-            threads: Pool::current().threads(),
+            threads: Pool::current().threads() as u32,
             build: build_name(self.simd),
         };
         let _ = reports.send(WorkerReport::Hello(hello)).await;

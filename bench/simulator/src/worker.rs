@@ -42,7 +42,7 @@ impl Cluster {
     pub async fn work(self: Arc<Self>) -> Result<()> {
         let (wire, mut outgoing) = unbounded_channel();
         let hello =
-            Hello { name: "simulated".into(), threads: self.threads, build: VERSION.into() };
+            Hello { name: "simulated".into(), threads: self.threads as u32, build: VERSION.into() };
         for message in report_messages(WorkerReport::Hello(hello)) {
             wire.send(message)?;
         }

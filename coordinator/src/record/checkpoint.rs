@@ -67,6 +67,24 @@ pub(crate) struct Header {
 }
 
 impl Header {
+    /// That of a run on no images yet, whose keys are relative to its data.
+    pub fn new(settings: RunSettings, ledger: Ledger) -> Self {
+        Self {
+            root: settings.source.data.clone(),
+            settings,
+            manifest_checksum: 0,
+            stamps_checksum: None,
+            images: 0,
+            epoch_start: 0,
+            cut_short: false,
+            build: String::new(),
+            writer: 0,
+            ledger,
+            fingerprint: Fingerprint::default(),
+            folder_state: FolderState::default(),
+        }
+    }
+
     /// Which image each sample visits.
     pub fn order(&self) -> Shuffle {
         Shuffle { seed: self.settings.sampling.seed, images: self.images, start: self.epoch_start }
@@ -161,23 +179,9 @@ mod tests {
     }
 
     fn fresh(method: Method) -> Checkpoint {
-        let root: Location = "s3://bucket/images".parse().unwrap();
         let mut settings = crate::plan::default_settings();
         (settings.filters.count, settings.filters.size, settings.method) = (2, [2, 3], method);
-        let header = Header {
-            settings,
-            root,
-            manifest_checksum: 1,
-            stamps_checksum: None,
-            images: 2,
-            epoch_start: 0,
-            cut_short: false,
-            build: String::new(),
-            writer: 3,
-            ledger: Ledger::default(),
-            fingerprint: Fingerprint::default(),
-            folder_state: FolderState::default(),
-        };
+        let header = Header { images: 2, ..Header::new(settings, Ledger::default()) };
         Checkpoint::new(header, Dictionary::random(Shape::new(2, 2, 3, 1).unwrap(), 0))
     }
 

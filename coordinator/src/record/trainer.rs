@@ -12,20 +12,7 @@ use crate::RunError;
 pub fn encode_trainer(settings: &RunSettings, trainer: &Trainer) -> Vec<u8> {
     let mut ledger = Ledger::default();
     ledger.samples = trainer.samples();
-    let header = Header {
-        settings: settings.clone(),
-        root: settings.source.data.clone(),
-        manifest_checksum: 0,
-        stamps_checksum: None,
-        epoch_start: 0,
-        images: 0,
-        cut_short: false,
-        build: String::new(),
-        writer: 0,
-        ledger,
-        fingerprint: Default::default(),
-        folder_state: FolderState::default(),
-    };
+    let header = Header::new(settings.clone(), ledger);
     Checkpoint { header, trainer: trainer.clone(), settling: Settling::default() }
         .encode(FolderState::default())
 }

@@ -52,12 +52,12 @@ pub(super) fn section(f: &mut fmt::Formatter<'_>, snapshot: &Snapshot) -> fmt::R
 }
 
 fn excerpt(damped: &Damped) -> String {
-    let values: Vec<f32> =
-        damped.excerpt.iter().map(|&v| f32::from(v) / 127.0 * damped.peak).collect();
-    if values.len() == damped.width {
+    let values: Vec<f32> = damped.excerpt.iter().map(|&v| v as f32 / 127.0 * damped.peak).collect();
+    let width = damped.width as usize;
+    if values.len() == width {
         return chart::signal(&values).to_string();
     }
-    let size = (values.len() / damped.width, damped.width, 1);
+    let size = (values.len() / width, width, 1);
     let image = Array3::from_shape_vec(size, values).expect("a sound excerpt has whole rows");
     png("An excerpt", picture(&image, &image))
 }

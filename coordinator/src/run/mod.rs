@@ -30,7 +30,7 @@ use self::probe::Probe;
 use self::revision::{Revision, save_stamps};
 use self::stored::{Ended, Findings};
 use self::test_set::TestSet;
-use crate::record::checkpoint::{Checkpoint, FolderState, Header};
+use crate::record::checkpoint::{Checkpoint, Header};
 use crate::record::ledger::{Ledger, Scores};
 use crate::{Hub, RunError, RunPlan};
 
@@ -269,19 +269,15 @@ async fn begin(
     let manifest_checksum = manifest.checksum();
     manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
     let initial = first_dictionary(plan, &settings);
+    let (root, fingerprint) =
+        (store.root().clone(), Fingerprint::take(&store, manifest.spread()).await);
     let header = Header {
-        settings,
-        root: store.root().clone(),
+        root,
         manifest_checksum,
         stamps_checksum,
         images,
-        epoch_start: 0,
-        cut_short: false,
-        build: plan.build.clone(),
-        writer: 0,
-        ledger,
-        fingerprint: Fingerprint::take(&store, manifest.spread()).await,
-        folder_state: FolderState::default(),
+        fingerprint,
+        ..Header::new(settings, ledger)
     };
     Ok((Checkpoint::new(header, initial), store, manifest))
 }

@@ -21,10 +21,10 @@ const HANDSHAKE_WITHIN: Duration = Duration::from_secs(10);
 
 /// With an authority, clients need certificates, as on the gRPC port.
 pub(super) fn acceptor(tls: &Tls) -> Result<Option<TlsAcceptor>, Box<dyn Error>> {
-    let Some((certificate, key)) = tls.identity_pem() else { return Ok(None) };
+    let Some([certificate, key]) = &tls.identity else { return Ok(None) };
     let chain = |pem| CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>();
     let provider = Arc::new(aws_lc_rs::default_provider());
-    let clients = match tls.authority_pem() {
+    let clients = match &tls.authority {
         Some(authority) => {
             let mut roots = RootCertStore::empty();
             roots.add_parsable_certificates(chain(authority)?);

@@ -46,14 +46,12 @@ impl SecurityArgs {
     }
 
     pub fn tls(&self) -> Result<Tls> {
-        let mut tls = Tls::default();
-        if let (Some(certificate), Some(key)) = (&self.tls_cert, &self.tls_key) {
-            tls = tls.with_identity(&read("--tls-cert", certificate)?, &read("--tls-key", key)?);
-        }
-        if let Some(authority) = &self.tls_ca {
-            tls = tls.with_authority(&read("--tls-ca", authority)?);
-        }
-        Ok(tls)
+        let identity = match (&self.tls_cert, &self.tls_key) {
+            (Some(chain), Some(key)) => Some([read("--tls-cert", chain)?, read("--tls-key", key)?]),
+            _ => None,
+        };
+        let authority = self.tls_ca.as_ref().map(|path| read("--tls-ca", path)).transpose()?;
+        Ok(Tls { identity, authority })
     }
 }
 

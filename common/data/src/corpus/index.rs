@@ -136,14 +136,12 @@ async fn find_members(
     shared: Option<&SharedIndex>,
     share: &Share<'_>,
 ) -> Result<(Extent, Vec<Member>), LoadError> {
-    let (file_size, version) = store.stat(key).await?;
-    let extent = Extent::whole(key, file_size);
+    let stamp = store.stat(key).await?;
+    let extent = Extent::whole(key, stamp.size);
     let kind = archive::Kind::named(key).unwrap_or(archive::Kind::Tar);
     let walk = scan(store, (key, &extent), share, move |source, len| kind.members(source, len));
     let members = match shared {
-        Some(shared) => {
-            shared.members(format!("{} {file_size} {version}", store.root().join(key)), walk).await
-        }
+        Some(shared) => shared.members(format!("{} {stamp:?}", store.root().join(key)), walk).await,
         None => walk.await,
     };
     Ok((extent, members?))

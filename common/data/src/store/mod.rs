@@ -18,7 +18,6 @@ mod writing;
 use std::error::Error;
 use std::io::ErrorKind;
 use std::sync::Arc;
-use std::time::UNIX_EPOCH;
 
 use bytes::Bytes;
 use object_store::path::Path;
@@ -115,7 +114,7 @@ impl Store {
         let get = async |path| bucket.get_opts(&path, options).await;
         let result = self.request(file, StoreError::of_read, get).await;
         if let Err(StoreError::OutOfRange(_)) = result {
-            check(self.stat_once(file).await?.0)?;
+            check(self.stat_once(file).await?.size)?;
         }
         let result = result?;
         check(result.meta.size)?;
@@ -123,20 +122,25 @@ impl Store {
         Ok(Object { location, body: Body::Remote(download.into()) })
     }
 
-    /// The size of a `file`, and a text that changes when it is written again.
-    pub(crate) async fn stat(&self, file: &str) -> Result<(u64, String), StoreError> {
+    /// The stamp of a `file`.
+    pub(crate) async fn stat(&self, file: &str) -> Result<Stamp, StoreError> {
         self.outlast(|| self.stat_once(file)).await.inspect(|_| self.experience.reading.grant())
     }
 
-    async fn stat_once(&self, file: &str) -> Result<(u64, String), StoreError> {
+    async fn stat_once(&self, file: &str) -> Result<Stamp, StoreError> {
         let Some(bucket) = &self.bucket else {
-            let (_, metadata) = open_local(self.root.join(file)).await?;
-            let age = metadata.modified().ok().and_then(|at| at.duration_since(UNIX_EPOCH).ok());
-            return Ok((metadata.len(), age.unwrap_or_default().as_nanos().to_string()));
+            return Ok(Stamp::of_file(&open_local(self.root.join(file)).await?.1));
         };
         let head = async |path| bucket.head(&path).await;
-        let meta = self.request(file, StoreError::of_read, head).await?;
-        Ok((meta.size, format!("{} {}", meta.last_modified, meta.e_tag.unwrap_or_default())))
+        Ok(Stamp::of_object(&self.request(file, StoreError::of_read, head).await?))
+    }
+
+    /// That stamp, or nothing if the store will not deliver the file.
+    pub async fn stamp(&self, file: &str) -> Result<Option<Stamp>, StoreError> {
+        match self.outlast(|| self.stat_once(file)).await {
+            Err(error) if error.is_about_the_object() => Ok(None),
+            result => result.map(Some),
+        }
     }
 
     /// Reads a whole object, or returns `None` if there is none.

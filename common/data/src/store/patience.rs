@@ -41,16 +41,11 @@ pub struct Patience {
 
 impl Default for Patience {
     fn default() -> Self {
-        Self::new(Duration::from_secs(600), Skipping::default())
+        Self { timeout: Duration::from_secs(600), skipping: Skipping::default() }
     }
 }
 
 impl Patience {
-    /// With this `timeout`, and this rule for `skipping`.
-    pub fn new(timeout: Duration, skipping: Skipping) -> Self {
-        Self { timeout, skipping }
-    }
-
     /// How long one object must fail, while others do not, before the fault counts as its own.
     pub(crate) fn with_one_object(self) -> Duration {
         WAIT_FOR_MISSING.min(self.timeout / 2)

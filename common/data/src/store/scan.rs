@@ -59,7 +59,7 @@ impl Store {
         if let Some(extent) = Address::parse(key).extent {
             return Ok(extent);
         }
-        Ok(Extent::whole(key, self.stat(key).await?.0))
+        Ok(Extent::whole(key, self.stat(key).await?.size))
     }
 
     /// Runs `parse` on an `extent` of `file`, and tells `reached` where each block ends.
@@ -92,7 +92,7 @@ impl Store {
                 }
                 Request::Size(file, reply) => match self.stat(&file).await {
                     Err(StoreError::NotFound(_)) => _ = reply.send(None),
-                    found => _ = reply.send(Some(found?.0)),
+                    found => _ = reply.send(Some(found?.size)),
                 },
             }
         }

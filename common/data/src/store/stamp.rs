@@ -3,9 +3,7 @@
 use std::fs::Metadata;
 use std::time::UNIX_EPOCH;
 
-use object_store::{ObjectMeta, ObjectStoreExt};
-
-use super::{Store, StoreError, open_local};
+use object_store::ObjectMeta;
 
 /// A file at one moment. The default is like no file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -78,22 +76,5 @@ impl Stamp {
         let (modified, etag) =
             (self.modified.max(other.modified), crc32fast::hash(parts.as_flattened()));
         Self { size: self.size, modified, etag, checksum: 0 }
-    }
-}
-
-impl Store {
-    /// That of a `file`, or nothing if the store will not deliver it.
-    pub async fn stamp(&self, file: &str) -> Result<Option<Stamp>, StoreError> {
-        let look = || async {
-            let Some(bucket) = &self.bucket else {
-                return Ok(Stamp::of_file(&open_local(self.root.join(file)).await?.1));
-            };
-            let head = async |path| bucket.head(&path).await;
-            Ok(Stamp::of_object(&self.request(file, StoreError::of_read, head).await?))
-        };
-        match self.outlast(look).await {
-            Err(error) if error.is_about_the_object() => Ok(None),
-            result => result.map(Some),
-        }
     }
 }

@@ -190,7 +190,7 @@ impl Hub {
                 return Ok(None);
             }
             state.next_id += 1;
-            state.scheduler.handle_join(state.next_id, hello.threads, now);
+            state.scheduler.handle_join(state.next_id, hello.threads as usize, now);
             state
                 .members
                 .insert(state.next_id, Member { hello, outbox, coded: 0, cost_limit: None });

@@ -33,7 +33,7 @@ impl Hub {
         status.state = state.phase.name().into();
         status.total_samples = self.schedule.total;
         status.workers = state.members.len() as u32;
-        status.threads = state.members.values().map(|member| member.hello.threads as u32).sum();
+        status.threads = state.members.values().map(|member| member.hello.threads).sum();
         status.members = state.members.values().map(Member::listed).collect();
         (status.retries, status.copies) =
             (state.scheduler.counters().retries, state.scheduler.counters().copies);
@@ -77,7 +77,7 @@ impl Member {
     fn listed(&self) -> v1::Member {
         v1::Member {
             name: self.hello.name.clone(),
-            threads: self.hello.threads as u32,
+            threads: self.hello.threads,
             samples: self.coded,
         }
     }

@@ -16,8 +16,6 @@
 mod cost_map;
 pub(super) mod costs;
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
 use self::cost_map::CostMap;
@@ -49,16 +47,6 @@ impl Outliers {
     /// The limit where the median cost is `median`.
     pub(crate) fn limit(self, median: f32) -> f32 {
         median * if self == Self::Drop { MEDIANS_TO_DROP } else { MEDIANS_TO_DAMP }
-    }
-}
-
-impl fmt::Display for Outliers {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Damp => "damp",
-            Self::Drop => "drop",
-            Self::Keep => "keep",
-        })
     }
 }
 

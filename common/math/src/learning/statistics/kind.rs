@@ -1,7 +1,5 @@
 //! How much of Â is kept, and how many values that makes.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
 use super::grid;
@@ -67,14 +65,5 @@ impl StatisticsKind {
 
     pub(crate) fn total_len(self, shape: Shape) -> usize {
         self.gram_len(shape) + 2 * grid::bins(shape) * shape.channels * shape.filters
-    }
-}
-
-impl fmt::Display for StatisticsKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Full => "full",
-            Self::Diagonal => "diagonal",
-        })
     }
 }

@@ -72,11 +72,6 @@ impl Statistics {
         &self.costs
     }
 
-    /// How much of Â they keep.
-    pub fn kind(&self) -> StatisticsKind {
-        self.kind
-    }
-
     /// Â by bin, row and column, or its diagonal by bin and row, followed by b̂.
     pub fn values(&self) -> &[f32] {
         &self.values

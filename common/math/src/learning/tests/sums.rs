@@ -255,8 +255,7 @@ fn an_anchor_pulls_each_filter_with_its_own_strength() {
 fn statistics_from_elsewhere_are_checked() {
     let shape = Shape::new(2, 2, 2, 1).unwrap();
     let good = Accumulator::new(StatisticsKind::Full, shape).take(&Dictionary::random(shape, 0));
-    let check =
-        |values: Vec<f32>| Statistics::new(good.kind(), shape, values, good.worst().clone());
+    let check = |values: Vec<f32>| Statistics::new(good.kind, shape, values, good.worst().clone());
     assert_eq!(check(good.values().to_vec()).unwrap(), good);
     assert!(matches!(check(vec![0.0; 3]), Err(StatisticsError::Length(_))));
     assert!(matches!(check(vec![f32::NAN; good.values().len()]), Err(StatisticsError::NotFinite)));
