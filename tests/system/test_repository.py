@@ -43,3 +43,10 @@ def test_neither_git_nor_docker_takes_the_secrets_that_the_docs_make(tmp_path):
         by_docker = image.getnames()
     for taken in (by_git, by_docker):
         assert "plain.txt" in taken and not set(SECRETS) & set(taken)
+
+
+def test_prose_is_wrapped_at_100_columns():
+    """Markdown cannot wrap commands, pictures or the rows of tables."""
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        prose = re.sub(r"(?s)```.*?```|(?m:^[|!][^\n]*)", "", page.read_text())
+        assert [line for line in prose.splitlines() if len(line) > 100] == [], page
