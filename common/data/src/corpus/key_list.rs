@@ -2,7 +2,7 @@
 //! with `./` or with the data's own location.
 
 use std::io::{BufRead, BufReader, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ocdl_platform::Paths;
 use ocdl_settings::Location;
@@ -20,7 +20,7 @@ pub(super) fn read(
     let refuse = |reason: String| CorpusError::KeyList(path.to_owned(), reason);
     let source = open_text(path).map_err(|error| refuse(error.to_string()))?;
     let mut reader = BufReader::with_capacity(1 << 16, Newlines { source, after_return: false });
-    let prefixes = Prefixes::of(root);
+    let prefixes = Prefixes::of(root, path);
     let mut line = Vec::new();
     for number in 1.. {
         line.clear();
@@ -49,7 +49,8 @@ fn parse(line: &[u8], prefixes: &Prefixes) -> Result<String, String> {
         c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
     });
     let text = text.strip_prefix('"').and_then(|t| t.strip_suffix('"')).unwrap_or(text);
-    let text = if prefixes.is_local { Paths::NATIVE.with_slashes(text) } else { text.into() };
+    let text =
+        if prefixes.folder.is_some() { Paths::NATIVE.with_slashes(text) } else { text.into() };
     let key = prefixes.strip(&text).trim_start_matches("./");
     if key.bytes().any(|byte| byte.is_ascii_control()) {
         return Err(
@@ -70,27 +71,40 @@ fn parse(line: &[u8], prefixes: &Prefixes) -> Result<String, String> {
 /// The ways in which a line can start with the data's own location.
 struct Prefixes {
     whole: String,
-    is_local: bool,
-    /// The ends of a local path, longest first, as `find` prints them from some folder above.
-    ends: Vec<String>,
+    /// The data, if it is a local folder.
+    folder: Option<PathBuf>,
+    /// The paths to that which `find` prints in a folder above it, here, or beside the list. Each
+    /// says whether the data has a folder of that name within it too.
+    relative: Vec<(String, bool)>,
 }
 
 impl Prefixes {
-    fn of(root: &Location) -> Self {
+    fn of(root: &Location, list: &Path) -> Self {
         let (whole, folder) =
             (format!("{}/", root.to_string().trim_end_matches('/')), root.local_path());
-        let ends = whole.match_indices('/').map(|(slash, _)| &whole[slash + 1..]);
-        // If the data has a folder of its own name within it, a key that starts so means that one.
-        let is_outside = |end: &&str| folder.as_ref().is_some_and(|at| !at.join(end).is_dir());
-        let ends = ends.filter(is_outside).map(Into::into).collect();
-        Self { ends, is_local: folder.is_some(), whole }
+        let mut relative = Vec::new();
+        if let Some(folder) = &folder {
+            let bases = [".".as_ref(), list.parent().unwrap_or(list)].map(Path::canonicalize);
+            let from = |base: &PathBuf| {
+                Some(pathdiff::diff_paths(folder.parent()?, base)?.join(folder.file_name()?))
+            };
+            let ends = folder.ancestors().skip(1).flat_map(|base| folder.strip_prefix(base));
+            for path in bases.iter().flatten().filter_map(from).chain(ends.map(PathBuf::from)) {
+                let start = format!("{}/", Paths::NATIVE.with_slashes(&path.to_string_lossy()));
+                let is_within = !path.starts_with("..") && folder.join(&path).is_dir();
+                relative.push((start, is_within));
+            }
+        }
+        Self { whole, folder, relative }
     }
 
     fn strip<'a>(&self, line: &'a str) -> &'a str {
-        let path = line.trim_start_matches("./").trim_start_matches("../").trim_start_matches('/');
-        let key = line
-            .strip_prefix(&self.whole)
-            .or_else(|| self.ends.iter().find_map(|end| path.strip_prefix(end)));
+        let path = line.trim_start_matches("./");
+        let is_key = || self.folder.iter().any(|folder| folder.join(path).exists());
+        let after = |(start, is_within): &(String, bool)| {
+            path.strip_prefix(start).filter(|_| !(*is_within && is_key()))
+        };
+        let key = line.strip_prefix(&self.whole).or_else(|| self.relative.iter().find_map(after));
         key.map_or(line, |key| key.trim_start_matches('/'))
     }
 }

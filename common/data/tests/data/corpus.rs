@@ -14,8 +14,7 @@ fn store(folder: &Path) -> Store {
 
 async fn listed(folder: &Path, text: &[u8]) -> Result<Corpus, CorpusError> {
     fs::write(folder.join("list"), text).unwrap();
-    let mut selection = Selection::default();
-    selection.manifest = Some(folder.join("list"));
+    let selection = Selection { manifest: Some(folder.join("list")), ..Selection::default() };
     search(store(folder).root(), selection).await
 }
 
@@ -65,6 +64,11 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
     for text in [&b"a\r\ncaf\xe9.png"[..], b"a\n../b.png", b"a\n/elsewhere/b.png", b"a\nb.png\t7"] {
         assert!(listed(folder.path(), text).await.err().unwrap().to_string().contains("line 2 "));
     }
+    // These lead to another folder of the same name.
+    for text in [format!("/{name}/b.png"), format!("../../{name}/b.png")] {
+        let refusal = listed(folder.path(), text.as_bytes()).await.err().unwrap();
+        assert!(refusal.to_string().contains("not a path inside"));
+    }
     let unmarked = listed(folder.path(), &utf16(plain, u16::to_le_bytes)).await.err().unwrap();
     assert!(unmarked.to_string().contains("UTF-16 without a byte-order mark"));
 
@@ -72,6 +76,8 @@ async fn lists_of_keys_are_read_however_they_were_saved() {
     fs::create_dir(folder.path().join(name.to_string())).unwrap();
     fs::write(folder.path().join(&inner), "").unwrap();
     assert!(listed(folder.path(), inner.as_bytes()).await.unwrap().manifest.keys().eq([&inner]));
+    let found = format!("{name}/{inner}");
+    assert!(listed(folder.path(), found.as_bytes()).await.unwrap().manifest.keys().eq([&inner]));
 }
 
 #[tokio::test]
@@ -79,8 +85,7 @@ async fn a_list_of_keys_is_not_ignored_when_the_data_is_one_file() {
     let folder = TempDir::new().unwrap();
     let file = folder.path().join("a.png");
     fs::write(&file, "a.png").unwrap();
-    let mut selection = Selection::default();
-    selection.manifest = Some(file.clone());
+    let selection = Selection { manifest: Some(file.clone()), ..Selection::default() };
     let opened = search(store(&file).root(), selection).await;
     assert!(matches!(opened, Err(CorpusError::KeyList(..))));
 }
@@ -126,7 +131,5 @@ async fn images_beyond_the_memory_budget_are_loaded_one_at_a_time() {
 }
 
 async fn search(data: &Location, selection: Selection) -> Result<Corpus, CorpusError> {
-    let mut search = Search::default();
-    search.selection = selection;
-    Corpus::search(data, &search).await
+    Corpus::search(data, &Search { selection, ..Search::default() }).await
 }
