@@ -109,7 +109,11 @@ fn words_for(flag: &Arg, value: Value) -> Result<Vec<String>, &'static str> {
 }
 
 fn text_of(path: &Path) -> io::Result<String> {
-    match io::read_to_string(open_text(path)?.take(MAX_BYTES + 1))? {
+    let explained = |error: io::Error| match error.kind() {
+        io::ErrorKind::InvalidData => io::Error::other("not UTF-8 or UTF-16; save it as UTF-8"),
+        _ => error,
+    };
+    match io::read_to_string(open_text(path)?.take(MAX_BYTES + 1)).map_err(explained)? {
         text if text.len() as u64 > MAX_BYTES => {
             Err(io::Error::other("larger than the limit of 1 MiB"))
         }
