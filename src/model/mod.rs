@@ -122,6 +122,8 @@ impl Model {
 impl From<Model> for Initial {
     fn from(model: Model) -> Self {
         let (checksum, has_settings) = (model.checksum(), model.has_settings());
-        Self { dictionary: model.dictionary, checksum, settings: model.settings, has_settings }
+        let mut settings = model.settings;
+        settings.coding.simd = model.simd;
+        Self { dictionary: model.dictionary, checksum, settings, has_settings }
     }
 }

@@ -58,7 +58,11 @@ impl Learner {
         let settings =
             options.resolve(nowhere.into(), init.settings.reading, Nature::default(), None)?;
         Ok(Self {
-            model: Model::of(init.dictionary.clone(), settings.model.clone(), Simd::best()),
+            model: Model::of(
+                init.dictionary.clone(),
+                settings.model.clone(),
+                init.settings.coding.simd,
+            ),
             trainer: settings.trainer(Dictionary::clone(&init.dictionary)),
             settings,
         })
