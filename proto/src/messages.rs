@@ -89,6 +89,7 @@ impl Damped {
         [self.share, self.cost_share].iter().all(|share| (0.0..=1.0).contains(share))
             && (1..=Self::MAX_EXCERPT).contains(&self.excerpt.len())
             && self.excerpt.len().is_multiple_of(self.width as usize)
+            && self.excerpt.iter().all(|value| (-127..=127).contains(value))
             && self.peak.is_finite()
     }
 }

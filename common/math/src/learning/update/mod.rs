@@ -148,7 +148,7 @@ impl Updater {
     ///
     /// # Panics
     ///
-    /// If the learner has a lag, under which momentum diverges.
+    /// If it has a lag, under which momentum diverges.
     pub(crate) fn step_wide(
         &mut self,
         momentum: &mut Momentum,
