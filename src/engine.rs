@@ -5,10 +5,10 @@ use std::thread;
 use std::time::Duration;
 
 use ocdl_data::{Chores, Credentials, Patience, Search, Skipping};
-use ocdl_math::Simd;
+use ocdl_math::{Shape, Simd};
 use ocdl_pool::Pool;
 use ocdl_settings::flag::{ALLOW_MISSING, STRICT, THREADS};
-use ocdl_settings::{Reading, check, units};
+use ocdl_settings::{ModelSettings, check, units};
 use serde::Deserialize;
 use tokio::runtime::{Builder, Runtime};
 
@@ -103,13 +103,17 @@ impl Engine {
         Search { credentials, patience, memory, chores: self.chores.clone(), ..Search::default() }
     }
 
-    /// How it finds the images of `data`, whose options have these `defaults`.
+    /// How it finds the images of `data`, for a `model` with these settings and this shape, if any.
     pub(crate) fn search_in(
         &self,
         Data { options, .. }: &Data,
-        defaults: Reading,
+        model: Option<(&ModelSettings, Shape)>,
     ) -> Result<Search> {
-        let (selection, layout) = (options.selection(), options.layout());
+        let (selection, layout) = (
+            options.selection(),
+            options.layout(model.map(|(settings, shape)| settings.expected(shape))),
+        );
+        let defaults = model.map(|(settings, _)| settings.reading).unwrap_or_default();
         Ok(Search { selection, layout, reading: options.reading(defaults)?, ..self.search() })
     }
 

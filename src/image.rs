@@ -21,7 +21,7 @@ pub struct Image {
     /// What messages call it.
     name: Option<String>,
     /// Why it cannot be coded. A file would have been refused for that when it was read.
-    fault: Option<&'static str>,
+    pub(crate) fault: Option<&'static str>,
 }
 
 /// The images of one file or array.
@@ -55,13 +55,14 @@ impl Image {
 
     /// Its rows, columns and channels, in which white is 1.
     pub fn values(&self) -> Array3<f32> {
-        self.raster.signal(self.raster.channels())
+        let channels = self.raster.channels();
+        self.raster.signal(channels) + Array1::from_shape_fn(channels, |c| self.original.offset(c))
     }
 
     /// The array that its `.npy` file holds, as float32. It has the axes, the units and any alpha of
     /// its source, but an unsigned picture of up to 16 bits lies on 0..1.
     pub fn to_array(&self) -> ArrayD<f32> {
-        self.original.to_floats(self.values().view())
+        self.original.to_floats(self.raster.signal(self.raster.channels()).view())
     }
 
     /// The axes of its source, unless they are those of a picture.
@@ -79,11 +80,11 @@ impl Image {
     }
 
     /// Refuses it unless filters of `shape` can code it, and passes on what there is to say.
-    pub(crate) fn admit(&self, shape: Shape) -> Result<()> {
+    pub(crate) fn admit(&self, shape: Shape, assumes_white: bool) -> Result<()> {
         if let Some(fault) = self.fault {
             return Err(Error::new(ErrorKind::Unusable, fault));
         }
-        self.raster.notes_for(shape).for_each(|note| self.warn(note));
+        self.raster.notes_for(shape, assumes_white).for_each(|note| self.warn(note));
         Ok(self.raster.check_fits(shape)?)
     }
 

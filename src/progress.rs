@@ -72,9 +72,17 @@ fn of_training(status: &Status) -> Vec<Option<String>> {
         status.seconds_left.filter(|_| is_working).map(time_left),
         (!is_training).then(|| format!("{:.1} s", status.seconds)),
         (status.skipped > 0).then(|| format!("{} files skipped", status.skipped)),
-        status.test_functional.map(|value| format!("test {value:.3}")),
-        status.functional.map(|value| format!("functional {value:.3}")),
+        status.test_functional.map(|value| format!("test {}", figure(value, 3))),
+        status.functional.map(|value| format!("functional {}", figure(value, 3))),
     ]
+}
+
+/// A functional with so many `decimals`, unless the data's unit makes it tiny or huge.
+pub(crate) fn figure(value: f64, decimals: usize) -> String {
+    match value == 0.0 || (0.01..1e7).contains(&value) {
+        true => format!("{value:.decimals$}"),
+        false => format!("{value:.decimals$e}"),
+    }
 }
 
 fn time_left(seconds: f64) -> String {

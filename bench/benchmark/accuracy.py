@@ -15,7 +15,9 @@ def dictionaries(study: Study) -> list[Array]:
     noise = np.random.default_rng(0).standard_normal((6, 6, 20), np.float32) / np.float32(6)
     kinds = (("16", 12, 5), ("28", 20, 5), ("8", 3, 5), ("1x48", 8, 200))
     runs = [
-        product.train(study.train, 30, "--filter-size", size, "--filters", count, "--highpass", mu)
+        product.train(
+            study.train, 30, "--filter-size", size, "--filters", count, "--highpass", mu, "--plain"
+        )
         for size, count, mu in kinds
     ]
     return [*stock, noise, *(np.load(run / "dictionary.npy") for run, _ in runs)]

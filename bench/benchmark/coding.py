@@ -109,7 +109,7 @@ def dictionary_of(study: Study, name: str) -> Array:
     """SPORCO's stock one of that size, or else one that ocdl learns."""
     if name != "32x32x25":
         return peer.stock(f"G:{name}")
-    run, _ = product.train(study.train, 400, "--filters", 25, "--filter-size", 32)
+    run, _ = product.train(study.train, 400, "--filters", 25, "--filter-size", 32, "--plain")
     learned: Array = np.load(run / "dictionary.npy")
     return learned
 
@@ -137,7 +137,9 @@ def large(study: Study) -> None:
     """ocdl alone, on two threads. The signal is the images' rows, end to end."""
     tests = images.load_all(study.test)
     signal = np.resize(np.concatenate([test.ravel() for test in tests]), (1, 10**6))
-    run, _ = product.train(product.saved(signal), 40, "--filters", 16, "--filter-size", "1x128")
+    run, _ = product.train(
+        product.saved(signal), 40, "--filters", 16, "--filter-size", "1x128", "--plain"
+    )
     curves = np.load(run / "dictionary.npy")
     cases = {
         "512×512, 12×12×36, λ = 0.01": Case(
@@ -158,7 +160,9 @@ def solvers(study: Study) -> None:
     """Which solver `auto` should take, and does, around where that changes."""
     image, rows = images.centre(images.load_all(study.test)[0], 128), []
     for side, filters in ((8, 2), (12, 4), (12, 16), (20, 8)):
-        run, _ = product.train(study.train, 40, "--filters", filters, "--filter-size", side)
+        run, _ = product.train(
+            study.train, 40, "--filters", filters, "--filter-size", side, "--plain"
+        )
         for penalty in (0.1, 0.02, 0.002):
             case = Case(np.load(run / "dictionary.npy"), image, penalty)
             flags = ("--threads", 1, *RULES[0], "--solver")

@@ -17,9 +17,20 @@ def cases(study: Study) -> dict[str, tuple[Path, Path, int, tuple[object, ...]]]
         return product.saved_all([image.ravel() for image in images.load_all(folder)[:100]])
 
     def grey(side: int, filters: int, samples: int) -> tuple[Path, Path, int, tuple[object, ...]]:
-        return study.train, study.test, samples, ("--filter-size", side, "--filters", filters)
+        flags = ("--filter-size", side, "--filters", filters, "--lambda", 0.1, "--highpass", 5)
+        return study.train, study.test, samples, flags
 
-    long = ("--filter-size", 128, "--filters", 16, "--highpass", 200, "--lambda", 0.1)
+    long: tuple[object, ...] = (
+        "--filter-size",
+        128,
+        "--filters",
+        16,
+        "--highpass",
+        200,
+        "--lambda",
+        0.1,
+    )
+    long += ("--boundary", "circular")
     found = {
         "8×8×32": grey(8, 32, 200),
         "8×8×400": grey(8, 400, 200),

@@ -21,7 +21,7 @@ PATTERNS, PATTERN_LENGTH, FILTERS = 3, 48, 6
 SIGNALS, SIGNAL_LENGTH = 10, 20_000
 SEEDS = range(9)
 # What suits photographs, with a λ for the scale of the data.
-AS_PICTURES = ("--highpass", 5, "--lambda-ratio", 0.05, "--outliers", "keep")
+AS_PICTURES = ("--plain", "--lambda-ratio", 0.05, "--outliers", "keep")
 
 
 def rounded(time: Signal, rng: np.random.Generator) -> Signal:

@@ -101,7 +101,10 @@ def train(
 
 
 def evaluate(dictionary: Path, data: Path, *flags: object) -> dict[str, Any]:
-    """The result of `ocdl eval`."""
+    """The result of `ocdl eval`. A dictionary without settings gets the paper's."""
+    for flag, value in [("--lambda", 0.1), ("--highpass", 5)]:
+        if dictionary.is_file() and flag not in flags:
+            flags = (*flags, flag, value)
     result: dict[str, Any] = json.loads(call("eval", dictionary, data, "--json", *flags).output)
     return result
 

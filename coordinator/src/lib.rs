@@ -11,6 +11,7 @@ mod report;
 mod run;
 mod schedule;
 mod serve;
+mod survey;
 
 pub use error::RunError;
 pub use plan::RunPlan;
@@ -23,3 +24,4 @@ pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
 pub use schedule::region_seed;
 pub use serve::hub::Hub;
 pub use serve::server::{Listeners, Security, Server, ServerError};
+pub use survey::survey;

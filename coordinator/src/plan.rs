@@ -29,13 +29,19 @@ pub struct RunPlan {
 }
 
 impl RunPlan {
+    /// Makes it read images as the workers of a run with these `settings` do.
+    pub(crate) fn read_as(&mut self, settings: &RunSettings) {
+        (self.search.reading, self.search.layout) = (settings.model.reading, settings.layout());
+    }
+
     /// The settings for data of this `nature`, beside any that the folder has `stored`.
     pub(crate) fn settings(
         &self,
         nature: Nature,
         stored: Option<&RunSettings>,
     ) -> Result<RunSettings, SettingError> {
-        let Search { selection, layout, reading, .. } = self.search.clone();
+        let Search { selection, mut layout, reading, .. } = self.search.clone();
+        layout.expected = None;
         let source = Source { data: self.data.clone(), selection, layout };
         self.options.resolve(source, reading, nature, stored)
     }
@@ -44,7 +50,9 @@ impl RunPlan {
 #[cfg(test)]
 pub(crate) fn default_settings() -> RunSettings {
     let data: Location = "s3://bucket/images".parse().unwrap();
-    TrainOptions::default()
-        .resolve(data.into(), Default::default(), Nature::default(), None)
-        .unwrap()
+    let resolved =
+        TrainOptions::default().resolve(data.into(), Default::default(), Nature::default(), None);
+    let mut settings = resolved.unwrap();
+    settings.model.open = Default::default();
+    settings
 }

@@ -44,8 +44,22 @@ def real(value: object, name: str) -> NDArray[Any]:
         if array.dtype.kind != "f":
             raise ValueError(f"`{name}` is a masked array of integers; convert it to floats")
         array = value.filled(np.nan)
-    if array.dtype.kind != "f":
+    if array.dtype.kind != "f" or (array.dtype == np.float64 and is_mostly_offset(array)):
         return array
     # The library refuses what overflows.
     with np.errstate(over="ignore"):
         return array.astype(np.float32, copy=False)
+
+
+def is_mostly_offset(array: NDArray[Any]) -> bool:
+    """Whether float32 would lose what varies in a picture, or in any channel of a recording."""
+    if array.size < 2:
+        return False
+    lines = np.moveaxis(array, int(np.argmax(array.shape)), 0)
+    some = np.sort(lines[:: max(1, len(lines) // 32)], axis=0)
+    end = len(some) // 16
+    with np.errstate(invalid="ignore", over="ignore"):
+        spans = some[-1 - end] - some[end]
+        is_faint = (spans > 0) & (spans < 2.0**-17 * np.abs(some[end]))
+    is_recording = array.ndim == 2 and len(lines) >= 10 * min(array.shape)
+    return bool(is_faint.any() if is_recording else is_faint.mean() > 0.5)

@@ -79,8 +79,9 @@ class Evaluation:
 class Model:
     """A dictionary, with the settings that it was learned with. `train` and `load` make these.
 
-    An image is an array of any real type, or a local file. It is `(N,)`, `(H, W)` or `(H, W, 3)`,
-    unless `axes` names its axes. Integers are scaled so that their range is 0..1, or so that
+    An image is an array of any real type, or a local file. It is read as the model's own data were,
+    or as its shape suggests, unless `axes` names its axes. A signal at another `rate` than the
+    model's is refused. Integers are scaled so that their range is 0..1, or so that
     `white_level` is 1. NaN marks a missing value.
 
     Results are float32, and have the image's shape and any alpha. They lie in 0..1 for unsigned
@@ -109,9 +110,19 @@ class Model:
 
     @property
     def channel_scales(self) -> Floats | None:
-        """What each channel is divided by before coding, if `balance_channels` was set."""
+        """What each channel is divided by before coding, if the channels were balanced."""
         scales = self._native.channel_scales()
         return None if scales is None else np.array(scales, np.float32)
+
+    @property
+    def axes(self) -> str | None:
+        """Those of the arrays that it was learned from, unless they were the usual ones."""
+        return self._native.data()[0]
+
+    @property
+    def rate(self) -> float | None:
+        """The values in a second of the signals that it is for, if that is known."""
+        return self._native.data()[1]
 
     def encode(
         self,
@@ -121,6 +132,7 @@ class Model:
         mu_weights: ArrayLike | None = None,
         axes: str | None = None,
         white_level: float | None = None,
+        rate: float | None = None,
         threads: int | None = None,
         **coding: Unpack[Coding],
     ) -> Codes:
@@ -138,7 +150,7 @@ class Model:
         if all(coding.get(rule) is None for rule in ("tolerance", "accuracy", "iterations")):
             coding["accuracy"] = 1e-3
         with calling():
-            images, _ = self._read(image, axes, white_level)
+            images, _ = self._read(image, axes, white_level, rate)
             if len(images) > 1:
                 raise ValueError(f"`image` holds {len(images)} images; encode them one at a time")
             return self._encode(images[0], coding, weights, mu_weights, threads)
@@ -163,6 +175,7 @@ class Model:
         *,
         axes: str | None = None,
         white_level: float | None = None,
+        rate: float | None = None,
         threads: int | None = None,
     ) -> Floats:
         """Removes white Gaussian noise.
@@ -172,7 +185,7 @@ class Model:
         So does a level that the image's values cannot hold.
         """
         with calling():
-            images, axis = self._read(image, axes, white_level)
+            images, axis = self._read(image, axes, white_level, rate)
             return joined([self._native.denoise(engine(threads), i, sigma) for i in images], axis)
 
     def inpaint(
@@ -182,6 +195,7 @@ class Model:
         *,
         axes: str | None = None,
         white_level: float | None = None,
+        rate: float | None = None,
         threads: int | None = None,
     ) -> Floats:
         """Fills in the pixels that are NaN, or where `mask` is not zero, and keeps the others.
@@ -191,8 +205,8 @@ class Model:
         """
         holes = None if mask is None else _arrays.real(mask, "mask") != 0
         with calling():
-            images, axis = self._read(image, axes, white_level)
-            masks = masks_for(holes, len(images), axis, "y" in (axes or "y").lower())
+            images, axis = self._read(image, axes, white_level, rate)
+            masks = masks_for(holes, len(images), axis, "y" in (axes or self.axes or "y").lower())
             pairs = zip(images, masks, strict=True)
             return joined([self._native.inpaint(engine(threads), *pair) for pair in pairs], axis)
 
@@ -203,6 +217,7 @@ class Model:
         axes: str | None = None,
         array: str | None = None,
         white_level: float | None = None,
+        rate: float | None = None,
         manifest: StrPath | None = None,
         include: str | Sequence[str] | None = None,
         exclude: str | Sequence[str] | None = None,
@@ -220,7 +235,9 @@ class Model:
         It has the keywords of `encode`, but like `ocdl eval` it proves its accuracy by default.
         With `strict`, a file that cannot be used is an error and is not skipped.
         """
-        reading = {"axes": axes, "array": array, "white_level": white_level}
+        if axes is None and len(getattr(data, "shape", ())) == len(self.axes or "") > 1:
+            axes = self.axes if "n" in str(self.axes) else None
+        reading = {"axes": axes, "array": array, "white_level": white_level, "rate": rate}
         selection = {"manifest": manifest, "include": include, "exclude": exclude}
         with calling(), Meter(progress) as meter:
             own = engine(threads, memory, credentials, store_timeout, allow_missing, strict)
@@ -244,9 +261,9 @@ class Model:
             self._native.save(own, os.fsdecode(file))
 
     def _read(
-        self, image: ArrayLike | StrPath, axes: str | None, white: float | None
+        self, image: ArrayLike | StrPath, axes: str | None, white: float | None, rate: float | None
     ) -> tuple[list[_native.Image], int | None]:
-        reading = as_json({"axes": axes, "white_level": white})
+        reading = as_json({"axes": axes, "white_level": white, "rate": rate})
         if isinstance(image, str | os.PathLike):
             return self._native.read(Path(image).read_bytes(), reading)
         source = _arrays.as_file(image) or _arrays.real(_arrays.as_shown(image), "image")
@@ -312,7 +329,8 @@ def load(
     """A model from a run folder, a `.npy`, `.npz` or `.mat` file, or an array.
 
     A dictionary is `(H, W, M)` or `(H, W, C, M)`, with H = 1 for signals. A run folder and a saved
-    model bring their settings, and anything else gets a `lambda_` of 0.1 and a `highpass` of 5.
+    model bring their settings. Anything else takes those that are not given here from the data of
+    each call, and until then shows a `lambda_` of 0.1 and a `highpass` of 5.
     """
     with calling():
         if isinstance(source, Model):

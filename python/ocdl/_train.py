@@ -14,7 +14,7 @@ from ._progress import Meter, Progress
 
 Size: TypeAlias = int | tuple[int, int]
 
-READING = ("manifest", "include", "exclude", "axes", "array", "white_level")
+READING = ("manifest", "include", "exclude", "axes", "array", "white_level", "rate")
 LIMITS = ("max_bytes", "max_pixels")
 OWN = ("data", "init", "threads", "memory", "credentials", "progress", "callback")
 
@@ -38,7 +38,8 @@ def train(
     lambda_ratio: float | None = None,
     nonnegative_codes: bool = False,
     highpass: float | None = None,
-    outliers: Literal["damp", "drop", "keep"] | None = None,
+    outliers: Literal["spare", "damp", "drop", "keep"] | None = None,
+    plain: bool = False,
     balance_channels: bool = False,
     forget: float | None = None,
     batch: int | Literal["auto"] | None = None,
@@ -61,6 +62,7 @@ def train(
     axes: str | None = None,
     array: str | None = None,
     white_level: float | None = None,
+    rate: float | None = None,
     max_bytes: int | str | None = None,
     max_pixels: int | None = None,
     threads: int | None = None,
@@ -72,17 +74,19 @@ def train(
     """Learns a convolutional dictionary.
 
     Each keyword is a flag of `ocdl train --help`, and None stands for its default: 32 filters of
-    8x8, a `lambda_` of 0.1, and one visit to each image but at least 400 samples. For signals,
-    `lambda_` follows the data, and `highpass` the length of the filters.
+    8x8, or of 64 values for signals, and one visit to each image but at least 400 samples.
+    `lambda_` and `highpass` follow the data, and are 0.1 and 5 for photographs.
 
     Args:
         data: A path or URL of a folder, an archive or a file; or an array, a sequence of arrays of
             any sizes, or any iterable of them. Arrays are copied to a temporary file one at a
             time. Of an iterable, at most `samples` images are taken.
         out: A run folder, for the dictionary, a report and checkpoints. The same call resumes.
+        filter_size: A side, a pair of them, or for signals a length or a time such as `"40ms"`.
+        rate: The values in a second, for signals whose files do not say.
         scales: The number of filters of each size, as in `{8: 32, 12: 32, (16, 16): 48}`.
         axes: A letter for each axis of an array: n for separate images, y, x, and c for channels.
-            Left out, an array is `x`, `yx` or `yxc`, or else a stack of those along its first axis.
+            Left out, an array is a signal, a picture, or a stack of pictures along its first axis.
         progress: Whether to show a bar. By default there is one in a terminal or a notebook.
         callback: Is given a `Progress` a few times a second while the run goes on, and at the end.
             If it returns true, the run stops, and what it has learned by then is returned.
@@ -112,7 +116,8 @@ def train(
         meter.conclude(
             "learned from {samples} samples in {seconds:.1f} s".format(**json.loads(status))
         )
-        return Model(native)
+        # The run has seen the images of a stack one by one.
+        return Model(native.with_axes(axes) if axes else native)
 
 
 def size_text(size: object) -> str:

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use numpy::{IntoPyArray, PyArray4, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3, ToPyArray};
 use ocdl::ndarray::{Array2, Array3};
-use ocdl::{Axes, ModelSettings, PenaltyWeights, ReadOptions, TrainOptions, Weights};
+use ocdl::{Axes, PenaltyWeights, ReadOptions, TrainOptions, Weights};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -102,10 +102,19 @@ impl Model {
         self.0.settings.channel_scales.as_ref().map(|scales| scales.values().to_vec())
     }
 
-    fn with_settings(&self, lambda_: Option<f32>, highpass: Option<f32>) -> PyResult<Self> {
+    /// The axes and the rate of its data.
+    fn data(&self) -> (Option<String>, Option<f64>) {
+        (self.0.settings.axes.map(|axes| axes.to_string()), self.0.settings.reading.rate)
+    }
+
+    fn with_axes(&self, axes: &str) -> PyResult<Self> {
         let mut model = self.0.clone();
-        let ModelSettings { coding, highpass: own, .. } = &mut model.settings;
-        (coding.lambda, *own) = (lambda_.unwrap_or(coding.lambda), highpass.unwrap_or(*own));
+        model.settings.axes = Some(axes.parse().map_err(PyValueError::new_err)?);
+        Ok(Self(model))
+    }
+
+    fn with_settings(&self, lambda_: Option<f32>, highpass: Option<f32>) -> PyResult<Self> {
+        let model = self.0.clone().with_settings(lambda_, highpass);
         model.check().map_err(raised)?;
         Ok(Self(model))
     }
@@ -114,7 +123,12 @@ impl Model {
     fn read(&self, source: &Any<'_>, reading: &str) -> PyResult<(Vec<Image>, Option<usize>)> {
         let (py, reading): (_, ReadOptions) = (source.py(), options(reading)?);
         let file: Vec<u8> = match source.cast().ok().map(raw_array).transpose()? {
-            Some(array) if reading.axes.is_none_or(|axes| axes == axes.of_one()) => {
+            Some(array)
+                if reading
+                    .axes
+                    .or(self.0.settings.axes)
+                    .is_none_or(|axes| axes == axes.of_one()) =>
+            {
                 let image = py.detach(|| self.0.read_array(array, &reading)).map_err(raised)?;
                 return Ok((vec![Image(image.into())], None));
             }

@@ -8,15 +8,18 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use ocdl_coordinator::is_run_folder;
 use ocdl_data::{Manifest, RESULTS_FILE as FILE, Store, StoreError};
-use ocdl_math::{Coding, Effort};
-use ocdl_settings::Location;
+use ocdl_math::{Boundary, Coding, Effort};
 use ocdl_settings::flag::{Flag, Spelling};
+use ocdl_settings::{Location, Open};
 use serde_json::Value;
 
 use super::{Operation, Output, Work};
-use crate::{Error, Result};
+use crate::{Error, Model, Result};
 
 const RATIO: &str = "--lambda-ratio";
+const SCALES: &str = "--balance-channels";
+const PLAIN: &str = "--plain";
+const HUM: &str = "the hum";
 
 /// All that decides the contents of results, by the name that it has on the command line. What is
 /// left out is at its default, so that later releases can add to it.
@@ -26,15 +29,14 @@ impl Claim {
     /// `ratio` is what its λ came from, if it did.
     pub fn new(work: &Work, data: &Location, output: &Output, ratio: Option<f32>) -> Result<Self> {
         let Work { model, operation, search } = work;
-        let checksum = model.checksum();
+        let (settings, is_decode) = (&model.settings, matches!(operation, Operation::Decode));
         let mut entries = vec![
-            ("DICT", Some(format!("crc32:{checksum:08x}"))),
+            ("DICT", Some(name_of(model))),
             ("DATA", text(Some(data))),
-            ("--highpass", text(Some(model.settings.highpass))),
-            (
-                "--balance-channels",
-                model.settings.channel_scales.as_ref().map(|all| format!("{:?}", all.values())),
-            ),
+            ("--highpass", text(Some(settings.highpass))),
+            (PLAIN, (!settings.reading.plain && !is_decode).then(|| "off".into())),
+            (HUM, (!settings.hum.is_empty()).then(|| format!("{:?}", settings.hum))),
+            (SCALES, settings.channel_scales.as_ref().map(|all| format!("{:?}", all.values()))),
             ("--format", output.format.clone()),
             ("--axes", text(search.layout.axes)),
             ("--array", search.layout.array.clone()),
@@ -77,6 +79,30 @@ impl Claim {
         let same =
             Self::of(folder).await?.filter(|claim| claim.0.get(RATIO) == Some(&ratio.to_string()));
         Ok(same.and_then(|claim| claim.0.get("--lambda")?.parse().ok()))
+    }
+
+    /// The `model`, with what it leaves to a survey as that was when it claimed `folder`, if it did.
+    pub async fn settle(folder: &Store, model: &Model) -> Result<Option<Model>> {
+        let is_own = |claim: &Self| claim.0.get("DICT") == Some(&name_of(model));
+        let Some(Self(claim)) = Self::of(folder).await?.filter(is_own) else { return Ok(None) };
+        let (mut model, open) = (model.clone(), model.settings.still_open());
+        let number = |name, is_open: bool| claim.get(name)?.parse().ok().filter(|_| is_open);
+        let list = |name| serde_json::from_str::<Vec<f32>>(claim.get(name)?).ok();
+        let own = &mut model.settings;
+        if open.rest {
+            own.hum = list(HUM).unwrap_or_default();
+            own.channel_scales = list(SCALES).and_then(|scales| scales.try_into().ok());
+            if claim.get("--boundary").is_some_and(|boundary| boundary == "open") {
+                own.coding.boundary = Boundary::Open;
+            }
+        }
+        (own.reading.plain, own.open) = (!claim.contains_key(PLAIN), Open::default());
+        Ok(Some(
+            model.with_settings(
+                number("--lambda", open.lambda),
+                number("--highpass", open.highpass),
+            ),
+        ))
     }
 
     /// Whether `folder` is free, or holds results of `data`. That is known before the claim is.
@@ -144,6 +170,10 @@ impl Claim {
             [stored, self].map(|claim| claim.0.get(name).map_or("not given", String::as_str));
         Some(format!("{name} was {was} and is now {is}"))
     }
+}
+
+fn name_of(model: &Model) -> String {
+    format!("crc32:{:08x}", model.checksum())
 }
 
 fn text(value: Option<impl ToString>) -> Option<String> {

@@ -83,7 +83,7 @@ impl Job {
             let (codes, reservation) = self.loader.fetch_file(address, COPIES_OF_CODES).await?;
             Pool::current().run(move || (job.work.of_codes(&codes, format), reservation)).await
         } else {
-            let mask = self.masks.of(key, self.work.search.layout.has_stacks()).await?;
+            let mask = self.masks.of(key, self.work.search.layout.may_have_stacks()).await?;
             let (images, reservation) = self.loader.fetch_images(address, self.pixel_bytes).await?;
             let input = Input { images, name: key.into(), mask, is_verbose: false };
             Pool::current().run(move || (job.work.of_images(&input, format), reservation)).await

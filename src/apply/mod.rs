@@ -77,7 +77,8 @@ impl Engine {
         output: &Output,
         watch: impl Watch,
     ) -> Result<Applied> {
-        let mut search = self.search_in(data, model.settings.reading)?;
+        let mut search =
+            self.search_in(data, Some((&model.settings, model.dictionary().shape())))?;
         search.whole_files = true;
         let work = Work { model: model.clone(), operation: operation.clone(), search };
         work.bytes_per_pixel()?;
@@ -94,7 +95,7 @@ impl Engine {
                 }
                 Err(error)
                     if !is_folder
-                        && !work.search.layout.has_stacks()
+                        && !work.search.layout.may_have_stacks()
                         && work.search.open(source)?.is_single_file().await? =>
                 {
                     Err(error.about(format_args!("--out {out}")))

@@ -45,6 +45,11 @@ impl Operation {
         }
     }
 
+    /// Whether it takes λ from the model.
+    pub(super) fn needs_lambda(&self) -> bool {
+        matches!(self, Self::Encode(options) if options.needs_lambda())
+    }
+
     pub(super) fn mask(&self) -> Option<&Location> {
         if let Self::Inpaint(mask) = self { mask.as_ref() } else { None }
     }

@@ -61,6 +61,14 @@ pub(super) async fn write(
         work.search.reading.limits.max_bytes = data.options.max_bytes.unwrap_or(MAX_CODES_BYTES);
     }
     let (corpus, mut ratio) = (find_inputs(data, &work.search, &out, monitor).await?, None);
+    let needs_lambda = work.operation.needs_lambda();
+    if work.model.is_bare() && !matches!(work.operation, Operation::Decode) {
+        work.model = match Claim::settle(&out, &work.model).await? {
+            Some(model) => model,
+            None => work.model.suited_to_corpus(&corpus, &work.search, needs_lambda).await?,
+        };
+        work.search.reading.plain = work.model.settings.reading.plain;
+    }
     if let Operation::Encode(options) = &mut work.operation
         && let Some(given) = options.lambda_ratio
     {

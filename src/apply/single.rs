@@ -38,7 +38,10 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
         Pool::current().run(move || work.of_codes(&codes, format)).await
     } else {
         let images = read_images(source, &work.search, work.bytes_per_pixel()?).await?;
-        if format.is_none() && images.len() > 1 && work.search.layout.has_stacks() {
+        // A file of codes knows no axis but the first for its images.
+        let are_apart =
+            work.search.layout.has_stacks() || images.axis().is_some_and(|axis| axis > 0);
+        if format.is_none() && images.len() > 1 && are_apart {
             let message = "each image along n has codes of its own, so --out must name a folder";
             return Err(Error::invalid(message).about(source));
         }
@@ -47,7 +50,7 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
             None => None,
         };
         let input = Input { images, name: source.to_string(), mask, is_verbose: true };
-        Pool::current().run(move || work.of_images(&input, format)).await
+        Pool::current().run(move || work.suited_to(&input).of_images(&input, format)).await
     };
     result.map_err(|error| error.about(source))
 }

@@ -7,12 +7,13 @@ use ocdl_settings::flag::{AXES, MASK, OUT};
 use super::masks::Mask;
 use super::operation::{Format, Operation};
 use crate::model::sigma::{self, Room};
+use crate::progress::figure;
 use crate::{CodingOptions, Error, Image, Model, Result};
 
 /// The largest file of codes.
 pub(super) const MAX_CODES_BYTES: u64 = 16 << 30;
-/// A ratio gives one λ for a stack, from so many of its images.
-const IMAGES_FOR_A_RATIO: usize = 32;
+/// A ratio or a survey gives one λ for a stack, from so many of its images.
+const IMAGES_SURVEYED: usize = 32;
 
 /// An operation, with the model that does it and the way in which its inputs are read.
 #[derive(Clone)]
@@ -66,6 +67,18 @@ impl Work {
         Ok(model.bytes_per_pixel(model.coding(&options)?))
     }
 
+    /// The same work, with one set of settings for all the images of `input`.
+    pub fn suited_to(self, input: &Input) -> Self {
+        let (count, needs_lambda) = (input.images.len(), self.operation.needs_lambda());
+        let some =
+            (0..count).step_by(count.div_ceil(IMAGES_SURVEYED)).map(|index| input.image(index));
+        let model = self.model.suited_to_all(some, needs_lambda);
+        if self.model.needs_survey(needs_lambda) {
+            model.tell_of_survey(needs_lambda);
+        }
+        Self { model, ..self }
+    }
+
     /// The file that the images of `input` give.
     pub fn of_images(&self, input: &Input, format: Format) -> Result<Vec<u8>> {
         if let count @ 1.. = input.images.guesses() {
@@ -85,7 +98,7 @@ impl Work {
         let count = input.images.len();
         if options.lambda_ratio.is_some() && count > 1 {
             let mut largest = Vec::new();
-            for index in (0..count).step_by(count.div_ceil(IMAGES_FOR_A_RATIO)) {
+            for index in (0..count).step_by(count.div_ceil(IMAGES_SURVEYED)) {
                 largest.extend(self.model.largest_useful_lambda(&input.image(index)?, &options)?);
             }
             options = options.with_ratio_of(largest.into_iter().reduce(f32::max));
@@ -94,7 +107,7 @@ impl Work {
         if input.is_verbose {
             let nonzeros: usize = all.iter().map(|codes| codes.nonzeros()).sum();
             let functional: f64 = all.iter().filter_map(|codes| codes.functional).sum();
-            tracing::info!("{nonzeros} non-zeros, functional {functional:.4}");
+            tracing::info!("{nonzeros} non-zeros, functional {}", figure(functional, 4));
         }
         Ok(CodedImage::encode_all(all.iter().map(|codes| &codes.stored)))
     }

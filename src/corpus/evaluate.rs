@@ -54,9 +54,10 @@ impl Engine {
         watch: impl Watch,
     ) -> Result<Evaluation> {
         model.coding(options)?;
-        let search = self.search_in(data, model.settings.reading)?;
+        let search = self.search_in(data, Some((&model.settings, model.dictionary().shape())))?;
         self.run(watch, async |monitor| {
             let corpus = find(data, &search, monitor).await?;
+            let model = &model.suited_to_corpus(&corpus, &search, options.needs_lambda()).await?;
             let options = resolve_ratio(*options, model, &corpus, &search).await?;
             let coding = model.coding(&options)?;
             let skips = Skips::of_listing(&corpus, &search, |_| true)?;

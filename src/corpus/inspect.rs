@@ -8,7 +8,6 @@ use futures::StreamExt;
 use ndarray::Axis;
 use ocdl_data::{Census, CorpusError, Note, Raster, Skipping};
 use ocdl_math::Region;
-use ocdl_settings::Reading;
 use serde::Serialize;
 
 use super::{Fault, Skipped, each_image, find};
@@ -100,7 +99,7 @@ impl Engine {
         watch: impl Watch,
         mut visit: impl FnMut(&Inspected<'_>) -> Result<(), E> + Send,
     ) -> Result<Inspection, E> {
-        let mut search = self.search_in(data, Reading::default())?;
+        let mut search = self.search_in(data, None)?;
         // To list the files that are missing is what it is for.
         search.patience.skipping = Skipping::Freely;
         self.run(watch, async |monitor| {
@@ -177,7 +176,9 @@ impl Inspection {
 fn measure(raster: &Raster) -> Finding {
     let (height, width) = raster.size();
     let bands = if raster.has_bands() { moments(raster, raster.channels()) } else { Vec::new() };
-    let (mean, std) = moments(raster, 1)[0];
+    let (mut mean, std) = moments(raster, 1)[0];
+    let offset = |channel| f64::from(raster.offset(channel));
+    mean += (0..raster.channels()).map(offset).sum::<f64>() / raster.channels() as f64;
     if mean.is_nan() && bands.iter().all(|(mean, _)| mean.is_nan()) {
         return Finding::Failure { error: "every pixel is NaN".into() };
     }
@@ -187,7 +188,7 @@ fn measure(raster: &Raster) -> Finding {
         channels: raster.channels(),
         mean,
         std,
-        band_means: bands.into_iter().map(|(mean, _)| mean).collect(),
+        band_means: bands.iter().enumerate().map(|(band, (mean, _))| mean + offset(band)).collect(),
         sample_rate: raster.sample_rate(),
         warnings: raster.notes().collect(),
     }

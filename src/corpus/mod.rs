@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use futures::{FutureExt, Stream, StreamExt, stream};
 use ocdl_data::{Corpus, CorpusError, LoadError, Loader, Search, name_of};
-use ocdl_math::{Coder, highpass, is_flat};
+use ocdl_math::{Coder, is_flat};
 use ocdl_pool::Pool;
 use tracing::Instrument;
 
@@ -62,15 +62,15 @@ pub(crate) async fn resolve_ratio(
     let for_raw_data =
         model.settings.channel_scales.as_ref().and_then(|all| all.for_raw_data(model.dictionary()));
     let dictionary = Arc::new(for_raw_data.unwrap_or_else(|| model.dictionary().clone()));
-    let (coding, mu, loader) =
-        (model.coding(&options)?, model.settings.highpass, corpus.loader(search));
+    let (coding, loader) = (model.coding(&options)?, corpus.loader(search));
+    let splitter = model.settings.splitter(dictionary.shape());
     let largest_of = move |Image { raster, .. }| {
         raster.check_fits(dictionary.shape())?;
         let pixels = raster.signal(dictionary.shape().channels());
-        let high = highpass(pixels.view(), mu).high;
+        let high = splitter.split(pixels.view()).high;
         let lambda = Coder::new(&dictionary, coding).largest_useful_lambda(high.view())?;
         // What the highpass leaves of a flat image is rounding error.
-        Ok(if mu > 0.0 && is_flat(pixels.view()) { 0.0 } else { lambda })
+        Ok(if splitter.mu > 0.0 && is_flat(pixels.view()) { 0.0 } else { lambda })
     };
     let mut largest = 0.0f32;
     for address in corpus.manifest.spread().collect::<Vec<_>>() {

@@ -1,10 +1,11 @@
 //! Sparse coding of one image.
 
+use std::borrow::Cow;
 use std::time::Instant;
 
 use ndarray::{Array3, ArrayView3, Axis};
 use ocdl_data::CodedImage;
-use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights, highpass};
+use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights};
 use ocdl_settings::flag::{ACCURACY, HIGHPASS, LAMBDA, TOLERANCE};
 use serde::Serialize;
 
@@ -68,6 +69,9 @@ impl Model {
         options: &CodingOptions,
         weights: PenaltyWeights<'_>,
     ) -> Result<Codes> {
+        if let Cow::Owned(model) = self.suited_to(image, options.needs_lambda()) {
+            return model.encode_weighted(image, options, weights);
+        }
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
         let values = self.values_of(image, self.channels_to_code(image))?;
         let (original, has_gaps) =
@@ -80,7 +84,6 @@ impl Model {
             let largest = self.largest_of(&planes, coding);
             coding = self.coding(&options.with_ratio_of(largest))?;
         }
-        planes.iter().for_each(|&(plane, _)| self.check_default_lambda(options, plane));
         let coder = self.equip(Coder::new(&self.dictionary, coding)).with_mu_weights(weights.mu);
         let (mut codes, mut functional, mut gap) = (Vec::new(), 0.0, None);
         // Planes that need not be coded together hold their residuals one at a time.
@@ -136,7 +139,6 @@ impl Model {
     /// Scores `image` as training would see it: in grey, if the dictionary is.
     pub(crate) fn score(&self, image: &Image, options: &CodingOptions) -> Result<Score> {
         let high = self.split(self.values_of(image, self.dictionary.shape().channels())?).high;
-        self.check_default_lambda(options, high.view());
         let (coding, started) = (self.coding(options)?, Instant::now());
         let solution = self.equip(Coder::new(&self.dictionary, coding)).solve(high.view())?;
         warn_if_short(image, coding.effort, &solution);
@@ -156,15 +158,14 @@ impl Model {
 
     /// Checks `image`, and gives so many of its `channels`. With one it is seen in grey.
     fn values_of(&self, image: &Image, channels: usize) -> Result<Array3<f32>> {
-        image.admit(self.dictionary.shape())?;
+        image.admit(self.dictionary.shape(), self.settings.assumes_white())?;
         Self::ask_to_split(image, channels)?;
         Ok(image.raster.signal(channels))
     }
 
     /// Splits `values` by the highpass, and balances the high part.
     fn split(&self, values: Array3<f32>) -> Split {
-        self.check_default_highpass();
-        let mut split = highpass(values.view(), self.settings.highpass);
+        let mut split = self.settings.splitter(self.dictionary.shape()).split(values.view());
         self.settings.balance(&mut split.high);
         split
     }

@@ -45,7 +45,7 @@ impl Engine {
             return Err(Error::invalid(format!("{file}: a model is saved as .npz or .npy")));
         }
         let is_bare = name.ends_with(".npy");
-        if is_bare && model.settings.to_arrays() != ModelSettings::default().to_arrays() {
+        if is_bare && model.settings.chosen().is_some() {
             tracing::warn!(
                 "a .npy file keeps no settings, such as {LAMBDA} and {HIGHPASS}; save a .npz file"
             );
@@ -92,7 +92,7 @@ impl Model {
 
 async fn read_settings(folder: &Store) -> Result<Option<ModelSettings>> {
     let Some(file) = folder.read(RECORD_FILE).await? else { return Ok(None) };
-    RunSettings::of_record(&file).map(|settings| Some(settings.model)).map_err(|error| {
+    RunSettings::of_record(&file).map(|settings| Some(settings.of_model())).map_err(|error| {
         let error = Error::caused(ErrorKind::Invalid, error).about(folder.root().join(RECORD_FILE));
         error.hinting(format_args!("name the {DICTIONARY_FILE} beside it instead"))
     })

@@ -14,9 +14,8 @@ use std::sync::atomic::AtomicBool;
 use bytes::Bytes;
 use ocdl_data::{ImageFile, Images, RawArray, encode_dictionary};
 use ocdl_math::{Coder, Coding, Dictionary, Plans, Simd};
-use ocdl_settings::{Initial, Location, ModelSettings};
+use ocdl_settings::{Initial, Layout, Location, ModelSettings};
 
-use self::bare::Bare;
 pub use self::codes::Codes;
 pub use self::coding::{PenaltyWeights, Score};
 pub(crate) use self::files::{open_output, read_file};
@@ -31,8 +30,6 @@ pub struct Model {
     pub settings: ModelSettings,
     /// Whether it decodes codes that another dictionary made, as suits coupled dictionaries.
     pub allow_other_dictionary: bool,
-    /// Is there if the dictionary came without settings.
-    bare: Option<Arc<Bare>>,
     simd: Simd,
     stop: Arc<AtomicBool>,
     plans: Arc<Plans>,
@@ -42,10 +39,9 @@ pub struct Model {
 }
 
 impl Model {
-    /// A `dictionary` with the settings that suit photographs.
+    /// A `dictionary` that takes its settings from whatever data it is given.
     pub fn new(dictionary: Dictionary) -> Self {
-        let model = Self::of(dictionary, ModelSettings::default(), Simd::best());
-        Self { bare: Some(Arc::default()), ..model }
+        Self::of(dictionary, ModelSettings::bare(), Simd::best())
     }
 
     pub(crate) fn of(
@@ -53,9 +49,9 @@ impl Model {
         settings: ModelSettings,
         simd: Simd,
     ) -> Self {
-        let (allow_other_dictionary, bare, stop, plans, file) = Default::default();
+        let (allow_other_dictionary, stop, plans, file) = Default::default();
         let dictionary = dictionary.into();
-        Self { settings, allow_other_dictionary, bare, simd, stop, plans, dictionary, file }
+        Self { settings, allow_other_dictionary, simd, stop, plans, dictionary, file }
     }
 
     /// That of its `.npy` file, by which runs and folders of results know a dictionary.
@@ -106,24 +102,33 @@ impl Model {
 
     /// Decodes the images of a file, such as the pages of a TIFF, as this model's run would have.
     pub fn read_stack(&self, file: impl Into<Bytes>, options: &ReadOptions) -> Result<Stack> {
-        let all =
-            Images::open(file.into(), options.reading(self.settings.reading)?, &options.layout())?;
+        let all = Images::open(
+            file.into(),
+            options.reading(self.settings.reading)?,
+            &self.layout(options),
+        )?;
         let images = (0..all.len()).map(|index| all.decode(index).map(Image::of));
         Ok(Stack { images: images.collect::<Result<_, _>>()?, axis: all.axis() })
+    }
+
+    fn layout(&self, options: &ReadOptions) -> Layout {
+        options.layout(Some(self.settings.expected(self.dictionary.shape())))
     }
 
     /// Takes an `array` of one image as its `.npy` file would be read.
     pub fn read_array(&self, array: RawArray, options: &ReadOptions) -> Result<Image> {
         let reading = options.reading(self.settings.reading)?;
-        Ok(Image::of(ImageFile::of_array(array, reading, options.axes)?.decode_exactly(0)?))
+        Ok(Image::of(
+            ImageFile::of_array(array, reading, &self.layout(options))?.decode_exactly(0)?,
+        ))
     }
 }
 
 impl From<Model> for Initial {
     fn from(model: Model) -> Self {
-        let (checksum, has_settings) = (model.checksum(), model.has_settings());
+        let checksum = model.checksum();
         let mut settings = model.settings;
         settings.coding.simd = model.simd;
-        Self { dictionary: model.dictionary, checksum, settings, has_settings }
+        Self { dictionary: model.dictionary, checksum, settings }
     }
 }

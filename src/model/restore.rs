@@ -105,11 +105,12 @@ impl Model {
 
     fn restorer(&self, image: &Image) -> Result<Restorer> {
         self.settings.check(self.dictionary.shape())?;
-        image.admit(self.dictionary.shape())?;
+        image.admit(self.dictionary.shape(), false)?;
         self.ask_to_restore(image)?;
-        self.check_default_highpass();
-        let restorer = Restorer::new(&self.dictionary, self.settings.highpass, self.simd)
-            .asking(ocdl_platform::can_spare);
-        Ok(restorer.with_scales(self.settings.channel_scales.clone()).stopped_by(self.stop.clone()))
+        let settings = &self.suited_to(image, false).settings;
+        let restorer =
+            Restorer::new(&self.dictionary, settings.splitter(self.dictionary.shape()), self.simd)
+                .asking(ocdl_platform::can_spare);
+        Ok(restorer.with_scales(settings.channel_scales.clone()).stopped_by(self.stop.clone()))
     }
 }

@@ -79,7 +79,7 @@ impl Engine {
                 location_of(temporary.path())?
             }
         };
-        let reading = options.init.as_ref().map(|init| init.settings.reading).unwrap_or_default();
+        let model = options.init.as_ref().map(|init| (&init.settings, init.dictionary.shape()));
         let patience = Patience {
             timeout: options.store_timeout.unwrap_or(self.patience.timeout),
             skipping: skipping(options.strict, options.allow_missing),
@@ -87,7 +87,7 @@ impl Engine {
         let mut plan = RunPlan {
             options: options.clone(),
             data: data.location.clone(),
-            search: Search { patience, ..self.search_in(data, reading)? },
+            search: Search { patience, ..self.search_in(data, model)? },
             out,
             // Arrays from memory are known by their checksum, and a run without a folder never resumes.
             stamps_files: options.out.is_some() && !data.is_from_memory(),
@@ -106,7 +106,7 @@ impl Engine {
                 error => error.into(),
             })?;
             let (hub, settings, _attached) =
-                (run.hub(), run.settings().model.clone(), attach(&run).await);
+                (run.hub(), run.settings().of_model(), attach(&run).await);
             let watched = run.hub();
             monitor.follow(move || Progress::Training(watched.status().into()));
             let (status, is_stopped) = match run.train(&monitor.stop).await {

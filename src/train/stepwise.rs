@@ -8,7 +8,7 @@ use ndarray::ArrayView3;
 use ocdl_coordinator::{decode_trainer, encode_trainer, region_seed};
 use ocdl_math::{Dictionary, Observation, Simd, SparseCode, Survey, Trainer};
 use ocdl_settings::flag::{BALANCE_CHANNELS, INIT, LAMBDA, LAMBDA_RATIO};
-use ocdl_settings::{Location, Nature, RunSettings, check};
+use ocdl_settings::{Location, Nature, Open, RunSettings, check};
 use rayon::prelude::*;
 
 use crate::{Error, Image, Model, Result, TrainOptions};
@@ -54,9 +54,11 @@ impl Learner {
         let mut options = options.clone();
         options.region.get_or_insert(0);
         let nowhere: Location = "/".parse().expect("the root is a location");
-        // A first batch may say little of the data, so signals get no defaults of their own here.
-        let settings =
+        // A first batch may say little of the data, so no default follows from it.
+        let mut settings =
             options.resolve(nowhere.into(), init.settings.reading, Nature::default(), None)?;
+        settings.model.open = Open::default();
+        settings.model.reading.plain |= init.settings.open != Open::default();
         Ok(Self {
             model: Model::of(
                 init.dictionary.clone(),
@@ -86,10 +88,16 @@ impl Learner {
         update: fn(&mut Trainer, &[Vec<Observation>]),
     ) -> Result<Step> {
         let (shape, done) = (self.trainer.dictionary().shape(), self.trainer.samples());
-        images.iter().try_for_each(|image| image.borrow().admit(shape))?;
+        images.iter().try_for_each(|image| {
+            image.borrow().admit(shape, self.settings.model.assumes_white())
+        })?;
         let mut settings = self.settings.clone();
         if done == 0 && !images.is_empty() && settings.depend_on_data() {
-            settings.adapt_to(self.survey(images)?, self.model.dictionary())?;
+            settings.adapt_to(
+                self.survey(images)?,
+                &TrainOptions::default(),
+                &mut self.model.dictionary().clone(),
+            )?;
         }
         let limit = self.trainer.weighing().limit;
         let coder =
@@ -116,7 +124,7 @@ impl Learner {
     fn survey(&self, images: &[impl Borrow<Image>]) -> Result<Survey> {
         let mut survey = Survey::new(self.settings.shape());
         for image in images {
-            survey.append(image.borrow().raster.survey(&self.settings, images.len()));
+            survey.append(image.borrow().raster.survey(self.settings.shape(), images.len()));
         }
         if survey.is_flat() {
             let flag =

@@ -126,14 +126,21 @@ fn missing_and_empty_data_have_their_own_errors() {
 }
 
 #[test]
-fn twelve_bit_data_gets_a_warning_and_a_white_level_that_stays_with_the_run() {
+fn twelve_bit_data_needs_no_white_level_and_one_that_is_given_stays_with_the_run() {
     let scratch = Scratch::new();
     let source = picture(0, 48, 48);
     let deep = ImageBuffer::from_fn(48, 48, |x, y| Luma([16 * u16::from(source[(x, y)][0])]));
     deep.save(scratch.path("deep.png")).unwrap();
     source.save(scratch.path("plain.png")).unwrap();
     let call = format!("train deep.png --out run {SMALL} --samples 10");
-    assert!(scratch.spawn(&call).exits(2).stderr.contains("12 bits in a 16-bit file"));
+    assert!(!scratch.run(&call.replace("run", "own")).stderr.contains("warning"));
+    assert!(
+        scratch
+            .spawn(&format!("{call} --plain"))
+            .exits(2)
+            .stderr
+            .contains("12 bits in a 16-bit file")
+    );
     assert!(!scratch.run(&format!("{call} --white-level 4080")).stderr.contains("12 bits"));
     let score = |name| {
         json_lines(&scratch.run(&format!("eval run {name} --json")).stdout)[0]["functional"].clone()

@@ -26,5 +26,6 @@ mod skips;
 mod stored;
 mod stores;
 mod support;
+mod survey;
 mod train;
 mod uploads;

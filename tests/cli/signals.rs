@@ -95,14 +95,17 @@ fn rows_are_separate_signals_only_if_the_axes_say_so() {
     scratch.run(&format!("train rows --out files {flags}"));
     let named = scratch.run(&format!("train trials.npy --axes nx --out stack {flags}"));
     assert_eq!(scratch.dictionary("stack"), scratch.dictionary("files"));
-    let unnamed = scratch.run(&format!("train trials.npy --out mixed {flags}"));
-    assert!(unnamed.stderr.contains("--axes nx") && !named.stderr.contains("warning"));
+    assert!(!named.stderr.contains("--axes"), "{}", named.stderr);
+    let unnamed = format!("train trials.npy --out mixed {flags}");
+    scratch.refuses(&unnamed, 1, &["--axes nx", "--axes cx", "--axes yx"]);
 
     scratch.write_floats(
         "column.npy",
         &trials.slice(s![..1, .., ..]).permuted_axes([1, 0, 2]).to_owned(),
     );
-    scratch.refuses(&format!("train column.npy --out column {flags}"), 1, &["1024x1", "--axes xc"]);
+    scratch.run(&format!("train column.npy --out column {flags}"));
+    scratch.run(&format!("train rows/0.npy --out row {flags}"));
+    assert_eq!(scratch.dictionary("column"), scratch.dictionary("row"));
 }
 
 /// The worst, over the filters of `truth`, of the best correlation with one of `run` at any shift.
@@ -146,7 +149,7 @@ fn patterns_are_found_with_no_flags_in_any_unit_and_under_bursts() {
     };
     assert!(!warnings("counts").contains("warning"));
     let bare = warnings("counts/dictionary.npy");
-    assert!(bare.contains("--highpass 1024") && bare.contains("--lambda-ratio"), "{bare}");
+    assert!(bare.contains("--highpass 1024") && !bare.contains("warning"), "{bare}");
 }
 
 #[test]
@@ -158,10 +161,8 @@ fn balanced_channels_are_all_learned_and_come_back_in_their_own_units() {
         write_as(&scratch, &format!("s/{n}.npy"), &(planted(&truth, n) * &units), "xc")
     });
     let flags = "s --axes xc --filters 4 --filter-size 32";
-    let log = scratch.run(&format!("train {flags} --out plain --samples 8")).stderr;
-    assert!(log.contains("channel 2") && log.contains("--balance-channels"), "{log}");
-
-    let flags = format!("{flags} --balance-channels");
+    scratch.run(&format!("train {flags} --out plain --samples 8 --plain"));
+    assert!(scratch.json("plain/run.json")["settings"]["channel_scales"].is_null());
     for samples in [30, 200] {
         assert!(
             !scratch
@@ -180,8 +181,7 @@ fn balanced_channels_are_all_learned_and_come_back_in_their_own_units() {
     // The codes bring their scales, so the bare dictionary decodes them too.
     for dictionary in ["run", "run/dictionary.npy"] {
         scratch.run(&format!("decode {dictionary} codes.npz --out back.npy"));
-        let error =
-            (scratch.image("back.npy") - scratch.image("s/0.npy")).remove_axis(Axis(2)) / &units;
+        let error = (scratch.image("back.npy") - scratch.image("s/0.npy")) / &units;
         assert!(error.iter().all(|error| error.abs() < 0.05));
     }
     scratch.run("train s --axes xc --init run --out next --samples 4");

@@ -140,6 +140,30 @@ fn saved_models_open_with_their_settings() {
 }
 
 #[test]
+fn a_saved_model_and_a_run_keep_what_their_survey_found() {
+    let (scratch, _s3) = stored("4-survey");
+    let flags = "--filters 2 --filter-size 32ms --rate 1000 --samples 30";
+    let log = scratch.run(&format!("train b --out run {flags}")).stderr;
+    assert!(log.contains("at 12 samples"), "{log}");
+
+    let saved = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/model-3/model.npz");
+    let file = std::fs::read(saved).unwrap();
+    let model = Model::from_file(file.clone()).unwrap();
+    let resumed = ocdl::Engine::new()
+        .unwrap()
+        .load(&scratch.path("run").to_str().unwrap().parse().unwrap(), ());
+    for settings in [&model.settings, &resumed.unwrap().settings] {
+        assert_eq!((settings.reading.rate, settings.reading.plain), (Some(1000.0), false));
+        assert_eq!((settings.axes, settings.hum_text()), ("xc".parse().ok(), "at 50.0 Hz".into()));
+        assert!(
+            settings.channel_scales.is_some()
+                && settings.coding.lambda == model.settings.coding.lambda
+        );
+    }
+    assert!(model.to_file() == file);
+}
+
+#[test]
 fn a_folder_of_results_goes_on_with_the_same_shards_and_names() {
     let (scratch, _s3) = stored(2);
     let begun = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/results-1");

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from harness import BINARY, inspected, ocdl
+from scipy.signal import correlate
 
 
 @pytest.fixture
@@ -150,9 +151,9 @@ class Science:
     def load(self, name):
         return np.load(self.folder / name[1:] if name.startswith("@") else self.scratch / name)
 
-    def match(self, run):
+    def match(self, run, truth="@templates_truth.npy"):
         filters = self.load(f"{run}/dictionary.npy")[0].T
-        truths = self.load("@templates_truth.npy")[0].T
+        truths = self.load(truth)[0].T
         best = lambda t: max(np.abs(np.correlate(f, t, "full")).max() for f in filters)  # noqa: E731
         return min(best(truth / np.linalg.norm(truth)) for truth in truths)
 
@@ -186,7 +187,7 @@ def test_one_fill_value_costs_little_and_is_named(science):
 def test_units_neither_hide_a_channel_nor_pass_for_flatness(science):
     flags = "--axes cx --filters 6 --samples 100"
     log = science.call(f"train @eeg_with_trigger.npy --out eeg {flags}").stderr
-    assert "channel 4" in log and "--balance-channels" in log
+    assert "channels are balanced" in log
     np.save(science.scratch / "large.npy", science.load("@meg_tesla.npy") * np.float32(2**44))
     science.call(f"train @meg_tesla.npy --out small {flags}")
     science.call(f"train large.npy --out large {flags}")
@@ -253,3 +254,57 @@ def test_files_that_mislead_are_read_as_they_are_meant(science):
         assert ["error" in line for line in inspected(*source)] == [False] * count
     assert "--axes cx" in science.call("inspect @leads.npy").stdout
     assert "numpy.loadtxt" in science.call("inspect @signal.csv").stdout
+
+
+@pytest.fixture
+def field(reference, tmp_path):
+    return Science(Path(reference).resolve() / "cases/field", tmp_path)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "zero_gaps.npy",
+        "flat_between_events.npy",
+        "unequal_gains",
+        "hum.npy",
+        "rare_large_unit.npy",
+        "int32_counts.npy",
+    ],
+)
+def test_patterns_are_found_in_recordings_from_the_field(field, name):
+    field.call(f"train @{name} --out run --filters 3")
+    assert field.match("run", "@patterns_truth.npy") > 0.95
+
+
+def test_an_earthquake_and_faint_particles_are_learned(field):
+    log = field.call("train @seismogram.npy --out quake --filters 1 --filter-size 128").stderr
+    quake, learned = field.load("@seismogram.npy")[1460:1588], field.load("quake/dictionary.npy")
+    assert np.abs(np.correlate(learned.ravel(), quake, "full")).max() > 0.85 * np.linalg.norm(quake)
+    assert "outlier" not in log
+    field.call("train @faint_particles.png --out run --filters 1 --filter-size 12")
+    truth, learned = field.load("@faint_particles_truth.npy"), field.load("run/dictionary.npy")
+    assert np.abs(correlate(learned[..., 0], truth)).max() > 0.9 * np.linalg.norm(truth)
+
+
+def test_a_noisy_trigger_and_an_array_in_stereo_need_no_flag(field):
+    field.call("train @noisy_trigger.npy --out run --filters 6 --filter-size 48")
+    field.call("encode run @noisy_trigger.npy --out codes.npz")
+    field.call("decode run codes.npz --out back.npy")
+    assert all(field.snr("back.npy", "@noisy_trigger.npy", channel) > 8.5 for channel in (0, 2))
+    field.call("train @stereo_array.wav --out stereo --filters 3")
+    field.call("denoise stereo @stereo_array.npy --out out.npy")
+    before, after = (
+        field.snr(n, "@stereo_array_truth.npy") for n in ("@stereo_array.npy", "out.npy")
+    )
+    assert after > before + 10
+
+
+@pytest.mark.parametrize("data", ["paper/train", "photos/train", "colour --color"])
+def test_photographs_give_what_the_papers_settings_do(reference, tmp_path, data):
+    corpus = Science(Path(reference).resolve() / "corpus", tmp_path)
+    corpus.call(f"train @{data} --out own --samples 8")
+    corpus.call(f"train @{data} --out plain --samples 8 --plain")
+    assert corpus.load("own/dictionary.npy") == pytest.approx(
+        corpus.load("plain/dictionary.npy"), abs=1e-4
+    )

@@ -4,7 +4,7 @@ use ndarray::Array3;
 use ocdl_data::Raster;
 use ocdl_math::{Coder, CodingError, Observation, Region, Weighing, sample_regions};
 use ocdl_proto::{SampleRemark, Tally};
-use ocdl_settings::RunSettings;
+use ocdl_settings::{RunSettings, Sampling};
 use rayon::prelude::*;
 
 use crate::damped;
@@ -93,7 +93,9 @@ pub(crate) struct Prepared {
 
 impl Prepared {
     pub fn of(raster: &Raster, settings: &RunSettings, seed: u64, file_bytes: u64) -> Self {
-        let notes = raster.notes_for(settings.shape()).map(SampleRemark::Note);
+        let notes = raster
+            .notes_for(settings.shape(), settings.model.assumes_white())
+            .map(SampleRemark::Note);
         let remarks = notes.chain(raster.sample_rate().map(SampleRemark::SampleRate)).collect();
         if let Err(error) = raster.check_fits(settings.shape()) {
             return Self {
@@ -151,18 +153,17 @@ impl Prepared {
 
 /// Those in which every value is missing are left out.
 fn highpassed_regions(settings: &RunSettings, raster: &Raster, seed: u64) -> Vec<Signal> {
+    let splitter = settings.model.splitter(settings.shape());
     let signal = |&region: &Region| {
-        let mut high =
-            raster.split(region, settings.shape().channels(), settings.model.highpass).high;
+        let mut high = raster.split(region, settings.shape().channels(), &splitter).high;
         settings.model.balance(&mut high);
         high.iter().any(|value| !value.is_nan()).then_some((region, high))
     };
-    let regions = sample_regions(
-        raster.size(),
-        settings.sampling.region,
-        settings.sampling.regions_per_image,
-        seed,
-    );
+    let Sampling { region, regions_per_image, .. } = settings.sampling;
+    let regions = match settings.model.reading.plain {
+        true => sample_regions(raster.size(), region, regions_per_image, seed),
+        false => raster.varying_regions(region, regions_per_image, seed),
+    };
     let pixels = regions.first().map_or(0, |region| region.height * region.width);
     side_by_side(settings, &regions, pixels, signal).into_iter().flatten().collect()
 }

@@ -66,7 +66,7 @@ impl Context {
     ) -> Self {
         let (settings, threads) = (Arc::new(job.settings), Pool::current().threads());
         let for_prefetching = memory / PREFETCH_SHARE;
-        let (reading, layout) = (settings.model.reading, settings.source.layout.clone());
+        let (reading, layout) = (settings.model.reading, settings.layout());
         let loader = Loader::new(store.clone(), reading, layout, memory - for_prefetching);
         let reads = threads + MAX_READS_AHEAD.min(threads * READS_AHEAD_PER_THREAD);
         Self {

@@ -17,7 +17,7 @@ use crate::*;
 
 /// The file that the writer of `extension` makes of `images`.
 pub(crate) fn written(extension: &str, images: ArrayView3<'_, u8>) -> Vec<u8> {
-    let layout = Layout { axes: "nyx".parse().ok(), array: None };
+    let layout = Layout { axes: "nyx".parse().ok(), array: None, expected: None };
     let images = Images::open(npy::encode(&images).into(), Reading::default(), &layout).unwrap();
     rewritten(extension, &images)
 }
@@ -51,7 +51,8 @@ fn examples() -> impl Iterator<Item = Example> {
         beside
             .iter()
             .for_each(|(key, bytes)| std::fs::write(folder.path().join(key), bytes).unwrap());
-        let search = Search { layout: Layout { axes, array: None }, ..Search::default() };
+        let search =
+            Search { layout: Layout { axes, array: None, expected: None }, ..Search::default() };
         Example { format: format.describe(), values, file, folder, search }
     })
 }
@@ -177,7 +178,7 @@ impl Format for Rows {
             ImageFile::of_array(
                 RawArray::new("|u1", &[rows, columns], false, values)?,
                 reading,
-                None,
+                &Layout::default(),
             )
         };
         Some(Part::Scattered { start: 0, open: Box::new(open) })

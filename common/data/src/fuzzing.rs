@@ -12,8 +12,12 @@ use crate::formats::{Part, Place, list};
 use crate::reading::check_bytes;
 use crate::{ImageError, ImageFile, Images, OutputFormat, Writer};
 
-const READING: Reading =
-    Reading { limits: Limits { max_bytes: 1 << 20, max_pixels: 100_000 }, white_level: None };
+const READING: Reading = Reading {
+    limits: Limits { max_bytes: 1 << 20, max_pixels: 100_000 },
+    white_level: None,
+    rate: None,
+    plain: false,
+};
 
 /// Lists a tar's members.
 pub fn tar(file: &[u8]) -> bool {
@@ -34,7 +38,7 @@ pub fn jpeg(file: &[u8]) -> bool {
 pub fn image(file: &[u8]) -> bool {
     let file = Bytes::copy_from_slice(file);
     for axes in ["nyx", "yxn", "cyx", "nx", "ncx", "ncyx"] {
-        let _ = stack(&file, &Layout { axes: axes.parse().ok(), array: None });
+        let _ = stack(&file, &Layout { axes: axes.parse().ok(), array: None, expected: None });
     }
     let _ = rewrite(&file);
     decode(ImageFile::open(file, READING, &Layout::default())).is_ok()
@@ -56,7 +60,7 @@ fn archive(kind: Kind, file: &[u8]) -> bool {
 
 /// Indexes a stack, and reads its last image in each way that a loader might.
 fn stack(file: &Bytes, layout: &Layout) -> Result<(), ImageError> {
-    let place = Place { len: file.len() as u64, start: Some(0) };
+    let place = Place { len: file.len() as u64, start: Some(0), in_pieces: true };
     let index = list::index(&mut Cursor::new(file), place, layout, READING.limits)?;
     let Some(index) = index.filter(|index| index.count > 0) else { return Ok(()) };
     if let Parts::Apart(part) = index.parts {

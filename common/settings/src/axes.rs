@@ -31,6 +31,8 @@ impl Axes {
     pub const SIGNAL: Self = Self { letters: [X, 0, 0, 0] };
     /// `xc`
     pub const FRAMES: Self = Self { letters: [X, C, 0, 0] };
+    /// `cx`
+    pub const CHANNELS_APART: Self = Self { letters: [C, X, 0, 0] };
     /// `yx`
     pub const GREY: Self = Self { letters: [Y, X, 0, 0] };
     /// `yxc`

@@ -27,7 +27,8 @@ pub(crate) fn boundary() -> impl TypedValueParser<Value = Boundary> {
 }
 
 pub(crate) fn outliers() -> impl TypedValueParser<Value = Outliers> {
-    one_of([("damp", Outliers::Damp), ("drop", Outliers::Drop), ("keep", Outliers::Keep)])
+    use Outliers::{Damp, Drop, Keep, Spare};
+    one_of([("spare", Spare), ("damp", Damp), ("drop", Drop), ("keep", Keep)])
 }
 
 pub(crate) fn statistics() -> impl TypedValueParser<Value = Option<StatisticsKind>> {

@@ -3,10 +3,10 @@
 use ocdl_math::{Constraints, Scales, Shape};
 use serde::{Deserialize, Serialize};
 
-use crate::TrainOptions;
 use crate::check::{Result, SettingError, require, within};
-use crate::flag::{CHANNELS, COLOR, FILTER_SIZE, FILTERS, INIT, SCALES, ZERO_MEAN};
+use crate::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, FILTERS, INIT, RATE, SCALES, ZERO_MEAN};
 use crate::units::FilterSize;
+use crate::{Axes, TrainOptions};
 
 const COUNT: usize = 32;
 const SIDE: usize = 8;
@@ -20,6 +20,10 @@ pub struct Nature {
     pub is_signal: bool,
     /// The number of channels, unless they are grey or RGB.
     pub bands: Option<usize>,
+    /// The axes that the shape of an array made certain.
+    pub axes: Option<Axes>,
+    /// The values in a second, if the files say.
+    pub rate: Option<u32>,
 }
 
 /// The shape of a dictionary, and what its filters must satisfy.
@@ -47,13 +51,30 @@ pub struct Filters {
 }
 
 impl Filters {
-    pub(crate) fn resolve(options: &TrainOptions, nature: Nature) -> Self {
+    /// A size in seconds takes the `rate` of the data.
+    pub(crate) fn resolve(
+        options: &TrainOptions,
+        nature: Nature,
+        rate: Option<f64>,
+    ) -> Result<Self> {
         let (init, scales) = (options.init.as_ref(), options.scales.as_ref());
         let shape = init.map(|init| init.dictionary.shape());
         let count = options.filters.or(shape.map(Shape::filters)).or(scales.map(Scales::filters));
 
         // One number is a length for signals, and beside initial filters of one row.
         let (size, is_one_number) = match (options.filter_size, shape) {
+            (Some(FilterSize::Time(time)), _) => {
+                let signals =
+                    format_args!("in seconds is for signals; if these are some, name their {AXES}");
+                require(nature.is_signal, FILTER_SIZE, signals)?;
+                require(
+                    rate.is_some(),
+                    FILTER_SIZE,
+                    format_args!("in seconds needs {RATE}, since the files state none"),
+                )?;
+                let values = time.as_secs_f64() * rate.unwrap_or_default();
+                (Some([1, (values.round() as usize).max(1)]), false)
+            }
             (Some(FilterSize::Both(height, width)), _) => (Some([height, width]), false),
             (Some(FilterSize::Side(side)), Some(own)) if own.height() == 1 => {
                 (Some([1, side]), false)
@@ -67,7 +88,7 @@ impl Filters {
         let asked = options.channels.or(options.color.then_some(3)).or(shape.map(Shape::channels));
         let channels = asked.or(nature.bands).unwrap_or(1);
         let are_bands = nature.bands == Some(channels) || !matches!(channels, 1 | 3);
-        Self {
+        Ok(Self {
             count: count.unwrap_or(COUNT),
             size: match signals {
                 true => [1, size.map_or(LENGTH, |[_, width]| width)],
@@ -83,17 +104,12 @@ impl Filters {
                 _ => Constraints::None,
             },
             init: init.map(|init| format!("crc32:{:08x}", init.checksum)),
-        }
-    }
-
-    /// Whether λ and the highpass have the defaults of signals.
-    pub(crate) fn follow_signals(&self, options: &TrainOptions) -> bool {
-        self.signals && !options.init.as_ref().is_some_and(|init| init.has_settings)
+        })
     }
 
     /// What the data of a run with these filters was found to be.
     pub fn nature(&self) -> Nature {
-        Nature { is_signal: self.signals, bands: self.channels }
+        Nature { is_signal: self.signals, bands: self.channels, ..Nature::default() }
     }
 
     pub(crate) fn shape(&self) -> Result<Shape> {
@@ -140,9 +156,9 @@ mod tests {
     #[test]
     fn colour_and_three_channels_are_one_setting_whatever_the_data() {
         for bands in [None, Some(3), Some(5)] {
-            let nature = Nature { is_signal: false, bands };
+            let nature = Nature { bands, ..Nature::default() };
             let [colour, three] = [r#"{"color": true}"#, r#"{"channels": 3}"#]
-                .map(|json| Filters::resolve(&options(json), nature));
+                .map(|json| Filters::resolve(&options(json), nature, None).unwrap());
             assert!(colour == three && three.shape().unwrap().channels() == 3);
         }
     }
@@ -152,8 +168,10 @@ mod tests {
         let (shape, mut options) =
             (Shape::new(2, 1, 9, 1).unwrap(), options(r#"{"filter_size": 9}"#));
         let (dictionary, settings) = (Dictionary::random(shape, 0).into(), Default::default());
-        options.init = Some(Initial { dictionary, checksum: 0, settings, has_settings: true });
-        let filters = Filters::resolve(&options, Nature { is_signal: true, bands: None });
+        options.init = Some(Initial { dictionary, checksum: 0, settings });
+        let filters =
+            Filters::resolve(&options, Nature { is_signal: true, ..Nature::default() }, None)
+                .unwrap();
         assert!(filters.signals && filters.check_init(shape).is_ok());
     }
 }

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array3, ArrayD, arr0, arr1};
-use ocdl_math::{Boundary, ChannelScales, Coding, Dictionary, Shape};
+use ndarray::Array3;
+use ocdl_math::{Boundary, ChannelScales, Coding, Dictionary, Shape, Splitter};
 use serde::{Deserialize, Serialize};
 
+use crate::axes::Y;
 use crate::check::{Result, require, within};
 use crate::flag::{BALANCE_CHANNELS, HIGHPASS, LAMBDA};
-use crate::{Filters, Reading, TrainOptions};
+use crate::{Axes, Expected, Filters, Reading, TrainOptions};
 
 const MAX_HIGHPASS: f32 = 1e6;
+const MAX_TONES: usize = 64;
 
 /// How a dictionary is used. The default suits photographs.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,9 +26,33 @@ pub struct ModelSettings {
     /// What the channels are then divided by. Results are given back in the data's own units.
     #[serde(default)]
     pub channel_scales: Option<ChannelScales>,
+    /// The frequencies of the steady tones that go to the lowpass part, in cycles for each value.
+    #[serde(default)]
+    pub hum: Vec<f32>,
+    /// Those of the arrays that it was learned from, by which others are read.
+    #[serde(default, rename = "model_axes")]
+    pub axes: Option<Axes>,
     /// The coding problem.
     #[serde(flatten)]
     pub coding: Coding,
+    /// Which of these are still to follow from the data.
+    #[serde(skip)]
+    pub open: Open,
+}
+
+/// The settings that a survey of the data is to decide.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Open {
+    /// λ.
+    pub lambda: bool,
+    /// The highpass.
+    pub highpass: bool,
+    /// The hum, the channels' units and the boundary, and in a run its start and its rule for outliers.
+    pub rest: bool,
+}
+
+impl Open {
+    const ALL: Self = Self { lambda: true, highpass: true, rest: true };
 }
 
 /// A model that a run starts from.
@@ -38,39 +64,75 @@ pub struct Initial {
     pub checksum: u32,
     /// Its settings, which become the run's defaults.
     pub settings: ModelSettings,
-    /// Whether its λ and its highpass are its own, and not merely those of photographs.
-    pub has_settings: bool,
 }
 
 impl Default for ModelSettings {
     fn default() -> Self {
-        let (reading, channel_scales, coding) = Default::default();
-        Self { reading, highpass: 5.0, channel_scales, coding }
+        let (reading, channel_scales, hum, axes, coding, open) = Default::default();
+        Self { reading, highpass: 5.0, channel_scales, hum, axes, coding, open }
     }
 }
 
 impl ModelSettings {
-    /// The array that marks a `.npz` file as a saved model, and has its version.
-    pub const MARK: &str = "ocdl_model";
+    /// Those of a dictionary that came without any.
+    pub fn bare() -> Self {
+        Self { open: Open::ALL, ..Self::default() }
+    }
 
-    /// `stored` are those of a run on signals that is resumed.
+    /// `axes` are those of the data, if any are named or certain.
     pub(crate) fn resolve(
         options: &TrainOptions,
         reading: Reading,
         filters: &Filters,
-        stored: Option<&Self>,
+        axes: Option<Axes>,
     ) -> Result<Self> {
-        let mut own = options.init.as_ref().map(|init| init.settings.clone()).unwrap_or_default();
-        if filters.follow_signals(options) {
-            let suited = highpass_for_signals(filters.size[1]);
-            own.highpass = stored.map_or(suited, |stored| stored.highpass);
+        let mut own = match &options.init {
+            Some(init) => Self { open: init.settings.still_open(), ..init.settings.clone() },
+            None => Self::bare(),
+        };
+        if reading.plain {
+            own.open = Open::default();
         }
+        if own.open.rest && filters.signals {
+            own.coding.boundary = Boundary::Open;
+        }
+        own.open.lambda &= options.lambda.or(options.lambda_ratio).is_none();
+        own.open.highpass &= options.highpass.is_none();
         Ok(Self {
             reading,
             highpass: options.highpass.unwrap_or(own.highpass),
             coding: options.coding().resolve(own.coding)?,
+            axes: axes.or(own.axes),
             ..own
         })
+    }
+
+    /// What is [open](ModelSettings::open), and has not been set since.
+    pub fn still_open(&self) -> Open {
+        let usual = Self::default();
+        let is_usual = self.highpass == usual.highpass;
+        Open {
+            lambda: self.open.lambda && self.coding.lambda == usual.coding.lambda,
+            highpass: self.open.highpass && is_usual,
+            rest: self.open.rest && (is_usual || !self.open.highpass),
+        }
+    }
+
+    /// What divides data for filters of `shape` into its two parts.
+    pub fn splitter(&self, shape: Shape) -> Splitter {
+        let (mu, hum, is_plain) = (self.highpass, self.hum.clone(), self.reading.plain);
+        Splitter { mu, hum, filter_width: shape.width(), is_plain }
+    }
+
+    /// The data that filters of `shape` are for.
+    pub fn expected(&self, shape: Shape) -> Expected {
+        let is_signal = shape.height() == 1 && self.axes.is_none_or(|axes| !axes.has(Y));
+        Expected { is_signal, channels: shape.channels(), axes: self.axes }
+    }
+
+    /// Whether λ is that for pictures whose white is 1, and may so not suit others.
+    pub fn assumes_white(&self) -> bool {
+        self.coding.lambda == Coding::default().lambda
     }
 
     /// Refuses them unless they work with a dictionary of `shape`.
@@ -80,6 +142,9 @@ impl ModelSettings {
         // One that was taken from the data may be smaller than any that can be given.
         let lambda = self.coding.lambda;
         require(lambda > 0.0 && lambda.is_finite(), LAMBDA, "must be a positive number")?;
+        let are_tones =
+            self.hum.len() <= MAX_TONES && self.hum.iter().all(|tone| (1e-7..=0.5).contains(tone));
+        require(are_tones, HIGHPASS, "has frequencies of hum that cannot be")?;
         let do_fit = self.channel_scales.iter().all(|all| all.fit(shape) && shape.channels() > 1);
         require(do_fit, BALANCE_CHANNELS, "has scales for another number of channels")
     }
@@ -93,68 +158,15 @@ impl ModelSettings {
     pub fn highpass_advice(&self, shape: Shape) -> Option<String> {
         // The highpass halves a wave whose period is about this long.
         let (mu, period) = (self.highpass, std::f32::consts::TAU * self.highpass.sqrt());
-        let suited = highpass_for_signals(shape.width());
+        let suited = suited_highpass(shape);
         (shape.is_one_dimensional() && mu > 0.0 && 2.0 * period < shape.width() as f32).then(|| format!(
             "{HIGHPASS} {mu} removes waves longer than about {period:.0} values; to keep those that \
              fill a filter, pass {HIGHPASS} {suited}"
         ))
     }
-
-    /// The arrays that a saved model has beside its dictionary. Its version is the lowest that has
-    /// all of them, so that as many releases as possible open it.
-    pub fn to_arrays(&self) -> Vec<(&'static str, ArrayD<f32>)> {
-        let Self { reading, highpass, channel_scales, coding } = self;
-        let numbers = [
-            (Self::MARK, if channel_scales.is_some() { 2.0 } else { 1.0 }),
-            ("lambda", coding.lambda),
-            ("highpass", *highpass),
-            ("open_boundary", f32::from(coding.boundary == Boundary::Open)),
-            ("nonnegative_codes", f32::from(coding.nonnegative)),
-            ("white_level", reading.white_level.unwrap_or(0.0)),
-        ];
-        let numbers = numbers.into_iter().map(|(name, value)| (name, arr0(value).into_dyn()));
-        let scales =
-            channel_scales.iter().map(|all| ("channel_scales", arr1(all.values()).into_dyn()));
-        numbers.chain(scales).collect()
-    }
-
-    /// Reads those by the values of each `array`, unless they are damaged or of a later version.
-    pub fn from_arrays(array: impl Fn(&str) -> Option<Vec<f32>>) -> Option<Self> {
-        let number = |name| array(name).filter(|all| all.len() == 1).map(|all| all[0]);
-        let mut own = Self { highpass: number("highpass")?, ..Self::default() };
-        own.channel_scales = match number(Self::MARK)? {
-            1.0 => None,
-            2.0 => Some(array("channel_scales")?.try_into().ok()?),
-            _ => return None,
-        };
-        own.coding.lambda = number("lambda")?;
-        own.coding.nonnegative = number("nonnegative_codes")? != 0.0;
-        if number("open_boundary")? != 0.0 {
-            own.coding.boundary = Boundary::Open;
-        }
-        own.reading.white_level = Some(number("white_level")?).filter(|&white| white > 0.0);
-        Some(own)
-    }
 }
 
-/// The highpass that keeps the waves which fill a filter of this `length`.
-fn highpass_for_signals(length: usize) -> f32 {
-    (length as f32).powi(2).min(MAX_HIGHPASS)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_setting_that_decides_a_result_is_saved() {
-        let channel_scales = vec![1.0, 2.0].try_into().ok();
-        let settings = ModelSettings { channel_scales, ..ModelSettings::default() };
-        let (all, saved) = (serde_json::to_value(&settings).unwrap(), settings.to_arrays());
-        for name in all.as_object().unwrap().keys() {
-            let is_needless = ["solver", "max_bytes", "max_pixels"].contains(&name.as_str());
-            let is_saved = saved.iter().any(|(saved, _)| saved.ends_with(name));
-            assert!(is_saved || is_needless, "{name} would be lost");
-        }
-    }
+/// The highpass that keeps the waves which fill a filter of this `shape`.
+pub(crate) fn suited_highpass(shape: Shape) -> f32 {
+    (shape.height().max(shape.width()) as f32).powi(2).min(MAX_HIGHPASS)
 }

@@ -74,7 +74,8 @@ pub struct TrainOptions {
     /// Number of filters [default: 32]
     #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Dictionary"))]
     pub filters: Option<usize>,
-    /// Side of a filter, or HxW; for signals it is a length, and 64 unless given [default: 8]
+    /// Side of a filter, or HxW; for signals it is a length or a time such as 40ms, and 64 unless
+    /// given [default: 8]
     #[cfg_attr(feature = "cli", arg(long, value_name = "SIZE", help_heading = "Dictionary"))]
     #[serde(deserialize_with = "units::as_text")]
     pub filter_size: Option<FilterSize>,
@@ -99,8 +100,8 @@ pub struct TrainOptions {
     #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(skip)]
     pub init: Option<Initial>,
-    /// Weight of the l1 penalty; larger gives sparser codes; for signals it follows the data unless
-    /// given [default: 0.1]
+    /// Weight of the l1 penalty; larger gives sparser codes; except for photographs, it follows the
+    /// data unless given [default: 0.1]
     #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE", help_heading = "Learning"))]
     pub lambda: Option<f32>,
     /// Lambda as a share of the smallest that gives zero codes, for data on any scale; 0.05 is
@@ -110,16 +111,21 @@ pub struct TrainOptions {
     /// Keep coefficients free of negative values
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
     pub nonnegative_codes: bool,
-    /// Strength of the smoothing whose result is subtracted first; 0 is off; for signals it is the
-    /// square of the filters' length unless given [default: 5]
+    /// Strength of the smoothing whose result is subtracted first; 0 is off; except for photographs,
+    /// it is the square of the filters' size unless given [default: 5]
     #[cfg_attr(feature = "cli", arg(long, value_name = "MU", help_heading = "Learning"))]
     pub highpass: Option<f32>,
-    /// What to do with places that cost far more to code than the rest: count them less, leave them
-    /// out, or count them in full [default: damp, or keep if --lag is a number]
+    /// What to do with places that cost far more to code than the rest: count them less unless a
+    /// filter fits them, count them less, leave them out, or count them in full [default: spare, or
+    /// damp for photographs, or keep if --lag is a number]
     #[cfg_attr(feature = "cli", arg(long, value_parser = choices::outliers()))]
     #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
     pub outliers: Option<Outliers>,
-    /// Bring the channels to one scale, for data in which they have different units
+    /// Take no default from the data, but those of photographs, and leave hum, gaps and the channels'
+    /// units as they are
+    #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
+    pub plain: bool,
+    /// Bring every channel to one scale, and not only those whose units plainly differ
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
     pub balance_channels: bool,
     /// Forgetting exponent; inf keeps the last batch only [default: 40]
@@ -156,7 +162,8 @@ pub struct TrainOptions {
     #[cfg_attr(feature = "cli", arg(long, value_parser = choices::solver()))]
     #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
     pub solver: Option<Solver>,
-    /// What lies beyond a region's edge: its other side, or missing data [default: circular]
+    /// What lies beyond a region's edge: its other side, or missing data; for signals it is open unless
+    /// given [default: circular]
     #[cfg_attr(feature = "cli", arg(long, value_parser = choices::boundary()))]
     #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
     pub boundary: Option<Boundary>,
@@ -168,7 +175,7 @@ pub struct TrainOptions {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct CodingOptions {
-    /// Weight of the l1 penalty [default: the run's, or 0.1]
+    /// Weight of the l1 penalty [default: the model's, or follows the data]
     #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE"))]
     pub lambda: Option<f32>,
     /// Lambda as a share of the smallest that gives zero codes
@@ -188,7 +195,7 @@ pub struct CodingOptions {
     #[cfg_attr(feature = "cli", arg(long, default_value = "auto"))]
     #[cfg_attr(feature = "cli", arg(value_parser = choices::solver()))]
     pub solver: Solver,
-    /// What lies beyond the edge: the other side, or missing data [default: the run's, or circular]
+    /// What lies beyond the edge: the other side, or missing data [default: the model's]
     #[cfg_attr(feature = "cli", arg(long, value_parser = choices::boundary()))]
     pub boundary: Option<Boundary>,
     /// Relative duality gap at which to stop; single precision may not get below 1e-5 [default: 1e-3]
@@ -271,6 +278,11 @@ impl CodingOptions {
         check::within(ITERATIONS, self.iterations, 1..=u16::MAX)?;
         check::within(MU, self.mu, 0.0..=1e20)?;
         self.check_penalty().map(|()| coding)
+    }
+
+    /// Whether they leave λ to the model.
+    pub fn needs_lambda(&self) -> bool {
+        self.lambda.or(self.lambda_ratio).is_none()
     }
 
     /// The same with λ in place of a ratio, given the `largest` λ of any use. Data that has none gets

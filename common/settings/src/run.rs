@@ -6,9 +6,12 @@ use ocdl_math::{Coding, Dictionary, Effort, Method, Shape, Trainer};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::check::{Result, require};
-use crate::flag::{Flag, LAG, LAMBDA_RATIO, NONNEGATIVE, STATISTICS, ZERO_MEAN};
-use crate::{Filters, ModelSettings, Nature, Reading, Sampling, Source, TrainOptions};
+use crate::check::{Result, SettingError, require};
+use crate::flag::{AXES, Flag, INIT, LAG, LAMBDA_RATIO, NONNEGATIVE, RATE, STATISTICS, ZERO_MEAN};
+use crate::units::FilterSize;
+use crate::{
+    Expected, Filters, Layout, ModelSettings, Nature, Reading, Sampling, Source, TrainOptions,
+};
 
 const MAX_LAG: usize = 64;
 
@@ -27,9 +30,6 @@ pub struct RunSettings {
     pub model: ModelSettings,
     /// The share of the largest useful λ that gave the model's own, if one did.
     pub lambda_ratio: Option<f32>,
-    /// Whether λ is still to be taken from the data, as suits signals.
-    #[serde(skip)]
-    pub(crate) lambda_from_data: bool,
     /// Whether the channels are brought to one scale.
     #[serde(default)]
     pub balance_channels: bool,
@@ -56,25 +56,44 @@ impl TrainOptions {
         stored: Option<&RunSettings>,
     ) -> Result<RunSettings> {
         self.check()?;
-        let filters = Filters::resolve(self, nature);
-        let of_signals = stored.filter(|stored| stored.filters.signals);
-        let model = ModelSettings::resolve(self, reading, &filters, of_signals.map(|s| &s.model))?;
-        let is_lambda_open = self.lambda.or(self.lambda_ratio).is_none();
+        let reading = self.reading(reading, nature, stored.map(|stored| stored.model.reading))?;
+        let filters = Filters::resolve(self, nature, reading.rate)?;
+        let signals = format_args!("is for signals; if these are some, name their {AXES}");
+        require(reading.rate.is_none() || filters.size[0] == 1, RATE, signals)?;
+        let inherited = self.init.as_ref().and_then(|init| init.settings.axes);
+        let model = ModelSettings::resolve(
+            self,
+            reading,
+            &filters,
+            source.layout.axes.or(inherited).or(nature.axes),
+        )?;
         let mut settings = RunSettings {
             source,
             lambda_ratio: self.lambda_ratio,
-            lambda_from_data: is_lambda_open && filters.follow_signals(self),
             balance_channels: self.balance_channels || model.channel_scales.is_some(),
             method: self.method(stored.map(|stored| stored.method)),
             sampling: Sampling::resolve(self, &filters),
             filters,
             model,
         };
-        stored.into_iter().for_each(|stored| settings.adapt_as(stored));
+        stored.into_iter().for_each(|stored| settings.adapt_as(stored, self));
         self.init
             .iter()
             .try_for_each(|init| settings.filters.check_init(init.dictionary.shape()))?;
         settings.check().map(|()| settings)
+    }
+
+    /// A run's rate is the one that is given, or that most of its files state.
+    fn reading(&self, given: Reading, nature: Nature, stored: Option<Reading>) -> Result<Reading> {
+        let plain = self.plain || stored.unwrap_or(given).plain;
+        let is_needed = !plain || matches!(self.filter_size, Some(FilterSize::Time(_)));
+        let stated = nature.rate.filter(|_| is_needed).map(f64::from);
+        if let Some(why) = stated.and_then(|rate| given.objection_to(rate)) {
+            let flag = if self.init.is_some() { INIT } else { RATE };
+            return Err(SettingError::new(flag, format!("{flag}: the files have {why}")));
+        }
+        let rate = given.rate.or(stored.and_then(|stored| stored.rate)).or(stated);
+        Ok(Reading { plain, rate, ..given })
     }
 
     fn method(&self, stored: Option<Method>) -> Method {
@@ -120,6 +139,21 @@ impl RunSettings {
         self.filters.shape().expect("the settings have been checked")
     }
 
+    /// How the arrays of its data are read. A plain run never takes one of two axes for a signal.
+    pub fn layout(&self) -> Layout {
+        let expected = self.model.expected(self.shape());
+        let is_signal =
+            expected.is_signal && (!self.model.reading.plain || self.model.axes.is_some());
+        Layout { expected: Some(Expected { is_signal, ..expected }), ..self.source.layout.clone() }
+    }
+
+    /// Those that stay with its dictionary.
+    pub fn of_model(&self) -> ModelSettings {
+        let mut model = self.model.clone();
+        model.axes = model.axes.or(self.source.layout.axes);
+        model
+    }
+
     /// How samples are coded.
     pub fn coding_of_samples(&self) -> Coding {
         let mut coding = self.model.coding;
@@ -142,7 +176,7 @@ impl RunSettings {
             .unwrap_or_default();
         let entry = |(field, value): (String, Value)| {
             let name = match field.as_str() {
-                "schedule" | "signals" | "channel_scales" => return None,
+                "schedule" | "signals" | "channel_scales" | "hum" | "model_axes" => return None,
                 "constraint" => format!("{ZERO_MEAN}, {NONNEGATIVE}"),
                 _ => Flag(&field).to_string(),
             };

@@ -27,11 +27,19 @@ pub struct Sampling {
 }
 
 impl Sampling {
+    /// The default side of a region, for filters of this `width`.
+    pub fn usual_region(is_signal: bool, width: usize) -> usize {
+        if is_signal {
+            SHORTEST_REGION.max(width.saturating_mul(FILTERS_IN_A_REGION))
+        } else {
+            SIDE
+        }
+    }
+
     pub(crate) fn resolve(options: &TrainOptions, filters: &Filters) -> Self {
-        let for_signals = SHORTEST_REGION.max(filters.size[1].saturating_mul(FILTERS_IN_A_REGION));
         Self {
             batch: options.batch.unwrap_or(BatchSize::Auto),
-            region: options.region.unwrap_or(if filters.signals { for_signals } else { SIDE }),
+            region: options.region.unwrap_or(Self::usual_region(filters.signals, filters.size[1])),
             regions_per_image: options.regions_per_image.unwrap_or(REGIONS),
             seed: options.seed.unwrap_or(0),
         }

@@ -5,11 +5,14 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::axes::N;
-use crate::check::{POSITIVE, Result, within};
-use crate::flag::{MAX_PIXELS, WHITE_LEVEL};
+use crate::check::{POSITIVE, Result, require, within};
+use crate::flag::{MAX_PIXELS, RATE, WHITE_LEVEL};
 use crate::{Axes, Location, units};
 
 const MOST_PIXELS: u64 = 2_000_000_000;
+const RATES: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
+/// Rates within this share of each other are one, as 24,414 and 24,414.0625 are.
+const SAME_RATE: f64 = 1e-3;
 
 /// Which files are read, and how they become values. A model's or a run's own white level and limits
 /// are the defaults.
@@ -28,7 +31,7 @@ pub struct ReadOptions {
     #[cfg_attr(feature = "cli", arg(long, value_name = "GLOB"))]
     pub exclude: Vec<String>,
     /// Axes of arrays and TIFF pages: n (separate images), y, x and c (channels), as in nyx, yxn,
-    /// cyx or ncx [default: x, yx, or yxc for grey and colour]
+    /// cyx or ncx [default: the model's, or x, xc, yx or yxc as the shape suggests]
     #[cfg_attr(feature = "cli", arg(long, value_name = "LETTERS"))]
     pub axes: Option<Axes>,
     /// The array to read in .npz and .mat files that have several; a glob may stand for its name
@@ -37,6 +40,9 @@ pub struct ReadOptions {
     /// Stored value of white in files of more than 8 bits, such as 4095 for 12-bit data
     #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE"))]
     pub white_level: Option<f32>,
+    /// Values in a second, for signals whose files do not say
+    #[cfg_attr(feature = "cli", arg(long, value_name = "HZ"))]
+    pub rate: Option<f64>,
     /// Largest file to read [default: 2GiB]
     #[cfg_attr(feature = "cli", arg(long, value_name = "SIZE", value_parser = units::bytes))]
     #[serde(deserialize_with = "units::as_bytes")]
@@ -55,9 +61,9 @@ impl ReadOptions {
         Selection { manifest: manifest.map(absolute), include, exclude }
     }
 
-    /// A run's layout describes its own data, so other data does not inherit it.
-    pub fn layout(&self) -> Layout {
-        Layout { axes: self.axes, array: self.array.clone() }
+    /// For a model that has `expected` such data, if there is one.
+    pub fn layout(&self, expected: Option<Expected>) -> Layout {
+        Layout { axes: self.axes, array: self.array.clone(), expected }
     }
 
     /// How files become values. What is left out is as in `defaults`.
@@ -66,7 +72,13 @@ impl ReadOptions {
             max_bytes: self.max_bytes.unwrap_or(defaults.limits.max_bytes),
             max_pixels: self.max_pixels.unwrap_or(defaults.limits.max_pixels),
         };
-        let reading = Reading { limits, white_level: self.white_level.or(defaults.white_level) };
+        let (white_level, rate) =
+            (self.white_level.or(defaults.white_level), defaults.rate.or(self.rate));
+        within(RATE, self.rate, RATES)?;
+        if let Some(why) = self.rate.and_then(|rate| defaults.objection_to(rate)) {
+            require(false, RATE, format_args!("says that the data have {why}"))?;
+        }
+        let reading = Reading { limits, white_level, rate, ..defaults };
         reading.check().map(|()| reading)
     }
 }
@@ -109,9 +121,41 @@ pub struct Layout {
     pub axes: Option<Axes>,
     /// The name of the array in files that have several, or a glob that matches it.
     pub array: Option<String>,
+    /// What decides where no axes are named.
+    #[serde(skip)]
+    pub expected: Option<Expected>,
+}
+
+/// The data that a model is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Expected {
+    /// Whether they are signals.
+    pub is_signal: bool,
+    /// Those of its filters.
+    pub channels: usize,
+    /// Those that its own data had, unless they were a picture's usual ones.
+    pub axes: Option<Axes>,
+}
+
+impl From<Axes> for Layout {
+    fn from(axes: Axes) -> Self {
+        Self { axes: Some(axes), ..Self::default() }
+    }
 }
 
 impl Layout {
+    /// Whether an array may have separate images, be it only because a model's own data had.
+    pub fn may_have_stacks(&self) -> bool {
+        self.axes.or(self.expected.and_then(|model| model.axes)).is_some_and(|axes| axes.has(N))
+    }
+
+    /// The axes of a TIFF. Its pages are separate images, unless that is named or a model needs them as
+    /// its channels.
+    pub fn axes_of_pages(&self) -> Option<Axes> {
+        let of_bands = self.expected.filter(|model| model.channels > 1 && !model.is_signal);
+        self.axes.or(of_bands.and_then(|model| model.axes))
+    }
+
     /// Whether it names an axis of separate images.
     pub fn has_stacks(&self) -> bool {
         self.axes.is_some_and(|axes| axes.has(N))
@@ -142,10 +186,31 @@ pub struct Reading {
     /// The stored value that stands for 1 in files of more than 8 bits. By default it is the
     /// largest that the type holds, and 1 for floats.
     pub white_level: Option<f32>,
+    /// The values in a second. A file that states another rate is refused.
+    #[serde(default)]
+    pub rate: Option<f64>,
+    /// Whether the data are taken as photographs are, whatever they hold. Where that is not stored, they
+    /// are.
+    #[serde(default = "yes")]
+    pub plain: bool,
+}
+
+fn yes() -> bool {
+    true
 }
 
 impl Reading {
+    /// What is wrong with data of this `rate`, if anything.
+    pub fn objection_to(self, rate: f64) -> Option<String> {
+        let own = self.rate.filter(|own| (rate - own).abs() > SAME_RATE * own)?;
+        Some(format!(
+            "{rate} values a second, and the filters are for {own}; resample the data to that rate, \
+             or learn another dictionary for it"
+        ))
+    }
+
     pub(crate) fn check(self) -> Result<()> {
+        within(RATE, self.rate, RATES)?;
         within(WHITE_LEVEL, self.white_level, POSITIVE)?;
         within(MAX_PIXELS, Some(self.limits.max_pixels), 1..=MOST_PIXELS)
     }

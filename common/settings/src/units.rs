@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-/// The size of a filter. It parses from `8` or `8x12`.
+/// The size of a filter. It parses from `8`, `8x12`, `0.7s` or `40ms`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FilterSize {
@@ -14,6 +14,8 @@ pub enum FilterSize {
     Side(usize),
     /// The height and the width.
     Both(usize, usize),
+    /// The length of a filter for signals.
+    Time(Duration),
 }
 
 impl FromStr for FilterSize {
@@ -25,9 +27,10 @@ impl FromStr for FilterSize {
             Some((height, width)) => {
                 number(height).zip(number(width)).map(|(h, w)| Self::Both(h, w))
             }
+            None if text.trim_end().ends_with(['s', 'S']) => duration(text).ok().map(Self::Time),
             None => number(text).map(Self::Side),
         };
-        size.ok_or("expected a side such as 8, or HxW such as 1x64")
+        size.ok_or("expected a side such as 8, HxW such as 1x64, or a time such as 0.7s or 40ms")
     }
 }
 

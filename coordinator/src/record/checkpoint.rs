@@ -111,7 +111,7 @@ impl Checkpoint {
         self.trainer.update(batch, step.samples.end);
         self.header.cut_short = step.cut_short;
         // The verdict must not depend on how long a run was asked for.
-        if !step.cut_short {
+        if !step.cut_short && batch.has_codes() {
             self.settling.observe(&self.trainer);
         }
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use ocdl_data::{Note, Printable, differing_rates};
 use ocdl_proto::{SampleRemark, Tally};
+use ocdl_settings::Summary;
 use serde::{Deserialize, Serialize};
 
 use super::outliers::OutlierRecord;
@@ -50,6 +51,7 @@ pub(crate) struct Warning {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Concern {
+    /// Only stored runs have it, which balanced no channels by themselves.
     DominantChannel,
     LargeOffset,
     StrongHighpass,
@@ -88,6 +90,9 @@ pub(crate) struct Ledger {
     pub concerns: BTreeMap<Concern, String>,
     #[serde(default)]
     pub outliers: OutlierRecord,
+    /// What the run's survey found, if it took one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub survey: Option<Summary>,
     /// The first that a file stated, and that file.
     #[serde(default)]
     sample_rate: Option<(u32, String)>,

@@ -5,6 +5,7 @@
 mod chart;
 mod outliers;
 mod pictures;
+mod survey;
 
 use std::fmt::{self, Display, Write};
 
@@ -12,7 +13,7 @@ use ocdl_data::{Note, Printable};
 use ocdl_math::{Dictionary, Settling};
 use ocdl_proto::Status;
 use ocdl_proto::v1::Member;
-use ocdl_settings::RunSettings;
+use ocdl_settings::{RunSettings, Summary};
 
 use crate::record::checkpoint::Checkpoint;
 use crate::record::fit::ProbeFit;
@@ -41,6 +42,7 @@ pub(crate) struct Snapshot {
     warnings: Vec<(Note, Warning)>,
     concerns: Vec<String>,
     outliers: OutlierRecord,
+    survey: Option<Summary>,
     skipped: Vec<(String, String)>,
 }
 
@@ -72,6 +74,7 @@ impl Snapshot {
             warnings: ledger.warnings.clone().into_iter().collect(),
             concerns: ledger.concerns.values().cloned().collect(),
             outliers: ledger.outliers.clone(),
+            survey: ledger.survey.clone(),
             skipped: skipped.map(|(key, reason)| (key.clone(), reason.clone())).collect(),
         }
     }
@@ -132,11 +135,12 @@ pub(crate) fn render(
         pictures::filters(f, snapshot)?;
         fit.map_or(Ok(()), |fit| pictures::example(f, fit, snapshot))?;
         pictures::plots(f, snapshot)?;
+        survey::section(f, snapshot)?;
         outliers::section(f, snapshot)?;
         if page == Page::Live && status.workers > 0 {
             workers(f, status)?;
         }
-        let scales = snapshot.settings.model.channel_scales.iter().map(|scales| {
+        let scales = snapshot.settings.model.channel_scales.iter().filter(|_| snapshot.survey.is_none()).map(|scales| {
             let numbers: Vec<_> = scales.values().iter().map(|&one| chart::number(one.into())).collect();
             ("channel scales".into(), numbers.join(", "))
         });

@@ -40,7 +40,13 @@ pub(super) fn example(
         let text = format!("A region of the data{which}, and on the right its reconstruction.");
         writeln!(f, "<div class=\"pair\">{}{}</div>{}", pair.0, pair.1, caption(text))?;
     }
+    let lambda = snapshot.settings.model.coding.lambda;
     let (class, verdict) = match fit.verdict() {
+        LambdaVerdict::TooLarge
+            if snapshot.survey.as_ref().is_some_and(|found| found.noise_explains(lambda)) =>
+        {
+            ("", "reasonable, since the rest is about as much as the noise")
+        }
         LambdaVerdict::TooLarge => {
             ("notice", "too large, or the data is mostly noise; try a smaller one")
         }
@@ -50,10 +56,9 @@ pub(super) fn example(
     writeln!(
         f,
         "<p class=\"{class}\">Codes keep {:.0} % of the energy that the highpass leaves, with {:.1} \
-         non-zeros for 100 values. So λ = {} looks {verdict}.</p>",
+         non-zeros for 100 values. So λ = {lambda} looks {verdict}.</p>",
         100.0 * (1.0 - fit.unexplained),
         100.0 * fit.nonzeros_per_value,
-        snapshot.settings.model.coding.lambda,
     )
 }
 

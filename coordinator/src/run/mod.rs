@@ -71,7 +71,7 @@ impl Scorer {
 
 enum Start {
     Stored(Box<Checkpoint>),
-    New(Box<(Corpus, Ledger)>),
+    New(Box<(Corpus, Ledger, Dictionary)>),
 }
 
 impl RunPlan {
@@ -79,7 +79,11 @@ impl RunPlan {
     /// Nothing is written unless all of that is in order.
     pub async fn open(self) -> Result<Run, RunError> {
         // What suits neither pictures nor signals is refused before a long listing.
-        let signals = Nature { is_signal: true, bands: None };
+        let signals = Nature {
+            is_signal: true,
+            rate: self.search.reading.rate.is_none().then_some(1),
+            ..Nature::default()
+        };
         self.settings(Nature::default(), None)
             .or_else(|error| self.settings(signals, None).or(Err(error)))?;
         // A forerunner on its way out may write checkpoints after the folder has been read.
@@ -109,13 +113,16 @@ impl Run {
         is_done(&self.plan, &self.state, self.total)
     }
 
-    async fn begin_or_resume(plan: RunPlan) -> Result<Self, RunError> {
+    async fn begin_or_resume(mut plan: RunPlan) -> Result<Self, RunError> {
         let store = plan.search.open(&plan.out)?;
         let Findings { state, newest, furthest, released } = Findings::load(&store, &plan).await?;
         // Older checkpoints need their manifests, and can do without their stamps.
         let stamps = state.as_ref().and_then(|state| state.header.stamps_checksum);
         let mut old_lists: Vec<_> = released.iter().flat_map(lists_of).collect();
         old_lists.extend(stamps.map(layout::stamps_key));
+        let is_plain = |state: &Checkpoint| state.header.settings.model.reading.plain;
+        plan.search.reading.plain =
+            plan.options.plain || state.as_ref().map_or(plan.search.reading.plain, is_plain);
         let test_corpus = match &plan.options.test {
             Some(data) => Some(TestSet::find(data, &plan).await?),
             None => None,
@@ -124,6 +131,7 @@ impl Run {
             Some(state) => {
                 let stored = &state.header.settings;
                 let resolved = plan.settings(stored.filters.nature(), Some(stored))?;
+                plan.read_as(&resolved);
                 (Start::Stored(state.into()), resolved)
             }
             None => {
@@ -131,9 +139,10 @@ impl Run {
                 let corpus = Corpus::search(&plan.data, &plan.search).await?;
                 let nature = corpus.nature(&plan.search).await?;
                 let mut settings = plan.settings(nature, None)?;
-                let (initial, mut ledger) = (first_dictionary(&plan, &settings), Ledger::default());
-                survey::adapt(&mut settings, &plan, &corpus, &initial, &mut ledger).await?;
-                (Start::New((corpus, ledger).into()), settings)
+                plan.read_as(&settings);
+                let mut ledger = Ledger::default();
+                let initial = survey::adapt(&mut settings, &plan, &corpus, &mut ledger).await?;
+                (Start::New((corpus, ledger, initial).into()), settings)
             }
         };
         let test_set = match test_corpus {
@@ -187,15 +196,6 @@ fn lists_of(header: &Header) -> Vec<String> {
     stamps.into_iter().chain([layout::manifest_key(header.manifest_checksum)]).collect()
 }
 
-fn first_dictionary(plan: &RunPlan, settings: &RunSettings) -> Dictionary {
-    let shape = settings.shape();
-    match (&plan.options.init, &settings.filters.scales) {
-        (Some(init), _) => Dictionary::clone(&init.dictionary),
-        (None, Some(scales)) => scales.patterns(shape, settings.sampling.seed),
-        (None, None) => Dictionary::patterns(shape, settings.sampling.seed),
-    }
-}
-
 async fn resume(
     plan: &RunPlan,
     settings: RunSettings,
@@ -244,7 +244,7 @@ async fn begin(
     plan: &RunPlan,
     settings: RunSettings,
     folder: &Store,
-    (corpus, mut ledger): (Corpus, Ledger),
+    (corpus, mut ledger, initial): (Corpus, Ledger, Dictionary),
 ) -> Result<(Checkpoint, Store, Manifest), RunError> {
     let (images, lost) = (corpus.manifest.len() as u64, corpus.lost_images());
     let Corpus { store, manifest, census, mut stamps } = corpus;
@@ -268,7 +268,6 @@ async fn begin(
     }
     let manifest_checksum = manifest.checksum();
     manifest.save(folder, &layout::manifest_key(manifest_checksum)).await?;
-    let initial = first_dictionary(plan, &settings);
     let (root, fingerprint) =
         (store.root().clone(), Fingerprint::take(&store, manifest.spread()).await);
     let header = Header {

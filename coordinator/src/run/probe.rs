@@ -8,9 +8,7 @@ use std::time::Duration;
 use futures::future::join_all;
 use ndarray::{Array3, s};
 use ocdl_data::{Inventory, Loader, Manifest, Raster, Store};
-use ocdl_math::{
-    ChannelScales, Coder, Coding, Damping, Dictionary, Solver, Split, Weighing, sample_regions,
-};
+use ocdl_math::{ChannelScales, Coder, Coding, Damping, Dictionary, Solver, Split, Weighing};
 use ocdl_settings::RunSettings;
 
 use crate::record::fit::ProbeFit;
@@ -43,12 +41,8 @@ impl Probe {
         let mut reading = settings.model.reading;
         reading.limits.max_bytes = reading.limits.max_bytes.min(MAX_BYTES);
         reading.limits.max_pixels = reading.limits.max_pixels.min(MAX_PIXELS);
-        let mut loader = Loader::new(
-            data.without_waiting(),
-            reading,
-            settings.source.layout.clone(),
-            2 * MAX_BYTES,
-        );
+        let mut loader =
+            Loader::new(data.without_waiting(), reading, settings.layout(), 2 * MAX_BYTES);
         if is_needed {
             loader = loader.with_inventory(Inventory::new(data, manifest));
         }
@@ -80,7 +74,7 @@ impl Probe {
         let solved = self.regions.iter().filter_map(|s| Some((s, energy(&s.high), solve(s)?)));
         let is_gross = |damping: Damping| damping.cost_removed > f64::from(GROSS) * damping.cost;
         let (gross, usual): (Vec<_>, _) =
-            solved.partition(|one| is_gross(weighing.damping(&coder, &one.2)));
+            solved.partition(|one| is_gross(weighing.damping(&coder, one.0.high.view(), &one.2)));
         let solved = if usual.is_empty() { gross } else { usual };
         if stop.load(Relaxed) {
             return None;
@@ -116,11 +110,11 @@ fn cut(raster: &Raster, count: usize, settings: &RunSettings) -> Vec<Split> {
     let side =
         if settings.sampling.region == 0 { side } else { side.min(settings.sampling.region) };
     let split = |region| {
-        let mut split = raster.split(region, shape.channels(), settings.model.highpass);
+        let mut split = raster.split(region, shape.channels(), &settings.model.splitter(shape));
         settings.model.balance(&mut split.high);
         split
     };
-    sample_regions(raster.size(), side, count, 0).into_iter().map(split).collect()
+    raster.varying_regions(side, count, 0).into_iter().map(split).collect()
 }
 
 fn energy(values: &Array3<f32>) -> f64 {

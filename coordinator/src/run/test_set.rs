@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use ndarray::Array3;
 use ocdl_data::{Corpus, LoadError, Printable, Search};
-use ocdl_math::{Coder, Coding, CodingError, Dictionary, Solver, highpass};
+use ocdl_math::{Coder, Coding, CodingError, Dictionary, Solver};
 use ocdl_settings::flag::TEST;
 use ocdl_settings::{Location, RunSettings, Selection, SettingError};
 
@@ -55,9 +55,11 @@ impl TestSet {
                         "{TEST}: the test images exceed {MAX_PIXELS} pixels; use fewer, or `ocdl eval` afterwards"
                     )).into());
             }
-            raster.notes_for(shape).for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
+            raster
+                .notes_for(shape, settings.model.assumes_white())
+                .for_each(|note| tracing::warn!("{}: {note}", Printable(key)));
             let mut high =
-                highpass(raster.signal(shape.channels()).view(), settings.model.highpass).high;
+                settings.model.splitter(shape).split(raster.signal(shape.channels()).view()).high;
             settings.model.balance(&mut high);
             signals.push(high);
         }

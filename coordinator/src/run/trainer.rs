@@ -114,7 +114,7 @@ impl Run {
         let unused = self.state.trainer.usage().iter().filter(|&&share| share == 0.0).count();
         if unused > 0 {
             tracing::warn!(
-                "{unused} filters are unused and were not learned; lower {LAMBDA} or raise {SAMPLES}"
+                "{unused} filters are unused and were not learned; use fewer, lower {LAMBDA} or raise {SAMPLES}"
             );
         }
         if let Some(text) = self.state.header.ledger.outliers.of_gross_ones() {

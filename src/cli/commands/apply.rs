@@ -34,7 +34,7 @@ pub fn load(engine: &Engine, args: ModelArgs, data: &Location) -> Result<Model> 
     // An RGB array passes for three filters.
     let is_dictionary = |model: Model| model.dictionary().shape().filters() > 4;
     let swap = format!("{data} is a dictionary, and that comes first: swap the two");
-    let mut model = engine.load(&args.dict, ()).map_err(|error| {
+    let model = engine.load(&args.dict, ()).map_err(|error| {
         let may_be_swapped = error.kind() != ErrorKind::Failed;
         if may_be_swapped && engine.load(data, ()).is_ok_and(is_dictionary) {
             error.hinting(swap)
@@ -42,8 +42,7 @@ pub fn load(engine: &Engine, args: ModelArgs, data: &Location) -> Result<Model> 
             error
         }
     })?;
-    model.settings.highpass = args.highpass.unwrap_or(model.settings.highpass);
-    Ok(model)
+    Ok(model.with_settings(None, args.highpass))
 }
 
 fn run(engine: &Engine, model: &Model, work: Operation, data: &Data, output: Output) -> Outcome {

@@ -6,6 +6,7 @@ use super::{apply, print, print_json};
 use crate::cli::args::applying::EvalArgs;
 use crate::cli::exit::Outcome;
 use crate::cli::progress::Meter;
+use crate::progress::figure;
 use crate::{Data, Engine, Evaluation, Score, Scored};
 
 pub fn run(engine: &Engine, args: EvalArgs) -> Outcome {
@@ -20,15 +21,15 @@ fn print_table(evaluation: &Evaluation) -> std::io::Result<()> {
     print("  functional   nonzeros    psnr      gap  image")?;
     for Scored { key, score: Score { functional, nonzeros, psnr, gap, .. } } in &evaluation.images {
         let gap = gap.map_or("-".into(), |gap| format!("{gap:.1e}"));
-        let key = Printable(key);
-        print(format_args!("{functional:12.4} {nonzeros:10} {psnr:7.2} {gap:>8}  {key}"))?;
+        let (key, functional) = (Printable(key), figure(*functional, 4));
+        print(format_args!("{functional:>12} {nonzeros:10} {psnr:7.2} {gap:>8}  {key}"))?;
     }
     let (scored, skipped) = (evaluation.images.len(), evaluation.skipped.len());
     let part =
         evaluation.partial.then(|| format!(" of a part: {scored} scored, {skipped} skipped"));
     print(format_args!(
-        "{:12.4} {:>34}{}",
-        evaluation.functional,
+        "{:>12} {:>34}{}",
+        figure(evaluation.functional, 4),
         "total",
         part.unwrap_or_default()
     ))

@@ -2,6 +2,7 @@
 
 mod element;
 mod file;
+mod guess;
 mod mat;
 pub(crate) mod npy;
 pub(crate) mod npz;
@@ -9,9 +10,9 @@ mod variable;
 
 use bytes::Bytes;
 use ndarray::{ArrayD, IxDyn, ShapeBuilder};
-use ocdl_settings::Axes;
 use ocdl_settings::axes::{C, N};
 use ocdl_settings::flag::AXES;
+use ocdl_settings::{Axes, Layout};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::element::{Element, Kind, pack};
@@ -56,17 +57,17 @@ impl Form {
         }
     }
 
-    /// Makes the shape match `axes`, which are guessed from it if they are not given.
-    pub fn fit(&mut self, axes: Option<Axes>) -> Result<Axes, ImageError> {
+    pub fn is_float(&self) -> bool {
+        self.element.kind() == Kind::Float
+    }
+
+    /// Makes the shape match the axes of `layout`, which are guessed if it names none. Gives those, and
+    /// whether they are certain.
+    pub fn fit(&mut self, layout: &Layout) -> Result<(Axes, bool), ImageError> {
         let is_matlab = self.class.is_some();
-        let axes = match (axes, &self.shape[..]) {
-            (Some(axes), _) => axes,
-            (None, [_]) => Axes::SIGNAL,
-            // MATLAB has no arrays of one axis.
-            (None, [1, _] | [_, 1]) if is_matlab => Axes::SIGNAL,
-            (None, [_, _]) => Axes::GREY,
-            (None, [_, _, 1 | 3 | 4]) => Axes::COLOUR,
-            (None, _) => return Err(self.ambiguous()),
+        let (axes, is_certain) = match layout.axes {
+            Some(axes) => (axes, true),
+            None => self.guess(layout.expected)?,
         };
         let mut shape = self.shape.clone();
         while shape.len() > axes.len()
@@ -88,23 +89,7 @@ impl Form {
             )));
         }
         self.shape = shape;
-        Ok(axes)
-    }
-
-    fn ambiguous(&self) -> ImageError {
-        let hint = match self.shape[..] {
-            [a, b, c] if b != c && (a == b || self.is_fortran) => format!(
-                "{AXES} yxn for {c} images of {a}x{b}, or yxc for one of {c} channels; \
-                 nyx, cyx and ncx are other choices"
-            ),
-            [a, b, c] => format!(
-                "{AXES} nyx for {a} images of {b}x{c}, or cyx for one of {a} channels; \
-                 yxn, yxc and ncx are other choices"
-            ),
-            [_, _, _, _] => format!("{AXES}, such as nyxc, ncyx or yxcn"),
-            _ => format!("an array of one to four axes, and {AXES}"),
-        };
-        unsuitable(format!("the shape {:?} is no single picture; pass {hint}", self.shape))
+        Ok((axes, is_certain))
     }
 
     /// The form of one of the images along `n`.

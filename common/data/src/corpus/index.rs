@@ -12,7 +12,7 @@ use super::shared_index::SharedIndex;
 use super::sieve::{Scope, Sieve};
 use super::{CorpusError, Inventory, Manifest, Search};
 use crate::archive::{self, Member};
-use crate::formats::{Content, Index, Place, list};
+use crate::formats::{Content, Holds, Index, Place, list};
 use crate::reading::catching_panics;
 use crate::store::{Address, Extent, Source, name_of};
 use crate::{ImageError, LoadError, Loader, Store, StoreError};
@@ -61,15 +61,23 @@ pub(super) async fn expand(
     let measure = |stack: Holder| async move {
         let share = progress.share();
         let attempt = || find_stack(store, loader, &stack.key, search, &share);
-        let found = stack.read(store, inventory, attempt).await;
+        let is_array = Holds::of(name_of(&stack.key)) == Some(Holds::Array);
+        let found = match is_array && stack.scope.is_listed && !search.layout.may_have_stacks() {
+            // It is one image unless it proves long, so what is wrong with it shows when it is read.
+            true => match attempt().await {
+                Err(LoadError::Store(error)) if error.is_about_the_object() => Ok(Some(None)),
+                found => found.map(Some),
+            },
+            false => stack.read(store, inventory, attempt).await,
+        };
         (stack, found)
     };
     let mut results = stream::iter(stacks).map(measure).buffer_unordered(FILES_AT_ONCE);
     while let Some((Holder { key, scope, .. }, found)) = results.next().await {
         let address = Address::parse(&key);
         match unless_lost(sieve, (address.name, scope), found)? {
-            Some((extent, Some(stack))) => add_images(sieve, (&address, scope), &extent, stack)?,
-            Some((_, None)) => sieve.offer_image((address.name, &key), scope)?,
+            Some(Some((extent, stack))) => add_images(sieve, (&address, scope), &extent, stack)?,
+            Some(None) => sieve.offer_image((address.name, &key), scope)?,
             None => {}
         }
         progress.count(sieve.manifest.len());
@@ -153,26 +161,27 @@ async fn find_stack(
     key: &str,
     search: &Search,
     share: &Share<'_>,
-) -> Result<(Extent, Option<Index>), LoadError> {
+) -> Result<Option<(Extent, Index)>, LoadError> {
     let (layout, limits, address) =
         (search.layout.clone(), search.reading.limits, Address::parse(key));
     let extent = store.extent(key).await?;
     let stack = match Content::parse(address.content).ok().and_then(|content| content.zip) {
         None => {
-            let start = Some(extent.bytes.start);
+            let (start, in_pieces) =
+                (Some(extent.bytes.start), !search.whole_files && !search.reading.plain);
             scan(store, (address.file(), &extent), share, move |file, len| {
-                list::index(file, Place { len, start }, &layout, limits)
+                list::index(file, Place { len, start, in_pieces }, &layout, limits)
             })
             .await?
         }
         Some(zip) => {
             let (file, bytes, _reserved) = loader.read(key, Some(zip)).await?;
-            let place = Place { len: zip.size, start: None };
+            let place = Place { len: zip.size, start: None, in_pieces: false };
             catching_panics(|| list::index(&mut Cursor::new(&file), place, &layout, limits))
                 .map_err(|error| LoadError::Image { error, bytes })?
         }
     };
-    Ok((extent, stack))
+    Ok(stack.map(|stack| (extent, stack)))
 }
 
 /// What was `found` in the file called `name`. Only a failure of the store ends the search.

@@ -66,7 +66,11 @@ impl Corpus {
         search: &Search,
         wanted: &(dyn Fn(&str) -> bool + Sync),
     ) -> Result<Self, CorpusError> {
-        let opening = Opening { stacks: search.layout.has_stacks(), parts: !search.whole_files };
+        let opening = Opening {
+            stacks: search.layout.has_stacks(),
+            arrays: search.layout.may_have_stacks(),
+            parts: !search.whole_files,
+        };
         let mut store = search.open(data)?;
         if data.local_path().is_some_and(|path| !path.exists()) {
             return Err(CorpusError::Missing(data.clone()));
@@ -204,7 +208,8 @@ fn offer_single(file: &Store, opening: Opening, sieve: &mut Sieve) -> Result<Sto
     if archive::is_compressed_tar(name) {
         sieve.offer_loss(name.into(), archive::COMPRESSED_TAR.into());
     } else if (opening.parts && Holds::of(name) != Some(Holds::Picture)
-        || opening.stacks && Holds::of(name) != Some(Holds::Recording))
+        || opening.stacks && Holds::of(name) != Some(Holds::Recording)
+        || opening.arrays && Holds::of(name) == Some(Holds::Array))
         && !name.contains('\t')
     {
         // One file is worth a look, even if it is not named like a stack.

@@ -7,7 +7,7 @@ use crate::formats::Holds;
 use crate::store::name_of;
 use crate::{LoadError, StoreError};
 
-/// So many images that agree decide, and one odd file does not.
+/// So many more images than disagree decide, and one odd file does not.
 const QUORUM: usize = 3;
 
 impl Corpus {
@@ -25,6 +25,8 @@ impl Corpus {
                     Ok(header) => Nature {
                         is_signal: header.is_signal,
                         bands: header.bands.map(|n| n as usize),
+                        axes: header.axes,
+                        rate: header.rate,
                     },
                     Err(LoadError::Store(error)) if !error.is_about_the_object() => {
                         return Err(error);
@@ -33,7 +35,7 @@ impl Corpus {
                 },
             };
             votes.push(vote);
-            if votes.iter().filter(|&&other| other == vote).count() == QUORUM {
+            if 2 * votes.iter().filter(|&&other| other == vote).count() == QUORUM + votes.len() {
                 break;
             }
         }
@@ -41,6 +43,9 @@ impl Corpus {
         let mut nature = votes.iter().rev().max_by_key(support).copied().unwrap_or_default();
         nature.is_signal =
             nature.is_signal && (search.layout.axes.is_some() || !self.has_pictures());
+        if !nature.is_signal {
+            (nature.axes, nature.rate) = (None, None);
+        }
         Ok(nature)
     }
 

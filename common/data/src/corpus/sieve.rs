@@ -14,6 +14,8 @@ use crate::formats::Holds;
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Opening {
     pub stacks: bool,
+    /// Those stacks that are arrays.
+    pub arrays: bool,
     /// Long recordings, and TIFFs of several pages.
     pub parts: bool,
 }
@@ -100,7 +102,7 @@ impl Sieve {
                 Holds::Picture => false,
                 Holds::Pages => true,
                 Holds::Recording => self.opening.parts,
-                Holds::Array => self.opening.stacks,
+                Holds::Array => self.opening.arrays || self.opening.parts,
             }
             .then_some((folder, false)),
         });
@@ -155,12 +157,13 @@ impl Sieve {
 
     /// Whether the file may stand for the images or the pieces within it.
     fn is_looked_into(&self, name: &str, size: Size) -> bool {
-        let Opening { stacks, parts } = self.opening;
+        let Opening { stacks, arrays, parts } = self.opening;
         match Holds::of(name) {
             Some(Holds::Picture) => false,
             Some(Holds::Pages) => stacks || parts && size != Size::Empty,
             Some(Holds::Recording) => parts && size == Size::Large,
-            Some(Holds::Array) | None => stacks,
+            Some(Holds::Array) => arrays || parts && size == Size::Large,
+            None => stacks,
         }
     }
 

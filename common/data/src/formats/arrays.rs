@@ -4,13 +4,14 @@ use std::io::{Cursor, Read, Seek};
 
 use bytes::Bytes;
 use ndarray::ArrayView3;
-use ocdl_settings::axes::N;
+use ocdl_settings::axes::{N, Y};
 use ocdl_settings::flag::ARRAY;
 use ocdl_settings::{Axes, Layout, Reading};
 
 use super::address::Cut;
 use super::file::{Encoded, Header, ImageFile, only_or};
 use super::format::{Description, Format, Holds, Index, Opened, Part, Parts, Place, Sink, Stack};
+use super::pieces;
 use crate::array::{Container, RawArray, Variable};
 use crate::image::{Decoded, exact};
 use crate::reading::{check_bytes, undecodable};
@@ -36,13 +37,18 @@ impl Format for Container {
 
     fn open(&self, file: Bytes, reading: Reading, layout: &Layout) -> Opened {
         let variable = find(*self, Cursor::new(&file), layout)?;
-        open(file, variable, reading, layout.axes)
+        open(file, variable, reading, layout)
     }
 
     fn open_stack(&self, file: &Bytes, reading: Reading, layout: &Layout) -> Opened<Option<Stack>> {
-        let Some(axes) = layout.axes.filter(|_| layout.has_stacks()) else { return Ok(None) };
+        if !layout.may_have_stacks() {
+            return Ok(None);
+        }
         let mut variable = find(*self, Cursor::new(file), layout)?;
-        variable.form.fit(Some(axes))?;
+        let (axes, _) = variable.form.fit(layout)?;
+        if !axes.has(N) {
+            return Ok(None);
+        }
         check_bytes(reading.limits, variable.form.bytes())?;
         let array = variable.load(file)?;
         Ok(Some(Stack {
@@ -52,15 +58,26 @@ impl Format for Container {
             companions: Ok(Vec::new()),
             guesses: 0,
             image: Box::new(move |index| {
-                ImageFile::of_array(array.image(axes, index)?, reading, Some(axes))
+                ImageFile::of_array(array.image(axes, index)?, reading, &axes.into())
             }),
         }))
     }
 
     fn index(&self, file: &mut dyn Source, place: Place, layout: &Layout) -> Opened<Option<Index>> {
-        let Some(axes) = layout.axes.filter(|_| layout.has_stacks()) else { return Ok(None) };
-        let mut variable = find(*self, file, layout)?;
-        variable.form.fit(Some(axes))?;
+        let fitted = |mut variable: Variable| Ok((variable.form.fit(layout)?.0, variable));
+        let (axes, variable) = match find(*self, file, layout).and_then(fitted) {
+            // What is wrong with a file that need be no stack shows when it is read.
+            Err(_) if !layout.has_stacks() => return Ok(None),
+            found => found?,
+        };
+        if !axes.has(N) {
+            let is_signal = axes.extent(Y, &variable.form.shape) == 1;
+            let is_divided = place.in_pieces && is_signal && variable.check_len(place.len).is_ok();
+            let starts = variable.start().zip(place.start).filter(|_| is_divided);
+            return Ok(
+                starts.and_then(|(start, base)| pieces::index(variable.form, axes, start, base))
+            );
+        }
         let (all, one) = (&variable.form, variable.form.of_one(axes));
         if all.values() == 0 {
             return Err(undecodable("it has no pixels"));
@@ -83,13 +100,19 @@ impl Format for Container {
         reading: Reading,
         layout: &Layout,
     ) -> Option<Part> {
-        let array = RawArray { form: cut.of_kind(VALUES)?, data: bytes.clone() };
-        Some(Part::Ready(ImageFile::of_array(array, reading, layout.axes)))
+        let Some(form) = cut.of_kind(VALUES) else { return pieces::open(cut, bytes, reading) };
+        // Only axes with an n have made such a cut.
+        let axes = layout.axes.or(layout.expected.and_then(|model| model.axes))?;
+        Some(Part::Ready(ImageFile::of_array(
+            RawArray { form, data: bytes.clone() },
+            reading,
+            &axes.into(),
+        )))
     }
 
     fn check_head(&self, head: &[u8], layout: &Layout) -> Opened<()> {
         match self {
-            Self::Npy => find(*self, Cursor::new(head), layout)?.form.fit(layout.axes).map(drop),
+            Self::Npy => find(*self, Cursor::new(head), layout)?.form.fit(layout).map(drop),
             Self::Npz | Self::Mat => Ok(()),
         }
     }
@@ -127,29 +150,30 @@ struct Array {
     file: Bytes,
     variable: Variable,
     axes: Axes,
-    /// Whether those were named, rather than guessed.
+    /// Whether those were named or are certain.
     are_named: bool,
     /// Its shape, if that has axes of length one beyond its letters.
     shape: Option<Vec<u64>>,
+    is_plain: bool,
 }
 
 impl ImageFile {
     /// Takes an `array` as its `.npy` file would be read.
-    pub fn of_array(array: RawArray, reading: Reading, axes: Option<Axes>) -> Opened {
-        open(array.data, Variable::plain(array.form, 0), reading, axes)
+    pub fn of_array(array: RawArray, reading: Reading, layout: &Layout) -> Opened {
+        open(array.data, Variable::plain(array.form, 0), reading, layout)
     }
 }
 
-fn open(file: Bytes, mut variable: Variable, reading: Reading, named: Option<Axes>) -> Opened {
+fn open(file: Bytes, mut variable: Variable, reading: Reading, layout: &Layout) -> Opened {
     let stated = variable.form.shape.clone();
-    let axes = variable.form.fit(named)?;
+    let (axes, are_named) = variable.form.fit(layout)?;
     variable.check_len(file.len() as u64)?;
     check_bytes(reading.limits, variable.form.bytes())?;
     only_or(None, axes.extent(N, &variable.form.shape))?;
     // MATLAB pads every shape to two axes.
     let has_more_axes = stated.len() > axes.len() && !axes.has(N) && variable.form.class.is_none();
-    let (are_named, shape) = (named.is_some(), has_more_axes.then_some(stated));
-    ImageFile::new(Array { file, variable, axes, are_named, shape }, reading)
+    let (shape, is_plain) = (has_more_axes.then_some(stated), reading.plain);
+    ImageFile::new(Array { file, variable, axes, are_named, shape, is_plain }, reading)
 }
 
 impl Encoded for Array {
@@ -162,7 +186,9 @@ impl Encoded for Array {
     }
 
     fn decode(&self) -> Opened<Decoded> {
-        Decoded::of_array(&self.variable.clone().load(&self.file)?, self.axes, self.are_named)
+        let array = self.variable.clone().load(&self.file)?;
+        let decoded = Decoded::of_array(&array, self.axes, self.are_named)?;
+        if self.is_plain { Ok(decoded) } else { decoded.without_offsets(&array, self.axes) }
     }
 
     fn original(&self, raster: &Raster, _: bool) -> Opened<Original> {

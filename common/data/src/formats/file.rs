@@ -34,6 +34,10 @@ pub(crate) struct Header {
     pub bands: Option<u64>,
     /// Whether it is an array of one row.
     pub is_signal: bool,
+    /// The axes of an array, if they are named or certain.
+    pub axes: Option<Axes>,
+    /// The frames in a second, if it states them.
+    pub rate: Option<u32>,
     /// About how much memory decoding takes.
     pub memory: u64,
     /// The bytes of its samples, if it may be one of several images in a result.
@@ -45,7 +49,14 @@ impl Header {
     pub fn of_array(axes: Axes, shape: &[u64], are_named: bool) -> Self {
         let [height, width, channels] = [Y, X, C].map(|letter| axes.extent(letter, shape));
         let bands = (are_named && axes.has(C)).then_some(channels);
-        Self { height, width, bands, is_signal: height == 1, ..Self::default() }
+        Self {
+            height,
+            width,
+            bands,
+            is_signal: height == 1,
+            axes: are_named.then_some(axes),
+            ..Self::default()
+        }
     }
 }
 
@@ -54,7 +65,7 @@ impl Header {
 pub struct ImageFile {
     image: Arc<dyn Encoded>,
     pub(crate) header: Header,
-    white_level: Option<f32>,
+    reading: Reading,
     /// See [`Encoded::original`].
     pub(crate) is_apart: bool,
 }
@@ -66,6 +77,8 @@ impl ImageFile {
         let (pixels, channels) = (height.saturating_mul(width), bands.unwrap_or(1));
         if pixels == 0 || channels == 0 {
             Err(undecodable("it has no pixels"))
+        } else if let Some(why) = header.rate.and_then(|rate| reading.objection_to(rate.into())) {
+            Err(unsuitable(format!("it has {why}")))
         } else if pixels > limit {
             Err(ImageError::TooManyPixels(height, width, limit))
         } else if channels > Shape::MAX_CHANNELS as u64 {
@@ -76,18 +89,13 @@ impl ImageFile {
                  {CHANNELS_IN_A_PIXEL} count as a pixel, and the limit is {limit}; raise {MAX_PIXELS}"
             )))
         } else {
-            Ok(Self {
-                image: Arc::new(image),
-                header,
-                white_level: reading.white_level,
-                is_apart: false,
-            })
+            Ok(Self { image: Arc::new(image), header, reading, is_apart: false })
         }
     }
 
     /// Decodes it, if `working` more bytes can be had too.
     pub fn decode(self, working: u64) -> Result<Raster, ImageError> {
-        Raster::new(self.samples(working)?, self.white_level)
+        Raster::new(self.samples(working)?, self.reading)
     }
 
     /// Does that for a result. One that has further frames is refused, since those would be lost.

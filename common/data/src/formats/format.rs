@@ -98,6 +98,8 @@ pub(crate) struct Place {
     pub len: u64,
     /// Where it starts in its object, unless it can only be read whole.
     pub start: Option<u64>,
+    /// Whether a long array of one signal is divided, as a long WAV file always is.
+    pub in_pieces: bool,
 }
 
 /// The images of one file.

@@ -11,6 +11,7 @@ pub(crate) mod jpeg;
 pub(crate) mod list;
 mod output;
 mod picture;
+mod pieces;
 mod tiff;
 mod wav;
 

@@ -119,6 +119,8 @@ pub(crate) struct Decoded {
     pub sample_rate: Option<u32>,
     /// Whether the file labels the last of the bands as alpha.
     pub last_may_be_alpha: bool,
+    /// What has been taken off the samples of each channel, if anything.
+    pub offsets: Vec<f32>,
 }
 
 impl Decoded {
@@ -136,6 +138,7 @@ impl Decoded {
             axes,
             sample_rate,
             last_may_be_alpha,
+            offsets: Vec::new(),
         }
     }
 

@@ -5,9 +5,11 @@
 
 mod decoded;
 mod note;
+mod offset;
 mod original;
 mod raster;
-mod survey;
+mod regions;
+mod scale;
 mod turns;
 
 pub(crate) use self::decoded::{Decoded, Range, Samples, with_samples};

@@ -6,11 +6,11 @@
 use std::iter::repeat_n;
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
-use ocdl_math::{Region, Shape, Split, highpass_margin, highpass_region, is_flat};
-use ocdl_settings::Axes;
-use ocdl_settings::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, WHITE_LEVEL};
+use ocdl_math::{Region, Shape};
+use ocdl_settings::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE};
+use ocdl_settings::{Axes, Reading};
 
-use super::{Decoded, GREY, Note, Range, Samples, Turns, with_samples};
+use super::{Decoded, GREY, Note, Range, Samples, Turns, scale, with_samples};
 use crate::ImageError;
 use crate::reading::{undecodable, unsuitable};
 
@@ -27,26 +27,17 @@ pub struct Raster {
 }
 
 impl Raster {
-    pub(crate) fn new(mut decoded: Decoded, white_level: Option<f32>) -> Result<Self, ImageError> {
+    pub(crate) fn new(mut decoded: Decoded, reading: Reading) -> Result<Self, ImageError> {
         let (rows, columns, step) = decoded.size;
         let len = with_samples!(&decoded.samples, values => values.len());
         if len != rows * columns * step || !(decoded.are_bands || (1..=4).contains(&step)) {
             return Err(undecodable("its pixels do not match its header"));
         }
         // A recording has its own full scale.
-        let white_level = white_level.filter(|_| decoded.sample_rate.is_none());
-        if white_level.is_none() {
-            decoded.range = usable_range(&decoded)?;
-        }
+        let white_level = reading.white_level.filter(|_| decoded.sample_rate.is_none());
+        let ((black, white), is_signal) =
+            (scale::ends(&mut decoded, white_level, reading.plain)?, decoded.is_signal());
         let is_wide = decoded.range.is_wider_than_a_byte();
-        let (black, white) = match white_level {
-            Some(white) if is_wide => (0.0, white),
-            _ => decoded.range.ends(),
-        };
-        let is_signal = decoded.is_signal();
-        // In a signal of signed integers, silence is zero.
-        let is_centred = is_signal && black < 0.0;
-        let (black, white) = if is_centred { (0.0, white - black) } else { (black, white) };
         let has_range = decoded.range != Range::Float || white_level.is_some();
         let mut raster = Self { decoded, black, white, scale_note: None };
         let levels = || {
@@ -54,7 +45,11 @@ impl Raster {
             with_samples!(&raster.decoded.samples, values => levels(values, alpha_every, white - black))
         };
         raster.scale_note = match is_wide.then(levels) {
-            Some((1e9.., _)) => return Err(ImageError::NotFinite),
+            Some((1e9.., _))
+                if raster.decoded.range != (Range::Signed { bits: 32 }) || white < 1.0 =>
+            {
+                return Err(ImageError::NotFinite);
+            }
             // A signal has no white.
             _ if is_signal => None,
             Some((8.0.., _)) => Some(Note::Bright),
@@ -116,15 +111,26 @@ impl Raster {
             && (2..=Shape::MAX_CHANNELS).contains(&width)
             && length >= STRIP * width;
         let pages = self.decoded.more_pages.then_some(Note::MorePages);
-        [pages, self.scale_note, is_strip.then_some(Note::Strip)].into_iter().flatten()
+        [pages, is_strip.then_some(Note::Strip)].into_iter().flatten()
     }
 
-    /// Those notes, and any on its use with filters of `shape`.
-    pub fn notes_for(&self, shape: Shape) -> impl Iterator<Item = Note> + use<> {
+    /// What its values lack in a `channel`, since single precision could not hold them with it.
+    pub fn offset(&self, channel: usize) -> f32 {
+        self.decoded.offsets.get(channel).map_or(0.0, |offset| offset / (self.white - self.black))
+    }
+
+    /// Those notes, and any on its use with filters of `shape`, and with a λ that `assumes_white`.
+    pub fn notes_for(
+        &self,
+        shape: Shape,
+        assumes_white: bool,
+    ) -> impl Iterator<Item = Note> + use<> {
         let is_guessed = matches!(self.decoded.axes, Some((_, false)));
         let may_be_signals = is_guessed && shape.is_one_dimensional() && self.size().0 > 1;
         let others = self.notes().filter(move |&note| !(may_be_signals && note == Note::Strip));
-        others.chain(may_be_signals.then_some(Note::Rows))
+        others
+            .chain(self.scale_note.filter(|_| assumes_white))
+            .chain(may_be_signals.then_some(Note::Rows))
     }
 
     /// Refuses an image that filters of `shape` cannot code. Any image can be seen in grey, and a
@@ -176,23 +182,6 @@ impl Raster {
     /// A part of [`Raster::signal`], which `region` must lie inside.
     pub fn region(&self, region: Region, channels: usize) -> Array3<f32> {
         self.convert(region, channels, true)
-    }
-
-    /// That part, split by a highpass of `mu` that sees the pixels around it.
-    pub fn split(&self, region: Region, channels: usize, mu: f32) -> Split {
-        let ((rows, columns), margin) = (self.size(), highpass_margin(self.size().0, mu));
-        let (top, left) = (region.top.saturating_sub(margin), region.left.saturating_sub(margin));
-        let bottom = rows.min(region.top + region.height + margin);
-        let right = columns.min(region.left + region.width + margin);
-        let context = Region { top, left, height: bottom - top, width: right - left };
-        let inner = Region { top: region.top - top, left: region.left - left, ..region };
-        let values = self.region(context, channels);
-        let mut split = highpass_region(values.view(), inner, mu);
-        // What the highpass leaves of a flat region is rounding error, which no λ should code.
-        if mu > 0.0 && is_flat(values.view()) {
-            split.high *= 0.0;
-        }
-        split
     }
 
     /// Like [`Raster::region`], but transparent pixels keep their colour.
@@ -278,27 +267,4 @@ fn levels<T: Copy + Into<f32>>(
         None => samples.iter().fold((0, 0), add),
     };
     (f32::from_bits(peak) / range, lit)
-}
-
-/// NumPy's default integers are wide, and scaling from their range would round most pictures to one
-/// value.
-fn usable_range(decoded: &Decoded) -> Result<Range, ImageError> {
-    let (
-        Range::Signed { bits: bits @ 32.. } | Range::Unsigned { bits: bits @ 64 },
-        Samples::F32(values),
-    ) = (decoded.range, &decoded.samples)
-    else {
-        return Ok(decoded.range);
-    };
-    let (low, high) = values.iter().fold((0.0, 0.0), |(low, high), &v| (v.min(low), v.max(high)));
-    if low >= 0.0 && high <= 255.0 {
-        Ok(Range::Unsigned { bits: 8 })
-    } else if high - low < (bits as f32 - 12.0).exp2() {
-        Err(unsuitable(format!(
-            "its {bits}-bit integers lie within {low}..{high}, a sliver of their range; \
-             set {WHITE_LEVEL} to the value of white"
-        )))
-    } else {
-        Ok(decoded.range)
-    }
 }

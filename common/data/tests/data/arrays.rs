@@ -83,12 +83,13 @@ fn a_dictionary_with_its_filters_first_is_noticed() {
 }
 
 #[test]
-fn wide_integers_are_bytes_if_they_fit_and_otherwise_need_a_white_level() {
-    let file =
-        |top: i64| npy("<i8", false, "(1, 2)", &[51i64.to_le_bytes(), top.to_le_bytes()].concat());
-    assert_eq!(read(&file(255)).unwrap().signal(1).into_raw_vec_and_offset().0, [0.2, 1.0]);
-    for top in [256, -1] {
-        assert!(read(&file(top)).err().unwrap().to_string().contains("--white-level"));
+fn wide_integers_keep_one_scale_however_large_they_are() {
+    for top in [255i64, 256, -1, 1 << 22] {
+        let file =
+            |shape| npy("<i8", false, shape, &[51, top, 0, 0].map(i64::to_le_bytes).concat());
+        let values = |shape| read(&file(shape)).unwrap().signal(1).into_raw_vec_and_offset().0;
+        assert_eq!(values("(2, 2)"), [0.2, top as f32 / 255.0, 0.0, 0.0]);
+        assert_eq!(values("(4,)"), [51.0, top as f32, 0.0, 0.0]);
     }
 }
 

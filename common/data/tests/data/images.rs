@@ -99,18 +99,21 @@ fn further_pages_and_unusual_scales_are_noted() {
         (npy(">f8", false, "(2, 2)", &3000f64.to_be_bytes().repeat(4)), Note::Bright),
         (npy("|u1", false, "(2, 20)", &[9; 40]), Note::Strip),
     ];
+    let notes = |file: &[u8]| {
+        read(file).unwrap().notes_for(ocdl_math::Shape::new(1, 2, 2, 1).unwrap(), true)
+    };
     for (file, note) in cases {
-        assert_eq!(read(&file).unwrap().notes().collect::<Vec<_>>(), [note]);
+        assert_eq!(notes(&file).collect::<Vec<_>>(), [note]);
     }
     let signal = npy(">f8", false, "(4,)", &3000f64.to_be_bytes().repeat(4));
-    assert_eq!(read(&signal).unwrap().notes().count(), 0, "a signal may have any unit");
+    assert_eq!(notes(&signal).count(), 0, "a signal may have any unit");
 }
 
 #[test]
 fn limits_are_checked_on_the_header() {
     let file = encoded(&gradient(), ImageFormat::Png);
     let open = |max_bytes, max_pixels| {
-        let reading = Reading { limits: Limits { max_bytes, max_pixels }, white_level: None };
+        let reading = Reading { limits: Limits { max_bytes, max_pixels }, ..Reading::default() };
         ImageFile::open(file.clone().into(), reading, &Default::default())
     };
     assert!(open(file.len() as u64, 240).is_ok());

@@ -17,7 +17,6 @@ mod coder;
 mod cost;
 mod descent;
 mod error;
-mod fft;
 mod problem;
 mod rounds;
 mod scan;

@@ -38,7 +38,8 @@ impl Settling {
     /// the samples then lower the functional by less than 0.1 %.
     pub const THRESHOLD: f64 = 0.016;
 
-    /// Takes note of `trainer` after one of its steps.
+    /// Takes note of `trainer` after one of its steps. A step whose batch [has no codes](super::Batch::has_codes)
+    /// moves no filter, and must not count.
     pub fn observe(&mut self, trainer: &Trainer) {
         self.steps_since_mark = self.steps_since_mark.saturating_add(1);
         let (samples, dictionary) = (trainer.samples(), trainer.dictionary());

@@ -20,11 +20,10 @@ use std::sync::atomic::AtomicBool;
 
 use ndarray::{Array1, Array3, ArrayView3, Axis, azip};
 
-use crate::signal::highpass::highpass;
-use crate::signal::noise::flat_areas;
+use crate::signal::flat::flat_areas;
 use crate::{
     Boundary, CanSpare, ChannelScales, Coder, Coding, CodingError, Dictionary, Effort, Noise, Simd,
-    Split,
+    Split, Splitter,
 };
 
 /// λ for noise of unit variance and 32 filters. It keeps what correlates by more than about 3.4.
@@ -56,7 +55,7 @@ const MAX_CONTRAST: f32 = 1e9;
 pub struct Restorer {
     /// With filters of unit norm, so that λ follows from the data alone.
     dictionary: Dictionary,
-    mu: f32,
+    splitter: Splitter,
     scales: Option<ChannelScales>,
     simd: Simd,
     stop: Arc<AtomicBool>,
@@ -64,11 +63,11 @@ pub struct Restorer {
 }
 
 impl Restorer {
-    /// `mu` is the highpass setting that the dictionary was learned with.
-    pub fn new(dictionary: &Dictionary, mu: f32, simd: Simd) -> Self {
+    /// `splitter` is the one that the dictionary was learned with.
+    pub fn new(dictionary: &Dictionary, splitter: Splitter, simd: Simd) -> Self {
         Self {
             dictionary: dictionary.clone().normalised(),
-            mu,
+            splitter,
             scales: None,
             simd,
             stop: Arc::default(),
@@ -166,7 +165,7 @@ impl Restorer {
         // The filters of a colour dictionary are in RGB, and a grey one gains from the other basis.
         let is_grey = dictionary.shape().channels == 1;
         let coded = if is_grey { turned(noisy) } else { noisy };
-        let Split { low, high } = highpass(coded.view(), self.mu);
+        let Split { low, high } = self.splitter.split(coded.view());
         let noise = mirrors::mean(
             &coder,
             high.view(),
@@ -213,11 +212,11 @@ impl Restorer {
         let dictionary = self.in_grey_for(known.view());
         let rounds = if known.dim().0 == 1 { SPARSE_SIGNAL_ROUNDS } else { INPAINTING_ROUNDS };
         let coder = self.coder(&dictionary, INPAINTING_LAMBDA, rounds);
-        let mut split = highpass(known.view(), self.mu);
+        let mut split = self.splitter.split(known.view());
         let spikes = spikes::find(known.view(), split.high.view());
         if !spikes.is_empty() {
             spikes.into_iter().for_each(|place| known[place] = f32::NAN);
-            split = highpass(known.view(), self.mu);
+            split = self.splitter.split(known.view());
         }
         let Split { low, high } = split;
         let least = ROUNDING * peak(known.view())?;

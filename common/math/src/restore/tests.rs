@@ -20,7 +20,7 @@ fn estimate_noise(image: ArrayView3<'_, f32>) -> f32 {
 fn restorer(channels: usize) -> Restorer {
     Restorer::new(
         &Dictionary::patterns(Shape::new(24, 6, 6, channels).unwrap(), 0),
-        5.0,
+        crate::Splitter::plain(5.0),
         Simd::best(),
     )
 }
@@ -140,7 +140,7 @@ fn rings(channels: usize) -> (Restorer, Array3<f32>) {
     let dictionary =
         Dictionary::new(Shape::new(2, 1, 32, channels).unwrap(), values).unwrap().normalised();
     let signal = planted_code((1, 6000), 2, 60, 0).synthesise(&dictionary);
-    (Restorer::new(&dictionary, 0.0, Simd::best()), signal)
+    (Restorer::new(&dictionary, crate::Splitter::plain(0.0), Simd::best()), signal)
 }
 
 #[test]
@@ -211,6 +211,8 @@ fn the_missing_top_of_a_rare_and_narrow_pulse_is_filled() {
     let mut signal = Array3::zeros((1, 2000, 1));
     signal.slice_mut(s![0, 448..453, 0]).assign(&ndarray::aview1(&pulse));
     signal[[0, 450, 0]] = f32::NAN;
-    let filled = Restorer::new(&dictionary, 0.0, Simd::best()).inpaint(signal.view()).unwrap();
+    let filled = Restorer::new(&dictionary, crate::Splitter::plain(0.0), Simd::best())
+        .inpaint(signal.view())
+        .unwrap();
     assert!((filled[[0, 450, 0]] - 1.0).abs() < 0.1, "{}", filled[[0, 450, 0]]);
 }

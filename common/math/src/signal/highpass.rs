@@ -20,11 +20,19 @@ use crate::Region;
 
 /// How many pixels of context the highpass uses on each side.
 const HIGHPASS_MARGIN: usize = 16;
+const WIDEST_MARGIN: usize = 256;
 
 /// How many values of context the highpass of an image of `rows` uses on each side.
-pub fn highpass_margin(rows: usize, mu: f32) -> usize {
+pub(super) fn highpass_margin(rows: usize, mu: f32) -> usize {
     // The response falls by a factor of e every √μ values.
     if rows == 1 { HIGHPASS_MARGIN.max((7.0 * mu.sqrt()).ceil() as usize) } else { HIGHPASS_MARGIN }
+}
+
+/// The margin that keeps one side of a picture from reaching the other.
+pub(super) fn wide_margin(mu: f32) -> usize {
+    ((4.0 * mu.sqrt()) as usize)
+        .next_multiple_of(HIGHPASS_MARGIN)
+        .clamp(HIGHPASS_MARGIN, WIDEST_MARGIN)
 }
 
 /// Planning costs more than filtering a small region. Other widths are too many to keep.
@@ -46,30 +54,37 @@ pub struct Split {
 
 /// Splits a whole image. With `mu` zero, the lowpass part is zero.
 pub fn highpass(image: ArrayView3<'_, f32>, mu: f32) -> Split {
-    highpass_region(image, Region::whole((image.dim().0, image.dim().1)), mu)
+    let (rows, columns, _) = image.dim();
+    highpass_region(image, Region::whole((rows, columns)), mu, highpass_margin(rows, mu))
 }
 
-/// Splits a region of `image`, using the real pixels around it where there are any.
-///
-/// # Panics
-///
-/// If `region` does not lie inside the image.
-pub fn highpass_region(image: ArrayView3<'_, f32>, region: Region, mu: f32) -> Split {
+/// Splits a region of `image`, with a `margin` of the real pixels around it where there are any.
+pub(super) fn highpass_region(
+    image: ArrayView3<'_, f32>,
+    region: Region,
+    mu: f32,
+    margin: usize,
+) -> Split {
     let Region { top, left, height, width } = region;
     let signal = image.slice(s![top..top + height, left..left + width, ..]);
     let mut low = Array3::zeros(signal.dim());
     if mu > 0.0 && !signal.is_empty() {
         for (channel, low) in image.axis_iter(Axis(2)).zip(low.axis_iter_mut(Axis(2))) {
             let smooth = if channel.nrows() == 1 { lowpass_of_signal } else { lowpass };
-            smooth(fill_missing(channel).view(), region, mu.into(), low);
+            smooth(fill_missing(channel).view(), region, (mu.into(), margin), low);
         }
     }
     Split { high: &signal - &low, low }
 }
 
-fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayViewMut2<'_, f32>) {
-    let rows = mirrored(region.top, region.height, image.nrows(), HIGHPASS_MARGIN);
-    let columns = mirrored(region.left, region.width, image.ncols(), HIGHPASS_MARGIN);
+fn lowpass(
+    image: ArrayView2<'_, f32>,
+    region: Region,
+    (mu, margin): (f64, usize),
+    mut low: ArrayViewMut2<'_, f32>,
+) {
+    let rows = mirrored(region.top, region.height, image.nrows(), margin);
+    let columns = mirrored(region.left, region.width, image.ncols(), margin);
     let plan = |planner: &mut RealFftPlanner<f32>| {
         (planner.plan_fft_forward(columns.len()), planner.plan_fft_inverse(columns.len()))
     };
@@ -82,7 +97,7 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
     let mut scratch = vec![Complex32::ZERO; scratch_len];
     let mut spectra = Array2::<Complex32>::zeros((rows.len(), forward.complex_len()));
 
-    let inside = HIGHPASS_MARGIN..HIGHPASS_MARGIN + region.width;
+    let inside = margin..margin + region.width;
     for (&row, spectrum) in rows.iter().zip(spectra.rows_mut()) {
         let source = image.row(row);
         let middle = source.slice(s![region.left..region.left + region.width]);
@@ -101,7 +116,7 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
     recurse(spectra.slice_mut(s![..;-1, ..]), &poles);
     let gains: Vec<f32> = poles.iter().map(|p| (p / mu / columns.len() as f64) as f32).collect();
 
-    let inner = spectra.rows_mut().into_iter().skip(HIGHPASS_MARGIN);
+    let inner = spectra.rows_mut().into_iter().skip(margin);
     for (mut target, spectrum) in low.rows_mut().into_iter().zip(inner) {
         let spectrum = spectrum.into_slice().expect("rows are contiguous");
         spectrum.iter_mut().zip(&gains).for_each(|(v, gain)| *v *= gain);
@@ -114,10 +129,10 @@ fn lowpass(image: ArrayView2<'_, f32>, region: Region, mu: f64, mut low: ArrayVi
 fn lowpass_of_signal(
     image: ArrayView2<'_, f32>,
     region: Region,
-    mu: f64,
+    (mu, margin): (f64, usize),
     mut low: ArrayViewMut2<'_, f32>,
 ) {
-    let (margin, pole) = (highpass_margin(1, mu as f32), pole(1.0, mu));
+    let pole = pole(1.0, mu);
     let columns = mirrored(region.left, region.width, image.ncols(), margin);
     let mut line: Vec<f64> = columns.into_iter().map(|column| image[[0, column]].into()).collect();
     for _direction in 0..2 {
@@ -222,7 +237,7 @@ mod tests {
     fn a_region_sees_the_pixels_around_it() {
         let image = noise((70, 80, 3), 4);
         let region = Region { top: 20, left: 3, height: 25, width: 30 };
-        let part = highpass_region(image.view(), region, 5.0).high;
+        let part = highpass_region(image.view(), region, 5.0, HIGHPASS_MARGIN).high;
         let whole = highpass(image.view(), 5.0).high;
         let difference = &part - &whole.slice(s![20..45, 3..33, ..]);
         assert!(difference.iter().all(|d| d.abs() < 1e-4));

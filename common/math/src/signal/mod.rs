@@ -2,6 +2,9 @@
 
 pub(crate) mod balance;
 pub(crate) mod fill;
+pub(crate) mod flat;
 pub(crate) mod highpass;
 pub(crate) mod noise;
+pub(crate) mod split;
 pub(crate) mod survey;
+mod tone;

@@ -163,7 +163,7 @@ impl TiffImage {
         };
         let mut form =
             Form { element, class: None, is_fortran: false, shape: first.shape().into() };
-        form.fit(Some(axes))?;
+        form.fit(&axes.into())?;
         let mut original = exact::of_array(RawArray { form, data }.image(axes, index)?, axes)?;
         first.photometric.describe(&mut original.storage);
         (original.storage.alpha, original.storage.is_multiplied) = (None, false);

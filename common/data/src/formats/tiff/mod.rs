@@ -46,11 +46,16 @@ impl Format for Tiff {
     }
 
     fn open(&self, file: Bytes, reading: Reading, layout: &Layout) -> Opened {
-        open(&file, Document::read(Cursor::new(&file), layout.axes)?.image(None)?, reading)
+        open(
+            &file,
+            Document::read(Cursor::new(&file), layout.axes_of_pages())?.image(None)?,
+            reading,
+        )
     }
 
     fn open_stack(&self, file: &Bytes, reading: Reading, layout: &Layout) -> Opened<Option<Stack>> {
-        let (file, document) = (file.clone(), Document::read(Cursor::new(file), layout.axes)?);
+        let (file, document) =
+            (file.clone(), Document::read(Cursor::new(file), layout.axes_of_pages())?);
         let open_all = |all: Vec<_>| all.into_iter().map(|one| open(&file, one, reading)).collect();
         let decode = |(page, axes)| Ok((open(&file, page, reading)?.samples(0)?, axes));
         let shared = document.shared_page()?.map(decode).transpose()?;
@@ -78,7 +83,7 @@ impl Format for Tiff {
     }
 
     fn index(&self, file: &mut dyn Source, place: Place, layout: &Layout) -> Opened<Option<Index>> {
-        let document = match catching_panics(|| Document::read(file, layout.axes)) {
+        let document = match catching_panics(|| Document::read(file, layout.axes_of_pages())) {
             Ok(document) if !document.is_one_image() => document,
             Err(error) if layout.has_stacks() => return Err(error),
             // What is wrong with a file that need be no stack shows when it is read.
@@ -108,7 +113,7 @@ impl Format for Tiff {
         layout: &Layout,
     ) -> Option<Part> {
         let ((start, directory, count), data, axes) =
-            (cut.of_kind(PAGES)?, bytes.clone(), layout.axes);
+            (cut.of_kind(PAGES)?, bytes.clone(), layout.axes_of_pages());
         let open = move |file: &mut dyn Source, is_for_result| {
             let pages = TiffImage::of_run(&mut *file, axes, (directory, count))?;
             open(&data, if is_for_result { pages.with_metadata(file)? } else { pages }, reading)

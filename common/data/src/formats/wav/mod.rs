@@ -24,9 +24,6 @@ use crate::{ImageError, Raster};
 
 /// The chunks that are padding, or that speak of the very samples.
 const STALE: [&[u8; 4]; 6] = [b"JUNK", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 "];
-/// A piece of a long recording has about this many bytes, and frames within these bounds.
-const PIECE_BYTES: u64 = 1 << 20;
-const PIECE_FRAMES: (u64, u64) = (1 << 15, 1 << 18);
 
 /// The cut whose bytes are a piece of a recording, and whose details are its [`Frames`].
 const FRAMES: &str = "frames";
@@ -64,9 +61,7 @@ impl Format for Wav {
             return Ok(None);
         }
         let Contents { frames, data, fault, .. } = Contents::read(file, place.len)?;
-        let step = (PIECE_BYTES / frames.bytes())
-            .next_power_of_two()
-            .clamp(PIECE_FRAMES.0, PIECE_FRAMES.1);
+        let step = super::pieces::frames_in_a_piece(frames.bytes());
         let count = (data.end - data.start) / (step * frames.bytes());
         let piece = move |index| {
             let start = |index| data.start + index * step * frames.bytes();
@@ -146,7 +141,8 @@ impl Encoded for Signal {
     fn header(&self) -> Header {
         let (width, channels) = (self.len() as u64, u64::from(self.frames.channels.get()));
         let (bands, memory) = ((channels > 1).then_some(channels), 4 * width * channels);
-        Header { height: 1, width, bands, is_signal: true, memory, stored_bytes: 0 }
+        let rate = Some(self.frames.rate);
+        Header { height: 1, width, bands, is_signal: true, memory, rate, ..Header::default() }
     }
 
     fn decode(&self) -> Opened<Decoded> {

@@ -21,6 +21,7 @@ impl Original {
             _ => 1.0,
         };
         (storage.black, storage.white) = (raster.black, (f64::from(raster.white) * spread) as f32);
+        storage.offsets.clone_from(&decoded.offsets);
         if decoded.range == (Range::Unsigned { bits: 8 }) && storage.number.size() > 1 {
             storage.top = Some(255);
         }

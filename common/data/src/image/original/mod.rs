@@ -50,6 +50,11 @@ impl Original {
         }
     }
 
+    /// What its values lack in a `channel`, since single precision could not hold them with it.
+    pub fn offset(&self, channel: usize) -> f32 {
+        self.storage.offsets.get(channel).map_or(0.0, |offset| offset / self.storage.range())
+    }
+
     /// The bands that it has beyond so many `channels`, as values.
     pub fn bands_beyond(&self, channels: usize) -> Array3<f32> {
         let (storage, places) = (&self.storage, self.places_beyond(channels));

@@ -20,6 +20,9 @@ pub(crate) struct Storage {
     /// The samples that stand for 0 and 1.
     pub black: f32,
     pub white: f32,
+    /// What is taken off each sample of a pixel first, where it would leave single precision no room.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub offsets: Vec<f32>,
     /// Whether an array gives the values on that scale, rather than in the samples' own units.
     pub is_scaled: bool,
     /// The samples in a pixel.
@@ -57,6 +60,7 @@ impl Storage {
             top: None,
             black: 0.0,
             white: 1.0,
+            offsets: Vec::new(),
             is_scaled: false,
             samples,
             colours: Colours::Direct,
@@ -83,6 +87,7 @@ impl Storage {
             && self.alpha.is_none_or(|alpha| (least..self.samples).contains(&alpha))
             && self.samples.is_multiple_of(self.metadata.directories.len().max(1))
             && self.top.is_none_or(|top| top > 0)
+            && self.offsets.iter().all(|offset| offset.is_finite())
             && (1..=8).contains(&self.orientation)
             && (self.white - self.black).is_normal()
     }
@@ -139,7 +144,7 @@ impl Storage {
     /// The value of the sample at `place`, as the readers compute it.
     #[inline]
     pub fn value(&self, pixel: &[u8], place: usize) -> f32 {
-        let mut shown = self.number.get(pixel, place) as f32;
+        let mut shown = (self.number.get(pixel, place) - self.offset(place)) as f32;
         if self.is_multiplied || self.colours != Colours::Direct {
             let (low, high) = self.ends();
             let (low, high) = (low as f32, high as f32);
@@ -162,6 +167,9 @@ impl Storage {
     #[inline]
     pub fn set_value(&self, pixel: &mut [u8], place: usize, value: f32) {
         let mut sample = f64::from(self.black) + f64::from(value) * f64::from(self.range());
+        if !self.offsets.is_empty() {
+            sample += self.offset(place);
+        }
         if self.is_multiplied || self.colours != Colours::Direct {
             let (low, high) = self.ends();
             sample = match self.colours {
@@ -191,6 +199,10 @@ impl Storage {
             false => (1.0, none <= low || sample >= none && none < high),
         };
         if is_above { none + step } else { none - step }
+    }
+
+    fn offset(&self, place: usize) -> f64 {
+        self.offsets.get(place).copied().unwrap_or(0.0).into()
     }
 
     /// The samples from black to white.

@@ -16,7 +16,6 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::cost::Cost;
-use super::fft::{Fft2, Spectrum};
 use super::problem::Problem;
 use super::problem::weights::gain;
 use super::stopping::duality::{Certificate, lower_bound};
@@ -24,6 +23,7 @@ use super::stopping::estimate::Estimate;
 use super::stopping::optimality::Optimality;
 use super::{Effort, Solution};
 use crate::dictionary::dot;
+use crate::fft::{Fft2, Spectrum};
 use crate::simd::{larger, smaller};
 use crate::values::flat;
 use crate::{Coefficient, SparseCode};

@@ -14,9 +14,9 @@ use ndarray::{Array3, Axis, azip};
 use num_complex::Complex32;
 
 use super::maps::{Maps, Site};
-use crate::coding::fft::Fft2;
 use crate::coding::problem::Problem;
 use crate::dictionary::dot;
+use crate::fft::Fft2;
 
 /// A wave whose curvature is below this share of its filter's energy is left alone.
 const LEAST_CURVATURE: f32 = 1e-8;

@@ -5,6 +5,8 @@
 //! filter a side, so this takes the same short time for filters of any size. Costs are in units of λ²,
 //! and so do not depend on the unit of the data.
 
+use ndarray::ArrayView3;
+
 use crate::values::flat;
 use crate::{Coefficient, Shape, Solution};
 
@@ -75,6 +77,22 @@ impl CostMap {
         map.own.iter_mut().zip(&sizes).for_each(|(own, x)| *own = (*own + x).min(LARGEST_COST));
         (map.local, map.activity) = (map.around(&map.own), map.around(&sizes));
         map
+    }
+
+    /// For each cell, the largest norm of `signal` in a window that holds it, in units of λ.
+    pub fn norms(&self, signal: ArrayView3<'_, f32>, lambda: f32) -> Vec<f32> {
+        let (mut energies, channels) = (vec![0.0; self.own.len()], signal.dim().2);
+        for (i, row) in signal.outer_iter().enumerate() {
+            let row = row.as_standard_layout();
+            let cells = row.as_slice().expect("made standard").chunks(self.across.size * channels);
+            for (sum, cell) in
+                energies[i / self.down.size * self.across.count..].iter_mut().zip(cells)
+            {
+                // A missing value gives zero.
+                *sum += cell.iter().map(|value| (value / lambda).powi(2).max(0.0)).sum::<f32>();
+            }
+        }
+        self.around(&energies).into_iter().map(f32::sqrt).collect()
     }
 
     /// The cell at the centre of a filter whose top left corner is at `row` and `column`.

@@ -12,10 +12,14 @@
 //!
 //! A signal whose own median is beyond the limit is probably junk throughout, and has so many
 //! non-zeros that they would still add up. All its weights get the further factor (limit / median)².
+//!
+//! No code costs less than about λ‖s‖, and only one filter that fits comes close to that. Under `spare`,
+//! a place that does is a loud event and no junk, and its cost is discounted.
 
 mod cost_map;
 pub(super) mod costs;
 
+use ndarray::ArrayView3;
 use serde::{Deserialize, Serialize};
 
 use self::cost_map::CostMap;
@@ -25,6 +29,10 @@ use crate::{Coder, Coefficient, Solution, SparseCode};
 /// The limit, in medians. Dropping is final, and so waits longer, but at six it would miss bar codes.
 const MEDIANS_TO_DAMP: f32 = 4.0;
 const MEDIANS_TO_DROP: f32 = 5.0;
+/// A filter fits where the cost is under this many times the least that any could have. Such a cost is
+/// divided by the next number, which still keeps one filter's codes from dwarfing all others.
+const FITTED: f32 = 1.6;
+const DISCOUNT: f32 = 8.0;
 /// Smaller weights would add nothing but slow, subnormal numbers.
 const LEAST_WEIGHT: f32 = 1e-6;
 /// About the median cost of data that suits its λ. Whole signals are held to it until there is a limit.
@@ -37,6 +45,8 @@ const USUAL_COST: f32 = 10.0;
 pub enum Outliers {
     /// They count the less, the more they cost.
     Damp,
+    /// The same, but a loud event that one filter fits is spared.
+    Spare,
     /// They are left out.
     Drop,
     /// They count like all others, as in the paper.
@@ -68,19 +78,42 @@ impl Weighing {
         Self { outliers, limit }
     }
 
-    /// What it takes away from a `solution` that `coder` gave.
-    pub fn damping(self, coder: &Coder<'_>, solution: &Solution) -> Damping {
-        self.weights(coder, solution).map(|(all, costs)| all.summary(&costs)).unwrap_or_default()
+    /// What it takes away from the `solution` that `coder` gave for `signal`.
+    pub fn damping(
+        self,
+        coder: &Coder<'_>,
+        signal: ArrayView3<'_, f32>,
+        solution: &Solution,
+    ) -> Damping {
+        self.weights(coder, signal, solution)
+            .map(|(all, costs)| all.summary(&costs))
+            .unwrap_or_default()
     }
 
     /// The plain loss has none.
     pub(crate) fn weights(
         self,
         coder: &Coder<'_>,
+        signal: ArrayView3<'_, f32>,
         solution: &Solution,
     ) -> Option<(PlaceWeights, Costs)> {
-        let map = || CostMap::of(solution, coder.lambda(), coder.dictionary.shape());
-        (self.outliers != Outliers::Keep).then(|| PlaceWeights::new(map(), self))
+        (self.outliers != Outliers::Keep).then_some(())?;
+        let mut map = CostMap::of(solution, coder.lambda(), coder.dictionary.shape());
+        // The limits of later steps follow from the costs as they are.
+        let mut costs = Costs::of(map.active());
+        let (median, mut own) = (costs.median(), costs.median());
+        if self.outliers == Outliers::Spare {
+            let least = map.norms(signal, coder.lambda());
+            let fitted =
+                map.local.iter_mut().zip(least).filter(|(cost, least)| **cost < FITTED * least);
+            fitted.for_each(|(cost, _)| *cost /= DISCOUNT);
+            own = Costs::of(map.active()).median();
+        }
+        let limit = self.limit.or(median.map(|median| self.outliers.limit(median)));
+        let weights = PlaceWeights::new(map, self, own, limit.unwrap_or(f32::MAX));
+        costs.places = weights.of_cells.len() as u64;
+        costs.damped = weights.of_cells.iter().filter(|&&weight| weight < 1.0).count() as u64;
+        Some((weights, costs))
     }
 }
 
@@ -106,18 +139,13 @@ pub(crate) struct PlaceWeights {
 }
 
 impl PlaceWeights {
-    /// Also counts the costs, for the limits of later steps.
-    fn new(map: CostMap, Weighing { outliers, limit }: Weighing) -> (Self, Costs) {
-        let mut costs = Costs::of(map.active());
-        let (own, usual) = (costs.median(), limit.unwrap_or(USUAL_COST));
-        let overall = own.map_or(1.0, |median| (usual / median).powi(2).clamp(1e-12, 1.0));
-        let limit = limit.or(own.map(|median| outliers.limit(median))).unwrap_or(f32::MAX);
-        let beyond = if outliers == Outliers::Drop { 0.0 } else { 1.0 };
+    /// For a signal whose costs have this `median`, under the `limit` that holds for it.
+    fn new(map: CostMap, weighing: Weighing, median: Option<f32>, limit: f32) -> Self {
+        let usual = weighing.limit.unwrap_or(USUAL_COST);
+        let overall = median.map_or(1.0, |median| (usual / median).powi(2).clamp(1e-12, 1.0));
+        let beyond = if weighing.outliers == Outliers::Drop { 0.0 } else { 1.0 };
         let weight = |&cost: &f32| if cost > limit { beyond * (limit / cost).powi(2) } else { 1.0 };
-        let of_cells: Vec<f32> = map.local.iter().map(weight).collect();
-        costs.places = of_cells.len() as u64;
-        costs.damped = of_cells.iter().filter(|&&weight| weight < 1.0).count() as u64;
-        (Self { map, of_cells, overall }, costs)
+        Self { of_cells: map.local.iter().map(weight).collect(), map, overall }
     }
 
     /// Whether a filter with its top left corner here counts in full.

@@ -55,7 +55,7 @@ impl Observation {
         signal: ArrayView3<'_, f32>,
     ) -> Result<Self, CodingError> {
         let (solution, shape) = (coder.solve(signal)?, coder.dictionary.shape());
-        let (weights, costs) = weighing.weights(coder, &solution).unzip();
+        let (weights, costs) = weighing.weights(coder, signal, &solution).unzip();
         let costs = costs.unwrap_or_default();
         let damping = weights.as_ref().map(|weights| weights.summary(&costs)).unwrap_or_default();
         let weights = weights.filter(|weights| costs.damped() > 0 || weights.overall < 1.0);

@@ -35,6 +35,11 @@ impl Batch {
         (self.worst, self.costs) = Default::default();
     }
 
+    /// Whether any of its samples has a non-zero that counts.
+    pub fn has_codes(&self) -> bool {
+        self.sums.energies().iter().any(|&energy| energy > 0.0)
+    }
+
     /// The costs so far.
     pub fn costs(&self) -> &Costs {
         &self.costs

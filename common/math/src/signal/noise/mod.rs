@@ -4,15 +4,14 @@
 
 mod counts;
 mod differences;
-mod flat;
 mod spectrum;
 #[cfg(test)]
 mod tests;
 
 use ndarray::{ArrayView3, Axis};
 
-pub(crate) use self::flat::flat_areas;
 use self::spectrum::Floor;
+use super::flat;
 use crate::quantile::quantile;
 
 /// Channels whose estimates are within this factor share one, which is steadier.
@@ -73,16 +72,6 @@ impl Noise {
             Self::Counts(sigma) => *sigma,
         }
     }
-}
-
-/// A quick upper bound on the white noise of a highpassed region, over all channels.
-pub(crate) fn floor_of(region: ArrayView3<'_, f32>) -> Option<f32> {
-    let of = |plane: ArrayView3<'_, f32>| match spectrum::floor(plane.index_axis(Axis(2), 0)) {
-        Some(floor) => Some(floor.sigma),
-        None => differences::sigma(plane, plane.to_owned()),
-    };
-    let sigmas: Vec<f32> = region.axis_chunks_iter(Axis(2), 1).filter_map(of).collect();
-    (!sigmas.is_empty()).then(|| root_mean_square(&sigmas))
 }
 
 /// Pictures have little energy at the highest frequencies, but a signal may have it anywhere.

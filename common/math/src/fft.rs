@@ -9,10 +9,10 @@ use rustfft::{Fft, FftPlanner};
 
 use crate::Shape;
 
-pub(super) type Spectrum = Vec<Complex32>;
+pub(crate) type Spectrum = Vec<Complex32>;
 
 /// Plans for images of one size. Spectra are stored column by column.
-pub(super) struct Fft2 {
+pub(crate) struct Fft2 {
     rows: usize,
     columns: usize,
     row_forward: Arc<dyn RealToComplex<f32>>,
@@ -21,7 +21,7 @@ pub(super) struct Fft2 {
     column_inverse: Arc<dyn Fft<f32>>,
 }
 
-pub(super) struct Scratch {
+pub(crate) struct Scratch {
     by_rows: Vec<Complex32>,
     plan: Vec<Complex32>,
 }
