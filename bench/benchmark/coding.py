@@ -137,9 +137,8 @@ def large(study: Study) -> None:
     """ocdl alone, on two threads. The signal is the images' rows, end to end."""
     tests = images.load_all(study.test)
     signal = np.resize(np.concatenate([test.ravel() for test in tests]), (1, 10**6))
-    run, _ = product.train(
-        product.saved(signal), 40, "--filters", 16, "--filter-size", "1x128", "--plain"
-    )
+    flags = ("--filter-size", 128, "--plain", "--highpass", 128**2, "--lambda-ratio", 0.05)
+    run, _ = product.train(product.saved(signal), 40, "--filters", 16, *flags)
     curves = np.load(run / "dictionary.npy")
     cases = {
         "512×512, 12×12×36, λ = 0.01": Case(
