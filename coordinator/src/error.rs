@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use ocdl_data::{CorpusError, StoreError};
-use ocdl_settings::flag::{DATA, INIT, LAMBDA, OUT, STORE_TIMEOUT, STRICT, WHITE_LEVEL};
+use ocdl_settings::flag::{DATA, INIT, LAMBDA, OUT, STORE_TIMEOUT, STRICT};
 use ocdl_settings::{Location, SettingError};
 
 /// Why a run did not start, or did not finish.
@@ -46,9 +46,7 @@ pub enum RunError {
     )]
     LambdaTooLarge(f32, f32),
     /// The images have nothing to code.
-    #[error(
-        "nothing to learn: the images are flat, or need a {WHITE_LEVEL}; check {DATA} with `ocdl inspect`"
-    )]
+    #[error("nothing to learn: the images are flat; check {DATA} with `ocdl inspect`")]
     Flat,
     /// More than half of the images were skipped.
     #[error(

@@ -56,10 +56,12 @@ def is_mostly_offset(array: NDArray[Any]) -> bool:
     if array.size < 2:
         return False
     lines = np.moveaxis(array, int(np.argmax(array.shape)), 0)
-    some = np.sort(lines[:: max(1, len(lines) // 32)], axis=0)
-    end = len(some) // 16
+    some = lines[:: max(1, len(lines) // 32)]
+    end = len(some) // 10
     with np.errstate(invalid="ignore", over="ignore"):
+        # Zeros are gaps.
+        some = np.sort(np.where(some == 0, np.median(some, axis=0), some), axis=0)
         spans = some[-1 - end] - some[end]
-        is_faint = (spans > 0) & (spans < 2.0**-17 * np.abs(some[end]))
+        is_faint = (spans > 0) & (spans < 2.0**-18 * np.abs(some[end]))
     is_recording = array.ndim == 2 and len(lines) >= 10 * min(array.shape)
     return bool(is_faint.any() if is_recording else is_faint.mean() > 0.5)

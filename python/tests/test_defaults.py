@@ -8,6 +8,7 @@ import wave
 
 import numpy as np
 import pytest
+import tifffile
 from harness import run
 
 import ocdl
@@ -59,6 +60,8 @@ SPOILERS = {
     "gains": lambda signal, rng: list(signal.reshape(4, -1) * [[1], [12], [1.5], [9]]),
     "counts": lambda signal, rng: np.int32(900 * signal + 2e9),
     "pascals": lambda signal, rng: signal / 100 + 98_000,
+    "strain": lambda signal, rng: signal * 1e-22,
+    "counts with gaps": lambda signal, rng: np.int32(with_gaps(100 * signal + 1e9, rng)),
     "silence": lambda signal, rng: np.pad(np.float32(signal), (1_500_000, 2_500_000)),
 }
 
@@ -210,3 +213,35 @@ def test_a_bare_dictionary_follows_its_data_unless_it_is_told_otherwise():
     assert 40 <= counts[0] < 200 and len(set(counts)) == 1
     told = ocdl.load(truth.T[None], lambda_=0.1, highpass=5)
     assert len(told.encode(signal * 100).values) > 1000
+
+
+def test_tiny_values_come_back_in_their_unit_and_another_unit_is_pointed_out():
+    signal, _ = planted(np.random.default_rng(0), 8000)
+    model = pickle.loads(pickle.dumps(ocdl.train(signal * 1e-22, filters=3, samples=20)))
+    for result in (model.decode(model.encode(signal * 1e-22)), model.denoise(signal * 1e-22)):
+        assert np.std(result * 1e22 - signal) < 0.03
+    with pytest.warns(UserWarning, match="another unit"):
+        model.encode(signal * 1e-17, iterations=1)
+
+
+def test_a_models_axes_hold_for_a_tiff_only_where_they_find_its_channels(tmp_path):
+    bands = np.float32([rectangles(np.random.default_rng(seed)) for seed in range(3)])
+    model = ocdl.train(bands, axes="cyx", filters=3, samples=8)
+    tifffile.imwrite(tmp_path / "pages.tif", bands, photometric="minisblack")
+    tifffile.imwrite(tmp_path / "rgb.tif", np.moveaxis(bands, 0, 2), photometric="rgb")
+    pages, rgb = model.evaluate(tmp_path, iterations=2).images
+    assert pages.functional == rgb.functional
+
+
+def test_long_and_narrow_arrays_leave_pictures_as_they_were(tmp_path):
+    rng = np.random.default_rng(0)
+    strip = rng.random((4000, 8), "f4")
+    assert ocdl.train(strip, filters=2, filter_size=(8, 8), samples=4).dictionary.shape == (8, 8, 2)
+    rows = ocdl.train(strip.T, filters=2, filter_size=(1, 8), samples=4, plain=True)
+    assert rows.dictionary.shape == (1, 8, 2) and rows.encode(strip.T).lowpass.shape == (8, 4000)
+
+    for index in range(4):
+        tifffile.imwrite(tmp_path / f"{index}.tif", np.float32(rectangles(rng)))
+    np.save(tmp_path / "vector.npy", rng.random(9_000_000, "f4"))
+    with pytest.warns(UserWarning, match="vector.npy"):
+        assert ocdl.train(tmp_path, filters=2, samples=10).dictionary.shape == (8, 8, 2)

@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use futures::{FutureExt, Stream, StreamExt, stream};
 use ocdl_data::{Corpus, CorpusError, LoadError, Loader, Search, name_of};
-use ocdl_math::{Coder, is_flat};
+use ocdl_math::{Coder, Region};
 use ocdl_pool::Pool;
 use tracing::Instrument;
 
@@ -59,18 +59,14 @@ pub(crate) async fn resolve_ratio(
     if options.lambda_ratio.is_none() {
         return Ok(options);
     }
-    let for_raw_data =
-        model.settings.channel_scales.as_ref().and_then(|all| all.for_raw_data(model.dictionary()));
-    let dictionary = Arc::new(for_raw_data.unwrap_or_else(|| model.dictionary().clone()));
-    let (coding, loader) = (model.coding(&options)?, corpus.loader(search));
-    let splitter = model.settings.splitter(dictionary.shape());
+    let (coding, loader, own) = (model.coding(&options)?, corpus.loader(search), model.clone());
     let largest_of = move |Image { raster, .. }| {
-        raster.check_fits(dictionary.shape())?;
-        let pixels = raster.signal(dictionary.shape().channels());
-        let high = splitter.split(pixels.view()).high;
-        let lambda = Coder::new(&dictionary, coding).largest_useful_lambda(high.view())?;
-        // What the highpass leaves of a flat image is rounding error.
-        Ok(if splitter.mu > 0.0 && is_flat(pixels.view()) { 0.0 } else { lambda })
+        let (shape, settings) = (own.dictionary().shape(), &own.settings);
+        raster.check_fits(shape)?;
+        let whole = Region::whole(raster.size());
+        let mut high = raster.split(whole, shape.channels(), &settings.splitter(shape)).high;
+        settings.balance(&mut high);
+        Ok(Coder::new(own.dictionary(), coding).largest_useful_lambda(high.view())?)
     };
     let mut largest = 0.0f32;
     for address in corpus.manifest.spread().collect::<Vec<_>>() {

@@ -11,7 +11,7 @@ use crate::{Image, Model, Result};
 
 impl Model {
     /// The same model with this `lambda` and this `highpass`, where they are given. A dictionary that
-    /// came without settings no longer takes those from its data.
+    /// came without settings no longer takes those from its data, nor with a `highpass` anything but λ.
     #[must_use]
     pub fn with_settings(mut self, lambda: Option<f32>, highpass: Option<f32>) -> Self {
         let own = &mut self.settings;

@@ -6,13 +6,15 @@ use std::time::Instant;
 use ndarray::{Array3, ArrayView3, Axis};
 use ocdl_data::CodedImage;
 use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights};
-use ocdl_settings::flag::{ACCURACY, HIGHPASS, LAMBDA, TOLERANCE};
+use ocdl_settings::flag::{ACCURACY, HIGHPASS, LAMBDA, LAMBDA_RATIO, TOLERANCE};
 use serde::Serialize;
 
 use crate::{Codes, CodingOptions, Error, Image, Model, Result};
 
 /// For the image and the result, which are held beside the coder's memory.
 const COPIES_PER_PIXEL: u64 = 16;
+/// Data that suit a λ have few values that are so many times as large.
+const DWARFING: f32 = 30.0;
 const PERFECT_PSNR: f64 = 200.0;
 
 /// Weights on both terms of a penalty. The default has none.
@@ -78,6 +80,7 @@ impl Model {
             (image.original.without(values.view()), values.iter().any(|v| v.is_nan()));
         let missing = has_gaps.then(|| values.mapv(f32::is_nan));
         let Split { low, high } = self.split(values);
+        self.check_unit(image, options, &high);
         let planes = high.axis_chunks_iter(Axis(2), shape.channels());
         let planes: Vec<_> = planes.clone().zip(weights.for_planes(planes.len())?).collect();
         if options.lambda_ratio.is_some() {
@@ -139,6 +142,7 @@ impl Model {
     /// Scores `image` as training would see it: in grey, if the dictionary is.
     pub(crate) fn score(&self, image: &Image, options: &CodingOptions) -> Result<Score> {
         let high = self.split(self.values_of(image, self.dictionary.shape().channels())?).high;
+        self.check_unit(image, options, &high);
         let (coding, started) = (self.coding(options)?, Instant::now());
         let solution = self.equip(Coder::new(&self.dictionary, coding)).solve(high.view())?;
         warn_if_short(image, coding.effort, &solution);
@@ -168,6 +172,19 @@ impl Model {
         let mut split = self.settings.splitter(self.dictionary.shape()).split(values.view());
         self.settings.balance(&mut split.high);
         split
+    }
+
+    /// Warns if the model's λ is next to nothing beside the `high` part of `image`. Where it is that of
+    /// photographs, the image has a note on its scale instead.
+    fn check_unit(&self, image: &Image, options: &CodingOptions, high: &Array3<f32>) {
+        let lambda = self.settings.coding.lambda;
+        let dwarfing = || high.iter().filter(|value| value.abs() > DWARFING * lambda).count();
+        if options.needs_lambda() && !self.settings.assumes_white() && 2 * dwarfing() > high.len() {
+            image.warn(format_args!(
+                "the values dwarf the model's {LAMBDA} of {lambda}, as if they had another unit than its \
+                 own data; convert them, or pass {LAMBDA_RATIO} 0.05"
+            ));
+        }
     }
 
     /// Refuses settings with which nothing could be encoded.

@@ -96,6 +96,7 @@ impl Engine {
             lease: None,
             wait_for_workers: None,
         };
+        plan.search.layout.expected = plan.search.layout.expected.or(options.expected());
         adjust(&mut plan);
         self.run_to_its_end(watch, async |monitor| {
             let run = open(plan, monitor).await.map_err(|error| match error {

@@ -1,6 +1,8 @@
 //! The defaults that follow from a survey of the data. `docs/method.md` gives the reasons.
 
-use ocdl_math::{Boundary, Coder, Details, Dictionary, Levels, Outliers, Survey, ValueRange};
+use ocdl_math::{
+    Boundary, ChannelScales, Coder, Details, Dictionary, Levels, Outliers, Survey, ValueRange,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::check::{Result, SettingError};
@@ -23,6 +25,8 @@ const OF_A_WINDOW: f32 = 0.4;
 const OF_AN_EVENT: f32 = 0.1;
 /// It leaves the first dictionary something to code.
 const OF_THE_LARGEST: f32 = 0.7;
+/// The squares of smaller values would be lost in single precision.
+const TINY: f32 = 1e-15;
 
 /// What a survey has found, in the units in which the data are coded.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -114,6 +118,9 @@ impl ModelSettings {
         } else if open.rest && freedom.balances_units {
             self.channel_scales = details.scales_for_units();
         }
+        if open.rest && open.lambda {
+            self.channel_scales = within_range(self.channel_scales.take(), &ranges);
+        }
         self.channel_scales.iter().for_each(|scales| details.balance(scales));
 
         let levels = match is_scene {
@@ -123,7 +130,7 @@ impl ModelSettings {
         let summary = Summary { is_scene, ranges, levels };
         if open.lambda {
             let own = Some(summary.lambda(self)).filter(|&lambda| lambda > 0.0);
-            let largest = (!is_scene || own.is_none())
+            let largest = (own != Some(Self::default().coding.lambda))
                 .then(|| details.largest_lambda(&Coder::new(start, self.coding)))
                 .flatten();
             self.coding.lambda = match (own, largest) {
@@ -143,7 +150,10 @@ impl ModelSettings {
         let (usual, lambda) = (Self::default(), self.coding.lambda);
         let hum = (!self.hum.is_empty())
             .then(|| format!("; hum {} goes to the lowpass part", self.hum_text()));
-        let scales = self.channel_scales.as_ref().map(|_| "; the channels are balanced");
+        let scales = self.channel_scales.as_ref().map(|all| match all.values() {
+            [unit] => format!("; the values are in units of {unit:e}"),
+            _ => "; the channels are balanced".into(),
+        });
         ((lambda, self.highpass) != (usual.coding.lambda, usual.highpass)).then(|| {
             format!(
                 "the data are coded with {LAMBDA} {lambda} and {HIGHPASS} {}{}{}",
@@ -166,6 +176,17 @@ impl ModelSettings {
             None => format!("with a period of {numbers} values"),
         }
     }
+}
+
+/// The `scales`, made to bring data of these `ranges` up to about one if they would be tiny.
+fn within_range(scales: Option<ChannelScales>, ranges: &[ValueRange]) -> Option<ChannelScales> {
+    let own = scales.as_ref().map_or(vec![1.0; ranges.len()], |all| all.values().into());
+    let span = ranges.iter().zip(&own).map(|(range, scale)| range.span / scale).fold(0.0, f32::max);
+    if span == 0.0 || span > TINY {
+        return scales;
+    }
+    let unit = span.log2().floor().exp2();
+    own.iter().map(|scale| (scale * unit).max(1e-30)).collect::<Vec<_>>().try_into().ok()
 }
 
 impl RunSettings {

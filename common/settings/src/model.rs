@@ -124,9 +124,11 @@ impl ModelSettings {
         Splitter { mu, hum, filter_width: shape.width(), is_plain }
     }
 
-    /// The data that filters of `shape` are for.
+    /// The data that filters of `shape` are for. Plain ones of one row may be for grey or RGB pictures.
     pub fn expected(&self, shape: Shape) -> Expected {
-        let is_signal = shape.height() == 1 && self.axes.is_none_or(|axes| !axes.has(Y));
+        let may_be_pictures = self.reading.plain && matches!(shape.channels(), 1 | 3);
+        let is_signal =
+            shape.height() == 1 && self.axes.map_or(!may_be_pictures, |axes| !axes.has(Y));
         Expected { is_signal, channels: shape.channels(), axes: self.axes }
     }
 
@@ -145,7 +147,7 @@ impl ModelSettings {
         let are_tones =
             self.hum.len() <= MAX_TONES && self.hum.iter().all(|tone| (1e-7..=0.5).contains(tone));
         require(are_tones, HIGHPASS, "has frequencies of hum that cannot be")?;
-        let do_fit = self.channel_scales.iter().all(|all| all.fit(shape) && shape.channels() > 1);
+        let do_fit = self.channel_scales.iter().all(|all| all.fit(shape));
         require(do_fit, BALANCE_CHANNELS, "has scales for another number of channels")
     }
 

@@ -17,7 +17,7 @@ use crate::flag::{
     ZERO_MEAN,
 };
 use crate::units::{self, BatchSize, FilterSize};
-use crate::{Initial, Location};
+use crate::{Expected, Initial, Location};
 
 /// Beyond this, sample indices would no longer be exact in double precision.
 const MAX_SAMPLES: u64 = 1 << 50;
@@ -230,6 +230,13 @@ impl TrainOptions {
         check::require(total <= MAX_SAMPLES, EPOCHS, "gives over 2^50 samples").map(|()| total)
     }
 
+    /// The data that they are for, if they rule out that an array of two axes is a signal.
+    pub fn expected(&self) -> Option<Expected> {
+        let is_for_pictures =
+            self.plain || matches!(self.filter_size, Some(FilterSize::Both(2.., _)));
+        is_for_pictures.then_some(Expected { is_signal: false, channels: 1, axes: None })
+    }
+
     /// Whether the run is to end once settled, at no length that anyone asked for.
     pub fn is_open_ended(&self) -> bool {
         self.until_settled && self.samples.or(self.epochs).is_none()
@@ -271,7 +278,7 @@ impl CodingOptions {
             .unwrap_or_default();
 
         check::not_both(&self.rivals())?;
-        check::within(LAMBDA, Some(coding.lambda), check::POSITIVE)?;
+        check::within(LAMBDA, self.lambda, check::POSITIVE)?;
         check::within(LAMBDA_RATIO, self.lambda_ratio, 1e-9..=1.0)?;
         check::within(TOLERANCE, self.tolerance, 1e-12..=1.0)?;
         check::within(ACCURACY, self.accuracy, 1e-5..=1.0)?;

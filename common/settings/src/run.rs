@@ -9,9 +9,7 @@ use serde_json::Value;
 use crate::check::{Result, SettingError, require};
 use crate::flag::{AXES, Flag, INIT, LAG, LAMBDA_RATIO, NONNEGATIVE, RATE, STATISTICS, ZERO_MEAN};
 use crate::units::FilterSize;
-use crate::{
-    Expected, Filters, Layout, ModelSettings, Nature, Reading, Sampling, Source, TrainOptions,
-};
+use crate::{Filters, Layout, ModelSettings, Nature, Reading, Sampling, Source, TrainOptions};
 
 const MAX_LAG: usize = 64;
 
@@ -139,12 +137,9 @@ impl RunSettings {
         self.filters.shape().expect("the settings have been checked")
     }
 
-    /// How the arrays of its data are read. A plain run never takes one of two axes for a signal.
+    /// How the arrays of its data are read.
     pub fn layout(&self) -> Layout {
-        let expected = self.model.expected(self.shape());
-        let is_signal =
-            expected.is_signal && (!self.model.reading.plain || self.model.axes.is_some());
-        Layout { expected: Some(Expected { is_signal, ..expected }), ..self.source.layout.clone() }
+        Layout { expected: Some(self.model.expected(self.shape())), ..self.source.layout.clone() }
     }
 
     /// Those that stay with its dictionary.

@@ -7,6 +7,7 @@ use std::io::Cursor;
 use futures::{StreamExt, stream};
 
 use super::contents::{add_images, add_members};
+use super::nature::has_pictures;
 use super::progress::Share;
 use super::shared_index::SharedIndex;
 use super::sieve::{Scope, Sieve};
@@ -58,9 +59,13 @@ pub(super) async fn expand(
     sieve.census.passed_over += by_products.len() as u64;
     progress.begin(stacks.len());
     let loader = &search.loader(store);
+    // Vectors beside pictures are their embeddings or labels, and must not outnumber them as pieces.
+    let names = sieve.manifest.keys().chain(stacks.iter().map(|stack| name_of(&stack.key)));
+    let is_of_pictures = has_pictures(names) && search.layout.axes.is_none();
+    let in_pieces = !(search.whole_files || search.reading.plain || is_of_pictures);
     let measure = |stack: Holder| async move {
         let share = progress.share();
-        let attempt = || find_stack(store, loader, &stack.key, search, &share);
+        let attempt = || find_stack(store, loader, &stack.key, (search, in_pieces), &share);
         let is_array = Holds::of(name_of(&stack.key)) == Some(Holds::Array);
         let found = match is_array && stack.scope.is_listed && !search.layout.may_have_stacks() {
             // It is one image unless it proves long, so what is wrong with it shows when it is read.
@@ -159,7 +164,7 @@ async fn find_stack(
     store: &Store,
     loader: &Loader,
     key: &str,
-    search: &Search,
+    (search, in_pieces): (&Search, bool),
     share: &Share<'_>,
 ) -> Result<Option<(Extent, Index)>, LoadError> {
     let (layout, limits, address) =
@@ -167,8 +172,7 @@ async fn find_stack(
     let extent = store.extent(key).await?;
     let stack = match Content::parse(address.content).ok().and_then(|content| content.zip) {
         None => {
-            let (start, in_pieces) =
-                (Some(extent.bytes.start), !search.whole_files && !search.reading.plain);
+            let start = Some(extent.bytes.start);
             scan(store, (address.file(), &extent), share, move |file, len| {
                 list::index(file, Place { len, start, in_pieces }, &layout, limits)
             })

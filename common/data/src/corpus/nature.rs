@@ -41,20 +41,22 @@ impl Corpus {
         }
         let support = |vote: &&Nature| votes.iter().filter(|other| other == vote).count();
         let mut nature = votes.iter().rev().max_by_key(support).copied().unwrap_or_default();
-        nature.is_signal =
-            nature.is_signal && (search.layout.axes.is_some() || !self.has_pictures());
+        nature.is_signal = nature.is_signal
+            && (search.layout.axes.is_some() || !has_pictures(self.manifest.keys()));
         if !nature.is_signal {
             (nature.axes, nature.rate) = (None, None);
         }
         Ok(nature)
     }
+}
 
-    /// Whether it has more than a few. Vectors beside them are their embeddings or labels.
-    fn has_pictures(&self) -> bool {
-        let mut pictures = self
-            .manifest
-            .keys()
-            .filter(|key| matches!(Holds::of(key), Some(Holds::Picture | Holds::Pages)));
-        pictures.nth(self.manifest.len() / 8).is_some()
+/// Whether more than a few of these `keys` are named like pictures. Vectors beside those are their
+/// embeddings or labels.
+pub(super) fn has_pictures<'a>(keys: impl Iterator<Item = &'a str>) -> bool {
+    let (mut pictures, mut all) = (0, 0);
+    for key in keys {
+        pictures += usize::from(matches!(Holds::of(key), Some(Holds::Picture | Holds::Pages)));
+        all += 1;
     }
+    pictures > all / 8
 }

@@ -7,9 +7,9 @@ use super::{Decoded, Samples};
 use crate::ImageError;
 use crate::array::RawArray;
 
-/// Single precision has 64 to 128 steps for a span of this share of the values.
-const FAINT: f64 = 1.0 / (1 << 17) as f64;
-/// A channel is judged by so many of its values, without the hundredth at each end.
+/// Single precision has 32 to 64 steps for a span of this share of the values.
+const FAINT: f64 = 1.0 / (1 << 18) as f64;
+/// A channel is judged by so many of its values, without the tenth at each end, nor the zeros of any gaps.
 const JUDGED: usize = 1000;
 
 impl Decoded {
@@ -52,9 +52,9 @@ impl Decoded {
 /// The median of `values` and their span, if that is faint beside it.
 fn faint<T: Copy + Into<f64>>(values: ArrayView1<'_, T>) -> Option<(f64, f64)> {
     let some = values.iter().step_by(values.len().div_ceil(JUDGED)).map(|&value| value.into());
-    let mut some: Vec<f64> = some.filter(|value| value.is_finite()).collect();
+    let mut some: Vec<f64> = some.filter(|value| value.is_finite() && *value != 0.0).collect();
     some.sort_by(f64::total_cmp);
-    let (last, end) = (some.len().checked_sub(1)?, some.len() / 100);
+    let (last, end) = (some.len().checked_sub(1)?, some.len() / 10);
     let (median, span) = (some[last / 2], some[last - end] - some[end]);
     (span < FAINT * median.abs()).then_some((median, span))
 }

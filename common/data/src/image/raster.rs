@@ -16,6 +16,9 @@ use crate::reading::{undecodable, unsuitable};
 
 /// An array that is this many times as long as it is wide looks more like a recording.
 const STRIP: usize = 10;
+/// Values lie below this size. Counts of 32 bits in their own units may reach the next.
+const LARGEST: f32 = 1e9;
+const LARGEST_COUNT: f32 = 4.3e9;
 
 /// A decoded image.
 pub struct Raster {
@@ -39,17 +42,15 @@ impl Raster {
             (scale::ends(&mut decoded, white_level, reading.plain)?, decoded.is_signal());
         let is_wide = decoded.range.is_wider_than_a_byte();
         let has_range = decoded.range != Range::Float || white_level.is_some();
+        let are_counts = decoded.range != Range::Float || !decoded.offsets.is_empty();
+        let largest = if are_counts { LARGEST_COUNT } else { LARGEST };
         let mut raster = Self { decoded, black, white, scale_note: None };
         let levels = || {
             let alpha_every = raster.has_alpha().then_some(step);
             with_samples!(&raster.decoded.samples, values => levels(values, alpha_every, white - black))
         };
         raster.scale_note = match is_wide.then(levels) {
-            Some((1e9.., _))
-                if raster.decoded.range != (Range::Signed { bits: 32 }) || white < 1.0 =>
-            {
-                return Err(ImageError::NotFinite);
-            }
+            Some((peak, _)) if peak >= largest => return Err(ImageError::NotFinite),
             // A signal has no white.
             _ if is_signal => None,
             Some((8.0.., _)) => Some(Note::Bright),

@@ -36,14 +36,6 @@ impl ChannelScales {
     pub fn restore(&self, image: &mut Array3<f32>) {
         *image *= &aview1(&self.0);
     }
-
-    /// The filters that correlate with an image as those of `dictionary` do with its balanced form,
-    /// unless they are out of range.
-    pub fn for_raw_data(&self, dictionary: &Dictionary) -> Option<Dictionary> {
-        let pairs = dictionary.values().iter().zip(self.0.iter().cycle());
-        Dictionary::new(dictionary.shape(), pairs.map(|(value, scale)| value / scale).collect())
-            .ok()
-    }
 }
 
 impl TryFrom<Vec<f32>> for ChannelScales {

@@ -11,7 +11,7 @@ mod samples;
 mod tags;
 mod write;
 
-use std::io::Cursor;
+use std::io::{Cursor, Read, Seek};
 
 use bytes::Bytes;
 use ocdl_settings::{Layout, Reading};
@@ -22,7 +22,7 @@ use super::address::Cut;
 use super::file::{Encoded, Header, ImageFile};
 use super::format::{Description, Format, Holds, Index, Opened, Part, Parts, Place, Sink, Stack};
 use crate::image::{Decoded, Samples, with_samples};
-use crate::reading::catching_panics;
+use crate::reading::{catching_panics, damaged};
 use crate::store::Source;
 use crate::{Original, Raster};
 
@@ -31,6 +31,23 @@ use crate::{Original, Raster};
 const PAGES: &str = "pages";
 
 pub(super) struct Tiff;
+
+/// A model's axes hold only for a file in which they find its channels.
+fn document_of(mut file: impl Read + Seek, layout: &Layout) -> Opened<Document> {
+    let has_channels = |document: &Document| {
+        let bands = document.image(Some(0)).ok().and_then(|image| image.header().bands);
+        bands == layout.expected.map(|model| model.channels as u64)
+    };
+    let inherited = layout.axes_of_pages().filter(|_| layout.axes.is_none());
+    match inherited.and_then(|axes| Document::read(&mut file, Some(axes)).ok()).filter(has_channels)
+    {
+        Some(document) => Ok(document),
+        None => {
+            file.rewind().map_err(damaged)?;
+            Document::read(file, layout.axes)
+        }
+    }
+}
 
 impl Format for Tiff {
     fn describe(&self) -> Description {
@@ -46,16 +63,11 @@ impl Format for Tiff {
     }
 
     fn open(&self, file: Bytes, reading: Reading, layout: &Layout) -> Opened {
-        open(
-            &file,
-            Document::read(Cursor::new(&file), layout.axes_of_pages())?.image(None)?,
-            reading,
-        )
+        open(&file, document_of(Cursor::new(&file), layout)?.image(None)?, reading)
     }
 
     fn open_stack(&self, file: &Bytes, reading: Reading, layout: &Layout) -> Opened<Option<Stack>> {
-        let (file, document) =
-            (file.clone(), Document::read(Cursor::new(file), layout.axes_of_pages())?);
+        let (file, document) = (file.clone(), document_of(Cursor::new(file), layout)?);
         let open_all = |all: Vec<_>| all.into_iter().map(|one| open(&file, one, reading)).collect();
         let decode = |(page, axes)| Ok((open(&file, page, reading)?.samples(0)?, axes));
         let shared = document.shared_page()?.map(decode).transpose()?;
@@ -83,7 +95,7 @@ impl Format for Tiff {
     }
 
     fn index(&self, file: &mut dyn Source, place: Place, layout: &Layout) -> Opened<Option<Index>> {
-        let document = match catching_panics(|| Document::read(file, layout.axes_of_pages())) {
+        let document = match catching_panics(|| document_of(file, layout)) {
             Ok(document) if !document.is_one_image() => document,
             Err(error) if layout.has_stacks() => return Err(error),
             // What is wrong with a file that need be no stack shows when it is read.
