@@ -211,6 +211,7 @@ def test_a_bare_dictionary_follows_its_data_unless_it_is_told_otherwise():
     bare = pickle.loads(pickle.dumps(ocdl.load(truth.T[None])))
     counts = [len(bare.encode(signal * unit).values) for unit in (1, 2**-30, 2**20)]
     assert 40 <= counts[0] < 200 and len(set(counts)) == 1
+    assert len(ocdl.load(truth.T[None] / 64).encode(signal).values) == pytest.approx(counts[0], 0.1)
     told = ocdl.load(truth.T[None], lambda_=0.1, highpass=5)
     assert len(told.encode(signal * 100).values) > 1000
 

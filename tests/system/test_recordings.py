@@ -90,7 +90,8 @@ def test_sample_rates_that_differ_are_named(tmp_path):
         assert name == "a" or "differ" not in log("inspect", data, "--json")
         wavfile.write(data / f"{name}.wav", rate, SOUND[:, 0])
     assert "c.wav has 16000 Hz" in log("inspect", data, "--json")
-    assert "c.wav has 16000 Hz" in log("train", data, "--out", tmp_path / "run", *FLAGS)
+    assert "skipped c.wav: it has 16000" in log("train", data, "--out", tmp_path / "own", *FLAGS)
+    assert "c.wav has 16000 Hz" in log("train", data, "--out", tmp_path / "run", *FLAGS, "--plain")
     assert "sample_rates" in json.loads((tmp_path / "run/run.json").read_text())["concerns"]
 
 

@@ -87,7 +87,14 @@ impl ModelSettings {
             self.coding.boundary = Boundary::Open;
         }
         let freedom = Freedom { balances_units: bands, ..Freedom::default() };
+        let takes_lambda = self.still_open().lambda;
         self.follow(survey, &mut dictionary.clone(), freedom);
+        // That λ is for filters of unit norm, which only a run would make them.
+        let energy: f64 = dictionary.values().iter().map(|&value| f64::from(value).powi(2)).sum();
+        let norm = (energy / dictionary.shape().filters() as f64).sqrt() as f32;
+        if takes_lambda && norm > 0.0 && !(0.5..2.0).contains(&norm) {
+            self.coding.lambda *= norm;
+        }
     }
 
     /// A flat survey decides no more than the filters' size does.
@@ -131,7 +138,9 @@ impl ModelSettings {
         if open.lambda {
             let own = Some(summary.lambda(self)).filter(|&lambda| lambda > 0.0);
             let largest = (own != Some(Self::default().coding.lambda))
-                .then(|| details.largest_lambda(&Coder::new(start, self.coding)))
+                .then(|| {
+                    details.largest_lambda(&Coder::new(&start.clone().normalised(), self.coding))
+                })
                 .flatten();
             self.coding.lambda = match (own, largest) {
                 (Some(own), largest) => {

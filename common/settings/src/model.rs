@@ -127,8 +127,9 @@ impl ModelSettings {
     /// The data that filters of `shape` are for. Plain ones of one row may be for grey or RGB pictures.
     pub fn expected(&self, shape: Shape) -> Expected {
         let may_be_pictures = self.reading.plain && matches!(shape.channels(), 1 | 3);
-        let is_signal =
-            shape.height() == 1 && self.axes.map_or(!may_be_pictures, |axes| !axes.has(Y));
+        let is_signal = shape.height() == 1
+            && shape.width() > 1
+            && self.axes.map_or(!may_be_pictures, |axes| !axes.has(Y));
         Expected { is_signal, channels: shape.channels(), axes: self.axes }
     }
 

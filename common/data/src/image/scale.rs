@@ -6,7 +6,7 @@ use super::{Decoded, Range, Samples};
 use crate::ImageError;
 use crate::reading::unsuitable;
 
-/// A picture fills a wide type if most of its values are within so many bits of that.
+/// An image fills a wide type if most of its values are within so many bits of that.
 const SPARE_BITS: f32 = 6.0;
 /// Under plain reading, its span must be within this many.
 const PLAIN_SPARE_BITS: f32 = 12.0;
@@ -43,17 +43,19 @@ fn white_of_wide_integers(
     else {
         return Ok(None);
     };
+    let fills_its_type = || {
+        let full = (bits as f32 - SPARE_BITS).exp2();
+        2 * values.iter().filter(|value| value.abs() >= full).count() >= values.len()
+    };
     if decoded.is_signal() && !is_plain {
-        return Ok(Some(1.0));
+        return Ok((bits == 32 || !fills_its_type()).then_some(1.0));
     }
     let (low, high) = values.iter().fold((0.0, 0.0), |(low, high), &v| (v.min(low), v.max(high)));
     if low >= 0.0 && high <= 255.0 && decoded.offsets.is_empty() {
         decoded.range = Range::Unsigned { bits: 8 };
         Ok(None)
     } else if !is_plain {
-        let full = (bits as f32 - SPARE_BITS).exp2();
-        let large = values.iter().filter(|value| value.abs() >= full).count();
-        Ok((2 * large < values.len()).then_some(255.0))
+        Ok((!fills_its_type()).then_some(255.0))
     } else if high - low < (bits as f32 - PLAIN_SPARE_BITS).exp2() {
         Err(unsuitable(format!(
             "its {bits}-bit integers lie within {low}..{high}, a sliver of their range; \

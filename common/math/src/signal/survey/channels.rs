@@ -1,9 +1,10 @@
 //! The unit of each channel, as the size of what it holds.
 
-use ndarray::{Array3, ArrayView2, Axis};
+use ndarray::{Array3, ArrayView3, Axis};
 
+use super::details::norm;
 use crate::quantile::{median, quantile};
-use crate::{ChannelScales, Shape};
+use crate::{ChannelScales, Shape, is_flat};
 
 /// A channel's level is that which this share of its peaks does not exceed.
 const BELOW_THE_LEVEL: f64 = 0.9;
@@ -22,20 +23,19 @@ const PLAINLY: f32 = 15.0;
 const ALIKE: f32 = 3.0;
 const BEYOND_DOUBT: f32 = 1000.0;
 
-/// The root mean square of each block of one channel that is not all flat, in their order.
+/// The root mean square of each block of one channel in which the data vary, in their order.
 pub(super) type Blocks = Vec<f32>;
 
-pub(super) fn blocks(high: &Array3<f32>, flat: &Array3<bool>, shape: Shape) -> Vec<Blocks> {
-    let size = (shape.height, shape.width);
-    let of_channel = |(high, flat): (ArrayView2<'_, f32>, ArrayView2<'_, bool>)| {
-        let level = |(high, flat): (ArrayView2<'_, f32>, ArrayView2<'_, bool>)| {
-            let energy = high.fold(0.0, |sum, &value| sum + f64::from(value).powi(2));
-            let level = (energy / high.len() as f64).sqrt() as f32;
-            (level > 0.0 && flat.iter().any(|is| !is)).then_some(level)
-        };
-        high.exact_chunks(size).into_iter().zip(flat.exact_chunks(size)).filter_map(level).collect()
+/// Those of each channel of the `high` part of `values`.
+pub(super) fn blocks(high: &Array3<f32>, values: &Array3<f32>, shape: Shape) -> Vec<Blocks> {
+    let size = (shape.height, shape.width, 1);
+    let of_channel = |(high, values): (ArrayView3<'_, f32>, ArrayView3<'_, f32>)| {
+        let blocks = high.exact_chunks(size).into_iter().zip(values.exact_chunks(size));
+        let varying = blocks.filter(|(_, values)| !is_flat(*values));
+        let levels = varying.map(|(high, _)| norm(high) / (high.len() as f32).sqrt());
+        levels.filter(|&level| level > 0.0).collect()
     };
-    let planes = high.axis_iter(Axis(2)).zip(flat.axis_iter(Axis(2)));
+    let planes = high.axis_chunks_iter(Axis(2), 1).zip(values.axis_chunks_iter(Axis(2), 1));
     planes.filter(|_| shape.channels > 1).map(of_channel).collect()
 }
 

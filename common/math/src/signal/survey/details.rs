@@ -94,7 +94,7 @@ impl Details {
                     (*value, *is_flat) = (0.0, true);
                 }
             });
-            let blocks = channels::blocks(&high, &flat, shape);
+            let blocks = channels::blocks(&high, &values, shape);
             let is_void = flat.map_axis(Axis(2), |pixel| pixel.iter().all(|&is_flat| is_flat));
             (Excerpt { high, is_void }, blocks)
         };

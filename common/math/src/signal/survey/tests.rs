@@ -172,13 +172,16 @@ fn channel_scales_follow_the_units_whatever_else_a_channel_holds() {
 fn like_sensors_are_left_alone_and_a_trigger_goes_by_its_pulses() {
     let mut signal =
         planted(100, 0).1 * arr1(&[1.0, 0.5, 0.02, 0.0]) + gaussian((1, LEN, 4), 0) * 1e-3;
-    let scales = |signal: &_| survey_of(signal).split(&splitter(&[])).scales_for_units();
+    let scales = |signal: &Array3<f32>| survey_of(signal).split(&splitter(&[])).scales_for_units();
     assert_eq!(scales(&signal), None);
     (1..5).for_each(|n| {
         signal.slice_mut(s![.., n * 6000..n * 6000 + 20, 3]).mapv_inplace(|v| v + 5e3)
     });
-    let scales = scales(&signal).unwrap();
-    assert!(scales.values()[..3] == [1.0; 3] && scales.values()[3] > 5e3, "{scales:?}");
+    let mut clean = signal.clone();
+    clean.slice_mut(s![.., .., 3]).mapv_inplace(f32::round);
+    for scales in [&signal, &clean].map(|signal| scales(signal).unwrap()) {
+        assert!(scales.values()[..3] == [1.0; 3] && scales.values()[3] > 5e3, "{scales:?}");
+    }
 }
 
 #[test]
