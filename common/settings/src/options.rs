@@ -278,7 +278,7 @@ impl CodingOptions {
             .unwrap_or_default();
 
         check::not_both(&self.rivals())?;
-        check::within(LAMBDA, self.lambda, check::POSITIVE)?;
+        check::within(LAMBDA, Some(coding.lambda), check::POSITIVE)?;
         check::within(LAMBDA_RATIO, self.lambda_ratio, 1e-9..=1.0)?;
         check::within(TOLERANCE, self.tolerance, 1e-12..=1.0)?;
         check::within(ACCURACY, self.accuracy, 1e-5..=1.0)?;

@@ -37,7 +37,7 @@ const CANCELLED: [f32; 2] = [0.3, 0.1];
 const PRECISION: f32 = 0.25;
 /// The tones are the signal itself if they leave under this share of the energy, and no events. Those are
 /// a few blocks with so many times the energy of quiet ones, and over the last share of the tones'.
-const LITTLE_ELSE: f64 = 0.1;
+const LITTLE_ELSE: f64 = 0.25;
 const FEW_EVENTS: usize = 3;
 const EVENT: (f64, f64) = (5.0, 1e-6);
 
