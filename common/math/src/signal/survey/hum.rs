@@ -35,9 +35,10 @@ const QUIET_ONE_IN: usize = 3;
 const CANCELLED: [f32; 2] = [0.3, 0.1];
 /// A frequency is known to this share of a bin.
 const PRECISION: f32 = 0.25;
-/// The tones are the signal itself if they leave under this share of the energy, and no events. Those are
-/// a few blocks with so many times the energy of quiet ones, and over the last share of the tones'.
-const LITTLE_ELSE: f64 = 0.25;
+/// The tones are the signal itself if they leave under this share of the energy in half of the stretches,
+/// and no events. Those are a few blocks with so many times the energy of quiet ones, and over the last
+/// share of the tones'.
+const LITTLE_ELSE: f64 = 0.1;
 const FEW_EVENTS: usize = 3;
 const EVENT: (f64, f64) = (5.0, 1e-6);
 
@@ -68,13 +69,13 @@ pub(super) fn find(mut stretches: Vec<Vec<f32>>, filter_width: usize) -> Vec<f32
         }
     }
 
-    let energy = |all: &[Vec<f32>]| {
-        all.iter().map(|line| f64::from(typical(line.iter().map(|v| v.abs()))).powi(2)).sum::<f64>()
-    };
-    let before = energy(&stretches);
-    let least = EVENT.1 * before / stretches.len() as f64;
+    let energy = |line: &Vec<f32>| f64::from(typical(line.iter().map(|value| value.abs()))).powi(2);
+    let before: Vec<f64> = stretches.iter().map(energy).collect();
+    let emptied =
+        rests.iter().zip(&before).filter(|&(rest, all)| energy(rest) <= LITTLE_ELSE * all);
+    let least = EVENT.1 * before.iter().sum::<f64>() / before.len() as f64;
     let events = || rests.iter().map(|rest| events_in(rest, least)).sum::<usize>();
-    if energy(&rests) > LITTLE_ELSE * before || events() >= FEW_EVENTS { found } else { Vec::new() }
+    if 2 * emptied.count() < before.len() || events() >= FEW_EVENTS { found } else { Vec::new() }
 }
 
 /// Whether both are harmonics of one tone, of which the `strongest` is one of the first three. Each
@@ -111,17 +112,18 @@ fn take_out(
     (found, stretches)
 }
 
-/// The blocks of `line` that stand out, with a power above `least`. A tone is least certain at its ends.
+/// The blocks of `line` that stand out, with a power above `least`. The error of a tone grows towards
+/// its ends, so an event must have a quiet block on each side.
 fn events_in(line: &[f32], least: f64) -> usize {
     let power = |block: &[f32]| dot(block, block) / block.len() as f64;
     let powers: Vec<f64> = line.chunks_exact(SHORTEST_BLOCK).map(power).collect();
     let known = powers.iter().filter(|power| !power.is_nan()).map(|power| power.sqrt() as f32);
     let usual = f64::from(quantile(&mut known.collect::<Vec<_>>(), 0.25).unwrap_or(0.0)).powi(2);
     let end = powers.len().div_ceil(8);
-    powers[end..powers.len() - end]
-        .iter()
-        .filter(|&&power| power > least.max(EVENT.0 * usual))
-        .count()
+    let quietest = |side: &[f64]| side.iter().copied().fold(f64::MAX, f64::min);
+    let around = |at: usize| quietest(&powers[..at]).max(quietest(&powers[at + 1..]));
+    let stands_out = |&at: &usize| powers[at] > least.max(EVENT.0 * usual.max(around(at)));
+    (end..powers.len() - end).filter(stands_out).count()
 }
 
 /// The median of those that are known.

@@ -148,6 +148,19 @@ fn noise_events_at_a_steady_pace_and_a_lone_tone_are_no_hum() {
 }
 
 #[test]
+fn waves_without_noise_are_no_hum() {
+    for (len, first, count) in [(500, 5, 4), (700, 9, 2), (3000, 3, 2)] {
+        let mut survey = Survey::new(Shape::new(4, 1, 5, 1).unwrap());
+        for period in first..first + count {
+            survey
+                .add(Array3::from_shape_fn((1, len, 1), |(_, j, _)| (j % period) as f32), |_| 0.0);
+        }
+        let splitter = Splitter { mu: 25.0, filter_width: 5, ..splitter(&[]) };
+        assert_eq!(survey.hum(&splitter), [], "{len}");
+    }
+}
+
+#[test]
 fn a_gap_in_a_signal_with_an_offset_leaves_no_step() {
     let mut signal = gaussian((1, 4000, 2), 0) + 1000.0;
     signal.slice_mut(s![.., 1000..1500, 0]).fill(0.0);
