@@ -24,13 +24,14 @@ mod coding;
 mod dictionary;
 mod fft;
 mod learning;
-mod patterns;
+
 mod quantile;
 mod regions;
 mod restore;
 mod scales;
 mod signal;
 mod simd;
+mod start;
 #[cfg(test)]
 mod testing;
 mod values;

@@ -20,8 +20,8 @@ pub(super) async fn adapt(
     let (shape, seed) = (settings.shape(), settings.sampling.seed);
     let mut start = match (&plan.options.init, &settings.filters.scales) {
         (Some(init), _) => Dictionary::clone(&init.dictionary),
-        (None, Some(scales)) => scales.patterns(shape, seed),
-        (None, None) => Dictionary::patterns(shape, seed),
+        (None, Some(scales)) => scales.start(shape, seed),
+        (None, None) => Dictionary::start(shape, seed),
     };
     if settings.depend_on_data() {
         let (survey, _) = crate::survey(corpus, &plan.search, shape).await?;
