@@ -66,6 +66,12 @@ impl Shape {
         if valid { Ok(shape) } else { Err(DictionaryError::Shape(shape.to_string())) }
     }
 
+    /// The same with so many `filters`, or with as many as the limits allow, and with one at least.
+    #[must_use]
+    pub fn with_filters(self, filters: usize) -> Self {
+        Self { filters: filters.clamp(1, MAX_FILTERS.min(MAX_VALUES / self.taps())), ..self }
+    }
+
     /// The number of filters, M.
     pub fn filters(self) -> usize {
         self.filters

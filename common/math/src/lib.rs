@@ -15,7 +15,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A [`Coder`] codes signals, and a [`Trainer`] learns from them.
+//! A [`Coder`] codes signals, and a [`Trainer`] learns from them. A [`Finder`] and a [`PatternTrainer`] do
+//! the same with one coefficient for each event.
 //! Work is spread over the current rayon pool, and no result depends on its size.
 
 mod buckets;
@@ -25,6 +26,7 @@ mod dictionary;
 mod fft;
 mod learning;
 
+mod patterns;
 mod quantile;
 mod regions;
 mod restore;
@@ -46,6 +48,9 @@ pub use self::learning::{
     Accumulator, Batch, Coded, Costs, Damping, Fit, FitError, Forgetting, Method, Observation,
     Outliers, Patch, Settling, Statistics, StatisticsError, StatisticsKind, Stepping, Trainer,
     Weighing, stored,
+};
+pub use self::patterns::{
+    Background, Event, Evidence, Finder, Habit, Habits, Origin, PatternTrainer, Patterns, Portrait,
 };
 pub use self::regions::{Region, sample_regions};
 pub use self::restore::Restorer;

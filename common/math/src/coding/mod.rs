@@ -17,6 +17,7 @@ mod coder;
 mod cost;
 mod descent;
 mod error;
+mod matcher;
 mod problem;
 mod rounds;
 mod scan;
@@ -29,6 +30,7 @@ mod tiles;
 
 pub use self::coder::Coder;
 pub use self::error::CodingError;
+pub(crate) use self::matcher::Matcher;
 pub use self::problem::CanSpare;
 pub use self::problem::weights::Weights;
 pub use self::scan::plans::Plans;

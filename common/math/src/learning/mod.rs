@@ -35,3 +35,4 @@ pub use self::statistics::sums::Batch;
 pub use self::trainer::Trainer;
 pub use self::update::fit::{Coded, Fit, FitError};
 pub use self::update::forgetting::Forgetting;
+pub(crate) use self::update::refit;

@@ -15,6 +15,7 @@ use super::update::Updater;
 use super::update::momentum::Momentum;
 use super::update::renewal::Renewal;
 use super::{Method, Settling, Trainer};
+pub use crate::patterns::stored::Patterns4;
 use crate::scales::Feasible;
 use crate::{Constraints, Dictionary, Shape};
 

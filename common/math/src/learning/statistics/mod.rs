@@ -67,6 +67,11 @@ impl Statistics {
         Self { costs, ..self }
     }
 
+    /// That of the dictionary that they are for.
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
     /// The costs of the samples, which are empty unless those were weighed.
     pub fn costs(&self) -> &Costs {
         &self.costs

@@ -3,10 +3,11 @@
 use ndarray::{Array3, ArrayView3, s};
 
 use super::cross;
+use crate::dictionary::dot;
 use crate::learning::outliers::PlaceWeights;
 use crate::learning::{Costs, Damping, StatisticsKind, Weighing};
 use crate::values::flat;
-use crate::{Coder, CodingError, Shape, Solution, SparseCode};
+use crate::{Coder, CodingError, Shape, Simd, Solution, SparseCode};
 
 /// A filter-sized piece of a signal that the dictionary fitted badly.
 #[derive(Clone, Debug, PartialEq)]
@@ -83,6 +84,26 @@ impl Observation {
         let ((cross, damped_code), worst) =
             rayon::join(sums, || worst_patch(&residual, &target, shape, weights.as_ref()));
         Ok(Self { kind, code, damped_code, cross, worst, costs, damping, functional })
+    }
+
+    /// That of some events, for diagonal statistics. Their code is given as it is, times the roots of its
+    /// weights, and times its weights.
+    pub(crate) fn of_events(
+        [code, damped, weighted]: [SparseCode; 3],
+        residual: &Array3<f32>,
+        shape: Shape,
+        simd: Simd,
+    ) -> Self {
+        Self {
+            kind: StatisticsKind::Diagonal,
+            code,
+            damped_code: Some(damped),
+            cross: cross::correlate(&weighted, residual, shape, simd),
+            worst: worst_patch(residual, residual, shape, None),
+            costs: Costs::default(),
+            damping: Damping::default(),
+            functional: dot(flat(residual), flat(residual)) / 2.0,
+        }
     }
 
     /// The code whose correlations make A.

@@ -32,6 +32,14 @@ const HELD: f64 = 0.7;
 /// up for the edge that a shift drops.
 const RECENTRING_STEPS: u32 = 24;
 
+/// The filters that best fit a diagonal `batch`, which `start` has coded, and the energy of each one's codes.
+/// The `past` energy of each holds it where it is.
+pub(crate) fn refit(batch: &Batch, past: &[f64], start: &Dictionary) -> (Dictionary, Vec<f64>) {
+    let (mut sums, feasible) = (batch.sums.clone(), Feasible::new(Constraints::None));
+    sums.anchor(past, start);
+    (fista::minimise(&sums, start, &feasible, BUDGET, &mut Workspace::default()), sums.energies())
+}
+
 /// Merges batches and updates the dictionary.
 ///
 /// With a lag of n, the dictionaries that will code the next n + 1 batches are already known, so
