@@ -99,7 +99,7 @@ pub(crate) fn location_of(path: &Path) -> Result<Location> {
     path.to_string_lossy().parse().map_err(Error::invalid)
 }
 
-fn no_room(error: std::io::Error) -> Error {
+pub(crate) fn no_room(error: std::io::Error) -> Error {
     let error = Error::caused(ErrorKind::Failed, error).about(std::env::temp_dir().display());
     error.hinting(format_args!("set {TEMP_VARIABLE} to a folder with room for the data"))
 }

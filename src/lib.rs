@@ -37,7 +37,8 @@
 //! ```
 //!
 //! [`Data::at`] names a folder, a prefix or an archive instead, and [`Engine::apply`] writes the
-//! codes or the restored images of a whole corpus. Each option has the name and the default of its
+//! codes, the restored images or the events of a whole corpus.
+//! Each option has the name and the default of its
 //! flag, and messages call it by that flag unless another [`Spelling`] is adopted.
 //! Warnings go to [`tracing`](https://docs.rs/tracing).
 
@@ -49,6 +50,7 @@ mod corpus;
 mod data;
 mod engine;
 mod error;
+mod find;
 mod image;
 mod model;
 mod progress;
@@ -58,8 +60,8 @@ pub use ndarray;
 pub use ocdl_coordinator::{Listeners, Security};
 pub use ocdl_data::{Credentials, Indexed, Note, RawArray};
 pub use ocdl_math::{
-    Boundary, ChannelScales, Coefficient, Dictionary, Forgetting, Outliers, Penalty, Scales, Shape,
-    Simd, Solver, SparseCode, StatisticsKind, Weights,
+    Boundary, ChannelScales, Coefficient, Dictionary, Event, Forgetting, Outliers, Penalty, Scales,
+    Shape, Simd, Solver, SparseCode, StatisticsKind, Weights,
 };
 pub use ocdl_proto::{Status, Tls, Token};
 pub use ocdl_settings::flag::{Flag, Spelling};
@@ -76,6 +78,7 @@ pub use self::corpus::inspect::{Finding, Inspected, Inspection};
 pub use self::data::{Data, DataWriter};
 pub use self::engine::{Engine, EngineOptions};
 pub use self::error::{Error, ErrorKind, Result};
+pub use self::find::{Columns, Events, Found};
 pub use self::image::{Image, Stack};
 pub use self::model::{Codes, Model, PenaltyWeights, Score};
 pub use self::progress::{Progress, Watch};

@@ -15,12 +15,15 @@ mod survey;
 
 pub use error::RunError;
 pub use plan::RunPlan;
+pub use record::fit::Marked;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use record::fuzzing;
 pub use record::trainer::{decode_trainer, encode_trainer};
+pub use report::patterns_page;
 pub use run::Run;
 pub use run::layout::{DICTIONARY_FILE, RECORD_FILE, RUN_FILES, is_run_folder};
+pub use run::outputs::FoundPatterns;
 pub use schedule::region_seed;
 pub use serve::hub::Hub;
 pub use serve::server::{Listeners, Security, Server, ServerError};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ocdl_data::Digest;
-use ocdl_math::{Dictionary, Shape};
+use ocdl_math::{Dictionary, Patterns, Shape};
 use ocdl_settings::RunSettings;
 
 use crate::v1::coordinator_message::Kind;
@@ -32,11 +32,13 @@ impl DirectiveEncoder {
             Directive::Finish(result) => {
                 kinds.push(Kind::Finish(v1::Finish { failure: result.err() }))
             }
-            Directive::Task(Task { id, step: version, dictionary, samples, careful }) => {
+            Directive::Task(Task { id, step: version, dictionary, patterns, samples, careful }) => {
                 if self.version.replace(version) != Some(version) {
                     kinds.push(Kind::Dictionary(v1::Dictionary {
                         version,
                         values: dictionary.values().into(),
+                        habits: patterns
+                            .map(|own| serde_json::to_string(&own.habits()).expect("plain data")),
                     }));
                 }
                 kinds.push(Kind::Task(v1::Task { id, version, samples, careful }));
@@ -51,6 +53,7 @@ impl DirectiveEncoder {
 pub(crate) struct DirectiveDecoder {
     shape: Option<Shape>,
     dictionary: Option<(u64, Arc<Dictionary>)>,
+    patterns: Option<Arc<Patterns>>,
 }
 
 impl DirectiveDecoder {
@@ -80,11 +83,16 @@ impl DirectiveDecoder {
                 )?;
                 Directive::Job(job.into())
             }
-            Kind::Dictionary(v1::Dictionary { version, values }) => {
+            Kind::Dictionary(v1::Dictionary { version, values, habits }) => {
                 let shape =
                     self.shape.ok_or_else(|| Violation::new("a dictionary before the job"))?;
-                self.dictionary =
-                    Some((version, Dictionary::new(shape, values).map_err(Violation::new)?.into()));
+                let filters =
+                    if habits.is_some() { values.len() / shape.taps() } else { shape.filters() };
+                let dictionary =
+                    Dictionary::new(shape.with_filters(filters), values).map_err(Violation::new)?;
+                self.patterns =
+                    habits.map(|habits| decode_patterns(&dictionary, &habits)).transpose()?;
+                self.dictionary = Some((version, dictionary.into()));
                 return Ok(None);
             }
         }))
@@ -97,8 +105,15 @@ impl DirectiveDecoder {
         let current = self.dictionary.clone().filter(|(sent, _)| *sent == version);
         let (step, dictionary) =
             current.ok_or_else(|| Violation::new("a task without its dictionary"))?;
-        check_samples(&samples).map(|()| Task { id, step, dictionary, samples, careful })
+        let patterns = self.patterns.clone();
+        check_samples(&samples).map(|()| Task { id, step, dictionary, patterns, samples, careful })
     }
+}
+
+fn decode_patterns(dictionary: &Dictionary, habits: &str) -> Result<Arc<Patterns>, Violation> {
+    let patterns =
+        Patterns::new(dictionary.clone(), &serde_json::from_str(habits).map_err(Violation::new)?);
+    patterns.map(Arc::new).ok_or_else(|| Violation::new("habits that do not suit their dictionary"))
 }
 
 fn check_samples(samples: &[Sample]) -> Result<(), Violation> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ocdl_data::{Digest, Fingerprint, Note, Store, StoreError};
-use ocdl_math::{Dictionary, Simd, Statistics};
+use ocdl_math::{Dictionary, Evidence, Patterns, Simd, Statistics};
 use ocdl_settings::{Location, RunSettings};
 
 use crate::v1::{Damped, Hello, Prefetch, Sample, Tally};
@@ -49,6 +49,8 @@ pub struct Task {
     pub step: u64,
     /// The dictionary.
     pub dictionary: Arc<Dictionary>,
+    /// The patterns whose filters those are, in a run that learns patterns.
+    pub patterns: Option<Arc<Patterns>>,
     /// The samples.
     pub samples: Vec<Sample>,
     /// Whether to code one sample at a time, each announced by [`WorkerReport::Starting`].
@@ -136,6 +138,8 @@ pub async fn checksum(store: &Store, key: &str) -> Result<u32, StoreError> {
 pub struct Contribution {
     /// The weighted Â and b̂.
     pub statistics: Statistics,
+    /// What else a run that learns patterns needs.
+    pub evidence: Option<Box<Evidence>>,
     /// Figures for progress reports.
     pub tally: Tally,
     /// Each with its sample's position in the task.

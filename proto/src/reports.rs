@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use ocdl_data::Note;
-use ocdl_math::{Costs, Patch, Shape, Statistics, StatisticsKind};
+use ocdl_math::{Costs, Evidence, Patch, Shape, Statistics, StatisticsKind};
 
 use crate::v1::failure::Kind as FailureKind;
 use crate::v1::remark::Kind as RemarkKind;
@@ -25,6 +25,7 @@ const NOTES: [(Note, RemarkKind); 5] = [
 
 /// The messages for `report`. Each is made when it is asked for, so statistics are never held twice.
 pub fn report_messages(report: WorkerReport) -> impl Iterator<Item = v1::WorkerMessage> {
+    let mut encoded = Bytes::new();
     let (head, statistics) = match report {
         WorkerReport::Hello(hello) => (Kind::Hello(hello), None),
         WorkerReport::Heartbeat => (Kind::Heartbeat(v1::Heartbeat {}), None),
@@ -39,7 +40,11 @@ pub fn report_messages(report: WorkerReport) -> impl Iterator<Item = v1::WorkerM
             (Kind::Failure(v1::Failure { task, reason, kind: kind.into() }), None)
         }
         WorkerReport::Goodbye => (Kind::Goodbye(v1::Goodbye {}), None),
-        WorkerReport::Done(task, Contribution { statistics, tally, remarks }) => {
+        WorkerReport::Done(task, Contribution { statistics, evidence, tally, remarks }) => {
+            encoded = evidence
+                .iter()
+                .flat_map(|own| postcard::to_allocvec(own).expect("plain data"))
+                .collect();
             let costs = statistics.costs();
             let (counts, places, damped) = (costs.counts().into(), costs.places(), costs.damped());
             let head = v1::Contribution {
@@ -49,6 +54,8 @@ pub fn report_messages(report: WorkerReport) -> impl Iterator<Item = v1::WorkerM
                 misfit: statistics.worst().misfit,
                 remarks: remarks.into_iter().filter_map(encode_remark).collect(),
                 costs: (places > 0).then_some(v1::Costs { counts, places, damped }),
+                filters: evidence.map_or(0, |_| statistics.shape().filters() as u32),
+                evidence_bytes: encoded.len() as u64,
             };
             (Kind::Contribution(head), Some(statistics))
         }
@@ -58,7 +65,14 @@ pub fn report_messages(report: WorkerReport) -> impl Iterator<Item = v1::WorkerM
         let words: Vec<[u8; 4]> = values.iter().map(|v| v.to_le_bytes()).collect();
         Some(Kind::Statistics(Bytes::from(words.into_flattened())))
     });
-    std::iter::once(head).chain(chunks).map(|kind| v1::WorkerMessage { kind: Some(kind) })
+    let evidence = std::iter::from_fn(move || {
+        let chunk = encoded.split_to(encoded.len().min(CHUNK_VALUES * size_of::<f32>()));
+        (!chunk.is_empty()).then_some(Kind::Evidence(chunk))
+    });
+    std::iter::once(head)
+        .chain(evidence)
+        .chain(chunks)
+        .map(|kind| v1::WorkerMessage { kind: Some(kind) })
 }
 
 fn encode_remark((position, remark): (usize, SampleRemark)) -> Option<v1::Remark> {
@@ -91,12 +105,14 @@ pub struct ReportReader {
     kind: StatisticsKind,
     shape: Shape,
     partial: Option<(v1::Contribution, Vec<f32>)>,
+    /// What has come of its evidence.
+    evidence: Vec<u8>,
 }
 
 impl ReportReader {
     /// A reader for a run that learns a dictionary of `shape` from statistics of this `kind`.
     pub fn new(kind: StatisticsKind, shape: Shape) -> Self {
-        Self { kind, shape, partial: None }
+        Self { kind, shape, partial: None, evidence: Vec::new() }
     }
 
     /// The report that `message` completes. Any other message is a sign of life.
@@ -115,6 +131,15 @@ impl ReportReader {
                 WorkerReport::Failed(failure.task, of_kind(shortened(&failure.reason)))
             }
             Some(Kind::Statistics(chunk)) => self.extend(&chunk)?,
+            Some(Kind::Evidence(chunk)) => {
+                let expected = self.partial.as_ref().map_or(0, |(head, _)| head.evidence_bytes);
+                Violation::unless(
+                    (self.evidence.len() + chunk.len()) as u64 <= expected,
+                    "stray evidence",
+                )?;
+                self.evidence.extend(chunk);
+                WorkerReport::Heartbeat
+            }
             Some(Kind::Hello(Hello { name, threads, build })) => {
                 let is_in_range = (1..=MAX_THREADS).contains(&threads);
                 Violation::unless(is_in_range, "a worker has 1 to 4096 threads")?;
@@ -127,6 +152,10 @@ impl ReportReader {
                 let is_in_range =
                     head.tally.is_some_and(|tally| (0.0..1e100).contains(&tally.functional));
                 Violation::unless(is_in_range, "a functional out of range")?;
+                let is_bounded = head.filters as usize <= self.shape.filters()
+                    && (head.evidence_bytes == 0
+                        || head.evidence_bytes <= Evidence::most_bytes(self.shape) as u64);
+                Violation::unless(is_bounded, "more evidence than the run can have")?;
                 self.partial = Some((head, Vec::new()));
                 WorkerReport::Heartbeat
             }
@@ -136,7 +165,12 @@ impl ReportReader {
     fn extend(&mut self, chunk: &[u8]) -> Result<WorkerReport, Violation> {
         let (head, mut values) =
             self.partial.take().ok_or_else(|| Violation::new("stray statistics"))?;
-        let len = self.kind.len_for(self.shape).map_err(Violation::new)?;
+        let shape = if head.filters == 0 {
+            self.shape
+        } else {
+            self.shape.with_filters(head.filters as usize)
+        };
+        let len = self.kind.len_for(shape).map_err(Violation::new)?;
         let (words, rest) = chunk.as_chunks();
         let fits = rest.is_empty() && values.len() + words.len() <= len;
         Violation::unless(fits, "statistics of the wrong size")?;
@@ -148,14 +182,17 @@ impl ReportReader {
         }
         let worst = Patch { misfit: head.misfit, values: head.patch };
         let statistics =
-            Statistics::new(self.kind, self.shape, values, worst).map_err(Violation::new)?;
+            Statistics::new(self.kind, shape, values, worst).map_err(Violation::new)?;
         let v1::Costs { counts, places, damped } = head.costs.unwrap_or_default();
         let costs = Costs::new(counts, places, damped);
         let statistics =
             statistics.with_costs(costs.ok_or_else(|| Violation::new("costs out of range"))?);
         let (task, tally) = (head.task, head.tally.unwrap_or_default());
         let remarks = head.remarks.iter().filter_map(decode_remark).collect();
-        Ok(WorkerReport::Done(task, Contribution { statistics, tally, remarks }))
+        let encoded = std::mem::take(&mut self.evidence);
+        let evidence = (head.evidence_bytes > 0).then(|| postcard::from_bytes(&encoded));
+        let evidence = evidence.transpose().map_err(Violation::new)?;
+        Ok(WorkerReport::Done(task, Contribution { statistics, evidence, tally, remarks }))
     }
 }
 

@@ -45,6 +45,7 @@ fn task(step: u64, key: &str, weight: f32) -> Directive {
         id: 3,
         step,
         dictionary: Arc::new(Dictionary::random(shape(), step)),
+        patterns: None,
         samples,
         careful: true,
     })
@@ -67,6 +68,7 @@ fn done_with(kind: StatisticsKind) -> WorkerReport {
     let worst = Patch { misfit: 2.0, values: vec![0.5; shape().taps()] };
     let contribution = Contribution {
         statistics: Statistics::new(kind, shape(), values, worst).unwrap(),
+        evidence: None,
         tally: Tally { functional: 1.5, nonzeros: 2, pixels: 3 },
         remarks: vec![(0, unusable("damaged", Some(5))), (1, SampleRemark::Note(Note::Dim))],
     };

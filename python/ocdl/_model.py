@@ -1,6 +1,5 @@
 """A dictionary, and all that is done with it."""
 
-import dataclasses
 import json
 import os
 from collections.abc import Sequence
@@ -8,14 +7,16 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
 from ._arrays import Floats
 from ._calls import as_json, calling, engine, plain_keys
 from ._codes import Codes
 from ._data import Source, StrPath, gather
+from ._events import Page, table
 from ._progress import Meter
+from ._scores import Evaluation, Score
 from ._stacks import joined, masks_for
 
 Boundary: TypeAlias = Literal["circular", "open"]
@@ -39,43 +40,6 @@ class Coding(TypedDict, total=False):
     iterations: int | None
 
 
-@dataclasses.dataclass(frozen=True)
-class Score:
-    """How well one image was coded."""
-
-    key: str
-    """The name of its file, or its place in an iterable, as in `"image 0"`."""
-    functional: float
-    """The value of the objective."""
-    nonzeros: int
-    """The number of coefficients that are not zero."""
-    psnr: float
-    """That of the reconstruction, in dB. A perfect one scores 200."""
-    gap: float | None
-    """A proven bound on the functional's relative distance from the optimum, if there is one."""
-    seconds: float
-    """The time in the solver."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Evaluation:
-    """How well a dictionary codes some data."""
-
-    functional: float
-    """The sum over the images. Lower is better."""
-    lambda_: float
-    """The weight of the l1 penalty with which they were coded."""
-    images: list[Score] = dataclasses.field(repr=False)
-    """The score of each."""
-    skipped: dict[str, str]
-    """Why each other file could not be used."""
-
-    @property
-    def partial(self) -> bool:
-        """Whether any was skipped, so that the functional is that of a part of the data."""
-        return bool(self.skipped)
-
-
 class Model:
     """A dictionary, with the settings that it was learned with. `train` and `load` make these.
 
@@ -95,8 +59,13 @@ class Model:
     @property
     def dictionary(self) -> Floats:
         """A copy of the filters, as `(H, W, M)` or `(H, W, C, M)`."""
-        filters = self._native.dictionary()
+        filters = self._native.dictionary()[..., : 0 if self.counts == [] else None]
         return filters[:, :, 0] if filters.shape[2] == 1 else filters
+
+    @property
+    def counts(self) -> list[int] | None:
+        """About how many events each pattern has in its data, if it was trained with `patterns`."""
+        return self._native.counts()
 
     @property
     def lambda_(self) -> float:
@@ -123,6 +92,51 @@ class Model:
     def rate(self) -> float | None:
         """The values in a second of the signals that it is for, if that is known."""
         return self._native.data()[1]
+
+    def find(
+        self,
+        data: Source,
+        *,
+        axes: str | None = None,
+        array: str | None = None,
+        white_level: float | None = None,
+        rate: float | None = None,
+        manifest: StrPath | None = None,
+        include: str | Sequence[str] | None = None,
+        exclude: str | Sequence[str] | None = None,
+        threads: int | None = None,
+        memory: int | str | None = None,
+        credentials: Credentials | None = None,
+        store_timeout: float | str | None = None,
+        allow_missing: bool = False,
+        strict: bool = False,
+        progress: bool | None = None,
+    ) -> NDArray[np.void]:
+        """The events of its patterns in all of `data`, which is anything that `train` takes.
+
+        The result is a structured array, which `pandas.DataFrame` takes, with the columns of
+        `ocdl find`: `key`, `pattern`, `y` for pictures, `x`, `time` if the rate is known,
+        `amplitude` and `fit`. The model must have been trained with `patterns=True`.
+        """
+        reading = {"axes": self._axes_of(data, axes), "array": array, "rate": rate}
+        selection = {"manifest": manifest, "include": include, "exclude": exclude}
+        with calling(), Meter(progress) as meter:
+            own = engine(threads, memory, credentials, store_timeout, allow_missing, strict)
+            images = gather(data, reading | selection | {"white_level": white_level}, meter.show)
+            return table(self._native.find(own, images, meter))
+
+    def draw(
+        self,
+        image: ArrayLike | StrPath,
+        *,
+        axes: str | None = None,
+        white_level: float | None = None,
+        rate: float | None = None,
+    ) -> Page:
+        """What a report shows of its patterns, by their events in `image` or a stack's first."""
+        with calling():
+            images, _ = self._read(image, axes, white_level, rate)
+            return Page(self._native.draw(engine(), images[0]))
 
     def encode(
         self,
@@ -235,8 +249,7 @@ class Model:
         It has the keywords of `encode`, but like `ocdl eval` it proves its accuracy by default.
         With `strict`, a file that cannot be used is an error and is not skipped.
         """
-        if axes is None and len(getattr(data, "shape", ())) == len(self.axes or "") > 1:
-            axes = self.axes if "n" in str(self.axes) else None
+        axes = self._axes_of(data, axes)
         reading = {"axes": axes, "array": array, "white_level": white_level, "rate": rate}
         selection = {"manifest": manifest, "include": include, "exclude": exclude}
         with calling(), Meter(progress) as meter:
@@ -259,6 +272,11 @@ class Model:
         with calling():
             own = engine(credentials=credentials, store_timeout=store_timeout)
             self._native.save(own, os.fsdecode(file))
+
+    def _axes_of(self, data: Source, axes: str | None) -> str | None:
+        """A stack is divided as the model's own data were."""
+        is_like_own = len(getattr(data, "shape", ())) == len(self.axes or "") > 1
+        return self.axes if axes is None and is_like_own and "n" in str(self.axes) else axes
 
     def _read(
         self, image: ArrayLike | StrPath, axes: str | None, white: float | None, rate: float | None

@@ -23,6 +23,7 @@ def train(
     data: Source,
     out: StrPath | None = None,
     *,
+    patterns: bool = False,
     filters: int | None = None,
     filter_size: Size | str | None = None,
     lambda_: float | None = None,
@@ -82,6 +83,8 @@ def train(
             any sizes, or any iterable of them. Arrays are copied to a temporary file one at a
             time. Of an iterable, at most `samples` images are taken.
         out: A run folder, for the dictionary, a report and checkpoints. The same call resumes.
+        patterns: Whether to learn one filter for each kind of event, for `Model.find`. `filters` is
+            then an upper limit, and the run ends once they have settled.
         filter_size: A side, a pair of them, or for signals a length or a time such as `"40ms"`.
         rate: The values in a second, for signals whose files do not say.
         scales: The number of filters of each size, as in `{8: 32, 12: 32, (16, 16): 48}`.

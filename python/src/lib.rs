@@ -4,6 +4,7 @@
 
 mod data;
 mod engine;
+mod found;
 mod learner;
 mod log;
 mod model;
@@ -26,7 +27,7 @@ mod _native {
     #[pymodule_export]
     use crate::values::{Error, redacted};
     #[pymodule_export]
-    use crate::{engine::Engine, learner::Learner, log::take_messages};
+    use crate::{engine::Engine, found::Found, learner::Learner, log::take_messages};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

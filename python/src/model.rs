@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 
 use crate::data::Data;
 use crate::engine::{Engine, compute, watched};
+use crate::found::Found;
 use crate::log;
 use crate::values::{NonZeros, copied, json, location, options, raised, raw_array, sparse_code};
 
@@ -75,6 +76,24 @@ impl Model {
         });
         stop.store(true, Relaxed);
         Ok(json(&evaluation?))
+    }
+
+    fn counts(&self) -> Option<Vec<u64>> {
+        self.0.counts()
+    }
+
+    fn find(&self, engine: &Bound<'_, Engine>, data: &Data, watch: Py<PyAny>) -> PyResult<Found> {
+        let stop = Arc::<AtomicBool>::default();
+        let model = self.0.clone().stopped_by(stop.clone());
+        let found =
+            watched(engine, Some(&watch), |engine, watch| engine.find(&model, &data.0, watch));
+        stop.store(true, Relaxed);
+        found.map(Found)
+    }
+
+    fn draw(&self, engine: &Bound<'_, Engine>, image: &Image) -> PyResult<String> {
+        let image = image.0.clone();
+        self.compute(engine, move |model| model.draw(&image))
     }
 
     fn to_file(&self) -> Vec<u8> {

@@ -56,6 +56,15 @@ impl Claim {
                 "encode"
             }
             Operation::Decode => "decode",
+            Operation::Find => {
+                let habits = serde_json::to_vec(&model.patterns()?.habits()).expect("plain data");
+                entries.push((
+                    "the habits of the patterns",
+                    Some(format!("crc32:{:08x}", crc32fast::hash(&habits))),
+                ));
+                entries.push(("--rate", text(search.reading.rate)));
+                "find"
+            }
             Operation::Denoise(sigma) => {
                 entries.push(("--sigma", text(*sigma)));
                 "denoise"

@@ -12,6 +12,8 @@ use super::masks::Masks;
 use super::names::Naming;
 use super::work::{Input, Work};
 use crate::corpus::Fault;
+use crate::find::{Columns, Contents, Seeker, Table};
+use crate::progress::Monitor;
 use crate::{Error, Result};
 
 /// Decoding holds about so many times the file of codes: its arrays, the image, and that as a file.
@@ -23,6 +25,8 @@ pub(super) struct Job {
     pub data: Store,
     pub inputs: Manifest,
     pub loader: Loader,
+    /// What finds events, and the columns of their tables, if those are the results.
+    pub tables: Option<(Seeker, Columns)>,
     pub masks: Masks,
     pub pixel_bytes: u64,
     pub out: Store,
@@ -77,6 +81,10 @@ impl Job {
     pub async fn write_one(self: Arc<Self>, index: usize) -> Result<Option<StoreError>, Fault> {
         let (key, address) = (self.inputs.key(index), self.inputs.address(index));
         let name = self.name_of(key).map_err(|why| Fault::Own(Error::invalid(why)))?;
+        if let Some((seeker, columns)) = &self.tables {
+            let table = seeker.find(address, Table::new(*columns), &Monitor::default()).await?;
+            return self.put(&name, table.finish().map_err(Fault::Fatal)?).await;
+        }
         let (format, job) =
             (self.work.operation.format_of(&name).map_err(Fault::Own)?, self.clone());
         let (file, _reservation) = if let Operation::Decode = self.work.operation {
@@ -88,9 +96,19 @@ impl Job {
             let input = Input { images, name: key.into(), mask, is_verbose: false };
             Pool::current().run(move || (job.work.of_images(&input, format), reservation)).await
         };
-        let (file, (key, claim)) = (file.map_err(Fault::Own)?, &self.claim);
-        self.remove_leftover(&name).await;
-        self.out.put_unless_refused(&name, file.into(), (key, claim)).await.map_err(|error| {
+        self.put(&name, Contents::Held(file.map_err(Fault::Own)?.into())).await
+    }
+
+    async fn put(&self, name: &str, contents: Contents) -> Result<Option<StoreError>, Fault> {
+        self.remove_leftover(name).await;
+        let (key, claim) = &self.claim;
+        let written = match contents {
+            Contents::Held(file) => self.out.put_unless_refused(name, file, (key, claim)).await,
+            Contents::Spooled(file, len) => {
+                self.out.put_file(name, &file, len).await.map(|()| None)
+            }
+        };
+        written.map_err(|error| {
             match error {
                 // The folder has taken the claim, so this is about the name: a file may be in its way.
                 StoreError::Setup(..) if self.out.root().local_path().is_some() => {

@@ -17,7 +17,7 @@ use ocdl_settings::Location;
 pub use self::operation::Operation;
 pub use self::shard::Shard;
 use self::work::Work;
-use crate::{Data, Engine, Error, Model, Result, Skipped, Watch};
+use crate::{Data, Engine, Error, Model, Result, Skipped, Watch, find};
 
 /// Where results go.
 #[derive(Clone, Debug)]
@@ -89,6 +89,9 @@ impl Engine {
                 Ok(_) if output.shard.is_some() || output.format.is_some() => Err(Error::invalid(
                     format!("--shard and --format are for a corpus, but --out {out} is named like a file"),
                 )),
+                Ok(_) if !is_folder && matches!(operation, Operation::Find) => {
+                    find::write_table(model, (data, &work.search), out, monitor).await
+                }
                 Ok(format) if !is_folder => {
                     operation.check_format(format).map_err(|error| error.about(format_args!("--out {out}")))?;
                     single::apply(&work, source, out, format).await

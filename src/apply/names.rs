@@ -10,8 +10,8 @@ const CODES: &str = ".npz";
 const MAX_NAME: usize = 250;
 
 pub(super) enum Naming {
-    /// Each key gains `.npz`.
-    Codes,
+    /// Each key gains this ending.
+    Added(&'static str),
     /// Each key loses its `suffix`, and keeps its format unless there is an `extension`, or that does
     /// not suit the `operation`.
     Images { suffix: &'static str, extension: Option<String>, operation: Operation },
@@ -22,10 +22,11 @@ impl Naming {
         let extension = format.map(|text| text.trim_start_matches('.').to_ascii_lowercase());
         let is_known = |text: &String| !text.contains(['.', '/']) && OutputFormat::of(text).is_ok();
         match operation {
-            Operation::Encode(_) if format.is_some() => {
-                Err(Error::invalid("codes have no --format"))
+            Operation::Encode(_) | Operation::Find if format.is_some() => {
+                Err(Error::invalid("only images have a --format"))
             }
-            Operation::Encode(_) => Ok(Self::Codes),
+            Operation::Encode(_) => Ok(Self::Added(CODES)),
+            Operation::Find => Ok(Self::Added(".csv")),
             _ if !extension.iter().all(is_known) => {
                 Err(Error::invalid(format!("--format: expected {}", OutputFormat::choices(""))))
             }
@@ -41,7 +42,7 @@ impl Naming {
     /// The name of the result of `key`, or why it can have none. `is_key` tells the other inputs.
     pub fn of(&self, key: &str, is_key: impl Fn(&str) -> bool) -> Result<String, &'static str> {
         let name = match self {
-            Self::Codes => format!("{key}{CODES}"),
+            Self::Added(ending) => format!("{key}{ending}"),
             Self::Images { suffix, extension, operation } => {
                 let stem = key
                     .strip_suffix(suffix)

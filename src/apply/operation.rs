@@ -18,9 +18,12 @@ pub enum Operation {
     /// Fills in missing pixels. A mask is non-zero where further ones are missing, and is one image
     /// for all, or a corpus with the same keys.
     Inpaint(Option<Location>),
+    /// Lists the events of a model's patterns in `.csv` tables. One that is named as the output takes those
+    /// of a whole corpus.
+    Find,
 }
 
-/// That of a result, unless it is codes.
+/// That of a result, unless it is codes or a table.
 pub(super) type Format = Option<OutputFormat>;
 
 impl Operation {
@@ -29,6 +32,8 @@ impl Operation {
         match self {
             Self::Encode(_) if name.to_ascii_lowercase().ends_with(".npz") => Ok(None),
             Self::Encode(_) => Err(Error::invalid("the name must end in .npz")),
+            Self::Find if name.to_ascii_lowercase().ends_with(".csv") => Ok(None),
+            Self::Find => Err(Error::invalid("the name must end in .csv")),
             _ => Ok(Some(OutputFormat::of(name)?)),
         }
     }

@@ -16,6 +16,7 @@ use super::versions::Versions;
 use super::work::{MAX_CODES_BYTES, Work};
 use super::{Applied, Operation, Output, Shard};
 use crate::corpus::{self, Fault, Skips};
+use crate::find::{Columns, Seeker};
 use crate::progress::Monitor;
 use crate::{Data, Error, ErrorKind, Result};
 
@@ -86,6 +87,12 @@ pub(super) async fn write(
     let claim = Claim::new(&work, &data.location, output, ratio)?;
     let job = Arc::new(Job {
         loader: corpus.loader(&work.search),
+        tables: matches!(work.operation, Operation::Find).then(|| {
+            (
+                Seeker::new(&work.model, &corpus, &work.search),
+                Columns::of(&work.model, &corpus, &work.search),
+            )
+        }),
         masks: Masks::open(work.operation.mask(), &work.search).await?,
         pixel_bytes: work.bytes_per_pixel()?,
         present: Manifest::of_files(&out).await?,

@@ -1,7 +1,7 @@
 //! Making the result of one file.
 
 use ocdl_data::{CodedImage, FormatError, Images, OutputFormat, Printable, Search, Writer};
-use ocdl_math::Noise;
+use ocdl_math::{Finder, Noise};
 use ocdl_settings::flag::{AXES, MASK, OUT};
 
 use super::masks::Mask;
@@ -59,6 +59,9 @@ impl Work {
     /// About how much memory it takes for each pixel. This checks its options too.
     pub fn bytes_per_pixel(&self) -> Result<u64> {
         let Self { model, operation, .. } = self;
+        if let Operation::Find = operation {
+            return Ok(Finder::bytes_per_pixel(model.patterns()?.dictionary().shape()));
+        }
         let options =
             if let Operation::Encode(options) = operation { *options } else { Default::default() };
         if let Operation::Denoise(sigma) = *operation {

@@ -24,6 +24,7 @@ use crate::{CodingOptions, Data, Error, Image, Model, Progress, Result};
 const READS_AHEAD: usize = 8;
 
 /// Why one image gave no result.
+#[derive(Clone)]
 pub(crate) enum Fault {
     /// The reason is its own, so the others may go on.
     Own(Error),
@@ -101,6 +102,16 @@ pub(crate) fn side_by_side<T: Send + 'static>(
     left: Range<usize>,
     monitor: &Monitor,
 ) -> impl Stream<Item = T> {
+    so_many_side_by_side(READS_AHEAD + 2 * Pool::current().threads(), jobs, left, monitor)
+}
+
+/// Does that with so many `at_once`.
+pub(crate) fn so_many_side_by_side<T: Send + 'static>(
+    at_once: usize,
+    jobs: impl Iterator<Item = impl Future<Output = T> + Send + 'static>,
+    left: Range<usize>,
+    monitor: &Monitor,
+) -> impl Stream<Item = T> {
     let (total, earlier) = (left.end as u64, left.start as u64);
     let (counter, started) = (Arc::new(AtomicU64::new(0)), Instant::now());
     let counted = counter.clone();
@@ -115,8 +126,7 @@ pub(crate) fn side_by_side<T: Send + 'static>(
         tokio::spawn(job.in_current_span());
         handle
     };
-    let results =
-        stream::iter(jobs).map(spawn).buffered(READS_AHEAD + 2 * Pool::current().threads());
+    let results = stream::iter(jobs).map(spawn).buffered(at_once);
     results.inspect(move |_| _ = counter.fetch_add(1, Relaxed))
 }
 

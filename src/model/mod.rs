@@ -4,6 +4,7 @@ mod bare;
 mod codes;
 mod coding;
 mod files;
+mod find;
 mod memory;
 mod restore;
 pub(crate) mod sigma;
@@ -13,7 +14,7 @@ use std::sync::atomic::AtomicBool;
 
 use bytes::Bytes;
 use ocdl_data::{ImageFile, Images, RawArray, encode_dictionary};
-use ocdl_math::{Coder, Coding, Dictionary, Plans, Simd};
+use ocdl_math::{Coder, Coding, Dictionary, Patterns, Plans, Simd};
 use ocdl_settings::{Initial, Layout, Location, ModelSettings};
 
 pub use self::codes::Codes;
@@ -34,6 +35,8 @@ pub struct Model {
     stop: Arc<AtomicBool>,
     plans: Arc<Plans>,
     dictionary: Arc<Dictionary>,
+    /// What its filters stand for, if they were learned as patterns.
+    patterns: Option<Arc<Patterns>>,
     /// The file that the dictionary is in, which no result may replace.
     pub(crate) file: Option<Location>,
 }
@@ -49,9 +52,9 @@ impl Model {
         settings: ModelSettings,
         simd: Simd,
     ) -> Self {
-        let (allow_other_dictionary, stop, plans, file) = Default::default();
+        let (allow_other_dictionary, stop, plans, patterns, file) = Default::default();
         let dictionary = dictionary.into();
-        Self { settings, allow_other_dictionary, simd, stop, plans, dictionary, file }
+        Self { settings, allow_other_dictionary, simd, stop, plans, dictionary, patterns, file }
     }
 
     /// That of its `.npy` file, by which runs and folders of results know a dictionary.
@@ -82,7 +85,8 @@ impl Model {
 
     /// Its settings, with another `dictionary`.
     pub(crate) fn with_dictionary(&self, dictionary: Dictionary) -> Self {
-        Self { dictionary: dictionary.into(), stop: Arc::default(), file: None, ..self.clone() }
+        let (stop, patterns, file) = Default::default();
+        Self { dictionary: dictionary.into(), stop, patterns, file, ..self.clone() }
     }
 
     /// The filters.

@@ -6,7 +6,7 @@ use ocdl_coordinator::{DICTIONARY_FILE, Run, RunError, RunPlan};
 use ocdl_data::{Patience, Search};
 use ocdl_proto::{Status, build_name};
 use ocdl_settings::Location;
-use ocdl_settings::flag::OUT;
+use ocdl_settings::flag::{FILTER_SIZE, OUT};
 use ocdl_worker::Worker;
 use tokio::task::JoinSet;
 
@@ -117,7 +117,10 @@ impl Engine {
             if is_stopped && status.samples > 0 && !hub.has_learned() {
                 tracing::warn!("nothing was learned before the stop: all samples were skipped, or had zero codes");
             }
-            let mut model = Model::of(hub.dictionary(), settings, self.simd);
+            let mut model = Model::of(hub.dictionary(), settings, self.simd).with_patterns(hub.patterns());
+            if model.counts().is_some_and(|counts| counts.is_empty()) && !is_stopped {
+                tracing::warn!("no patterns were found: nothing recurs more clearly than it would in noise; if the data have events, check that {FILTER_SIZE} is a little larger than one of them");
+            }
             model.file = options.out.as_ref().map(|out| out.join(DICTIONARY_FILE));
             Ok(Trained { file: model.file.clone(), model, status, is_stopped })
         })

@@ -81,7 +81,8 @@ async fn a_worker_is_told_of_samples_before_their_step_has_a_dictionary() {
                 let mut empty = Accumulator::new(StatisticsKind::Diagonal, task.dictionary.shape());
                 let tally = Tally { functional: 1.0, nonzeros: 1, pixels: 1 };
                 let statistics = empty.take(&task.dictionary);
-                let outcome = Contribution { statistics, tally, remarks: Vec::new() };
+                let outcome =
+                    Contribution { statistics, evidence: None, tally, remarks: Vec::new() };
                 reports.send(WorkerReport::Done(task.id, outcome)).unwrap();
             }
             Directive::Finish(result) => break result.unwrap(),

@@ -2,7 +2,9 @@
 
 use ndarray::Array3;
 use ocdl_data::Raster;
-use ocdl_math::{Coder, CodingError, Observation, Region, Weighing, sample_regions};
+use ocdl_math::{
+    Coder, CodingError, Evidence, Finder, Observation, Origin, Region, Weighing, sample_regions,
+};
 use ocdl_proto::{SampleRemark, Tally};
 use ocdl_settings::{RunSettings, Sampling};
 use rayon::prelude::*;
@@ -13,6 +15,8 @@ use crate::damped;
 #[derive(Default)]
 pub(crate) struct Coded {
     pub observations: Vec<Observation>,
+    /// That of each region, if patterns are learned.
+    pub evidence: Vec<Evidence>,
     pub tally: Tally,
     pub remarks: Vec<SampleRemark>,
 }
@@ -47,7 +51,10 @@ fn memory_for(settings: &RunSettings, region: u64, pixels: u64) -> u64 {
 }
 
 fn to_code(settings: &RunSettings, pixels: u64) -> u64 {
-    pixels.saturating_mul(settings.coding_of_samples().bytes_per_pixel(settings.shape()))
+    pixels.saturating_mul(match settings.filters.patterns {
+        true => Finder::bytes_per_pixel(settings.shape()),
+        false => settings.coding_of_samples().bytes_per_pixel(settings.shape()),
+    })
 }
 
 /// Does `work` for `regions` of `pixels` each, a few at a time, and gives the results in order.
@@ -94,7 +101,10 @@ pub(crate) struct Prepared {
 impl Prepared {
     pub fn of(raster: &Raster, settings: &RunSettings, seed: u64, file_bytes: u64) -> Self {
         let notes = raster
-            .notes_for(settings.shape(), settings.model.assumes_white())
+            .notes_for(
+                settings.shape(),
+                settings.model.assumes_white() && !settings.filters.patterns,
+            )
             .map(SampleRemark::Note);
         let remarks = notes.chain(raster.sample_rate().map(SampleRemark::SampleRate)).collect();
         if let Err(error) = raster.check_fits(settings.shape()) {
@@ -139,15 +149,36 @@ impl Prepared {
             Err(error @ CodingError::OutOfMemory(_)) => return Err(error),
             Err(error) => return Ok(Coded::unusable(error, self.file_bytes)),
         };
+        let damped = damped::of(&self.signals, &observations, settings.shape());
+        let mut remarks = self.remarks.clone();
+        remarks.extend(damped.map(|damped| SampleRemark::Damped(damped.into())));
+        Ok(Coded { remarks, ..self.coded(observations) })
+    }
+
+    /// Does that with patterns. `origin` is that of any of its regions.
+    pub fn find(
+        &self,
+        settings: &RunSettings,
+        finder: Finder<'_>,
+        origin: impl Fn(Region) -> Origin + Sync,
+    ) -> Coded {
+        if let Some(fault) = &self.fault {
+            return Coded::unusable(fault, self.file_bytes);
+        }
+        let observe = |(region, high): &Signal| finder.observe(high.view(), origin(*region));
+        let pixels = self.pixels() as usize / self.signals.len().max(1);
+        let (observations, evidence) =
+            side_by_side(settings, &self.signals, pixels, observe).into_iter().unzip();
+        Coded { evidence, ..self.coded(observations) }
+    }
+
+    fn coded(&self, observations: Vec<Observation>) -> Coded {
         let tally = Tally {
             functional: observations.iter().fold(0.0, |sum, one| sum + one.functional()),
             nonzeros: observations.iter().map(|one| one.code().coefficients().len() as u64).sum(),
             pixels: self.pixels(),
         };
-        let damped = damped::of(&self.signals, &observations, settings.shape());
-        let mut remarks = self.remarks.clone();
-        remarks.extend(damped.map(|damped| SampleRemark::Damped(damped.into())));
-        Ok(Coded { observations, tally, remarks })
+        Coded { observations, evidence: Vec::new(), tally, remarks: self.remarks.clone() }
     }
 }
 

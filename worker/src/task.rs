@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use ocdl_data::{Fetched, ImageError, LoadError, Loader, Reservation, Store, name_of};
-use ocdl_math::{Accumulator, Coder, Plans, Simd};
+use ocdl_math::{Accumulator, Coder, Evidence, Origin, Plans, Simd};
 use ocdl_pool::Pool;
 use ocdl_proto::{Contribution, Failure, Job, Prefetch, SampleRemark, Tally, Task, WorkerReport};
 use ocdl_settings::RunSettings;
@@ -186,7 +186,17 @@ impl Shared {
             .with_plans(&self.plans)
             .stopped_by(stop)
             .asking(ocdl_platform::can_spare);
-        let code = |prepared: &Prepared| prepared.code(&self.settings, &coder, limit);
+        let origin = |region| {
+            Origin::new(name_of(&sample.key), region, self.settings.sampling.seed, task.step)
+        };
+        let code = |prepared: &Prepared| match &task.patterns {
+            Some(patterns) => Ok(prepared.find(
+                &self.settings,
+                patterns.finder(self.simd).stopped_by(stop),
+                origin,
+            )),
+            None => prepared.code(&self.settings, &coder, limit),
+        };
         let coded = match source {
             Source::Prefetched(ready, _reservation) => Ok(code(&ready.0)),
             Source::Store(fetched) => fetched.and_then(|image| {
@@ -229,6 +239,7 @@ struct OrderedSum {
     added: usize,
     /// Made on first use, so that queued tasks take no memory.
     accumulator: Option<Accumulator>,
+    evidence: Evidence,
     tally: Tally,
     remarks: Vec<(usize, SampleRemark)>,
 }
@@ -253,15 +264,20 @@ impl OrderedSum {
             for observation in &coded.observations {
                 accumulator.add(observation, task.samples[self.added].weight);
             }
+            if let Some(patterns) = &task.patterns {
+                coded.evidence.into_iter().for_each(|own| patterns.merge(&mut self.evidence, own));
+            }
             self.tally += coded.tally;
             self.remarks.extend(coded.remarks.into_iter().map(|remark| (self.added, remark)));
             self.added += 1;
         }
         let mut accumulator = self.accumulator.take_if(|_| self.added == task.samples.len())?;
         let statistics = accumulator.take(&task.dictionary);
-        lock(&shared.spare).push(accumulator);
+        // The number of patterns changes from step to step.
+        lock(&shared.spare).extend(task.patterns.is_none().then_some(accumulator));
         Some(Contribution {
             statistics,
+            evidence: task.patterns.is_some().then(|| std::mem::take(&mut self.evidence).into()),
             tally: self.tally,
             remarks: std::mem::take(&mut self.remarks),
         })

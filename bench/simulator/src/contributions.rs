@@ -38,8 +38,10 @@ impl Contributions {
                 pixels: high.len() as u64,
             };
             let statistics = accumulator.take(&dictionary);
-            let report =
-                WorkerReport::Done(0, Contribution { statistics, tally, remarks: Vec::new() });
+            let report = WorkerReport::Done(
+                0,
+                Contribution { statistics, evidence: None, tally, remarks: Vec::new() },
+            );
             Ok(with_last_value_apart(report_messages(report).collect()))
         };
         images.iter().map(encode).collect::<Result<_>>().map(Self)

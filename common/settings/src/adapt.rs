@@ -77,6 +77,8 @@ struct Freedom {
     balances_units: bool,
     /// Whether the kinds of event become the first filters.
     seeds: bool,
+    /// Whether events are looked for even in a scene.
+    wants_events: bool,
 }
 
 impl ModelSettings {
@@ -107,8 +109,9 @@ impl ModelSettings {
         let (shape, open) = (start.shape(), self.still_open());
         self.open = Open::default();
         let has_usual_size = shape.height().max(shape.width()) <= USUAL_SIDE;
-        let is_scene =
-            has_usual_size && if survey.is_flat() { shape.height() > 1 } else { survey.is_scene() };
+        let is_scene = has_usual_size
+            && !freedom.wants_events
+            && if survey.is_flat() { shape.height() > 1 } else { survey.is_scene() };
         if open.highpass && !is_scene {
             self.highpass = suited_highpass(shape);
         }
@@ -238,21 +241,28 @@ impl RunSettings {
                 && self.model.channel_scales.is_none(),
             balances_units: !self.filters.color,
             seeds: options.init.is_none() && self.filters.scales.is_none(),
+            wants_events: self.filters.patterns,
         };
         let open = self.model.still_open();
         let found = self.model.follow(survey, start, freedom);
         self.balance_channels |= self.model.channel_scales.is_some();
         let is_scene = found.as_ref().is_none_or(|(summary, _)| summary.is_scene);
-        if open.rest && !is_scene && options.outliers.is_none() && options.lag.is_none() {
+        if open.rest
+            && !is_scene
+            && !self.filters.patterns
+            && options.outliers.is_none()
+            && options.lag.is_none()
+        {
             self.method.outliers = Outliers::Spare;
         }
         match self.lambda_ratio {
             Some(ratio) => self.take_ratio(ratio, found.as_ref(), start)?,
             // If all the others are like these, the run will fail and say why.
-            None if found.is_none() && open.lambda => tracing::warn!(
+            None if found.is_none() && open.lambda && !self.filters.patterns => tracing::warn!(
                 "{LAMBDA} stays at {}, since the data that it is taken from are flat or unusable",
                 self.model.coding.lambda
             ),
+            None if self.filters.patterns => {}
             None => self.model.chosen().into_iter().for_each(|text| tracing::info!("{text}")),
         }
         Ok(found.map(|(summary, _)| summary))

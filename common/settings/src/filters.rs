@@ -9,6 +9,7 @@ use crate::units::FilterSize;
 use crate::{Axes, TrainOptions};
 
 const COUNT: usize = 32;
+const MOST_PATTERNS: usize = 128;
 const SIDE: usize = 8;
 /// That of the filters for signals.
 const LENGTH: usize = 64;
@@ -29,9 +30,12 @@ pub struct Nature {
 /// The shape of a dictionary, and what its filters must satisfy.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Filters {
-    /// Their number.
+    /// Their number, or the most that there may be of `patterns`.
     #[serde(rename = "filters")]
     pub count: usize,
+    /// Whether each is to stand for one kind of event.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub patterns: bool,
     /// Their height and width.
     #[serde(rename = "filter_size")]
     pub size: [usize; 2],
@@ -88,12 +92,18 @@ impl Filters {
         let asked = options.channels.or(options.color.then_some(3)).or(shape.map(Shape::channels));
         let channels = asked.or(nature.bands).unwrap_or(1);
         let are_bands = nature.bands == Some(channels) || !matches!(channels, 1 | 3);
+        let size = match signals {
+            true => [1, size.map_or(LENGTH, |[_, width]| width)],
+            false => size.unwrap_or([SIDE; 2]),
+        };
+        let usual = match Shape::new(1, size[0], size[1], channels) {
+            Ok(one) if options.patterns => one.with_filters(MOST_PATTERNS).filters(),
+            _ => COUNT,
+        };
         Ok(Self {
-            count: count.unwrap_or(COUNT),
-            size: match signals {
-                true => [1, size.map_or(LENGTH, |[_, width]| width)],
-                false => size.unwrap_or([SIDE; 2]),
-            },
+            count: count.unwrap_or(usual),
+            patterns: options.patterns,
+            size,
             scales: scales.cloned(),
             color: channels == 3 && !are_bands,
             channels: are_bands.then_some(channels),

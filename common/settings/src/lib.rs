@@ -23,7 +23,7 @@ mod model;
 mod options;
 mod run;
 mod sampling;
-mod saved;
+pub mod saved;
 mod secrets;
 mod source;
 pub mod units;

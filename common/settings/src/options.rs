@@ -4,7 +4,8 @@
 use std::time::Duration;
 
 use ocdl_math::{
-    Boundary, Coding, Effort, Forgetting, Outliers, Penalty, Scales, Solver, StatisticsKind,
+    Boundary, Coding, Effort, Forgetting, Outliers, PatternTrainer, Penalty, Scales, Solver,
+    StatisticsKind,
 };
 use serde::Deserialize;
 
@@ -12,9 +13,9 @@ use crate::check::{self, Result, Rivals};
 #[cfg(feature = "cli")]
 use crate::choices;
 use crate::flag::{
-    ACCURACY, ALLOW_MISSING, CHANNELS, COLOR, EPOCHS, FILTER_SIZE, FILTERS, ITERATIONS, KEEP_EVERY,
-    LAMBDA, LAMBDA_RATIO, MU, NONNEGATIVE, PENALTY, SAMPLES, SCALES, SOLVER, STRICT, TOLERANCE,
-    ZERO_MEAN,
+    ACCURACY, ALLOW_MISSING, BOUNDARY, CHANNELS, COLOR, EPOCHS, FILTER_SIZE, FILTERS, INIT,
+    ITERATIONS, KEEP_EVERY, LAG, LAMBDA, LAMBDA_RATIO, MU, NONNEGATIVE, OUTLIERS, PATTERNS,
+    PENALTY, SAMPLES, SCALES, SOLVER, STATISTICS, STRICT, TEST, TOLERANCE, ZERO_MEAN,
 };
 use crate::units::{self, BatchSize, FilterSize};
 use crate::{Expected, Initial, Location};
@@ -71,7 +72,11 @@ pub struct TrainOptions {
     /// Skip missing files at once, even many together, which otherwise count as an outage
     #[cfg_attr(feature = "cli", arg(long))]
     pub allow_missing: bool,
-    /// Number of filters [default: 32]
+    /// Learn one filter for each kind of event, for `ocdl find`; the run ends once they have settled,
+    /// unless it is given a length
+    #[cfg_attr(feature = "cli", arg(long, help_heading = "Dictionary"))]
+    pub patterns: bool,
+    /// Number of filters; with --patterns it is an upper limit, and 128 unless given [default: 32]
     #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Dictionary"))]
     pub filters: Option<usize>,
     /// Side of a filter, or HxW; for signals it is a length or a time such as 40ms, and 64 unless
@@ -149,7 +154,7 @@ pub struct TrainOptions {
     #[cfg_attr(feature = "cli", arg(default_value = "auto", help_heading = "Learning"))]
     pub statistics: AutoOr<StatisticsKind>,
     /// Side of the regions that are coded; 0 is the whole image; for signals it is 64 filters
-    /// long and at least 4096, unless given [default: 256]
+    /// long and at least 4096, and with --patterns 0, unless given [default: 256]
     #[cfg_attr(feature = "cli", arg(long, value_name = "N", help_heading = "Learning"))]
     pub region: Option<usize>,
     /// Most regions to take from one sample [default: 8]
@@ -225,8 +230,14 @@ impl TrainOptions {
     /// The length of a run on so many `images`.
     pub fn total_samples(&self, images: u64) -> Result<u64> {
         let least = if self.until_settled { MIN_SAMPLES_TO_SETTLE } else { MIN_SAMPLES };
+        let usual = match self.patterns {
+            true => {
+                images.min(2 * PatternTrainer::ENOUGH_IMAGES) * (1 + PatternTrainer::LAST_STEPS)
+            }
+            false => images.max(least),
+        };
         let asked = self.samples.or(self.epochs.map(|epochs| epochs.saturating_mul(images)));
-        let total = asked.unwrap_or(images.max(least));
+        let total = asked.unwrap_or(usual);
         check::require(total <= MAX_SAMPLES, EPOCHS, "gives over 2^50 samples").map(|()| total)
     }
 
@@ -237,17 +248,48 @@ impl TrainOptions {
         is_for_pictures.then_some(Expected { is_signal: false, channels: 1, axes: None })
     }
 
+    /// Whether the run is to end once it has settled.
+    pub fn ends_once_settled(&self) -> bool {
+        self.until_settled || self.is_open_ended()
+    }
+
     /// Whether the run is to end once settled, at no length that anyone asked for.
     pub fn is_open_ended(&self) -> bool {
-        self.until_settled && self.samples.or(self.epochs).is_none()
+        (self.until_settled || self.patterns) && self.samples.or(self.epochs).is_none()
     }
 
     /// Checks those that become no setting.
     pub(crate) fn check(&self) -> Result<()> {
         check::not_both(&self.rivals())?;
+        self.check_for_patterns()?;
         let counts =
             [(SAMPLES, self.samples), (EPOCHS, self.epochs), (KEEP_EVERY, self.keep_every)];
         counts.into_iter().try_for_each(|(flag, count)| check::within(flag, count, 1..=MAX_SAMPLES))
+    }
+
+    /// Refuses those that only the other kind of run has a use for.
+    fn check_for_patterns(&self) -> Result<()> {
+        let others = [
+            (BOUNDARY, self.boundary.is_some()),
+            (INIT, self.init.is_some()),
+            (LAG, self.lag.is_some()),
+            (LAMBDA, self.lambda.is_some()),
+            (LAMBDA_RATIO, self.lambda_ratio.is_some()),
+            (NONNEGATIVE, self.nonnegative),
+            (OUTLIERS, self.outliers.is_some()),
+            (SCALES, self.scales.is_some()),
+            (SOLVER, self.solver.is_some()),
+            (STATISTICS, self.statistics.is_some()),
+            (TEST, self.test.is_some()),
+            (ZERO_MEAN, self.zero_mean),
+        ];
+        others.into_iter().try_for_each(|(flag, is_given)| {
+            check::require(
+                !(self.patterns && is_given),
+                flag,
+                format_args!("does not apply to {PATTERNS}; leave it out"),
+            )
+        })
     }
 
     /// The pairs that rule each other out.

@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ocdl_math::{Coding, Dictionary, Effort, Method, Shape, Trainer};
+use ocdl_math::{Coding, Dictionary, Effort, Method, Shape, StatisticsKind, Trainer};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::check::{Result, SettingError, require};
-use crate::flag::{AXES, Flag, INIT, LAG, LAMBDA_RATIO, NONNEGATIVE, RATE, STATISTICS, ZERO_MEAN};
+use crate::flag::{
+    AXES, Flag, INIT, LAG, LAMBDA_RATIO, NONNEGATIVE, PATTERNS, RATE, STATISTICS, ZERO_MEAN,
+};
 use crate::units::FilterSize;
 use crate::{Filters, Layout, ModelSettings, Nature, Reading, Sampling, Source, TrainOptions};
 
@@ -69,7 +71,7 @@ impl TrainOptions {
             source,
             lambda_ratio: self.lambda_ratio,
             balance_channels: self.balance_channels || model.channel_scales.is_some(),
-            method: self.method(stored.map(|stored| stored.method)),
+            method: self.method(stored.filter(|_| !self.patterns).map(|stored| stored.method)),
             sampling: Sampling::resolve(self, &filters),
             filters,
             model,
@@ -128,6 +130,12 @@ impl RunSettings {
         sampling.check(filters)?;
         let is_share = lambda_ratio.is_none_or(|ratio| ratio > 0.0 && ratio < 1.0);
         require(is_share, LAMBDA_RATIO, "must be between 0 and 1")?;
+        let is_usual = method.is_wide() && method.statistics == StatisticsKind::Diagonal;
+        require(
+            is_usual || !filters.patterns,
+            PATTERNS,
+            "needs wide steps on diagonal statistics",
+        )?;
         require(method.lag <= MAX_LAG, LAG, format_args!("must be at most {MAX_LAG}"))?;
         require(method.lag == 0 || !method.is_wide(), LAG, "is for narrow steps")
     }

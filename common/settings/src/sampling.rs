@@ -37,9 +37,10 @@ impl Sampling {
     }
 
     pub(crate) fn resolve(options: &TrainOptions, filters: &Filters) -> Self {
+        let usual = Self::usual_region(filters.signals, filters.size[1]);
         Self {
             batch: options.batch.unwrap_or(BatchSize::Auto),
-            region: options.region.unwrap_or(Self::usual_region(filters.signals, filters.size[1])),
+            region: options.region.unwrap_or(if filters.patterns { 0 } else { usual }),
             regions_per_image: options.regions_per_image.unwrap_or(REGIONS),
             seed: options.seed.unwrap_or(0),
         }

@@ -1,7 +1,7 @@
 //! The arrays that a saved model has beside its dictionary.
 
-use ndarray::{Array1, ArrayD, arr0};
-use ocdl_math::Boundary;
+use ndarray::{Array1, Array2, ArrayD, arr0, arr1};
+use ocdl_math::{Background, Boundary, Habits};
 
 use crate::{ModelSettings, Open};
 
@@ -77,6 +77,31 @@ impl ModelSettings {
         }
         Some(own)
     }
+}
+
+const HABITS: &str = "habits";
+const BACKGROUND: &str = "background";
+
+/// Those that a model with patterns has besides.
+pub fn arrays_of(Habits { background, each }: &Habits) -> [(&'static str, ArrayD<f32>); 2] {
+    let each: Vec<[f32; 6]> = each.iter().map(|&habit| habit.into()).collect();
+    [
+        (HABITS, Array2::from(each).into_dyn()),
+        (BACKGROUND, arr1(&[background.colour, background.variance]).into_dyn()),
+    ]
+}
+
+/// Whether a model whose values `array` gives has patterns.
+pub fn has_habits(array: impl Fn(&str) -> Option<Vec<f32>>) -> bool {
+    array(BACKGROUND).is_some()
+}
+
+/// Reads those, unless they are damaged.
+pub fn habits_of(array: impl Fn(&str) -> Option<Vec<f32>>) -> Option<Habits> {
+    let ([colour, variance], each) = (array(BACKGROUND)?.try_into().ok()?, array(HABITS)?);
+    let (each, rest) = each.as_chunks();
+    let each = each.iter().map(|&numbers| numbers.into()).collect();
+    rest.is_empty().then_some(Habits { background: Background { colour, variance }, each })
 }
 
 #[cfg(test)]

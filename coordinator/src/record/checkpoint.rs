@@ -9,11 +9,12 @@
 //! into the [frozen structs](ocdl_math::stored) of its format.
 
 use ocdl_data::Fingerprint;
-use ocdl_math::stored::{State1, State2, State3};
-use ocdl_math::{Batch, Dictionary, Settling, Trainer};
+use ocdl_math::stored::{Patterns4, State1, State2, State3};
+use ocdl_math::{Dictionary, Trainer};
 use ocdl_settings::{Location, RunSettings};
 use serde::{Deserialize, Serialize};
 
+use crate::record::learning::{Gathered, Learning};
 use crate::record::ledger::Ledger;
 use crate::schedule::{Shuffle, Step};
 
@@ -33,8 +34,7 @@ pub(crate) enum CheckpointError {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Checkpoint {
     pub header: Header,
-    pub trainer: Trainer,
-    pub settling: Settling,
+    pub learning: Learning,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -103,17 +103,14 @@ pub(crate) struct FolderState {
 impl Checkpoint {
     /// A run before its first step.
     pub fn new(header: Header, initial: Dictionary) -> Self {
-        Self { trainer: header.settings.trainer(initial), header, settling: Settling::default() }
+        Self { learning: Learning::new(&header.settings, initial), header }
     }
 
-    /// Updates the dictionary from the batch of `step`.
-    pub fn learn(&mut self, step: &Step, batch: &Batch) {
-        self.trainer.update(batch, step.samples.end);
+    /// Updates the dictionary from what has been `gathered` in `step`.
+    pub fn learn(&mut self, step: &Step, gathered: &mut Gathered) {
+        let seen = step.samples.start - self.header.epoch_start;
+        self.learning.learn(step, gathered, (seen, self.header.images));
         self.header.cut_short = step.cut_short;
-        // The verdict must not depend on how long a run was asked for.
-        if !step.cut_short && batch.has_codes() {
-            self.settling.observe(&self.trainer);
-        }
     }
 
     pub fn encode(&self, folder_state: FolderState) -> Vec<u8> {
@@ -122,8 +119,13 @@ impl Checkpoint {
         let bytes =
             [MAGIC, &FORMAT.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header]
                 .concat();
-        let state = State3::of(&self.trainer, &self.settling);
-        let mut bytes = postcard::to_extend(&state, bytes).expect("the state is plain data");
+        let bytes = match &self.learning {
+            Learning::Filters(trainer, settling) => {
+                postcard::to_extend(&State3::of(trainer, settling), bytes)
+            }
+            Learning::Patterns(trainer) => postcard::to_extend(&Patterns4::of(trainer), bytes),
+        };
+        let mut bytes = bytes.expect("the state is plain data");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }
@@ -148,18 +150,29 @@ impl Checkpoint {
         let header: Header = serde_json::from_slice(header).ok()?;
         let settings = &header.settings;
         settings.check().ok()?;
-        let state: State3 = match format {
-            1 => State2::from(postcard::from_bytes::<State1>(state).ok()?).into(),
-            2 => postcard::from_bytes::<State2>(state).ok()?.into(),
-            _ => postcard::from_bytes(state).ok()?,
+        let learning = match settings.filters.patterns {
+            true => {
+                let state = postcard::from_bytes::<Patterns4>(state).ok()?;
+                Learning::Patterns(state.resume(settings.shape(), settings.method.forget)?.into())
+            }
+            false => decode_filters(format, state, settings)?,
         };
-        let (trainer, settling) = state.resume(settings.method)?;
-        let agree = trainer.dictionary().shape() == settings.shape()
-            && trainer.samples() == header.ledger.samples
+        let agree = learning.samples() == header.ledger.samples
             && header.epoch_start <= header.ledger.samples;
-        let trainer = settings.filters.scales.iter().try_fold(trainer, Trainer::with_scales)?;
-        agree.then_some(Self { header, trainer, settling })
+        agree.then_some(Self { header, learning })
     }
+}
+
+fn decode_filters(format: u32, state: &[u8], settings: &RunSettings) -> Option<Learning> {
+    let state: State3 = match format {
+        1 => State2::from(postcard::from_bytes::<State1>(state).ok()?).into(),
+        2 => postcard::from_bytes::<State2>(state).ok()?.into(),
+        _ => postcard::from_bytes(state).ok()?,
+    };
+    let (trainer, settling) = state.resume(settings.method)?;
+    let trainer = settings.filters.scales.iter().try_fold(trainer, Trainer::with_scales)?;
+    (trainer.dictionary().shape() == settings.shape())
+        .then(|| Learning::Filters(trainer.into(), settling))
 }
 
 #[cfg(test)]

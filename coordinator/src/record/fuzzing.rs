@@ -1,8 +1,7 @@
 //! The checkpoint's parser, for its fuzz target and its mutation test.
 
-use ocdl_math::Batch;
-
 use super::checkpoint::Checkpoint;
+use super::learning::Gathered;
 use crate::report::Snapshot;
 use crate::schedule::Step;
 
@@ -19,8 +18,9 @@ pub fn checkpoint(body: &[u8]) -> bool {
 /// Takes a step on ten samples whose codes are zero.
 pub(super) fn advance(checkpoint: &mut Checkpoint) {
     let (kind, start) =
-        (checkpoint.header.settings.method.statistics, checkpoint.trainer.samples());
+        (checkpoint.header.settings.method.statistics, checkpoint.learning.samples());
     let step = Step { number: 0, samples: start..start + 10, cut_short: false };
-    checkpoint.learn(&step, &Batch::new(kind, checkpoint.trainer.dictionary().shape()));
+    let mut gathered = Gathered::new(kind, &checkpoint.learning);
+    checkpoint.learn(&step, &mut gathered);
     checkpoint.header.ledger.samples = step.samples.end;
 }

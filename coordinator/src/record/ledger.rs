@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use ocdl_data::{Note, Printable, differing_rates};
+use ocdl_math::Batch;
 use ocdl_proto::{SampleRemark, Tally};
 use ocdl_settings::Summary;
 use serde::{Deserialize, Serialize};
@@ -120,6 +121,14 @@ impl Ledger {
                 }
             }
         }
+    }
+
+    /// Counts the outliers of a step's `batch`, and takes the scale of the data from it.
+    pub fn note_batch(&mut self, batch: &Batch) {
+        self.outliers.count(batch.costs());
+        let worst = batch.worst().into_iter().flat_map(|patch| &patch.values);
+        let energy: f64 = worst.map(|&value| f64::from(value).powi(2)).sum();
+        self.patch_norm = self.patch_norm.max(energy.sqrt());
     }
 
     /// Warns of a `concern` once, and keeps it for the report.

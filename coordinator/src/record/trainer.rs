@@ -4,7 +4,8 @@
 use ocdl_math::{Settling, Trainer};
 use ocdl_settings::RunSettings;
 
-use super::checkpoint::{Checkpoint, FolderState, Header};
+use super::checkpoint::{Checkpoint, CheckpointError, FolderState, Header};
+use super::learning::Learning;
 use super::ledger::Ledger;
 use crate::RunError;
 
@@ -13,13 +14,17 @@ pub fn encode_trainer(settings: &RunSettings, trainer: &Trainer) -> Vec<u8> {
     let mut ledger = Ledger::default();
     ledger.samples = trainer.samples();
     let header = Header::new(settings.clone(), ledger);
-    Checkpoint { header, trainer: trainer.clone(), settling: Settling::default() }
+    Checkpoint { header, learning: Learning::Filters(trainer.clone().into(), Settling::default()) }
         .encode(FolderState::default())
 }
 
 /// Reads what [`encode_trainer`] gave.
 pub fn decode_trainer(bytes: &[u8]) -> Result<(RunSettings, Trainer), RunError> {
     let refusal = |error| RunError::DamagedLearner(format!("{error}"));
-    let Checkpoint { header, trainer, .. } = Checkpoint::decode(bytes).map_err(refusal)?;
-    Ok((header.settings, trainer))
+    match Checkpoint::decode(bytes).map_err(refusal)? {
+        Checkpoint { header, learning: Learning::Filters(trainer, _) } => {
+            Ok((header.settings, *trainer))
+        }
+        _ => Err(refusal(CheckpointError::Damaged)),
+    }
 }

@@ -126,6 +126,81 @@ pub(super) fn signal(values: &[f32]) -> impl Display {
     })
 }
 
+/// The `channels` of a signal side by side, over those of others that lie `behind` it.
+pub(super) fn overlay<'a>(
+    channels: &'a [Vec<f32>],
+    behind: &'a [Vec<Vec<f32>>],
+    name: &'a str,
+) -> impl Display + 'a {
+    let axis =
+        Axis::around(behind.iter().flatten().chain(channels).flatten().map(|&value| value.into()));
+    fmt::from_fn(move |f| {
+        axis.frame(f, WIDTH, name)?;
+        for (class, signal) in behind.iter().map(|own| ("faint", &own[..])).chain([("", channels)])
+        {
+            for (channel, values) in signal.iter().enumerate() {
+                let along =
+                    |index: usize| channel as f64 + 0.95 * index as f64 / values.len() as f64;
+                let x = |index| place(along(index), (0.0, signal.len() as f64), (LEFT, RIGHT));
+                line(f, class, thinned(values).map(|(index, value)| (x(index), axis.y(value))))?;
+            }
+        }
+        f.write_str("</svg>")
+    })
+}
+
+/// A signal with a number at each of some places, twice as wide as other charts.
+pub(super) fn marked<'a>(values: &'a [f32], marks: &'a [(usize, usize)]) -> impl Display + 'a {
+    let axis = Axis::around(values.iter().map(|&value| value.into()));
+    let x = |index: usize| place(index as f64, (0.0, values.len() as f64), (LEFT, WIDTH + RIGHT));
+    fmt::from_fn(move |f| {
+        axis.frame(f, 2.0 * WIDTH, &format!("{} values", values.len()))?;
+        for &(index, number) in marks {
+            write!(
+                f,
+                "<line class=\"mark\" x1=\"{0:.1}\" x2=\"{0:.1}\" y1=\"{TOP}\" y2=\"{BOTTOM}\"/>",
+                x(index)
+            )?;
+            label(f, x(index), number as f64)?;
+        }
+        line(f, "thin", thinned(values).map(|(index, value)| (x(index), axis.y(value))))?;
+        f.write_str("</svg>")
+    })
+}
+
+/// A stroke for each of some positive amplitudes, on a logarithmic axis.
+pub(super) fn rug(amplitudes: &[f32]) -> impl Display {
+    let octaves = || amplitudes.iter().filter(|&&own| own > 0.0).map(|&own| f64::from(own).log2());
+    let range = octaves().fold((-1.0, 1.0), |(low, high): (f64, f64), own| {
+        (own.floor().min(low), own.ceil().max(high))
+    });
+    let x = move |octave: f64| place(octave, range, (LEFT, RIGHT));
+    fmt::from_fn(move |f| {
+        write!(f, "<svg viewBox=\"0 {} {WIDTH} 40\" role=\"img\"><path d=\"", BOTTOM - 20.0)?;
+        octaves().try_for_each(|octave| write!(f, "M{:.1},{BOTTOM}v-16", x(octave)))?;
+        f.write_str("\"/>")?;
+        let ticks = (range.0 as i32..=range.1 as i32)
+            .filter(|tick| tick % (1 + (range.1 - range.0) as i32 / 8) == 0);
+        ticks.into_iter().try_for_each(|tick| label(f, x(tick.into()), 2f64.powi(tick)))?;
+        f.write_str("</svg>")
+    })
+}
+
+/// The known `values` with their places. Of a long signal, the extremes of each run stand for all.
+fn thinned(values: &[f32]) -> impl Iterator<Item = (usize, f64)> {
+    let run = values.len().div_ceil(WIDTH as usize * 2).max(1);
+    values.chunks(run).enumerate().flat_map(move |(number, part)| {
+        let known = || (number * run..).zip(part).filter(|own| !own.1.is_nan());
+        let ends =
+            [known().min_by(|a, b| a.1.total_cmp(b.1)), known().max_by(|a, b| a.1.total_cmp(b.1))];
+        let mut ends: Vec<_> =
+            ends.into_iter().flatten().map(|(index, &own)| (index, own.into())).collect();
+        ends.sort_by_key(|own| own.0);
+        ends.dedup();
+        ends
+    })
+}
+
 /// A bar for each share, in per cent.
 pub(super) fn shares(shares: &[f64]) -> impl Display {
     let axis = Axis::around(shares.iter().map(|share| 100.0 * share).chain([0.0]));

@@ -4,19 +4,21 @@
 
 mod chart;
 mod outliers;
+mod patterns;
 mod pictures;
 mod survey;
 
 use std::fmt::{self, Display, Write};
 
 use ocdl_data::{Note, Printable};
-use ocdl_math::{Dictionary, Settling};
+use ocdl_math::{Dictionary, Patterns, Portrait, Settling};
 use ocdl_proto::Status;
 use ocdl_proto::v1::Member;
 use ocdl_settings::{RunSettings, Summary};
 
 use crate::record::checkpoint::Checkpoint;
-use crate::record::fit::ProbeFit;
+use crate::record::fit::{Glimpse, Marked};
+use crate::record::learning::Learning;
 use crate::record::ledger::{Point, Scores, Warning};
 use crate::record::outliers::OutlierRecord;
 
@@ -37,6 +39,7 @@ pub(crate) struct Snapshot {
     settings: RunSettings,
     pub dictionary: Dictionary,
     pub usage: Vec<f64>,
+    pub patterns: Option<(Patterns, Vec<Portrait>)>,
     initial: Scores,
     curve: Vec<Point>,
     warnings: Vec<(Note, Warning)>,
@@ -47,7 +50,7 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn of(Checkpoint { header, trainer, settling }: &Checkpoint) -> Self {
+    pub fn of(Checkpoint { header, learning }: &Checkpoint) -> Self {
         let ledger = &header.ledger;
         let status = Status {
             samples: ledger.samples,
@@ -58,8 +61,8 @@ impl Snapshot {
             seconds: ledger.seconds,
             functional: ledger.functional(),
             test_functional: ledger.last_test().and_then(|point| point.test_functional),
-            movement: settling.movement(),
-            settled_at: settling.settled_at(),
+            movement: learning.movement(),
+            settled_at: learning.settled_at(),
             version: ocdl_proto::VERSION.into(),
             ..Status::default()
         };
@@ -67,8 +70,14 @@ impl Snapshot {
         Self {
             status,
             settings: header.settings.clone(),
-            dictionary: trainer.dictionary().clone(),
-            usage: trainer.usage(),
+            dictionary: learning.dictionary().clone(),
+            usage: learning.usage(),
+            patterns: match learning {
+                Learning::Patterns(trainer) => {
+                    Some((trainer.patterns().clone(), trainer.portraits()))
+                }
+                Learning::Filters(..) => None,
+            },
             initial: ledger.initial,
             curve: ledger.curve.clone(),
             warnings: ledger.warnings.clone().into_iter().collect(),
@@ -95,21 +104,25 @@ impl<T: Display> Display for Text<T> {
 pub(crate) fn render(
     snapshot: &Snapshot,
     status: &Status,
-    fit: Option<&ProbeFit>,
+    glimpse: Option<&Glimpse>,
     page: Page,
 ) -> String {
     fmt::from_fn(|f| {
         let refresh = if page == Page::Live && status.state == "training" { "<meta http-equiv=\"refresh\" content=\"2\">" } else { "" };
         let is_waiting = !refresh.is_empty() && status.workers == 0;
         let state = Text(if is_waiting { "waiting" } else { &status.state });
-        let shape = snapshot.dictionary.shape();
+        let (shape, [height, width]) = (snapshot.dictionary.shape(), snapshot.settings.filters.size);
+        let title = match &snapshot.patterns {
+            Some(_) => format!("Patterns of {height}x{width}"),
+            None => format!("{shape} dictionary"),
+        };
         write!(
             f,
             "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">{refresh}\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
              <title>ocdl: {state}</title><style>\n{}</style></head><body>\n\
-             <h1>{shape} dictionary <span class=\"state {state}\">{state}</span></h1>\n\
+             <h1>{title} <span class=\"state {state}\">{state}</span></h1>\n\
              <progress max=\"{}\" value=\"{}\"></progress>\n",
             include_str!("style.css"),
             status.total_samples,
@@ -132,8 +145,15 @@ pub(crate) fn render(
         if let Some(failure) = &status.last_failure {
             notice(f, format!("The last retry followed a failure {failure}"))?;
         }
-        pictures::filters(f, snapshot)?;
-        fit.map_or(Ok(()), |fit| pictures::example(f, fit, snapshot))?;
+        match &snapshot.patterns {
+            Some((_, portraits)) => patterns::gallery(f, portraits)?,
+            None => pictures::filters(f, snapshot)?,
+        }
+        match glimpse {
+            Some(Glimpse::Fit(fit)) => pictures::example(f, fit, snapshot)?,
+            Some(Glimpse::Events(marked)) => patterns::stretch(f, marked)?,
+            None => {}
+        }
         pictures::plots(f, snapshot)?;
         survey::section(f, snapshot)?;
         outliers::section(f, snapshot)?;
@@ -157,6 +177,18 @@ pub(crate) fn render(
         writeln!(f, "</body></html>")
     })
     .to_string()
+}
+
+/// A page with the part of a report that shows some patterns and their events.
+pub fn patterns_page(portraits: &[Portrait], marked: &Marked) -> String {
+    let parts = fmt::from_fn(|f| {
+        patterns::gallery(f, portraits).and_then(|()| patterns::stretch(f, marked))
+    });
+    let style = include_str!("style.css");
+    format!(
+        "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><title>ocdl: patterns</title>\n\
+         <style>\n{style}</style></head><body>\n{parts}</body></html>\n"
+    )
 }
 
 fn figures(f: &mut fmt::Formatter<'_>, status: &Status, page: Page) -> fmt::Result {

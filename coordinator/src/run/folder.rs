@@ -26,7 +26,11 @@ impl Stage for State {
         Mark {
             samples: ledger.samples,
             skipped: ledger.skipped_samples,
-            has_learned: ledger.nonzeros > 0,
+            has_learned: ledger.nonzeros > 0
+                || self
+                    .learning
+                    .patterns()
+                    .is_some_and(|own| !own.is_empty() || ledger.patch_norm > 0.0),
             cut_short: self.header.cut_short,
         }
     }
@@ -166,7 +170,8 @@ async fn perform(store: &Store, hub: &Hub, request: Request<State>) -> Result<Re
         Request::Publish { state, ending, with_dictionary } => {
             let mut status = hub.status_of(&Snapshot::of(&state));
             status.state = ending.map_or(Phase::Training, |e| phase_of(e, None)).name().into();
-            outputs::write(store, &state, &status, hub.fit().as_deref(), with_dictionary).await?;
+            outputs::write(store, &state, &status, hub.glimpse().as_deref(), with_dictionary)
+                .await?;
         }
         Request::Delete(number) => store.delete(&layout::checkpoint_key(number)).await?,
     }

@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::time::Duration;
 
 use bytes::Bytes;
-use ocdl_data::{Store, encode_dictionary};
-use ocdl_math::Trainer;
+use ocdl_data::Store;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::layout;
+use super::{layout, outputs};
+use crate::record::learning::Learning;
 use crate::{RunError, RunPlan};
 
 /// How long a write may hold up a stop.
@@ -23,11 +23,11 @@ pub(super) fn is_due(plan: &RunPlan, samples: &Range<u64>) -> bool {
 /// This comes before any checkpoint of the same step, so a crash cannot leave a gap.
 pub(super) async fn write(
     folder: &Store,
-    trainer: &Trainer,
+    learning: &Learning,
     stop: &CancellationToken,
 ) -> Result<(), RunError> {
-    let key = layout::kept_key(trainer.samples());
-    let file = Bytes::from(encode_dictionary(trainer.dictionary()));
+    let key = layout::kept_key(learning.samples());
+    let file = Bytes::from(outputs::dictionary_file(learning));
     tokio::select! {
         result = folder.put(&key, file) => Ok(result?),
         () = async { stop.cancelled().await; sleep(GRACE).await } => Err(RunError::Stopped),

@@ -20,7 +20,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use ocdl_data::{Corpus, Fingerprint, Manifest, Printable, Skipping, Stamps, Store};
-use ocdl_math::{Dictionary, Trainer};
+use ocdl_math::Dictionary;
 use ocdl_settings::flag::SAMPLES;
 use ocdl_settings::{Nature, RunSettings, SettingError};
 
@@ -31,6 +31,8 @@ use self::revision::{Revision, save_stamps};
 use self::stored::{Ended, Findings};
 use self::test_set::TestSet;
 use crate::record::checkpoint::{Checkpoint, Header};
+use crate::record::fit::Glimpse;
+use crate::record::learning::Learning;
 use crate::record::ledger::{Ledger, Scores};
 use crate::{Hub, RunError, RunPlan};
 
@@ -57,12 +59,21 @@ struct Scorer {
 }
 
 impl Scorer {
-    fn score(&self, trainer: &Trainer, with_probe: bool, with_test: bool, hub: &Hub) -> Scores {
+    fn score(&self, learning: &Learning, with_probe: bool, with_test: bool, hub: &Hub) -> Scores {
+        let trainer = match learning {
+            Learning::Filters(trainer, _) => trainer,
+            Learning::Patterns(trainer) => {
+                let marked =
+                    with_probe.then(|| self.probe.mark(trainer.patterns(), &self.is_stopped));
+                marked.into_iter().flatten().for_each(|own| hub.show_glimpse(Glimpse::Events(own)));
+                return Scores::default();
+            }
+        };
         let (filters, weighing) = (trainer.dictionary(), trainer.weighing());
         let fit =
             with_probe.then(|| self.probe.measure(filters, weighing, &self.is_stopped)).flatten();
         let relative_functional = fit.as_ref().map(|fit| fit.relative_functional);
-        fit.into_iter().for_each(|fit| hub.show_fit(fit));
+        fit.into_iter().for_each(|fit| hub.show_glimpse(Glimpse::Fit(fit)));
         let test_set = self.test_set.as_ref().filter(|_| with_test);
         let test_functional = test_set.and_then(|set| set.functional(filters, &self.is_stopped));
         Scores { test_functional, relative_functional }
@@ -186,8 +197,8 @@ impl Run {
 }
 
 fn is_done(plan: &RunPlan, state: &Checkpoint, total: u64) -> bool {
-    state.trainer.samples() == total
-        || plan.options.until_settled && state.settling.settled_at().is_some()
+    state.learning.samples() == total
+        || plan.options.ends_once_settled() && state.learning.settled_at().is_some()
 }
 
 /// The keys of the files that a `header` refers to.
@@ -250,10 +261,13 @@ async fn begin(
     let Corpus { store, manifest, census, mut stamps } = corpus;
     let total = plan.options.total_samples(images)?;
     let kind = if settings.filters.signals { "signals" } else { "images" };
-    let up_to = if plan.options.until_settled { "up to " } else { "" };
+    let what = match (settings.filters.patterns, settings.filters.size) {
+        (true, [height, width]) => format!("patterns of {height}x{width}"),
+        (false, _) => settings.shape().to_string(),
+    };
+    let up_to = if plan.options.ends_once_settled() { "up to " } else { "" };
     tracing::info!(
-        "learning {} from {images} {kind} in {up_to}{total} samples ({} other files passed over, {} excluded)",
-        settings.shape(),
+        "learning {what} from {images} {kind} in {up_to}{total} samples ({} other files passed over, {} excluded)",
         census.passed_over,
         census.excluded
     );

@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use ocdl_data::{Note, Store, StoreError, dictionary_picture, encode_dictionary};
+use ndarray::ArrayD;
+use ocdl_data::{Note, Store, StoreError, dictionary_picture, encode_array, encode_dictionary};
+use ocdl_math::Habits;
 use ocdl_proto::{Damped, Status};
 use ocdl_settings::RunSettings;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::layout::{
     DICTIONARY_FILE, METRICS_FILE, PICTURE_FILE, RECORD_FILE, REPORT_FILE, SKIPPED_FILE,
 };
 use crate::record::checkpoint::{Checkpoint, FORMAT};
-use crate::record::fit::ProbeFit;
+use crate::record::fit::Glimpse;
+use crate::record::learning::Learning;
 use crate::record::ledger::{Concern, Scores, Warning};
 use crate::report::{self, Snapshot};
 
@@ -38,7 +41,41 @@ struct Record<'a> {
     concerns: &'a BTreeMap<Concern, String>,
     damped_share: Option<f64>,
     damped_files: Vec<DampedFile<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    patterns: Option<FoundPatterns>,
     settings: &'a RunSettings,
+}
+
+/// What `run.json` says of the patterns of a run that learns some.
+#[derive(Serialize, Deserialize)]
+pub struct FoundPatterns {
+    /// That of the dictionary's file, which is written a moment earlier.
+    pub checksum: u32,
+    /// What that file lacks.
+    #[serde(flatten)]
+    pub habits: Habits,
+}
+
+impl FoundPatterns {
+    /// Those in the contents of a `run.json`, if it has any.
+    pub fn of_record(file: &[u8]) -> serde_json::Result<Option<Self>> {
+        #[derive(Deserialize)]
+        struct Record {
+            patterns: Option<FoundPatterns>,
+        }
+        serde_json::from_slice(file).map(|Record { patterns }| patterns)
+    }
+}
+
+/// Where no patterns were found, it is an array of no filters.
+pub(super) fn dictionary_file(learning: &Learning) -> Vec<u8> {
+    let mut shape = Vec::from(<[usize; 4]>::from(learning.dictionary().shape()));
+    if learning.patterns().is_none_or(|patterns| !patterns.is_empty()) {
+        return encode_dictionary(learning.dictionary());
+    }
+    shape.truncate(if shape[2] == 1 { 2 } else { 3 });
+    shape.push(0);
+    encode_array(ArrayD::zeros(shape).view())
 }
 
 #[derive(Serialize)]
@@ -61,7 +98,7 @@ pub(crate) async fn write(
     store: &Store,
     checkpoint: &Checkpoint,
     status: &Status,
-    fit: Option<&ProbeFit>,
+    glimpse: Option<&Glimpse>,
     with_dictionary: bool,
 ) -> Result<(), StoreError> {
     #[derive(Serialize)]
@@ -92,17 +129,21 @@ pub(crate) async fn write(
         concerns: &ledger.concerns,
         damped_share: ledger.outliers.share(),
         damped_files: ledger.outliers.files.iter().map(DampedFile::of).collect(),
+        patterns: checkpoint.learning.patterns().map(|patterns| FoundPatterns {
+            checksum: crc32fast::hash(&dictionary_file(&checkpoint.learning)),
+            habits: patterns.habits(),
+        }),
         settings: &header.settings,
     };
-    let report = report::render(&Snapshot::of(checkpoint), status, fit, report::Page::File);
+    let report = report::render(&Snapshot::of(checkpoint), status, glimpse, report::Page::File);
     let mut files = vec![
         (METRICS_FILE, lines(&ledger.curve)),
         (SKIPPED_FILE, lines(ledger.skipped.iter().map(|(key, error)| Skipped { key, error }))),
         (REPORT_FILE, report.into_bytes()),
     ];
     if with_dictionary {
-        files.push((DICTIONARY_FILE, encode_dictionary(checkpoint.trainer.dictionary())));
-        files.push((PICTURE_FILE, dictionary_picture(checkpoint.trainer.dictionary())));
+        files.push((DICTIONARY_FILE, dictionary_file(&checkpoint.learning)));
+        files.push((PICTURE_FILE, dictionary_picture(checkpoint.learning.dictionary())));
     }
     let writes = files.into_iter().map(|(name, bytes)| store.put(name, bytes.into()));
     futures::future::try_join_all(writes).await?;

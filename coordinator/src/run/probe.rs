@@ -8,16 +8,20 @@ use std::time::Duration;
 use futures::future::join_all;
 use ndarray::{Array3, s};
 use ocdl_data::{Inventory, Loader, Manifest, Raster, Store};
-use ocdl_math::{ChannelScales, Coder, Coding, Damping, Dictionary, Solver, Split, Weighing};
+use ocdl_math::{
+    ChannelScales, Coder, Coding, Damping, Dictionary, Patterns, Solver, Split, Weighing,
+};
 use ocdl_settings::RunSettings;
 
-use crate::record::fit::ProbeFit;
+use crate::record::fit::{Marked, ProbeFit};
 use crate::record::outliers::GROSS;
 
 /// Together they cost about half as much as one sample of 256×256.
 const REGIONS: usize = 4;
 const SIDE: usize = 96;
 const SIGNAL_LENGTH: usize = 2048;
+/// Events are looked for in so many filters of a signal, and in so many to a side of a picture.
+const FOR_EVENTS: (usize, usize) = (64, 12);
 /// The run goes on without any image that is slow to come, or too large for a small coordinator.
 const PATIENCE: Duration = Duration::from_secs(5);
 const MAX_BYTES: u64 = 64 << 20;
@@ -59,6 +63,17 @@ impl Probe {
         let mut coding = settings.coding_of_samples();
         coding.solver = Solver::Cd;
         Self { regions: regions.collect(), scales: settings.model.channel_scales.clone(), coding }
+    }
+
+    /// The region in which `patterns` have most events.
+    pub fn mark(&self, patterns: &Patterns, stop: &AtomicBool) -> Option<Marked> {
+        let finder = patterns.finder(self.coding.simd).stopped_by(stop);
+        let found = self.regions.iter().map(|split| (split, finder.find(split.high.view())));
+        let (split, events) = found.max_by_key(|(_, events)| events.len())?;
+        let mut high = split.high.clone();
+        self.scales.iter().for_each(|scales| scales.restore(&mut high));
+        (!stop.load(Relaxed))
+            .then(|| Marked::new(&(high + &split.low), &events, patterns.dictionary().shape()))
     }
 
     /// There is no fit unless some region has something to code, and none after a `stop`. A region
@@ -106,7 +121,12 @@ impl Probe {
 fn cut(raster: &Raster, count: usize, settings: &RunSettings) -> Vec<Split> {
     let shape = settings.shape();
     let usual = if raster.size().0 == 1 { SIGNAL_LENGTH } else { SIDE };
-    let side = usual.max(2 * shape.height().max(shape.width()));
+    let filters = match settings.filters.patterns {
+        true if raster.size().0 == 1 => FOR_EVENTS.0,
+        true => FOR_EVENTS.1,
+        false => 2,
+    };
+    let side = usual.max(filters * shape.height().max(shape.width()));
     let side =
         if settings.sampling.region == 0 { side } else { side.min(settings.sampling.region) };
     let split = |region| {

@@ -9,6 +9,7 @@ use crate::{RunError, RunPlan};
 
 /// Single precision has about a hundred steps for a span of this share of the values.
 const FAINT: f32 = 1e-5;
+const FEW_FILTERS: usize = 8;
 
 /// Fills in what the `settings` leave to the data, and gives the first dictionary.
 pub(super) async fn adapt(
@@ -17,7 +18,11 @@ pub(super) async fn adapt(
     corpus: &Corpus,
     ledger: &mut Ledger,
 ) -> Result<Dictionary, RunError> {
-    let (shape, seed) = (settings.shape(), settings.sampling.seed);
+    let (mut shape, seed) = (settings.shape(), settings.sampling.seed);
+    if settings.filters.patterns {
+        // Their start only bounds λ, for whoever encodes with them.
+        shape = shape.with_filters(shape.filters().min(FEW_FILTERS));
+    }
     let mut start = match (&plan.options.init, &settings.filters.scales) {
         (Some(init), _) => Dictionary::clone(&init.dictionary),
         (None, Some(scales)) => scales.start(shape, seed),

@@ -5,7 +5,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use ocdl_data::Printable;
-use ocdl_math::Batch;
 use ocdl_pool::Pool;
 use ocdl_proto::Status;
 use ocdl_settings::flag::{LAMBDA, SAMPLES};
@@ -16,6 +15,7 @@ use super::checkpointer::Ending;
 use super::folder::phase_of;
 use super::{kept, verdict};
 use crate::record::checkpoint::{Checkpoint, Header};
+use crate::record::learning::Gathered;
 use crate::record::ledger::Entries;
 use crate::report::Snapshot;
 use crate::schedule::Step;
@@ -78,7 +78,7 @@ impl Run {
         // When watchers were last given the state, and after which step.
         let mut shown = (Instant::now(), 0);
         // A step is gathered apart from the state, which can therefore be saved at any moment.
-        let mut batch = Batch::new(self.settings().method.statistics, self.settings().shape());
+        let mut gathered = Gathered::new(self.settings().method.statistics, &self.state.learning);
         let mut entries = Entries::default();
         while !self.is_done() {
             self.folder.checkpointer.handle_progress(&self.state, self.folder.now());
@@ -87,7 +87,7 @@ impl Run {
                 shown = (Instant::now(), steps);
                 self.hub.show(Snapshot::of(&self.state));
             }
-            let (task, contribution) = tokio::select! {
+            let (task, mut contribution) = tokio::select! {
                 biased;
                 () = stop.cancelled() => return Err(RunError::Stopped),
                 advanced = self.folder.advance() => {
@@ -96,22 +96,21 @@ impl Run {
                 }
                 next = self.hub.next_result() => next?,
             };
-            batch.add(&contribution.statistics);
+            gathered.add(&mut contribution, &self.state.learning);
             entries.tally += contribution.tally;
             let key = |position| self.hub.key_of(task.samples.start + position as u64).to_owned();
             let remarks = contribution.remarks.into_iter();
             entries.remarks.extend(remarks.map(|(position, remark)| (key(position), remark)));
             if task.samples.end == task.step.samples.end {
                 let entries = std::mem::take(&mut entries);
-                compute(|| self.step(&task.step, &batch, entries, &clock));
-                batch.clear();
+                compute(|| self.step(&task.step, &mut gathered, entries, &clock));
                 verdict::judge(&self.state.header, self.is_done())?;
                 if kept::is_due(&self.plan, &task.step.samples) {
-                    kept::write(&self.folder.store, &self.state.trainer, stop).await?;
+                    kept::write(&self.folder.store, &self.state.learning, stop).await?;
                 }
             }
         }
-        let unused = self.state.trainer.usage().iter().filter(|&&share| share == 0.0).count();
+        let unused = self.state.learning.usage().iter().filter(|&&share| share == 0.0).count();
         if unused > 0 {
             tracing::warn!(
                 "{unused} filters are unused and were not learned; use fewer, lower {LAMBDA} or raise {SAMPLES}"
@@ -127,30 +126,27 @@ impl Run {
     }
 
     #[tracing::instrument(name = "step", skip_all, fields(number = step.number))]
-    fn step(&mut self, step: &Step, batch: &Batch, entries: Entries, clock: &Clock) {
+    fn step(&mut self, step: &Step, gathered: &mut Gathered, entries: Entries, clock: &Clock) {
         let skips_new_file = self.state.header.ledger.would_skip_more(&entries);
         self.folder.checkpointer.handle_step(&self.state, step.cut_short, skips_new_file);
         // The state is copied only if the folder still needs it as it is.
-        Arc::make_mut(&mut self.state).learn(step, batch);
+        let state = Arc::make_mut(&mut self.state);
+        state.header.ledger.note_batch(&gathered.batch);
+        state.learn(step, gathered);
         let is_last = self.is_done();
-        let Checkpoint { header: Header { ledger, .. }, trainer, settling } =
-            Arc::make_mut(&mut self.state);
+        let Checkpoint { header: Header { ledger, .. }, learning } = Arc::make_mut(&mut self.state);
         if !is_last {
-            self.hub.publish(trainer.upcoming().last().expect("one dictionary is always upcoming"));
+            self.hub.publish(learning.upcoming().pop().expect("one dictionary is always upcoming"));
         }
 
         let seconds = clock.earlier_seconds + clock.started.elapsed().as_secs_f64();
         ledger.record_step(step.samples.end - step.samples.start, seconds, entries);
-        ledger.outliers.count(batch.costs());
-        let worst = batch.worst().into_iter().flat_map(|patch| &patch.values);
-        let energy: f64 = worst.map(|&value| f64::from(value).powi(2)).sum();
-        ledger.patch_norm = ledger.patch_norm.max(energy.sqrt());
 
         let with_test = self.scorer.test_set.is_some() && (is_last || ledger.is_test_due());
         if is_last || with_test || ledger.is_point_due() {
             let with_probe = is_last || ledger.is_probe_due();
-            let scores = self.scorer.score(trainer, with_probe, with_test, &self.hub);
-            ledger.add_point(scores, settling.movement());
+            let scores = self.scorer.score(learning, with_probe, with_test, &self.hub);
+            ledger.add_point(scores, learning.movement());
         }
         tracing::debug!(samples = ledger.samples, batch = ledger.batch, "step done");
     }
@@ -158,7 +154,7 @@ impl Run {
     /// Gives the report something to show at once, and a new run's curves their first point.
     fn score_start(&mut self) {
         let is_new = self.state.header.ledger.samples == 0;
-        let scores = self.scorer.score(&self.state.trainer, true, is_new, &self.hub);
+        let scores = self.scorer.score(&self.state.learning, true, is_new, &self.hub);
         if is_new {
             Arc::make_mut(&mut self.state).header.ledger.initial = scores;
         }

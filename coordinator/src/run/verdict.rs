@@ -40,6 +40,10 @@ pub(super) fn judge(header: &Header, is_last: bool) -> Result<(), RunError> {
     if ledger.patch_norm == 0.0 {
         return Err(RunError::Flat);
     }
+    // To find no patterns is a result.
+    if header.settings.filters.patterns {
+        return Ok(());
+    }
     let suggestion = format!("{:.0e}", LAMBDA_PER_PATCH_NORM * ledger.patch_norm);
     Err(RunError::LambdaTooLarge(
         header.settings.model.coding.lambda,

@@ -6,7 +6,7 @@ pub(crate) mod scheduler;
 
 use std::ops::{Range, RangeInclusive};
 
-use ocdl_math::{Method, StatisticsKind};
+use ocdl_math::{Method, PatternTrainer, StatisticsKind};
 use ocdl_settings::units::BatchSize;
 use ocdl_settings::{RunSettings, Sampling};
 
@@ -15,6 +15,9 @@ use ocdl_settings::{RunSettings, Sampling};
 const WIDE_SHARE: u64 = 10;
 const WIDE_BATCH: RangeInclusive<u64> = 4..=4096;
 const NARROW_BATCH: RangeInclusive<u64> = 1..=1 << 16;
+/// With patterns it is the first share of the images so far, and later the second of those that are enough.
+const PATTERNS_SHARE: (u64, u64) = (4, 8);
+const PATTERNS_BATCH: RangeInclusive<u64> = 16..=4096;
 const MAX_TASK: u64 = 64;
 /// Each task costs the coordinator a contribution. So with diagonal statistics, tasks grow with the
 /// root of a batch over this, up to so many samples, and again once a step has this many tasks.
@@ -40,18 +43,29 @@ pub(crate) struct Schedule {
     /// The samples that make a task worth its contribution.
     pub ample_task: u64,
     pub total: u64,
+    /// The order of the images, if patterns are learned from them.
+    pub for_patterns: Option<Shuffle>,
 }
 
 impl Schedule {
-    pub fn new(settings: &RunSettings, total: u64) -> Self {
+    pub fn new(settings: &RunSettings, order: Shuffle, total: u64) -> Self {
         let pixels = (settings.sampling.region as u64)
             .saturating_pow(2)
             .saturating_mul(settings.sampling.regions_per_image as u64);
         let ample_task = match settings.method.statistics {
-            StatisticsKind::Diagonal => PIXELS_PER_TASK.checked_div(pixels).unwrap_or(1),
+            StatisticsKind::Diagonal if !settings.filters.patterns => {
+                PIXELS_PER_TASK.checked_div(pixels).unwrap_or(1)
+            }
             _ => MAX_TASK,
         };
-        Self { batch: settings.sampling.batch, method: settings.method, ample_task, total }
+        let for_patterns = settings.filters.patterns.then_some(order);
+        Self {
+            batch: settings.sampling.batch,
+            method: settings.method,
+            ample_task,
+            total,
+            for_patterns,
+        }
     }
 
     /// The step that follows `start` samples, unless the run ends there.
@@ -60,6 +74,9 @@ impl Schedule {
             |size: u64, bounds: RangeInclusive<u64>| size.clamp(*bounds.start(), *bounds.end());
         let size = match self.batch {
             BatchSize::Fixed(size) => size.get(),
+            BatchSize::Auto if let Some(order) = self.for_patterns => {
+                order.batch_for_patterns(start)
+            }
             BatchSize::Auto if self.method.is_wide() => within(start / WIDE_SHARE, WIDE_BATCH),
             // The statistics remember about t/p samples, and a batch of half that costs nothing.
             BatchSize::Auto => within(
@@ -67,7 +84,9 @@ impl Schedule {
                 NARROW_BATCH,
             ),
         };
-        let end = start.saturating_add(size);
+        // An image that came twice in one step would be its own twin.
+        let end = start
+            .saturating_add(self.for_patterns.map_or(size, |order| size.min(order.left(start))));
         (start < self.total).then(|| Step {
             number,
             samples: start..end.min(self.total),
@@ -108,6 +127,18 @@ pub(crate) struct Shuffle {
 }
 
 impl Shuffle {
+    /// The samples from this one to the end of its epoch.
+    fn left(self, sample: u64) -> u64 {
+        self.images - (sample - self.start) % self.images
+    }
+
+    /// Batches grow until enough images have been seen. The steps after that only wait for the patterns to
+    /// settle, and are smaller.
+    fn batch_for_patterns(self, sample: u64) -> u64 {
+        let (seen, enough) = (sample - self.start, self.images.min(PatternTrainer::ENOUGH_IMAGES));
+        let size = if seen < enough { seen / PATTERNS_SHARE.0 } else { enough / PATTERNS_SHARE.1 };
+        size.clamp(*PATTERNS_BATCH.start(), *PATTERNS_BATCH.end())
+    }
     /// A Feistel network permutes a power of four, and is applied until it lands on an image.
     pub fn image(self, sample: u64) -> u64 {
         let sample = sample - self.start;
@@ -162,7 +193,7 @@ mod tests {
     fn schedule(change: impl FnOnce(&mut RunSettings), total: u64) -> Schedule {
         let mut settings = crate::plan::default_settings();
         change(&mut settings);
-        Schedule::new(&settings, total)
+        Schedule::new(&settings, Shuffle { seed: 0, images: 1000, start: 0 }, total)
     }
 
     fn batch_after(schedule: Schedule, start: u64) -> u64 {

@@ -101,6 +101,9 @@ impl Hub {
         contribution: Contribution,
     ) -> Result<(), Refusal> {
         let Some(samples) = self.held(id, task) else { return Ok(()) };
+        if !self.admits(id, task, &contribution) {
+            return Err(Refusal::Violation("a result for another dictionary"));
+        }
         let (mut doubt, mut missed) = (None, Vec::new());
         // All are looked at, so that the waits for several missing files run side by side.
         for (position, remark) in &contribution.remarks {

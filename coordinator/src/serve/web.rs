@@ -44,7 +44,12 @@ pub(super) struct Access {
 pub(super) fn router(stage: SharedStage, access: Access) -> Router {
     let page = async |State(stage): State<SharedStage>| {
         let Some(hub) = stage.soon().await.hub else { return Err(NOT_OPEN) };
-        Ok(Html(report::render(&hub.snapshot(), &hub.status(), hub.fit().as_deref(), Page::Live)))
+        Ok(Html(report::render(
+            &hub.snapshot(),
+            &hub.status(),
+            hub.glimpse().as_deref(),
+            Page::Live,
+        )))
     };
     let metrics = async |State(stage): State<SharedStage>| {
         let Some(hub) = stage.soon().await.hub else { return Err(NOT_OPEN) };

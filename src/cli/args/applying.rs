@@ -44,6 +44,26 @@ pub struct EvalArgs {
 }
 
 #[derive(Args)]
+#[command(mut_arg("out", |out| out.help(TABLES)))]
+pub struct FindArgs {
+    /// Run folder or saved .npz file of a model that was trained with --patterns
+    pub model: Location,
+
+    /// Folder, prefix, archive or single file of images or signals
+    pub data: Location,
+
+    #[command(flatten)]
+    pub output: OutputArgs,
+    #[command(flatten)]
+    pub reading: ReadOptions,
+    #[command(flatten)]
+    pub skipping: SkipArgs,
+}
+
+const TABLES: &str = "A .csv file, for one table of all events; or a folder or prefix, for a table to each \
+    file, in which the same command goes on where it stopped";
+
+#[derive(Args)]
 pub struct EncodeArgs {
     #[command(flatten)]
     pub files: FileArgs,

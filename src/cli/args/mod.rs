@@ -16,7 +16,7 @@ use ocdl_settings::{choices, units};
 use tracing::level_filters::LevelFilter;
 
 use self::applying::{
-    DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, InpaintArgs, InspectArgs, SkipArgs,
+    DecodeArgs, DenoiseArgs, EncodeArgs, EvalArgs, FindArgs, InpaintArgs, InspectArgs, SkipArgs,
 };
 use self::cluster::{CoordinatorArgs, StatusArgs, WorkerArgs};
 pub use self::config::{parse, warn_of_unknown_variables};
@@ -30,6 +30,8 @@ Locations are local paths, or s3://, gs:// or az:// URLs. Any --some-flag can al
 OCDL_SOME_FLAG, or in the TOML file named by --config.
 
 Examples:
+  ocdl train ecg.npy --patterns --filter-size 200 --out beats/
+  ocdl find beats/ ecg.npy --out events.csv
   ocdl train photos/ --out run/
   ocdl eval run/ held-out/
   ocdl denoise run/ noisy.png --out clean.png
@@ -71,6 +73,8 @@ pub enum Command {
     Status(StatusArgs),
     /// Check which files of a corpus can be read
     Inspect(InspectArgs),
+    /// List where the patterns of a model occur
+    Find(FindArgs),
     /// Score a dictionary by the CBPDN functional of whole images
     Eval(EvalArgs),
     /// Write the sparse codes of an image, or of a whole corpus
@@ -92,9 +96,9 @@ impl Command {
     /// What it was told of skipping files, unless it trains.
     pub fn skipping(&self) -> SkipArgs {
         match self {
-            Self::Eval(EvalArgs { skipping, .. }) | Self::Decode(DecodeArgs { skipping, .. }) => {
-                *skipping
-            }
+            Self::Eval(EvalArgs { skipping, .. })
+            | Self::Find(FindArgs { skipping, .. })
+            | Self::Decode(DecodeArgs { skipping, .. }) => *skipping,
             Self::Encode(EncodeArgs { files, .. })
             | Self::Denoise(DenoiseArgs { files, .. })
             | Self::Inpaint(InpaintArgs { files, .. }) => files.skipping,

@@ -1,6 +1,6 @@
-//! `ocdl encode`, `decode`, `denoise` and `inpaint`.
+//! `ocdl find`, `encode`, `decode`, `denoise` and `inpaint`.
 
-use crate::cli::args::applying::{DecodeArgs, FileArgs, ModelArgs};
+use crate::cli::args::applying::{DecodeArgs, FileArgs, FindArgs, ModelArgs};
 use crate::cli::exit::Outcome;
 use crate::cli::progress::Meter;
 use crate::cli::signals;
@@ -29,6 +29,15 @@ pub fn decode(engine: &Engine, args: DecodeArgs) -> Outcome {
     run(engine, &model, Operation::Decode, &data, output.output(format.format))
 }
 
+pub fn find(engine: &Engine, FindArgs { model, data, output, reading, .. }: FindArgs) -> Outcome {
+    let data = Data::at(data).with_options(reading);
+    let model = load(engine, ModelArgs { dict: model, highpass: None }, data.location())?;
+    if model.counts().is_some_and(|counts| counts.is_empty()) {
+        tracing::warn!("no patterns were found when the model was trained, so it finds no events");
+    }
+    run(engine, &model, Operation::Find, &data, output.output(None))
+}
+
 /// Loads the model, or says if it seems to have changed places with `data`.
 pub fn load(engine: &Engine, args: ModelArgs, data: &Location) -> Result<Model> {
     // An RGB array passes for three filters.
@@ -53,6 +62,9 @@ fn run(engine: &Engine, model: &Model, work: Operation, data: &Data, output: Out
     match skipped.len() {
         0 if is_corpus => tracing::info!("{summary}"),
         0 => {}
+        count if !is_corpus => {
+            tracing::warn!("{count} files were skipped, and have no rows in the table")
+        }
         count => tracing::warn!("{summary}, {count} skipped; {} says why", output.list_of_skips()),
     }
     Ok(())

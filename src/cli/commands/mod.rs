@@ -23,6 +23,7 @@ pub fn run(Cli { command, common }: Cli) -> Outcome {
         Command::Worker(args) => cluster::work(engine, args),
         Command::Status(args) => cluster::status(engine, args),
         Command::Inspect(args) => inspect::run(engine, args),
+        Command::Find(args) => apply::find(engine, args),
         Command::Eval(args) => eval::run(engine, args),
         Command::Encode(args) => {
             apply::to_images(engine, args.files, Operation::Encode(args.coding), None)

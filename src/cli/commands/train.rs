@@ -13,8 +13,17 @@ pub fn run(engine: &Engine, args: TrainingArgs) -> Outcome {
     conclude(engine.train(&data, &options, Meter::new())?)
 }
 
-pub fn conclude(Trained { status, file, .. }: Trained) -> Outcome {
-    let (summary, settling) = (progress::summary(&status), progress::settling(&status));
+pub fn conclude(Trained { model, status, file, .. }: Trained) -> Outcome {
+    let settling = progress::settling(&status);
+    let summary = match model.counts() {
+        Some(counts) => format!(
+            "{} patterns with {} events, {:.1} s",
+            counts.len(),
+            counts.iter().sum::<u64>(),
+            status.seconds
+        ),
+        None => progress::summary(&status).to_string(),
+    };
     match status.skipped_samples {
         0 => tracing::info!("done: {summary}; {settling}"),
         samples => tracing::warn!(

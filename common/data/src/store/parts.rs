@@ -1,6 +1,7 @@
 //! Uploads in parts. A bucket keeps the parts of one that is neither completed nor aborted, and bills
 //! for them, although no listing shows them.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,12 +27,12 @@ struct Upload {
 }
 
 /// Writes the `pieces` to `path`, in parts of `size` bytes.
-pub(super) async fn put<'a>(
+pub(super) async fn put(
     chores: &Chores,
     objects: Arc<dyn ObjectStore>,
     path: Path,
     size: usize,
-    pieces: impl Iterator<Item = &'a [u8]>,
+    pieces: impl Iterator<Item = io::Result<impl AsRef<[u8]>>>,
 ) -> Result<()> {
     // Only the answer to this tells what there is to abort.
     let mut upload = chores.spawn(Upload::begin(chores.clone(), objects, path)).await??;
@@ -59,13 +60,18 @@ pub(super) async fn try_out(
         .map_err(Into::into)
 }
 
-async fn send<'a>(
+async fn send(
     upload: &mut dyn MultipartUpload,
     size: usize,
-    pieces: impl Iterator<Item = &'a [u8]>,
+    pieces: impl Iterator<Item = io::Result<impl AsRef<[u8]>>>,
 ) -> Result<()> {
     let (mut part, mut under_way) = (PutPayloadMut::new(), FuturesUnordered::new());
-    for mut piece in pieces {
+    for piece in pieces {
+        let piece = piece.map_err(|error| object_store::Error::Generic {
+            store: "upload",
+            source: error.into(),
+        })?;
+        let mut piece = piece.as_ref();
         while let Some((last, rest)) = piece.split_at_checked(size - part.content_length()) {
             part.extend_from_slice(last);
             under_way.push(upload.put_part(std::mem::take(&mut part).freeze()));

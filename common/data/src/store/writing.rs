@@ -1,6 +1,8 @@
 //! Writing and removing objects.
 
+use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -43,7 +45,7 @@ impl Store {
     /// Writes an object atomically, in place of any other.
     pub async fn put(&self, key: &str, bytes: Bytes) -> Result<(), StoreError> {
         match self.bucket.is_some() && bytes.len() > PART_BYTES {
-            true => self.put_in_parts(key, bytes.len(), bytes.chunks(PART_BYTES)).await,
+            true => self.put_in_parts(key, bytes.len(), bytes.chunks(PART_BYTES).map(Ok)).await,
             false => self.outlast(|| self.put_once(key, bytes.clone(), PutMode::Overwrite)).await,
         }
     }
@@ -146,9 +148,19 @@ impl Store {
         pieces: impl Iterator<Item = &'a [u8]> + Clone,
     ) -> Result<(), StoreError> {
         match len > PART_BYTES {
-            true => self.put_in_parts(key, len, pieces).await,
+            true => self.put_in_parts(key, len, pieces.map(Ok)).await,
             false => self.put(key, pieces.flatten().copied().collect()).await,
         }
+    }
+
+    /// Does the same for the first `len` bytes of a local `file`.
+    pub async fn put_file(&self, key: &str, mut file: &File, len: usize) -> Result<(), StoreError> {
+        let piece = move |start: usize| {
+            let mut piece = vec![0; PART_BYTES.min(len - start)];
+            file.seek(SeekFrom::Start(start as u64))?;
+            file.read_exact(&mut piece).map(|()| piece)
+        };
+        self.put_in_parts(key, len, (0..len).step_by(PART_BYTES).map(piece)).await
     }
 
     async fn put_once(&self, key: &str, bytes: Bytes, mode: PutMode) -> Result<(), StoreError> {
@@ -163,11 +175,11 @@ impl Store {
         self.upload(key, len, classify, put).await
     }
 
-    async fn put_in_parts<'a>(
+    async fn put_in_parts(
         &self,
         key: &str,
         len: usize,
-        pieces: impl Iterator<Item = &'a [u8]> + Clone,
+        pieces: impl Iterator<Item = io::Result<impl AsRef<[u8]>>> + Clone,
     ) -> Result<(), StoreError> {
         let (objects, size) = (&self.uploader()?, PART_BYTES.max(len.div_ceil(MAX_PARTS)));
         let attempt = || {

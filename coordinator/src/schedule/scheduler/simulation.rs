@@ -213,6 +213,7 @@ fn every_schedule_of_faults_counts_each_sample_once_and_learns_the_same() {
             if rng.bool() { Method::default() } else { Method::narrow(rng.usize(..3)) };
         method.forget = Forgetting::new(rng.f64() * 5.0).unwrap();
         let schedule = Schedule {
+            for_patterns: None,
             batch: if rng.bool() { BatchSize::Auto } else { fixed },
             method,
             ample_task: if rng.bool() { 1 } else { u64::MAX },

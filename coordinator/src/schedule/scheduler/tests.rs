@@ -21,7 +21,13 @@ fn scheduler_of_tasks(
 ) -> Scheduler<&'static str> {
     let batch = BatchSize::Fixed(batch.try_into().unwrap());
     Scheduler::new(
-        Schedule { batch, method: Method::narrow(lag as usize), ample_task, total: 1000 },
+        Schedule {
+            batch,
+            method: Method::narrow(lag as usize),
+            ample_task,
+            total: 1000,
+            for_patterns: None,
+        },
         0,
         0,
         LEASE,

@@ -63,6 +63,7 @@ impl Hub {
             id: samples.start,
             step: step.number,
             dictionary: state.upcoming[&step.number].dictionary.clone(),
+            patterns: state.upcoming[&step.number].patterns.clone(),
             samples: samples.clone().map(|index| self.sample(index, step)).collect(),
             careful,
         }

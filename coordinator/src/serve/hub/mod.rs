@@ -10,12 +10,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use ocdl_data::{Fingerprint, Manifest, Printable, Store};
-use ocdl_math::{Dictionary, Weighing};
+use ocdl_math::Evidence;
 use ocdl_proto::{Contribution, Directive, Failure, Hello, Job};
 use tokio::sync::{Notify, mpsc};
 
 use crate::record::checkpoint::Checkpoint;
-use crate::record::fit::ProbeFit;
+use crate::record::fit::Glimpse;
+use crate::record::learning::Upcoming;
 use crate::report::Snapshot;
 use crate::schedule::scheduler::{Assignment, Scheduler, TaskId, WorkerId};
 use crate::schedule::{Schedule, Shuffle};
@@ -58,18 +59,6 @@ struct Member {
     cost_limit: Option<f32>,
 }
 
-/// What the samples of one step are coded and weighed with.
-struct Upcoming {
-    dictionary: Arc<Dictionary>,
-    cost_limit: Option<f32>,
-}
-
-impl From<(&Dictionary, Weighing)> for Upcoming {
-    fn from((dictionary, weighing): (&Dictionary, Weighing)) -> Self {
-        Self { dictionary: Arc::new(dictionary.clone()), cost_limit: weighing.limit }
-    }
-}
-
 struct State {
     scheduler: Scheduler<Contribution>,
     members: BTreeMap<WorkerId, Member>,
@@ -79,7 +68,7 @@ struct State {
     next_id: WorkerId,
     upcoming: BTreeMap<u64, Upcoming>,
     snapshot: Arc<Snapshot>,
-    fit: Option<Arc<ProbeFit>>,
+    glimpse: Option<Arc<Glimpse>>,
     /// Recent times, each with the number of samples that had been coded by then.
     progress: VecDeque<(Duration, u64)>,
     coded: u64,
@@ -112,11 +101,14 @@ impl Hub {
         total: u64,
     ) -> Self {
         let (settings, ledger) = (&checkpoint.header.settings, &checkpoint.header.ledger);
-        let shape = checkpoint.trainer.dictionary().shape();
-        let (schedule, lease) =
-            (Schedule::new(settings, total), plan.lease.unwrap_or(Duration::MAX));
+        let shape = settings.shape();
+        let evidence = if settings.filters.patterns { Evidence::most_bytes(shape) } else { 0 };
+        let (schedule, lease) = (
+            Schedule::new(settings, checkpoint.header.order(), total),
+            plan.lease.unwrap_or(Duration::MAX),
+        );
         let window = (settings.method.statistics.len_for(shape))
-            .map_or(1, |len| WAITING_BYTES / (4 * len))
+            .map_or(1, |len| WAITING_BYTES / (4 * len + evidence))
             .clamp(1, MAX_WINDOW);
         let state = State {
             scheduler: Scheduler::new(schedule, ledger.steps, ledger.samples, lease, window),
@@ -124,9 +116,9 @@ impl Hub {
             room: MAX_WORKERS,
             attended_at: Duration::ZERO,
             next_id: 0,
-            upcoming: (ledger.steps..).zip(checkpoint.trainer.upcoming().map(Into::into)).collect(),
+            upcoming: (ledger.steps..).zip(checkpoint.learning.upcoming()).collect(),
             snapshot: Arc::new(Snapshot::of(checkpoint)),
-            fit: None,
+            glimpse: None,
             progress: VecDeque::new(),
             coded: 0,
             received_bytes: 0,
@@ -214,6 +206,14 @@ impl Hub {
         Some(self.lock().scheduler.held(id, task)?.samples.clone())
     }
 
+    /// Whether `result` can be that of `task`, if `id` holds that.
+    pub(crate) fn admits(&self, id: WorkerId, task: TaskId, result: &Contribution) -> bool {
+        let state = self.lock();
+        let step =
+            state.scheduler.held(id, task).and_then(|held| state.upcoming.get(&held.step.number));
+        step.is_none_or(|upcoming| upcoming.admits(result))
+    }
+
     pub(crate) fn starting(&self, id: WorkerId, task: TaskId, position: usize) {
         self.lock().scheduler.handle_starting(id, task, position as u64);
     }
@@ -277,8 +277,7 @@ impl Hub {
     }
 
     /// Opens the next step, which is coded and weighed with `upcoming`.
-    pub(crate) fn publish(&self, upcoming: (&Dictionary, Weighing)) {
-        let upcoming = upcoming.into();
+    pub(crate) fn publish(&self, upcoming: Upcoming) {
         self.handle(|state, _| {
             let (done, _) = state.upcoming.pop_first().expect("one dictionary is always upcoming");
             state.upcoming.insert(done + self.schedule.lag() + 1, upcoming);

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use ocdl_math::Dictionary;
+use ocdl_math::{Dictionary, Patterns};
 use ocdl_proto::{Status, v1};
 
 use super::{Hub, Member};
-use crate::record::fit::ProbeFit;
+use crate::record::fit::Glimpse;
 use crate::report::Snapshot;
 
 impl Hub {
@@ -20,9 +20,15 @@ impl Hub {
         self.snapshot().dictionary.clone()
     }
 
+    /// The patterns whose filters those are, if the run learns patterns.
+    pub fn patterns(&self) -> Option<Patterns> {
+        self.snapshot().patterns.as_ref().map(|(patterns, _)| patterns.clone())
+    }
+
     /// Whether any recent code was not zero, without which that dictionary has learned nothing.
     pub fn has_learned(&self) -> bool {
-        self.snapshot().usage.iter().any(|&share| share > 0.0)
+        let snapshot = self.snapshot();
+        snapshot.patterns.is_some() || snapshot.usage.iter().any(|&share| share > 0.0)
     }
 
     /// The status, with the figures that `snapshot` has.
@@ -59,12 +65,12 @@ impl Hub {
     }
 
     /// How the dictionary coded the probe, when that was last measured.
-    pub(crate) fn fit(&self) -> Option<Arc<ProbeFit>> {
-        self.lock().fit.clone()
+    pub(crate) fn glimpse(&self) -> Option<Arc<Glimpse>> {
+        self.lock().glimpse.clone()
     }
 
-    pub(crate) fn show_fit(&self, fit: ProbeFit) {
-        self.lock().fit = Some(Arc::new(fit));
+    pub(crate) fn show_glimpse(&self, glimpse: Glimpse) {
+        self.lock().glimpse = Some(Arc::new(glimpse));
     }
 
     /// Says why the run has ended early, if it has.

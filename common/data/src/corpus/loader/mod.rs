@@ -1,6 +1,7 @@
 //! Fetching images within a memory budget.
 
 mod budget;
+mod pieces;
 mod stacks;
 
 use std::sync::Arc;
