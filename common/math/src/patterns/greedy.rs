@@ -7,13 +7,14 @@
 //! a² − κₘ (a − Aₘ)²      where a = ⟨residual, templateₘ⟩ is above the pattern's least size
 //! ```
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::{Array2, s};
 
 use super::frame::Frame;
 use super::sieve::neighbours;
-use super::window::{Place, Size, Window, maxima, minus, plus, shifts};
+use super::window::{Place, Size, Window, maxima, minus, plus};
 use super::{Patterns, Template};
 use crate::coding::Matcher;
 use crate::{Dictionary, Simd};
@@ -96,16 +97,17 @@ impl<'a> Residual<'a> {
             matcher.scan(self.values.array(), &due, TOLERANCE * least, &mut scores);
             let (before, peaks) = (hits.len(), self.peaks(&scores, &due, LEAST_KNOWN * least));
             due.fill(false);
+            let mut is_waiting = Array2::from_elem(size, false);
             for corner in peaks {
                 // What an event of this round has touched waits for the next scan.
-                let Some(hit) = (!due[at(corner)]).then(|| self.choose(corner)).flatten() else {
+                is_waiting[at(corner)] = due[at(corner)];
+                let Some(hit) =
+                    (!due[at(corner)]).then(|| self.choose_near(corner, &is_waiting)).flatten()
+                else {
                     continue;
                 };
                 self.add(hit, -1.0);
-                let [rows, columns] = [0, 1].map(|axis| {
-                    let (corner, side) = (hit.corner[axis] as usize, self.frame.size[axis]);
-                    (corner + 1).saturating_sub(side)..(corner + side).min(size[axis] - side + 1)
-                });
+                let [rows, columns] = self.around(hit.corner, self.frame.size.map(|side| side - 1));
                 due.slice_mut(s![rows, columns]).fill(true);
                 hits.push(hit);
             }
@@ -153,6 +155,27 @@ impl<'a> Residual<'a> {
         peaks
     }
 
+    /// The corners within this `reach` of one.
+    fn around(&self, corner: Place, reach: Size) -> [Range<usize>; 2] {
+        [0, 1].map(|axis| {
+            let last = self.values.size()[axis] - self.frame.size[axis];
+            at(corner)[axis].saturating_sub(reach[axis])
+                ..last.min(at(corner)[axis] + reach[axis]) + 1
+        })
+    }
+
+    /// The event at the peak at `corner`, unless that is a side lobe of a higher one which `is_waiting`.
+    fn choose_near(&self, corner: Place, is_waiting: &Array2<bool>) -> Option<Hit> {
+        let (own, [rows, columns]) =
+            (self.choose(corner)?, self.around(corner, self.frame.part(2)));
+        let (first, near) = ([rows.start, columns.start], is_waiting.slice(s![rows, columns]));
+        let others = near.indexed_iter().filter(|(_, is_waiting)| **is_waiting);
+        let others = others.filter_map(|((i, j), _)| {
+            self.choose([first[0] + i, first[1] + j].map(|own| own as isize))
+        });
+        others.chain([own]).max_by(|a, b| a.size.total_cmp(&b.size))
+    }
+
     fn reach(&self) -> Size {
         self.frame.part(REACH)
     }
@@ -164,11 +187,8 @@ impl<'a> Residual<'a> {
 
     /// The best event near `corner`, if there is any.
     pub fn choose(&self, corner: Place) -> Option<Hit> {
-        let last = [0, 1].map(|axis| (self.values.size()[axis] - self.frame.size[axis]) as isize);
-        let is_inside =
-            |corner: &Place| (0..2).all(|axis| (0..=last[axis]).contains(&corner[axis]));
-        let (mut best, mut most) = (None, 0.0);
-        for corner in shifts(self.reach()).map(|shift| plus(corner, shift)).filter(is_inside) {
+        let ([rows, columns], mut best, mut most) = (self.around(corner, self.reach()), None, 0.0);
+        for corner in rows.flat_map(|i| columns.clone().map(move |j| [i as isize, j as isize])) {
             for (pattern, template) in self.templates.iter().enumerate() {
                 let known = match self.is_partial[at(corner)] {
                     true => self.known.dot_at(corner, &template.squares),
@@ -203,10 +223,15 @@ impl<'a> Residual<'a> {
 
     /// How many values are known under these `weights` at `corner`.
     pub fn count_known(&self, corner: Place, weights: &Window) -> f32 {
-        match self.is_partial.get(at(corner)) != Some(&false) {
+        match !self.is_whole(corner) {
             true => self.known.cut(corner, self.frame.size).energies().dot(weights),
             false => weights.sum() * self.frame.channels as f32,
         }
+    }
+
+    /// Whether all values under a filter at `corner` are known.
+    pub fn is_whole(&self, corner: Place) -> bool {
+        self.is_partial.get(at(corner)) == Some(&false)
     }
 
     /// Where in the data the centre of a filter at `corner` lies.

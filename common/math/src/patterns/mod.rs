@@ -8,6 +8,7 @@
 //! learning, it also gives the usual sums and some [`Evidence`]. A [`PatternTrainer`] updates the filters
 //! from the first by FISTA, and makes `moves` on the second, which change how many there are.
 
+mod align;
 mod background;
 mod baseline;
 mod evidence;
@@ -16,6 +17,7 @@ mod greedy;
 mod habit;
 mod moves;
 mod observe;
+mod pair;
 mod portrait;
 mod shade;
 mod sieve;
@@ -225,6 +227,7 @@ impl<'a> Finder<'a> {
         let values = templates.iter().flat_map(|own| own.values.values()).copied().collect();
         let Ok(templates) = Dictionary::new(dictionary.shape(), values) else { return Vec::new() };
         let hits = residual.pursue(&templates, self.simd, self.stop);
+        let hits = sieve::untangle(residual, hits, background.variance);
         sieve::sift(residual, hits, background.variance)
     }
 }

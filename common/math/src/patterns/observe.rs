@@ -18,9 +18,7 @@ const STANDING_OUT: (f32, f32) = (3.0, 100.0);
 const UNEXPLAINED: f32 = 0.3;
 /// The share of its middle that is known. What an edge or a gap cuts off would pass for a pattern.
 const WHOLE: f32 = 0.97;
-/// An event may be of an unknown kind if it has so many times its pattern's misfit, and this much.
-const STRANGE: (f32, f32) = (3.0, 0.02);
-/// So may those whose filters overlap it by this share.
+/// An event may only mend a strange one whose filter it overlaps by this share.
 const MENDING: f32 = 0.5;
 /// Windows of ground overlap about so many times.
 const GROUND_DENSITY: usize = 4;
@@ -79,11 +77,8 @@ impl Finder<'_> {
 
 /// Those `events` that may be of an unknown kind, with all that mends them, and the others.
 fn strange_ones(events: &[Kept], hits: &[Hit], residual: &Residual<'_>) -> (Vec<Hit>, Vec<Hit>) {
-    let is_strange = |event: &&Kept| {
-        let usual = residual.templates[event.hit.pattern].habit.misfit;
-        1.0 - event.fit > (STRANGE.0 * usual).max(STRANGE.1) + STANDING_OUT.0 * event.doubt
-    };
-    let strange: Vec<Hit> = events.iter().filter(is_strange).map(|event| event.hit).collect();
+    let strange: Vec<Hit> =
+        events.iter().filter(|event| event.is_strange).map(|event| event.hit).collect();
     let is_near = |hit: &Hit| {
         let mut others = neighbours(&strange, hit.corner, residual.frame);
         others.any(|other| residual.frame.overlap(minus(other.corner, hit.corner)) > MENDING)

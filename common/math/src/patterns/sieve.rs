@@ -1,7 +1,10 @@
 //! Telling events from what only mends a misfit, and from junk.
 
+use std::collections::HashSet;
+
 use super::frame::Frame;
 use super::greedy::{Hit, Residual};
+use super::pair::Pairs;
 use super::window::{Place, Window, minus, plus};
 
 /// The least share of the energy on its pattern's support that an event explains, noise aside.
@@ -14,13 +17,61 @@ const ABOVE_MISFIT: f32 = 3.0;
 const SHOULDER: f32 = 0.7;
 const DIP: f32 = 2.0;
 
+/// An event is strange if it has so many times its pattern's misfit, and this much, and so many standard
+/// deviations of what noise gives besides.
+const STRANGE: (f32, f32, f32) = (3.0, 0.02, 3.0);
+
+/// Events may have been mistaken for each other if their filters overlap by this share.
+const TANGLED: f32 = 0.5;
+
 /// A hit that has passed.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Kept {
     pub hit: Hit,
     pub fit: f32,
-    /// The standard deviation that noise gives that.
-    pub doubt: f32,
+    /// Whether that is far worse than its pattern's usual one.
+    pub is_strange: bool,
+}
+
+/// Replaces each strange one of the `hits` and those that overlap it by two events, if those are not strange.
+pub(super) fn untangle(residual: &mut Residual<'_>, mut hits: Vec<Hit>, variance: f32) -> Vec<Hit> {
+    hits.sort_by_key(|hit| (hit.corner, hit.pattern));
+    let (frame, templates, margin) =
+        (residual.frame, residual.templates, Pairs::margin(residual.frame));
+    let (mut pairs, mut new, mut gone) = (None, Vec::new(), HashSet::new());
+    let name = |hit: &Hit| (hit.corner, hit.pattern);
+    for &hit in &hits {
+        let is_near = |other: &&Hit| frame.overlap(minus(other.corner, hit.corner)) >= TANGLED;
+        let tangle: Vec<Hit> =
+            neighbours(&hits, hit.corner, frame).filter(is_near).copied().collect();
+        if tangle.iter().any(|own| own.size > hit.size || gone.contains(&name(own)))
+            || !judged(residual, hit, variance).is_strange
+        {
+            continue;
+        }
+        tangle.iter().for_each(|&own| residual.add(own, 1.0));
+        let corner = minus(hit.corner, margin.map(|own| own as isize));
+        let window =
+            residual.values.cut(corner, [0, 1].map(|axis| frame.size[axis] + 2 * margin[axis]));
+        let best = pairs
+            .get_or_insert_with(|| Pairs::new(frame, templates.iter().enumerate()))
+            .best(&window);
+        let pair =
+            best.map(|(pair, _)| pair.map(|own| Hit { corner: plus(corner, own.corner), ..own }));
+        let pair = pair.filter(|pair| pair.iter().all(|own| residual.is_whole(own.corner)));
+        pair.iter().flatten().for_each(|&own| residual.add(own, -1.0));
+        if pair
+            .is_some_and(|pair| pair.iter().all(|&own| !judged(residual, own, variance).is_strange))
+        {
+            gone.extend(tangle.iter().map(name));
+            new.extend(pair.into_iter().flatten());
+        } else {
+            pair.iter().flatten().for_each(|&own| residual.add(own, 1.0));
+            tangle.iter().for_each(|&own| residual.add(own, -1.0));
+        }
+    }
+    hits.retain(|hit| !gone.contains(&name(hit)));
+    [hits, new].concat()
 }
 
 /// Puts those `hits` back that are no events, the faintest first, and gives the others in the order of
@@ -53,7 +104,9 @@ fn judged(residual: &Residual<'_>, hit: Hit, variance: f32) -> Kept {
     let own = own * hit.size.powi(2);
     let doubt =
         variance * (2.0 * template.support.energy() * residual.frame.channels as f32).sqrt() / own;
-    Kept { hit, fit: own / (own + (left - noise).max(0.0)), doubt }
+    let fit = own / (own + (left - noise).max(0.0));
+    let usual = (STRANGE.0 * template.habit.misfit).max(STRANGE.1) + STRANGE.2 * doubt;
+    Kept { hit, fit, is_strange: 1.0 - fit > usual }
 }
 
 /// Whether the data only rise from `hit` to a much stronger one of its pattern, as on an object that is wider

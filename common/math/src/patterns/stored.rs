@@ -37,6 +37,7 @@ struct Kind4<'a> {
     habit: [f32; 6],
     energy: f64,
     count: f64,
+    is_new: bool,
     examples: Vec<Example4<'a>>,
 }
 
@@ -60,6 +61,7 @@ impl<'a> Patterns4<'a> {
             habit: habit.into(),
             energy: kind.energy,
             count: kind.count,
+            is_new: kind.is_new,
             examples: Example4::of(&kind.examples),
         };
         Self {
@@ -83,13 +85,14 @@ impl<'a> Patterns4<'a> {
         let (frame, each) =
             (Frame::of(limit), self.kinds.iter().map(|kind| kind.habit.into()).collect());
         let is_sound = |number: f64| (0.0..=f64::MAX).contains(&number);
-        let kind = |Kind4 { filter, energy, count, examples, .. }| {
+        let kind = |Kind4 { filter, energy, count, is_new, examples, .. }| {
             let filter = Window::new(frame.size, frame.channels, filter.into())?;
             let examples = Example4::resume(examples, frame.wide(), frame)?;
             (is_sound(energy) && is_sound(count)).then_some(Kind {
                 filter,
                 energy,
                 count,
+                is_new,
                 examples,
             })
         };

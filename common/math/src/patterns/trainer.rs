@@ -143,13 +143,17 @@ impl PatternTrainer {
             own.extend(old.filter(|example| sources.binary_search(&example.source).is_err()));
             own.truncate(most);
         };
+        self.places = kept * self.places + places as f64;
         let mut events = events.into_iter();
         for kind in &mut self.kinds {
             let (count, examples) = events.next().unwrap_or_default();
             renew(&mut kind.examples, examples, room.examples);
-            kind.count = (kept * kind.count + count as f64).max(kind.examples.len() as f64);
+            let all = match std::mem::take(&mut kind.is_new) {
+                true => count as f64 * self.places / places.max(1) as f64,
+                false => kept * kind.count + count as f64,
+            };
+            kind.count = all.max(kind.examples.len() as f64);
         }
-        self.places = kept * self.places + places as f64;
         renew(&mut self.peaks, peaks, room.peaks);
         renew(&mut self.ground, ground, room.ground);
     }
@@ -186,6 +190,8 @@ impl PatternTrainer {
             let free = self.limit.filters.saturating_sub(kinds.len());
             kinds.extend(moves::births(&mut self.peaks, &chance, free, lens));
         }
+        kinds =
+            kinds.into_par_iter().filter(|kind| !moves::is_known(kind, &self.patterns)).collect();
         let room = Room::new(lens.frame, kinds.len());
         kinds = moves::merge(kinds, room.examples, lens);
         kinds.retain(|kind| lens.background.whiten(kind.filter.clone()).energy().is_normal());

@@ -1,8 +1,8 @@
 //! New patterns, from unexplained peaks that have twins.
 
-use super::align::{Aligner, highest};
 use super::{ALIKE, Chance, FEWEST_EXAMPLES, Kind, Lens, split};
 use crate::fft::Spectrum;
+use crate::patterns::align::{Aligner, highest};
 use crate::patterns::evidence::Example;
 use crate::patterns::window::{Place, Window};
 
@@ -49,7 +49,7 @@ pub(in crate::patterns) fn births(
         } else if !search.peaks[seed].is_tried {
             let kinds = search.kinds_around(seed, chance);
             failures += usize::from(kinds.is_empty());
-            born.extend(kinds);
+            born.extend(kinds.into_iter().map(|kind| Kind { is_new: true, ..kind }));
         }
     }
     let mut are_taken =
@@ -60,7 +60,7 @@ pub(in crate::patterns) fn births(
 
 impl<'a> Search<'a> {
     fn new(peaks: &'a [Example], lens: Lens) -> Self {
-        let aligner = Aligner::new(lens.frame);
+        let aligner = Aligner::new(lens.frame, lens.frame.margin());
         let peak = |example: &'a Example| {
             let white = lens.background.whiten(example.window.clone());
             let (spectra, energies) = (aligner.spectra(&white), aligner.spectra(&white.energies()));

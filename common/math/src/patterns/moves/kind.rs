@@ -21,6 +21,8 @@ pub(in crate::patterns) struct Kind {
     pub energy: f64,
     /// About how many events it has in the images that have been seen.
     pub count: f64,
+    /// Whether it has only been seen among peaks so far, so that its count is too low.
+    pub is_new: bool,
     pub examples: Vec<Example>,
 }
 
@@ -49,7 +51,7 @@ impl Kind {
         for example in &examples {
             filter.add(&example.window.middle(lens.frame.size).normalised(), 1.0);
         }
-        let mut kind = Self { filter, energy: 0.0, count, examples };
+        let mut kind = Self { filter, energy: 0.0, count, is_new: false, examples };
         let mean = kind.mean(lens);
         kind.energy = mean.energy;
         kind.settle(mean.values, mean.errors, lens);

@@ -1,8 +1,8 @@
 //! One pattern for two that are alike at some shift, and whose examples have no dip between them.
 
-use super::align::{Aligner, highest};
 use super::dip::{self, Dip};
 use super::{ALIKE, Kind, Lens};
+use crate::patterns::align::{Aligner, highest};
 use crate::patterns::window::{Place, Window};
 
 /// The significance of a dip that keeps two patterns apart. It is less than a split needs, so that moves do
@@ -35,7 +35,7 @@ pub(in crate::patterns) fn merge(mut kinds: Vec<Kind>, most: usize, lens: Lens) 
 
 /// The pairs that correlate well, and the shift of the second at which they do.
 fn alike(kinds: &[Kind], first_new: usize, lens: Lens) -> Vec<(usize, usize, Place)> {
-    let mut aligner = Aligner::new(lens.frame);
+    let mut aligner = Aligner::new(lens.frame, lens.frame.margin());
     let templates: Vec<Window> = kinds.iter().map(|kind| lens.template(&kind.filter)).collect();
     let wide: Vec<_> =
         templates.iter().map(|own| aligner.spectra(&own.middle(lens.frame.wide()))).collect();
@@ -76,5 +76,8 @@ fn joined(first: &Kind, second: &Kind, shift: Place, most: usize, lens: Lens) ->
     examples.drain(kept(first).min(first.examples.len())..first.examples.len());
     examples.sort_by_key(|example| example.rank);
     examples.truncate(most);
-    Some(Kind::of(examples, first.count + second.count, lens))
+    Some(Kind {
+        is_new: first.is_new && second.is_new,
+        ..Kind::of(examples, first.count + second.count, lens)
+    })
 }

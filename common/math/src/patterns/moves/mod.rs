@@ -3,13 +3,13 @@
 //! - `birth`: unexplained peaks that are more alike than chance would make them.
 //! - `split` and `merge`: the examples do or do not fall into two groups, with a `dip` between them.
 //! - `kind`: a pattern is centred, fades where its examples disagree, and is dropped if it only mends
-//!   the misfit of stronger ones.
+//!   the misfit of stronger ones. So is one that is `known` as one or two others, or that `chance` explains.
 
-mod align;
 mod birth;
 mod chance;
 mod dip;
 mod kind;
+mod known;
 mod merge;
 mod points;
 mod split;
@@ -17,6 +17,7 @@ mod split;
 pub(super) use self::birth::births;
 pub(super) use self::chance::Chance;
 pub(super) use self::kind::Kind;
+pub(super) use self::known::is_known;
 pub(super) use self::merge::merge;
 pub(super) use self::split::split;
 use super::background::Background;

@@ -1,6 +1,6 @@
 //! Clouds of points, and the axes along which they spread.
 
-use super::align::highest;
+use crate::patterns::align::highest;
 use crate::patterns::window::dot;
 
 const POWER_ITERATIONS: usize = 6;

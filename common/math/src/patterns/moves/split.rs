@@ -3,10 +3,10 @@
 //! The examples are cut into too many clusters, and those that have no dip between them are joined again.
 //! Along any one line through all of them, some groups would fill the dips between others.
 
-use super::align::highest;
 use super::dip::{self, Dip};
 use super::points::Points;
 use super::{FEWEST_EXAMPLES, Kind, Lens};
+use crate::patterns::align::highest;
 use crate::patterns::window::dot;
 
 /// The significance of a dip that splits.

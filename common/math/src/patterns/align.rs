@@ -2,9 +2,9 @@
 
 use num_complex::Complex32;
 
+use super::frame::Frame;
+use super::window::{Place, Size, Window};
 use crate::fft::{Fft2, Scratch, Spectrum};
-use crate::patterns::frame::Frame;
-use crate::patterns::window::{Place, Size, Window};
 
 pub(super) struct Aligner {
     fft: Fft2,
@@ -16,21 +16,17 @@ pub(super) struct Aligner {
 }
 
 impl Aligner {
-    pub fn new(frame: Frame) -> Self {
-        let grid = frame.wide().map(|side| match side.next_power_of_two() {
-            whole if whole / 4 * 3 >= side => whole / 4 * 3,
-            whole => whole,
+    /// For windows that have this `margin` on each side of a filter.
+    pub fn new(frame: Frame, margin: Size) -> Self {
+        let grid = [0, 1].map(|axis| frame.size[axis] + 2 * margin[axis]).map(|side| {
+            match side.next_power_of_two() {
+                whole if whole / 4 * 3 >= side => whole / 4 * 3,
+                whole => whole,
+            }
         });
         let fft = Fft2::new(grid.into());
         let (scratch, product) = (fft.scratch(), vec![Complex32::ZERO; fft.bins()]);
-        Self {
-            fft,
-            grid,
-            margin: frame.margin(),
-            scratch,
-            product,
-            plane: vec![0.0; grid[0] * grid[1]],
-        }
+        Self { fft, grid, margin, scratch, product, plane: vec![0.0; grid[0] * grid[1]] }
     }
 
     /// That of each channel, of an example or of a filter.
