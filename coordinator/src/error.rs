@@ -23,7 +23,7 @@ pub enum RunError {
     Store(#[from] StoreError),
     /// The folder holds another run.
     #[error(
-        "{0} holds a run with other settings: {1}; repeat those to resume, or choose another {OUT} and start it from this one with {INIT}"
+        "{0} holds a run with other settings: {1}; repeat those to resume, or choose another {OUT} (a dictionary can start from this one with {INIT})"
     )]
     Changed(Location, String),
     /// The folder holds a run on other data.

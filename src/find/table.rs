@@ -6,11 +6,13 @@ use std::io::{self, Seek, Write};
 use bytes::Bytes;
 use ocdl_data::{Corpus, Holds, Search};
 use ocdl_math::Event;
+use ocdl_settings::axes::Y;
+use ocdl_settings::flag::AXES;
 use tempfile::{SpooledData, SpooledTempFile};
 
 use super::input::Sink;
 use crate::data::no_room;
-use crate::{Model, Result};
+use crate::{Error, Model, Result};
 
 const HELD_BYTES: usize = 8 << 20;
 
@@ -26,7 +28,10 @@ pub struct Columns {
 
 impl Columns {
     pub(crate) fn of(model: &Model, corpus: &Corpus, search: &Search) -> Self {
-        let y = !model.settings.expected(model.dictionary().shape()).is_signal;
+        let is_picture = |key| matches!(Holds::of(key), Some(Holds::Picture | Holds::Pages));
+        let y = !model.settings.expected(model.dictionary().shape()).is_signal
+            || search.layout.axes.is_some_and(|axes| axes.has(Y))
+            || corpus.manifest.keys().any(is_picture);
         let states_rate = |key| Holds::of(key) == Some(Holds::Recording);
         Self {
             y,
@@ -88,6 +93,11 @@ impl Table {
 
 impl Sink for Table {
     fn push(&mut self, key: &str, rate: Option<f64>, events: &[Event]) -> Result<()> {
+        if !self.columns.y && events.iter().any(|event| event.row > 0) {
+            return Err(Error::invalid(format!(
+                "it has rows, and the model is for signals; name its {AXES}"
+            )));
+        }
         let (key, mut writer) = (as_text(key), csv::Writer::from_writer(&mut self.text));
         // Two digits more than tell one value from the next.
         let decimals = rate.map_or(0, |rate| (rate.log10().ceil() + 2.0).max(0.0) as usize);

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use ndarray::Array3;
 use ocdl_coordinator::{Marked, patterns_page};
 use ocdl_data::Raster;
-use ocdl_math::{CodingError, Event, Finder, Origin, Patterns, Region};
+use ocdl_math::{CodingError, Event, Finder, Origin, Patterns, Region, Splitter};
 use ocdl_settings::flag::PATTERNS;
 use rayon::prelude::*;
 
@@ -62,7 +62,7 @@ impl Model {
         let shape = patterns.dictionary().shape();
         image.admit(shape, false)?;
         let region = Region::whole((rows, columns.min(STRETCHES_DRAWN * self.stretch())));
-        let (finder, high) = (self.finder()?, self.highpassed(&image.raster, region));
+        let (finder, high) = (self.finder()?, self.without_hum(&image.raster, region));
         let (_, evidence) = finder.observe(high.view(), Origin::new("", region, 0, 0));
         let marked = Marked::new(
             &image.raster.region(region, shape.channels()),
@@ -81,8 +81,10 @@ impl Model {
     ) -> Result<Stretch> {
         let (context, (height, len)) = (self.patterns()?.context(columns.clone()), raster.size());
         let (start, end) = (context.start.max(first), context.end.min(first + len));
-        let high = self
-            .highpassed(raster, Region { top: 0, left: start - first, height, width: end - start });
+        let high = self.without_hum(
+            raster,
+            Region { top: 0, left: start - first, height, width: end - start },
+        );
         let events = self.finder()?.find(high.view()).into_iter();
         let events = events.map(|event| Event { column: start + event.column, ..event }).collect();
         self.unless_stopped(Stretch { columns, events })
@@ -104,9 +106,10 @@ impl Model {
         Ok(self.patterns()?.finder(self.simd).stopped_by(&self.stop))
     }
 
-    fn highpassed(&self, raster: &Raster, region: Region) -> Array3<f32> {
+    fn without_hum(&self, raster: &Raster, region: Region) -> Array3<f32> {
         let shape = self.dictionary.shape();
-        let mut high = raster.split(region, shape.channels(), &self.settings.splitter(shape)).high;
+        let splitter = Splitter { keeps_baseline: true, ..self.settings.splitter(shape) };
+        let mut high = raster.split(region, shape.channels(), &splitter).high;
         self.settings.balance(&mut high);
         high
     }

@@ -184,7 +184,7 @@ impl Prepared {
 
 /// Those in which every value is missing are left out.
 fn highpassed_regions(settings: &RunSettings, raster: &Raster, seed: u64) -> Vec<Signal> {
-    let splitter = settings.model.splitter(settings.shape());
+    let splitter = settings.splitter();
     let signal = |&region: &Region| {
         let mut high = raster.split(region, settings.shape().channels(), &splitter).high;
         settings.model.balance(&mut high);

@@ -4,7 +4,9 @@ use ocdl_math::{Constraints, Scales, Shape};
 use serde::{Deserialize, Serialize};
 
 use crate::check::{Result, SettingError, require, within};
-use crate::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE, FILTERS, INIT, RATE, SCALES, ZERO_MEAN};
+use crate::flag::{
+    AXES, CHANNELS, COLOR, FILTER_SIZE, FILTERS, INIT, PATTERNS, RATE, SCALES, ZERO_MEAN,
+};
 use crate::units::FilterSize;
 use crate::{Axes, TrainOptions};
 
@@ -140,6 +142,11 @@ impl Filters {
         let all =
             format_args!("must describe all filters, and with {ZERO_MEAN} have sizes above 1");
         require(do_fit, SCALES, all)?;
+        require(
+            !self.patterns || shape.height() * shape.width() > 2,
+            PATTERNS,
+            format_args!("needs a {FILTER_SIZE} of three values or more"),
+        )?;
         let can_sum_to_zero = self.constraint != Constraints::ZeroMean || self.size != [1, 1];
         require(can_sum_to_zero, ZERO_MEAN, format_args!("needs a {FILTER_SIZE} above 1"))
     }

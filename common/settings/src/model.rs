@@ -121,7 +121,7 @@ impl ModelSettings {
     /// What divides data for filters of `shape` into its two parts.
     pub fn splitter(&self, shape: Shape) -> Splitter {
         let (mu, hum, is_plain) = (self.highpass, self.hum.clone(), self.reading.plain);
-        Splitter { mu, hum, filter_width: shape.width(), is_plain }
+        Splitter { mu, hum, filter_width: shape.width(), is_plain, keeps_baseline: false }
     }
 
     /// The data that filters of `shape` are for. Plain ones of one row may be for grey or RGB pictures.

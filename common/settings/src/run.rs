@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ocdl_math::{Coding, Dictionary, Effort, Method, Shape, StatisticsKind, Trainer};
+use ocdl_math::{Coding, Dictionary, Effort, Method, Shape, Splitter, StatisticsKind, Trainer};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -155,6 +155,11 @@ impl RunSettings {
         let mut model = self.model.clone();
         model.axes = model.axes.or(self.source.layout.axes);
         model
+    }
+
+    /// What divides samples into their two parts.
+    pub fn splitter(&self) -> Splitter {
+        Splitter { keeps_baseline: self.filters.patterns, ..self.model.splitter(self.shape()) }
     }
 
     /// How samples are coded.

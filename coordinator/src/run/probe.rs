@@ -130,7 +130,7 @@ fn cut(raster: &Raster, count: usize, settings: &RunSettings) -> Vec<Split> {
     let side =
         if settings.sampling.region == 0 { side } else { side.min(settings.sampling.region) };
     let split = |region| {
-        let mut split = raster.split(region, shape.channels(), &settings.model.splitter(shape));
+        let mut split = raster.split(region, shape.channels(), &settings.splitter());
         settings.model.balance(&mut split.high);
         split
     };

@@ -1,19 +1,28 @@
 //! The level on which events stand.
 //!
-//! A linear highpass gives each event a halo, which fills the quiet places and recurs as the event does. A
-//! running median does not.
+//! A linear highpass follows a drift closely, but gives each event a halo, which fills the quiet places and
+//! recurs as the event does. So it sees the data with their events clipped, and a running median then takes
+//! out what is left.
 
 use ndarray::ArrayView3;
 
 use super::frame::Frame;
 use super::window::{Size, Window};
 use crate::quantile::median;
+use crate::{Splitter, is_flat};
 
 /// Medians are taken at every half filter, over so many of those steps to each side.
 const REACH: usize = 3;
 const SHORTEST_STEP: usize = 4;
 /// Each is of about so many values at most.
 const MOST_VALUES: usize = 400;
+/// Events are clipped at so many times the median distance from a rough median. That is one of so many values,
+/// and the distance one of the last number.
+const CLIPPED: f32 = 4.0;
+const ROUGH_VALUES: usize = 50;
+const SCALE_VALUES: usize = 4096;
+/// The highpass has the square of the filters' size, up to this.
+const MOST_MU: f32 = 1e6;
 
 /// Values lean to one side if their quartile there is so many times as far from the median as the other.
 const LEANING: f32 = 3.0;
@@ -45,13 +54,34 @@ pub(super) fn step(frame: Frame) -> Size {
     frame.size.map(|side| if side > 1 { side.div_ceil(2).max(SHORTEST_STEP) } else { 1 })
 }
 
-/// The `signal` without its running median.
+/// The `signal` without its baseline.
 pub(super) fn levelled(signal: ArrayView3<'_, f32>, frame: Frame) -> Window {
-    let mut window = Window::of(signal);
+    let mut signal = Window::of(signal);
+    let mut events = without_median(signal.clone(), frame, ROUGH_VALUES);
+    for channel in 0..frame.channels {
+        let all = || events.values()[channel..].iter().step_by(frame.channels);
+        let some =
+            all().step_by(all().len().div_ceil(SCALE_VALUES) | 1).filter(|own| !own.is_nan());
+        let most =
+            CLIPPED * median(&mut some.map(|own| own.abs()).collect::<Vec<_>>()).unwrap_or(0.0);
+        let values = events.values_mut()[channel..].iter_mut().step_by(frame.channels);
+        values.for_each(|value| *value -= value.max(-most).min(most));
+    }
+    signal.add(&events, -1.0);
+    let mu = (frame.size[0].max(frame.size[1]) as f32).powi(2).min(MOST_MU);
+    let splitter = Splitter { is_plain: frame.size[0] == 1, ..Splitter::plain(mu) };
+    if !is_flat(signal.array().view()) {
+        events.add(&Window::of(splitter.split(signal.array().view()).high.view()), 1.0);
+    }
+    without_median(events, frame, MOST_VALUES)
+}
+
+/// Takes the running median of about the `most` values out of a `window`.
+fn without_median(mut window: Window, frame: Frame, most: usize) -> Window {
     let ([rows, columns], channels) = (window.size(), frame.channels);
     let step = step(frame);
     let knots = [(rows - 1).div_ceil(step[0]) + 1, (columns - 1).div_ceil(step[1]) + 1];
-    let most = if frame.size[0] == 1 { MOST_VALUES } else { MOST_VALUES.isqrt() };
+    let most = if frame.size[0] == 1 { most } else { most.isqrt() };
     let around = |knot: usize, axis: usize, len: usize| {
         let reach = if frame.size[axis] > 1 { REACH * step[axis] } else { 0 };
         let first =

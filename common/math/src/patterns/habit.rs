@@ -7,8 +7,9 @@ use super::moves::{Kind, Lens};
 use super::window::Window;
 use crate::quantile::quantile;
 
-/// An event stands so many standard deviations above the noise, as its pattern sees that.
-const ABOVE_NOISE: f32 = 5.0;
+/// An event stands so many standard deviations above the noise, as its pattern sees that. Normal noise does so
+/// once in a billion places.
+const ABOVE_NOISE: f32 = 6.0;
 /// It has this share of the typical size, or is within so many standard deviations of it.
 const OF_THE_TYPICAL: f32 = 0.5;
 const SPREADS: f32 = 3.0;

@@ -11,6 +11,7 @@
 mod align;
 mod background;
 mod baseline;
+mod cutter;
 mod evidence;
 mod frame;
 mod greedy;
@@ -46,7 +47,7 @@ use self::window::Window;
 use crate::{Dictionary, Shape, Simd};
 
 /// An event depends on the values within so many filters of it, by way of the baseline and of its neighbours.
-const CONTEXT: usize = 8;
+const CONTEXT: usize = 12;
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 
@@ -205,7 +206,7 @@ impl<'a> Finder<'a> {
         Self { stop, ..self }
     }
 
-    /// The events of a highpassed `signal`, row by row. NaN marks a missing value. The centre of an event
+    /// The events of a `signal`, row by row. NaN marks a missing value. The centre of an event
     /// that reaches beyond an edge may be given as that edge.
     pub fn find(&self, signal: ArrayView3<'_, f32>) -> Vec<Event> {
         let (mut residual, (rows, columns, _)) = (

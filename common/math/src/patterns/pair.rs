@@ -4,11 +4,14 @@ use super::Template;
 use super::align::{Aligner, highest};
 use super::frame::Frame;
 use super::greedy::Hit;
+use super::moves::ALIKE;
 use super::window::{Size, Window, maxima, minus, plus};
 use crate::fft::Spectrum;
 
 /// So many of the best single events are tried as one of the two.
 const FIRSTS: usize = 8;
+/// Two events of one pattern that correlate by more than this are one long object.
+const RESOLVED: f32 = 0.3;
 
 /// Looks for pairs in windows of twice a filter's size.
 pub(super) struct Pairs<'a> {
@@ -81,7 +84,8 @@ impl<'a> Pairs<'a> {
             size: (own - shared * other) / (1.0 - shared * shared),
             ..hit
         };
-        (shared.abs() < super::moves::ALIKE).then(|| [sized(first, a, b), sized(second, b, a)])
+        let most = if first.pattern == second.pattern { RESOLVED } else { ALIKE };
+        (shared.abs() < most).then(|| [sized(first, a, b), sized(second, b, a)])
     }
 
     fn correlations(&mut self, window: &Window) -> Vec<Vec<f32>> {

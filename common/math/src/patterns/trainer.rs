@@ -20,6 +20,9 @@ const CLOSING_STEPS: u32 = 2;
 /// The share of the ground that the noise is taken from, where events leave less than that free.
 const CLEAR: f64 = 0.5;
 
+/// One in so many peaks that are kept is new, whatever its rank.
+const NEW_ONE_IN: usize = 4;
+
 /// Learns [`Patterns`]: [observe](super::Finder::observe) some signals, take a step on them, and repeat.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PatternTrainer {
@@ -154,7 +157,8 @@ impl PatternTrainer {
             };
             kind.count = all.max(kind.examples.len() as f64);
         }
-        renew(&mut self.peaks, peaks, room.peaks);
+        renew(&mut self.peaks, peaks, usize::MAX);
+        thin(&mut self.peaks, room.peaks);
         renew(&mut self.ground, ground, room.ground);
     }
 
@@ -187,8 +191,7 @@ impl PatternTrainer {
         kinds.par_iter_mut().for_each(|kind| kind.refresh(lens));
         if self.late < SEARCHING_STEPS {
             kinds = kinds.into_par_iter().flat_map_iter(|kind| moves::split(kind, lens)).collect();
-            let free = self.limit.filters.saturating_sub(kinds.len());
-            kinds.extend(moves::births(&mut self.peaks, &chance, free, lens));
+            kinds.extend(moves::births(&mut self.peaks, &chance, self.limit.filters, lens));
         }
         kinds =
             kinds.into_par_iter().filter(|kind| !moves::is_known(kind, &self.patterns)).collect();
@@ -203,7 +206,7 @@ impl PatternTrainer {
         kinds.truncate(self.limit.filters);
         kinds.iter_mut().for_each(|kind| kind.examples.truncate(room.examples));
         self.kinds = kinds;
-        has_dropped || self.kinds.len() != before
+        has_dropped || self.kinds.len() != before || self.kinds.iter().any(|kind| kind.is_new)
     }
 
     /// Values that single precision cannot hold leave none.
@@ -211,6 +214,18 @@ impl PatternTrainer {
         let each = self.kinds.par_iter().map(|kind| Habit::of(kind, ground, lens)).collect();
         let habits = Habits { background: lens.background, each };
         patterns_of(&self.kinds, &habits, self.limit).unwrap_or_else(|| Patterns::none(self.limit))
+    }
+}
+
+/// Keeps the `most` of some `peaks` in their order: the first few, which are new, and the lowest ranks of
+/// the others. So a loud peak outlasts any number of faint ones.
+fn thin(peaks: &mut Vec<Example>, most: usize) {
+    if peaks.len() > most {
+        let mut others = peaks.split_off(most / NEW_ONE_IN);
+        let mut ranks: Vec<u64> = others.iter().map(|peak| peak.rank).collect();
+        let limit = *ranks.select_nth_unstable(most - peaks.len()).1;
+        others.retain(|peak| peak.rank < limit);
+        peaks.extend(others);
     }
 }
 

@@ -23,12 +23,15 @@ pub struct Splitter {
     /// Whether it is SPORCO's highpass and nothing else. Otherwise a picture's margin grows with μ,
     /// and the gaps of a signal go to the lowpass part.
     pub is_plain: bool,
+    /// Whether the lowpass part is the hum alone, and gaps are missing from the other. That suits a
+    /// [`Finder`](crate::Finder), which takes a baseline of its own.
+    pub keeps_baseline: bool,
 }
 
 impl Splitter {
     /// SPORCO's highpass.
     pub fn plain(mu: f32) -> Self {
-        Self { mu, hum: Vec::new(), filter_width: 1, is_plain: true }
+        Self { mu, hum: Vec::new(), filter_width: 1, is_plain: true, keeps_baseline: false }
     }
 
     /// How many values it uses on each side of a region, in an image of `rows`.
@@ -55,7 +58,11 @@ impl Splitter {
     /// If `region` does not lie inside the image.
     pub fn split_region(&self, image: ArrayView3<'_, f32>, region: Region) -> Split {
         let rows = image.dim().0;
-        if self.is_plain || self.mu == 0.0 || image.is_empty() {
+        if self.keeps_baseline && (self.is_plain || rows > 1) {
+            highpass_region(image, region, 0.0, 0)
+        } else if self.keeps_baseline {
+            self.split_signal(image, region)
+        } else if self.is_plain || self.mu == 0.0 || image.is_empty() {
             highpass_region(image, region, self.mu, highpass_margin(rows, self.mu))
         } else if rows == 1 {
             self.split_signal(image, region)
@@ -80,28 +87,34 @@ impl Splitter {
     }
 
     fn split_signal(&self, image: ArrayView3<'_, f32>, region: Region) -> Split {
-        let margin = highpass_margin(1, self.mu);
+        let (margin, mu) =
+            (highpass_margin(1, self.mu), if self.keeps_baseline { 0.0 } else { self.mu });
         let lines = image.index_axis(Axis(0), 0).reversed_axes();
         let gaps = lines.outer_iter().enumerate().flat_map(|(channel, line)| {
             flat::gaps(line, self.filter_width).into_iter().map(move |gap| s![0, gap, channel])
         });
         let gaps: Vec<_> = gaps.collect();
         if gaps.is_empty() && self.hum.is_empty() {
-            return highpass_region(image, region, self.mu, margin);
+            return highpass_region(image, region, mu, margin);
         }
         let mut known = image.to_owned();
         gaps.iter().for_each(|gap| known.slice_mut(gap).fill(f32::NAN));
         let whole = Region::whole((1, image.dim().1));
-        let mut split = highpass_region(known.view(), whole, self.mu, margin);
+        let mut split = highpass_region(
+            known.view(),
+            whole,
+            if self.hum.is_empty() { mu } else { self.mu },
+            margin,
+        );
         if !self.hum.is_empty() {
             // The highpass would bend the tones at the ends and the gaps, so it sees the rest again.
             let tones = self.tones(image, split.high);
-            split = highpass_region((known - &tones).view(), whole, self.mu, margin);
+            split = highpass_region((known - &tones).view(), whole, mu, margin);
             split.low += &tones;
         }
         for gap in &gaps {
             split.low.slice_mut(gap).assign(&image.slice(gap));
-            split.high.slice_mut(gap).fill(0.0);
+            split.high.slice_mut(gap).fill(if self.keeps_baseline { f32::NAN } else { 0.0 });
         }
         let part = |all: Array3<f32>| match region == whole {
             true => all,

@@ -31,8 +31,11 @@ const FAINTEST: f32 = 1e-3;
 const WINDOWS: usize = 256;
 /// No value counts for more than it would at this correlation.
 const CLOSEST: f64 = 0.99;
-/// One pixel with this share of the energy is a glitch, of which noise with long tails has many.
-const GLITCH: f32 = 0.8;
+/// A pattern's loud values have this share of its energy. At half their size, they must be
+/// rarer together than its place by so many nats, among so many values of the ground.
+const LOUD: f32 = 0.8;
+const RARITY: f32 = 4.0;
+const VALUES: usize = 1 << 14;
 
 /// What candidates for a pattern are picked from.
 pub(in crate::patterns) struct Chance<'a> {
@@ -41,11 +44,19 @@ pub(in crate::patterns) struct Chance<'a> {
     /// Windows at random places, whitened.
     ground: &'a [Window],
     axes: OnceCell<Vec<Vec<f32>>>,
+    /// The energies of some of their values, sorted.
+    energies: Vec<f32>,
 }
 
 impl<'a> Chance<'a> {
     pub fn new(places: f64, ground: &'a [Window]) -> Self {
-        Self { places, ground, axes: OnceCell::new() }
+        let step = (ground.len() * ground.first().map_or(0, |own| own.values().len()))
+            .div_ceil(VALUES)
+            | 1;
+        let mut energies: Vec<f32> =
+            ground.iter().flat_map(Window::values).step_by(step).map(|own| own * own).collect();
+        energies.sort_unstable_by(f32::total_cmp);
+        Self { places, ground, axes: OnceCell::new(), energies }
     }
     /// Whether it explains the examples of a `kind` that is to be born.
     pub(super) fn explains_peaks(&self, kind: &Kind, lens: Lens) -> bool {
@@ -59,9 +70,35 @@ impl<'a> Chance<'a> {
 
     fn explains(&self, kind: &Kind, margin: f32, lens: Lens) -> bool {
         let cost = (self.places / kind.count).ln().max(0.0) as f32;
-        kind.filter.energies().values().iter().any(|&share| share > GLITCH)
+        self.rarity(kind, lens) < cost + RARITY
             || self.prominence(kind, lens) < cost + margin
                 && self.likeness(kind, lens) < cost + LIKENESS
+    }
+
+    /// The nats by which its values are rare, if each comes by itself. Glitches and sparse counts, which
+    /// are far from normal, fall into any small shape now and then.
+    fn rarity(&self, kind: &Kind, lens: Lens) -> f32 {
+        let (template, count) = (lens.template(&kind.filter), kind.examples.len() as f32);
+        let size =
+            median(&mut kind.cores(lens).iter().map(|own| own.dot(&template)).collect::<Vec<_>>())
+                .unwrap_or(0.0);
+        let mut shares: Vec<f32> = template.values().iter().map(|own| own * own).collect();
+        shares.sort_unstable_by(|a, b| b.total_cmp(a));
+        let (mut left, energy) = (LOUD, (size / 2.0).powi(2));
+        let loud = shares.into_iter().take_while(|share| {
+            left -= share;
+            left + share > 0.0
+        });
+        let nats = |share: f32| {
+            let louder =
+                self.energies.len() - self.energies.partition_point(|&own| own < share * energy);
+            ((self.energies.len() + 1) as f32 / (louder + 1) as f32).ln()
+        };
+        let rare = loud.map(nats).sum::<f32>() * (count - 1.0) / count;
+        // The faint values count as normal ones would, beyond what a mean of so few has by chance.
+        let variance = self.energies.iter().sum::<f32>() / self.energies.len() as f32;
+        let faint = (1.0 - LOUD + left) * size * size / variance - lens.frame.taps() as f32 / count;
+        rare + faint.max(0.0) / 2.0
     }
 
     /// The nats that likeness gains for each example.

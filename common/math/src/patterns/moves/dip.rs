@@ -22,6 +22,10 @@ const DEPTH: f32 = 0.5;
 /// times the misfit of those will do, down to the last share.
 const APART: (f32, f32, f32) = (0.3, 2.0, 0.1);
 
+/// Groups differ by size alone if their shapes make under this share of their squared distance. The sizes of
+/// one kind often spread evenly, with dips by chance, so that takes so much more significance.
+const BY_SIZE: (f32, f32) = (0.25, 1.8);
+
 /// Groups have a dip between them too if they are more than so many of their standard deviations apart, which
 /// the halves of no common distribution are. That tells from few examples.
 const HALVES: f32 = 3.0;
@@ -134,8 +138,12 @@ impl Dip {
 
     /// Whether the groups are of two kinds, if that takes this `significance`.
     pub fn divides(self, significance: f32) -> bool {
-        self.significance > significance
-            && self.distance > (APART.1 * self.misfit).clamp(APART.2, APART.0)
+        let is_by_size = 2.0 * (1.0 - self.correlation) < BY_SIZE.0 * self.distance.powi(2);
+        let (significance, distance) = match is_by_size {
+            true => (significance + BY_SIZE.1, APART.0),
+            false => (significance, (APART.1 * self.misfit).clamp(APART.2, APART.0)),
+        };
+        self.significance > significance && self.distance > distance
     }
 }
 

@@ -108,6 +108,41 @@ fn noise_of_any_colour_has_no_patterns() {
 }
 
 #[test]
+fn no_noise_a_glitch_a_trend_or_missing_values_add_no_event_and_lose_few() {
+    let (shape, size) = (Shape::new(2, 1, 40, 2).unwrap(), [1, 16_000]);
+    let events: Vec<Planted> =
+        (0..70).map(|n| (n % 2, [0, (100 + 220 * n + n * n % 90) as isize], 1.0)).collect();
+    type Added = fn(usize, usize) -> f32;
+    let changes: [(f32, Added); 5] = [
+        (0.0, |_, _| 0.0),
+        (0.02, |t, _| if t == 7003 { 1e4 } else { 0.0 }),
+        (0.02, |t, _| 0.003 * t as f32),
+        (0.02, |t, _| if t % 19 == 0 { f32::NAN } else { 0.0 }),
+        (0.02, |_, channel| if channel == 1 { f32::NAN } else { 0.0 }),
+    ];
+    for (case, (noise, added)) in changes.into_iter().enumerate() {
+        let mut signal = signal(&shapes(shape, 4), &events, size, noise, 0);
+        signal.indexed_iter_mut().for_each(|((_, t, channel), value)| *value += added(t, channel));
+        let trainer = learn(std::slice::from_ref(&signal), shape.with_filters(9), 1);
+        let found = trainer.patterns().finder(Simd::best()).find(signal.view());
+        let scores = sorted(&found, &events, 2, [0, 20]);
+        assert!(trainer.patterns().len() == 2 && found.len() <= 70, "{case}: {}", found.len());
+        assert!(scores.iter().all(|&f1| f1 > 0.98), "{case}: {scores:?}");
+    }
+}
+
+#[test]
+fn sparse_counts_have_no_patterns() {
+    let mut rng = fastrand::Rng::with_seed(0);
+    for (size, [height, width]) in [((1, 20_000, 1), [1, 48]), ((120, 120, 1), [11, 11])] {
+        let counts = Array3::from_shape_simple_fn(size, || f32::from(rng.f32() < 0.05));
+        assert!(
+            learn(&[counts], Shape::new(9, height, width, 1).unwrap(), 1).patterns().is_empty()
+        );
+    }
+}
+
+#[test]
 fn evidence_is_bounded_and_merges_alike_in_any_order() {
     let (shape, size) = (Shape::new(2, 1, 16, 1).unwrap(), [1, 9000]);
     let shapes = shapes(shape, 0);

@@ -12,7 +12,13 @@ use crate::{Coder, Coding, Dictionary};
 const LEN: usize = 32_768;
 
 fn splitter(hum: &[f32]) -> Splitter {
-    Splitter { mu: 4096.0, hum: hum.into(), filter_width: 64, is_plain: false }
+    Splitter {
+        mu: 4096.0,
+        hum: hum.into(),
+        filter_width: 64,
+        is_plain: false,
+        keeps_baseline: false,
+    }
 }
 
 fn survey_of(signal: &Array3<f32>) -> Survey {
