@@ -19,6 +19,7 @@ from . import (
     learning,
     pace,
     paper,
+    patterns,
     planted,
     product,
     race,
@@ -39,6 +40,7 @@ EXPERIMENTS = {
     "colour": learning.colour,
     "junk": junk.run,
     "planted": planted.run,
+    "patterns": patterns.run,
     "paper": paper.run,
     "restoration": restoration.run,
     "denoising": denoising.run,
@@ -66,13 +68,15 @@ def main() -> None:
     parser.add_argument("test", type=Path, help="folder of a few more")
     parser.add_argument("--colour", type=Path, help="folder of RGB images, for the colour cases")
     parser.add_argument("--baseline", type=Path, help="binary to compare `pace` and `scaling` with")
+    parser.add_argument("--tasks", type=Path, help="folder of labelled tasks, for `patterns`")
+    parser.add_argument("--seed", type=int, default=3, help="that of the simulated tasks")
     parser.add_argument("--out", type=Path, default=WORK / "results", help="for tables and plots")
     parser.add_argument(
         "--only", nargs="+", type=current_name, choices=EXPERIMENTS, default=list(EXPERIMENTS)
     )
     parser.add_argument("--fresh", action="store_true", help="forget SPORCO's cached results")
     arguments = parser.parse_args()
-    for folder in (arguments.train, arguments.test, arguments.colour):
+    for folder in (arguments.train, arguments.test, arguments.colour, arguments.tasks):
         if folder and not folder.is_dir():
             parser.error(f"{folder} is not a folder")
     if not shutil.which("time"):
@@ -82,7 +86,13 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     print(f"{processor()}, {os.cpu_count()} cores; results go to {arguments.out}\n", flush=True)
     study = Study(
-        arguments.train, arguments.test, arguments.colour, arguments.baseline, arguments.out
+        arguments.train,
+        arguments.test,
+        arguments.colour,
+        arguments.baseline,
+        arguments.out,
+        arguments.tasks,
+        arguments.seed,
     )
     try:
         for name in arguments.only:

@@ -20,6 +20,8 @@ class Study:
     colour: Path | None
     baseline: Path | None
     out: Path
+    tasks: Path | None
+    seed: int
 
     def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         """Prints a Markdown table, and writes it to `name`.md."""

@@ -75,6 +75,55 @@ fn done_with(kind: StatisticsKind) -> WorkerReport {
     WorkerReport::Done(9, contribution)
 }
 
+#[test]
+fn patterns_and_their_evidence_come_through_and_too_much_evidence_is_refused() {
+    let habit = ocdl_math::Habit::from([9.0, 1.0, 0.1, 0.5, 0.1, 0.0]);
+    let habits = ocdl_math::Habits { each: vec![habit], ..Default::default() };
+    let dictionary = Dictionary::random(shape().with_filters(1), 0);
+    let patterns = Arc::new(ocdl_math::Patterns::new(dictionary.clone(), &habits).unwrap());
+    let Directive::Task(usual) = task(1, "a.png", 1.0) else { unreachable!() };
+    let sent = [
+        job(),
+        Directive::Task(Task {
+            dictionary: dictionary.clone().into(),
+            patterns: Some(patterns.clone()),
+            ..usual
+        }),
+    ];
+    let mut decoder = crate::directives::DirectiveDecoder::default();
+    let received =
+        wire_directives(&sent).into_iter().filter_map(|own| decoder.decode(own).unwrap());
+    assert!(received.eq(sent.clone()));
+
+    let (kind, own) = (StatisticsKind::Diagonal, dictionary.shape());
+    let (rows, columns) = (3 * own.height(), 3 * own.width());
+    let signal = ocdl_math::SparseCode::new(
+        (rows, columns),
+        vec![ocdl_math::Coefficient { row: 1, column: 1, filter: 0, value: 1.0 }],
+    );
+    let origin = ocdl_math::Origin::new("a.png", ocdl_math::Region::whole((rows, columns)), 0, 0);
+    let (_, evidence) = patterns
+        .finder(ocdl_math::Simd::best())
+        .observe(signal.unwrap().synthesise(&dictionary).view(), origin);
+    let statistics = ocdl_math::Accumulator::new(kind, own).take(&dictionary);
+    let done = WorkerReport::Done(
+        1,
+        Contribution {
+            statistics,
+            evidence: Some(evidence.into()),
+            tally: Tally::default(),
+            remarks: Vec::new(),
+        },
+    );
+    let (mut reader, mut messages) = (ReportReader::new(kind, shape()), messages_of(done.clone()));
+    let last = messages.iter().fold(None, |_, own| reader.decode(own.clone()).ok());
+    assert!(last == Some(done));
+    if let Some(v1::worker_message::Kind::Contribution(head)) = &mut messages[0].kind {
+        head.evidence_bytes = 1 << 40;
+    }
+    assert!(reader.decode(messages.remove(0)).is_err());
+}
+
 fn wire_directives(directives: &[Directive]) -> Vec<v1::CoordinatorMessage> {
     let mut encoder = DirectiveEncoder::default();
     directives.iter().flat_map(|directive| encoder.encode(directive.clone())).collect()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "ocdl"
 PAGE = PACKAGE.parents[1] / "docs/python-reference.md"
-ORDER = ["train", "load", "Model", "Codes", "Evaluation", "Score", "Progress"]
+ORDER = ["train", "load", "Model", "Page", "Codes", "Evaluation", "Score", "Progress"]
 HEAD = """# Python reference
 
 This page lists all that the package `ocdl` offers, and is made from its docstrings.

@@ -49,15 +49,20 @@ def test_photographs_are_learned_from_and_denoised(tmp_path):
     assert denoised > noisy + 8 and (tmp_path / "tour/photographs/denoising.png").exists()
 
 
-def test_the_patterns_of_a_recording_are_found_with_their_times(tmp_path):
+def test_the_events_of_a_recording_are_found_with_their_times(tmp_path):
     printed = follow(script_of("recording"), tmp_path)
-    rows = re.findall(r"correlation ([\d.]+); found (\d+) of 120; (\d+) false\D+(\d+)", printed)
-    assert len(rows) == 3
-    for match, hits, false, in_bursts in (map(float, row) for row in rows):
-        assert match >= 0.98 and hits >= 114 and false - in_bursts <= 3
+    rows = re.findall(r"pattern (\d): found (\d+) of (\d+), and (\d+) false", printed)
+    assert [row[0] for row in rows] == ["0", "1", "2"] and "3 patterns" in printed
+    for _, hits, planted, false in (map(int, row) for row in rows):
+        assert hits >= 0.95 * planted and false <= 0.04 * planted
     report = (tmp_path / "tour/recording/run/report.html").read_text()
-    assert 90_000 <= int(re.search(r"most at row 0, column (\d+)", report)[1]) < 90_200
-    assert "<th>filter_size</th><td>1x64</td>" in report
+    assert "<th>--filter-size</th><td>1x64</td>" in report
+
+
+def test_the_objects_of_a_picture_are_counted(tmp_path):
+    printed = follow(script_of("picture"), tmp_path)
+    counts = re.findall(r"^ *(\d+) (\d)$", printed, re.MULTILINE)
+    assert counts == [("90", "0"), ("60", "1"), ("30", "2")]
 
 
 def test_a_cluster_loses_a_worker_and_encodes_its_corpus(tmp_path):

@@ -15,6 +15,7 @@ mod network;
 mod opening;
 mod outages;
 mod outliers;
+mod patterns;
 mod report;
 mod results;
 mod resume;

@@ -4,8 +4,10 @@ import json
 import os
 import re
 import subprocess
+from pathlib import Path
 from urllib.error import HTTPError
 
+import numpy as np
 import pytest
 import standins
 from harness import ROOT, SAMPLES, eventually, fetch, free_port, metrics, ocdl, run
@@ -102,3 +104,37 @@ def test_the_bucket_file_trains_on_a_store_that_it_did_not_start(variables, tmp_
     compose(own, "up", "--scale", "worker=1", file="compose.bucket.yaml")
     ocdl("train", SAMPLES, "--out", tmp_path, "--samples", 8)
     assert dictionary(variables, "own") == (tmp_path / "dictionary.npy").read_bytes()
+
+
+def test_a_cluster_learns_patterns_and_shards_find_their_events(variables, tmp_path):
+    rng, time = np.random.default_rng(0), np.arange(-15, 16)
+    (signals := tmp_path / "signals").mkdir()
+    for index in range(8):
+        signal = rng.normal(0, 0.03, 4000)
+        for number, centre in enumerate(range(100, 3900, 200)):
+            signal[centre + time] += np.cos([0.3, 0.9][number % 2] * time) * np.hanning(31)
+        np.save(signals / f"{index}.npy", signal)
+    flags = "--patterns --filter-size 40"
+    variables = variables | {"IMAGES": str(signals), "RUN": "events", "FLAGS": flags}
+    compose(variables, "up", "--detach", "--scale", "worker=2")
+    assert (
+        run("docker", "wait", compose(variables, "ps", "-a", "-q", "coordinator").strip()) == "0\n"
+    )
+    for shard in ("0/2", "1/2"):
+        find = (
+            "find",
+            "/runs/events",
+            "s3://images/events",
+            "--out",
+            "/runs/tables",
+            "--shard",
+            shard,
+        )
+        compose(variables, "run", "--rm", "--no-deps", "-T", "coordinator", *find)
+
+    ocdl("train", signals, "--out", tmp_path / "run", *flags.split())
+    ocdl("find", tmp_path / "run", signals, "--out", tmp_path / "tables")
+    assert dictionary(variables, "events") == (tmp_path / "run/dictionary.npy").read_bytes()
+    for name in (f"tables/{index}.npy.csv" for index in range(8)):
+        table = Path(variables["RUNS"], name).read_text()
+        assert table == (tmp_path / name).read_text() and table.count("\n") == 20
