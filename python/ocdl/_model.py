@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack
+from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,31 +13,14 @@ from . import _arrays, _native
 from ._arrays import Floats
 from ._calls import as_json, calling, engine, plain_keys
 from ._codes import Codes
+from ._coding import Coding, by_channel, coding_json
 from ._data import Source, StrPath, gather
 from ._events import Page, table
 from ._progress import Meter
 from ._scores import Evaluation, Score
 from ._stacks import joined, masks_for
 
-Boundary: TypeAlias = Literal["circular", "open"]
-Solver: TypeAlias = Literal["auto", "cd", "admm"]
-Penalty: TypeAlias = Literal["l1", "elastic-net", "joint", "gradient"]
 Credentials: TypeAlias = Literal["required", "anonymous", "instance"]
-
-
-class Coding(TypedDict, total=False):
-    """The keywords that `ocdl encode` has as flags."""
-
-    lambda_: float | None
-    lambda_ratio: float | None
-    nonnegative_codes: bool | None
-    penalty: Penalty | None
-    mu: float | None
-    solver: Solver | None
-    boundary: Boundary | None
-    tolerance: float | None
-    accuracy: float | None
-    iterations: int | None
 
 
 class Model:
@@ -311,23 +294,6 @@ class Model:
 
     def _repr_png_(self) -> bytes:
         return self._native.picture()
-
-
-def by_channel(weights: ArrayLike, name: str, most_axes: int) -> list[Floats]:
-    """Weights with rows, columns and filters: one array for all channels, or one for each."""
-    array = _arrays.real(weights, name).astype(np.float32, copy=False)
-    if not 1 <= array.ndim <= most_axes or not array.size:
-        raise ValueError(f"`{name}` must be (M,) or (H, W, M), not {array.shape}")
-    if array.ndim == 4:
-        return list(np.moveaxis(array, 2, 0))
-    return [array.reshape((1,) * (3 - array.ndim) + array.shape)]
-
-
-def coding_json(coding: Coding) -> str:
-    """Refuses an unknown keyword as Python would."""
-    for name in coding.keys() - Coding.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {name!r}")
-    return as_json(coding)
 
 
 def from_file(file: bytes) -> Model:

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._calls import as_json, calling, engine, pass_on_messages
+from ._coding import Boundary, Solver
 from ._data import Source, StrPath, gather
-from ._model import Boundary, Credentials, Model, Solver, load
+from ._model import Credentials, Model, load
 from ._progress import Meter, Progress
 
 Size: TypeAlias = int | tuple[int, int]

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from .. import _arrays, _native
 from .._calls import calling, warn
-from .._model import Coding, Penalty, load
+from .._coding import Coding, Penalty
+from .._model import load
 from . import _options
 from ._layout import Array, Layout, cropped, default_lambda, filter_bank, result_type, synthesise
 from ._solver import ADMM_FIELDS, Solver
