@@ -20,7 +20,7 @@ impl Contributions {
     /// Codes each of `images` with a run's default settings and first dictionary.
     pub fn of(images: &[PathBuf], shape: Shape) -> Result<Self> {
         let kind = StatisticsKind::Diagonal;
-        let (dictionary, mut coding) = (Dictionary::start(shape, 0), Coding::new(0.1));
+        let (dictionary, mut coding) = (Dictionary::patterns(shape, 0), Coding::new(0.1));
         coding.effort = Effort::Learning;
         let coder = Coder::new(&dictionary, coding);
         let encode = |path: &PathBuf| {

@@ -20,7 +20,7 @@ fn picture(seed: u64) -> Array3<f32> {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let (initial, coding) = (Dictionary::start(Shape::new(16, 8, 8, 1)?, 0), Coding::new(0.1));
+    let (initial, coding) = (Dictionary::patterns(Shape::new(16, 8, 8, 1)?, 0), Coding::new(0.1));
     let mut trainer = Trainer::new(initial.clone());
 
     // Each step codes four pictures, and updates the dictionary from their statistics.

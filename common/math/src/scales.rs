@@ -46,11 +46,11 @@ impl Scales {
             && self.parts(shape).all(has_room)
     }
 
-    /// [`Dictionary::start`] at each size, for a `shape` that they [fit](Scales::fit).
+    /// [`Dictionary::patterns`] at each size, for a `shape` that they [fit](Scales::fit).
     pub fn start(&self, shape: Shape, seed: u64) -> Dictionary {
         let (mut dictionary, mut next) = (Dictionary::random(shape, seed), 0);
         for (index, part) in (0..).zip(self.parts(shape)) {
-            for pattern in Dictionary::start(part, seed.wrapping_add(index)).filters() {
+            for pattern in Dictionary::patterns(part, seed.wrapping_add(index)).filters() {
                 embed(pattern, part, dictionary.filter_mut(next), shape);
                 next += 1;
             }

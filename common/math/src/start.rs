@@ -25,7 +25,7 @@ impl Dictionary {
     /// A start for learning: unit-norm edges, ridges and ripples at evenly spread angles, and spots
     /// of several sizes. The seed adds a little noise, and colours the spots. Filters of one row
     /// are wavelets of many lengths instead.
-    pub fn start(shape: Shape, seed: u64) -> Self {
+    pub fn patterns(shape: Shape, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(!seed);
         let mut dictionary = Self::random(shape, seed);
         let mut first = 0;
@@ -113,13 +113,13 @@ mod tests {
     fn patterns_are_distinct_unit_vectors_that_depend_on_the_seed_at_any_shape() {
         for size in [[8, 8, 1, 32], [1, 64, 1, 7], [5, 1, 3, 1], [2, 2, 1, 40], [1, 1, 3, 5]] {
             let shape = Shape::try_from(size).unwrap();
-            let dictionary = Dictionary::start(shape, 0);
+            let dictionary = Dictionary::patterns(shape, 0);
             for (m, filter) in dictionary.filters().enumerate() {
                 assert!((dot(filter, filter) - 1.0).abs() < 1e-5, "{shape}");
                 assert!(dictionary.filters().take(m).all(|other| other != filter), "{shape}");
             }
-            assert_eq!(dictionary, Dictionary::start(shape, 0));
-            assert_ne!(dictionary, Dictionary::start(shape, 1));
+            assert_eq!(dictionary, Dictionary::patterns(shape, 0));
+            assert_ne!(dictionary, Dictionary::patterns(shape, 1));
         }
     }
 }

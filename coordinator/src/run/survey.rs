@@ -26,7 +26,7 @@ pub(super) async fn adapt(
     let mut start = match (&plan.options.init, &settings.filters.scales) {
         (Some(init), _) => Dictionary::clone(&init.dictionary),
         (None, Some(scales)) => scales.start(shape, seed),
-        (None, None) => Dictionary::start(shape, seed),
+        (None, None) => Dictionary::patterns(shape, seed),
     };
     if settings.depend_on_data() {
         let (survey, _) = crate::survey(corpus, &plan.search, shape).await?;

@@ -19,7 +19,7 @@ fn estimate_noise(image: ArrayView3<'_, f32>) -> f32 {
 
 fn restorer(channels: usize) -> Restorer {
     Restorer::new(
-        &Dictionary::start(Shape::new(24, 6, 6, channels).unwrap(), 0),
+        &Dictionary::patterns(Shape::new(24, 6, 6, channels).unwrap(), 0),
         crate::Splitter::plain(5.0),
         Simd::best(),
     )

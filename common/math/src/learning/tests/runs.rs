@@ -59,7 +59,7 @@ fn assert_recovered(planted: &Dictionary, trainer: &Trainer, case: impl std::fmt
 #[test]
 fn planted_filters_are_recovered_up_to_shift_and_sign_even_with_missing_pixels() {
     let cases = [(1, 0.0), (3, 0.0), (1, 0.25)];
-    let starts = [Dictionary::random, Dictionary::start];
+    let starts = [Dictionary::random, Dictionary::patterns];
     for (start, (channels, missing)) in starts.iter().flat_map(|s| cases.map(|c| (s, c))) {
         let planted = Dictionary::random(Shape::new(3, 4, 4, channels).unwrap(), 5);
         for way in ways() {
@@ -80,7 +80,7 @@ fn planted_filters_are_recovered_in_one_dimension() {
     // Without re-centring, as in the paper, a long filter may stay cut off by an end of its support.
     let recentring = ways().filter(|(_, steps, _)| !matches!(steps, Steps::Lag(0)));
     for (start, way) in
-        recentring.flat_map(|w| [Dictionary::random, Dictionary::start].map(|s| (s, w)))
+        recentring.flat_map(|w| [Dictionary::random, Dictionary::patterns].map(|s| (s, w)))
     {
         let signal = |t| planted_code((1, 2000), 3, 30, t).synthesise(&planted);
         let (trainer, _) = learn(start(Shape::new(6, 1, 24, 1).unwrap(), 6), way, 300, signal);
@@ -126,7 +126,7 @@ fn a_dictionary_settles_on_steady_data_but_not_on_data_that_changes_or_has_no_co
                 * scale
         };
         let way = (StatisticsKind::Diagonal, Steps::Wide, 40.0);
-        learn(Dictionary::start(shape, 0), way, 1000, signal).1
+        learn(Dictionary::patterns(shape, 0), way, 1000, signal).1
     };
     let (steady, changing) = (settling(1.0, |_| 5), settling(1.0, |t| (t + 1).ilog2().into()));
     assert!(steady.settled_at().is_some_and(|samples| samples >= 50), "{steady:?}");

@@ -214,7 +214,7 @@ fn scenes_are_told_from_patterns_that_stand_on_their_own() {
     for seed in 0..4 {
         let shading = Array3::from_shape_fn((192, 192, 1), |(i, j, _)| (i + j) as f32 / 100.0);
         let patterns =
-            planted_code((192, 192), 2, 100, seed).synthesise(&Dictionary::start(shape, 0));
+            planted_code((192, 192), 2, 100, seed).synthesise(&Dictionary::patterns(shape, 0));
         assert!(!is_scene(patterns + shading + gaussian((192, 192, 1), seed) * 0.05));
         // Squares of all sizes hide one another, as things do.
         let (mut leaves, mut rng) = (Array3::zeros((192, 192, 1)), fastrand::Rng::with_seed(seed));
