@@ -1,5 +1,6 @@
 //! Cutting windows from a residual, for the evidence.
 
+use super::align::{Aligner, highest};
 use super::evidence::Example;
 use super::greedy::{Hit, Residual};
 use super::moves::ALIKE;
@@ -67,6 +68,23 @@ impl<'a> Cutter<'a> {
         self.values = inside.map(|value| if value.is_nan() { 0.0 } else { value }).middle(size);
     }
 
+    /// Gives each lone missing value the mean of those beside it. As a zero, it would be a notch that sets
+    /// apart the events that have it at one place.
+    pub fn bridge_lone_gaps(&mut self) {
+        let (size, mut inside) = (self.values.size(), self.values.middle(self.signal.size()));
+        let (channels, width) = (inside.channels(), inside.size()[1] * inside.channels());
+        let rows = inside.values_mut().chunks_exact_mut(width);
+        for (row, given) in rows.zip(self.signal.values().chunks_exact(width)) {
+            for at in channels..width.saturating_sub(channels) {
+                let (left, right) = (at - channels, at + channels);
+                if given[at].is_nan() && !(given[left] + given[right]).is_nan() {
+                    row[at] = (row[left] + row[right]) / 2.0;
+                }
+            }
+        }
+        self.values = inside.middle(size);
+    }
+
     fn rank(&self, corner: Place) -> u64 {
         self.origin.rank(minus(corner, self.start))
     }
@@ -85,12 +103,31 @@ impl<'a> Cutter<'a> {
         }
     }
 
+    /// What fills the gaps in the events of a `pattern`: the commonest filter like its own, in line with that.
+    /// Its own would confirm whatever it has where all of its events have a gap, and so keep it from merging.
+    fn filling(&self, pattern: usize) -> Option<Window> {
+        self.signal.values().iter().find(|value| value.is_nan())?;
+        let (frame, templates) = (self.finder.patterns.frame(), &self.finder.patterns.templates);
+        let (own, mut aligner) = (&templates[pattern], Aligner::new(frame, frame.margin()));
+        let spectra = aligner.spectra(&own.filter);
+        let commoner = templates.iter().filter(|other| other.habit.count > own.habit.count);
+        let alike = commoner.filter_map(|other| {
+            let wide = aligner.spectra(&other.filter.middle(frame.wide()));
+            let correlations = aligner.correlations(&wide, &spectra);
+            let best = highest(correlations.iter().copied());
+            (correlations[best] > ALIKE).then(|| (other, aligner.shift(best)))
+        });
+        let (other, shift) = alike.max_by(|a, b| a.0.habit.count.total_cmp(&b.0.habit.count))?;
+        Some(other.filter.shifted(shift))
+    }
+
     /// How many of the `hits` have this `pattern`, and the `most` examples of them.
     pub fn examples(&self, hits: &[Hit], pattern: usize, most: usize) -> (u64, Vec<Example>) {
         let (frame, template) =
             (self.finder.patterns.frame(), &self.finder.patterns.templates[pattern]);
         let own = hits.iter().filter(|hit| hit.pattern == pattern);
         let own: Vec<_> = own.map(|hit| (self.rank(hit.corner), *hit)).collect();
+        let filling = self.filling(pattern);
         let example = |(rank, hit): (u64, Hit)| {
             // One of the same shape is no part of it, however faint and regular.
             let is_unlike = |other: &&Hit| {
@@ -105,6 +142,13 @@ impl<'a> Cutter<'a> {
             let mut example = self.example(hit.corner, rank, shade);
             let margin = frame.margin().map(|own| own as isize);
             example.window.add_at(margin, &template.filter, self.factor(hit));
+            if let Some(mut change) = filling.clone() {
+                change.add(&template.filter, -1.0);
+                let given = self.signal.cut(minus(hit.corner, self.start), frame.size);
+                let values = change.values_mut().iter_mut().zip(given.values());
+                values.for_each(|(change, given)| *change *= f32::from(given.is_nan()));
+                example.window.add_at(margin, &change, self.factor(hit));
+            }
             example
         };
         (own.len() as u64, lowest(own, most).map(example).collect())

@@ -59,6 +59,7 @@ impl Finder<'_> {
             cutter.add(hit, 1.0);
         }
         cutter.forget_unknown();
+        cutter.bridge_lone_gaps();
         let peaks = cutter.peaks(&residual, &data, &plain, room.peaks);
         let (sources, places) = (vec![origin.source], (signal.len() / frame.channels) as u64);
         (observation, Evidence { sources, places, events: examples, peaks, ground })
