@@ -164,7 +164,7 @@ fn a_saved_model_and_a_run_keep_what_their_survey_found() {
 }
 
 #[test]
-fn a_run_of_patterns_goes_on_and_finds_the_same_events() {
+fn a_run_of_patterns_goes_on_and_its_saved_model_finds_the_same_events() {
     let (scratch, _s3) = stored("4-patterns");
     let log = scratch.run("train b --out run --patterns --filter-size 40 --samples 40").stderr;
     assert!(log.contains("at 4 samples") && log.contains("2 patterns with 46 events"), "{log}");
@@ -172,8 +172,11 @@ fn a_run_of_patterns_goes_on_and_finds_the_same_events() {
         let table = String::from_utf8(scratch.read(name)).unwrap();
         table.lines().map(|row| row.split(',').take(3).collect()).collect::<Vec<String>>()
     };
-    scratch.run("find run b --out found.csv");
-    assert_eq!(places("found.csv"), places("events.csv"));
+    scratch.copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/model-3-patterns"), ".");
+    for model in ["run", "model.npz"] {
+        scratch.run(&format!("find {model} b --out {model}.csv"));
+        assert_eq!(places(&format!("{model}.csv")), places("events.csv"));
+    }
 }
 
 #[test]
