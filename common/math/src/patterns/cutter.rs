@@ -35,6 +35,7 @@ pub(super) fn local_energies(residual: &Residual<'_>) -> Window {
 pub(super) struct Cutter<'a> {
     finder: &'a Finder<'a>,
     signal: &'a Window,
+    has_gaps: bool,
     origin: Origin,
     /// Where the signal begins.
     start: Place,
@@ -49,7 +50,8 @@ impl<'a> Cutter<'a> {
         origin: Origin,
     ) -> Self {
         let values = signal.middle(like.values.size());
-        Self { finder, signal, origin, start: like.origin, values }
+        let has_gaps = signal.values().iter().any(|value| value.is_nan());
+        Self { finder, signal, has_gaps, origin, start: like.origin, values }
     }
 
     /// The factor on the filter of `hit`.
@@ -71,6 +73,9 @@ impl<'a> Cutter<'a> {
     /// Gives each lone missing value the mean of those beside it. As a zero, it would be a notch that sets
     /// apart the events that have it at one place.
     pub fn bridge_lone_gaps(&mut self) {
+        if !self.has_gaps {
+            return;
+        }
         let (size, mut inside) = (self.values.size(), self.values.middle(self.signal.size()));
         let (channels, width) = (inside.channels(), inside.size()[1] * inside.channels());
         let rows = inside.values_mut().chunks_exact_mut(width);
@@ -106,7 +111,9 @@ impl<'a> Cutter<'a> {
     /// What fills the gaps in the events of a `pattern`: the commonest filter like its own, in line with that.
     /// Its own would confirm whatever it has where all of its events have a gap, and so keep it from merging.
     fn filling(&self, pattern: usize) -> Option<Window> {
-        self.signal.values().iter().find(|value| value.is_nan())?;
+        if !self.has_gaps {
+            return None;
+        }
         let (frame, templates) = (self.finder.patterns.frame(), &self.finder.patterns.templates);
         let (own, mut aligner) = (&templates[pattern], Aligner::new(frame, frame.margin()));
         let spectra = aligner.spectra(&own.filter);
