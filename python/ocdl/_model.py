@@ -175,10 +175,11 @@ class Model:
         rate: float | None = None,
         threads: int | None = None,
     ) -> Floats:
-        """Removes white Gaussian noise.
+        """Removes noise, which may be coloured, grow with brightness and be shared by channels.
 
-        `sigma` is its standard deviation where white is 1, so 25 of 255 is 0.098. Left out, it is
-        estimated for each channel, and a `ValueError` asks for it if no estimate can be trusted.
+        The noise is estimated for each image, and logged. `sigma` says instead that it is white and
+        even, with this standard deviation where white is 1, so 25 of 255 is 0.098. A `ValueError`
+        asks for it if no estimate can be trusted.
         So does a level that the image's values cannot hold.
         """
         with calling():

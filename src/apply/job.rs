@@ -93,7 +93,13 @@ impl Job {
         } else {
             let mask = self.masks.of(key, self.work.search.layout.may_have_stacks()).await?;
             let (images, reservation) = self.loader.fetch_images(address, self.pixel_bytes).await?;
-            let input = Input { images, name: key.into(), mask, is_verbose: false };
+            let input = Input {
+                images,
+                name: key.into(),
+                mask,
+                is_verbose: false,
+                tells_noise: index == 0,
+            };
             Pool::current().run(move || (job.work.of_images(&input, format), reservation)).await
         };
         self.put(&name, Contents::Held(file.map_err(Fault::Own)?.into())).await

@@ -49,7 +49,8 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
             Some(file) => Some(masks::read_one(file, &work.search).await?),
             None => None,
         };
-        let input = Input { images, name: source.to_string(), mask, is_verbose: true };
+        let input =
+            Input { images, name: source.to_string(), mask, is_verbose: true, tells_noise: true };
         Pool::current().run(move || work.suited_to(&input).of_images(&input, format)).await
     };
     result.map_err(|error| error.about(source))

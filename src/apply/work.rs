@@ -1,7 +1,7 @@
 //! Making the result of one file.
 
 use ocdl_data::{CodedImage, FormatError, Images, OutputFormat, Printable, Search, Writer};
-use ocdl_math::{Finder, Noise};
+use ocdl_math::Finder;
 use ocdl_settings::flag::{AXES, MASK, OUT};
 
 use super::masks::Mask;
@@ -31,6 +31,8 @@ pub(super) struct Input {
     pub mask: Option<Mask>,
     /// Whether what is found on the way is logged.
     pub is_verbose: bool,
+    /// Whether the noise of its first image is logged, as it is for the first file of a corpus too.
+    pub tells_noise: bool,
 }
 
 impl Input {
@@ -135,9 +137,7 @@ impl Work {
             }
             let restored = match self.operation {
                 Operation::Denoise(sigma) => {
-                    let is_told = input.is_verbose && index == 0;
-                    let tell: fn(&Noise) = if is_told { tell_of } else { |_| {} };
-                    self.model.denoise_telling(&image, sigma, tell)?
+                    self.model.denoise_telling(&image, sigma, input.tells_noise && index == 0)?
                 }
                 _ => {
                     let mask = input.mask.as_ref().map(|all| all[index % all.len()].view());
@@ -189,23 +189,4 @@ impl Work {
 /// The `refusal` of a format, which ends by naming another.
 fn unfit(refusal: FormatError) -> Error {
     Error::of_option(OUT, format!("{refusal}, by the name of {OUT} or for a corpus by --format"))
-}
-
-fn tell_of(noise: &Noise) {
-    let text = |&sigma: &f32| {
-        let digits = if sigma > 0.0 { 2 - sigma.log10().floor() as i32 } else { 0 };
-        format!("{sigma:.*}", digits.max(4) as usize)
-    };
-    match noise {
-        Noise::Counts(_) => {
-            tracing::info!(
-                "the values are sparse counts, so they are smoothed; if they are not, pass --sigma"
-            )
-        }
-        Noise::White(sigmas) if sigmas.iter().any(|&sigma| sigma != sigmas[0]) => {
-            let each: Vec<_> = sigmas.iter().map(text).collect();
-            tracing::info!("estimated --sigma {}, by channel", each.join(", "));
-        }
-        _ => tracing::info!("estimated --sigma {}", text(&noise.sigma())),
-    }
 }

@@ -6,6 +6,7 @@ mod coding;
 mod files;
 mod find;
 mod memory;
+mod noise;
 mod restore;
 pub(crate) mod sigma;
 

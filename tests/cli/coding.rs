@@ -1,6 +1,6 @@
 //! Using a dictionary: eval, encode, decode, denoise and inpaint.
 
-use ndarray::{Array3, Axis, s};
+use ndarray::{Array2, Array3, Axis, s};
 
 use crate::support::{Scratch, json_lines};
 
@@ -93,6 +93,24 @@ fn denoising_estimates_the_noise_and_removes_most_of_it() {
     let sigma: f32 = log.trim().strip_prefix("estimated --sigma ").unwrap().parse().unwrap();
     assert!((0.045..0.06).contains(&sigma), "{sigma}");
     assert!(psnr(&truth, &scratch.image("clean.npy")) > psnr(&truth, &noisy) + 3.0);
+}
+
+#[test]
+fn the_noise_that_was_found_is_told_in_the_units_of_the_file_also_for_a_corpus() {
+    let (scratch, mut rng) = (trained(""), fastrand::Rng::with_seed(0));
+    let counts = Array2::from_shape_fn((160, 160), |(i, _)| {
+        let rate = 2.0 + i as f32 / 4.0;
+        (0..2000).filter(|_| rng.f32() < rate / 2000.0).count() as u8
+    });
+    let file = [b"P5 160 160 255 ", counts.as_slice().unwrap()].concat();
+    scratch.write("counts/a.pgm", file);
+    for call in ["counts/a.pgm --out a.pgm", "counts --out all"] {
+        let log = scratch.run(&format!("denoise run {call}")).stderr;
+        let told = |start: &str| log.lines().find_map(|line| line.split_once(start)).expect(&log).1;
+        let sigma: f32 = told("the noise has a standard deviation of ").parse().unwrap();
+        assert!((sigma / 22f32.sqrt() - 1.0).abs() < 0.08, "{log}");
+        assert!(told("it depends on brightness, from ").starts_with("1."), "{log}");
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from harness import BINARY, SeaweedFS
+from science import Science
 
 
 def pytest_addoption(parser):
@@ -36,3 +37,20 @@ def spawn():
     for process in processes:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def reference(request):
+    folder = request.config.getoption("--reference")
+    assert folder, "pass --reference, or --ignore this file"
+    return folder
+
+
+@pytest.fixture
+def science(reference, tmp_path):
+    return Science(Path(reference).resolve() / "cases/science", tmp_path)
+
+
+@pytest.fixture
+def field(reference, tmp_path):
+    return Science(Path(reference).resolve() / "cases/field", tmp_path)

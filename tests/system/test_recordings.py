@@ -133,3 +133,31 @@ def test_a_bare_dictionary_as_a_start_leaves_the_settings_to_the_signals(tmp_pat
     np.save(start := tmp_path / "start.npy", np.random.default_rng(0).standard_normal((1, 16, 2)))
     small, large = settings("small", 1), settings("large", 64)
     assert small["highpass"] == 256 and large["lambda"] == pytest.approx(64 * small["lambda"])
+
+
+@pytest.mark.parametrize(("dtype", "floats"), [("i2", "f4"), ("i4", "f8")])
+@pytest.mark.parametrize("gain", [0.5, 1.5])
+def test_inpainted_peaks_that_integers_cannot_hold_come_back_as_floats(
+    tmp_path, dtype, floats, gain
+):
+    times, full = np.arange(6000)[:, None], -float(np.iinfo(dtype).min)
+    truth = gain / 2 * (np.sin(0.11 * times + [0, 1]) + np.sin(0.173 * times))
+    limit = min(0.8 * gain, 1 - 1 / full)
+    stored = (truth.clip(-limit, limit) * full).astype(dtype)
+    wavfile.write(tmp_path / "a.wav", 8000, stored)
+    np.save(tmp_path / "mask.npy", mask := (abs(truth) > limit).any(axis=1))
+    ocdl("train", tmp_path / "a.wav", "--out", run := tmp_path / "run", *FLAGS)
+    ocdl(
+        "inpaint",
+        run,
+        tmp_path / "a.wav",
+        "--mask",
+        tmp_path / "mask.npy",
+        "--out",
+        tmp_path / "b.wav",
+    )
+    rate, result = wavfile.read(tmp_path / "b.wav")
+    assert (rate, result.dtype) == (8000, floats if gain > 1 else dtype)
+    values = result / (1 if gain > 1 else full)
+    assert np.array_equal(values[~mask], stored[~mask] / full)
+    assert values == pytest.approx(truth, abs=0.02)

@@ -10,14 +10,8 @@ import numpy as np
 import pytest
 import tifffile
 from harness import BINARY, inspected, ocdl
+from science import Science
 from scipy.signal import correlate
-
-
-@pytest.fixture
-def reference(request):
-    folder = request.config.getoption("--reference")
-    assert folder, "pass --reference, or --ignore this file"
-    return folder
 
 
 @pytest.mark.parametrize("penalty", [0.1, 0.02, 1000])
@@ -84,30 +78,6 @@ def test_scientific_files_have_their_known_means(reference, name, flags, means):
     assert [line["mean"] for line in (first, *others[-1:])] == pytest.approx(means, abs=2e-4)
 
 
-def test_restoration_depends_neither_on_scale_nor_on_a_background(reference, tmp_path):
-    def restored(command, name):
-        files = reference / "reference/dictionary-8x8x32.npy", reference / "cases" / name
-        ocdl(command, *files, "--out", tmp_path / "out.npy")
-        return np.load(tmp_path / "out.npy")
-
-    def psnr(image, where=...):
-        error = image - np.load(reference / "cases/clean.npy")
-        return -10 * np.log10(np.square(error[where]).mean())
-
-    denoised, filled = restored("denoise", "noisy.npy"), restored("inpaint", "holes.npy")
-    # With this dictionary, fixed penalties and one stage give 29.20 and 33.95 dB.
-    assert psnr(denoised) > 29.7 and psnr(filled) > 33.85
-    tiny, small = (
-        restored("denoise", "tiny_floats.npy"),
-        restored("inpaint", "holes_small_scale.npy"),
-    )
-    assert (psnr(tiny * 1e5), psnr(small * 100)) == pytest.approx(
-        (psnr(denoised), psnr(filled)), abs=0.05
-    )
-    inside = np.load(reference / "cases/zero_background.npy") != 0
-    assert psnr(restored("denoise", "zero_background.npy"), inside) > psnr(denoised, inside) - 1
-
-
 @pytest.mark.parametrize("name", ["field/signed_tiff.tif", "field/ct.tif", "stack.tif"])
 def test_results_have_the_shape_type_and_units_of_their_inputs(reference, tmp_path, name):
     source, out = reference / "cases" / name, tmp_path / "out.tif"
@@ -133,39 +103,6 @@ def test_every_file_that_is_read_comes_back_or_is_refused(reference, tmp_path):
         line = next(filter(None, (after.get(key + added) for added in ("", ".png", ".npy"))))
         expected = {name: before[key][name] for name in ("height", "width", "mean", "std")}
         assert {name: line[name] for name in expected} == pytest.approx(expected, abs=1e-5), key
-
-
-class Science:
-    """Commands that run in a scratch folder, on the files of `cases/science`."""
-
-    def __init__(self, folder, scratch):
-        self.folder, self.scratch = folder, scratch
-
-    def call(self, line, code=0):
-        words = [self.folder / w[1:] if w.startswith("@") else w for w in line.split()]
-        options = {"cwd": self.scratch, "env": {}, "text": True, "capture_output": True}
-        result = subprocess.run([BINARY, *words], timeout=300, **options)
-        assert result.returncode == code, result.stderr
-        return result
-
-    def load(self, name):
-        return np.load(self.folder / name[1:] if name.startswith("@") else self.scratch / name)
-
-    def match(self, run, truth="@templates_truth.npy"):
-        filters = self.load(f"{run}/dictionary.npy")[0].T
-        truths = self.load(truth)[0].T
-        best = lambda t: max(np.abs(np.correlate(f, t, "full")).max() for f in filters)  # noqa: E731
-        return min(best(truth / np.linalg.norm(truth)) for truth in truths)
-
-    def snr(self, name, truth, where=...):
-        truth = self.load(truth)
-        error = self.load(name) - truth
-        return 10 * np.log10(np.square(truth[where]).sum() / np.square(error[where]).sum())
-
-
-@pytest.fixture
-def science(reference, tmp_path):
-    return Science(Path(reference).resolve() / "cases/science", tmp_path)
 
 
 @pytest.mark.parametrize("data", ["@artefact.npy", "@audio_int16.npy --highpass 0", "@sound.wav"])
@@ -195,46 +132,6 @@ def test_units_neither_hide_a_channel_nor_pass_for_flatness(science):
     assert small == pytest.approx(large, abs=1e-3)
 
 
-def test_restoration_gains_on_signals_that_are_not_symmetric_or_smooth(science):
-    true = "@templates_truth.npy --highpass 0 --out out.npy"
-    science.call(f"denoise {true} @rings_noisy.npy --sigma 0.02")
-    assert science.snr("out.npy", "@rings_truth.npy") > 25
-    science.call(f"inpaint {true} @rings_gaps.npy")
-    assert (
-        science.snr("out.npy", "@rings_truth.npy", np.isnan(science.load("@rings_gaps.npy"))) > 15.5
-    )
-    science.call("train @vibration_noisy.npy --out run --filters 6")
-    science.call("denoise run @vibration_noisy.npy --out out.npy")
-    before, after = (
-        science.snr(n, "@vibration_truth.npy") for n in ("@vibration_noisy.npy", "out.npy")
-    )
-    assert after > before + 1
-
-
-@pytest.mark.parametrize("flags", ["", "--balance-channels"])
-def test_each_channel_is_denoised_in_its_own_unit(science, flags):
-    science.call(f"train @two_units.npy --axes cx --filters 6 --out run {flags}")
-    science.call("denoise run @two_units.npy --axes cx --out out.npy")
-    for channel in range(4):
-        before, after = (
-            science.snr(n, "@two_units_truth.npy", channel) for n in ("@two_units.npy", "out.npy")
-        )
-        assert after > before + 6
-
-
-def test_sparse_counts_and_a_saturated_pixel_are_restored(science):
-    dictionary = "@../../reference/dictionary-8x8x32.npy --out out.npy"
-    science.call(f"denoise {dictionary} @photons.npy")
-    before, after = (science.snr(n, "@photons_truth.npy") for n in ("@photons.npy", "out.npy"))
-    assert after > before + 12
-    science.call(f"inpaint {dictionary} @saturated_gaps.npy")
-    errors = science.load("out.npy") - science.load("@saturated_truth.npy")
-    assert (
-        65535 * np.sqrt(np.square(errors[np.isnan(science.load("@saturated_gaps.npy"))]).mean())
-        < 4.6
-    )
-
-
 def test_files_that_mislead_are_read_as_they_are_meant(science):
     folder = science.folder
     (bands,) = inspected(folder / "four_channels.tif", "--axes", "cyx")
@@ -254,11 +151,6 @@ def test_files_that_mislead_are_read_as_they_are_meant(science):
         assert ["error" in line for line in inspected(*source)] == [False] * count
     assert "--axes cx" in science.call("inspect @leads.npy").stdout
     assert "numpy.loadtxt" in science.call("inspect @signal.csv").stdout
-
-
-@pytest.fixture
-def field(reference, tmp_path):
-    return Science(Path(reference).resolve() / "cases/field", tmp_path)
 
 
 @pytest.mark.parametrize(

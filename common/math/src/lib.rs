@@ -22,10 +22,11 @@
 mod buckets;
 mod code;
 mod coding;
+mod cosine;
 mod dictionary;
 mod fft;
 mod learning;
-
+mod linear;
 mod patterns;
 mod quantile;
 mod regions;
@@ -58,7 +59,7 @@ pub use self::scales::Scales;
 pub use self::signal::balance::ChannelScales;
 pub use self::signal::flat::is_flat;
 pub use self::signal::highpass::{Split, highpass};
-pub use self::signal::noise::{Noise, NoiseError};
+pub use self::signal::noise::{Noise, NoiseError, NoiseSummary};
 pub use self::signal::split::Splitter;
 pub use self::signal::survey::{Details, Levels, Survey, ValueRange};
 pub use self::simd::Simd;

@@ -1,6 +1,6 @@
 //! Seeded inputs and naive double-precision oracles, shared by the unit tests.
 
-use ndarray::Array3;
+use ndarray::{Array3, Axis};
 
 use crate::{Coefficient, Dictionary, SparseCode};
 
@@ -59,4 +59,39 @@ pub fn correlate(dictionary: &Dictionary, signal: &Array3<f64>) -> Array3<f64> {
         }
     }
     maps
+}
+
+/// Noise of unit variance, in which neighbours along each long axis are mixed by these `taps`.
+pub fn coloured(size: (usize, usize, usize), taps: &[f32], seed: u64) -> Array3<f32> {
+    let norm = taps.iter().map(|tap| tap * tap).sum::<f32>().sqrt();
+    let mut noise = gaussian(size, seed);
+    for axis in [Axis(0), Axis(1)].into_iter().filter(|&axis| [size.0, size.1][axis.0] > 1) {
+        for mut line in noise.lanes_mut(axis) {
+            let own = line.to_vec();
+            for (place, value) in line.iter_mut().enumerate() {
+                let terms =
+                    taps.iter().enumerate().map(|(k, tap)| tap * own[(place + k) % own.len()]);
+                *value = terms.sum::<f32>() / norm;
+            }
+        }
+    }
+    noise
+}
+
+/// Counts with these mean `rates`.
+pub fn poisson(rates: &Array3<f32>, seed: u64) -> Array3<f32> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    rates.mapv(|rate| {
+        let arrivals = std::iter::successors(Some(0.0), |time| Some(time - rng.f64().ln()));
+        arrivals.skip(1).take_while(|&time| time < f64::from(rate)).count() as f32
+    })
+}
+
+/// Discs of many brightnesses on a ramp, from 0.05 to about 1, and a little different in each channel.
+pub fn discs(side: usize, channels: usize) -> Array3<f32> {
+    Array3::from_shape_fn((side, side, channels), |(i, j, c)| {
+        let is_inside = (i as f32 % 48.0 - 24.0).hypot(j as f32 % 48.0 - 24.0) < 19.0;
+        let brightness = ((i / 48 * 5 + j / 48 * 3) % 8) as f32 / 10.0 + 0.02 * c as f32;
+        0.05 + 0.1 * (i + j) as f32 / side as f32 + f32::from(is_inside) * brightness
+    })
 }

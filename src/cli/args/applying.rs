@@ -105,8 +105,8 @@ pub struct DecodeArgs {
 
 #[derive(Args)]
 pub struct DenoiseArgs {
-    /// Standard deviation of the noise, where white is 1: 25 of 255 is 0.098 [default: estimated
-    /// for each image]
+    /// Take the noise for white and even, with this standard deviation where white is 1: 25 of 255 is
+    /// 0.098 [default: its level, colour and dependence on brightness are estimated for each image]
     #[arg(long, value_name = "S")]
     pub sigma: Option<f32>,
 

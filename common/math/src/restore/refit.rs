@@ -1,10 +1,11 @@
 //! Giving back what the ℓ1 penalty takes from the strong coefficients of a signal.
 //!
-//! Each non-zero x gets the penalty λ / (1 + |x|/λ), and a few sweeps of coordinate descent solve for
+//! With filters of unit norm, each non-zero x gets the penalty λ / (1 + |x|/λ), and a few sweeps of coordinate descent solve for
 //! those alone. This is one step of Candès, Wakin and Boyd's reweighted ℓ1.
 
 use ndarray::{Array1, Array3, ArrayView3, aview1, azip, s};
 
+use crate::dictionary::dot;
 use crate::{Coder, Solution};
 
 const SWEEPS: usize = 3;
@@ -20,6 +21,7 @@ pub(super) fn residual(
     let (grid, values) = (solution.code.grid().1, len * shape.channels);
     let known: Array1<f32> = signal.iter().map(|value| f32::from(!value.is_nan())).collect();
     let mut left: Array1<f32> = solution.residual.iter().copied().take(values).collect();
+    let curvatures: Vec<f32> = coder.dictionary.filters().map(|d| dot(d, d) as f32).collect();
     let coefficients = solution.code.coefficients();
     let mut current: Vec<f32> = coefficients.iter().map(|c| c.value).collect();
     for _ in 0..SWEEPS {
@@ -31,9 +33,10 @@ pub(super) fn residual(
             let span = start * shape.channels..values.min(start * shape.channels + taps.len());
             let taps = aview1(&taps[..span.len()]);
             let (mut near, known) = (left.slice_mut(s![span.clone()]), known.slice(s![span]));
-            // The filters have unit norm, so a step of this length is safe where values are missing too.
-            let free = *value + taps.dot(&near);
-            let penalty = lambda / (1.0 + c.value.abs() / lambda);
+            // A step that goes by the whole filter is safe where values are missing too.
+            let curvature = curvatures[c.filter as usize];
+            let free = *value + taps.dot(&near) / curvature;
+            let penalty = lambda / curvature / (1.0 + curvature * c.value.abs() / lambda);
             let step = free - free.clamp(-penalty, penalty) - *value;
             azip!((r in &mut near, &tap in taps, &known in known) *r -= step * tap * known);
             *value += step;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ndarray::{Array3, aview1};
 use serde::{Deserialize, Serialize};
 
-use crate::{Dictionary, Shape};
+use crate::Shape;
 
 /// A positive number for each channel, by which its values are divided before they are coded.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -51,22 +51,5 @@ impl TryFrom<Vec<f32>> for ChannelScales {
 impl From<ChannelScales> for Vec<f32> {
     fn from(scales: ChannelScales) -> Self {
         scales.0.to_vec()
-    }
-}
-
-impl Dictionary {
-    /// The unit-norm filters for data whose channels have been multiplied by `gains`, and from
-    /// which those with a gain of zero have been taken out. One channel at least must stay.
-    pub(crate) fn with_gains(&self, gains: &[f64]) -> Self {
-        let mut values = Vec::with_capacity(self.values().len());
-        for filter in self.filters() {
-            let kept = filter.iter().zip(gains.iter().cycle()).filter(|(_, gain)| **gain > 0.0);
-            let scaled = kept.map(|(&value, gain)| f64::from(value) * gain);
-            let norm = scaled.clone().map(|value| value * value).sum::<f64>().sqrt();
-            values.extend(scaled.map(|value| (value / norm.max(f64::MIN_POSITIVE)) as f32));
-        }
-        let channels = gains.iter().filter(|&&gain| gain > 0.0).count();
-        let shape = Shape { channels, ..self.shape() };
-        Self::new(shape, values).expect("a part of a valid dictionary").normalised()
     }
 }

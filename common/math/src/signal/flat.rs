@@ -2,17 +2,10 @@
 
 use std::ops::Range;
 
-use ndarray::{Array3, ArrayView1, ArrayView2, ArrayView3, Axis, azip, s};
+use ndarray::{Array3, ArrayView1, ArrayView2, ArrayView3, Axis, s};
 
 /// Noise leaves no so many neighbours equal.
 const FLAT_VALUES: usize = 9;
-
-/// `image`, with its flat areas missing.
-pub(crate) fn uneven(image: ArrayView3<'_, f32>) -> Array3<f32> {
-    let mut uneven = image.to_owned();
-    azip!((value in &mut uneven, &is_flat in &flat_areas(image)) if is_flat { *value = f32::NAN });
-    uneven
-}
 
 /// The values that lie in a square, or on a line, of equal ones.
 pub(crate) fn flat_areas(image: ArrayView3<'_, f32>) -> Array3<bool> {

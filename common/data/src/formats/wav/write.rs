@@ -16,9 +16,15 @@ pub(super) fn encode(
     let recording = original.storage.metadata.recording.as_ref().expect("the format has checked");
     let (samples, [before, after]) = (original.samples_with(values), &recording.chunks);
     let copy = |Chunk { id, data }: &Chunk| waveadapter::Chunk { id: *id, data: data.0.clone() };
+    let kind =
+        if original.storage.number.size() == 8 { SampleFormat::F64 } else { SampleFormat::F32 };
     let write = || -> Result<Vec<u8>, WavError> {
         let own = recording.format.as_ref().and_then(|body| FmtChunk::from_bytes(&body.0));
-        let floats = WavSpec::new(values.dim().2, recording.rate as usize, SampleFormat::F32);
+        let mut floats = WavSpec::new(values.dim().2, recording.rate as usize, kind);
+        floats.channel_mask = own.as_ref().and_then(FmtChunk::channel_mask);
+        // Integers may have become floats, to hold what was beyond their full scale.
+        let own =
+            own.filter(|own| !original.storage.is_float() || own.sample_format() == Some(kind));
         let format = own.map_or_else(|| FmtChunk::for_spec(&floats), Ok)?;
         let (before, file): (Vec<_>, _) = (before.iter().map(copy).collect(), Cursor::new(vec![]));
         let builder = WavWriter::<Cursor<Vec<u8>>>::builder(format)?.chunks(&before);

@@ -3,6 +3,7 @@
 mod array;
 pub(super) mod directory;
 pub(crate) mod exact;
+mod headroom;
 pub(super) mod metadata;
 pub(super) mod number;
 pub(super) mod storage;
@@ -53,6 +54,13 @@ impl Original {
     /// What its values lack in a `channel`, since single precision could not hold them with it.
     pub fn offset(&self, channel: usize) -> f32 {
         self.storage.offsets.get(channel).map_or(0.0, |offset| offset / self.storage.range())
+    }
+
+    /// A `value` of a `channel` in its stored units.
+    pub fn stored(&self, value: f32, channel: usize) -> f32 {
+        let black =
+            if let Number::Audio(_) = self.storage.number { 0.0 } else { self.storage.black };
+        black + (value + self.offset(channel)) * self.range()
     }
 
     /// The bands that it has beyond so many `channels`, as values.

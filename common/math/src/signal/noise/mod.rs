@@ -1,33 +1,59 @@
 //! Estimating the noise of an image or a signal. No estimate depends on the data's unit or offset.
 //!
-//! Flat areas, such as a masked background or a clipped sky, do not count.
+//! Real noise grows with brightness, is shared between channels, and is coloured. So it is described
+//! in three steps: a [`Law`] makes the variance of each channel constant, a [`Basis`] turns the channels
+//! into components with independent noises, and each of those has a spectrum.
 
+mod blocks;
+mod brightness;
+mod channels;
 mod counts;
 mod differences;
-mod spectrum;
+mod estimate;
+mod grain;
+mod law;
+mod pictures;
+mod signals;
+mod summary;
 #[cfg(test)]
 mod tests;
+mod texture;
 
-use ndarray::{ArrayView3, Axis};
+use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis};
 
-use self::spectrum::Floor;
-use super::flat;
-use crate::quantile::quantile;
+use self::channels::Basis;
+pub(crate) use self::channels::mixed;
+use self::law::Law;
+pub(crate) use self::pictures::SIDE;
+pub use self::summary::NoiseSummary;
 
-/// Channels whose estimates are within this factor share one, which is steadier.
-const ALIKE: f32 = 1.25;
-/// In a picture, differences are overruled by a level floor below this share of their estimate.
-const OVERRULED: f32 = 0.5;
-/// An upper bound will do if it is below this share of the range that most values lie in.
-const NEGLIGIBLE: f32 = 0.02;
+/// The coder takes no values much beyond this many σ.
+const MAX_CONTRAST: f32 = 1e9;
 
 /// The noise of an image.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Noise {
-    /// White and Gaussian, with this standard deviation in each channel.
-    White(Vec<f32>),
+pub struct Noise(pub(crate) Kind);
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Gaussian(Gaussian),
     /// That of counts so sparse that most are zero, with this standard deviation on average.
     Counts(f32),
+}
+
+/// Noise that is about normal once it is stabilised.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Gaussian {
+    /// That of each channel.
+    pub laws: Vec<Law>,
+    /// From the stabilised channels to components with noise of unit variance. Whatever lies outside
+    /// those has none.
+    pub basis: Basis,
+    /// The variance of each component in even bands along each axis, from zero to the highest
+    /// frequency. White noise has one band.
+    pub spectra: Vec<Array2<f32>>,
+    /// Whether those were measured. A level that a user gives may be that of noise of any colour.
+    pub is_measured: bool,
 }
 
 /// Why no estimate of the noise can be trusted.
@@ -37,68 +63,75 @@ pub enum NoiseError {
     /// There are no five known values in a line.
     #[error("too few pixels to estimate the noise")]
     TooFewValues,
-    /// The spectrum has no level floor. White noise is no larger than this.
+    /// The signal never pauses, and its spectrum has no level floor. White noise is no larger than this.
     #[error(
-        "the noise cannot be told from the signal, whose spectrum shows no level floor; it is at most {0:.2e}"
+        "the noise cannot be told from the signal, which never pauses and whose spectrum shows no level floor; it is at most {0:.2e}"
     )]
     NoFloor(f32),
 }
 
 impl Noise {
-    /// Estimates it for each channel.
+    /// Estimates it from `image` alone.
     pub fn of(image: ArrayView3<'_, f32>) -> Result<Self, NoiseError> {
-        if let Some(sigma) = counts::sigma(image) {
-            return Ok(Self::Counts(sigma));
-        }
-        let planes = image.axis_chunks_iter(Axis(2), 1);
-        // A channel that is missing everywhere has nothing to remove.
-        let own = |plane: ArrayView3<'_, f32>| match plane.iter().all(|value| value.is_nan()) {
-            true if image.iter().any(|value| !value.is_nan()) => Ok(0.0),
-            _ => of_plane(plane),
+        Ok(Self(match counts::sigma(image) {
+            Some(sigma) => Kind::Counts(sigma),
+            None => Kind::Gaussian(estimate::gaussian(image)?),
+        }))
+    }
+
+    /// White noise of standard deviation `sigma` in each channel of `image`. Channels that are all the
+    /// same have the same noise.
+    pub fn white(image: ArrayView3<'_, f32>, sigma: f32) -> Self {
+        let (rows, columns, channels) = image.dim();
+        let is_rgb =
+            channels == 3 && rows.min(columns) >= SIDE && channels::are_missing_together(image);
+        let basis = match (channels > 1 && channels::are_equal(image), is_rgb) {
+            (true, _) => Basis::shared(channels),
+            (_, true) => Basis::opponent(),
+            _ => Basis::identity(channels),
         };
-        let mut sigmas = planes.map(own).collect::<Result<Vec<_>, _>>()?;
-        let (low, high) = sigmas.iter().fold((f32::MAX, 0.0), |(l, h), s| (s.min(l), s.max(h)));
-        if high > low && high <= ALIKE * low {
-            let shared = root_mean_square(&sigmas);
-            sigmas.fill(shared);
-        }
-        Ok(Self::White(sigmas))
-    }
-
-    /// Its standard deviation over all channels.
-    pub fn sigma(&self) -> f32 {
-        match self {
-            Self::White(sigmas) => root_mean_square(sigmas),
-            Self::Counts(sigma) => *sigma,
-        }
+        let (law, variance) =
+            if sigma > 0.0 { (Law::constant(sigma), 1.0) } else { (Law::constant(1.0), 0.0) };
+        let spectra = vec![white(variance); basis.mixing.nrows()];
+        let measured = Gaussian::new(image, vec![law; channels], basis, spectra);
+        Self(Kind::Gaussian(Gaussian { is_measured: false, ..measured }))
     }
 }
 
-/// Pictures have little energy at the highest frequencies, but a signal may have it anywhere.
-fn of_plane(plane: ArrayView3<'_, f32>) -> Result<f32, NoiseError> {
-    let uneven = flat::uneven(plane);
-    let floor = spectrum::floor(uneven.index_axis(Axis(2), 0));
-    let by_differences = differences::sigma(plane, uneven).ok_or(NoiseError::TooFewValues)?;
-    if plane.dim().0 > 1 || by_differences == 0.0 {
-        let floor =
-            floor.filter(|floor| floor.is_level && floor.sigma < OVERRULED * by_differences);
-        return Ok(floor.map_or(by_differences, |floor| floor.sigma));
+impl Gaussian {
+    /// Brings each component to unit variance, and leaves out those with next to no noise.
+    fn new(
+        image: ArrayView3<'_, f32>,
+        laws: Vec<Law>,
+        basis: Basis,
+        spectra: Vec<Array2<f32>>,
+    ) -> Self {
+        let peak = |(plane, law): (ArrayView2<'_, f32>, &Law)| {
+            plane.fold(0.0, |peak, v| v.abs().max(peak)) / law.usual()
+        };
+        let peaks: Array1<f32> = image.axis_iter(Axis(2)).zip(&laws).map(peak).collect();
+        let sigma = |(spectrum, weights): (&Array2<f32>, ArrayView1<'_, f32>)| {
+            let (sigma, peak) = (spectrum.mean().unwrap_or(0.0).sqrt(), weights.abs().dot(&peaks));
+            if sigma > peak / MAX_CONTRAST { sigma } else { 0.0 }
+        };
+        let sigmas: Vec<f32> = spectra.iter().zip(basis.mixing.rows()).map(sigma).collect();
+        let kept = spectra.into_iter().zip(&sigmas).filter(|(_, sigma)| **sigma > 0.0);
+        let spectra = kept.map(|(spectrum, sigma)| spectrum / sigma.powi(2)).collect();
+        Self { laws, basis: basis.divided_by(&sigmas), spectra, is_measured: true }
     }
-    let Floor { sigma, is_level } =
-        floor.unwrap_or(Floor { sigma: by_differences, is_level: false });
-    (is_level || sigma <= NEGLIGIBLE * range(plane))
-        .then_some(sigma)
-        .ok_or(NoiseError::NoFloor(sigma))
+
+    /// `image`, with the variance of each channel's noise made constant.
+    pub fn stabilised(&self, image: ArrayView3<'_, f32>) -> Array3<f32> {
+        let mut stabilised = image.as_standard_layout().into_owned();
+        self.laws
+            .iter()
+            .zip(stabilised.axis_iter_mut(Axis(2)))
+            .for_each(|(law, plane)| law.stabilise(plane));
+        stabilised
+    }
 }
 
-/// That of all but the lowest and the highest hundredth of the known values.
-fn range(plane: ArrayView3<'_, f32>) -> f32 {
-    let mut known: Vec<f32> = plane.iter().copied().filter(|value| !value.is_nan()).collect();
-    let [low, high] = [0.01, 0.99].map(|share| quantile(&mut known, share).unwrap_or(0.0));
-    high - low
-}
-
-fn root_mean_square(values: &[f32]) -> f32 {
-    let sum: f64 = values.iter().map(|&value| f64::from(value).powi(2)).sum();
-    (sum / values.len().max(1) as f64).sqrt() as f32
+/// The spectrum of white noise.
+fn white(variance: f32) -> Array2<f32> {
+    Array2::from_elem((1, 1), variance)
 }

@@ -1,11 +1,10 @@
 //! The noise of one excerpt: the spectrum of its quietest frames, in a cosine transform.
 
-use std::f64::consts::PI;
-
 use ndarray::{Array2, Array3, ArrayView3, Axis, s};
 
 use super::details::{Excerpt, norm};
 use crate::Shape;
+use crate::cosine::wave;
 use crate::dictionary::dot;
 use crate::quantile::quantile;
 
@@ -87,10 +86,7 @@ impl Background {
 
 /// The orthonormal basis of the cosine transform, with a wave in each row.
 fn cosines(len: usize) -> Array2<f32> {
-    Array2::from_shape_fn((len, len), |(k, n)| {
-        let gain = (if k == 0 { 1.0f64 } else { 2.0 } / len as f64).sqrt();
-        (gain * (PI * k as f64 * (n as f64 + 0.5) / len as f64).cos()) as f32
-    })
+    Array2::from_shape_fn((len, len), |(k, n)| wave(len, k, n))
 }
 
 fn transformed(frame: ArrayView3<'_, f32>, bases: &[Array2<f32>; 2]) -> Array3<f32> {

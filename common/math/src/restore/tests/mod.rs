@@ -1,10 +1,12 @@
+mod real;
+
 use std::f64::consts::PI;
 
-use ndarray::{Array2, s};
+use ndarray::{Array2, Array3, Axis, s};
 
 use super::*;
 use crate::testing::{gaussian, planted_code};
-use crate::{Coefficient, Shape, SparseCode};
+use crate::{Coefficient, Noise, Shape, SparseCode};
 
 /// Squares on a ramp, so that nothing is flat.
 fn picture(channels: usize) -> Array3<f32> {
@@ -14,7 +16,7 @@ fn picture(channels: usize) -> Array3<f32> {
 }
 
 fn estimate_noise(image: ArrayView3<'_, f32>) -> f32 {
-    Noise::of(image).unwrap().sigma()
+    Noise::of(image).unwrap().summary().sigma()
 }
 
 fn restorer(channels: usize) -> Restorer {
@@ -23,6 +25,20 @@ fn restorer(channels: usize) -> Restorer {
         crate::Splitter::plain(5.0),
         Simd::best(),
     )
+}
+
+impl Restorer {
+    fn denoise_white(
+        &self,
+        image: ArrayView3<'_, f32>,
+        sigma: f32,
+    ) -> Result<Array3<f32>, CodingError> {
+        self.denoise(image, &Noise::white(image, sigma))
+    }
+
+    fn denoise_blindly(&self, image: &Array3<f32>) -> Array3<f32> {
+        self.denoise(image.view(), &Noise::of(image.view()).unwrap()).unwrap()
+    }
 }
 
 fn error(a: &Array3<f32>, b: &Array3<f32>) -> f32 {
@@ -35,6 +51,10 @@ fn the_wiener_filter_is_the_weighted_mean_of_its_blocks() {
     let cosines = Array2::from_shape_fn((12, 12), |(k, i)| {
         (PI * k as f64 * (i as f64 + 0.5) / 12.0).cos() / if k == 0 { 12f64 } else { 6.0 }.sqrt()
     });
+    let levels = Array2::from_shape_fn((12, 12), |(i, j)| 2.0 / (1 + i + 2 * j) as f64);
+    let curvature = |k: usize| 4.0 * (PI * k as f64 / 24.0).sin().powi(2);
+    let lowpass =
+        Array2::from_shape_fn((12, 12), |(i, j)| 1.0 / (1.0 + 3.0 * (curvature(i) + curvature(j))));
     let reflect = |k: i32, len: i32| (if k < 0 { -1 - k } else { k.min(2 * len - 1 - k) }) as usize;
     let fade = |k: usize| 0.3 + 0.7 * (PI * (k as f64 + 0.5) / 12.0).sin();
     let (mut sums, mut weights) = (Array2::<f64>::zeros((14, 19)), Array2::<f64>::zeros((14, 19)));
@@ -47,18 +67,27 @@ fn the_wiener_filter_is_the_weighted_mean_of_its_blocks() {
             };
             cosines.dot(&Array2::<f64>::from_shape_fn((12, 12), at)).dot(&cosines.t())
         });
-        let mut gains = guide.mapv(|p| p * p / (p * p + 0.25));
+        let own = (guide.pow2() - 8.0 * &lowpass.pow2() * &levels).mapv(|power| power.max(0.0));
+        let (mut gains, kept) = (&own / (&own + &levels), &own / guide.pow2().mapv(|p| p + 1e-30));
         gains[[0, 0]] = 1.0;
-        for ((i, j), value) in cosines.t().dot(&(spectrum * &gains)).dot(&cosines).indexed_iter() {
+        let mut blend = 0.85 * &spectrum * &gains + 0.15 * guide * kept;
+        blend[[0, 0]] = spectrum[[0, 0]];
+        for ((i, j), value) in cosines.t().dot(&blend).dot(&cosines).indexed_iter() {
             let place = ((top + i as i32) as usize, (left + j as i32) as usize);
             if let Some(sum) = sums.get_mut(place) {
-                let weight = fade(i) * fade(j) / gains.pow2().sum();
+                let weight = fade(i) * fade(j) / (gains.pow2() * &levels).sum();
                 (*sum, weights[place]) = (*sum + weight * value, weights[place] + weight);
             }
         }
     }
     let expected = (sums / weights).mapv(|value| value as f32).insert_axis(Axis(2));
-    assert!(error(&wiener::filter(noisy.view(), pilot.view(), 0.5), &expected) < 1e-5);
+    let [noisy, pilot] = [&noisy, &pilot].map(|image| image.index_axis(Axis(2), 0));
+    let filtered = |simd| {
+        wiener::Filter::new(&levels.mapv(|level| level as f32), 3.0, simd)
+            .apply(noisy, pilot, false)
+    };
+    assert!(error(&filtered(Simd::best()).insert_axis(Axis(2)), &expected) < 1e-5);
+    assert!(Simd::available().into_iter().all(|simd| filtered(simd) == filtered(Simd::best())));
 }
 
 #[test]
@@ -67,7 +96,7 @@ fn any_dictionary_denoises_grey_and_colour_and_leaves_holes_alone() {
         let truth = picture(channels);
         let mut noisy = &truth + &(gaussian(truth.dim(), 0) * 0.1);
         noisy.slice_mut(s![7, 8, ..]).fill(f32::NAN);
-        let mut clean = restorer(of_filters).denoise(noisy.view(), 0.1).unwrap();
+        let mut clean = restorer(of_filters).denoise_white(noisy.view(), 0.1).unwrap();
         assert!(clean.slice(s![7, 8, ..]).iter().all(|value| value.is_nan()));
         clean.slice_mut(s![7, 8, ..]).assign(&truth.slice(s![7, 8, ..]));
         assert!(error(&clean, &truth) < 0.06, "{channels} {of_filters}: {}", error(&clean, &truth));
@@ -81,8 +110,8 @@ fn scaling_the_input_scales_the_result() {
         picture(1) + gaussian((45, 52, 1), 1).mapv(|v| if v > 0.0 { f32::NAN } else { 0.0 });
     let restored = |scale: f32| {
         let (noisy, holed) = (&noisy * scale, &holed * scale);
-        let denoised = restorer(1).denoise(noisy.view(), estimate_noise(noisy.view()));
-        [denoised, restorer(1).inpaint(holed.view())].map(|result| result.unwrap() / scale)
+        let denoised = restorer(1).denoise_white(noisy.view(), estimate_noise(noisy.view()));
+        [denoised, restorer(1).inpaint(holed.view(), None)].map(|result| result.unwrap() / scale)
     };
     for scale in [1.0 / 131072.0, 4096.0] {
         assert_eq!(restored(scale), restored(1.0));
@@ -101,7 +130,7 @@ fn flat_areas_neither_hide_noise_nor_pass_for_it() {
 
     let mut scan = picture(1) + gaussian((45, 52, 1), 0) * 0.1;
     scan.slice_mut(s![20.., .., ..]).fill(0.0);
-    let clean = restorer(1).denoise(scan.view(), 0.1).unwrap();
+    let clean = restorer(1).denoise_white(scan.view(), 0.1).unwrap();
     assert!(clean.slice(s![20.., .., ..]).iter().all(|&value| value == 0.0));
 }
 
@@ -113,7 +142,7 @@ fn a_star_or_a_cliff_does_not_spoil_the_rest() {
         let mut truth = picture(1);
         truth.slice_mut(place).mapv_inplace(|value| value + height);
         let noisy = &truth + &(gaussian(truth.dim(), 0) * 0.05);
-        let clean = restorer(1).denoise(noisy.view(), 0.05).unwrap();
+        let clean = restorer(1).denoise_white(noisy.view(), 0.05).unwrap();
         assert!(
             error(&clean, &truth) < error(&noisy, &truth),
             "{height}: {}",
@@ -146,7 +175,8 @@ fn rings(channels: usize) -> (Restorer, Array3<f32>) {
 #[test]
 fn a_signal_is_not_averaged_with_a_mirror_image_that_its_dictionary_lacks() {
     let (restorer, truth) = rings(1);
-    let clean = restorer.denoise((&truth + gaussian(truth.dim(), 0) * 0.02).view(), 0.02).unwrap();
+    let clean =
+        restorer.denoise_white((&truth + gaussian(truth.dim(), 0) * 0.02).view(), 0.02).unwrap();
     assert!(error(&clean, &truth) < 0.005, "{}", error(&clean, &truth));
 }
 
@@ -171,7 +201,8 @@ fn each_channel_gains_alike_whatever_its_unit() {
     let noisy = &truth + gaussian(truth.dim(), 0) * 0.02;
     let scaled = &noisy * &units;
     let restorer = restorer.with_scales(units.to_vec().try_into().ok());
-    let clean = restorer.remove(scaled.view(), &Noise::of(scaled.view()).unwrap()).unwrap() / units;
+    let clean =
+        restorer.denoise(scaled.view(), &Noise::of(scaled.view()).unwrap()).unwrap() / units;
     for errors in (clean - truth).pow2().axis_iter(Axis(2)) {
         assert!(errors.mean().unwrap().sqrt() < 0.008, "{:?}", errors.mean());
     }
@@ -184,7 +215,7 @@ fn a_saturated_pixel_does_not_spoil_the_filling_of_holes() {
         &truth + gaussian(truth.dim(), 1).mapv(|v| if v > 0.5 { f32::NAN } else { 0.0 });
     let mut error_with = |value: f32| {
         holed[[20, 20, 0]] = value;
-        let mut filled = restorer(1).inpaint(holed.view()).unwrap();
+        let mut filled = restorer(1).inpaint(holed.view(), None).unwrap();
         assert_eq!(std::mem::replace(&mut filled[[20, 20, 0]], truth[[20, 20, 0]]), value);
         error(&filled, &truth)
     };
@@ -196,11 +227,11 @@ fn sparse_counts_are_smoothed() {
     let (mut rng, rates) = (fastrand::Rng::with_seed(0), picture(1) * 0.3);
     let counts = rates.mapv(|rate| (0..20).filter(|_| rng.f32() < rate / 20.0).count() as f32);
     let noise = Noise::of(counts.view()).unwrap();
+    let found = noise.summary();
     assert!(
-        matches!(noise, Noise::Counts(_))
-            && (noise.sigma() / error(&counts, &rates) - 1.0).abs() < 0.1
+        found.is_of_sparse_counts && (found.sigma() / error(&counts, &rates) - 1.0).abs() < 0.1
     );
-    let smoothed = restorer(1).remove(counts.view(), &noise).unwrap();
+    let smoothed = restorer(1).denoise(counts.view(), &noise).unwrap();
     assert!(error(&smoothed, &rates) < 0.2 * error(&counts, &rates));
 }
 
@@ -212,7 +243,7 @@ fn the_missing_top_of_a_rare_and_narrow_pulse_is_filled() {
     signal.slice_mut(s![0, 448..453, 0]).assign(&ndarray::aview1(&pulse));
     signal[[0, 450, 0]] = f32::NAN;
     let filled = Restorer::new(&dictionary, crate::Splitter::plain(0.0), Simd::best())
-        .inpaint(signal.view())
+        .inpaint(signal.view(), None)
         .unwrap();
     assert!((filled[[0, 450, 0]] - 1.0).abs() < 0.1, "{}", filled[[0, 450, 0]]);
 }
