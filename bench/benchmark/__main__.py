@@ -69,6 +69,7 @@ def main() -> None:
     parser.add_argument("--colour", type=Path, help="folder of RGB images, for the colour cases")
     parser.add_argument("--baseline", type=Path, help="binary to compare `pace` and `scaling` with")
     parser.add_argument("--tasks", type=Path, help="folder of labelled tasks, for `patterns`")
+    parser.add_argument("--noise", type=Path, help="folder of noisy/ and clean/, for `denoising`")
     parser.add_argument("--seed", type=int, default=3, help="that of the simulated tasks")
     parser.add_argument("--out", type=Path, default=WORK / "results", help="for tables and plots")
     parser.add_argument(
@@ -76,7 +77,8 @@ def main() -> None:
     )
     parser.add_argument("--fresh", action="store_true", help="forget SPORCO's cached results")
     arguments = parser.parse_args()
-    for folder in (arguments.train, arguments.test, arguments.colour, arguments.tasks):
+    optional = arguments.colour, arguments.tasks, arguments.noise
+    for folder in (arguments.train, arguments.test, *optional):
         if folder and not folder.is_dir():
             parser.error(f"{folder} is not a folder")
     if not shutil.which("time"):
@@ -92,6 +94,7 @@ def main() -> None:
         arguments.baseline,
         arguments.out,
         arguments.tasks,
+        arguments.noise,
         arguments.seed,
     )
     try:

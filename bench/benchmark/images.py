@@ -25,6 +25,11 @@ def load(path: Path, colour: bool = False) -> Array:
     return scaled if colour or scaled.ndim == 2 else (scaled @ GREY).astype(np.float32)
 
 
+def load_as_it_is(path: Path) -> Array:
+    """The same, in colour if it has any."""
+    return load(path, colour=Image.open(path).mode != "L")
+
+
 def scaled_grey(path: Path, side: int) -> Array:
     """An image in grey, scaled to a square."""
     image = Image.open(path).convert("L").resize((side, side), Image.Resampling.LANCZOS)

@@ -21,6 +21,7 @@ class Study:
     baseline: Path | None
     out: Path
     tasks: Path | None
+    noise: Path | None
     seed: int
 
     def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
