@@ -179,8 +179,7 @@ class Model:
 
         The noise is estimated for each image, and logged. `sigma` says instead that it is white and
         even, with this standard deviation where white is 1, so 25 of 255 is 0.098. A `ValueError`
-        asks for it if no estimate can be trusted.
-        So does a level that the image's values cannot hold.
+        asks for it if no estimate can be trusted, and refuses a level that the values cannot hold.
         """
         with calling():
             images, axis = self._read(image, axes, white_level, rate)
@@ -199,7 +198,7 @@ class Model:
         """Fills in the pixels that are NaN, or where `mask` is not zero, and keeps the others.
 
         `mask` has the rows and columns of `image`, in the same order, or is as long as a signal.
-        For a stack it may also have the axis of the images.
+        For a stack it may also have the axis of the images. It may mark a signal's clipped peaks.
         """
         holes = None if mask is None else _arrays.real(mask, "mask") != 0
         with calling():
