@@ -5,7 +5,7 @@ use ocdl_settings::flag::SIGMA;
 
 use crate::Image;
 
-/// Channels whose levels are within this factor are told as one, and so are more than this many.
+/// Channels whose levels are within this factor are told as one, and more than this many as a range.
 const ALIKE: f32 = 1.25;
 const MOST_TOLD: usize = 16;
 /// A weaker correlation between channels is not worth a word.

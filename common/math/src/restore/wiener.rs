@@ -182,12 +182,12 @@ impl Filter {
         for left in (0..=columns - SIDE).step_by(stride) {
             let Filtered { waves, noise } = filtered((top, left));
             let (clean, trust) = (self.cosines.inverse(&waves), noise.recip());
-            for i in 0..SIDE {
+            for (i, (clean, window)) in clean.iter().zip(&self.window).enumerate() {
                 let place = i * columns + left..i * columns + left + SIDE;
                 let (sums, weights) = (&mut sums[place.clone()], &mut weights[place]);
                 for j in 0..SIDE {
-                    let weight = trust * self.window[i][j];
-                    sums[j] += weight * clean[i][j];
+                    let weight = trust * window[j];
+                    sums[j] += weight * clean[j];
                     weights[j] += weight;
                 }
             }
