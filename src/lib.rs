@@ -67,7 +67,8 @@ pub use ocdl_proto::{Status, Tls, Token};
 pub use ocdl_settings::flag::{Flag, Spelling};
 pub use ocdl_settings::units::{BatchSize, FilterSize};
 pub use ocdl_settings::{
-    Axes, CodingOptions, Initial, Location, ModelSettings, ReadOptions, Redacted, TrainOptions,
+    Axes, CodingOptions, Initial, Location, ModelSettings, Rate, ReadOptions, Redacted,
+    TrainOptions,
 };
 
 pub use self::apply::{Applied, Operation, Output, Shard};

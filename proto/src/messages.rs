@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ocdl_data::{Digest, Fingerprint, Note, Store, StoreError};
 use ocdl_math::{Dictionary, Evidence, Patterns, Simd, Statistics};
-use ocdl_settings::{Location, RunSettings};
+use ocdl_settings::{Location, Rate, RunSettings};
 
 use crate::v1::{Damped, Hello, Prefetch, Sample, Tally};
 
@@ -115,7 +115,7 @@ pub enum SampleRemark {
     /// It was coded, and a good part of its cost was damped or dropped.
     Damped(Box<Damped>),
     /// It was coded, and has this many frames in a second.
-    SampleRate(u32),
+    SampleRate(Rate),
 }
 
 impl SampleRemark {

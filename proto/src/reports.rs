@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use ocdl_data::Note;
 use ocdl_math::{Costs, Evidence, Patch, Shape, Statistics, StatisticsKind};
+use ocdl_settings::Rate;
 
 use crate::v1::failure::Kind as FailureKind;
 use crate::v1::remark::Kind as RemarkKind;
@@ -92,7 +93,7 @@ fn encode_remark((position, remark): (usize, SampleRemark)) -> Option<v1::Remark
             RemarkKind::Damped
         }
         SampleRemark::SampleRate(rate) => {
-            message.sample_rate = rate;
+            message.sample_rate = rate.hertz();
             RemarkKind::SampleRate
         }
     };
@@ -206,7 +207,7 @@ fn decode_remark(remark: &v1::Remark) -> Option<(usize, SampleRemark)> {
         RemarkKind::Damped => {
             SampleRemark::Damped(remark.damped.clone().filter(Damped::is_sound)?.into())
         }
-        RemarkKind::SampleRate => SampleRemark::SampleRate(remark.sample_rate),
+        RemarkKind::SampleRate => SampleRemark::SampleRate(Rate::new(remark.sample_rate)?),
         kind => SampleRemark::Note(NOTES.iter().find(|(_, known)| *known == kind)?.0),
     };
     Some((remark.position as usize, decoded))

@@ -8,6 +8,7 @@ use futures::StreamExt;
 use ndarray::Axis;
 use ocdl_data::{Census, CorpusError, Note, Raster, Skipping};
 use ocdl_math::Region;
+use ocdl_settings::Rate;
 use serde::Serialize;
 
 use super::{Fault, Skipped, each_image, find};
@@ -50,7 +51,7 @@ pub enum Finding {
         band_means: Vec<f64>,
         /// Its frames in a second, if it is a recording that states them.
         #[serde(skip_serializing_if = "Option::is_none")]
-        sample_rate: Option<u32>,
+        sample_rate: Option<Rate>,
         /// What its owner should know.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         warnings: Vec<Note>,
@@ -80,7 +81,7 @@ pub struct Inspection {
     /// How many have each peculiarity, and the first that has.
     pub warnings: BTreeMap<Note, (u64, String)>,
     /// The first recording that has each sample rate.
-    pub sample_rates: BTreeMap<u32, String>,
+    pub sample_rates: BTreeMap<Rate, String>,
     /// System files, sidecars and the like.
     pub passed_over: u64,
     /// Files that the globs ruled out.

@@ -7,6 +7,7 @@ use ndarray::{Array1, Axis, concatenate};
 use ocdl_data::{Loader, Raster, name_of};
 use ocdl_math::{Event, Finder, Region};
 use ocdl_pool::Pool;
+use ocdl_settings::Rate;
 
 use super::seams::{Seams, Stretch};
 use crate::corpus::{Fault, so_many_side_by_side};
@@ -140,7 +141,7 @@ impl Seeker {
     }
 
     fn rate_of(&self, raster: &Raster) -> Option<f64> {
-        raster.sample_rate().map(f64::from).or(self.rate)
+        raster.sample_rate().map(Rate::hertz).or(self.rate)
     }
 
     fn bytes_per_pixel(&self) -> u64 {

@@ -8,7 +8,7 @@ use crate::flag::{
     AXES, CHANNELS, COLOR, FILTER_SIZE, FILTERS, INIT, PATTERNS, RATE, SCALES, ZERO_MEAN,
 };
 use crate::units::FilterSize;
-use crate::{Axes, TrainOptions};
+use crate::{Axes, Rate, TrainOptions};
 
 const COUNT: usize = 32;
 const MOST_PATTERNS: usize = 128;
@@ -26,7 +26,7 @@ pub struct Nature {
     /// The axes that the shape of an array made certain.
     pub axes: Option<Axes>,
     /// The values in a second, if the files say.
-    pub rate: Option<u32>,
+    pub rate: Option<Rate>,
 }
 
 /// The shape of a dictionary, and what its filters must satisfy.

@@ -11,7 +11,9 @@ use crate::flag::{
     AXES, Flag, INIT, LAG, LAMBDA_RATIO, NONNEGATIVE, PATTERNS, RATE, STATISTICS, ZERO_MEAN,
 };
 use crate::units::FilterSize;
-use crate::{Filters, Layout, ModelSettings, Nature, Reading, Sampling, Source, TrainOptions};
+use crate::{
+    Filters, Layout, ModelSettings, Nature, Rate, Reading, Sampling, Source, TrainOptions,
+};
 
 const MAX_LAG: usize = 64;
 
@@ -87,7 +89,7 @@ impl TrainOptions {
     fn reading(&self, given: Reading, nature: Nature, stored: Option<Reading>) -> Result<Reading> {
         let plain = self.plain || stored.unwrap_or(given).plain;
         let is_needed = !plain || matches!(self.filter_size, Some(FilterSize::Time(_)));
-        let stated = nature.rate.filter(|_| is_needed).map(f64::from);
+        let stated = nature.rate.filter(|_| is_needed).map(Rate::hertz);
         if let Some(why) = stated.and_then(|rate| given.objection_to(rate)) {
             let flag = if self.init.is_some() { INIT } else { RATE };
             return Err(SettingError::new(flag, format!("{flag}: the files have {why}")));

@@ -7,12 +7,10 @@ use serde::{Deserialize, Serialize};
 use crate::axes::N;
 use crate::check::{POSITIVE, Result, require, within};
 use crate::flag::{MAX_PIXELS, RATE, WHITE_LEVEL};
+use crate::rate::{RATES, are_alike};
 use crate::{Axes, Location, units};
 
 const MOST_PIXELS: u64 = 2_000_000_000;
-const RATES: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
-/// Rates within this share of each other are one, as 24,414 and 24,414.0625 are.
-const SAME_RATE: f64 = 1e-3;
 
 /// Which files are read, and how they become values. A model's or a run's own white level and limits
 /// are the defaults.
@@ -202,7 +200,7 @@ fn yes() -> bool {
 impl Reading {
     /// What is wrong with data of this `rate`, if anything.
     pub fn objection_to(self, rate: f64) -> Option<String> {
-        let own = self.rate.filter(|own| (rate - own).abs() > SAME_RATE * own)?;
+        let own = self.rate.filter(|&own| !are_alike(own, rate))?;
         Some(format!(
             "{rate} values a second, and the filters are for {own}; resample the data to that rate, \
              or learn another dictionary for it"

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use ocdl_data::{Note, Printable, differing_rates};
 use ocdl_math::Batch;
 use ocdl_proto::{SampleRemark, Tally};
+use ocdl_settings::Rate;
 use ocdl_settings::Summary;
 use serde::{Deserialize, Serialize};
 
@@ -96,7 +97,7 @@ pub(crate) struct Ledger {
     pub survey: Option<Summary>,
     /// The first that a file stated, and that file.
     #[serde(default)]
-    sample_rate: Option<(u32, String)>,
+    sample_rate: Option<(Rate, String)>,
     /// Sums over the samples coded since the last point, and their number.
     recent: (Tally, u64),
 }
@@ -139,9 +140,9 @@ impl Ledger {
         });
     }
 
-    fn compare_rate(&mut self, rate: u32, key: String) {
+    fn compare_rate(&mut self, rate: Rate, key: String) {
         let (first, other) = self.sample_rate.get_or_insert_with(|| (rate, key.clone()));
-        if *first != rate {
+        if !first.is_like(rate) {
             let text = differing_rates((*first, other), (rate, &key));
             self.raise(Concern::SampleRates, text);
         }

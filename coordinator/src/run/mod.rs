@@ -22,7 +22,7 @@ use std::time::Duration;
 use ocdl_data::{Corpus, Fingerprint, Manifest, Printable, Skipping, Stamps, Store};
 use ocdl_math::Dictionary;
 use ocdl_settings::flag::SAMPLES;
-use ocdl_settings::{Nature, RunSettings, SettingError};
+use ocdl_settings::{Nature, Rate, RunSettings, SettingError};
 
 use self::checkpointer::{Checkpointer, Policy};
 use self::folder::{Folder, State};
@@ -92,7 +92,7 @@ impl RunPlan {
         // What suits neither pictures nor signals is refused before a long listing.
         let signals = Nature {
             is_signal: true,
-            rate: self.search.reading.rate.is_none().then_some(1),
+            rate: Rate::new(1.0).filter(|_| self.search.reading.rate.is_none()),
             ..Nature::default()
         };
         self.settings(Nature::default(), None)

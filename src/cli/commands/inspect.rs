@@ -45,9 +45,11 @@ fn lines(found: &Inspection) -> Vec<String> {
     let size = |(rows, columns)| format!("{rows}x{columns}");
     lines.extend(found.extremes.map(|ends| format!("sizes from {}", ends.map(size).join(" to "))));
     let mut rates = found.sample_rates.iter().map(|(&rate, key)| (rate, key.as_str()));
-    lines.extend(rates.next().map(|lowest| match rates.next_back() {
-        Some(highest) => Printable(differing_rates(lowest, highest)).to_string(),
-        None => format!("recordings at {} Hz", lowest.0),
+    lines.extend(rates.next().map(|lowest| {
+        match rates.next_back().filter(|other| !lowest.0.is_like(other.0)) {
+            Some(highest) => Printable(differing_rates(lowest, highest)).to_string(),
+            None => format!("recordings at {} Hz", lowest.0),
+        }
     }));
     for (note, (count, key)) in &found.warnings {
         lines.push(format!("{count} with a warning, such as {}: {note}", Printable(key)));

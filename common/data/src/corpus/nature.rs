@@ -39,7 +39,7 @@ impl Corpus {
                 break;
             }
         }
-        let support = |vote: &&Nature| votes.iter().filter(|other| other == vote).count();
+        let support = |vote: &&Nature| votes.iter().filter(|other| agree(other, vote)).count();
         let mut nature = votes.iter().rev().max_by_key(support).copied().unwrap_or_default();
         nature.is_signal = nature.is_signal
             && (search.layout.axes.is_some() || !has_pictures(self.manifest.keys()));
@@ -48,6 +48,11 @@ impl Corpus {
         }
         Ok(nature)
     }
+}
+
+fn agree(one: &Nature, other: &Nature) -> bool {
+    let rates = one.rate.zip(other.rate).map_or(one.rate == other.rate, |(a, b)| a.is_like(b));
+    rates && (one.is_signal, one.bands, one.axes) == (other.is_signal, other.bands, other.axes)
 }
 
 /// Whether more than a few of these `keys` are named like pictures. Vectors beside those are their

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ocdl_math::Shape;
 use ocdl_settings::axes::{C, X, Y};
 use ocdl_settings::flag::{AXES, MAX_PIXELS};
-use ocdl_settings::{Axes, Reading};
+use ocdl_settings::{Axes, Rate, Reading};
 
 use crate::image::Decoded;
 use crate::reading::{catching_panics, undecodable, unsuitable};
@@ -37,7 +37,7 @@ pub(crate) struct Header {
     /// The axes of an array, if they are named or certain.
     pub axes: Option<Axes>,
     /// The frames in a second, if it states them.
-    pub rate: Option<u32>,
+    pub rate: Option<Rate>,
     /// About how much memory decoding takes.
     pub memory: u64,
     /// The bytes of its samples, if it may be one of several images in a result.
@@ -77,7 +77,7 @@ impl ImageFile {
         let (pixels, channels) = (height.saturating_mul(width), bands.unwrap_or(1));
         if pixels == 0 || channels == 0 {
             Err(undecodable("it has no pixels"))
-        } else if let Some(why) = header.rate.and_then(|rate| reading.objection_to(rate.into())) {
+        } else if let Some(why) = header.rate.and_then(|rate| reading.objection_to(rate.hertz())) {
             Err(unsuitable(format!("it has {why}")))
         } else if pixels > limit {
             Err(ImageError::TooManyPixels(height, width, limit))

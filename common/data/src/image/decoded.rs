@@ -2,9 +2,9 @@
 
 use image::metadata::Orientation;
 use ndarray::{ArrayD, ArrayViewD, Axis, Ix3, Slice};
-use ocdl_settings::Axes;
 use ocdl_settings::axes::{C, N};
 use ocdl_settings::flag::AXES;
+use ocdl_settings::{Axes, Rate};
 
 use crate::ImageError;
 use crate::array::{Element, Kind, RawArray};
@@ -116,7 +116,9 @@ pub(crate) struct Decoded {
     /// For an array: its axes, and whether they were named rather than guessed.
     pub axes: Option<(Axes, bool)>,
     /// For a recording: its frames in a second.
-    pub sample_rate: Option<u32>,
+    pub sample_rate: Option<Rate>,
+    /// Whether it is audio, which has its own full scale.
+    pub is_audio: bool,
     /// Whether the file labels the last of the bands as alpha.
     pub last_may_be_alpha: bool,
     /// What has been taken off the samples of each channel, if anything.
@@ -137,6 +139,7 @@ impl Decoded {
             more_pages,
             axes,
             sample_rate,
+            is_audio: false,
             last_may_be_alpha,
             offsets: Vec::new(),
         }

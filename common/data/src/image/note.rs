@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use ocdl_settings::Rate;
 use ocdl_settings::flag::{AXES, WHITE_LEVEL};
 use serde::{Deserialize, Serialize};
 
@@ -56,7 +57,7 @@ impl fmt::Display for Note {
 }
 
 /// What to say of a corpus with these two sample rates, each given with a file that has it.
-pub fn differing_rates((one, first): (u32, &str), (other, second): (u32, &str)) -> String {
+pub fn differing_rates((one, first): (Rate, &str), (other, second): (Rate, &str)) -> String {
     format!(
         "sample rates differ: {first} has {one} Hz and {second} has {other} Hz; a filter is a \
          number of values and not of seconds, so resample the recordings to one rate"

@@ -8,7 +8,7 @@ use std::iter::repeat_n;
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
 use ocdl_math::{Region, Shape};
 use ocdl_settings::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE};
-use ocdl_settings::{Axes, Reading};
+use ocdl_settings::{Axes, Rate, Reading};
 
 use super::{Decoded, GREY, Note, Range, Samples, Turns, scale, with_samples};
 use crate::ImageError;
@@ -36,8 +36,7 @@ impl Raster {
         if len != rows * columns * step || !(decoded.are_bands || (1..=4).contains(&step)) {
             return Err(undecodable("its pixels do not match its header"));
         }
-        // A recording has its own full scale.
-        let white_level = reading.white_level.filter(|_| decoded.sample_rate.is_none());
+        let white_level = reading.white_level.filter(|_| !decoded.is_audio);
         let ((black, white), is_signal) =
             (scale::ends(&mut decoded, white_level, reading.plain)?, decoded.is_signal());
         let is_wide = decoded.range.is_wider_than_a_byte();
@@ -100,7 +99,7 @@ impl Raster {
     }
 
     /// The frames in a second, if it is a recording that states them.
-    pub fn sample_rate(&self) -> Option<u32> {
+    pub fn sample_rate(&self) -> Option<Rate> {
         self.decoded.sample_rate
     }
 

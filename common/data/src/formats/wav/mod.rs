@@ -7,7 +7,7 @@ use std::io::{Cursor, Read, Seek};
 use std::ops::Range as Span;
 
 use bytes::Bytes;
-use ocdl_settings::{Axes, Layout, Reading};
+use ocdl_settings::{Axes, Layout, Rate, Reading};
 use serde::{Deserialize, Serialize};
 use waveadapter::SampleFormat;
 use waveadapter::header::read_wav_header;
@@ -141,7 +141,7 @@ impl Encoded for Signal {
     fn header(&self) -> Header {
         let (width, channels) = (self.len() as u64, u64::from(self.frames.channels.get()));
         let (bands, memory) = ((channels > 1).then_some(channels), 4 * width * channels);
-        let rate = Some(self.frames.rate);
+        let rate = Rate::new(self.frames.rate.into());
         Header { height: 1, width, bands, is_signal: true, memory, rate, ..Header::default() }
     }
 
@@ -151,7 +151,8 @@ impl Encoded for Signal {
         Ok(Decoded {
             are_bands: channels > 1,
             axes: Some((frames.axes(), true)),
-            sample_rate: Some(frames.rate),
+            sample_rate: Rate::new(frames.rate.into()),
+            is_audio: true,
             ..Decoded::new((1, self.len(), channels), Samples::F32(values), Range::Float)
         })
     }
