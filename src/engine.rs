@@ -109,10 +109,10 @@ impl Engine {
         Data { options, .. }: &Data,
         model: Option<(&ModelSettings, Shape)>,
     ) -> Result<Search> {
-        let (selection, layout) = (
-            options.selection(),
-            options.layout(model.map(|(settings, shape)| settings.expected(shape))),
-        );
+        let (selection, mut layout) = (options.selection(), options.layout());
+        if let Some((settings, shape)) = model {
+            layout = settings.layout(layout, shape);
+        }
         let defaults = model.map(|(settings, _)| settings.reading).unwrap_or_default();
         Ok(Search { selection, layout, reading: options.reading(defaults)?, ..self.search() })
     }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use ndarray::{Array1, Array2, Array3, ArrayD, Axis};
-use ocdl_data::{Original, OutputFormat, Printable, Raster, Writer};
+use ocdl_data::{Images, Original, OutputFormat, Printable, Raster, Writer};
 use ocdl_math::Shape;
 use ocdl_settings::Axes;
 
@@ -31,6 +31,13 @@ pub struct Stack {
     pub images: Vec<Image>,
     /// The axis along which one array has them, unless the source is one image.
     pub axis: Option<usize>,
+}
+
+impl Stack {
+    pub(crate) fn of(all: &Images) -> Result<Self> {
+        let images = (0..all.len()).map(|index| all.decode(index).map(Image::of));
+        Ok(Self { images: images.collect::<Result<_, _>>()?, axis: all.axis() })
+    }
 }
 
 impl Image {

@@ -37,11 +37,11 @@ impl RunPlan {
     /// The settings for data of this `nature`, beside any that the folder has `stored`.
     pub(crate) fn settings(
         &self,
-        nature: Nature,
+        nature: &Nature,
         stored: Option<&RunSettings>,
     ) -> Result<RunSettings, SettingError> {
         let Search { selection, mut layout, reading, .. } = self.search.clone();
-        layout.expected = None;
+        (layout.expected, layout.channel_names) = Default::default();
         let source = Source { data: self.data.clone(), selection, layout };
         self.options.resolve(source, reading, nature, stored)
     }
@@ -51,7 +51,7 @@ impl RunPlan {
 pub(crate) fn default_settings() -> RunSettings {
     let data: Location = "s3://bucket/images".parse().unwrap();
     let resolved =
-        TrainOptions::default().resolve(data.into(), Default::default(), Nature::default(), None);
+        TrainOptions::default().resolve(data.into(), Default::default(), &Nature::default(), None);
     let mut settings = resolved.unwrap();
     settings.model.open = Default::default();
     settings

@@ -21,9 +21,9 @@ fn job_with(change: impl FnOnce(&mut RunSettings)) -> Directive {
     let root: Location = "s3://bucket/images".parse().unwrap();
     let reading = Reading { white_level: Some(4095.0), ..Reading::default() };
     let mut settings =
-        options.resolve(root.clone().into(), reading, Nature::default(), None).unwrap();
+        options.resolve(root.clone().into(), reading, &Nature::default(), None).unwrap();
     settings.source.layout =
-        Layout { axes: "ncx".parse().ok(), array: Some("trials".into()), expected: None };
+        Layout { axes: "ncx".parse().ok(), array: Some("trials".into()), ..Layout::default() };
     settings.model.open = Default::default();
     change(&mut settings);
     let fingerprint = [("a/b.png".into(), Digest { size: 1, checksum: 2 })].into_iter().collect();

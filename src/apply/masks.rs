@@ -103,6 +103,7 @@ async fn read(
         let mut search = search.clone();
         (search.layout.axes, search.reading.white_level) = (axes, Some(f32::MAX));
         (search.reading.rate, search.reading.plain) = (None, true);
+        search.layout.channel_names.clear();
         let (images, _) = loader(&search).fetch_images(address, 0).await?;
         let masks = (0..images.len())
             .map(|index| Ok(images.decode(index)?.0.into_mask(images.lossy_file().is_some())));

@@ -17,7 +17,7 @@ use ocdl_settings::Location;
 pub use self::operation::Operation;
 pub use self::shard::Shard;
 use self::work::Work;
-use crate::{Data, Engine, Error, Model, Result, Skipped, Watch, find};
+use crate::{Data, Engine, Error, Model, Result, Skipped, Stack, Watch, find};
 
 /// Where results go.
 #[derive(Clone, Debug)]
@@ -64,6 +64,14 @@ pub struct Applied {
 }
 
 impl Engine {
+    /// Decodes the images of the one file or Zarr store that `data` is, as the run of `model` would have.
+    pub fn read_stack(&self, model: &Model, data: &Data, watch: impl Watch) -> Result<Stack> {
+        let search = self.search_in(data, Some((&model.settings, model.dictionary().shape())))?;
+        self.run(watch, async |_| {
+            Stack::of(&single::read_images(&data.location, &search, 0).await?)
+        })
+    }
+
     /// Applies `model` to one file, or to each of a folder, prefix, archive or stack.
     ///
     /// Each result appears whole or not at all. For a corpus the same call goes on where it stopped,

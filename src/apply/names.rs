@@ -1,6 +1,6 @@
 //! The names of results. An extension is only ever added, so no two inputs share a name.
 
-use ocdl_data::{Holds, OutputFormat, extension_of};
+use ocdl_data::{Holds, OutputFormat, extension_of, is_dataset};
 
 use super::Operation;
 use crate::{Error, Result};
@@ -75,10 +75,15 @@ fn added_extension<'a>(
     let (own, stack) = (extension_of(stem), stem.rsplit_once('/').unwrap_or_default().0);
     match (wanted, Holds::of(stem)) {
         (Some(wanted), _) => (!own.eq_ignore_ascii_case(wanted)).then_some(wanted),
+        // Mended peaks may lie beyond full scale.
+        _ if matches!(operation, Operation::Inpaint(_)) && own.eq_ignore_ascii_case("flac") => {
+            Some("wav")
+        }
         _ if OutputFormat::of(own).is_ok_and(|format| operation.suits(format)) => None,
         (_, Some(Holds::Picture)) => Some("png"),
         (_, Some(Holds::Recording)) => Some("wav"),
         (_, Some(Holds::Pages)) => Some("tif"),
+        _ if is_dataset(stem) => Some("h5"),
         _ if own.is_empty() && Holds::of(stack) == Some(Holds::Pages) => Some("tif"),
         _ => Some("npy"),
     }
@@ -103,6 +108,12 @@ mod tests {
         let others = ["a.BTF", "a.jfif", "a.bwf"]
             .map(|key| name(Operation::Denoise(None), None, key).unwrap());
         assert_eq!(others, ["a.BTF.tif", "a.jfif.png", "a.bwf.wav"]);
+        let datasets = ["a.nwb", "a.zarr", "a.zarr/07", "a.mp3", "a.flac", "a.EDF"]
+            .map(|key| name(Operation::Denoise(None), None, key).unwrap());
+        assert_eq!(
+            datasets,
+            ["a.nwb.h5", "a.zarr.h5", "a.zarr/07.npy", "a.mp3.wav", "a.flac", "a.EDF"]
+        );
         assert_eq!(name(Operation::Inpaint(None), None, "b.JPG").unwrap(), "b.JPG.png");
         assert!(name(Operation::Denoise(None), None, "../b.png").is_err());
     }

@@ -87,12 +87,13 @@ pub(super) async fn write(
     let claim = Claim::new(&work, &data.location, output, ratio)?;
     let job = Arc::new(Job {
         loader: corpus.loader(&work.search),
-        tables: matches!(work.operation, Operation::Find).then(|| {
-            (
+        tables: match work.operation {
+            Operation::Find => Some((
                 Seeker::new(&work.model, &corpus, &work.search),
-                Columns::of(&work.model, &corpus, &work.search),
-            )
-        }),
+                Columns::of(&work.model, &corpus, &work.search).await,
+            )),
+            _ => None,
+        },
         masks: Masks::open(work.operation.mask(), &work.search).await?,
         pixel_bytes: work.bytes_per_pixel()?,
         present: Manifest::of_files(&out).await?,

@@ -1,8 +1,9 @@
 //! One file in, and one file out.
 
-use ocdl_data::{Images, LoadError, Search};
+use ocdl_data::{Images, LoadError, OutputFormat, Search};
 use ocdl_pool::Pool;
 use ocdl_settings::Location;
+use ocdl_settings::flag::OUT;
 
 use super::operation::Format;
 use super::work::{Input, MAX_CODES_BYTES, Work};
@@ -17,6 +18,12 @@ pub(super) async fn apply(
     format: Format,
 ) -> Result<Applied> {
     let search = &work.search;
+    if out.is_same_file(source) && format.is_some_and(OutputFormat::drops_other_arrays) {
+        let message = format!(
+            "{OUT} {out} would replace its input with one of its arrays; choose another name"
+        );
+        return Err(Error::of_option(OUT, message));
+    }
     let out = open_output(out, work.model.file.as_ref(), search).await?;
     match convert(work.clone(), source, format).await {
         Ok(file) => out.put("", file.into()).await?,
@@ -56,7 +63,11 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
     result.map_err(|error| error.about(source))
 }
 
-async fn read_images(file: &Location, search: &Search, pixel_bytes: u64) -> Result<Images> {
+pub(super) async fn read_images(
+    file: &Location,
+    search: &Search,
+    pixel_bytes: u64,
+) -> Result<Images> {
     match search.loader(&search.open(file)?).fetch_images("", pixel_bytes).await {
         Ok((images, _)) => Ok(images),
         Err(LoadError::Store(error)) => Err(error.into()),

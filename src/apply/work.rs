@@ -177,9 +177,11 @@ impl Work {
         let (all, format) = (self.model.read_codes(codes)?, format.expect("codes give images"));
         format.check_count(all.len()).map_err(unfit)?;
         let mut writer = Writer::new(format, (all.len() > 1).then_some(0));
-        for codes in all {
-            let Image { original, raster, .. } = self.model.decode(&codes)?;
-            format.check(&original, &raster).map_err(unfit)?;
+        for (index, codes) in all.iter().enumerate() {
+            let Image { original, raster, .. } = self.model.decode(codes)?;
+            if index == 0 {
+                format.check(&original, &raster).map_err(unfit)?;
+            }
             writer.push(&original, &raster)?;
         }
         writer.finish().map_err(unfit)

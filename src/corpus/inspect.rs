@@ -49,6 +49,9 @@ pub enum Finding {
         /// The mean of each channel, if they are bands.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         band_means: Vec<f64>,
+        /// Those that its file gives its channels.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        channel_names: Vec<String>,
         /// Its frames in a second, if it is a recording that states them.
         #[serde(skip_serializing_if = "Option::is_none")]
         sample_rate: Option<Rate>,
@@ -190,6 +193,7 @@ fn measure(raster: &Raster) -> Finding {
         mean,
         std,
         band_means: bands.iter().enumerate().map(|(band, (mean, _))| mean + offset(band)).collect(),
+        channel_names: raster.channel_names().to_vec(),
         sample_rate: raster.sample_rate(),
         warnings: raster.notes().collect(),
     }

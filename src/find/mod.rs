@@ -68,7 +68,7 @@ impl Engine {
                 Ok(())
             };
             let skipped = find_all(model, (&corpus, &search), Vec::new, take, monitor).await?;
-            Ok(Found { images, skipped, columns: Columns::of(model, &corpus, &search) })
+            Ok(Found { images, skipped, columns: Columns::of(model, &corpus, &search).await })
         })
     }
 }
@@ -82,7 +82,7 @@ pub(crate) async fn write_table(
 ) -> Result<Applied> {
     let out = open_output(out, model.file.as_ref(), search).await?;
     let corpus = corpus::find(data, search, monitor).await?;
-    let columns = Columns::of(model, &corpus, search);
+    let columns = Columns::of(model, &corpus, search).await;
     let (mut table, rows) = (Table::new(columns), || Table::without_header(columns));
     let skipped =
         find_all(model, (&corpus, search), rows, |rows| table.append(rows), monitor).await?;

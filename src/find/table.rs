@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Seek, Write};
 
 use bytes::Bytes;
-use ocdl_data::{Corpus, Holds, Search};
+use ocdl_data::{Corpus, Holds, Search, is_dataset};
 use ocdl_math::Event;
 use ocdl_settings::axes::Y;
 use ocdl_settings::flag::AXES;
@@ -15,6 +15,8 @@ use crate::data::no_room;
 use crate::{Error, Model, Result};
 
 const HELD_BYTES: usize = 8 << 20;
+/// So many files are asked whether they state a rate, if the model has none.
+const RATES_LOOKED_FOR: usize = 4;
 
 /// Which columns the tables of one call have, besides those that all have.
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,16 +29,18 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub(crate) fn of(model: &Model, corpus: &Corpus, search: &Search) -> Self {
+    pub(crate) async fn of(model: &Model, corpus: &Corpus, search: &Search) -> Self {
         let is_picture = |key| matches!(Holds::of(key), Some(Holds::Picture | Holds::Pages));
         let y = !model.settings.expected(model.dictionary().shape()).is_signal
             || search.layout.axes.is_some_and(|axes| axes.has(Y))
             || corpus.manifest.keys().any(is_picture);
-        let states_rate = |key| Holds::of(key) == Some(Holds::Recording);
-        Self {
-            y,
-            time: !y && (search.reading.rate.is_some() || corpus.manifest.keys().any(states_rate)),
+        let is_wav = |key| Holds::of(key) == Some(Holds::Recording) && !is_dataset(key);
+        let mut time = !y && (search.reading.rate.is_some() || corpus.manifest.keys().any(is_wav));
+        let (loader, some) = (corpus.loader(search), corpus.manifest.spread().collect::<Vec<_>>());
+        for address in some.iter().step_by(some.len().div_ceil(RATES_LOOKED_FOR).max(1)) {
+            time = time || !y && loader.states_rate(address).await;
         }
+        Self { y, time }
     }
 
     /// Those of the `cells` of all columns that these have.

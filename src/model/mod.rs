@@ -112,12 +112,11 @@ impl Model {
             options.reading(self.settings.reading)?,
             &self.layout(options),
         )?;
-        let images = (0..all.len()).map(|index| all.decode(index).map(Image::of));
-        Ok(Stack { images: images.collect::<Result<_, _>>()?, axis: all.axis() })
+        Stack::of(&all)
     }
 
     fn layout(&self, options: &ReadOptions) -> Layout {
-        options.layout(Some(self.settings.expected(self.dictionary.shape())))
+        self.settings.layout(options.layout(), self.dictionary.shape())
     }
 
     /// Takes an `array` of one image as its `.npy` file would be read.

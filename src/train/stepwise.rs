@@ -56,7 +56,7 @@ impl Learner {
         let nowhere: Location = "/".parse().expect("the root is a location");
         // A first batch may say little of the data, so no default follows from it.
         let mut settings =
-            options.resolve(nowhere.into(), init.settings.reading, Nature::default(), None)?;
+            options.resolve(nowhere.into(), init.settings.reading, &Nature::default(), None)?;
         settings.model.open = Open::default();
         settings.model.reading.plain |= init.settings.open != Open::default();
         Ok(Self {

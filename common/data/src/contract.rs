@@ -1,23 +1,30 @@
 //! What every format must do. Each is given the same values, and makes its own example of them.
 
-use std::io::Read;
-
-use bytes::Bytes;
-use ndarray::{Array3, ArrayView3, Axis, arr1};
+use ndarray::{Array3, ArrayView3, arr1};
 use ocdl_settings::{Layout, Reading};
 use tempfile::TempDir;
 
 use crate::array::npy;
-use crate::formats::Cut;
-use crate::formats::format::{Description, Format, Index, Opened, Part, Parts, Place};
+use crate::formats::format::Description;
 use crate::formats::list::{FORMATS, recognise};
-use crate::reading::{damaged, undecodable};
-use crate::store::Source;
 use crate::*;
+
+/// A format's example, which is a folder if it has keys to add to its name.
+pub(crate) struct Files {
+    pub main: Vec<u8>,
+    pub within: &'static str,
+    pub beside: Vec<(String, Vec<u8>)>,
+}
+
+impl From<Vec<u8>> for Files {
+    fn from(main: Vec<u8>) -> Self {
+        Self { main, within: "", beside: Vec::new() }
+    }
+}
 
 /// The file that the writer of `extension` makes of `images`.
 pub(crate) fn written(extension: &str, images: ArrayView3<'_, u8>) -> Vec<u8> {
-    let layout = Layout { axes: "nyx".parse().ok(), array: None, expected: None };
+    let layout = Layout { axes: "nyx".parse().ok(), ..Layout::default() };
     let images = Images::open(npy::encode(&images).into(), Reading::default(), &layout).unwrap();
     rewritten(extension, &images)
 }
@@ -34,6 +41,7 @@ struct Example {
     format: Description,
     values: Array3<u8>,
     file: Vec<u8>,
+    name: String,
     folder: TempDir,
     search: Search,
 }
@@ -42,26 +50,30 @@ fn examples() -> impl Iterator<Item = Example> {
     FORMATS.iter().map(|format| {
         let (shape, axes) = match format.describe().holds {
             Holds::Picture => ((1, 16, 24), None),
-            Holds::Recording => ((1, 1, 300_000), None),
+            Holds::Recording => ((1, 1, 1_100_000), None),
             Holds::Pages | Holds::Array => ((3, 16, 24), "nyx".parse().ok()),
         };
         let values = Array3::from_shape_fn(shape, |(n, y, x)| (40 * n + 3 * y + x % 99) as u8);
-        let (folder, mut beside) = (TempDir::new().unwrap(), Vec::new());
-        let file = format.example(values.view(), &mut beside);
-        beside
-            .iter()
-            .for_each(|(key, bytes)| std::fs::write(folder.path().join(key), bytes).unwrap());
-        let search =
-            Search { layout: Layout { axes, array: None, expected: None }, ..Search::default() };
-        Example { format: format.describe(), values, file, folder, search }
+        let (folder, Files { main: file, within, beside }) =
+            (TempDir::new().unwrap(), format.example(values.view()));
+        let name = format!("a.{}", format.describe().extensions[0].to_uppercase());
+        for (key, bytes) in beside {
+            let path = folder.path().join(format!("{name}{key}"));
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, bytes).unwrap();
+        }
+        let (name, search) = (
+            name + within,
+            Search { layout: Layout { axes, ..Layout::default() }, ..Search::default() },
+        );
+        Example { format: format.describe(), values, file, name, folder, search }
     })
 }
 
 impl Example {
     /// The images of a corpus with this `file`, unless anything is reported as amiss.
     async fn read(&self, file: &[u8]) -> Option<Vec<Array3<f32>>> {
-        let name = format!("a.{}", self.format.extensions[0].to_uppercase());
-        std::fs::write(self.folder.path().join(name), file).unwrap();
+        std::fs::write(self.folder.path().join(&self.name), file).unwrap();
         let data = self.folder.path().to_str().unwrap().parse().unwrap();
         let corpus = Corpus::search(&data, &self.search).await.ok()?;
         let (loader, mut images) = (corpus.loader(&self.search), Vec::new());
@@ -105,8 +117,19 @@ async fn a_file_that_is_cut_short_or_too_large_is_never_misread() {
     for mut example in examples() {
         for len in (1..12).map(|part| part * example.file.len() / 12) {
             let images = example.read(&example.file[..len]).await;
+            // Nothing shows where text should have ended.
+            let is_its_start = |all: &[Array3<f32>]| {
+                let (found, expected) = (all.iter().flatten(), example.values.iter());
+                found
+                    .clone()
+                    .zip(expected)
+                    .filter(|&(&own, &value)| own != f32::from(value))
+                    .count()
+                    <= 1
+            };
+            let is_table = example.format.extensions.contains(&"csv");
             assert!(
-                images.is_none_or(|all| example.is_met_by(&all)),
+                images.is_none_or(|all| example.is_met_by(&all) || is_table && is_its_start(&all)),
                 "{} at {len}",
                 example.format.name
             );
@@ -128,72 +151,5 @@ async fn a_file_that_is_written_again_has_the_same_values() {
             let again = example.read(&rewritten(extension, &images.unwrap())).await;
             assert!(example.is_met_by(&again.unwrap()), "{extension}");
         }
-    }
-}
-
-/// A format whose images span many objects. Its file has a shape, and each row lies beside that.
-pub(crate) struct Rows;
-
-impl Format for Rows {
-    fn describe(&self) -> Description {
-        Description {
-            name: "rows",
-            holds: Holds::Array,
-            extensions: &["rows"],
-            written: &[],
-            is_lossy: false,
-        }
-    }
-
-    fn recognises(&self, head: &[u8]) -> bool {
-        head.starts_with(b"ROWS")
-    }
-
-    fn open(&self, _: Bytes, _: Reading, _: &Layout) -> Opened {
-        Err(undecodable("it needs its rows"))
-    }
-
-    fn index(&self, file: &mut dyn Source, _: Place, _: &Layout) -> Opened<Option<Index>> {
-        let mut head = [0; 7];
-        file.rewind().and_then(|()| file.read_exact(&mut head)).map_err(damaged)?;
-        let [.., images, rows, columns] = head.map(u64::from);
-        let part = move |index| (Cut::new("rows", (index, rows, columns)), 0..7);
-        Ok(Some(Index::new(images, images, Parts::Apart(Box::new(part)))))
-    }
-
-    fn open_part(&self, cut: &Cut, _: &Bytes, reading: Reading, _: &Layout) -> Option<Part> {
-        let (index, rows, columns): (u64, usize, usize) = cut.of_kind("rows")?;
-        let open = move |file: &mut dyn Source, _| {
-            assert!(
-                file.beside("../a").is_err() && file.beside("none").is_ok_and(|it| it.is_none())
-            );
-            let mut values = Vec::new();
-            for row in 0..rows {
-                let object = file.beside(&format!("{index}-{row}.row")).map_err(damaged)?;
-                object
-                    .ok_or(undecodable("a row is missing"))?
-                    .read_to_end(&mut values)
-                    .map_err(damaged)?;
-            }
-            ImageFile::of_array(
-                RawArray::new("|u1", &[rows, columns], false, values)?,
-                reading,
-                &Layout::default(),
-            )
-        };
-        Some(Part::Scattered { start: 0, open: Box::new(open) })
-    }
-
-    fn owns(&self, key: &str) -> bool {
-        extension_of(key) == "row"
-    }
-
-    fn example(&self, images: ArrayView3<'_, u8>, beside: &mut Vec<(String, Vec<u8>)>) -> Vec<u8> {
-        let (count, rows, columns) = images.dim();
-        let all = images.lanes(Axis(2)).into_iter().enumerate();
-        beside.extend(
-            all.map(|(at, row)| (format!("{}-{}.row", at / rows, at % rows), row.to_vec())),
-        );
-        [&b"ROWS"[..], &[count, rows, columns].map(|len| len as u8)].concat()
     }
 }

@@ -5,12 +5,14 @@ use std::io::Cursor;
 use bytes::Bytes;
 use ndarray::{ArrayD, Axis};
 use ocdl_math::{Dictionary, Shape};
+use ocdl_settings::Limits;
 
-use crate::FormatError;
 use crate::array::npz::{self, Archive};
 use crate::array::{Container, Kind, RawArray, Variable, npy};
-use crate::formats::list::fault_besides_size;
-use crate::reading::catching_panics;
+use crate::formats::dataset::{Block, Dataset, Wanted};
+use crate::formats::list::{fault_besides_size, recognise};
+use crate::reading::{catching_panics, check_bytes};
+use crate::{FormatError, ImageError};
 
 /// Reads a `.npy`, `.npz` or `.mat` file with one array of shape `(H, W, M)` or `(H, W, C, M)`, and
 /// any singleton axes before the last, as SPORCO's `getdict` leaves them.
@@ -21,10 +23,25 @@ pub fn decode_dictionary(file: Bytes, name: Option<&str>) -> Result<Dictionary, 
         known
             .unwrap_or(FormatError::new("not a .npy, .npz or .mat file; write one with numpy.save"))
     };
+    if let Some(array) = catching_panics(|| newer_mat(&file, name)).map_err(FormatError::of)? {
+        return array.try_into();
+    }
     let container = Container::of(&file).ok_or_else(unknown)?;
     let remedy = "add a colon and the name of one to the file's name";
     let variable = catching_panics(|| container.find(Cursor::new(&file), name, remedy));
     dictionary_of(variable.map_err(FormatError::of)?, &file)
+}
+
+/// The array of a `file` that MATLAB saved with `-v7.3`.
+fn newer_mat(file: &Bytes, name: Option<&str>) -> Result<Option<RawArray>, ImageError> {
+    let format = recognise(file).ok().and_then(|format| format.as_dataset());
+    let Some(format) = format.filter(|_| file.starts_with(b"MATLAB")) else { return Ok(None) };
+    let wanted = Wanted { name, channels: &[], needs_rate: false };
+    let Dataset { form, mut reader, .. } =
+        format.find(Box::new(Cursor::new(file.clone())), wanted)?;
+    check_bytes(Limits::default(), form.bytes())?;
+    let reversed: Vec<u64> = form.shape.iter().rev().copied().collect();
+    RawArray::of(form, reader.read(&Block::whole(&reversed))?.into()).map(Some)
 }
 
 impl TryFrom<RawArray> for Dictionary {

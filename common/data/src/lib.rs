@@ -40,7 +40,9 @@ pub use self::dictionary::{
     array_beside_dictionary, decode_dictionary, encode_dictionary, encode_dictionary_with,
     has_filters_first,
 };
-pub use self::formats::{Holds, ImageFile, Images, OutputFormat, Writer, encode_png, extension_of};
+pub use self::formats::{
+    Holds, ImageFile, Images, OutputFormat, Writer, encode_png, extension_of, is_dataset,
+};
 pub use self::image::{Note, Original, Raster, differing_rates};
 pub use self::picture::dictionary_picture;
 pub use self::reading::{FormatError, ImageError};

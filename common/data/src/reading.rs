@@ -1,6 +1,7 @@
 //! Why a file gives no image, and ways to read one that cannot be trusted.
 
 use std::io::{Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use ocdl_settings::Limits;
@@ -75,6 +76,15 @@ pub(crate) fn read_exactly(source: &mut impl Read, len: u64) -> Result<Vec<u8>, 
     let mut bytes = zeroed(len.try_into().unwrap_or(usize::MAX))?;
     source.read_exact(&mut bytes).map_err(damaged)?;
     Ok(bytes)
+}
+
+/// Exactly these `bytes` of `source`.
+pub(crate) fn read_range(
+    source: &mut (impl Read + Seek),
+    bytes: Range<u64>,
+) -> Result<Vec<u8>, ImageError> {
+    source.seek(SeekFrom::Start(bytes.start)).map_err(damaged)?;
+    read_exactly(source, bytes.end - bytes.start)
 }
 
 /// Unpacks `packed` bytes that claim to give `len`, and reads on so that a checksum is checked.

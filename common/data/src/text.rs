@@ -13,7 +13,12 @@ pub const NUL_IN_TEXT: &str =
 
 /// Drops any byte-order mark, and turns the UTF-16 that it announces into UTF-8.
 pub fn open_text(path: &Path) -> io::Result<impl Read + use<>> {
-    Ok(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(File::open(path)?))
+    File::open(path).map(as_text)
+}
+
+/// Does that for any `source`.
+pub(crate) fn as_text(source: impl Read) -> impl Read {
+    DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source)
 }
 
 /// Displays a value with control characters escaped, so that it cannot forge or hide log lines.

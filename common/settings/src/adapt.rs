@@ -219,6 +219,7 @@ impl RunSettings {
         own.highpass = options.highpass.unwrap_or(theirs.highpass);
         own.coding.boundary = options.boundary.unwrap_or(theirs.coding.boundary);
         (own.hum, own.axes, own.open) = (theirs.hum.clone(), theirs.axes, Open::default());
+        own.channel_names.clone_from(&theirs.channel_names);
         own.channel_scales =
             theirs.channel_scales.clone().filter(|_| self.filters == stored.filters);
         self.balance_channels |= stored.balance_channels;

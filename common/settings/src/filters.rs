@@ -17,7 +17,7 @@ const SIDE: usize = 8;
 const LENGTH: usize = 64;
 
 /// What the data decide of the filters' shape. The default is pictures.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Nature {
     /// Whether the images are arrays of one row.
     pub is_signal: bool,
@@ -27,6 +27,8 @@ pub struct Nature {
     pub axes: Option<Axes>,
     /// The values in a second, if the files say.
     pub rate: Option<Rate>,
+    /// Those that the files give their channels, if any.
+    pub channel_names: Vec<String>,
 }
 
 /// The shape of a dictionary, and what its filters must satisfy.
@@ -60,7 +62,7 @@ impl Filters {
     /// A size in seconds takes the `rate` of the data.
     pub(crate) fn resolve(
         options: &TrainOptions,
-        nature: Nature,
+        nature: &Nature,
         rate: Option<f64>,
     ) -> Result<Self> {
         let (init, scales) = (options.init.as_ref(), options.scales.as_ref());
@@ -175,7 +177,7 @@ mod tests {
         for bands in [None, Some(3), Some(5)] {
             let nature = Nature { bands, ..Nature::default() };
             let [colour, three] = [r#"{"color": true}"#, r#"{"channels": 3}"#]
-                .map(|json| Filters::resolve(&options(json), nature, None).unwrap());
+                .map(|json| Filters::resolve(&options(json), &nature, None).unwrap());
             assert!(colour == three && three.shape().unwrap().channels() == 3);
         }
     }
@@ -187,7 +189,7 @@ mod tests {
         let (dictionary, settings) = (Dictionary::random(shape, 0).into(), Default::default());
         options.init = Some(Initial { dictionary, checksum: 0, settings });
         let filters =
-            Filters::resolve(&options, Nature { is_signal: true, ..Nature::default() }, None)
+            Filters::resolve(&options, &Nature { is_signal: true, ..Nature::default() }, None)
                 .unwrap();
         assert!(filters.signals && filters.check_init(shape).is_ok());
     }

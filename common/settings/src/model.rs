@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::axes::Y;
 use crate::check::{Result, require, within};
 use crate::flag::{BALANCE_CHANNELS, HIGHPASS, LAMBDA};
-use crate::{Axes, Expected, Filters, Reading, TrainOptions};
+use crate::{Axes, Expected, Filters, Layout, Reading, TrainOptions};
 
 const MAX_HIGHPASS: f32 = 1e6;
 const MAX_TONES: usize = 64;
@@ -32,6 +32,9 @@ pub struct ModelSettings {
     /// Those of the arrays that it was learned from, by which others are read.
     #[serde(default, rename = "model_axes")]
     pub axes: Option<Axes>,
+    /// Those that its files gave their channels, if any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub channel_names: Vec<String>,
     /// The coding problem.
     #[serde(flatten)]
     pub coding: Coding,
@@ -68,8 +71,8 @@ pub struct Initial {
 
 impl Default for ModelSettings {
     fn default() -> Self {
-        let (reading, channel_scales, hum, axes, coding, open) = Default::default();
-        Self { reading, highpass: 5.0, channel_scales, hum, axes, coding, open }
+        let (reading, channel_scales, hum, axes, channel_names, coding, open) = Default::default();
+        Self { reading, highpass: 5.0, channel_scales, hum, axes, channel_names, coding, open }
     }
 }
 
@@ -131,6 +134,12 @@ impl ModelSettings {
             && shape.width() > 1
             && self.axes.map_or(!may_be_pictures, |axes| !axes.has(Y));
         Expected { is_signal, channels: shape.channels(), axes: self.axes }
+    }
+
+    /// How filters of `shape` have data read for which this `layout` was given.
+    pub fn layout(&self, layout: Layout, shape: Shape) -> Layout {
+        let channel_names = self.channel_names.clone();
+        Layout { expected: Some(self.expected(shape)), channel_names, ..layout }
     }
 
     /// Whether λ is that for pictures whose white is 1, and may so not suit others.

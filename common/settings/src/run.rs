@@ -54,7 +54,7 @@ impl TrainOptions {
         &self,
         source: Source,
         reading: Reading,
-        nature: Nature,
+        nature: &Nature,
         stored: Option<&RunSettings>,
     ) -> Result<RunSettings> {
         self.check()?;
@@ -63,12 +63,15 @@ impl TrainOptions {
         let signals = format_args!("is for signals; if these are some, name their {AXES}");
         require(reading.rate.is_none() || filters.size[0] == 1, RATE, signals)?;
         let inherited = self.init.as_ref().and_then(|init| init.settings.axes);
-        let model = ModelSettings::resolve(
+        let mut model = ModelSettings::resolve(
             self,
             reading,
             &filters,
             source.layout.axes.or(inherited).or(nature.axes),
         )?;
+        if model.channel_names.is_empty() {
+            model.channel_names.clone_from(&nature.channel_names);
+        }
         let mut settings = RunSettings {
             source,
             lambda_ratio: self.lambda_ratio,
@@ -86,7 +89,7 @@ impl TrainOptions {
     }
 
     /// A run's rate is the one that is given, or that most of its files state.
-    fn reading(&self, given: Reading, nature: Nature, stored: Option<Reading>) -> Result<Reading> {
+    fn reading(&self, given: Reading, nature: &Nature, stored: Option<Reading>) -> Result<Reading> {
         let plain = self.plain || stored.unwrap_or(given).plain;
         let is_needed = !plain || matches!(self.filter_size, Some(FilterSize::Time(_)));
         let stated = nature.rate.filter(|_| is_needed).map(Rate::hertz);
@@ -149,7 +152,7 @@ impl RunSettings {
 
     /// How the arrays of its data are read.
     pub fn layout(&self) -> Layout {
-        Layout { expected: Some(self.model.expected(self.shape())), ..self.source.layout.clone() }
+        self.model.layout(self.source.layout.clone(), self.shape())
     }
 
     /// Those that stay with its dictionary.
@@ -186,7 +189,8 @@ impl RunSettings {
             .unwrap_or_default();
         let entry = |(field, value): (String, Value)| {
             let name = match field.as_str() {
-                "schedule" | "signals" | "channel_scales" | "hum" | "model_axes" => return None,
+                "schedule" | "signals" | "channel_scales" | "hum" | "model_axes"
+                | "channel_names" => return None,
                 "constraint" => format!("{ZERO_MEAN}, {NONNEGATIVE}"),
                 _ => Flag(&field).to_string(),
             };
@@ -224,7 +228,7 @@ mod tests {
         let (source, nature) =
             (Source::from("/".parse::<crate::Location>().unwrap()), Nature::default());
         let plain =
-            TrainOptions::default().resolve(source, Reading::default(), nature, None).unwrap();
+            TrainOptions::default().resolve(source, Reading::default(), &nature, None).unwrap();
         let mut other = plain.clone();
         other.model.coding.mu = 0.5;
         assert_eq!(other.difference_from(&plain).unwrap(), "--mu was none and is now 0.5");

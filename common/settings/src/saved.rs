@@ -11,8 +11,10 @@ impl ModelSettings {
 
     /// Its version is the lowest that has all of them, so that as many releases as possible open it.
     pub fn to_arrays(&self) -> Vec<(&'static str, ArrayD<f32>)> {
-        let Self { reading, highpass, channel_scales, hum, axes, coding, open: _ } = self;
-        let is_new = !reading.plain || reading.rate.is_some() || axes.is_some();
+        let Self { reading, highpass, channel_scales, hum, axes, channel_names, coding, open: _ } =
+            self;
+        let is_new =
+            !reading.plain || reading.rate.is_some() || axes.is_some() || !channel_names.is_empty();
         let version = if is_new { 3.0 } else { 1.0 + f32::from(channel_scales.is_some()) };
         let mut numbers = vec![
             (Self::MARK, version),
@@ -38,6 +40,11 @@ impl ModelSettings {
                 ),
                 ("from_data", [lambda, highpass, rest].map(f32::from).into()),
             ]);
+            let text = channel_names.join("\n");
+            lists.extend(
+                (!text.is_empty())
+                    .then(|| ("channel_names", text.bytes().map(f32::from).collect())),
+            );
         }
         let numbers = numbers.into_iter().map(|(name, value)| (name, arr0(value).into_dyn()));
         numbers
@@ -69,6 +76,9 @@ impl ModelSettings {
                 let letters: String =
                     array("model_axes")?.into_iter().map(|code| char::from(code as u8)).collect();
                 own.axes = (!letters.is_empty()).then(|| letters.parse()).transpose().ok()?;
+                let text = array("channel_names").into_iter().flatten().map(|code| code as u8);
+                own.channel_names =
+                    String::from_utf8(text.collect()).ok()?.lines().map(Into::into).collect();
                 let [lambda, highpass, rest] =
                     <[f32; 3]>::try_from(array("from_data")?).ok()?.map(|is| is != 0.0);
                 own.open = Open { lambda, highpass, rest };
@@ -125,6 +135,7 @@ mod tests {
         let mut settings =
             ModelSettings { hum: vec![0.05], axes: "ncx".parse().ok(), ..ModelSettings::default() };
         (settings.reading.rate, settings.open.lambda) = (Some(0.1), true);
+        settings.channel_names = vec!["Fp1".into(), "µ 2".into()];
         let saved = settings.to_arrays();
         let array =
             |name: &str| Some(saved.iter().find(|one| one.0 == name)?.1.iter().copied().collect());

@@ -32,7 +32,8 @@ pub struct ReadOptions {
     /// cyx or ncx [default: the model's, or x, xc, yx or yxc as the shape suggests]
     #[cfg_attr(feature = "cli", arg(long, value_name = "LETTERS"))]
     pub axes: Option<Axes>,
-    /// The array to read in .npz and .mat files that have several; a glob may stand for its name
+    /// The array to read in files that have several: a name or a glob, a/b in HDF5 and Zarr, a.b in a
+    /// MATLAB struct; or the channels of EDF and CSV files, as in C3,C4 or 256Hz
     #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub array: Option<String>,
     /// Stored value of white in files of more than 8 bits, such as 4095 for 12-bit data
@@ -59,9 +60,9 @@ impl ReadOptions {
         Selection { manifest: manifest.map(absolute), include, exclude }
     }
 
-    /// For a model that has `expected` such data, if there is one.
-    pub fn layout(&self, expected: Option<Expected>) -> Layout {
-        Layout { axes: self.axes, array: self.array.clone(), expected }
+    /// As it is given, before any model has a say.
+    pub fn layout(&self) -> Layout {
+        Layout { axes: self.axes, array: self.array.clone(), ..Layout::default() }
     }
 
     /// How files become values. What is left out is as in `defaults`.
@@ -122,6 +123,9 @@ pub struct Layout {
     /// What decides where no axes are named.
     #[serde(skip)]
     pub expected: Option<Expected>,
+    /// Those of a model's channels. A file that names its own is read in this order.
+    #[serde(skip)]
+    pub channel_names: Vec<String>,
 }
 
 /// The data that a model is for.

@@ -41,6 +41,7 @@ pub(super) async fn complete(
         let files: Vec<&str> = watched(manifest, data, false).map(|at| manifest.file(at)).collect();
         stamps.look_up(data, files.into_iter()).await?;
     }
+    stamps.look_up(data, manifest.folders()).await?;
     stamps.add_checksums(data, manifest.files(), earlier).await;
     Ok(())
 }

@@ -95,8 +95,8 @@ impl RunPlan {
             rate: Rate::new(1.0).filter(|_| self.search.reading.rate.is_none()),
             ..Nature::default()
         };
-        self.settings(Nature::default(), None)
-            .or_else(|error| self.settings(signals, None).or(Err(error)))?;
+        self.settings(&Nature::default(), None)
+            .or_else(|error| self.settings(&signals, None).or(Err(error)))?;
         // A forerunner on its way out may write checkpoints after the folder has been read.
         for _ in 1..CLAIMS {
             match Run::begin_or_resume(self.clone()).await {
@@ -141,7 +141,7 @@ impl Run {
         let (start, settings) = match state {
             Some(state) => {
                 let stored = &state.header.settings;
-                let resolved = plan.settings(stored.filters.nature(), Some(stored))?;
+                let resolved = plan.settings(&stored.filters.nature(), Some(stored))?;
                 plan.read_as(&resolved);
                 (Start::Stored(state.into()), resolved)
             }
@@ -149,7 +149,7 @@ impl Run {
                 store.check_writable(layout::RECORD_FILE).await?;
                 let corpus = Corpus::search(&plan.data, &plan.search).await?;
                 let nature = corpus.nature(&plan.search).await?;
-                let mut settings = plan.settings(nature, None)?;
+                let mut settings = plan.settings(&nature, None)?;
                 plan.read_as(&settings);
                 let mut ledger = Ledger::default();
                 let initial = survey::adapt(&mut settings, &plan, &corpus, &mut ledger).await?;

@@ -52,6 +52,11 @@ impl Element {
         Self { is_big_endian: false, ..self }
     }
 
+    /// The same bits without a sign, if they are integers.
+    pub fn unsigned(self) -> Self {
+        Self { kind: if self.kind == Kind::Signed { Kind::Unsigned } else { self.kind }, ..self }
+    }
+
     /// The one number that `bytes` are, in little-endian order.
     #[inline]
     pub fn get(self, bytes: &[u8]) -> f64 {

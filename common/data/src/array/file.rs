@@ -2,9 +2,10 @@
 
 use std::io::{Read, Seek};
 
-use globset::Glob;
+use ocdl_settings::flag::ARRAY;
 use zip::{CompressionMethod, ZipArchive};
 
+use super::choice::{NAMES_SHOWN, matching};
 use super::variable::{Place, Variable};
 use super::{mat, npy};
 use crate::reading::{damaged, undecodable, unsuitable};
@@ -12,7 +13,6 @@ use crate::{ImageError, archive};
 
 /// Among more arrays than this, one must be named.
 const MAX_COMPARED: usize = 32;
-const NAMES_SHOWN: usize = 12;
 
 /// A kind of file that holds arrays.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,10 +52,23 @@ impl Container {
                 choose(names, name, remedy, |index| member(&mut zip, index))
             }
             Self::Mat => {
-                let (names, mut variables): (_, Vec<_>) =
-                    mat::variables(source)?.into_iter().map(|(name, v)| (name, Some(v))).unzip();
-                choose(names, name, remedy, |index| variables[index].take().expect("asked once"))
+                let mut all = mat::entries(source)?;
+                all.retain(|entry| !mat::is_nested(&entry.name) || name.is_some());
+                let names = all.iter().map(|entry| entry.name.clone()).collect();
+                choose(names, name, remedy, |index| all[index].variable.clone())
             }
+        }
+    }
+
+    /// Does that for data, of which a `.mat` file may say more.
+    pub fn find_data(
+        self,
+        source: impl Read + Seek,
+        name: Option<&str>,
+    ) -> Result<Variable, ImageError> {
+        match self {
+            Self::Mat => mat::find(source, name),
+            Self::Npy | Self::Npz => self.find(source, name, &format!("choose one with {ARRAY}")),
         }
     }
 }
@@ -71,7 +84,7 @@ fn choose(
     let several = || unsuitable(format!("it holds several arrays ({all}); {remedy}"));
     match (name, names.len()) {
         (_, 0) => Err(unsuitable("it holds no array")),
-        (Some(name), _) => match matching(&names, name)[..] {
+        (Some(name), _) => match matching(names.iter().map(String::as_str), name)[..] {
             [index] => variable(index),
             [] => Err(unsuitable(format!("it has no array {name:?}, but {all}; {remedy}"))),
             _ => {
@@ -97,20 +110,11 @@ fn choose(
     }
 }
 
-/// The place of the array called `name`, or else those of all whose names match it as a glob.
-fn matching(names: &[String], name: &str) -> Vec<usize> {
-    if let Some(index) = names.iter().position(|own| own == name) {
-        return vec![index];
-    }
-    let Ok(glob) = Glob::new(name).map(|glob| glob.compile_matcher()) else { return Vec::new() };
-    (0..names.len()).filter(|&index| glob.is_match(&names[index])).collect()
-}
-
 fn member(zip: &mut ZipArchive<impl Read + Seek>, index: usize) -> Result<Variable, ImageError> {
     let mut entry = zip.by_index(index).map_err(undecodable)?;
     let (form, skip) = npy::header(&mut entry)?;
     form.check_len(entry.size().saturating_sub(skip))?;
     let start = entry.data_start().filter(|_| entry.compression() == CompressionMethod::Stored);
     let plain = start.map(|start| start.saturating_add(skip));
-    Ok(Variable { form, place: Place::Member { index, skip, plain } })
+    Ok(Variable { form, place: Place::Member { index, skip, plain }, rate: None })
 }

@@ -11,6 +11,8 @@ use crate::reading::unsuitable;
 
 /// No picture is so many times as long as it is wide, for each pixel of its width, or in all.
 const RECORDING: (u64, u64) = (50, 1000);
+/// The axes of what is known to be a recording can be told apart from this ratio on.
+const KNOWN_RECORDING: u64 = 4;
 
 impl Form {
     /// Its axes, and whether they are certain. Otherwise they are those of one picture.
@@ -38,6 +40,14 @@ impl Form {
         let known = expected.and_then(|model| self.as_model(model)).filter(may_stand);
         (known.map(|axes| (axes, true)).or(of_picture.map(|axes| (axes, false))))
             .ok_or_else(|| self.ambiguous())
+    }
+
+    /// Its axes if it is known to be a recording, has several channels, and is plainly longer than wide.
+    pub fn as_recording(&self) -> Option<Axes> {
+        let [a, b] = self.shape[..] else { return None };
+        let fits = (2..=Shape::MAX_CHANNELS as u64).contains(&a.min(b))
+            && a.max(b) / a.min(b) >= KNOWN_RECORDING;
+        fits.then_some(if a > b { Axes::FRAMES } else { Axes::CHANNELS_APART })
     }
 
     /// The axes of the `model`, or those of one of its images, if they fit.

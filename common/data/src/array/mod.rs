@@ -1,18 +1,21 @@
 //! Arrays of real numbers in any type, byte order and memory order, and the files that hold them.
 
+pub(crate) mod choice;
 mod element;
 mod file;
 mod guess;
-mod mat;
+pub(crate) mod mat;
 pub(crate) mod npy;
 pub(crate) mod npz;
 mod variable;
+
+use std::ops::Range;
 
 use bytes::Bytes;
 use ndarray::{ArrayD, IxDyn, ShapeBuilder};
 use ocdl_settings::axes::{C, N};
 use ocdl_settings::flag::AXES;
-use ocdl_settings::{Axes, Layout};
+use ocdl_settings::{Axes, Layout, Rate};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::element::{Element, Kind, pack};
@@ -92,6 +95,19 @@ impl Form {
         Ok((axes, is_certain))
     }
 
+    /// Does that for an array whose file may state a `rate`, which shows it to be no picture.
+    pub fn fit_at(
+        &mut self,
+        rate: Option<Rate>,
+        layout: &Layout,
+    ) -> Result<(Axes, bool), ImageError> {
+        let is_open = rate.is_some() && layout.axes.is_none() && layout.expected.is_none();
+        match self.as_recording().filter(|_| is_open) {
+            Some(axes) => self.fit(&axes.into()),
+            None => self.fit(layout),
+        }
+    }
+
     /// The form of one of the images along `n`.
     pub fn of_one(&self, axes: Axes) -> Self {
         let mut one = self.clone();
@@ -101,16 +117,12 @@ impl Form {
 
     /// Whether each image along `n` is one run of bytes.
     pub fn has_contiguous_images(&self, axes: Axes) -> bool {
-        self.run(axes) == self.of_one(axes).bytes()
+        axes.position(N).is_none_or(|axis| self.run(axis) == self.of_one(axes).bytes())
     }
 
-    /// How many bytes of one image lie together.
-    fn run(&self, axes: Axes) -> u64 {
-        let faster = match axes.position(N) {
-            Some(axis) if self.is_fortran => &self.shape[..axis],
-            Some(axis) => &self.shape[axis + 1..],
-            None => &self.shape,
-        };
+    /// How many bytes lie together at one place along an `axis`.
+    pub fn run(&self, axis: usize) -> u64 {
+        let faster = if self.is_fortran { &self.shape[..axis] } else { &self.shape[axis + 1..] };
         faster.iter().fold(self.element.size() as u64, |bytes, &len| bytes.saturating_mul(len))
     }
 }
@@ -136,7 +148,7 @@ impl RawArray {
         Self::of(Form { element, class: None, is_fortran, shape }, data.into())
     }
 
-    fn of(form: Form, data: Bytes) -> Result<Self, ImageError> {
+    pub(crate) fn of(form: Form, data: Bytes) -> Result<Self, ImageError> {
         form.check_len(data.len() as u64)?;
         Ok(Self { data: data.slice(..form.bytes() as usize), form })
     }
@@ -147,16 +159,31 @@ impl RawArray {
         if index >= count || self.data.is_empty() {
             return Err(undecodable(format!("it has no image {index}")));
         }
-        if count == 1 {
-            return Ok(self.clone());
+        Ok(match axes.position(N) {
+            Some(axis) => self.part(axis, index..index + 1),
+            None => self.clone(),
+        })
+    }
+
+    /// What it has at these `places` along an `axis`.
+    pub(crate) fn part(&self, axis: usize, places: Range<u64>) -> Self {
+        match places == (0..self.form.shape[axis]) {
+            true => self.clone(),
+            false => self.select(axis, &[places]),
         }
-        let (run, form) = (self.form.run(axes) as usize, self.form.of_one(axes));
-        let own = index as usize * run..(index as usize + 1) * run;
+    }
+
+    /// Its `parts` along an `axis`, one after the other. It must have values.
+    pub(crate) fn select(&self, axis: usize, parts: &[Range<u64>]) -> Self {
+        let (run, mut form) = (self.form.run(axis) as usize, self.form.clone());
+        form.shape[axis] = parts.iter().map(|part| part.end - part.start).sum();
         let mut data = Vec::with_capacity(form.bytes() as usize);
-        for runs in self.data.chunks_exact(count as usize * run) {
-            data.extend_from_slice(&runs[own.clone()]);
+        for runs in self.data.chunks_exact(self.form.shape[axis] as usize * run) {
+            for part in parts {
+                data.extend_from_slice(&runs[part.start as usize * run..part.end as usize * run]);
+            }
         }
-        Ok(Self { form, data: data.into() })
+        Self { form, data: data.into() }
     }
 
     /// The values as little-endian numbers of another type, which holds them.

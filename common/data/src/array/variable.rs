@@ -1,20 +1,23 @@
 //! An array that has been found in a file, and loading it.
 
-use std::io::Cursor;
+use std::io::{self, Cursor, Read};
 use std::ops::Range;
 
 use bytes::Bytes;
 use flate2::bufread::ZlibDecoder;
+use ocdl_settings::{Axes, Layout, Rate};
 use zip::ZipArchive;
 
 use super::{Form, RawArray};
 use crate::ImageError;
-use crate::reading::{BEST_DEFLATE_RATIO, inflate, undecodable};
+use crate::reading::{BEST_DEFLATE_RATIO, damaged, inflate, undecodable};
 
 #[derive(Clone)]
 pub(crate) struct Variable {
     pub form: Form,
     pub(super) place: Place,
+    /// The one that a number beside it states.
+    pub rate: Option<Rate>,
 }
 
 #[derive(Clone)]
@@ -23,13 +26,18 @@ pub(super) enum Place {
     Plain(u64),
     /// A member of a zip, and where its values start if they are not compressed.
     Member { index: usize, skip: u64, plain: Option<u64> },
-    /// A zlib stream, whose first `skip` bytes are a header.
+    /// A zlib stream, whose first `skip` bytes are headers or other arrays.
     Zlib { stream: Range<u64>, skip: u64 },
 }
 
 impl Variable {
     pub fn plain(form: Form, start: u64) -> Self {
-        Self { form, place: Place::Plain(start) }
+        Self { form, place: Place::Plain(start), rate: None }
+    }
+
+    /// Does [`Form::fit`].
+    pub fn fit(&mut self, layout: &Layout) -> Result<(Axes, bool), ImageError> {
+        self.form.fit_at(self.rate, layout)
     }
 
     /// Where the values start in the file, unless they are compressed.
@@ -68,7 +76,9 @@ impl Variable {
             Place::Zlib { stream, skip } => {
                 let stream = file.get(stream.start as usize..stream.end as usize);
                 let stream = stream.ok_or_else(|| undecodable("truncated: an array ends early"))?;
-                (inflate(ZlibDecoder::new(stream), stream.len() as u64, len(skip))?.into(), skip)
+                let mut values = ZlibDecoder::new(stream);
+                io::copy(&mut values.by_ref().take(skip), &mut io::sink()).map_err(damaged)?;
+                (inflate(values, stream.len() as u64, len(0))?.into(), 0)
             }
         };
         RawArray::of(self.form, bytes.slice(bytes.len().min(skip as usize)..))

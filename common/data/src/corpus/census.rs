@@ -15,8 +15,6 @@ pub struct Census {
     pub unreachable: BTreeMap<String, String>,
     /// Those of them that may stand for other names too, as an archive or its lost end does.
     pub losses: BTreeSet<String>,
-    /// The first table of text that was passed over.
-    pub(super) table: Option<String>,
 }
 
 impl Census {

@@ -1,6 +1,5 @@
 //! Files that lie among images without claiming to be images.
 
-use crate::formats::list::FORMATS;
 use crate::formats::{Holds, extension_of};
 
 const SYSTEM_FILES: &[&str] = &[
@@ -20,6 +19,23 @@ const SIDECARS: &[&str] = &[
     "aae", "crc", "csv", "htm", "html", "ini", "json", "jsonl", "log", "lst", "md", "md5", "py",
     "rst", "sh", "sha1", "sha256", "tfw", "toml", "tsv", "txt", "xml", "xmp", "yaml", "yml",
 ];
+/// The last words of the names of such tables, as BIDS and others have them.
+const TABLES_OF_LABELS: &[&str] = &[
+    "annotations",
+    "channels",
+    "electrodes",
+    "events",
+    "label",
+    "labels",
+    "manifest",
+    "meta",
+    "metadata",
+    "participants",
+    "scans",
+    "sessions",
+];
+const DOCUMENTS: &[&str] =
+    &["doc", "docx", "ipynb", "m", "ods", "odt", "pdf", "pptx", "r", "rtf", "xls", "xlsx"];
 /// What WebDataset keeps beside an image, if it is no other sidecar.
 const ANNOTATIONS: &str =
     "caption cbor cls cls2 id idx index inx jsn mp msgpack pickle pkl pth pyd text transcript";
@@ -36,15 +52,34 @@ pub(super) fn is_annotation(key: &str) -> bool {
     ANNOTATIONS.split(' ').any(|known| known.eq_ignore_ascii_case(extension_of(key)))
 }
 
-pub(super) fn is_table(key: &str) -> bool {
-    among(&["csv", "tsv"], extension_of(key))
+/// Whether `key` is passed over only because it is a table.
+pub(super) fn may_be_recording(key: &str) -> bool {
+    let (folders, name) = key.rsplit_once('/').unwrap_or(("", key));
+    among(&["csv", "tsv"], extension_of(name))
+        && !name.starts_with(['.', '~'])
+        && !is_hidden(folders)
+}
+
+/// Whether a table is named like one that says something about others.
+pub(super) fn is_named_like_labels(key: &str) -> bool {
+    let stem = key.rsplit_once('.').map_or(key, |(stem, _)| stem);
+    among(TABLES_OF_LABELS, stem.rsplit(['/', '_', '-', '.', ' ']).next().unwrap_or(stem))
+}
+
+/// Whether `key` is named like a paper, a spreadsheet or a program.
+pub(super) fn is_document(key: &str) -> bool {
+    among(DOCUMENTS, extension_of(key))
+}
+
+fn is_hidden(folders: &str) -> bool {
+    let is_dotted = |folder: &str| folder.starts_with('.') && !matches!(folder, "." | "..");
+    folders.split('/').any(|folder| is_dotted(folder) || among(SYSTEM_FOLDERS, folder))
 }
 
 /// Whether to pass over `key` without reading it. Buckets mark folders with `empty` objects.
 pub(super) fn is_clutter(key: &str, empty: bool) -> bool {
     let (folders, name) = key.rsplit_once('/').unwrap_or(("", key));
-    let is_hidden = |folder: &str| folder.starts_with('.') && !matches!(folder, "." | "..");
-    folders.split('/').any(|folder| is_hidden(folder) || among(SYSTEM_FOLDERS, folder))
+    is_hidden(folders)
         || name.starts_with("._")
         || among(SYSTEM_FILES, name)
         || among(SYSTEM_FOLDERS, name)
@@ -54,7 +89,6 @@ pub(super) fn is_clutter(key: &str, empty: bool) -> bool {
             .any(|known| known.eq_ignore_ascii_case(extension_of(name)))
         || name.starts_with("RECORDS-")
         || name.ends_with("SUMS")
-        || FORMATS.iter().any(|format| format.owns(key))
         || (empty || name.is_empty() || name.starts_with('.')) && Holds::of(name).is_none()
 }
 

@@ -6,8 +6,7 @@ use ocdl_settings::Location;
 use ocdl_settings::flag::{EXCLUDE, INCLUDE, MANIFEST};
 
 use super::census::Census;
-use crate::formats::TABLE;
-use crate::{ImageError, Printable, StoreError};
+use crate::{ImageError, StoreError};
 
 /// Why a corpus cannot be found.
 #[derive(Debug, thiserror::Error)]
@@ -21,9 +20,6 @@ pub enum CorpusError {
     /// Nothing is left to read.
     #[error("{0}: no images here ({1} other files passed over or excluded)")]
     Empty(Location, u64),
-    /// Nothing is left to read but tables of text, such as this one.
-    #[error("{}: no images here; {} was passed over, since {}", .0, Printable(.1), TABLE)]
-    Tables(Location, String),
     /// The list of keys cannot be read.
     #[error("{MANIFEST} {}: {}", .0.display(), .1)]
     KeyList(PathBuf, String),

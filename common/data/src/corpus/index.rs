@@ -13,7 +13,7 @@ use super::shared_index::SharedIndex;
 use super::sieve::{Scope, Sieve};
 use super::{CorpusError, Inventory, Manifest, Search};
 use crate::archive::{self, Member};
-use crate::formats::{Content, Holds, Index, Place, list};
+use crate::formats::{Content, Holds, Index, Place, is_dataset, list};
 use crate::reading::catching_panics;
 use crate::store::{Address, Extent, Source, name_of};
 use crate::{ImageError, LoadError, Loader, Store, StoreError};
@@ -51,6 +51,8 @@ pub(super) async fn expand(
         progress.count(sieve.manifest.len());
     }
 
+    sieve.refuse_packed_folders();
+    sieve.settle_tables()?;
     let inventory = &Inventory::of_holders(store, &Manifest::of(sieve.known_files())?);
     let stacks = std::mem::take(&mut sieve.stacks);
     let is_by_product = |stack: &Holder| sieve.is_by_product(name_of(&stack.key));
@@ -66,11 +68,14 @@ pub(super) async fn expand(
     let measure = |stack: Holder| async move {
         let share = progress.share();
         let attempt = || find_stack(store, loader, &stack.key, (search, in_pieces), &share);
-        let is_array = Holds::of(name_of(&stack.key)) == Some(Holds::Array);
+        let name = name_of(&stack.key);
+        let is_array = Holds::of(name) == Some(Holds::Array) && !is_dataset(name);
         let found = match is_array && stack.scope.is_listed && !search.layout.may_have_stacks() {
             // It is one image unless it proves long, so what is wrong with it shows when it is read.
             true => match attempt().await {
-                Err(LoadError::Store(error)) if error.is_about_the_object() => Ok(Some(None)),
+                Err(LoadError::Store(error)) if error.is_about_the_object() => {
+                    Ok(Some(Found::One(None)))
+                }
                 found => found.map(Some),
             },
             false => stack.read(store, inventory, attempt).await,
@@ -81,13 +86,25 @@ pub(super) async fn expand(
     while let Some((Holder { key, scope, .. }, found)) = results.next().await {
         let address = Address::parse(&key);
         match unless_lost(sieve, (address.name, scope), found)? {
-            Some(Some((extent, stack))) => add_images(sieve, (&address, scope), &extent, stack)?,
-            Some(None) => sieve.offer_image((address.name, &key), scope)?,
+            Some(Found::Many(extent, stack)) => {
+                add_images(sieve, (&address, scope), &extent, stack)?
+            }
+            Some(Found::One(marker)) => {
+                let own = marker.map(|extent| extent.address(address.name, None));
+                sieve.offer_image((address.name, own.as_ref().unwrap_or(&key)), scope)?;
+            }
             None => {}
         }
         progress.count(sieve.manifest.len());
     }
     Ok(())
+}
+
+/// What a file that may be a stack turns out to be.
+enum Found {
+    /// One image, with its marker if it is a folder.
+    One(Option<Extent>),
+    Many(Extent, Index),
 }
 
 /// An archive or a stack.
@@ -166,26 +183,35 @@ async fn find_stack(
     key: &str,
     (search, in_pieces): (&Search, bool),
     share: &Share<'_>,
-) -> Result<Option<(Extent, Index)>, LoadError> {
+) -> Result<Found, LoadError> {
     let (layout, limits, address) =
         (search.layout.clone(), search.reading.limits, Address::parse(key));
-    let extent = store.extent(key).await?;
+    let (extent, name) = (store.extent(key).await?, address.name.to_owned());
+    let whole_stacks = if search.whole_files { limits.max_bytes } else { 0 };
     let stack = match Content::parse(address.content).ok().and_then(|content| content.zip) {
         None => {
             let start = Some(extent.bytes.start);
             scan(store, (address.file(), &extent), share, move |file, len| {
-                list::index(file, Place { len, start, in_pieces }, &layout, limits)
+                list::index(
+                    (&name, file),
+                    Place { len, start, in_pieces, whole_stacks },
+                    &layout,
+                    limits,
+                )
             })
             .await?
         }
         Some(zip) => {
             let (file, bytes, _reserved) = loader.read(key, Some(zip)).await?;
-            let place = Place { len: zip.size, start: None, in_pieces: false };
-            catching_panics(|| list::index(&mut Cursor::new(&file), place, &layout, limits))
+            let place = Place { len: zip.size, start: None, in_pieces: false, whole_stacks };
+            catching_panics(|| list::index((&name, &mut Cursor::new(file)), place, &layout, limits))
                 .map_err(|error| LoadError::Image { error, bytes })?
         }
     };
-    Ok(stack.map(|stack| (extent, stack)))
+    Ok(match stack {
+        Some(stack) => Found::Many(extent, stack),
+        None => Found::One(extent.marker.is_some().then_some(extent)),
+    })
 }
 
 /// What was `found` in the file called `name`. Only a failure of the store ends the search.

@@ -171,8 +171,8 @@ impl Inventory {
         let first = self.horizon.fetch_add(LOOK_AHEAD, Relaxed);
         let look = |image| async move {
             let (seen, key) = (&self.store.experience, self.manifest.key(image));
-            let file = Address::parse(self.manifest.address(image)).file();
-            if self.store.stat(file).await.is_err_and(|error| error.is_about_the_object()) {
+            let file = Address::parse(self.manifest.address(image)).object();
+            if self.store.stat(&file).await.is_err_and(|error| error.is_about_the_object()) {
                 seen.absences().handle_glimpse(key, seen.now());
             }
         };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::CorpusError;
 use crate::store::{Address, Listed, name_of};
-use crate::{Store, StoreError};
+use crate::{Store, StoreError, is_dataset};
 
 /// The longest key that a manifest holds, in bytes.
 pub(super) const MAX_KEY: usize = 4096;
@@ -162,6 +162,16 @@ impl Manifest {
         all.filter(move |&(_, file)| last.replace(file) != Some(file))
     }
 
+    /// Those of them that are folders, as a Zarr store is.
+    pub fn folders(&self) -> impl Iterator<Item = &str> {
+        let is_marked = |index| {
+            Address::parse(self.address(index)).extent.is_some_and(|own| own.marker.is_some())
+        };
+        self.files_by_first_image()
+            .filter(move |&(index, _)| is_marked(index))
+            .map(|(_, file)| file)
+    }
+
     /// Whether `file` is one of those.
     pub fn has_file(&self, file: &str) -> bool {
         self.position(file)
@@ -191,6 +201,11 @@ impl Manifest {
     pub async fn has_readable_key(&self, store: &Store) -> Result<bool, StoreError> {
         for key in self.spread().collect::<Vec<_>>() {
             match store.get(key).await {
+                Err(StoreError::NotFound(_))
+                    if is_dataset(key) && store.marker(key).await?.is_some() =>
+                {
+                    return Ok(true);
+                }
                 Err(error) if error.is_about_the_object() => {}
                 result => return result.map(|_| true),
             }

@@ -33,7 +33,7 @@ pub use self::search::Search;
 use self::sieve::{Opening, Scope, Sieve, Size};
 pub use self::stamps::Stamps;
 use crate::array::Container;
-use crate::formats::Holds;
+use crate::formats::{Holds, is_dataset};
 use crate::store::Listed;
 use crate::{Stamp, Store, StoreError, archive};
 
@@ -80,13 +80,19 @@ impl Corpus {
             let is_archive = is_archive(&store).await.or_else(absent)?;
             key_list::read(path, data, |key| sieve.offer_named(key, is_archive))?;
             check_named(&store, path, &Manifest::of(sieve.some_files())?).await?;
+        } else if store.is_named_folder().await? {
+            store = offer_single(&store, opening, &mut sieve)?;
         } else if !list_into(&store, &mut sieve, &mut stamps).await? {
             if is_archive(&store).await? {
                 sieve.archives.insert(String::new(), Scope::LISTED);
             } else {
                 store = offer_single(&store, opening, &mut sieve)?;
             }
+        } else if sieve.is_one_folder() {
+            (sieve, stamps) = (Sieve::new(&search.selection, opening)?, Stamps::default());
+            store = offer_single(&store, opening, &mut sieve)?;
         }
+        sieve.gather_folders();
         sieve.open_only(wanted);
         index::expand(&store, search, &mut sieve).await?;
         let (mut manifest, census) = sieve.finish()?;
@@ -102,11 +108,10 @@ impl Corpus {
             return Ok(self);
         }
         let (census, data) = (self.census, data.clone());
-        Err(match (&search.selection.manifest, census.table.clone()) {
+        Err(match &search.selection.manifest {
             _ if !census.unreachable.is_empty() => CorpusError::Unreadable(data, census.into()),
-            (Some(path), _) => CorpusError::KeyList(path.clone(), "it names no images".into()),
-            (None, Some(table)) => CorpusError::Tables(data, table),
-            (None, None) => CorpusError::Empty(data, census.passed_over + census.excluded),
+            Some(path) => CorpusError::KeyList(path.clone(), "it names no images".into()),
+            None => CorpusError::Empty(data, census.passed_over + census.excluded),
         })
     }
 
@@ -136,8 +141,16 @@ impl Store {
             // Buckets mark folders with empty objects.
             Ok(object) if object.size() == 0 => Ok(local.is_some()),
             Ok(_) => Ok(!is_archive(self).await?),
-            Err(error) => Ok(absent(error)? || local.is_some_and(|path| path.is_file())),
+            Err(error) => Ok(absent(error)?
+                || local.is_some_and(|path| path.is_file())
+                || self.is_named_folder().await?),
         }
+    }
+
+    /// Whether its root is named like a Zarr store or a part of one, and is so. That spares a listing.
+    async fn is_named_folder(&self) -> Result<bool, StoreError> {
+        let is_named = self.root().path().split('/').any(is_dataset);
+        Ok(is_named && self.marker("").await?.is_some())
     }
 }
 
@@ -208,6 +221,8 @@ fn offer_single(file: &Store, opening: Opening, sieve: &mut Sieve) -> Result<Sto
     if archive::is_compressed_tar(name) {
         sieve.offer_loss(name.into(), archive::COMPRESSED_TAR.into());
     } else if (opening.parts && Holds::of(name) != Some(Holds::Picture)
+        || Holds::of(name).is_none()
+        || is_dataset(name)
         || opening.stacks && Holds::of(name) != Some(Holds::Recording)
         || opening.arrays && Holds::of(name) == Some(Holds::Array))
         && !name.contains('\t')

@@ -22,11 +22,12 @@ impl Corpus {
             let vote = match Holds::of(name_of(key)) == Some(Holds::Picture) {
                 true => Nature::default(),
                 false => match loader.header(key).await {
-                    Ok(header) => Nature {
+                    Ok((header, channel_names)) => Nature {
                         is_signal: header.is_signal,
                         bands: header.bands.map(|n| n as usize),
                         axes: header.axes,
                         rate: header.rate,
+                        channel_names,
                     },
                     Err(LoadError::Store(error)) if !error.is_about_the_object() => {
                         return Err(error);
@@ -34,13 +35,19 @@ impl Corpus {
                     Err(_) => continue,
                 },
             };
-            votes.push(vote);
-            if 2 * votes.iter().filter(|&&other| other == vote).count() == QUORUM + votes.len() {
+            votes.push(vote.clone());
+            if 2 * votes.iter().filter(|&other| *other == vote).count() == QUORUM + votes.len() {
                 break;
             }
         }
-        let support = |vote: &&Nature| votes.iter().filter(|other| agree(other, vote)).count();
-        let mut nature = votes.iter().rev().max_by_key(support).copied().unwrap_or_default();
+        let support = |vote: &&Nature| {
+            let alike = votes.iter().filter(|other| agree(other, vote));
+            (
+                alike.clone().count(),
+                alike.filter(|other| other.channel_names == vote.channel_names).count(),
+            )
+        };
+        let mut nature = votes.iter().rev().max_by_key(support).cloned().unwrap_or_default();
         nature.is_signal = nature.is_signal
             && (search.layout.axes.is_some() || !has_pictures(self.manifest.keys()));
         if !nature.is_signal {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use crate::store::Listed;
-use crate::{Likeness, Stamp, Store, StoreError};
+use crate::{Holds, Likeness, Stamp, Store, StoreError, is_dataset};
 
 const LOOKS_AT_ONCE: usize = 32;
 /// Checksums are taken of no more local files than this, and of no more bytes.
@@ -51,7 +51,13 @@ impl Stamps {
         let lacking: Vec<String> =
             files.filter(|file| self.get(file).is_none()).map(Into::into).collect();
         let look = |file: String| async move {
-            Ok::<_, StoreError>(store.stamp(&file).await?.map(|stamp| (hash(&file), stamp)))
+            let stamp = match store.stamp(&file).await? {
+                None if is_dataset(&file) || Holds::of(&file).is_none() => {
+                    store.stamp_of_folder(&file).await?
+                }
+                stamp => stamp,
+            };
+            Ok::<_, StoreError>(stamp.map(|stamp| (hash(&file), stamp)))
         };
         let looks = stream::iter(lacking).map(look).buffer_unordered(LOOKS_AT_ONCE);
         let found: Vec<_> = looks.try_collect().await?;

@@ -1,25 +1,33 @@
 //! Images in `.npy`, `.npz` and `.mat` files.
 
-use std::io::{Cursor, Read, Seek};
+use std::io::Cursor;
 
 use bytes::Bytes;
-use ndarray::ArrayView3;
 use ocdl_settings::axes::{N, Y};
-use ocdl_settings::flag::ARRAY;
-use ocdl_settings::{Axes, Layout, Reading};
+use ocdl_settings::{Axes, Layout, Rate, Reading};
+use serde::{Deserialize, Serialize};
 
 use super::address::Cut;
 use super::file::{Encoded, Header, ImageFile, only_or};
 use super::format::{Description, Format, Holds, Index, Opened, Part, Parts, Place, Sink, Stack};
+use super::gathering::Arrays;
 use super::pieces;
-use crate::array::{Container, RawArray, Variable};
-use crate::image::{Decoded, exact};
+use crate::array::{Container, Form, RawArray, Variable};
+use crate::image::{Decoded, Stated, exact};
 use crate::reading::{check_bytes, undecodable};
 use crate::store::Source;
-use crate::{FormatError, Original, Raster};
+use crate::{Note, Original, Raster};
 
-/// The cut whose bytes are bare values, and whose details are their form.
+/// The cut whose bytes are bare values, and whose details are [`Values`].
 const VALUES: &str = "values";
+
+#[derive(Serialize, Deserialize)]
+struct Values {
+    #[serde(flatten)]
+    form: Form,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    rate: Option<Rate>,
+}
 
 impl Format for Container {
     fn describe(&self) -> Description {
@@ -36,7 +44,7 @@ impl Format for Container {
     }
 
     fn open(&self, file: Bytes, reading: Reading, layout: &Layout) -> Opened {
-        let variable = find(*self, Cursor::new(&file), layout)?;
+        let variable = self.find_data(Cursor::new(&file), layout.array.as_deref())?;
         open(file, variable, reading, layout)
     }
 
@@ -44,28 +52,23 @@ impl Format for Container {
         if !layout.may_have_stacks() {
             return Ok(None);
         }
-        let mut variable = find(*self, Cursor::new(file), layout)?;
-        let (axes, _) = variable.form.fit(layout)?;
+        let mut variable = self.find_data(Cursor::new(file), layout.array.as_deref())?;
+        let (axes, _) = variable.fit(layout)?;
         if !axes.has(N) {
             return Ok(None);
         }
         check_bytes(reading.limits, variable.form.bytes())?;
-        let array = variable.load(file)?;
-        Ok(Some(Stack {
-            count: axes.extent(N, &array.form.shape),
-            bytes: array.form.bytes(),
-            axis: axes.position(N),
-            companions: Ok(Vec::new()),
-            guesses: 0,
-            image: Box::new(move |index| {
-                ImageFile::of_array(array.image(axes, index)?, reading, &axes.into())
-            }),
-        }))
+        let (rate, array) = (variable.rate, variable.load(file)?);
+        let (count, bytes) = (axes.extent(N, &array.form.shape), array.form.bytes());
+        let image =
+            move |index| of_array_at(rate, array.image(axes, index)?, reading, &axes.into());
+        Ok(Some(Stack::plain(count, bytes, axes.position(N), image)))
     }
 
     fn index(&self, file: &mut dyn Source, place: Place, layout: &Layout) -> Opened<Option<Index>> {
-        let fitted = |mut variable: Variable| Ok((variable.form.fit(layout)?.0, variable));
-        let (axes, variable) = match find(*self, file, layout).and_then(fitted) {
+        let fitted = |mut variable: Variable| Ok((variable.fit(layout)?.0, variable));
+        let (axes, variable) = match self.find_data(file, layout.array.as_deref()).and_then(fitted)
+        {
             // What is wrong with a file that need be no stack shows when it is read.
             Err(_) if !layout.has_stacks() => return Ok(None),
             found => found?,
@@ -74,9 +77,7 @@ impl Format for Container {
             let is_signal = axes.extent(Y, &variable.form.shape) == 1;
             let is_divided = place.in_pieces && is_signal && variable.check_len(place.len).is_ok();
             let starts = variable.start().zip(place.start).filter(|_| is_divided);
-            return Ok(
-                starts.and_then(|(start, base)| pieces::index(variable.form, axes, start, base))
-            );
+            return Ok(starts.and_then(|(start, base)| pieces::index(variable, axes, start, base)));
         }
         let (all, one) = (&variable.form, variable.form.of_one(axes));
         if all.values() == 0 {
@@ -87,7 +88,8 @@ impl Format for Container {
             variable.check_len(place.len)?;
             return Ok(Some(Index::new(stated, stated, Parts::Whole(all.bytes()))));
         };
-        let (cut, len) = (Cut::new(VALUES, &one), one.bytes());
+        let (cut, len) =
+            (Cut::new(VALUES, Values { form: one.clone(), rate: variable.rate }), one.bytes());
         let part = move |index: u64| (cut.clone(), start + index * len..start + (index + 1) * len);
         let count = stated.min(place.len.saturating_sub(start) / len);
         Ok(Some(Index::new(count, stated, Parts::Apart(Box::new(part)))))
@@ -100,10 +102,13 @@ impl Format for Container {
         reading: Reading,
         layout: &Layout,
     ) -> Option<Part> {
-        let Some(form) = cut.of_kind(VALUES) else { return pieces::open(cut, bytes, reading) };
+        let Some(Values { form, rate }) = cut.of_kind(VALUES) else {
+            return pieces::open(cut, bytes, reading);
+        };
         // Only axes with an n have made such a cut.
         let axes = layout.axes.or(layout.expected.and_then(|model| model.axes))?;
-        Some(Part::Ready(ImageFile::of_array(
+        Some(Part::Ready(of_array_at(
+            rate,
             RawArray { form, data: bytes.clone() },
             reading,
             &axes.into(),
@@ -112,19 +117,19 @@ impl Format for Container {
 
     fn check_head(&self, head: &[u8], layout: &Layout) -> Opened<()> {
         match self {
-            Self::Npy => find(*self, Cursor::new(head), layout)?.form.fit(layout).map(drop),
+            Self::Npy => self.find_data(Cursor::new(head), None)?.fit(layout).map(drop),
             Self::Npz | Self::Mat => Ok(()),
         }
     }
 
     fn sink(&self, axis: Option<usize>) -> Box<dyn Sink> {
-        Box::new(Arrays { images: Vec::new(), axis })
+        Arrays::sink(axis, Original::to_array, |array, _| Ok(array.to_file()))
     }
 
     #[cfg(test)]
-    fn example(&self, images: ArrayView3<'_, u8>, _: &mut Vec<(String, Vec<u8>)>) -> Vec<u8> {
+    fn example(&self, images: ndarray::ArrayView3<'_, u8>) -> crate::contract::Files {
         let npy = crate::array::npy::encode(&images);
-        match self {
+        let file: Vec<u8> = match self {
             Self::Npy => npy,
             Self::Npz => crate::array::npz::encode([("images", npy)], |_| true),
             // Level 5, with one variable of the class uint8 that is called `a`.
@@ -137,16 +142,13 @@ impl Format for Container {
                         .concat();
                 head.into_iter().chain(images.t().iter().copied()).collect()
             }
-        }
+        };
+        file.into()
     }
 }
 
-fn find(container: Container, file: impl Read + Seek, layout: &Layout) -> Opened<Variable> {
-    container.find(file, layout.array.as_deref(), &format!("choose one with {ARRAY}"))
-}
-
 /// An array of one image.
-struct Array {
+pub(super) struct Array {
     file: Bytes,
     variable: Variable,
     axes: Axes,
@@ -154,26 +156,59 @@ struct Array {
     are_named: bool,
     /// Its shape, if that has axes of length one beyond its letters.
     shape: Option<Vec<u64>>,
+    stated: Stated,
+    note: Option<Note>,
     is_plain: bool,
 }
 
 impl ImageFile {
     /// Takes an `array` as its `.npy` file would be read.
     pub fn of_array(array: RawArray, reading: Reading, layout: &Layout) -> Opened {
-        open(array.data, Variable::plain(array.form, 0), reading, layout)
+        of_array_at(None, array, reading, layout)
     }
 }
 
+/// Does that for one whose file may state a `rate`.
+pub(super) fn of_array_at(
+    rate: Option<Rate>,
+    array: RawArray,
+    reading: Reading,
+    layout: &Layout,
+) -> Opened {
+    let mut variable = Variable::plain(array.form, 0);
+    variable.rate = rate;
+    open(array.data, variable, reading, layout)
+}
+
 fn open(file: Bytes, mut variable: Variable, reading: Reading, layout: &Layout) -> Opened {
-    let stated = variable.form.shape.clone();
-    let (axes, are_named) = variable.form.fit(layout)?;
+    let shape = Some(variable.form.shape.clone());
+    let (axes, are_named) = variable.fit(layout)?;
     variable.check_len(file.len() as u64)?;
     check_bytes(reading.limits, variable.form.bytes())?;
     only_or(None, axes.extent(N, &variable.form.shape))?;
-    // MATLAB pads every shape to two axes.
-    let has_more_axes = stated.len() > axes.len() && !axes.has(N) && variable.form.class.is_none();
-    let (shape, is_plain) = (has_more_axes.then_some(stated), reading.plain);
-    ImageFile::new(Array { file, variable, axes, are_named, shape, is_plain }, reading)
+    let stated = Stated { rate: variable.rate.filter(|_| !axes.has(Y)), ..Stated::default() };
+    Array { file, variable, axes, are_named, shape, stated, note: None, is_plain: false }
+        .open(reading)
+}
+
+impl Array {
+    /// An `array` that fits its `axes`, and had this `shape` in its file.
+    pub fn of(
+        array: RawArray,
+        (axes, are_named): (Axes, bool),
+        shape: Option<Vec<u64>>,
+        (stated, note): (Stated, Option<Note>),
+    ) -> Self {
+        let (file, variable) = (array.data, Variable::plain(array.form, 0));
+        Self { file, variable, axes, are_named, shape, stated, note, is_plain: false }
+    }
+
+    pub fn open(self, reading: Reading) -> Opened {
+        // MATLAB pads every shape to two axes.
+        let may_have_more = !self.axes.has(N) && self.variable.form.class.is_none();
+        let shape = self.shape.filter(|shape| may_have_more && shape.len() > self.axes.len());
+        ImageFile::new(Self { shape, is_plain: reading.plain, ..self }, reading)
+    }
 }
 
 impl Encoded for Array {
@@ -182,12 +217,21 @@ impl Encoded for Array {
         // Its values, and the copy that turning them makes.
         let memory = self.variable.unpacked_bytes() + form.bytes() + 8 * form.values();
         let header = Header::of_array(self.axes, &form.shape, self.are_named);
-        Header { memory, stored_bytes: form.bytes(), ..header }
+        Header { memory, stored_bytes: form.bytes(), rate: self.stated.rate, ..header }
+    }
+
+    fn channel_names(&self) -> Vec<String> {
+        self.stated.channels_as_read()
     }
 
     fn decode(&self) -> Opened<Decoded> {
         let array = self.variable.clone().load(&self.file)?;
-        let decoded = Decoded::of_array(&array, self.axes, self.are_named)?;
+        let decoded = Decoded {
+            sample_rate: self.stated.rate,
+            channel_names: self.channel_names(),
+            note: self.note,
+            ..Decoded::of_array(&array, self.axes, self.are_named)?
+        };
         if self.is_plain { Ok(decoded) } else { decoded.without_offsets(&array, self.axes) }
     }
 
@@ -196,52 +240,7 @@ impl Encoded for Array {
         let samples = raster.decoded.size.2;
         original.storage.alpha = (raster.channels() < samples).then_some(samples - 1);
         original.storage.shape.clone_from(&self.shape);
+        original.storage.metadata.stated = self.stated.clone();
         Ok(original)
     }
-}
-
-/// The images of a `.npy` file, which lie along its `axis`.
-struct Arrays {
-    images: Vec<RawArray>,
-    axis: Option<usize>,
-}
-
-impl Sink for Arrays {
-    fn push(
-        &mut self,
-        original: &Original,
-        values: ArrayView3<'_, f32>,
-    ) -> Result<(), FormatError> {
-        self.images.push(original.to_array(values));
-        Ok(())
-    }
-
-    fn finish(self: Box<Self>) -> Result<Vec<u8>, FormatError> {
-        Ok(stack(self.images, self.axis)?.to_file())
-    }
-}
-
-/// One array of `images`, which lie along its `axis`. Without one, there is only one image.
-pub(super) fn stack(
-    mut images: Vec<RawArray>,
-    axis: Option<usize>,
-) -> Result<RawArray, FormatError> {
-    let Some(axis) = axis else { return Ok(images.swap_remove(0)) };
-    let mut form = images[0].form.clone();
-    if images.iter().any(|image| image.form != form) {
-        return Err(unlike_pages());
-    }
-    let axis = axis.min(form.shape.len());
-    let runs: u64 = form.shape[..axis].iter().product();
-    let run = (form.bytes() / runs) as usize;
-    form.shape.insert(axis, images.len() as u64);
-    let mut data = Vec::with_capacity(form.bytes() as usize);
-    for start in (0..runs as usize).map(|index| index * run) {
-        images.iter().for_each(|image| data.extend_from_slice(&image.data[start..][..run]));
-    }
-    Ok(RawArray { form, data: data.into() })
-}
-
-pub(super) fn unlike_pages() -> FormatError {
-    FormatError::new(".npy cannot hold pages that differ in size or type; write .tif")
 }

@@ -18,6 +18,11 @@ const CHANNELS_IN_A_PIXEL: u64 = 4;
 pub(crate) trait Encoded: Send + Sync {
     fn header(&self) -> Header;
 
+    /// Those that its file gives its channels, if any.
+    fn channel_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     fn decode(&self) -> Result<Decoded, ImageError>;
 
     /// Its exact samples and its metadata, given the `raster` that it was decoded to. If it `is_apart`,
@@ -58,6 +63,28 @@ impl Header {
             ..Self::default()
         }
     }
+
+    /// Refuses an image that is empty, past a limit, or at another rate.
+    pub fn check(self, reading: Reading) -> Result<(), ImageError> {
+        let (Self { height, width, bands, rate, .. }, limit) = (self, reading.limits.max_pixels);
+        let (pixels, channels) = (height.saturating_mul(width), bands.unwrap_or(1));
+        if pixels == 0 || channels == 0 {
+            Err(undecodable("it has no pixels"))
+        } else if let Some(why) = rate.and_then(|rate| reading.objection_to(rate.hertz())) {
+            Err(unsuitable(format!("it has {why}")))
+        } else if pixels > limit {
+            Err(ImageError::TooManyPixels(height, width, limit))
+        } else if channels > Shape::MAX_CHANNELS as u64 {
+            Err(too_many_channels(channels))
+        } else if pixels.saturating_mul(channels) / CHANNELS_IN_A_PIXEL > limit {
+            Err(unsuitable(format!(
+                "too large: {height}x{width} pixels of {channels} channels, of which \
+                 {CHANNELS_IN_A_PIXEL} count as a pixel, and the limit is {limit}; raise {MAX_PIXELS}"
+            )))
+        } else {
+            Ok(())
+        }
+    }
 }
 
 /// An image whose header has been read and found within the limits.
@@ -72,25 +99,13 @@ pub struct ImageFile {
 
 impl ImageFile {
     pub(crate) fn new(image: impl Encoded + 'static, reading: Reading) -> Result<Self, ImageError> {
-        let (header, limit) = (image.header(), reading.limits.max_pixels);
-        let Header { height, width, bands, .. } = header;
-        let (pixels, channels) = (height.saturating_mul(width), bands.unwrap_or(1));
-        if pixels == 0 || channels == 0 {
-            Err(undecodable("it has no pixels"))
-        } else if let Some(why) = header.rate.and_then(|rate| reading.objection_to(rate.hertz())) {
-            Err(unsuitable(format!("it has {why}")))
-        } else if pixels > limit {
-            Err(ImageError::TooManyPixels(height, width, limit))
-        } else if channels > Shape::MAX_CHANNELS as u64 {
-            Err(too_many_channels(channels))
-        } else if pixels.saturating_mul(channels) / CHANNELS_IN_A_PIXEL > limit {
-            Err(unsuitable(format!(
-                "too large: {height}x{width} pixels of {channels} channels, of which \
-                 {CHANNELS_IN_A_PIXEL} count as a pixel, and the limit is {limit}; raise {MAX_PIXELS}"
-            )))
-        } else {
-            Ok(Self { image: Arc::new(image), header, reading, is_apart: false })
-        }
+        let header = image.header();
+        header.check(reading)?;
+        Ok(Self { image: Arc::new(image), header, reading, is_apart: false })
+    }
+
+    pub(crate) fn channel_names(&self) -> Vec<String> {
+        self.image.channel_names()
     }
 
     /// Decodes it, if `working` more bytes can be had too.

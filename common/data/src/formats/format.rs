@@ -7,6 +7,7 @@ use ndarray::ArrayView3;
 use ocdl_settings::{Layout, Reading};
 
 use super::address::Cut;
+use super::dataset::DatasetFormat;
 use super::file::ImageFile;
 use crate::reading::undecodable;
 use crate::store::Source;
@@ -40,9 +41,14 @@ pub(crate) trait Format: Sync {
         None
     }
 
-    /// Whether `key` is named like an object that only a file [beside](Source::beside) it makes sense of.
-    fn owns(&self, _key: &str) -> bool {
-        false
+    /// Whether a file with this `name` may be read, in a format whose contents are too common to go by.
+    fn admits(&self, _name: &str) -> bool {
+        true
+    }
+
+    /// Itself, if its arrays are read block by block.
+    fn as_dataset(&self) -> Option<&dyn DatasetFormat> {
+        None
     }
 
     /// Why a file that starts with `head` could not be used, however small it were.
@@ -60,10 +66,10 @@ pub(crate) trait Format: Sync {
         unreachable!("it has no extension to be written under")
     }
 
-    /// A file of grey `images`. Others that belong `beside` it go there, each with its name.
+    /// A file of grey `images`.
     #[cfg(test)]
-    fn example(&self, images: ArrayView3<'_, u8>, _beside: &mut Vec<(String, Vec<u8>)>) -> Vec<u8> {
-        crate::contract::written(self.describe().written[0], images)
+    fn example(&self, images: ArrayView3<'_, u8>) -> crate::contract::Files {
+        crate::contract::written(self.describe().written[0], images).into()
     }
 }
 
@@ -100,6 +106,8 @@ pub(crate) struct Place {
     pub start: Option<u64>,
     /// Whether a long array of one signal is divided, as a long WAV file always is.
     pub in_pieces: bool,
+    /// A stack that only its file says to be one stays whole if it has no more bytes than this.
+    pub whole_stacks: u64,
 }
 
 /// The images of one file.
@@ -130,7 +138,7 @@ impl Index {
 /// An image of an [`Index`], on its way to being opened.
 pub(crate) enum Part {
     Ready(Opened),
-    /// It needs more of its object, from `start` on, or the objects beside that. `open` may block, and
+    /// It needs more of its object, from `start` on. `open` may block, and
     /// is told whether a result will be made of it.
     Scattered {
         start: u64,
@@ -152,6 +160,18 @@ pub(crate) struct Stack {
     /// How many of those are taken for thumbnails by their size alone.
     pub guesses: usize,
     pub image: Box<dyn Fn(u64) -> Opened + Send + Sync>,
+}
+
+impl Stack {
+    /// One without companions.
+    pub fn plain(
+        count: u64,
+        bytes: u64,
+        axis: Option<usize>,
+        image: impl Fn(u64) -> Opened + Send + Sync + 'static,
+    ) -> Self {
+        Self { count, bytes, axis, companions: Ok(Vec::new()), guesses: 0, image: Box::new(image) }
+    }
 }
 
 /// A file that is being written.

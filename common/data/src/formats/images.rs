@@ -35,16 +35,20 @@ impl Images {
                 let lossy_file = format.describe().is_lossy.then(|| bytes.clone());
                 return Ok(Self { lossy_file, ..format.open(bytes, reading, layout)?.into() });
             };
-            let Stack { count, axis, companions, guesses, image, .. } = stack;
-            let companions = companions?;
-            if !(1..=MAX_IMAGES).contains(&count) {
-                return Err(unsuitable(format!(
-                    "{count} images, and one result holds 1 to {MAX_IMAGES}; name its {AXES}, and a folder as {OUT}"
-                )));
-            }
-            let images = (0..count).map(image).collect::<Result<_, _>>()?;
-            Ok(Self { images, companions, guesses, axis, lossy_file: None, pixel_bytes: 0 })
+            Self::of_stack(stack)
         })
+    }
+
+    pub(crate) fn of_stack(stack: Stack) -> Result<Self, ImageError> {
+        let Stack { count, axis, companions, guesses, image, .. } = stack;
+        let companions = companions?;
+        if !(1..=MAX_IMAGES).contains(&count) {
+            return Err(unsuitable(format!(
+                "{count} images, and one result holds 1 to {MAX_IMAGES}; name its {AXES}, and a folder as {OUT}"
+            )));
+        }
+        let images = (0..count).map(image).collect::<Result<_, _>>()?;
+        Ok(Self { images, companions, guesses, axis, lossy_file: None, pixel_bytes: 0 })
     }
 
     /// The same images, each of which is decoded only if so many bytes for each pixel can be had too.

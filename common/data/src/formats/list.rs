@@ -6,11 +6,18 @@ use ocdl_settings::flag::AXES;
 use ocdl_settings::{Layout, Limits, Reading};
 
 use super::address::{self, Cut};
+use super::audio::Audio;
+use super::dataset::DatasetFormat;
+use super::edf::Edf;
+use super::fits::Fits;
 use super::foreign;
 use super::format::{Format, Holds, Index, Opened, Part, Parts, Place, Stack};
+use super::hdf5::Hdf5;
 use super::picture::Picture;
+use super::table::Table;
 use super::tiff::Tiff;
 use super::wav::Wav;
+use super::zarr::Zarr;
 use crate::ImageError;
 use crate::array::Container;
 use crate::reading::{catching_panics, check_bytes, read_at, undecodable, unsuitable};
@@ -30,22 +37,46 @@ pub(crate) const FORMATS: &[&dyn Format] = &[
     &Container::Npy,
     &Container::Npz,
     &Container::Mat,
-    #[cfg(test)]
-    &crate::contract::Rows,
+    &Hdf5,
+    &Zarr,
+    &Fits,
+    &Edf::EDF,
+    &Edf::BDF,
+    &Audio,
+    &Table,
 ];
 
 /// Enough of the start of a file to tell its format.
 const HEAD_BYTES: u64 = 4096;
+/// The same for text, which may begin with a long header.
+pub(super) const TEXT_HEAD_BYTES: u64 = 1 << 20;
 const MAX_IMAGES: u64 = 50_000_000;
 
 /// That of a file which starts with `head`.
 pub(crate) fn recognise(head: &[u8]) -> Opened<&'static dyn Format> {
-    let unknown = || ImageError::Unknown(either(FORMATS.iter().map(|one| one.describe().name)));
-    match FORMATS.iter().find(|format| format.recognises(head)) {
-        Some(format) => Ok(*format),
-        None if head.is_empty() => Err(ImageError::Empty),
-        None => Err(foreign::refusal(head).unwrap_or_else(unknown)),
+    let known = FORMATS.iter().find(|format| format.recognises(head));
+    known.copied().ok_or_else(|| refusal(head))
+}
+
+/// The same for one with this `name`.
+pub(crate) fn recognise_named(name: &str, head: &[u8]) -> Opened<&'static dyn Format> {
+    Some(recognise(head)?).filter(|format| format.admits(name)).ok_or_else(|| refusal(head))
+}
+
+/// The same for a `file` of which no more is read than that takes.
+pub(crate) fn recognise_file(name: &str, mut file: &mut dyn Source) -> Opened<&'static dyn Format> {
+    let head = read_at(&mut file, 0, HEAD_BYTES)?;
+    match recognise_named(name, &head) {
+        Err(_) if DatasetFormat::admits(&Table, name) => {
+            recognise_named(name, &read_at(&mut file, 0, TEXT_HEAD_BYTES)?)
+        }
+        format => format,
     }
+}
+
+fn refusal(head: &[u8]) -> ImageError {
+    let unknown = || ImageError::Unknown(either(FORMATS.iter().map(|one| one.describe().name)));
+    if head.is_empty() { ImageError::Empty } else { foreign::refusal(head).unwrap_or_else(unknown) }
 }
 
 /// As in "a, b or c".
@@ -60,13 +91,22 @@ pub fn extension_of(key: &str) -> &str {
     key.rsplit_once('.').map(|(_, end)| end).filter(|end| !end.contains('/')).unwrap_or_default()
 }
 
+/// The format that `key` is named like.
+fn named(key: &str) -> Option<&'static dyn Format> {
+    let extension = extension_of(key);
+    let is_it = |own: &&str| own.eq_ignore_ascii_case(extension);
+    FORMATS.iter().copied().find(|format| format.describe().extensions.iter().any(is_it))
+}
+
+/// Whether `key` is named like a file that may state axes or a rate, and may unpack to any size.
+pub fn is_dataset(key: &str) -> bool {
+    named(key).is_some_and(|format| format.as_dataset().is_some())
+}
+
 impl Holds {
     /// That of the format which `key` is named like.
     pub fn of(key: &str) -> Option<Self> {
-        let extension = extension_of(key);
-        let is_it = |own: &&str| own.eq_ignore_ascii_case(extension);
-        let mut all = FORMATS.iter().map(|format| format.describe());
-        all.find(|format| format.extensions.iter().any(is_it)).map(|format| format.holds)
+        named(key).map(|format| format.describe().holds)
     }
 }
 
@@ -78,14 +118,14 @@ pub(crate) fn fault_besides_size(head: &[u8], layout: &Layout) -> Option<ImageEr
 
 /// Does [`Format::index`] for a `file` of any format, within the `limits`.
 pub(crate) fn index(
-    file: &mut dyn Source,
+    (name, file): (&str, &mut dyn Source),
     place: Place,
     layout: &Layout,
     limits: Limits,
 ) -> Opened<Option<Index>> {
-    let format = match recognise(&read_at(&mut &mut *file, 0, HEAD_BYTES)?) {
+    let format = match recognise_file(name, file) {
         // What is wrong with a file that need be no stack shows when it is read.
-        Err(_) if !layout.has_stacks() => return Ok(None),
+        Err(_) if !layout.has_stacks() && !is_dataset(name) => return Ok(None),
         format => format?,
     };
     let Some(index) = format.index(file, place, layout)? else { return Ok(None) };

@@ -1,9 +1,10 @@
 //! Writing results. A result is its input with other values, so it is stored as that was.
 
-use super::arrays::unlike_pages;
 use super::format::{Format, Holds, Sink};
+use super::gathering::unlike_pages;
 use super::images::Images;
 use super::list::{FORMATS, either};
+use crate::image::Metadata;
 use crate::{FormatError, Original, Raster};
 
 /// A format that images can be written in.
@@ -35,6 +36,11 @@ impl OutputFormat {
         self.0.describe().is_lossy
     }
 
+    /// Whether a file of it may have other arrays, which its result lacks.
+    pub fn drops_other_arrays(self) -> bool {
+        self.extension() == "h5"
+    }
+
     /// Refuses the `images` of a file by their headers, unless it can hold all of them together.
     pub fn check_stack(self, images: &Images) -> Result<(), FormatError> {
         match self.0.describe().holds {
@@ -64,10 +70,10 @@ impl OutputFormat {
     }
 
     fn loss(self, original: &Original, raster: &Raster) -> Option<String> {
-        match (self.0.describe().holds, &original.storage.metadata.recording) {
-            (Holds::Picture | Holds::Pages, Some(_)) => Some("a sample rate".into()),
-            (Holds::Recording, None) => {
-                Some("an image that has no sample rate, as only WAV files do".into())
+        let Metadata { recording, stated, .. } = &original.storage.metadata;
+        match self.0.describe().holds {
+            Holds::Picture | Holds::Pages if recording.is_some() || stated.rate.is_some() => {
+                Some("a sample rate".into())
             }
             _ => self.0.loss(original, raster),
         }

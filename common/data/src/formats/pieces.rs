@@ -4,16 +4,18 @@ use std::io::SeekFrom;
 
 use bytes::Bytes;
 use ocdl_settings::axes::{C, X};
-use ocdl_settings::{Axes, Reading};
+use ocdl_settings::{Axes, Rate, Reading};
 use serde::{Deserialize, Serialize};
 
 use super::address::Cut;
-use super::file::ImageFile;
+use super::arrays::of_array_at;
 use super::format::{Index, Part, Parts};
-use crate::array::{Form, RawArray};
+use crate::array::{Form, RawArray, Variable};
 use crate::reading::{check_bytes, damaged, undecodable};
 use crate::store::Source;
 
+/// A recording of more bytes than this is read in pieces.
+pub(crate) const LONG_RECORDING: u64 = 2 << 20;
 /// A piece has about this many bytes, and frames within these bounds.
 const PIECE_BYTES: u64 = 1 << 20;
 const PIECE_FRAMES: (u64, u64) = (1 << 15, 1 << 18);
@@ -34,11 +36,14 @@ struct Piece {
     /// If its channels lie apart: where its first starts in the object, and how far on each next one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     apart: Option<[u64; 2]>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    rate: Option<Rate>,
 }
 
-/// The pieces of a signal of this `form` and these `axes`, unless it is short. Its values are at `start`
+/// The pieces of a `signal` with these `axes`, unless it is short. Its values are at `start`
 /// in a file, which is at `base` in its object.
-pub(super) fn index(form: Form, axes: Axes, start: u64, base: u64) -> Option<Index> {
+pub(super) fn index(signal: Variable, axes: Axes, start: u64, base: u64) -> Option<Index> {
+    let Variable { form, rate, .. } = signal;
     let (time, frames) = (axes.position(X)?, axes.extent(X, &form.shape));
     let (size, channels) = (form.element.size() as u64, axes.extent(C, &form.shape).max(1));
     let are_apart = channels > 1 && (axes.position(C)? < time) != form.is_fortran;
@@ -50,17 +55,18 @@ pub(super) fn index(form: Form, axes: Axes, start: u64, base: u64) -> Option<Ind
         form.shape[time] = if index + 1 == count { frames - first } else { step };
         let bytes = start + first * frame..start + (first + form.shape[time]) * frame;
         let apart = are_apart.then_some([base + bytes.start, frames * size]);
-        (Cut::new(PIECE, Piece { form, axes, apart }), bytes)
+        (Cut::new(PIECE, Piece { form, axes, apart, rate }), bytes)
     };
     (count > 1).then(|| Index { count, fault: None, step, parts: Parts::Apart(Box::new(piece)) })
 }
 
 /// Opens one of those. Its `bytes` are those of its first channel, if the others lie apart.
 pub(super) fn open(cut: &Cut, bytes: &Bytes, reading: Reading) -> Option<Part> {
-    let (Piece { form, axes, apart }, first) = (cut.of_kind(PIECE)?, bytes.clone());
+    let (Piece { form, axes, apart, rate }, first) = (cut.of_kind(PIECE)?, bytes.clone());
     let layout = axes.into();
     let Some([start, stride]) = apart else {
-        return Some(Part::Ready(ImageFile::of_array(
+        return Some(Part::Ready(of_array_at(
+            rate,
             RawArray { form, data: first },
             reading,
             &layout,
@@ -77,7 +83,7 @@ pub(super) fn open(cut: &Cut, bytes: &Bytes, reading: Reading) -> Option<Part> {
             file.seek(SeekFrom::Start(channel * stride)).map_err(damaged)?;
             file.read_exact(values).map_err(damaged)?;
         }
-        ImageFile::of_array(RawArray { form, data: data.into() }, reading, &layout)
+        of_array_at(rate, RawArray { form, data: data.into() }, reading, &layout)
     };
     Some(Part::Scattered { start, open: Box::new(open) })
 }

@@ -6,9 +6,9 @@ use ocdl_settings::axes::{C, N};
 use ocdl_settings::flag::AXES;
 use ocdl_settings::{Axes, Rate};
 
-use crate::ImageError;
 use crate::array::{Element, Kind, RawArray};
 use crate::reading::undecodable;
+use crate::{ImageError, Note};
 
 /// Interleaved samples.
 #[derive(Clone)]
@@ -119,6 +119,10 @@ pub(crate) struct Decoded {
     pub sample_rate: Option<Rate>,
     /// Whether it is audio, which has its own full scale.
     pub is_audio: bool,
+    /// Those that the file gives its channels, if any.
+    pub channel_names: Vec<String>,
+    /// What its reader had to guess.
+    pub note: Option<Note>,
     /// Whether the file labels the last of the bands as alpha.
     pub last_may_be_alpha: bool,
     /// What has been taken off the samples of each channel, if anything.
@@ -140,6 +144,8 @@ impl Decoded {
             axes,
             sample_rate,
             is_audio: false,
+            channel_names: Vec::new(),
+            note: None,
             last_may_be_alpha,
             offsets: Vec::new(),
         }

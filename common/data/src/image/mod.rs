@@ -19,6 +19,7 @@ pub(crate) use self::original::directory::{Directory, Field, put};
 pub(crate) use self::original::exact;
 pub(crate) use self::original::metadata::{Chunk, Metadata, Recording, Resolution, Unit};
 pub(crate) use self::original::number::{Codec, Number};
+pub(crate) use self::original::stated::{Packing, Stated, Template};
 pub(crate) use self::original::storage::{Colours, Storage, is_no_data};
 pub use self::raster::Raster;
 use self::turns::Turns;

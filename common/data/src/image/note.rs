@@ -21,6 +21,8 @@ pub enum Note {
     Rows,
     /// An array whose axes were not named is read as a picture, and is far longer than it is wide.
     Strip,
+    /// A table without times has rows of empty cells, which are left out.
+    EmptyRows,
 }
 
 impl fmt::Display for Note {
@@ -51,6 +53,11 @@ impl fmt::Display for Note {
                 "this long and narrow array is read as a picture; if it is a recording, pass {AXES} cx \
                  for a channel in each row, xc for one in each column, or nx for separate signals, and \
                  if it is a picture, yx"
+            ),
+            Self::EmptyRows => write!(
+                f,
+                "rows of empty cells are taken for spacing, and left out; if they are gaps, write NaN \
+                 in them, or add a column of times"
             ),
         }
     }

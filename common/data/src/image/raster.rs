@@ -103,6 +103,11 @@ impl Raster {
         self.decoded.sample_rate
     }
 
+    /// Those that its file gives its channels, if any.
+    pub fn channel_names(&self) -> &[String] {
+        &self.decoded.channel_names
+    }
+
     /// What the user should be told about this image.
     pub fn notes(&self) -> impl Iterator<Item = Note> + use<> {
         let (rows, columns) = self.size();
@@ -111,7 +116,7 @@ impl Raster {
             && (2..=Shape::MAX_CHANNELS).contains(&width)
             && length >= STRIP * width;
         let pages = self.decoded.more_pages.then_some(Note::MorePages);
-        [pages, is_strip.then_some(Note::Strip)].into_iter().flatten()
+        [pages, is_strip.then_some(Note::Strip), self.decoded.note].into_iter().flatten()
     }
 
     /// What its values lack in a `channel`, since single precision could not hold them with it.

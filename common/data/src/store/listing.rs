@@ -55,6 +55,39 @@ impl Store {
             result => result,
         }
     }
+
+    /// The names of the folders directly within the one at `key`, in order.
+    pub(super) async fn folders(&self, key: &str) -> Result<Vec<String>, StoreError> {
+        let folder = self.root.join(key);
+        let mut names = Vec::new();
+        if let Some(bucket) = &self.bucket {
+            let prefix = if folder.path().is_empty() { "" } else { &format!("{}/", folder.path()) };
+            let mut options =
+                PaginatedListOptions { delimiter: Some("/".into()), ..Default::default() };
+            while let Page::Plain(page) =
+                self.outlast(|| self.page(bucket.as_ref(), prefix, options.clone())).await?
+            {
+                let found = page.result.common_prefixes;
+                names.extend(found.iter().filter_map(|path| path.filename().map(String::from)));
+                let is_new = |token: &String| options.page_token.as_ref() != Some(token);
+                match page.page_token.filter(|token| !token.is_empty() && is_new(token)) {
+                    None => break,
+                    token => options.page_token = token,
+                }
+            }
+        } else {
+            let path = folder.local_path().expect("a store without a bucket is local");
+            let read = move || -> io::Result<Vec<String>> {
+                let entries = path.read_dir()?.collect::<io::Result<Vec<_>>>()?.into_iter();
+                let folders = entries.filter(|entry| entry.path().is_dir());
+                Ok(folders.filter_map(|entry| entry.file_name().into_string().ok()).collect())
+            };
+            let found = tokio::task::spawn_blocking(read).await.unwrap_or_else(|e| Err(e.into()));
+            names = found.map_err(|error| StoreError::new(folder, &error))?;
+        }
+        names.sort();
+        Ok(names)
+    }
 }
 
 /// A name that leads nowhere or is forbidden is odd. A disk that fails or goes away ends the walk.

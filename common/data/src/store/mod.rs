@@ -5,6 +5,7 @@ mod chores;
 mod error;
 mod extent;
 mod factory;
+mod folder;
 mod listing;
 mod object;
 mod parts;
@@ -32,6 +33,7 @@ pub use self::extent::name_of;
 pub(crate) use self::extent::{Address, Extent};
 pub use self::factory::Credentials;
 use self::factory::Direction;
+pub(crate) use self::folder::{Fetched, Folder, MARKERS, Span, key_in, marked_by};
 pub(crate) use self::listing::Listed;
 pub use self::object::Object;
 use self::object::{Body, Download};
@@ -92,6 +94,7 @@ impl Store {
     }
 
     async fn get_once(&self, file: &str, extent: Option<&Extent>) -> Result<Object, StoreError> {
+        let file = &*extent.map_or(file.into(), |extent| extent.object(file));
         let (location, range) = (self.root.join(file), extent.map(|extent| extent.bytes.clone()));
         let check = |size: u64| match extent.filter(|extent| extent.file_size != size) {
             Some(Extent { file_size, .. }) => Err(StoreError::Refused(

@@ -122,7 +122,7 @@ impl Transfer {
         let (store, file) = (&self.store, &self.file);
         let location = || store.root.join(file);
         if is_cut {
-            let rest = Extent { prefix: 0, file_size: self.meta.size, bytes: self.left.clone() };
+            let rest = Extent::whole(file, self.meta.size).narrowed(self.left.clone());
             self.chunks = match store.get_once(file, Some(&rest)).await?.body {
                 Body::Remote(new) if new.result.meta == self.meta => new.result.into_stream(),
                 _ => {

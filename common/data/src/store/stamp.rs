@@ -67,12 +67,23 @@ impl Stamp {
         self.modified > other.modified
     }
 
+    /// Makes it that of a folder which also has this `file` at `key`. The order of the calls does not
+    /// matter.
+    pub(super) fn include(&mut self, key: &str, file: Self) {
+        let hash = |number: u64| crc32fast::hash(&[key.as_bytes(), &number.to_le_bytes()].concat());
+        self.modified = self.modified.max(file.modified);
+        self.etag = self.etag.wrapping_add(hash(file.version()));
+        self.checksum = self.checksum.wrapping_add(hash(file.size));
+    }
+
+    fn version(self) -> u64 {
+        if self.etag == 0 { self.modified } else { self.etag.into() }
+    }
+
     /// One that changes when either file is written again, and is as new as the newer.
     #[must_use]
     pub fn joined(self, other: Self) -> Self {
-        let version =
-            |stamp: Self| if stamp.etag == 0 { stamp.modified } else { stamp.etag.into() };
-        let parts = [version(self), version(other), other.size].map(u64::to_le_bytes);
+        let parts = [self.version(), other.version(), other.size].map(u64::to_le_bytes);
         let (modified, etag) =
             (self.modified.max(other.modified), crc32fast::hash(parts.as_flattened()));
         Self { size: self.size, modified, etag, checksum: 0 }

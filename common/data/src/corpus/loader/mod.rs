@@ -1,6 +1,7 @@
 //! Fetching images within a memory budget.
 
 mod budget;
+mod datasets;
 mod pieces;
 mod stacks;
 
@@ -14,10 +15,11 @@ use self::budget::Budget;
 use self::stacks::{Held, Stacks};
 use super::LoadError;
 use crate::archive::zip::Zipped;
-use crate::formats::list::{self, fault_besides_size};
+use crate::formats::dataset::Window;
+use crate::formats::list::{self, fault_besides_size, recognise_named};
 use crate::formats::{Content, Cut, Header, Part, least_of};
 use crate::reading::{catching_panics, check_bytes, undecodable};
-use crate::store::{Address, Extent, Source};
+use crate::store::{Address, Extent, Source, name_of};
 use crate::{ImageError, ImageFile, Images, Inventory, Raster, Store};
 
 /// Fetches images, and makes callers wait while too much memory is spoken for.
@@ -130,14 +132,35 @@ impl Loader {
             image.is_apart = true;
             (Images::from(image), for_file)
         } else {
-            let (file, size, for_file) = self.persist(key, || self.read(key, zip)).await?;
-            let (reading, layout) = (self.reading, self.layout.clone());
-            let images = off_thread(move || Images::open(file, reading, &layout)).await;
-            (images.map_err(unusable(size))?, Some(for_file))
+            self.persist(key, || self.open_all(key, zip)).await?
         };
         let images = images.needing(pixel_bytes);
         let for_pixels = self.pixels.reserve(images.memory()).await;
         Ok((images, Reservation { _permits: (for_file, for_pixels) }))
+    }
+
+    async fn open_all(
+        &self,
+        key: &str,
+        zip: Option<Zipped>,
+    ) -> Result<(Images, Option<OwnedSemaphorePermit>), LoadError> {
+        let (reading, layout, name) = (self.reading, self.layout.clone(), self.name_of_file(key));
+        if let Some((images, _, reserved)) =
+            self.read_dataset(key, move |own| Images::of_stack(own.stack(reading)?)).await?
+        {
+            return Ok((images, reserved));
+        }
+        let (file, size, reserved) = self.read(key, zip).await?;
+        let open = move || {
+            recognise_named(&name, &file).and_then(|_| Images::open(file, reading, &layout))
+        };
+        Ok((off_thread(open).await.map_err(unusable(size))?, Some(reserved)))
+    }
+
+    /// What the file at `key` is called, even if it is the root.
+    fn name_of_file(&self, key: &str) -> String {
+        let root = self.store.root().split().filter(|_| key.is_empty());
+        root.map_or(name_of(key), |(_, name)| name).into()
     }
 
     /// Fetches a file that is no image. Working on it may take `times` its size besides.
@@ -153,8 +176,10 @@ impl Loader {
         Ok((bytes, Reservation { _permits: (Some(for_file), for_work) }))
     }
 
-    pub(crate) async fn header(&self, key: &str) -> Result<Header, LoadError> {
-        Ok(self.persist(key, || self.open(key, false)).await?.0.header)
+    /// That of the image at `key`, and the names of its channels.
+    pub(crate) async fn header(&self, key: &str) -> Result<(Header, Vec<String>), LoadError> {
+        let (image, ..) = self.persist(key, || self.open(key, false)).await?;
+        Ok((image.header, image.channel_names()))
     }
 
     /// The image, the size of the object that holds it, and the memory that this takes.
@@ -178,9 +203,20 @@ impl Loader {
             let image = off_thread(move || (held.stack.image)(index)).await;
             return Ok((image.map_err(unusable(size))?, size, None));
         }
+        if let Some(window) = cut.as_ref().and_then(|cut| cut.of_kind(Window::KIND)) {
+            return self.open_window(key, zip, window).await;
+        } else if let Some(found) = self.read_dataset(key, move |own| own.image(reading)).await? {
+            return Ok(found);
+        }
         let (bytes, size, reserved) = self.read(key, zip).await?;
         let file = match cut.map(|cut| list::open_part(&cut, &bytes, reading, &layout)) {
-            None => ImageFile::open(bytes, reading, &layout),
+            None => match recognise_named(address.name, &bytes) {
+                // A dataset is read as it is opened.
+                Ok(format) if format.as_dataset().is_some() => {
+                    off_thread(move || ImageFile::open(bytes, reading, &layout)).await
+                }
+                format => format.and_then(|_| ImageFile::open(bytes, reading, &layout)),
+            },
             Some(Part::Ready(file)) => file,
             Some(Part::Scattered { start, open }) => {
                 let own = self.store.extent(key).await?;

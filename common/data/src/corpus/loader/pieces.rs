@@ -4,7 +4,7 @@ use super::Loader;
 use crate::LoadError;
 use crate::corpus::sieve::Size;
 use crate::formats::format::Parts;
-use crate::formats::{Content, Holds, Index, Place, list};
+use crate::formats::{Content, Holds, Index, Place, is_dataset, list};
 use crate::reading::catching_panics;
 use crate::store::{Address, Source};
 
@@ -24,14 +24,22 @@ impl Loader {
         }
         let look = || async {
             let extent = self.store.extent(key).await?;
-            if Size::of(Some(extent.len())) != Size::Large {
+            if Size::of(Some(extent.len())) != Size::Large
+                && !is_dataset(address.name)
+                && extent.marker.is_none()
+            {
                 return Ok(None);
             }
-            let place =
-                Place { len: extent.len(), start: Some(extent.bytes.start), in_pieces: true };
-            let (layout, limits) = (self.layout.clone(), self.reading.limits);
+            let place = Place {
+                len: extent.len(),
+                start: Some(extent.bytes.start),
+                in_pieces: true,
+                whole_stacks: u64::MAX,
+            };
+            let (layout, limits, name) =
+                (self.layout.clone(), self.reading.limits, address.name.to_owned());
             let index = move |file: &mut dyn Source| {
-                catching_panics(|| list::index(file, place, &layout, limits))
+                catching_panics(|| list::index((&name, file), place, &layout, limits))
             };
             // What is wrong with it shows when it is read whole.
             let index = self.store.scan((address.file(), &extent), drop, index).await?;

@@ -52,13 +52,13 @@ impl Format for Picture {
     }
 
     #[cfg(test)]
-    fn example(&self, images: ArrayView3<'_, u8>, _: &mut Vec<(String, Vec<u8>)>) -> Vec<u8> {
+    fn example(&self, images: ArrayView3<'_, u8>) -> crate::contract::Files {
         let ((_, rows, columns), mut file) = (images.dim(), std::io::Cursor::new(Vec::new()));
         let pixel = |x, y| image::Rgb([images[[0, y as usize, x as usize]]; 3]);
         image::RgbImage::from_fn(columns as u32, rows as u32, pixel)
             .write_to(&mut file, self.0)
             .unwrap();
-        file.into_inner()
+        file.into_inner().into()
     }
 }
 

@@ -4,6 +4,7 @@ mod length;
 mod write;
 
 use std::io::{Cursor, Read, Seek};
+use std::num::NonZeroU16;
 use std::ops::Range as Span;
 
 use bytes::Bytes;
@@ -15,8 +16,9 @@ use waveadapter::header::read_wav_header;
 use super::address::Cut;
 use super::file::{Encoded, Header, ImageFile};
 use super::format::{Description, Format, Holds, Index, Opened, Part, Parts, Place, Single, Sink};
+use crate::array::RawArray;
 use crate::image::{
-    Chunk, Codec, Decoded, Metadata, Number, Original, Range, Recording, Samples, Storage,
+    Chunk, Codec, Decoded, Metadata, Number, Original, Range, Recording, Samples, Stated, Storage,
 };
 use crate::reading::{undecodable, unsuitable};
 use crate::store::Source;
@@ -27,6 +29,9 @@ const STALE: [&[u8; 4]; 6] = [b"JUNK", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5
 
 /// The cut whose bytes are a piece of a recording, and whose details are its [`Frames`].
 const FRAMES: &str = "frames";
+
+pub(super) const NO_AUDIO: &str =
+    "an image that has no sample rate and full scale, as audio files do";
 
 pub(super) struct Wav;
 
@@ -52,7 +57,7 @@ impl Format for Wav {
             Contents::read(Cursor::new(&file), file.len() as u64)?;
         fault.map_or(Ok(()), Err)?;
         let data = file.slice(data.start as usize..data.end as usize);
-        ImageFile::new(Signal { data, frames, recording }, reading)
+        ImageFile::new(Signal { data, frames, recording, stated: Stated::default() }, reading)
     }
 
     /// The last piece takes the rest too.
@@ -74,9 +79,13 @@ impl Format for Wav {
     fn open_part(&self, cut: &Cut, bytes: &Bytes, reading: Reading, _: &Layout) -> Option<Part> {
         let (frames, recording) = (cut.of_kind(FRAMES)?, Recording::default());
         Some(Part::Ready(ImageFile::new(
-            Signal { data: bytes.clone(), frames, recording },
+            Signal { data: bytes.clone(), frames, recording, stated: Stated::default() },
             reading,
         )))
+    }
+
+    fn loss(&self, original: &Original, _: &Raster) -> Option<String> {
+        original.storage.metadata.recording.is_none().then(|| NO_AUDIO.into())
     }
 
     fn sink(&self, _: Option<usize>) -> Box<dyn Sink> {
@@ -84,11 +93,7 @@ impl Format for Wav {
     }
 
     #[cfg(test)]
-    fn example(
-        &self,
-        images: ndarray::ArrayView3<'_, u8>,
-        _: &mut Vec<(String, Vec<u8>)>,
-    ) -> Vec<u8> {
+    fn example(&self, images: ndarray::ArrayView3<'_, u8>) -> crate::contract::Files {
         let len = 8 * images.len() as u32;
         let format = [16, 0x1_0003, 8000, 64_000, 0x40_0008].map(u32::to_le_bytes);
         let head = [
@@ -102,7 +107,8 @@ impl Format for Wav {
         head.concat()
             .into_iter()
             .chain(images.iter().flat_map(|&v| f64::from(v).to_le_bytes()))
-            .collect()
+            .collect::<Vec<_>>()
+            .into()
     }
 }
 
@@ -110,7 +116,7 @@ impl Format for Wav {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Frames {
     codec: Codec,
-    channels: std::num::NonZeroU16,
+    channels: NonZeroU16,
     rate: u32,
 }
 
@@ -129,6 +135,27 @@ struct Signal {
     data: Bytes,
     frames: Frames,
     recording: Recording,
+    stated: Stated,
+}
+
+/// The recording that a WAV file with this `codec` would be of frames of `floats`.
+pub(super) fn of_floats(
+    floats: &RawArray,
+    codec: Codec,
+    stated: Stated,
+    reading: Reading,
+) -> Opened {
+    let channels = u16::try_from(floats.form.shape.get(1).copied().unwrap_or(1))
+        .ok()
+        .and_then(NonZeroU16::new);
+    let (channels, rate) =
+        channels.zip(stated.rate).ok_or_else(|| undecodable("it has no channels or no rate"))?;
+    let (number, values) = (Number::Audio(codec), floats.form.element.read(&floats.data, |v| v));
+    let mut data = vec![0; values.len() * codec.size()];
+    values.into_iter().enumerate().for_each(|(index, value)| number.set(&mut data, index, value));
+    let frames = Frames { codec, channels, rate: rate.hertz() as u32 };
+    let (recording, stated) = (Recording::default(), Stated { rate: None, ..stated });
+    ImageFile::new(Signal { data: data.into(), frames, recording, stated }, reading)
 }
 
 impl Signal {
@@ -162,7 +189,7 @@ impl Encoded for Signal {
         let recording = Some(Recording { rate, ..self.recording.clone() });
         let storage = Storage {
             axes: Some(self.frames.axes()),
-            metadata: Metadata { recording, ..Metadata::default() },
+            metadata: Metadata { recording, stated: self.stated.clone(), ..Metadata::default() },
             ..Storage::new(Number::Audio(codec), channels.get().into())
         };
         Ok(Original { size: (1, self.len()), samples: Some(self.data.clone()), storage })

@@ -17,15 +17,23 @@ impl Original {
     /// The same in its own type, unless it is scaled, may need NaN for no data, or has floats that stand
     /// for others.
     pub(crate) fn to_array(&self, values: ArrayView3<'_, f32>) -> RawArray {
+        self.as_array(self.storage.is_scaled).arranged(values)
+    }
+
+    /// The same in its own units, even if it is scaled.
+    pub(crate) fn to_own_array(&self, values: ArrayView3<'_, f32>) -> RawArray {
+        self.as_array(false).arranged(values)
+    }
+
+    fn as_array(&self, is_scaled: bool) -> Self {
         let storage = &self.storage;
         let is_direct = storage.colours == Colours::Direct && !storage.is_multiplied;
         let needs_floats =
-            storage.is_scaled || storage.no_data.is_some() || storage.is_float() && !is_direct;
+            is_scaled || storage.no_data.is_some() || storage.is_float() && !is_direct;
         match storage.number {
             Number::Plain(_) if !needs_floats => self.plain(),
             number => self.as_floats(number.floats()),
         }
-        .arranged(values)
     }
 
     fn as_floats(&self, element: Element) -> Self {

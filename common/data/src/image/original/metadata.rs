@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::As;
 use serde_with::base64::Base64;
 
-use crate::image::Directory;
+use crate::image::{Directory, Stated};
 
 /// The resolutions that programs write when they know none, in pixels to an inch.
 const NOMINAL: [f64; 2] = [72.0, 96.0];
@@ -22,6 +22,8 @@ pub(crate) struct Metadata {
     /// One for each page of a TIFF that the image has.
     pub directories: Vec<Directory>,
     pub recording: Option<Recording>,
+    #[serde(skip_serializing_if = "Stated::is_nothing")]
+    pub stated: Stated,
 }
 
 /// Bytes, which are stored as Base64.

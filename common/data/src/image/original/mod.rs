@@ -6,6 +6,7 @@ pub(crate) mod exact;
 mod headroom;
 pub(super) mod metadata;
 pub(super) mod number;
+pub(super) mod stated;
 pub(super) mod storage;
 
 use std::borrow::Cow;
@@ -102,10 +103,21 @@ impl Original {
     }
 
     /// Its samples, with `values` in their places. A sample that already stands for its value stays as
-    /// it is, with any digits that the value lacks, and so does one whose value is missing.
+    /// it is, with any digits that the value lacks, and so does one whose value is missing. The
+    /// channels are in the order of its file.
     pub(crate) fn samples_with(&self, values: ArrayView3<'_, f32>) -> Vec<u8> {
         let values = self.fitted(values);
-        self.overwritten(&self.places(values.dim().2), values.view())
+        let mut samples = self.overwritten(&self.places(values.dim().2), values.view());
+        if let order @ [_, ..] = &self.storage.metadata.stated.order[..] {
+            let (size, mut as_read) = (self.storage.number.size(), vec![0; self.pixel_bytes()]);
+            for pixel in samples.chunks_exact_mut(as_read.len()) {
+                as_read.copy_from_slice(pixel);
+                for (sample, place) in as_read.chunks_exact(size).zip(order) {
+                    pixel[place * size..][..size].copy_from_slice(sample);
+                }
+            }
+        }
+        samples
     }
 
     fn overwritten(&self, places: &[usize], values: ArrayView3<'_, f32>) -> Vec<u8> {

@@ -86,6 +86,7 @@ impl Storage {
             && (least..=Shape::MAX_CHANNELS).contains(&self.samples)
             && self.alpha.is_none_or(|alpha| (least..self.samples).contains(&alpha))
             && self.samples.is_multiple_of(self.metadata.directories.len().max(1))
+            && self.metadata.stated.is_sound(self.samples)
             && self.top.is_none_or(|top| top > 0)
             && self.offsets.iter().all(|offset| offset.is_finite())
             && (1..=8).contains(&self.orientation)

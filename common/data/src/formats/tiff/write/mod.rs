@@ -10,8 +10,8 @@ mod page;
 use ndarray::ArrayView3;
 
 use self::page::{Page, pages_of, pages_of_array};
-use crate::formats::arrays::stack;
 use crate::formats::format::Sink;
+use crate::formats::gathering::stack;
 use crate::{FormatError, Original, RawArray};
 
 /// The images of a file, each of which is in one of its lists.

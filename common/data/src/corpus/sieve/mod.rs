@@ -1,14 +1,19 @@
 //! Sorting names into the manifest, the census, and the files that must be looked into.
 
+mod folders;
+mod tables;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use globset::{Glob, GlobSet};
 use ocdl_settings::Selection;
 
+use self::tables::Table;
 use super::manifest::MAX_KEY;
 use super::{Census, CorpusError, Manifest, clutter};
 use crate::archive::{self, COMPRESSED_TAR};
-use crate::formats::Holds;
+use crate::formats::{Holds, LONG_RECORDING, is_dataset};
+use crate::store::{marked_by, name_of};
 
 /// Which files stand for the images within them, besides archives.
 #[derive(Clone, Copy, Default)]
@@ -19,9 +24,6 @@ pub(crate) struct Opening {
     /// Long recordings, and TIFFs of several pages.
     pub parts: bool,
 }
-
-/// A recording of more bytes than this is read in pieces.
-const LONG_RECORDING: u64 = 2 << 20;
 
 /// What is known of a file's size.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +69,10 @@ pub(super) struct Sieve {
     run_folders: BTreeSet<String>,
     /// Names from a list of keys that lie within a file, and have not been found yet.
     named: BTreeSet<String>,
+    /// The folders that have been seen to have a marker.
+    marked: BTreeSet<String>,
+    tables: Vec<Table>,
+    has_other_data: bool,
     /// By key or address.
     pub archives: BTreeMap<String, Scope>,
     pub stacks: BTreeMap<String, Scope>,
@@ -100,6 +106,7 @@ impl Sieve {
             Some(_) => Some((folder, true)),
             None => match Holds::of(folder)? {
                 Holds::Picture => false,
+                _ if is_dataset(folder) => marked_by(key).is_none(),
                 Holds::Pages => true,
                 Holds::Recording => self.opening.parts,
                 Holds::Array => self.opening.arrays || self.opening.parts,
@@ -144,9 +151,25 @@ impl Sieve {
         scope: Scope,
     ) -> Result<(), CorpusError> {
         self.run_folders.extend(clutter::run_folder(name).map(str::to_owned));
-        if self.passes_over(name, size == Size::Empty) {
-            self.named.remove(name);
-        } else if self.is_looked_into(name, size) {
+        self.note_marker(name);
+        if !self.passes_over(name, size == Size::Empty) {
+            return self.offer_data((name, address), size, scope);
+        }
+        let scope = Scope { is_listed: self.named.remove(name) || scope.is_listed, ..scope };
+        if clutter::may_be_recording(name) && size != Size::Empty {
+            self.tables.push(Table { address: address.into(), size, scope });
+        }
+        Ok(())
+    }
+
+    /// Does that for one that is not passed over.
+    fn offer_data(
+        &mut self,
+        (name, address): (&str, &str),
+        size: Size,
+        scope: Scope,
+    ) -> Result<(), CorpusError> {
+        if self.is_looked_into(name, size) {
             let scope = self.scope_within(name, scope);
             self.stacks.extend(scope.map(|scope| (address.into(), scope)));
         } else {
@@ -159,6 +182,7 @@ impl Sieve {
     fn is_looked_into(&self, name: &str, size: Size) -> bool {
         let Opening { stacks, arrays, parts } = self.opening;
         match Holds::of(name) {
+            Some(_) if is_dataset(name) => size != Size::Empty,
             Some(Holds::Picture) => false,
             Some(Holds::Pages) => stacks || parts && size != Size::Empty,
             Some(Holds::Recording) => parts && size == Size::Large,
@@ -169,6 +193,10 @@ impl Sieve {
 
     /// Looks only into the archives and stacks that are `wanted`, and into the stacks of those.
     pub fn open_only(&mut self, wanted: impl Fn(&str) -> bool) {
+        if !self.tables.is_empty() {
+            self.note_other_data();
+        }
+        self.tables.retain(|table| wanted(&table.address));
         let holders = self.archives.keys().chain(self.stacks.keys());
         let others: BTreeSet<String> = holders.filter(|file| !wanted(file)).cloned().collect();
         self.archives.retain(|file, _| !others.contains(file));
@@ -208,12 +236,6 @@ impl Sieve {
     fn passes_over(&mut self, name: &str, empty: bool) -> bool {
         let is_clutter = clutter::is_clutter(name, empty);
         self.census.passed_over += u64::from(is_clutter);
-        if is_clutter
-            && clutter::is_table(name)
-            && self.census.table.as_deref().is_none_or(|first| name < first)
-        {
-            self.census.table = Some(name.into());
-        }
         is_clutter
     }
 
@@ -250,6 +272,11 @@ impl Sieve {
         let folder = format!("{file}/");
         let first = self.named.range(folder.clone()..).next();
         first.map(String::as_str).filter(|name| name.starts_with(&folder))
+    }
+
+    /// The names of all that may be images or stacks so far, in no order.
+    fn files(&self) -> impl Iterator<Item = &str> {
+        self.manifest.keys().chain(self.stacks.keys().map(|address| name_of(address)))
     }
 
     /// The files that must be looked into, and a few of the others.

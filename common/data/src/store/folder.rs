@@ -1,0 +1,138 @@
+//! Folders that stand for one file, as a Zarr store does. An object within marks each as such.
+
+use std::io;
+use std::ops::Range;
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream};
+
+use super::{Extent, Listed, Stamp, Store, StoreError};
+
+/// The names of the objects that mark such a folder. The first that it has describes it.
+pub(crate) const MARKERS: [&str; 3] = ["zarr.json", ".zarray", ".zgroup"];
+const READS_AT_ONCE: usize = 16;
+
+/// The objects of such a folder, for a parser. A key that leads out of it is an error.
+pub(crate) trait Folder: Send + Sync {
+    /// Reads a span of each of these objects, side by side. One that does not exist gives nothing.
+    fn read(&self, wanted: Vec<(String, Span)>) -> io::Result<Vec<Option<Fetched>>>;
+
+    /// The names of the folders directly within the one at `key`.
+    fn folders(&self, key: &str) -> io::Result<Vec<String>>;
+}
+
+/// Which bytes of an object are wanted.
+#[derive(Clone)]
+pub(crate) enum Span {
+    /// All, or none if it has more than so many.
+    All(u64),
+    /// The first so many, or as many as it has.
+    First(u64),
+    Last(u64),
+    /// These, of an object that is known to have this size.
+    Within(Range<u64>, u64),
+}
+
+impl Span {
+    pub fn of(&self, size: u64) -> Range<u64> {
+        match *self {
+            Self::All(limit) => 0..if size > limit { 0 } else { size },
+            Self::First(len) => 0..len.min(size),
+            Self::Last(len) => size.saturating_sub(len)..size,
+            Self::Within(ref bytes, _) => bytes.start.min(size)..bytes.end.min(size),
+        }
+    }
+}
+
+pub(crate) struct Fetched {
+    /// That of the whole object.
+    pub size: u64,
+    pub bytes: Bytes,
+}
+
+/// The folder that `key` marks, if it is a marker's.
+pub(crate) fn marked_by(key: &str) -> Option<&str> {
+    let (folder, name) = key.rsplit_once('/').unwrap_or(("", key));
+    MARKERS.contains(&name).then_some(folder)
+}
+
+/// The key of `name` within `folder`. Either may be empty.
+pub(crate) fn key_in(folder: &str, name: &str) -> String {
+    match (folder, name) {
+        (only, "") | ("", only) => only.into(),
+        _ => format!("{folder}/{name}"),
+    }
+}
+
+impl Store {
+    /// The marker of the folder at `key`, if it has one.
+    pub(crate) async fn marker(&self, key: &str) -> Result<Option<Extent>, StoreError> {
+        for marker in MARKERS {
+            match self.stat(&key_in(key, marker)).await {
+                Ok(Stamp { size: size @ 1.., .. }) => {
+                    return Ok(Some(Extent { marker: Some(marker), ..Extent::whole(key, size) }));
+                }
+                Err(error) if !error.is_about_the_object() => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// One stamp for all that a marked folder holds, with the size of its marker.
+    pub(crate) async fn stamp_of_folder(&self, key: &str) -> Result<Option<Stamp>, StoreError> {
+        let Some(marker) = self.marker(key).await? else { return Ok(None) };
+        let mut all = Stamp { size: marker.file_size, ..Stamp::default() };
+        let add = |listed| {
+            if let Listed::File { key, stamp: Some(stamp) } = listed {
+                all.include(&key, stamp);
+            }
+        };
+        match self.with_root(self.root.join(key)).list(add).await {
+            Err(error) if error.is_transient() => Err(error),
+            // Credentials that allow no listing leave the marker to go by.
+            Err(_) => self.stamp(&marker.object(key)).await,
+            Ok(()) => Ok(Some(all)),
+        }
+    }
+
+    /// Does [`Folder::read`], with keys from the root. An object counts as absent only while the
+    /// `marker` is there, so that a disk which has gone away is not read as an empty array.
+    pub(super) async fn read_all(
+        &self,
+        wanted: Vec<(String, Span)>,
+        marker: &str,
+    ) -> Result<Vec<Option<Fetched>>, StoreError> {
+        let read = |(key, span): (String, Span)| async move {
+            match self.read_span(&key, &span).await {
+                Err(StoreError::NotFound(_)) if !matches!(span, Span::Within(..)) => Ok(None),
+                found => found.map(Some),
+            }
+        };
+        let found: Vec<_> =
+            stream::iter(wanted).map(read).buffered(READS_AT_ONCE).try_collect().await?;
+        if found.iter().any(Option::is_none) {
+            self.stat(marker).await?;
+        }
+        Ok(found)
+    }
+
+    async fn read_span(&self, key: &str, span: &Span) -> Result<Fetched, StoreError> {
+        let size = match *span {
+            Span::All(limit) => {
+                let object = self.outlast(|| self.get_once(key, None)).await?;
+                let size = object.size();
+                let bytes = if size > limit { Bytes::new() } else { object.bytes().await? };
+                return Ok(Fetched { size, bytes });
+            }
+            Span::First(_) | Span::Last(_) => self.stat(key).await?.size,
+            Span::Within(_, size) => size,
+        };
+        let extent = Extent::whole(key, size).narrowed(span.of(size));
+        let bytes = match extent.bytes.is_empty() {
+            true => Bytes::new(),
+            false => self.outlast(|| self.get_once(key, Some(&extent))).await?.bytes().await?,
+        };
+        Ok(Fetched { size, bytes })
+    }
+}
