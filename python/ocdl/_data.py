@@ -84,6 +84,11 @@ def images_of(
 ) -> Iterator[bytes | NDArray[Any]]:
     """The contents of a file, or each image of an array, which is read a slice at a time."""
     if isinstance(item, str | os.PathLike):
+        if Path(item).is_dir():
+            raise ValueError(
+                f"`{name}` lists the folder {os.fsdecode(item)}; pass one folder or Zarr store, or "
+                "the folder that holds several, with `include` to choose among them"
+            )
         yield Path(item).read_bytes()
         return
     item = _arrays.as_shown(without_labels(item, name))

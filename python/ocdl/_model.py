@@ -26,10 +26,11 @@ Credentials: TypeAlias = Literal["required", "anonymous", "instance"]
 class Model:
     """A dictionary, with the settings that it was learned with. `train` and `load` make these.
 
-    An image is an array of any real type, or a local file. It is read as the model's own data were,
-    or as its shape suggests, unless `axes` names its axes. A signal at another `rate` than the
-    model's is refused. Integers are scaled so that their range is 0..1, or so that
-    `white_level` is 1. NaN marks a missing value.
+    An image is an array of any real type, a local file or a Zarr store. It is read as its file
+    states, as the model's own data were, or as its shape suggests, unless `axes` names its axes.
+    `array` chooses among the arrays or the channels of a file. A signal at another `rate` than the
+    model's is refused. Integers are scaled so that their range is 0..1, or so that `white_level` is
+    1. NaN marks a missing value.
 
     Results are float32, and have the image's shape and any alpha. They lie in 0..1 for unsigned
     pictures of up to 16 bits, and are otherwise in the image's own units. A stack, such as a TIFF
@@ -65,6 +66,11 @@ class Model:
         """What each channel is divided by before coding, if the channels were balanced."""
         scales = self._native.channel_scales()
         return None if scales is None else np.array(scales, np.float32)
+
+    @property
+    def channel_names(self) -> list[str] | None:
+        """Those that its files gave their channels, in the order of the filters' own."""
+        return self._native.channel_names() or None
 
     @property
     def axes(self) -> str | None:
@@ -113,12 +119,13 @@ class Model:
         image: ArrayLike | StrPath,
         *,
         axes: str | None = None,
+        array: str | None = None,
         white_level: float | None = None,
         rate: float | None = None,
     ) -> Page:
         """What a report shows of its patterns, by their events in `image` or a stack's first."""
         with calling():
-            images, _ = self._read(image, axes, white_level, rate)
+            images, _ = self._read(image, axes, array, white_level, rate)
             return Page(self._native.draw(engine(), images[0]))
 
     def encode(
@@ -128,6 +135,7 @@ class Model:
         weights: ArrayLike | None = None,
         mu_weights: ArrayLike | None = None,
         axes: str | None = None,
+        array: str | None = None,
         white_level: float | None = None,
         rate: float | None = None,
         threads: int | None = None,
@@ -147,7 +155,7 @@ class Model:
         if all(coding.get(rule) is None for rule in ("tolerance", "accuracy", "iterations")):
             coding["accuracy"] = 1e-3
         with calling():
-            images, _ = self._read(image, axes, white_level, rate)
+            images, _ = self._read(image, axes, array, white_level, rate)
             if len(images) > 1:
                 raise ValueError(f"`image` holds {len(images)} images; encode them one at a time")
             return self._encode(images[0], coding, weights, mu_weights, threads)
@@ -171,6 +179,7 @@ class Model:
         sigma: float | None = None,
         *,
         axes: str | None = None,
+        array: str | None = None,
         white_level: float | None = None,
         rate: float | None = None,
         threads: int | None = None,
@@ -182,7 +191,7 @@ class Model:
         asks for it if no estimate can be trusted, and refuses a level that the values cannot hold.
         """
         with calling():
-            images, axis = self._read(image, axes, white_level, rate)
+            images, axis = self._read(image, axes, array, white_level, rate)
             return joined([self._native.denoise(engine(threads), i, sigma) for i in images], axis)
 
     def inpaint(
@@ -191,6 +200,7 @@ class Model:
         mask: ArrayLike | None = None,
         *,
         axes: str | None = None,
+        array: str | None = None,
         white_level: float | None = None,
         rate: float | None = None,
         threads: int | None = None,
@@ -202,7 +212,7 @@ class Model:
         """
         holes = None if mask is None else _arrays.real(mask, "mask") != 0
         with calling():
-            images, axis = self._read(image, axes, white_level, rate)
+            images, axis = self._read(image, axes, array, white_level, rate)
             masks = masks_for(holes, len(images), axis, "y" in (axes or self.axes or "y").lower())
             pairs = zip(images, masks, strict=True)
             return joined([self._native.inpaint(engine(threads), *pair) for pair in pairs], axis)
@@ -262,11 +272,16 @@ class Model:
         return self.axes if axes is None and is_like_own and "n" in str(self.axes) else axes
 
     def _read(
-        self, image: ArrayLike | StrPath, axes: str | None, white: float | None, rate: float | None
+        self,
+        image: ArrayLike | StrPath,
+        axes: str | None,
+        array: str | None,
+        white: float | None,
+        rate: float | None,
     ) -> tuple[list[_native.Image], int | None]:
-        reading = as_json({"axes": axes, "white_level": white, "rate": rate})
+        reading = as_json({"axes": axes, "array": array, "white_level": white, "rate": rate})
         if isinstance(image, str | os.PathLike):
-            return self._native.read(Path(image).read_bytes(), reading)
+            return self._native.read_at(engine(), _native.Data(os.path.abspath(image), reading))
         source = _arrays.as_file(image) or _arrays.real(_arrays.as_shown(image), "image")
         return self._native.read(source, reading)
 

@@ -117,6 +117,10 @@ impl Model {
         )
     }
 
+    fn channel_names(&self) -> Vec<String> {
+        self.0.settings.channel_names.clone()
+    }
+
     fn channel_scales(&self) -> Option<Vec<f32>> {
         self.0.settings.channel_scales.as_ref().map(|scales| scales.values().to_vec())
     }
@@ -154,8 +158,17 @@ impl Model {
             Some(stack) => stack.to_file(),
             None => source.extract()?,
         };
-        let stack = py.detach(|| self.0.read_stack(file, &reading)).map_err(raised)?;
-        Ok((stack.images.into_iter().map(|image| Image(image.into())).collect(), stack.axis))
+        py.detach(|| self.0.read_stack(file, &reading)).map(images_of).map_err(raised)
+    }
+
+    /// The same for a file or a Zarr store, of which only the array is read.
+    fn read_at(
+        &self,
+        engine: &Bound<'_, Engine>,
+        data: &Data,
+    ) -> PyResult<(Vec<Image>, Option<usize>)> {
+        watched(engine, None, |engine, watch| engine.read_stack(&self.0, &data.0, watch))
+            .map(images_of)
     }
 
     fn read_codes(&self, file: &[u8]) -> PyResult<Vec<Codes>> {
@@ -261,6 +274,10 @@ impl Model {
 }
 
 /// Those for one row and one column are the weights of the filters.
+fn images_of(stack: ocdl::Stack) -> (Vec<Image>, Option<usize>) {
+    (stack.images.into_iter().map(|image| Image(image.into())).collect(), stack.axis)
+}
+
 fn as_weights(array: &Array3<f32>) -> Weights<'_> {
     match (array.dim(), array.as_slice()) {
         ((1, 1, _), Some(of_filters)) => Weights::Filters(of_filters),
