@@ -3,6 +3,7 @@
 mod archives;
 mod arrays;
 mod corpus;
+mod datasets;
 mod files;
 mod images;
 mod mutations;

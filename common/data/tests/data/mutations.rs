@@ -12,6 +12,7 @@ use image::ImageFormat;
 use ocdl_data::{CodedImage, decode_dictionary, encode_dictionary, fuzzing};
 use ocdl_math::{Dictionary, Shape};
 
+use crate::datasets::{TABLES, chunks, edfs, mat_with_a_struct, zarrs};
 use crate::files::{COMMON, encoded, gradient, mats, npy, packed_tiffs, tar, tiffs, zip};
 
 thread_local! {
@@ -56,7 +57,9 @@ fn mutate(target: &str, files: impl IntoIterator<Item = Vec<u8>>, accepts: fn(&[
         if let Some(folder) = std::env::var_os("FUZZ_SEEDS") {
             std::fs::write(Path::new(&folder).join(format!("{target}/{number}")), &file).unwrap();
         }
-        assert!(refusals(&file, accepts) > file.len() / 2, "{target} {number}");
+        // Most of the ways to damage a table give another table.
+        let least = if target == "table" { 100 } else { file.len() / 2 };
+        assert!(refusals(&file, accepts) > least, "{target} {number}");
     }
 }
 
@@ -110,6 +113,15 @@ fn recordings() {
         .concat()
     };
     mutate("wav", [wav(1, 1, 16), wav(1, 2, 24), wav(3, 2, 32), wav(7, 1, 8)], fuzzing::image);
+}
+
+#[test]
+fn datasets() {
+    mutate("mat", [mat_with_a_struct()], fuzzing::image);
+    mutate("edf", edfs(), fuzzing::image);
+    mutate("table", TABLES.map(Vec::from), fuzzing::image);
+    mutate("zarr", zarrs(), fuzzing::zarr);
+    mutate("chunk", chunks(), fuzzing::chunk);
 }
 
 #[test]
