@@ -14,6 +14,7 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("BINARY", ROOT / "target" / "debug" / "ocdl")).resolve()
 SAMPLES = ROOT / "samples"
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def run(*command, **options):
@@ -58,8 +59,7 @@ def free_port():
 
 
 def fetch(url, **headers):
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with direct.open(urllib.request.Request(url, headers=headers), timeout=5) as response:
+    with DIRECT.open(urllib.request.Request(url, headers=headers), timeout=5) as response:
         return response.read()
 
 
@@ -88,6 +88,17 @@ class SeaweedFS:
     def load(self, folder):
         run("sh", ROOT / "deploy/kubernetes/demo/load.sh", "127.0.0.1", folder)
         eventually("S3", lambda: socket.create_connection(("127.0.0.1", 8333)).close() is None)
+
+    def put(self, folder):
+        """Like `load`, for files of any size."""
+        eventually("S3", lambda: socket.create_connection(("127.0.0.1", 8333)).close() is None)
+        for file in filter(Path.is_file, folder.rglob("*")):
+            key = urllib.parse.quote(file.relative_to(folder.parent).as_posix())
+            url, kind = f"http://127.0.0.1:8888/buckets/images/{key}", "application/octet-stream"
+            request = urllib.request.Request(
+                url, file.read_bytes(), {"Content-Type": kind}, method="PUT"
+            )
+            eventually(key, lambda request=request: DIRECT.open(request, timeout=60).read())
 
     def read(self, key):
         return fetch(f"http://127.0.0.1:8888/buckets/images/{urllib.parse.quote(key)}")

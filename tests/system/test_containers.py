@@ -184,16 +184,14 @@ def test_dictionaries_are_chosen_among_several_arrays(tmp_path):
 
 
 def test_formats_that_are_not_read_are_named(tmp_path):
-    hdf5, nifti = b"\x89HDF\r\n\x1a\n", struct.pack("<i", 348).ljust(344, b"\0") + b"n+1\0"
+    nifti = struct.pack("<i", 348).ljust(344, b"\0") + b"n+1\0"
     write_tar(tmp_path / "inner", PNGS)
     files = {
-        "a.fits": (b"SIMPLE  =                    T", "FITS"),
-        "b": (bytes(128) + b"DICM", "DICOM"),
-        "c.nii": (nifti, "NIfTI"),
+        "a.nc": (b"CDF\x01", "NetCDF-3"),
+        "b": (bytes(128) + b"DICM", "pydicom.dcmread(path).pixel_array"),
+        "c.nii": (nifti, "nibabel.load(path)"),
         "d.nii.gz": (gzip.compress(nifti), "NIfTI"),
-        "e.mrc": (bytes(208) + b"MAP ", "MRC"),
-        "f.h5": (hdf5, "HDF5"),
-        "g.mat": (b"MATLAB 7.3 MAT-file".ljust(512) + hdf5, "-v7"),
+        "e.mrc": (bytes(208) + b"MAP ", "mrcfile.read(path)"),
         "h.parquet": (b"PAR1", "Parquet"),
         "i.tgz": (gzip.compress((tmp_path / "inner").read_bytes()), "decompress it to a .tar"),
         "inner": ((tmp_path / "inner").read_bytes(), "ends in .tar"),

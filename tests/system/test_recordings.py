@@ -105,9 +105,8 @@ def test_signed_integers_in_a_signal_keep_their_zero(tmp_path):
 @pytest.mark.parametrize(
     ("name", "contents", "words"),
     [
-        ("a.csv", b"time,value\n" + b"0.25,-1e-3\n" * 99, "numpy.loadtxt"),
-        ("a.edf", b"0       X X X X".ljust(512), "read_raw_edf"),
-        ("a.flac", b"fLaC" + bytes(99), "soundfile.read"),
+        ("a.gdf", b"GDF 2.20".ljust(512), "read_raw_gdf"),
+        ("a.aiff", b"FORM\0\0\0\0AIFF" + bytes(99), "soundfile.read"),
     ],
 )
 def test_other_recordings_are_refused_with_a_line_that_loads_them(tmp_path, name, contents, words):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from astropy.io import fits
 from harness import BINARY, inspected, ocdl
 from science import Science
 from scipy.signal import correlate
@@ -150,7 +151,15 @@ def test_files_that_mislead_are_read_as_they_are_meant(science):
     ]:
         assert ["error" in line for line in inspected(*source)] == [False] * count
     assert "--axes cx" in science.call("inspect @leads.npy").stdout
-    assert "numpy.loadtxt" in science.call("inspect @signal.csv").stdout
+    (table,) = inspected(folder / "signal.csv")
+    assert table["width"] == len(np.loadtxt(folder / "signal.csv"))
+
+
+def test_a_real_fits_file_gives_the_array_that_astropy_reads(field):
+    np.save(field.scratch / "unit.npy", np.ones((1, 1, 1), "f4"))
+    field.call("denoise unit.npy @stars.fits --sigma 0 --out stars.npy")
+    expected = fits.getdata(field.folder / "stars.fits")
+    np.testing.assert_array_equal(field.load("stars.npy"), expected, strict=True)
 
 
 @pytest.mark.parametrize(
