@@ -20,6 +20,7 @@ from harness import inspected
 STORAGE = {
     "contiguous": {},
     "chunked": {"chunks": (17, 23)},
+    "many chunks": {"chunks": (1, 2)},
     "one chunk": {"chunks": (90, 100), "compression": "gzip"},
     "gzip": {"compression": "gzip", "shuffle": True, "fletcher32": True},
     "lzf": {"compression": "lzf", "shuffle": True, "chunks": (50, 100)},
@@ -28,7 +29,7 @@ STORAGE = {
     "appended": {"chunks": (4, 30), "maxshape": (None, 100)},
     "appended across": {"chunks": (8, 7), "maxshape": (90, None)},
     "unlimited": {"chunks": (8, 30), "maxshape": (None, None), "compression": "gzip"},
-    "room to grow": {"chunks": (8, 30), "maxshape": (200, 110)},
+    "room to grow": {"chunks": (8, 30), "maxshape": (200, 300)},
     "zstd": hdf5plugin.Zstd(),
     "lz4": hdf5plugin.LZ4(),
     "blosc": hdf5plugin.Blosc(),
@@ -76,6 +77,22 @@ def test_pieces_and_stacks_give_the_dictionary_of_npy(tmp_path, shape, axes, sto
     array, flags = noise(shape), ["--axes", axes] if axes else []
     path = write(tmp_path / "a.h5", {"x": array}, **storage)
     assert assert_trains_as(path, array, *flags, axes=axes) > 1
+
+
+@pytest.mark.parametrize("layout", ["compact", "implicit", "unwritten"])
+def test_the_layouts_that_other_programs_choose_are_read(tmp_path, layout):
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    options = {"chunks": (7, 9), "maxshape": (50, 50)} if layout == "implicit" else {}
+    if layout == "compact":
+        settings.set_layout(h5py.h5d.COMPACT)
+    elif layout == "implicit":
+        settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    with h5py.File(tmp_path / "a.h5", "w", libver="latest", userblock_size=1024) as file:
+        array = file.create_dataset("x", (20, 30), ">f4", dcpl=settings, fillvalue=2, **options)
+        if layout != "unwritten":
+            array[:] = noise((20, 30))
+        expected = array[:]
+    assert_read_as(tmp_path / "a.h5", expected)
 
 
 def test_the_only_large_array_is_taken_and_several_are_listed(tmp_path):
@@ -201,7 +218,5 @@ def test_damage_unknown_codecs_and_sizes_are_refused(tmp_path):
     with h5py.File(path, "w") as file:
         file.create_dataset("x", (10**6, 10**6), "f4", chunks=(100, 100))
     assert "--max-pixels" in refusal(path)
-    write(path, {"x": noise((9, 9))}, libver="latest", chunks=(4, 4), maxshape=(20, 20))
-    assert "without a maxshape" in refusal(path)
     write(path, {"x": noise(9).astype("c8"), "y": np.zeros(9, "i4,f4")})
     assert "no array of real numbers" in refusal(path)

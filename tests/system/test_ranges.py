@@ -75,8 +75,7 @@ def test_a_few_samples_cost_about_their_own_bytes(
     seaweedfs.put(folder)
     (environment, received), costs = counter, []
     flags = ["--axes", "nyx"] if shape == STACK else []
-    # With plain settings a run reads its samples alone, and takes no survey of the data.
-    flags += ["--filters", 2, "--lambda", 5, "--highpass", 0, "--batch", 4]
+    flags += BRIEFLY[:-2]
     for samples in [4, 24]:
         received.clear()
         out = tmp_path / f"run-{samples}"
@@ -93,7 +92,7 @@ def test_a_few_samples_cost_about_their_own_bytes(
         costs.append(sum(received))
     images = json.loads((out / "run.json").read_text())["images"]
     own = array.nbytes / images
-    print(name, images, own, costs, (costs[1] - costs[0]) / 20)
+    print(f"{name}: {own:.0f} bytes in an image, {(costs[1] - costs[0]) / 20:.0f} for a sample")
     assert images > 100 and own * 20 <= costs[1]
     assert (costs[1] - costs[0]) / 20 < 1.1 * own + 2**17
     assert costs[0] < array.nbytes / 3

@@ -6,11 +6,11 @@ use std::ops::Range;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 
+use super::scan::READS_AT_ONCE;
 use super::{Extent, Listed, Stamp, Store, StoreError};
 
 /// The names of the objects that mark such a folder. The first that it has describes it.
 pub(crate) const MARKERS: [&str; 3] = ["zarr.json", ".zarray", ".zgroup"];
-const READS_AT_ONCE: usize = 16;
 
 /// The objects of such a folder, for a parser. A key that leads out of it is an error.
 pub(crate) trait Folder: Send + Sync {
@@ -131,7 +131,7 @@ impl Store {
         let extent = Extent::whole(key, size).narrowed(span.of(size));
         let bytes = match extent.bytes.is_empty() {
             true => Bytes::new(),
-            false => self.outlast(|| self.get_once(key, Some(&extent))).await?.bytes().await?,
+            false => self.read_extent(key, &extent).await?,
         };
         Ok(Fetched { size, bytes })
     }

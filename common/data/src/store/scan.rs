@@ -8,6 +8,7 @@ use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::ops::{Range, RangeInclusive};
 
 use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream};
 use tokio::sync::{mpsc, oneshot};
 
 use super::{Address, Extent, Fetched, Folder, Span, Stamp, Store, StoreError, key_in};
@@ -19,6 +20,7 @@ const LARGE_READS: RangeInclusive<u64> = 256 << 10..=64 << 20;
 /// Reading this much that is not needed costs about as much as another request.
 const GAP_IN_BUCKETS: u64 = 512 << 10;
 const GAP_ON_DISKS: u64 = 128 << 10;
+pub(super) const READS_AT_ONCE: usize = 16;
 /// A TIFF's directory, its values and the file's header can all lie apart.
 const BLOCKS_KEPT: usize = 3;
 
@@ -26,6 +28,9 @@ const BLOCKS_KEPT: usize = 3;
 pub(crate) trait Source: Read + Seek + Send + Sync {
     /// Another reader of it, at its start. A scan ends only once all have been dropped.
     fn reopen(&self) -> Box<dyn Source>;
+
+    /// Reads these `ranges`, which lie within it, side by side and with nothing around them.
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>>;
 
     /// The folder that it marks, if it is read as such a marker.
     fn folder(&self) -> Option<Box<dyn Folder>> {
@@ -37,11 +42,25 @@ impl Source for Cursor<Bytes> {
     fn reopen(&self) -> Box<dyn Source> {
         Box::new(Self::new(self.get_ref().clone()))
     }
+
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
+        check_ends(ranges, self.get_ref().len() as u64)?;
+        Ok(ranges
+            .iter()
+            .map(|own| self.get_ref().slice(own.start as usize..own.end as usize))
+            .collect())
+    }
+}
+
+fn check_ends(ranges: &[Range<u64>], len: u64) -> io::Result<()> {
+    let are_within = ranges.iter().all(|own| own.start < own.end && own.end <= len);
+    are_within.then_some(()).ok_or(io::ErrorKind::UnexpectedEof.into())
 }
 
 enum Request {
     /// Bytes of the file, and where they end in the source that asks.
     Block(Extent, u64, oneshot::Sender<Bytes>),
+    Ranges(Vec<Extent>, oneshot::Sender<Vec<Bytes>>),
     Objects(Vec<(String, Span)>, oneshot::Sender<Vec<Option<Fetched>>>),
     Folders(String, oneshot::Sender<Vec<String>>),
 }
@@ -77,6 +96,20 @@ impl Store {
         }
     }
 
+    /// All the bytes of an `extent` of `file`.
+    pub(super) async fn read_extent(
+        &self,
+        file: &str,
+        extent: &Extent,
+    ) -> Result<Bytes, StoreError> {
+        let bytes = self.outlast(|| self.get_once(file, Some(extent))).await?.bytes().await?;
+        let other = "the store sent another range than it was asked for";
+        match bytes.len() as u64 == extent.len() {
+            true => Ok(bytes),
+            false => Err(StoreError::Unavailable(self.root.join(file), other.into())),
+        }
+    }
+
     /// Runs `parse` on an `extent` of `file`, and tells `reached` where each block ends.
     pub(crate) async fn scan<T: Send + 'static>(
         &self,
@@ -95,15 +128,14 @@ impl Store {
         while let Some(request) = asked.recv().await {
             match request {
                 Request::Block(block, end, reply) => {
-                    let object = self.outlast(|| self.get_once(file, Some(&block))).await?;
-                    let bytes = object.bytes().await?;
-                    if bytes.len() as u64 != block.len() {
-                        return Err(failed(
-                            "the store sent another range than it was asked for".into(),
-                        ));
-                    }
+                    let bytes = self.read_extent(file, &block).await?;
                     reached(end);
                     drop(reply.send(bytes));
+                }
+                Request::Ranges(extents, reply) => {
+                    let read = |own: Extent| async move { self.read_extent(file, &own).await };
+                    let reads = stream::iter(extents).map(read).buffered(READS_AT_ONCE);
+                    drop(reply.send(reads.try_collect().await?));
                 }
                 Request::Objects(mut wanted, reply) => {
                     wanted.iter_mut().for_each(|(key, _)| *key = key_in(file, key));
@@ -172,6 +204,12 @@ impl Source for Blocks {
     fn reopen(&self) -> Box<dyn Source> {
         let fresh = Self::new(self.extent.clone(), self.gap, self.requests.clone());
         Box::new(Self { blocks: self.blocks.clone(), ..fresh })
+    }
+
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
+        check_ends(ranges, self.extent.len())?;
+        let extents = ranges.iter().map(|own| self.extent.narrowed(own.clone())).collect();
+        self.requests.ask(|reply| Request::Ranges(extents, reply))
     }
 
     fn folder(&self) -> Option<Box<dyn Folder>> {

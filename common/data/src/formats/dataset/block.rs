@@ -24,6 +24,10 @@ impl Block {
         self.0.iter().map(|range| range.end - range.start).product()
     }
 
+    pub fn contains(&self, place: &[u64]) -> bool {
+        place.len() == self.0.len() && self.0.iter().zip(place).all(|(own, at)| own.contains(at))
+    }
+
     /// What it shares with an `other` that it meets.
     pub fn overlap(&self, other: &Self) -> Self {
         let shared = |(a, b): (&Range<u64>, &Range<u64>)| a.start.max(b.start)..a.end.min(b.end);

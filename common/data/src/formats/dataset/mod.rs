@@ -6,9 +6,11 @@
 mod axes;
 mod block;
 mod channels;
+mod chunks;
 mod conventions;
 mod fitted;
 mod format;
+mod ranges;
 mod scaling;
 mod times;
 mod tree;
@@ -18,9 +20,11 @@ use ocdl_settings::{Layout, Rate};
 
 pub(crate) use self::block::Block;
 pub(super) use self::channels::choose_channels;
+pub(super) use self::chunks::{MAX_CHUNK_BYTES, begin_block, check_chunk};
 pub(super) use self::conventions::{Attribute, Attributes, is_sentinel};
 pub(crate) use self::fitted::Fitted;
 pub(crate) use self::format::DatasetFormat;
+pub(super) use self::ranges::{read_block, read_each};
 pub(super) use self::scaling::Scaling;
 pub(super) use self::times::{rate_of, seconds_in};
 pub(super) use self::tree::{MAX_NODES, Members, Node, Tree, find_in, too_many_nodes};
@@ -29,9 +33,6 @@ use super::format::Opened;
 use crate::Note;
 use crate::array::{Element, Form};
 use crate::image::{Codec, Template};
-
-/// A chunk unpacks to no more than this.
-pub(super) const MAX_CHUNK_BYTES: u64 = 1 << 30;
 
 /// An array that has been found in a file.
 pub(crate) struct Dataset {

@@ -9,7 +9,7 @@ use std::ops::Range;
 use ocdl_settings::axes::{N, X, Y};
 
 use self::units::Unit;
-use super::dataset::{Block, Dataset, DatasetFormat, Reader, Scaling, Wanted};
+use super::dataset::{Block, Dataset, DatasetFormat, Reader, Scaling, Wanted, read_block};
 use super::format::{Description, Holds, Opened, Sink};
 use super::gathering::Arrays;
 use crate::array::choice::{self, Candidate};
@@ -121,11 +121,8 @@ struct Values {
 
 impl Reader for Values {
     fn read(&mut self, block: &Block) -> Opened<Vec<u8>> {
-        let (size, mut values) = (self.packing.element.size(), Vec::new());
-        for run in block.runs_in(&self.whole) {
-            let [start, end] = [run.start, run.end].map(|at| self.bytes.start + at * size as u64);
-            values.append(&mut read_range(&mut self.file, start..end)?);
-        }
+        let size = self.packing.element.size();
+        let mut values = read_block(&*self.file, (self.bytes.start, size), &self.whole, block)?;
         if self.is_shifted {
             values.iter_mut().step_by(size).for_each(|first| *first ^= 0x80);
         }

@@ -1,17 +1,20 @@
 //! The values of an HDF5 dataset, as the bytes that it stores.
 
-use hdf5_reader::error::Error;
+use hdf5_reader::filters::apply_pipeline_with_limit;
 use hdf5_reader::messages::HdfMessage;
-use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
-use hdf5_reader::{ByteOrder, Datatype, H5Type, Hdf5File, SliceInfo, SliceInfoElem};
+use hdf5_reader::messages::filter_pipeline::FilterDescription;
+use hdf5_reader::messages::layout::DataLayout;
+use hdf5_reader::{ByteOrder, Datatype};
 
-use super::file::refusal;
+use super::file::{File, refusal};
 use super::filters;
-use crate::ImageError;
+use super::index::Index;
 use crate::array::{Element, Kind};
-use crate::formats::dataset::{Block, Dataset, Reader};
+use crate::formats::dataset::{
+    Block, Dataset, Reader, begin_block, check_chunk, read_block, read_each,
+};
 use crate::formats::format::Opened;
-use crate::reading::unsuitable;
+use crate::reading::{undecodable, unsuitable};
 
 /// The type of its values, if they are real numbers.
 pub(super) fn element(datatype: &Datatype) -> Option<Element> {
@@ -30,100 +33,124 @@ pub(super) fn element(datatype: &Datatype) -> Option<Element> {
     Element::new(kind, size.into(), size > 1 && order == ByteOrder::BigEndian)
 }
 
-/// That of an array of real numbers.
-pub(super) fn dataset(own: &hdf5_reader::Dataset) -> Option<Dataset> {
-    let element = element(own.dtype())?;
-    let chunk = own.chunks().map(|lens| lens.into_iter().map(u64::from).collect::<Vec<_>>());
-    let chunk = chunk.filter(|lens| lens.len() == own.ndim());
-    Some(Dataset {
-        chunk,
-        ..Dataset::new(element, own.shape().to_vec(), Values(own.clone(), element))
-    })
-}
-
-/// Why its values cannot be read, as far as its header shows.
-pub(super) fn fault(file: &Hdf5File, own: &hdf5_reader::Dataset) -> Option<ImageError> {
-    file.get_or_parse_header(own.address()).ok()?.messages.iter().find_map(
-        |message| match message {
-            HdfMessage::FilterPipeline(pipeline) => {
-                pipeline.filters.iter().find_map(filters::fault)
+/// That of an array of real numbers, and whether its header shows that its values can be read.
+pub(super) fn dataset(file: &File, own: &hdf5_reader::Dataset) -> Option<(Dataset, Opened<()>)> {
+    let (element, header) =
+        (element(own.dtype())?, file.inner.get_or_parse_header(own.address()).ok()?);
+    let (mut layout, mut pipeline, mut is_readable) = (None, Vec::new(), Ok(()));
+    for message in &header.messages {
+        match message {
+            HdfMessage::DataLayout(stated) => layout = Some(stated.layout.clone()),
+            HdfMessage::FilterPipeline(stated) => pipeline.clone_from(&stated.filters),
+            HdfMessage::ExternalFiles(_) => {
+                is_readable = Err(unsuitable(
+                    "its values lie in other files, and links to those are never followed; copy them in, as h5repack does",
+                ));
             }
-            HdfMessage::DataLayout(stored) => misread_index(&stored.layout, own),
-            _ => None,
-        },
-    )
-}
-
-/// The reader counts the chunks of a fixed index by the shape, although they are laid out by the largest
-/// shape, and would give wrong values where the two differ.
-fn misread_index(layout: &DataLayout, own: &hdf5_reader::Dataset) -> Option<ImageError> {
-    use ChunkIndexing::{FixedArray, Implicit};
-    let DataLayout::Chunked { dims, chunk_indexing: Some(FixedArray { .. } | Implicit), .. } =
-        layout
-    else {
-        return None;
+            _ => {}
+        }
+    }
+    let chunk = own.chunks().map(|lens| lens.into_iter().map(u64::from).collect::<Vec<_>>());
+    let is_readable =
+        is_readable.and(pipeline.iter().try_for_each(filters::check)).and(match &chunk {
+            Some(lens) if lens.len() != own.ndim() => {
+                Err(undecodable("its chunks do not fit its shape"))
+            }
+            lens => lens.iter().try_for_each(|lens| check_chunk(lens, element.size())),
+        });
+    let fill = own
+        .fill_value()
+        .and_then(|fill| fill.value.clone())
+        .filter(|bytes| bytes.len() == element.size());
+    let values = Values {
+        file: file.clone(),
+        own: own.clone(),
+        layout: layout?,
+        pipeline,
+        fill: fill.unwrap_or(vec![0; element.size()]),
     };
-    let mut across = own.shape().iter().zip(own.max_dims()?).zip(dims).skip(1);
-    let differ = across.any(|((len, most), &chunk)| {
-        chunk > 0 && len.div_ceil(chunk.into()) != most.div_ceil(chunk.into())
-    });
-    differ.then(|| {
-        unsuitable(
-            "an array that may grow up to a limit along an axis other than its first is not \
-             supported; save it again without a maxshape",
-        )
-    })
+    Some((Dataset { chunk, ..Dataset::new(element, own.shape().to_vec(), values) }, is_readable))
 }
 
-struct Values(hdf5_reader::Dataset, Element);
+struct Values {
+    file: File,
+    own: hdf5_reader::Dataset,
+    layout: DataLayout,
+    pipeline: Vec<FilterDescription>,
+    /// The bytes of a value that was never written.
+    fill: Vec<u8>,
+}
 
 impl Reader for Values {
     fn read(&mut self, block: &Block) -> Opened<Vec<u8>> {
-        let slice = |own: &std::ops::Range<u64>| SliceInfoElem::Slice {
-            start: own.start,
-            end: own.end,
-            step: 1,
-        };
-        let slice = SliceInfo { selections: block.0.iter().map(slice).collect() };
-        let bytes = match self.1.size() {
-            _ if block.0.is_empty() => self.0.read_raw_bytes(),
-            1 => Raw::<1>::read(&self.0, &slice),
-            2 => Raw::<2>::read(&self.0, &slice),
-            4 => Raw::<4>::read(&self.0, &slice),
-            _ => Raw::<8>::read(&self.0, &slice),
-        };
-        bytes.map_err(refusal)
+        let (whole, size) = (Block::whole(self.own.shape()), self.fill.len());
+        let bytes = self.own.shape().iter().try_fold(size as u64, |all, &len| all.checked_mul(len));
+        let misfit = || undecodable("its values do not fit its shape");
+        match self.layout {
+            DataLayout::Compact { ref data } => {
+                let mut values = vec![0; block.values() as usize * size];
+                (bytes == Some(data.len() as u64)).then_some(()).ok_or_else(misfit)?;
+                Block::copy((&whole, data), (block, &mut values), size);
+                Ok(values)
+            }
+            DataLayout::Contiguous { address, .. } | DataLayout::Chunked { address, .. }
+                if self.file.is_unwritten(address) =>
+            {
+                Ok(self.fill.repeat(block.values() as usize))
+            }
+            DataLayout::Contiguous { address, .. } => {
+                let start = self.file.range(address, bytes.ok_or_else(misfit)?)?.start;
+                read_block(self.file.source(), (start, size), &whole, block)
+            }
+            DataLayout::Chunked { address, ref chunk_indexing, .. } => {
+                let index = Index {
+                    file: &self.file.inner,
+                    own: &self.own,
+                    address,
+                    kind: chunk_indexing.as_ref(),
+                };
+                self.read_chunks(&index, block)
+            }
+        }
     }
 }
 
-/// A value of any type, as its bytes.
-#[derive(Clone)]
-struct Raw<const SIZE: usize>([u8; SIZE]);
-
-impl<const SIZE: usize> Raw<SIZE> {
-    fn read(own: &hdf5_reader::Dataset, slice: &SliceInfo) -> Result<Vec<u8>, Error> {
-        let values = own.read_slice::<Self>(slice)?.into_raw_vec_and_offset().0;
-        Ok(values.into_iter().map(|raw| raw.0).collect::<Vec<_>>().into_flattened())
-    }
-}
-
-impl<const SIZE: usize> H5Type for Raw<SIZE> {
-    fn hdf5_type() -> Datatype {
-        Datatype::Opaque { size: SIZE as u32, tag: String::new() }
-    }
-
-    fn from_bytes(bytes: &[u8], _: &Datatype) -> Result<Self, Error> {
-        bytes
-            .first_chunk()
-            .map(|own| Self(*own))
-            .ok_or_else(|| Error::InvalidData("a short value".into()))
-    }
-
-    fn element_size(_: &Datatype) -> usize {
-        SIZE
-    }
-
-    fn decode_vec(bytes: &[u8], _: &Datatype, count: usize) -> Option<Result<Vec<Self>, Error>> {
-        Some(Ok(bytes.as_chunks().0.get(..count)?.iter().copied().map(Self).collect()))
+impl Values {
+    fn read_chunks(&self, index: &Index<'_>, block: &Block) -> Opened<Vec<u8>> {
+        let shape: Vec<u64> = self.own.chunks().into_iter().flatten().map(u64::from).collect();
+        let (size, (grid, mut values)) = (self.fill.len(), begin_block(block, &shape, &self.fill)?);
+        let len = shape.iter().product::<u64>() as usize * size;
+        let mut entries = index.entries(&grid).map_err(refusal)?;
+        entries.sort_by_key(|entry| entry.address);
+        // An index states no size for a chunk that is stored as it is.
+        let range = |address, stated| {
+            self.file.range(address, if stated == 0 { len as u64 } else { stated })
+        };
+        let ranges = entries
+            .iter()
+            .map(|entry| range(entry.address, entry.size))
+            .collect::<Opened<Vec<_>>>()?;
+        let (mut entries, registry) = (entries.iter(), filters::registry(len));
+        read_each(self.file.source(), ranges.into_iter(), |stored| {
+            let entry = entries.next().expect("one for each range");
+            let own = apply_pipeline_with_limit(
+                stored,
+                &self.pipeline,
+                entry.filter_mask,
+                size,
+                Some(&registry),
+                Some(len + 1),
+            );
+            let place: Vec<u64> =
+                entry.offsets.iter().zip(&shape).map(|(at, len)| at / len).collect();
+            let own =
+                Some(own.map_err(refusal)?).filter(|own| own.len() == len && grid.contains(&place));
+            let own = own.ok_or_else(|| {
+                undecodable("a chunk is damaged: it has another size or place than it should")
+            })?;
+            Block::copy((&Block::cell(&place, &shape), &own), (block, &mut values), size);
+            Ok(())
+        })?;
+        Ok(values)
     }
 }

@@ -1,31 +1,34 @@
 //! An HDF5 file as a tree of groups and arrays. Nothing outside the file is ever opened.
 
 use std::io::SeekFrom;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use hdf5_reader::error::Error;
-use hdf5_reader::storage::DynStorage;
+use hdf5_reader::io::Cursor;
 use hdf5_reader::{
-    Datatype, ExternalFileResolver, ExternalLinkResolver, Hdf5File, OpenOptions, Storage,
+    BlockCacheStorage, Datatype, ExternalLinkResolver, Hdf5File, OpenOptions, Storage,
     StorageBuffer,
 };
 use ocdl_settings::flag::ARRAY;
 
-use super::{array, filters};
+use super::array;
 use crate::ImageError;
 use crate::array::Element;
-use crate::formats::dataset::{
-    Attribute, Attributes, MAX_CHUNK_BYTES, Members, Node, Tree, is_sentinel,
-};
+use crate::formats::dataset::{Attribute, Attributes, Members, Node, Tree, is_sentinel};
 use crate::formats::format::Opened;
 use crate::reading::{damaged, undecodable, unsuitable};
 use crate::store::Source;
 
-/// An array of strings or references is read if it has no more than so many.
-pub(super) const MAX_SHORT_ARRAY: u64 = 1 << 12;
+/// An array of strings or references is read if it has no more bytes than this.
+const MAX_SHORT_BYTES: usize = 1 << 20;
+/// Headers and indexes lie all over a file. They are read in blocks of this size, of which so many are kept.
+const HEADER_BLOCKS: (usize, usize) = (16 << 10, 256);
 
+#[derive(Clone)]
 pub(super) struct File {
-    pub inner: Hdf5File,
+    pub inner: Arc<Hdf5File>,
+    source: Arc<dyn Source>,
     links: Arc<Links>,
 }
 
@@ -35,18 +38,39 @@ impl File {
             (source.seek(SeekFrom::End(0)).map_err(damaged)?, Arc::<Links>::default());
         let options = OpenOptions::default()
             .with_chunk_cache_bytes(0)
-            .with_max_chunk_bytes(MAX_CHUNK_BYTES as usize)
-            .with_filter_registry(filters::registry())
-            .with_external_file_resolver(links.clone())
+            .with_max_chunk_bytes(MAX_SHORT_BYTES)
+            .with_max_read_bytes(MAX_SHORT_BYTES)
             .with_external_link_resolver(links.clone());
-        let storage = Arc::new(Ranges { source: source.into(), len });
-        let inner = Hdf5File::from_storage_with_options(storage, options).map_err(refusal)?;
+        let source: Arc<dyn Source> = source.into();
+        let ranges = Arc::new(Ranges { source: source.clone(), len });
+        let storage = Arc::new(BlockCacheStorage::new(ranges, HEADER_BLOCKS.0, HEADER_BLOCKS.1));
+        let inner =
+            Arc::new(Hdf5File::from_storage_with_options(storage, options).map_err(refusal)?);
         match inner.superblock().eof_address {
             stated if stated > len => {
                 Err(undecodable(format!("truncated: it has {len} of its {stated} bytes")))
             }
-            _ => Ok(Self { inner, links }),
+            _ => Ok(Self { inner, source, links }),
         }
+    }
+
+    pub fn source(&self) -> &dyn Source {
+        &*self.source
+    }
+
+    /// Whether an `address` is that of values which were never written.
+    pub fn is_unwritten(&self, address: u64) -> bool {
+        Cursor::is_undefined_offset(address, self.inner.superblock().offset_size)
+    }
+
+    /// Where `len` bytes at an `address` lie in its source.
+    pub fn range(&self, address: u64, len: u64) -> Opened<Range<u64>> {
+        let end = address.checked_add(len).filter(|&end| end <= self.inner.storage().len());
+        let (base, end) = (
+            self.inner.superblock().base_address,
+            end.ok_or_else(|| undecodable("truncated: its values lie beyond its end"))?,
+        );
+        Ok(base + address..base + end)
     }
 
     /// What was `found` in it, unless a link that was not followed may lead to what was meant.
@@ -114,22 +138,21 @@ impl Tree for File {
 
     fn array(&self, path: &str) -> Opened<Option<Node>> {
         let Some(own) = self.dataset(path)? else { return Ok(None) };
-        let Some(dataset) = array::dataset(&own) else { return Ok(None) };
+        let Some((dataset, is_readable)) = array::dataset(self, &own) else { return Ok(None) };
         let (attributes, element) = (attributes(own.attributes()), dataset.form.element);
         let fill = own.fill_value().and_then(|fill| number(element, fill.value.as_ref()?));
         Ok(Some(Node {
             dimensions: self.dimensions(path, &own, &attributes).unwrap_or_default(),
             gap: fill.filter(|&value| is_sentinel(value, element)),
             identity: Some(own.address()),
-            fault: array::fault(&self.inner, &own),
+            fault: is_readable.err(),
             dataset,
             attributes,
         }))
     }
 
     fn texts(&self, path: &str) -> Option<Vec<String>> {
-        let own = self.dataset(path).ok()??;
-        (own.num_elements().ok()? <= MAX_SHORT_ARRAY).then(|| own.read_strings().ok())?
+        self.dataset(path).ok()??.read_strings().ok()
     }
 }
 
@@ -173,9 +196,6 @@ pub(super) fn refusal(error: Error) -> ImageError {
             "it has a virtual dataset, and links to other files are never followed; give ocdl those \
              files, or name another array with {ARRAY}"
         )),
-        Error::ResourceLimit(limit) => {
-            unsuitable(format!("too large: {limit}; save smaller chunks"))
-        }
         _ => undecodable(error),
     }
 }
@@ -191,16 +211,8 @@ impl ExternalLinkResolver for Links {
     }
 }
 
-impl ExternalFileResolver for Links {
-    fn resolve_external_file(&self, file: &str) -> Result<Option<DynStorage>, Error> {
-        Err(Error::Other(format!(
-            "its values lie in {file}, and links to other files are never followed"
-        )))
-    }
-}
-
 struct Ranges {
-    source: Mutex<Box<dyn Source>>,
+    source: Arc<dyn Source>,
     len: u64,
 }
 
@@ -210,12 +222,9 @@ impl Storage for Ranges {
     }
 
     fn read_range(&self, offset: u64, len: usize) -> Result<StorageBuffer, Error> {
-        let (needed, available) = (len as u64, self.len.saturating_sub(offset));
-        if needed > available {
-            return Err(Error::UnexpectedEof { offset, needed, available });
-        }
-        let mut source = self.source.lock().unwrap_or_else(PoisonError::into_inner);
-        let bytes = crate::reading::read_range(&mut *source, offset..offset + needed);
-        bytes.map(StorageBuffer::from_vec).map_err(|error| Error::Other(error.to_string()))
+        let found = self
+            .source
+            .read_ranges(std::slice::from_ref(&(offset..offset.saturating_add(len as u64))))?;
+        Ok(StorageBuffer::from_vec(found.concat()))
     }
 }

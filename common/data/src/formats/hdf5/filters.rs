@@ -5,9 +5,8 @@ use hdf5_reader::error::Error;
 use hdf5_reader::filters::{FILTER_DEFLATE, FILTER_LZ4, FILTER_SCALEOFFSET};
 use hdf5_reader::messages::filter_pipeline::FilterDescription;
 
-use crate::ImageError;
 use crate::formats::codecs::Packer;
-use crate::formats::dataset::MAX_CHUNK_BYTES;
+use crate::formats::format::Opened;
 use crate::reading::unsuitable;
 
 const LZF: u16 = 32000;
@@ -16,6 +15,8 @@ const BITSHUFFLE: u16 = 32008;
 const ZSTANDARD: u16 = 32015;
 /// Blosc's number for Snappy, which is not read.
 const SNAPPY: u32 = 3;
+/// What a filter may give beyond twice the values, for another to take off.
+const OVERHEAD: usize = 1 << 10;
 
 fn packer(filter: &FilterDescription) -> Option<Packer> {
     match (filter.id, &filter.client_data[..]) {
@@ -29,11 +30,12 @@ fn packer(filter: &FilterDescription) -> Option<Packer> {
     }
 }
 
-pub(super) fn registry() -> FilterRegistry {
-    let unpack = |filter: &FilterDescription, chunk: &[u8], _| {
+/// The one for chunks of `len` bytes.
+pub(super) fn registry(len: usize) -> FilterRegistry {
+    let unpack = move |filter: &FilterDescription, chunk: &[u8], _| {
         let packer =
             packer(filter).ok_or_else(|| Error::UnsupportedFilter(filter.id.to_string()))?;
-        let unpacked = packer.unpack(chunk, MAX_CHUNK_BYTES as usize);
+        let unpacked = packer.unpack(chunk, 2 * len + OVERHEAD);
         unpacked.map_err(|_| Error::DecompressionError("a chunk is damaged".into()))
     };
     let mut registry = FilterRegistry::new();
@@ -43,12 +45,12 @@ pub(super) fn registry() -> FilterRegistry {
     registry
 }
 
-/// The refusal of a `filter` that is not known.
-pub(super) fn fault(filter: &FilterDescription) -> Option<ImageError> {
+/// Refuses a `filter` that is not known.
+pub(super) fn check(filter: &FilterDescription) -> Opened<()> {
     let is_known = matches!(filter.id, FILTER_DEFLATE..=FILTER_SCALEOFFSET | FILTER_LZ4)
         || packer(filter).is_some();
     let name = filter.name.as_deref().and_then(|name| name.split(';').next()).unwrap_or("unnamed");
-    (!is_known).then(|| {
+    is_known.then_some(()).ok_or_else(|| {
         unsuitable(format!(
             "its compression, filter {} ({name}), is not supported; save it again with gzip, as \
              h5repack -f GZIP=4 does",

@@ -26,7 +26,10 @@ pub(super) fn find(file: &File, wanted: Wanted<'_>) -> Opened<Dataset> {
         return open(file, path);
     }
     let mut walk = Walk { file, referred: None, found: Vec::new(), paths: Vec::new(), nodes: 0 };
-    walk.fields(&file.inner.root_group().map_err(refusal)?, "/", "", 0)?;
+    if let Err(error) = walk.fields(&file.inner.root_group().map_err(refusal)?, "/", "", 0) {
+        // An array that is named can be had without the others.
+        return open(file, &format!("/{}", wanted.name.ok_or(error)?.replace('.', "/")));
+    }
     let Walk { found, paths, .. } = walk;
     let name = wanted.name.map(|name| name.replace('/', "."));
     let index = mat::choose(&found, name.as_deref())?;
@@ -41,25 +44,26 @@ pub(super) fn find(file: &File, wanted: Wanted<'_>) -> Opened<Dataset> {
 
 fn open(file: &File, path: &str) -> Opened<Dataset> {
     let own = file.dataset(path)?.ok_or_else(|| undecodable(format!("it has no array {path}")))?;
-    array::fault(&file.inner, &own).map_or(Ok(()), Err)?;
-    let dataset = numeric(&own).ok_or_else(|| undecodable(format!("{path} is no real array")))?;
+    let (dataset, is_readable) =
+        numeric(file, &own).ok_or_else(|| undecodable(format!("{path} is no real array")))?;
+    is_readable?;
     Ok(Dataset { name: Some(path.into()), origin: Origin::Array(None), ..dataset })
 }
 
-/// That of a full, real array that is not empty.
-fn numeric(own: &hdf5_reader::Dataset) -> Option<Dataset> {
+/// Does [`array::dataset`] for a full, real array that is not empty.
+fn numeric(file: &File, own: &hdf5_reader::Dataset) -> Option<(Dataset, Opened<()>)> {
     let attributes = attributes(own.attributes());
     let class =
         attributes.text("MATLAB_class").filter(|_| attributes.number("MATLAB_empty").is_none())?;
-    let mut dataset =
-        array::dataset(own).filter(|_| NUMERIC.split(' ').any(|known| known == class))?;
+    let (mut dataset, is_readable) =
+        array::dataset(file, own).filter(|_| NUMERIC.split(' ').any(|known| known == class))?;
     let form = &mut dataset.form;
     form.class =
         if class == "logical" { Element::new(Kind::Bool, 1, false) } else { Some(form.element) };
     form.is_fortran = true;
     form.shape.reverse();
     dataset.chunk.iter_mut().for_each(|chunk| chunk.reverse());
-    Some(dataset)
+    Some((dataset, is_readable))
 }
 
 struct Walk<'a> {
@@ -98,7 +102,7 @@ impl Walk<'_> {
             let is_struct = class.text("MATLAB_class") == Some("struct");
             return if is_struct { self.fields(&group, path, &name, depth + 1) } else { Ok(()) };
         };
-        if let Some(dataset) = numeric(&array) {
+        if let Some((dataset, _)) = numeric(self.file, &array) {
             self.found.push(Candidate { name, shape: Some(dataset.form.shape) });
             self.paths.push(path.into());
         } else if matches!(

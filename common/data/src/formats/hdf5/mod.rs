@@ -3,6 +3,7 @@
 mod array;
 mod file;
 mod filters;
+mod index;
 mod matlab;
 mod write;
 

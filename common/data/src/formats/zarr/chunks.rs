@@ -7,14 +7,13 @@ use bytes::Bytes;
 
 use super::metadata::{Array, Shards};
 use crate::array::Element;
-use crate::formats::dataset::{Block, MAX_CHUNK_BYTES, Reader};
+use crate::formats::dataset::{Block, MAX_CHUNK_BYTES, Reader, begin_block};
 use crate::formats::format::Opened;
-use crate::reading::{damaged, undecodable, unsuitable, zeroed};
+use crate::reading::{damaged, undecodable};
 use crate::store::{Folder, Span, key_in};
 
 /// Chunks are fetched side by side, as many as have about so many bytes, and no more than so many.
 const AT_ONCE: (u64, u64) = (32 << 20, 256);
-const MAX_CHUNKS: u64 = 1 << 22;
 /// The bytes of a shard's index for one chunk: its start and its length.
 const ENTRY: usize = 16;
 
@@ -31,20 +30,14 @@ type Indexes = BTreeMap<Vec<u64>, Option<(u64, Vec<u8>)>>;
 impl Reader for Chunks {
     fn read(&mut self, block: &Block) -> Opened<Vec<u8>> {
         let (Array { chunk, pipeline, fill, .. }, size) = (&self.array, self.element.size());
-        let (pipeline, grid) = (pipeline.as_ref().map_err(Clone::clone)?, block.in_grid(chunk));
-        if grid.values() > MAX_CHUNKS {
-            return Err(unsuitable(format!(
-                "one image has over {MAX_CHUNKS} chunks; save larger ones"
-            )));
+        let (pipeline, mut fill) = (
+            pipeline.as_ref().map_err(Clone::clone)?,
+            self.element.write([fill.unwrap_or(0.0)].into_iter()),
+        );
+        if self.element != self.element.little_endian() {
+            fill.reverse();
         }
-        let mut values = zeroed(block.values() as usize * size)?;
-        if let Some(fill) = fill.filter(|&fill| fill != 0.0) {
-            let mut one = self.element.write([fill].into_iter());
-            if self.element != self.element.little_endian() {
-                one.reverse();
-            }
-            values.chunks_exact_mut(size).for_each(|own| own.copy_from_slice(&one));
-        }
+        let (grid, mut values) = begin_block(block, chunk, &fill)?;
         let bytes = chunk.iter().product::<u64>() * size as u64;
         let (mut places, mut indexes) = (grid.places().peekable(), Indexes::new());
         while places.peek().is_some() {

@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::pipeline::Pipeline;
 use crate::ImageError;
 use crate::array::{Element, Kind};
-use crate::formats::dataset::MAX_CHUNK_BYTES;
+use crate::formats::dataset::check_chunk;
 use crate::formats::format::Opened;
 use crate::reading::{undecodable, unsuitable};
 
@@ -74,11 +74,7 @@ impl Array {
                 ));
             }
         };
-        if product(&array.chunk).saturating_mul(array.data_type.size()) > MAX_CHUNK_BYTES {
-            array.pipeline = Err(unsuitable(
-                "too large: its chunks exceed the limit of 1 GiB; save smaller ones",
-            ));
-        }
+        array.pipeline = check_chunk(&array.chunk, array.data_type.size()).and(array.pipeline);
         Ok(array)
     }
 
@@ -208,7 +204,7 @@ impl DataType {
         }
     }
 
-    fn size(self) -> u64 {
-        if let Self::Real(element) = self { element.size() as u64 } else { 1 }
+    fn size(self) -> usize {
+        if let Self::Real(element) = self { element.size() } else { 1 }
     }
 }
