@@ -16,13 +16,14 @@ const CHUNK_VALUES: usize = 1 << 17;
 const MAX_THREADS: u32 = 4096;
 const MAX_REMARKS: usize = 1 << 14;
 const MAX_TEXT: usize = 512;
-const NOTES: [(Note, RemarkKind); 6] = [
+const NOTES: [(Note, RemarkKind); 7] = [
     (Note::MorePages, RemarkKind::MorePages),
     (Note::Dim, RemarkKind::Dim),
     (Note::Bright, RemarkKind::Bright),
     (Note::Rows, RemarkKind::Rows),
     (Note::Strip, RemarkKind::Strip),
     (Note::EmptyRows, RemarkKind::EmptyRows),
+    (Note::UnevenTimes, RemarkKind::UnevenTimes),
 ];
 
 /// The messages for `report`. Each is made when it is asked for, so statistics are never held twice.

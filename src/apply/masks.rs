@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ndarray::Array2;
-use ocdl_data::{Corpus, LoadError, Loader, Search, Stamp};
+use ocdl_data::{Corpus, LoadError, Loader, Search, Stamp, Stamps};
 use ocdl_settings::{Axes, Location};
 
 use crate::corpus::Fault;
@@ -35,8 +35,9 @@ impl Masks {
                 return Ok(Self::Each((corpus, search).into()));
             }
         }
-        let stamp = search.open(location)?.stamp("").await?.unwrap_or_default();
-        Ok(Self::One(read_one(location, search).await?, stamp))
+        let mut stamps = Stamps::default();
+        stamps.look_up(&search.open(location)?, [""].into_iter()).await?;
+        Ok(Self::One(read_one(location, search).await?, stamps.get("").unwrap_or_default()))
     }
 
     /// A stamp that changes with the `own` one of `key`, and with its mask.

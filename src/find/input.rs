@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures::{FutureExt, StreamExt};
 use ndarray::{Array1, Axis, concatenate};
-use ocdl_data::{Loader, Raster, name_of};
+use ocdl_data::{Loader, Note, Raster, name_of};
 use ocdl_math::{Event, Finder, Region};
 use ocdl_pool::Pool;
 use ocdl_settings::Rate;
@@ -141,7 +141,8 @@ impl Seeker {
     }
 
     fn rate_of(&self, raster: &Raster) -> Option<f64> {
-        raster.sample_rate().map(Rate::hertz).or(self.rate)
+        let is_even = raster.notes().all(|note| note != Note::UnevenTimes);
+        raster.sample_rate().map(Rate::hertz).or(self.rate).filter(|_| is_even)
     }
 
     fn bytes_per_pixel(&self) -> u64 {

@@ -4,6 +4,7 @@ import h5py
 import hdf5plugin
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 from datasets import (
     assert_read_as,
@@ -15,7 +16,7 @@ from datasets import (
     rewritten,
     values,
 )
-from harness import inspected
+from harness import inspected, ocdl
 
 STORAGE = {
     "contiguous": {},
@@ -162,6 +163,21 @@ def test_a_series_of_nwb_is_read_in_its_units(tmp_path, has_timestamps):
     np.testing.assert_allclose(values(path), array * gains * 2e-7 + 1e-3, rtol=1e-12)
 
 
+def test_events_have_the_times_of_their_file_or_none(tmp_path):
+    signal, times = noise(20000) / 9, np.arange(20000) / 1000
+    for start in range(300, 19000, 700):
+        signal[start : start + 30] += 3 * np.sin(np.arange(30) / 2) * np.hanning(30)
+    even = write(tmp_path / "even.h5", {"data": signal, "timestamps": times})
+    paused = write(tmp_path / "paused.h5", {"data": signal, "timestamps": times + (times > 9) / 10})
+    ocdl("train", even, "--out", tmp_path / "run", "--patterns", "--filter-size", "40ms")
+    for file in [even, paused]:
+        ocdl("find", tmp_path / "run", file, "--out", file.with_suffix(".csv"))
+    found = [pd.read_csv(file.with_suffix(".csv")) for file in [even, paused]]
+    assert len(found[0]) == 27 and found[0].x.equals(found[1].x)
+    np.testing.assert_allclose(found[0].time, found[0].x / 1000)
+    assert found[1].time.isna().all() and only(paused)["warnings"] == ["uneven_times"]
+
+
 def test_netcdf_gives_what_netcdf4_reads(tmp_path):
     with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
         for name, length in [("time", None), ("level", 2), ("lat", 20), ("lon", 30)]:
@@ -218,5 +234,15 @@ def test_damage_unknown_codecs_and_sizes_are_refused(tmp_path):
     with h5py.File(path, "w") as file:
         file.create_dataset("x", (10**6, 10**6), "f4", chunks=(100, 100))
     assert "--max-pixels" in refusal(path)
+    with h5py.File(path, "w") as file:
+        twelve = h5py.h5t.STD_I16LE.copy()
+        twelve.set_precision(12)
+        h5py.h5d.create(file.id, b"x", twelve, h5py.h5s.create_simple((9, 9)))
+    assert "unusual layout of bits" in refusal(path)
+    with h5py.File(
+        write(path, {"s/data": noise((99, 2))}, {("s", "neurodata_type"): "A"}), "a"
+    ) as file:
+        file.create_dataset("s/channel_conversion", (2**38,), "f4", chunks=(99,))
+    assert "does not fit its channels" in refusal(path, "--array", "s/data")
     write(path, {"x": noise(9).astype("c8"), "y": np.zeros(9, "i4,f4")})
     assert "no array of real numbers" in refusal(path)

@@ -44,7 +44,8 @@ def test_the_field_of_a_struct_is_found_with_its_rate(save):
     path = save(s={"a": array, "b": {"c": array[:10]}})
     assert "--array s.a (20x900) or --array s.b.c (10x900)" in refusal(path)
     assert_read_as(path, array[:10], "--array", "s.b.c")
-    assert_read_as(save(x=array[:10], s={"a": array}), array[:10])
+    assert_read_as(save(x=array[:, :60], s={"a": np.tile(array, 9)}), array[:, :60])
+    assert_read_as(save(t=np.arange(900.0), gains=noise(20), s={"a": array}), array)
 
 
 def test_the_elements_of_cells_and_of_arrays_of_structs_are_named_as_in_matlab(save):

@@ -76,7 +76,7 @@ def test_a_few_samples_cost_about_their_own_bytes(
     (environment, received), costs = counter, []
     flags = ["--axes", "nyx"] if shape == STACK else []
     flags += BRIEFLY[:-2]
-    for samples in [4, 24]:
+    for samples in [4, 64]:
         received.clear()
         out = tmp_path / f"run-{samples}"
         ocdl(
@@ -92,9 +92,9 @@ def test_a_few_samples_cost_about_their_own_bytes(
         costs.append(sum(received))
     images = json.loads((out / "run.json").read_text())["images"]
     own = array.nbytes / images
-    print(f"{name}: {own:.0f} bytes in an image, {(costs[1] - costs[0]) / 20:.0f} for a sample")
-    assert images > 100 and own * 20 <= costs[1]
-    assert (costs[1] - costs[0]) / 20 < 1.1 * own + 2**17
+    print(f"{name}: {own:.0f} bytes in an image, {(costs[1] - costs[0]) / 60:.0f} for a sample")
+    assert images > 100 and own * 60 <= costs[1]
+    assert (costs[1] - costs[0]) / 60 < 1.1 * own + 2**17
     assert costs[0] < array.nbytes / 3
 
 

@@ -48,6 +48,14 @@ STYLES = {
         index=False
     ),
     "last": FRAME.assign(device="unit 7", note="", t=SECONDS).to_csv(index=False),
+    "dashes for units": PLAIN.replace("right\n", "right\n-,-,-\n"),
+    "further header rows": PLAIN.replace("right\n", "right\ns,Volt,Volt\nAvg,Smp,Smp\n"),
+    "settings beside it": PLAIN.replace("right\n", "right,Start\nSecond,Volt,Volt,-1.2e-03\n"),
+    "joined words": table(TimeUS=4000 * np.arange(500) + 0.5).to_csv(index=False),
+    "several units": table(time_since_day_start_ms=4 * np.arange(500)).to_csv(index=False),
+    "counter": table(packet=np.arange(500) % 256, X_Value=SECONDS).to_csv(index=False),
+    "bursts": "%Sample Rate = 250 Hz\n"
+    + table(time=np.arange(500) ** 2 // 9000).to_csv(index=False),
     "rate in the title": "Sampling rate: 0.25 kHz\n" + FRAME.to_csv(index=False),
 }
 
@@ -102,6 +110,20 @@ def test_whole_numbers_and_other_shapes_are_read_as_npy_is(tmp_path):
         assert only(tmp_path / "a.csv")["height"] == (40 if len(array) == 40 else 1)
 
 
+def test_columns_that_say_where_the_rows_are_never_become_channels(tmp_path):
+    minutes = START + pd.to_timedelta(10 * np.arange(500) - 60, "min")
+    for text, rate in [
+        (table(depth=0.5 * np.arange(500)).to_csv(index=False), None),
+        (FRAME.set_axis([1, 2], axis=1).to_csv(), None),
+        (table(d=minutes.strftime("%d %b %Y"), c=minutes.strftime("%H:%M")).to_csv(), 1 / 600),
+        (table(**{"Zeit [µs]": 2.5 * np.arange(500)}).to_csv(index=False), 400_000),
+        (table(**{"time (ticks)": SECONDS}).to_csv(index=False), None),
+    ]:
+        path = write(tmp_path, text, encoding="cp1252")
+        assert only(path).get("sample_rate") == rate
+        np.testing.assert_array_equal(values(path), ARRAY)
+
+
 def test_a_long_table_is_read_in_the_pieces_of_npy(tmp_path):
     frame = pd.DataFrame(noise((140_000, 2), "f8").round(3), columns=["a", "b"])
     frame.to_csv(tmp_path / "a.csv")
@@ -139,6 +161,16 @@ def test_empty_cells_and_rows_that_the_times_lack_are_gaps(tmp_path):
     [
         (PLAIN.replace("\n0.4,", "\n0.4,#DIV/0!,1\n0.402,"), 'line 102 has "#DIV/0!" in column 2'),
         ("0.5,oops\n" + FRAME.to_csv(index=False, header=False), 'line 1 has "oops"'),
+        (PLAIN.replace("\n0.0,", "\nERR,"), 'line 2 has "ERR"'),
+        (PLAIN.replace("\n0.4,", "\n######,"), 'line 102 has "######"'),
+        (PLAIN + "ERR,ERR,ERR\n" * 9, 'line 502 has "ERR"'),
+        (FRAME.assign(c=[1] * 300 + ["OVER"] * 200).to_csv(), 'line 302 has "OVER"'),
+        (
+            FRAME.assign(c=[""] * 99 + ["x"] + [""] * 400).to_csv().replace("x", '"open'),
+            "line 101 opens",
+        ),
+        (PLAIN.replace(",", " ").replace("\n0.4 ", "\n"), "line 102 has 2 cells"),
+        ("time,value\n", "no column of numbers"),
         (PLAIN + PLAIN, 'line 502 has "time"'),
         (PLAIN + PLAIN.split("\n", 1)[1], "go back at line 502"),
         (table(time=SECONDS**2).to_csv(index=False), "are uneven"),

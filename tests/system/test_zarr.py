@@ -12,12 +12,13 @@ from datasets import (
     assert_read_as,
     assert_trains_as,
     dictionary,
+    failure,
     noise,
     only,
     refusal,
     values,
 )
-from harness import inspected, ocdl
+from harness import SAMPLES, inspected, ocdl
 from zarr import codecs
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
@@ -148,7 +149,9 @@ def test_stores_lie_in_a_folder_as_files_do_whatever_their_names(tmp_path):
     np.save(data / "c.npy", arrays[2])
     write(data / ".hidden/d.zarr", arrays[0])
     assert [one["key"] for one in inspected(data)] == ["a.zarr", "b/unnamed", "c.npy"]
-    assert only(data / "b/unnamed")["key"] == "unnamed"
+    shutil.copytree(data / "b/unnamed", tmp_path / "store")
+    shutil.copy(SAMPLES / "camera.png", tmp_path / "store")
+    assert only(tmp_path / "store")["key"] == "store"
     assert only(data, "--include", "*.zarr")["key"] == "a.zarr"
     for keys in [["a.zarr"], [str(key) for key in (data / "a.zarr").rglob("*") if key.is_file()]]:
         (tmp_path / "keys.txt").write_text("\n".join(keys))
@@ -174,6 +177,27 @@ def test_a_change_to_a_chunk_is_a_change_to_its_store(tmp_path):
     ocdl(*denoise)
     assert (values(result)[:9, :9] == 3).all()
 
+    plain = write(tmp_path / "plain.zarr", noise((30, 40)), chunks=(9, 9), compressors=None)
+    ocdl("train", plain, "--out", tmp_path / "other", *BRIEFLY)
+    zarr.open_array(plain)[:] = noise((30, 40), seed=1)
+    assert "has changed" in failure("train", plain, "--out", tmp_path / "other", *BRIEFLY[:-1], 9)
+
+    mask = write(tmp_path / "mask.zarr", noise((30, 40)) > 2)
+    inpaint = (
+        "inpaint",
+        tmp_path / "run",
+        path.parent,
+        "--mask",
+        mask,
+        "--out",
+        tmp_path / "filled",
+    )
+    ocdl(*inpaint)
+    before = values(tmp_path / "filled/a.zarr.h5")
+    zarr.open_array(mask)[20] = True
+    ocdl(*inpaint)
+    assert (values(tmp_path / "filled/a.zarr.h5")[20] != before[20]).any()
+
 
 def test_damage_unknown_codecs_sizes_and_ways_out_are_refused(tmp_path):
     path, array = tmp_path / "a.zarr", noise((30, 40))
@@ -184,6 +208,9 @@ def test_damage_unknown_codecs_sizes_and_ways_out_are_refused(tmp_path):
         chunk = write(path, array, **options) / "c/0/0"
         chunk.write_bytes(chunk.read_bytes()[:-9])
         assert "cannot decode" in refusal(path)
+    chunk.unlink()
+    chunk.symlink_to(tmp_path / "not fetched")
+    assert "leads nowhere" in refusal(path)
     zarr.create_array(path, shape=(10**6, 10**6), dtype="f4", chunks=(99, 99), overwrite=True)
     assert "--max-pixels" in refusal(path)
     zarr.create_array(path, shape=(9, 9), dtype="f4", chunks=(10**5, 10**5), overwrite=True)

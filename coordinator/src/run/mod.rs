@@ -22,6 +22,7 @@ use std::time::Duration;
 use ocdl_data::{Corpus, Fingerprint, Manifest, Printable, Skipping, Stamps, Store};
 use ocdl_math::Dictionary;
 use ocdl_settings::flag::SAMPLES;
+use ocdl_settings::units::FilterSize;
 use ocdl_settings::{Nature, Rate, RunSettings, SettingError};
 
 use self::checkpointer::{Checkpointer, Policy};
@@ -90,9 +91,14 @@ impl RunPlan {
     /// Nothing is written unless all of that is in order.
     pub async fn open(self) -> Result<Run, RunError> {
         // What suits neither pictures nor signals is refused before a long listing.
+        let rate = match self.options.filter_size {
+            // Until the files state a rate, any will do that gives filters of a usual length.
+            Some(FilterSize::Time(time)) => Rate::new(64.0 / time.as_secs_f64()),
+            _ => None,
+        };
         let signals = Nature {
             is_signal: true,
-            rate: Rate::new(1.0).filter(|_| self.search.reading.rate.is_none()),
+            rate: rate.filter(|_| self.search.reading.rate.is_none()),
             ..Nature::default()
         };
         self.settings(&Nature::default(), None)

@@ -28,7 +28,7 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
-    fn values(&self) -> u64 {
+    pub fn values(&self) -> u64 {
         self.shape.iter().flatten().fold(1, |values, &len| values.saturating_mul(len))
     }
 
@@ -45,12 +45,16 @@ impl Candidate {
     pub fn is_minor_beside(&self, other: &Self) -> bool {
         let is_small = self.values() < other.values() / SMALL_SHARE
             && (self.values() < SMALL || self.axes() < other.axes());
-        let name = plain(last_part(&self.name));
-        let describes = self.axes() == 1
+        self.is_a_number() || self.shape.is_some() && is_small || self.describes(other)
+    }
+
+    /// Whether it has the times or the labels of an `other`.
+    pub fn describes(&self, other: &Self) -> bool {
+        let name = plain(last_part(&self.name).split('{').next().unwrap_or_default());
+        self.axes() == 1
+            && self.name != other.name
             && TIMES.iter().chain(&LABELS).any(|known| *known == name)
-            && other.shape.as_ref().is_some_and(|shape| shape.contains(&self.values()));
-        self.is_a_number()
-            || self.shape.is_some() && (is_small || describes) && self.name != other.name
+            && other.shape.as_ref().is_some_and(|shape| shape.contains(&self.values()))
     }
 }
 

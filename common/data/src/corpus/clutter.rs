@@ -34,8 +34,10 @@ const TABLES_OF_LABELS: &[&str] = &[
     "scans",
     "sessions",
 ];
-const DOCUMENTS: &[&str] =
-    &["doc", "docx", "ipynb", "m", "ods", "odt", "pdf", "pptx", "r", "rtf", "xls", "xlsx"];
+const DOCUMENTS: &[&str] = &[
+    "cfg", "conf", "doc", "docx", "ipynb", "m", "ods", "odt", "pdf", "pptx", "r", "rtf", "xls",
+    "xlsx",
+];
 /// What WebDataset keeps beside an image, if it is no other sidecar.
 const ANNOTATIONS: &str =
     "caption cbor cls cls2 id idx index inx jsn mp msgpack pickle pkl pth pyd text transcript";

@@ -14,7 +14,7 @@ use super::foreign;
 use super::format::{Format, Holds, Index, Opened, Part, Parts, Place, Stack};
 use super::hdf5::Hdf5;
 use super::picture::Picture;
-use super::table::Table;
+use super::table::{Table, is_text, no_numbers};
 use super::tiff::Tiff;
 use super::wav::Wav;
 use super::zarr::Zarr;
@@ -60,7 +60,15 @@ pub(crate) fn recognise(head: &[u8]) -> Opened<&'static dyn Format> {
 
 /// The same for one with this `name`.
 pub(crate) fn recognise_named(name: &str, head: &[u8]) -> Opened<&'static dyn Format> {
-    Some(recognise(head)?).filter(|format| format.admits(name)).ok_or_else(|| refusal(head))
+    let format = recognise(head).ok().filter(|format| format.admits(name));
+    format.ok_or_else(|| match named(name) {
+        Some(own)
+            if own.describe().name == DatasetFormat::describe(&Table).name && is_text(head) =>
+        {
+            no_numbers()
+        }
+        _ => refusal(head),
+    })
 }
 
 /// The same for a `file` of which no more is read than that takes.

@@ -23,6 +23,8 @@ pub enum Note {
     Strip,
     /// A table without times has rows of empty cells, which are left out.
     EmptyRows,
+    /// The times beside an array have pauses, or change their pace.
+    UnevenTimes,
 }
 
 impl fmt::Display for Note {
@@ -58,6 +60,11 @@ impl fmt::Display for Note {
                 f,
                 "rows of empty cells are taken for spacing, and left out; if they are gaps, write NaN \
                  in them, or add a column of times"
+            ),
+            Self::UnevenTimes => write!(
+                f,
+                "its times are uneven or have pauses, and its values are read as if they had none; \
+                 events get no time, so look that up by their x"
             ),
         }
     }

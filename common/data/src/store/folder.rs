@@ -1,7 +1,9 @@
 //! Folders that stand for one file, as a Zarr store does. An object within marks each as such.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::ops::Range;
+use std::path::Path;
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -11,6 +13,8 @@ use super::{Extent, Listed, Stamp, Store, StoreError};
 
 /// The names of the objects that mark such a folder. The first that it has describes it.
 pub(crate) const MARKERS: [&str; 3] = ["zarr.json", ".zarray", ".zgroup"];
+/// The stamp of one has the checksum of the start of so many objects, and of so many bytes of each.
+const SAMPLED: (usize, u64) = (16, 16 << 10);
 
 /// The objects of such a folder, for a parser. A key that leads out of it is an error.
 pub(crate) trait Folder: Send + Sync {
@@ -82,17 +86,34 @@ impl Store {
     /// One stamp for all that a marked folder holds, with the size of its marker.
     pub(crate) async fn stamp_of_folder(&self, key: &str) -> Result<Option<Stamp>, StoreError> {
         let Some(marker) = self.marker(key).await? else { return Ok(None) };
-        let mut all = Stamp { size: marker.file_size, ..Stamp::default() };
+        let (mut all, mut some) =
+            (Stamp { size: marker.file_size, ..Stamp::default() }, BTreeSet::new());
         let add = |listed| {
             if let Listed::File { key, stamp: Some(stamp) } = listed {
                 all.include(&key, stamp);
+                // Those with the least hashes are spread evenly, in any order of listing.
+                some.insert((crc32fast::hash(key.as_bytes()), key, stamp.size));
+                if some.len() > SAMPLED.0 {
+                    some.pop_last();
+                }
             }
         };
-        match self.with_root(self.root.join(key)).list(add).await {
+        let folder = self.with_root(self.root.join(key));
+        let start = |(_, key, size)| (key, Span::Within(0..SAMPLED.1, size));
+        let sampled = match folder.list(add).await {
+            Ok(()) => {
+                folder.read_all(some.into_iter().map(start).collect(), &marker.object("")).await
+            }
+            Err(error) => Err(error),
+        };
+        match sampled {
+            Ok(found) => {
+                let sums = found.iter().flatten().map(|own| crc32fast::hash(&own.bytes));
+                Ok(Some(Stamp { checksum: sums.fold(all.checksum, u32::wrapping_add), ..all }))
+            }
             Err(error) if error.is_transient() => Err(error),
             // Credentials that allow no listing leave the marker to go by.
             Err(_) => self.stamp(&marker.object(key)).await,
-            Ok(()) => Ok(Some(all)),
         }
     }
 
@@ -105,7 +126,9 @@ impl Store {
     ) -> Result<Vec<Option<Fetched>>, StoreError> {
         let read = |(key, span): (String, Span)| async move {
             match self.read_span(&key, &span).await {
-                Err(StoreError::NotFound(_)) if !matches!(span, Span::Within(..)) => Ok(None),
+                Err(StoreError::NotFound(_)) if !matches!(span, Span::Within(..)) => {
+                    self.check_links(&key).map(|()| None)
+                }
                 found => found.map(Some),
             }
         };
@@ -115,6 +138,19 @@ impl Store {
             self.stat(marker).await?;
         }
         Ok(found)
+    }
+
+    /// Refuses an absent object if a link on the way to it leads nowhere, as in a store of git-annex.
+    fn check_links(&self, key: &str) -> Result<(), StoreError> {
+        let (location, why) = (
+            self.root.join(key),
+            "a link to it leads nowhere; fetch or mount what that stands for",
+        );
+        let path = location.local_path().unwrap_or_default();
+        match path.ancestors().take_while(|own| !own.exists()).any(Path::is_symlink) {
+            true => Err(StoreError::Unreadable(location, why.into())),
+            false => Ok(()),
+        }
     }
 
     async fn read_span(&self, key: &str, span: &Span) -> Result<Fetched, StoreError> {

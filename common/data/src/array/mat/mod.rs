@@ -18,6 +18,7 @@ use super::{Element, Form, Kind, Variable};
 use crate::ImageError;
 use crate::reading::{damaged, read_at, undecodable, unsuitable};
 
+const TINY: u64 = 1 << 10;
 const MAX_VARIABLES: usize = 10_000;
 /// Room for a variable's flags, shape and name.
 const HEADER_BYTES: u64 = 512;
@@ -79,10 +80,14 @@ pub(super) fn find(source: impl Read + Seek, wanted: Option<&str>) -> Result<Var
 }
 
 /// Does [`choice::choose`], but the only array that stands on its own goes before those in structs and
-/// cells, unless they dwarf it.
+/// cells, unless it is their times or labels, or tiny beside them.
 pub(crate) fn choose(all: &[Candidate], wanted: Option<&str>) -> Result<usize, ImageError> {
     let stands_alone = |&at: &usize| !is_nested(&all[at].name) && !all[at].is_a_number();
-    let is_minor = |at: usize| all.iter().any(|other| all[at].is_minor_beside(other));
+    let is_minor = |at: usize| {
+        all.iter().any(|other| {
+            all[at].describes(other) || all[at].values() < TINY && all[at].is_minor_beside(other)
+        })
+    };
     match (0..all.len()).filter(stands_alone).collect::<Vec<_>>()[..] {
         [only] if wanted.is_none() && !is_minor(only) => Ok(only),
         _ => choice::choose(all, wanted),

@@ -10,9 +10,11 @@ impl Sieve {
         self.marked.extend(marked_by(name).map(String::from));
     }
 
-    /// Whether all that was listed is one such folder.
+    /// Whether all that was listed is one such folder, which may have a thumbnail or the like.
     pub fn is_one_folder(&self) -> bool {
-        self.marked.contains("") && self.files().all(|name| Holds::of(name).is_none())
+        self.marked.contains("")
+            && 2 * self.files().filter(|name| Holds::of(name).is_some()).count()
+                <= self.files().count()
     }
 
     /// Takes each outermost one that was listed for a file to look into, in place of its objects.

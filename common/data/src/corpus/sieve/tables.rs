@@ -1,9 +1,11 @@
 //! Tables of text, which are recordings only where there is nothing else. Otherwise they are labels.
 
+use ocdl_settings::flag::INCLUDE;
+
 use super::{Scope, Sieve, Size};
-use crate::CorpusError;
 use crate::corpus::clutter;
 use crate::store::name_of;
+use crate::{CorpusError, Holds, Printable};
 
 /// A table that has been passed over for now.
 pub(super) struct Table {
@@ -28,6 +30,14 @@ impl Sieve {
         }
         self.note_other_data();
         if self.has_other_data {
+            if let Some(other) =
+                self.files().next().filter(|_| self.files().all(|name| Holds::of(name).is_none()))
+            {
+                tracing::warn!(
+                    "tables are passed over beside files such as {}; if they are the data, pass {INCLUDE} '*.csv'",
+                    Printable(other)
+                );
+            }
             return Ok(());
         }
         let is_of_labels = |table: &Table| clutter::is_named_like_labels(name_of(&table.address));

@@ -1,13 +1,13 @@
 //! What the attributes and the neighbours of an array say of it, by the conventions of NetCDF, NWB and
 //! OME, and by the names that people give such things.
 
-use std::collections::BTreeMap;
-
 use ocdl_settings::Rate;
 use ocdl_settings::axes::{C, N, X, Y};
 
 use super::axes::letters_of;
-use super::{Block, Dataset, Node, Scaling, Tree, rate_of, seconds_in};
+use super::times::Pace;
+use super::{Attributes, Block, Dataset, Node, Scaling, Tree, seconds_in};
+use crate::Note;
 use crate::array::choice::{TIMES, is_rate, plain};
 use crate::array::{Element, Kind};
 use crate::formats::format::Opened;
@@ -16,57 +16,8 @@ use crate::store::key_in;
 
 const CHANNELS: [&str; 6] =
     ["channelnames", "chnames", "channellabels", "channels", "channel", "columns"];
-/// Times are even if the first so many steps agree with all of them to this share.
-const EVEN: (u64, f64) = (1024, 1e-3);
-
-#[derive(Clone)]
-pub(crate) enum Attribute {
-    Numbers { values: Vec<f64>, is_single: bool },
-    Texts(Vec<String>),
-}
-
-/// Names are compared without case and separators.
-#[derive(Clone, Default)]
-pub(crate) struct Attributes(BTreeMap<String, Attribute>);
-
-impl Attributes {
-    /// That of an OME image's group which has the path of its largest array.
-    pub const FULL_RESOLUTION: &str = "multiscales.datasets.path";
-    /// That which has the names of its axes.
-    pub const AXES: &str = "multiscales.axes";
-
-    pub fn insert(&mut self, name: &str, attribute: Attribute) {
-        self.0.insert(plain(name), attribute);
-    }
-
-    pub fn texts(&self, name: &str) -> &[String] {
-        if let Some(Attribute::Texts(texts)) = self.0.get(&plain(name)) { texts } else { &[] }
-    }
-
-    pub fn text(&self, name: &str) -> Option<&str> {
-        self.texts(name).first().map(String::as_str)
-    }
-
-    fn numbers(&self, name: &str) -> &[f64] {
-        if let Some(Attribute::Numbers { values, .. }) = self.0.get(&plain(name)) {
-            values
-        } else {
-            &[]
-        }
-    }
-
-    pub fn number(&self, name: &str) -> Option<f64> {
-        self.numbers(name).first().copied()
-    }
-
-    fn rate(&self) -> Option<Rate> {
-        let number = |name| {
-            self.number(name)
-                .or_else(|| self.text(name)?.trim_end_matches("Hz").trim().parse().ok())
-        };
-        self.0.keys().filter(|name| is_rate(name)).find_map(|name| Rate::new(number(name)?))
-    }
-}
+/// No more values are read of an array that says something about another.
+const MAX_NUMBERS: u64 = 1 << 16;
 
 /// Whether a fill value is one that people choose for gaps, and not for a background.
 pub(crate) fn is_sentinel(value: f64, element: Element) -> bool {
@@ -104,7 +55,10 @@ pub(super) fn apply(tree: &dyn Tree, path: &str, node: Node, needs_rate: bool) -
         around.name_channels(&mut dataset, &siblings);
     }
     if needs_rate && !dataset.letters.contains(&Y) {
-        dataset.rate = around.rate(&dataset, &siblings);
+        let pace = around.pace(&dataset, &siblings);
+        dataset.note = (pace == Some(Pace::Uneven)).then_some(Note::UnevenTimes);
+        dataset.rate = around
+            .rate(&siblings, if let Some(Pace::Even(rate)) = pace { Some(rate) } else { None });
     }
 
     if attributes.text("_Unsigned") == Some("true") {
@@ -187,23 +141,31 @@ impl Around<'_> {
             names.iter().map(|name| name.trim().replace(char::is_control, " ")).collect();
     }
 
-    /// That of the array's attributes, or of its neighbours, or of the nearest group that has one.
-    fn rate(&self, dataset: &Dataset, siblings: &[String]) -> Option<Rate> {
+    /// What its times say, if they lie beside it.
+    fn pace(&self, dataset: &Dataset, siblings: &[String]) -> Option<Pace> {
         let time = dataset.letters.iter().position(|&own| own == X);
-        let len = time.map_or(dataset.form.shape.iter().max(), |axis| dataset.form.shape.get(axis));
+        let len =
+            time.map_or(dataset.form.shape.iter().max(), |axis| dataset.form.shape.get(axis))?;
         let dimension = time.and_then(|axis| self.dimensions.get(axis));
-        let of_sibling = |name: &String| {
-            let open = || {
-                self.tree.array(&key_in(self.group, name)).ok()?.filter(|node| node.fault.is_none())
+        siblings.iter().find_map(|name| {
+            let is_named = TIMES.contains(&&*plain(name));
+            let Node { mut dataset, attributes, .. } =
+                (is_named || Some(name) == dimension).then(|| self.sibling(name))??;
+            let unit = match attributes.text("units").or(attributes.text("unit")) {
+                Some(unit) => seconds_in(unit)?,
+                None => (is_named && dataset.form.is_float()).then_some(1.0)?,
             };
-            match &*plain(name) {
-                "startingtime" => open()?.attributes.rate(),
-                own if is_rate(own) => Rate::new(open()?.dataset.number()?),
-                own if TIMES.contains(&own) || Some(name) == dimension => {
-                    rate_of_times(open()?, *len?, TIMES.contains(&own))
-                }
-                _ => None,
-            }
+            (dataset.form.shape == [*len]).then(|| Pace::of(&mut dataset, unit))?
+        })
+    }
+
+    /// That of the array's attributes, or of a number beside it, or of its `pace`, or of the nearest
+    /// group that has one.
+    fn rate(&self, siblings: &[String], pace: Option<Rate>) -> Option<Rate> {
+        let of_sibling = |name: &String| match &*plain(name) {
+            "startingtime" => self.sibling(name)?.attributes.rate(),
+            own if is_rate(own) => Rate::new(self.sibling(name)?.dataset.number()?),
+            _ => None,
         };
         let groups = self.path.rmatch_indices('/').map(|(end, _)| &self.path[..end]).chain([""]);
         let mut of_groups = groups
@@ -212,63 +174,35 @@ impl Around<'_> {
         self.own
             .rate()
             .or_else(|| siblings.iter().find_map(of_sibling))
+            .or(pace)
             .or_else(|| of_groups.next())
+    }
+
+    fn sibling(&self, name: &str) -> Option<Node> {
+        self.tree.array(&key_in(self.group, name)).ok()?.filter(|node| node.fault.is_none())
     }
 
     fn scaling(&self, dataset: &Dataset, is_series: bool) -> Opened<Scaling> {
         let (factor, offset) =
             if is_series { ("conversion", "offset") } else { ("scale_factor", "add_offset") };
-        let is_single = |name| {
-            !matches!(
-                self.own.0.get(&plain(name)),
-                Some(Attribute::Numbers { is_single: false, .. })
-            )
-        };
         let mut factors = vec![self.own.number(factor).unwrap_or(1.0)];
         if is_series
-            && let Some(mut each) = self.tree.array(&key_in(self.group, "channel_conversion"))?
+            && let Some(each) = self.tree.array(&key_in(self.group, "channel_conversion"))?
         {
-            let fits =
-                dataset.form.shape.len() == 2 && each.dataset.form.shape == dataset.form.shape[1..];
-            let each = each
-                .dataset
-                .numbers(0..dataset.form.shape[dataset.form.shape.len() - 1])
-                .filter(|_| fits);
-            let each = each
-                .ok_or_else(|| undecodable("its channel_conversion does not fit its channels"))?;
+            let misfit = || undecodable("its channel_conversion does not fit its channels");
+            let Node { dataset: mut each, fault: None, .. } = each else { return Err(misfit()) };
+            let &[_, count] = &dataset.form.shape[..] else { return Err(misfit()) };
+            let each =
+                each.numbers(0..count).filter(|_| each.form.shape == [count]).ok_or_else(misfit)?;
             factors = each.into_iter().map(|own| own * factors[0]).collect();
         }
         Ok(Scaling {
             factors,
             offset: self.own.number(offset).unwrap_or(0.0),
             missing: ["_FillValue", "missing_value"].map(|name| self.own.numbers(name)).concat(),
-            is_single: !is_series && is_single(factor) && is_single(offset),
+            is_single: !(is_series || self.own.is_double(factor) || self.own.is_double(offset)),
         })
     }
-}
-
-/// The rate of a `node` that has the even times of `len` values. Without a unit, floats are seconds if
-/// it `is_named` like times.
-fn rate_of_times(
-    Node { mut dataset, attributes, .. }: Node,
-    len: u64,
-    is_named: bool,
-) -> Option<Rate> {
-    let unit = match attributes.text("units").or(attributes.text("unit")) {
-        Some(unit) => seconds_in(unit)?,
-        None => (is_named && dataset.form.is_float()).then_some(1.0)?,
-    };
-    (dataset.form.shape == [len] && len > 1).then_some(())?;
-    let (first, last) = (dataset.numbers(0..len.min(EVEN.0))?, dataset.numbers(len - 1..len)?[0]);
-    let (span, steps) = (last - first[0], len - 1);
-    let off =
-        |(index, time): (usize, &f64)| (time - first[0] - span * index as f64 / steps as f64).abs();
-    let (worst, step) =
-        (first.iter().enumerate().map(off).fold(0.0, f64::max), span / steps as f64);
-    let precision =
-        if dataset.form.element.size() < 8 { f32::EPSILON.into() } else { f64::EPSILON };
-    let is_even = worst <= step * (EVEN.1 * first.len() as f64).max(0.5);
-    rate_of(steps, span * unit, (worst + precision * last.abs()) * unit).filter(|_| is_even)
 }
 
 impl Dataset {
@@ -280,8 +214,8 @@ impl Dataset {
     }
 
     /// Some of the values of a vector.
-    fn numbers(&mut self, places: std::ops::Range<u64>) -> Option<Vec<f64>> {
-        matches!(self.form.shape[..], [len] if places.end <= len).then_some(())?;
+    pub(super) fn numbers(&mut self, places: std::ops::Range<u64>) -> Option<Vec<f64>> {
+        matches!(self.form.shape[..], [len] if places.end <= len && !places.is_empty() && places.end - places.start <= MAX_NUMBERS).then_some(())?;
         let bytes = self.reader.read(&Block(vec![places])).ok()?;
         Some(self.form.element.read(&bytes, |value| value))
     }

@@ -3,6 +3,7 @@
 //! A [`DatasetFormat`] only finds its array and reads blocks of it. Axes, stacks, pieces and the order of
 //! channels are then the same for all such formats.
 
+mod attributes;
 mod axes;
 mod block;
 mod channels;
@@ -18,10 +19,11 @@ mod window;
 
 use ocdl_settings::{Layout, Rate};
 
+pub(super) use self::attributes::{Attribute, Attributes};
 pub(crate) use self::block::Block;
 pub(super) use self::channels::choose_channels;
 pub(super) use self::chunks::{MAX_CHUNK_BYTES, begin_block, check_chunk};
-pub(super) use self::conventions::{Attribute, Attributes, is_sentinel};
+pub(super) use self::conventions::is_sentinel;
 pub(crate) use self::fitted::Fitted;
 pub(crate) use self::format::DatasetFormat;
 pub(super) use self::ranges::{read_block, read_each};

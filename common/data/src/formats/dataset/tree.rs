@@ -4,8 +4,7 @@ use std::collections::HashSet;
 
 use ocdl_settings::flag::ARRAY;
 
-use super::conventions::{self, Attributes};
-use super::{Dataset, Origin, Wanted};
+use super::{Attributes, Dataset, Origin, Wanted, conventions};
 use crate::ImageError;
 use crate::array::choice::{self, Candidate};
 use crate::formats::format::Opened;

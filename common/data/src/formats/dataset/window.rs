@@ -8,6 +8,7 @@ use ocdl_settings::{Axes, Layout, Rate, Reading};
 use serde::{Deserialize, Serialize};
 
 use super::{DatasetFormat, Fitted, Origin, Wanted};
+use crate::Note;
 use crate::formats::address::Cut;
 use crate::formats::format::{Index, Opened, Parts, Place, Stack};
 use crate::formats::pieces::{LONG_RECORDING, frames_in_a_piece};
@@ -32,6 +33,8 @@ pub(crate) struct Window {
     axes: Axes,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     rate: Option<Rate>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    note: Option<Note>,
     /// Where the image starts,
     pub first: u64,
     /// and how long it is. The last of a slab takes the rest too.
@@ -68,7 +71,7 @@ impl Fitted {
         } else {
             len
         };
-        let (array, rate) = (self.dataset.name.clone(), self.dataset.rate);
+        let (array, rate, note) = (self.dataset.name.clone(), self.dataset.rate, self.dataset.note);
         let part = move |index: u64| {
             // The parts that lie within one chunk. One that lies across two is read on its own.
             let chunk = index * step / together;
@@ -81,6 +84,7 @@ impl Fitted {
                 array: array.clone(),
                 axes,
                 rate,
+                note,
                 first: index * step,
                 step,
                 slab,
@@ -151,7 +155,7 @@ impl Window {
     ) -> Opened<Stack> {
         let name = self.array.as_deref().or(layout.array.as_deref());
         let mut dataset = format.find(file, Wanted { name, needs_rate: false, ..layout.into() })?;
-        dataset.rate = self.rate;
+        (dataset.rate, dataset.note) = (self.rate, self.note);
         let mut fitted = dataset.fit(&Layout { axes: Some(self.axes), ..layout.clone() })?;
         let axis =
             fitted.axes.position(N).or(fitted.axes.position(X)).expect("there is always an x");

@@ -50,6 +50,12 @@ pub(super) fn dataset(file: &File, own: &hdf5_reader::Dataset) -> Option<(Datase
             _ => {}
         }
     }
+    let is_readable = is_readable.and(check_type(own, element)).and(check_shape(
+        file,
+        own,
+        layout.as_ref()?,
+        element,
+    ));
     let chunk = own.chunks().map(|lens| lens.into_iter().map(u64::from).collect::<Vec<_>>());
     let is_readable =
         is_readable.and(pipeline.iter().try_for_each(filters::check)).and(match &chunk {
@@ -72,6 +78,47 @@ pub(super) fn dataset(file: &File, own: &hdf5_reader::Dataset) -> Option<(Datase
     Some((Dataset { chunk, ..Dataset::new(element, own.shape().to_vec(), values) }, is_readable))
 }
 
+/// Refuses numbers that do not use their bytes as NumPy's do, such as bfloat16 or signed ones of 12 bits.
+fn check_type(own: &hdf5_reader::Dataset, element: Element) -> Opened<()> {
+    let (stated, bits) = (own.raw_datatype().unwrap_or_default(), 8 * element.size() as u8);
+    // After eight bytes come the offset and the number of the bits, and then those of a float's exponent.
+    let is_usual = match (element.kind(), stated.get(8..).unwrap_or_default()) {
+        (Kind::Bool, _) | (_, []) | (Kind::Unsigned, [0, 0, ..]) => true,
+        (Kind::Signed, &[0, 0, own, ..]) => own == bits,
+        (Kind::Float, &[0, 0, own, _, _, exponent, ..]) => {
+            own == bits && matches!((bits, exponent), (16, 5) | (32, 8) | (64, 11))
+        }
+        _ => false,
+    };
+    is_usual.then_some(()).ok_or_else(|| {
+        unsuitable(
+            "its numbers have an unusual layout of bits; save them as float32, as h5py reads them",
+        )
+    })
+}
+
+/// Refuses a shape that the rest of its header belies, before an index of all its images is made.
+fn check_shape(
+    file: &File,
+    own: &hdf5_reader::Dataset,
+    layout: &DataLayout,
+    element: Element,
+) -> Opened<()> {
+    let bytes = own.shape().iter().fold(element.size() as u64, |all, &len| all.saturating_mul(len));
+    let fits = match *layout {
+        DataLayout::Compact { ref data } => bytes == data.len() as u64,
+        DataLayout::Contiguous { address, .. } => {
+            file.is_unwritten(address) || file.range(address, bytes).is_ok()
+        }
+        DataLayout::Chunked { .. } => true,
+    };
+    let is_within =
+        own.shape().iter().zip(own.max_dims().unwrap_or_default()).all(|(len, most)| len <= most);
+    (fits && is_within)
+        .then_some(())
+        .ok_or_else(|| undecodable(format!("its values do not fit the shape {:?}", own.shape())))
+}
+
 struct Values {
     file: File,
     own: hdf5_reader::Dataset,
@@ -84,12 +131,9 @@ struct Values {
 impl Reader for Values {
     fn read(&mut self, block: &Block) -> Opened<Vec<u8>> {
         let (whole, size) = (Block::whole(self.own.shape()), self.fill.len());
-        let bytes = self.own.shape().iter().try_fold(size as u64, |all, &len| all.checked_mul(len));
-        let misfit = || undecodable("its values do not fit its shape");
         match self.layout {
             DataLayout::Compact { ref data } => {
                 let mut values = vec![0; block.values() as usize * size];
-                (bytes == Some(data.len() as u64)).then_some(()).ok_or_else(misfit)?;
                 Block::copy((&whole, data), (block, &mut values), size);
                 Ok(values)
             }
@@ -99,7 +143,7 @@ impl Reader for Values {
                 Ok(self.fill.repeat(block.values() as usize))
             }
             DataLayout::Contiguous { address, .. } => {
-                let start = self.file.range(address, bytes.ok_or_else(misfit)?)?.start;
+                let start = self.file.range(address, 0)?.start;
                 read_block(self.file.source(), (start, size), &whole, block)
             }
             DataLayout::Chunked { address, ref chunk_indexing, .. } => {

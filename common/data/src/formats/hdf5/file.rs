@@ -23,7 +23,7 @@ use crate::store::Source;
 /// An array of strings or references is read if it has no more bytes than this.
 const MAX_SHORT_BYTES: usize = 1 << 20;
 /// Headers and indexes lie all over a file. They are read in blocks of this size, of which so many are kept.
-const HEADER_BLOCKS: (usize, usize) = (16 << 10, 256);
+const HEADER_BLOCKS: (usize, usize) = (8 << 10, 512);
 
 #[derive(Clone)]
 pub(super) struct File {

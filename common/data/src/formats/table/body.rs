@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use ocdl_settings::Rate;
 
 use super::cells::Cells;
+use super::no_numbers;
 use super::numbers::{Cell, Mark};
 use super::separator::Separator;
 use super::stamps::Style;
@@ -14,6 +15,7 @@ use crate::reading::unsuitable;
 
 /// The columns are judged by so many rows from the later half, which no title reaches.
 const SAMPLE: usize = 1000;
+const MAX_FOOTER: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
@@ -32,6 +34,8 @@ pub(super) struct Body {
     pub rows: Vec<usize>,
     /// That of each column, if there is a header, and what any further rows of it say, such as a unit.
     pub names: Option<Vec<(String, String)>>,
+    /// It may have one without names.
+    pub has_header: bool,
     /// The one that a title states.
     pub rate: Option<Rate>,
 }
@@ -49,8 +53,15 @@ impl Body {
             sample.iter().flat_map(|&row| (0..cells.width(row)).map(move |column| (row, column)));
         let each = each.map(|(row, column)| (cells.line(row), cells.text(row, column)));
         let mark = Mark::of(each, cells.separator == Separator::Byte(b';'))?;
-        let mut body =
-            Self { cells, mark, kinds: Vec::new(), rows: Vec::new(), names: None, rate: None };
+        let mut body = Self {
+            cells,
+            mark,
+            kinds: Vec::new(),
+            rows: Vec::new(),
+            names: None,
+            has_header: false,
+            rate: None,
+        };
         let kind = |column| {
             commonest(
                 sample
@@ -61,29 +72,28 @@ impl Body {
         };
         body.kinds = (0..width).map(|column| kind(column).unwrap_or(Kind::Blank)).collect();
 
-        let none = || unsuitable("it is a table with no column of numbers");
-        let mut first = *plain.iter().find(|&&row| body.is_data(row)).ok_or_else(none)?;
-        let last = *plain.iter().rfind(|&&row| body.has_data(row)).ok_or_else(none)?;
-        let is_numbered = body.is_numbered_header(first, &sample);
-        let above =
-            &filled[..filled.partition_point(|&row| row < first + usize::from(is_numbered))];
-        let (title, header) = above
-            .split_at(above.iter().rposition(|&row| !body.is_header(row)).map_or(0, |at| at + 1));
-        if is_numbered {
-            first += 1;
-        } else if let Some(&row) = header
-            .iter()
-            .chain(title.last().filter(|_| header.is_empty()))
-            .find(|&&row| body.is_damaged(row))
-        {
-            first = row;
-        } else {
-            body.names = body.names_in(header);
+        let mut first = *plain.iter().find(|&&row| body.is_data(row)).ok_or_else(no_numbers)?;
+        let mut end =
+            1 + plain.iter().rposition(|&row| body.has_data(row)).ok_or_else(no_numbers)?;
+        // So many rows that fill their columns with text are no footer.
+        let is_full = |row: &&usize| body.kinds_in(**row).all(|kind| kind == Kind::Text);
+        if let run @ MAX_FOOTER.. = plain[end..].iter().take_while(is_full).count() {
+            end += run;
         }
-        // Empty rows right below a header may be gaps, as those among the data may.
-        if let Some(&row) =
-            above.last().filter(|&&row| row < first && (is_numbered || body.names.is_some()))
+        let (last, is_numbered) = (plain[end - 1], body.is_numbered_header(first, &sample));
+        first += usize::from(is_numbered);
+        let mut above = &filled[..filled.partition_point(|&row| row < first)];
+        while let [rest @ .., row] = above
+            && !is_numbered
+            && body.is_damaged(*row, rest.last().copied())
         {
+            (first, above) = (*row, rest);
+        }
+        let header = above.iter().rposition(|&row| !body.is_header(row)).map_or(0, |at| at + 1);
+        body.names = body.names_in(&above[header..]).filter(|_| !is_numbered);
+        body.has_header = is_numbered || body.names.is_some();
+        // Empty rows right below a header may be gaps, as those among the data may.
+        if let Some(&row) = above.last().filter(|&&row| row < first && body.has_header) {
             first = row + 1;
         }
         body.rate = above.iter().find_map(|&row| body.rate_in(row));
@@ -107,7 +117,7 @@ impl Body {
     }
 
     /// The kinds of a row's cells in the columns that have numbers or times.
-    fn kinds_in(&self, row: usize) -> impl Iterator<Item = Kind> {
+    pub fn kinds_in(&self, row: usize) -> impl Iterator<Item = Kind> {
         let columns = (0..self.kinds.len()).filter(|&column| self.kinds[column] >= Kind::Stamps);
         columns.map(move |column| self.kind(row, column))
     }
@@ -122,110 +132,36 @@ impl Body {
             self.kinds[column] < Kind::Stamps || self.kind(row, column) != Kind::Blank
         };
         let is_note = self.kinds[0] == Kind::Text && is_rate(&self.cells.text(row, 0));
+        // A row of units has a dash where there is none.
+        let has_more_than_dashes = (0..self.kinds.len())
+            .any(|column| !matches!(&*self.cells.text(row, column), "" | "-" | "--"));
         self.has_data(row)
+            && has_more_than_dashes
             && self.kinds_in(row).all(|kind| kind != Kind::Text)
             && (self.cells.width(row) >= self.kinds.len() || (0..self.kinds.len()).all(is_complete))
             && !is_note
     }
 
-    /// Whether it names at least half of the columns that have numbers or times.
-    fn is_header(&self, row: usize) -> bool {
-        let is_rate_note = self.rate_in(row).is_some();
-        let named = self.kinds_in(row).filter(|&kind| kind != Kind::Blank).count();
-        let spans = self.cells.width(row) + 1 >= self.kinds.len();
-        spans && 2 * named >= self.kinds_in(row).count() && !is_rate_note
-    }
-
-    /// Whether it begins as data do, and so is data with a fault rather than a header.
-    fn is_damaged(&self, row: usize) -> bool {
-        !self.cells.is_comment(row)
-            && self.kinds_in(row).next().is_some_and(|kind| kind >= Kind::Stamps)
-            && self.cells.width(row) > 1
-    }
-
-    /// Whether it has the numbers 0, 1, 2 that pandas gives columns without names, above its floats.
-    fn is_numbered_header(&self, row: usize, sample: &[usize]) -> bool {
-        let first = usize::from(self.cells.text(row, 0).is_empty());
-        let columns = first..self.cells.width(row);
-        let is_float = |row, column| {
-            matches!(self.cell(row, column), Cell::Empty | Cell::Gap)
-                || self.cells.text(row, column).contains(['.', ',', 'e'])
-        };
-        columns.clone().all(|column| self.cells.text(row, column) == (column - first).to_string())
-            && (first == 1
-                || columns.len() > 2
-                || sample.iter().all(|&row| columns.clone().all(|column| is_float(row, column))))
-    }
-
-    /// The names in the last of some `rows` that are not units, with the units below them.
-    fn names_in(&self, rows: &[usize]) -> Option<Vec<(String, String)>> {
-        let width = self.kinds.len();
-        let cells = |row: usize| {
-            let mut all: Vec<String> = (0..self.cells.width(row))
-                .map(|at| self.cells.text(row, at).replace(char::is_control, " "))
-                .collect();
-            all[0] = all[0].trim_start_matches(['#', '%']).trim().into();
-            // A comment's sign is a word of its own, and R gives the column of its rows' names none.
-            if all[0].is_empty() && all.len() == width + 1 {
-                all.remove(0);
-            } else if all.len() + 1 == width && self.kinds[width - 1] != Kind::Blank && width > 1 {
-                all.insert(0, String::new());
-            }
-            all
-        };
-        let (names, units) = match *rows {
-            [.., names, units] if are_units(&cells(units)) => (cells(names), cells(units)),
-            [.., names] => (cells(names), Vec::new()),
-            [] => return None,
-        };
-        let is_title = self.cells.separator == Separator::Blanks && names.len() != width;
-        let at = |all: &[String], column| all.get(column).cloned().unwrap_or_default();
-        (!is_title)
-            .then(|| (0..width).map(|column| (at(&names, column), at(&units, column))).collect())
-    }
-
-    /// That of a `row` such as "Sampling rate: 1.5 kHz".
-    fn rate_in(&self, row: usize) -> Option<Rate> {
-        let cells: Vec<_> =
-            (0..self.cells.width(row)).map(|column| self.cells.text(row, column)).collect();
-        let line = cells.join(" ").to_lowercase();
-        let (name, rest) = line.split_at(line.find(|own: char| own.is_ascii_digit())?);
-        let (number, unit) = rest.split_at(
-            rest.find(|own: char| !own.is_ascii_digit() && !".,".contains(own))
-                .unwrap_or(rest.len()),
-        );
-        let factor = match unit.trim() {
-            "" | "hz" => 1.0,
-            "khz" => 1e3,
-            _ => return None,
-        };
-        let Cell::Number(number) = self.mark.read(number) else { return None };
-        Rate::new(number * factor).filter(|_| is_rate(name))
-    }
-
+    /// Between blanks, nothing shows which cell a short row lacks.
     fn check_widths(&self) -> Opened<()> {
         let width = self.kinds.len();
-        let is_wide = |&&row: &&usize| {
-            (width..self.cells.width(row)).any(|column| self.cell(row, column) != Cell::Empty)
+        let least = self
+            .kinds
+            .iter()
+            .rposition(|&kind| kind == Kind::Numbers)
+            .filter(|_| self.cells.separator == Separator::Blanks);
+        let is_odd = |&&row: &&usize| {
+            least.is_some_and(|last| self.cells.width(row) <= last)
+                || (width..self.cells.width(row))
+                    .any(|column| self.cell(row, column) != Cell::Empty)
         };
-        self.rows.iter().find(is_wide).map_or(Ok(()), |&row| {
+        self.rows.iter().find(is_odd).map_or(Ok(()), |&row| {
+            let (line, own) = (self.cells.line(row), self.cells.width(row));
             Err(unsuitable(format!(
-                "line {} has {} cells, and most have {width}; mend that line",
-                self.cells.line(row),
-                self.cells.width(row)
+                "line {line} has {own} cells, and most have {width}; mend that line"
             )))
         })
     }
-}
-
-/// Whether a header's second row is one of units, which are usual ones or stand in brackets.
-fn are_units(cells: &[String]) -> bool {
-    const USUAL: &str =
-        "s ms sec seconds v mv uv µv μv a ma g mg pa hpa % °c m mm m/s hz counts hh:mm:ss.mmm";
-    let is_unit = |cell: &&String| {
-        cell.starts_with(['(', '[']) || USUAL.split(' ').any(|own| own == cell.to_lowercase())
-    };
-    2 * cells.iter().filter(is_unit).count() > cells.iter().filter(|cell| !cell.is_empty()).count()
 }
 
 /// Of those that are as common, it is the largest.

@@ -79,6 +79,16 @@ impl Cells {
                 start + text[start..].iter().take_while(|byte| b"\r\n".contains(byte)).count();
             line += memchr::memchr_iter(line_end, &text[counted..start]).count() as u32;
             counted = start;
+            let is_row = |inner: &[u8]| {
+                inner.first().is_some_and(u8::is_ascii_digit) && record.len() == 1
+                    || memchr::memchr_iter(delimiter, inner).count() + 1 >= record.len().max(2)
+                        && inner.iter().any(u8::is_ascii_digit)
+            };
+            if record.iter().any(|cell| cell.split(|&byte| byte == line_end).skip(1).any(is_row)) {
+                return Err(unsuitable(format!(
+                    "line {line} opens a quote that takes in the rows below it; close it, or take it out"
+                )));
+            }
             // Blanks alone are a blank line, but an empty cell between quotes is a cell.
             if record.len() > 1 || record[0].is_empty() || !record[0].trim_ascii().is_empty() {
                 own.push(line, record.iter());
@@ -136,7 +146,10 @@ impl Cells {
     pub fn is_comment(&self, row: usize) -> bool {
         let first = self.bytes(row, 0).trim_ascii();
         // A spreadsheet's errors begin so too.
-        let is_error = first == b"#N/A" || first.ends_with(b"!") || first.ends_with(b"?");
+        let is_error = first == b"#N/A"
+            || first.ends_with(b"!")
+            || first.ends_with(b"?")
+            || self.width(row) > 1 && first.len() > 2 && first.iter().all(|&byte| byte == b'#');
         first.starts_with(b"#") && !is_error
     }
 }

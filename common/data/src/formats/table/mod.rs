@@ -1,11 +1,13 @@
 //! Tables of text, as spreadsheets and loggers save them. Time runs down the rows.
 //!
 //! A table is split into [`cells`], whose [`numbers`] have a decimal point or comma. Its [`body`] lies
-//! between any title and header and any footer, and its [`columns`] are channels, [`times`] or neither.
+//! between any [`header`] and any footer, and its [`columns`] are channels, [`clocks`] or neither.
 
 mod body;
 mod cells;
+mod clocks;
 mod columns;
+mod header;
 mod numbers;
 mod separator;
 mod stamps;
@@ -27,9 +29,10 @@ use super::gathering::Arrays;
 use super::list::{TEXT_HEAD_BYTES, extension_of};
 use crate::array::Element;
 use crate::image::Template;
+use crate::reading::unsuitable;
 use crate::store::Source;
 use crate::text::as_text;
-use crate::{Original, Raster};
+use crate::{ImageError, Original, Raster};
 
 /// Without a header or times, a table is a recording if it has so many rows for each column.
 const LONG: u64 = 10;
@@ -50,13 +53,11 @@ impl DatasetFormat for Table {
 
     /// Any text with two numbers that stand alone.
     fn recognises(&self, head: &[u8]) -> bool {
-        let mut text = Vec::new();
-        let is_text = as_text(head).take(TEXT_HEAD_BYTES).read_to_end(&mut text).is_ok()
-            && text.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
+        let Some(text) = text_of(head) else { return false };
         let words = text.split(|byte| b",;|\"".contains(byte) || byte.is_ascii_whitespace());
         let is_number =
             |word: &&[u8]| str::from_utf8(word).is_ok_and(|own| own.parse::<f64>().is_ok());
-        is_text && words.filter(is_number).nth(1).is_some() && !is_foreign(head)
+        words.filter(is_number).nth(1).is_some() && !is_foreign(head)
     }
 
     /// Under other names, tables lie beside recordings as their labels. Files from memory are named
@@ -105,6 +106,20 @@ impl DatasetFormat for Table {
     fn example(&self, images: ndarray::ArrayView3<'_, u8>) -> crate::contract::Files {
         images.iter().flat_map(|value| format!("{value}\n").into_bytes()).collect::<Vec<_>>().into()
     }
+}
+
+fn text_of(head: &[u8]) -> Option<Vec<u8>> {
+    let mut text = Vec::new();
+    as_text(head).take(TEXT_HEAD_BYTES).read_to_end(&mut text).ok()?;
+    text.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace()).then_some(text)
+}
+
+pub(super) fn is_text(head: &[u8]) -> bool {
+    text_of(head).is_some_and(|text| !text.is_empty())
+}
+
+pub(super) fn no_numbers() -> ImageError {
+    unsuitable("it is a table with no column of numbers, besides any times")
 }
 
 struct Values {

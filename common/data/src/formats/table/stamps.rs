@@ -3,8 +3,17 @@
 use chrono::{Datelike, NaiveDate};
 
 /// The ways to write a date. Those with slashes may both fit.
-const DATES: [&str; 7] =
-    ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y", "%d-%m-%Y", "%d-%b-%Y"];
+const DATES: [&str; 9] = [
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%d.%m.%Y",
+    "%m/%d/%Y",
+    "%d/%m/%Y",
+    "%d-%m-%Y",
+    "%d-%B-%Y",
+    "%d %B %Y",
+    "%B %d, %Y",
+];
 const DAY: f64 = 86_400.0;
 
 /// A way to write times.
@@ -52,12 +61,13 @@ impl Style {
         }
     }
 
-    /// After so many seconds its times begin again.
-    pub fn period(self) -> Option<f64> {
+    /// After so many seconds its times begin again, if the `last` before that is this.
+    pub fn period(self, last: f64) -> Option<f64> {
         match self {
-            Self::Dated(_) | Self::Pair => None,
+            Self::Dated(_) => None,
+            Self::Pair if last < DAY / 60.0 => Some(DAY / 60.0),
             Self::Clock => Some(DAY),
-            Self::Minutes => Some(3600.0),
+            Self::Minutes | Self::Pair => Some(3600.0),
         }
     }
 }
