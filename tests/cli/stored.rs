@@ -180,6 +180,22 @@ fn a_run_of_patterns_goes_on_and_its_saved_model_finds_the_same_events() {
 }
 
 #[test]
+fn a_run_on_datasets_goes_on_and_codes_give_back_their_files() {
+    let (scratch, _s3) = stored("4-datasets");
+    let log =
+        scratch.run("train b --out run --axes ncx --filters 2 --filter-size 8 --lambda-ratio 0.2 --samples 30").stderr;
+    assert!(log.contains("at 12 samples") && !log.contains("skipped"), "{log}");
+    let model = Model::from_file(scratch.read("model.npz")).unwrap();
+    assert_eq!(model.settings.channel_names, ["C3", "C4"]);
+    for name in ["a.edf", "a.csv", "a.fits", "a.flac"] {
+        scratch.run(&format!("decode unit.npy {name}.npz --out decoded-{name}"));
+        let [own, decoded] = [name.into(), format!("decoded-{name}")]
+            .map(|file| scratch.run(&format!("inspect {file} --json")).stdout.replace(&file, ""));
+        assert_eq!(own, decoded);
+    }
+}
+
+#[test]
 fn a_folder_of_results_goes_on_with_the_same_shards_and_names() {
     let (scratch, _s3) = stored(2);
     let begun = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/results-1");
