@@ -15,6 +15,7 @@ use crate::reading::unsuitable;
 
 /// The columns are judged by so many rows from the later half, which no title reaches.
 const SAMPLE: usize = 1000;
+/// So many rows that fill their columns with text are no footer.
 const MAX_FOOTER: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,7 +76,6 @@ impl Body {
         let mut first = *plain.iter().find(|&&row| body.is_data(row)).ok_or_else(no_numbers)?;
         let mut end =
             1 + plain.iter().rposition(|&row| body.has_data(row)).ok_or_else(no_numbers)?;
-        // So many rows that fill their columns with text are no footer.
         let is_full = |row: &&usize| body.kinds_in(**row).all(|kind| kind == Kind::Text);
         if let run @ MAX_FOOTER.. = plain[end..].iter().take_while(is_full).count() {
             end += run;

@@ -112,7 +112,8 @@ pub(super) fn misfit(body: &Body, (row, column): (usize, usize), others: &str) -
     let text: String = body.cells.text(row, column).chars().take(40).collect();
     let line = body.cells.line(row);
     unsuitable(format!(
-        "line {line} has {text:?} in column {}, among {others}; mend it, take out the line, or choose other columns with {ARRAY}",
+        "line {line} has {text:?} in column {}, among {others}; mend it, take out the line, or \
+         choose other columns with {ARRAY}",
         column + 1
     ))
 }

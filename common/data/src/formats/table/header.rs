@@ -9,7 +9,8 @@ use super::numbers::Cell;
 use super::separator::Separator;
 use crate::array::choice::is_rate;
 
-const UNITS: &str = "- -- s ms sec second seconds v volt mv uv µv μv a ma g mg pa hpa % °c m mm m/s hz counts hh:mm:ss.mmm";
+const UNITS: &str = "- -- s ms sec second seconds hh:mm:ss.mmm v volt mv uv µv μv ma mg pa hpa % °c \
+    mm m/s hz counts";
 
 impl Body {
     /// Whether it names at least half of the columns that have numbers or times.
@@ -66,9 +67,12 @@ impl Body {
         let width = self.kinds.len();
         let rows: Vec<Vec<String>> = rows.iter().map(|&row| self.names_of(row)).collect();
         let score = |&at: &usize| {
-            let is_name = |cell: &&String| !(cell.is_empty() || at > 0 && is_unit(cell));
+            let names: Vec<_> =
+                rows[at].iter().take(width).filter(|cell| !cell.is_empty()).collect();
+            let are_units =
+                at > 0 && 2 * names.iter().filter(|cell| is_unit(cell)).count() > names.len();
             let has_room = rows[at].iter().skip(width).all(String::is_empty);
-            (has_room, rows[at].iter().take(width).filter(is_name).collect::<BTreeSet<_>>().len())
+            (!are_units, has_room, BTreeSet::from_iter(names).len())
         };
         let best = (0..rows.len()).max_by_key(score)?;
         let is_title = self.cells.separator == Separator::Blanks && rows[best].len() != width;
