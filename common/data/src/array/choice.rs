@@ -132,8 +132,8 @@ pub(crate) fn is_rate(name: &str) -> bool {
     RATES.split(' ').any(|known| known == name)
 }
 
-/// The one of MATLAB's `numbers` that is the rate of the variable called `name`: the nearest, in its own
-/// struct or in one around that.
+/// The one of MATLAB's `numbers` that is the rate of the variable called `name`: the nearest, in
+/// its own struct or in one around that.
 pub(crate) fn rate_beside<'a, T>(
     name: &str,
     numbers: impl Iterator<Item = (&'a str, T)>,

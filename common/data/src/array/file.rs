@@ -34,8 +34,8 @@ impl Container {
         }
     }
 
-    /// Finds the array that `name` or that glob stands for, or else the only one that is more than a number. `remedy`
-    /// says how to name one.
+    /// Finds the array that `name` or that glob stands for, or else the only one that is more than
+    /// a number. `remedy` says how to name one.
     pub fn find(
         self,
         mut source: impl Read + Seek,

@@ -8,8 +8,8 @@ use crate::{FormatError, Original};
 
 /// Gives an image's array, with these values.
 type ToArray = fn(&Original, ArrayView3<'_, f32>) -> RawArray;
-/// Gives the file of an array, whose first image was stored like this and which has its images along
-/// this axis.
+/// Gives the file of an array, whose first image was stored like this and which has its images
+/// along this axis.
 type Encode = fn(RawArray, (&Original, Option<usize>)) -> Result<Vec<u8>, FormatError>;
 
 pub(super) struct Arrays {

@@ -140,7 +140,8 @@ impl Store {
         Ok(found)
     }
 
-    /// Refuses an absent object if a link on the way to it leads nowhere, as in a store of git-annex.
+    /// Refuses an absent object if a link on the way to it leads nowhere, as in a store of
+    /// git-annex.
     fn check_links(&self, key: &str) -> Result<(), StoreError> {
         let (location, why) = (
             self.root.join(key),

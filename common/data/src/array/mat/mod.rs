@@ -79,8 +79,8 @@ pub(super) fn find(source: impl Read + Seek, wanted: Option<&str>) -> Result<Var
     Ok(Variable { rate, ..entry.variable.clone()? })
 }
 
-/// Does [`choice::choose`], but the only array that stands on its own goes before those in structs and
-/// cells, unless it is their times or labels, or tiny beside them.
+/// Does [`choice::choose`], but the only array that stands on its own goes before those in structs
+/// and cells, unless it is their times or labels, or tiny beside them.
 pub(crate) fn choose(all: &[Candidate], wanted: Option<&str>) -> Result<usize, ImageError> {
     let stands_alone = |&at: &usize| !is_nested(&all[at].name) && !all[at].is_a_number();
     let is_minor = |at: usize| {

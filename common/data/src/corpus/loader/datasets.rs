@@ -99,7 +99,8 @@ impl Loader {
         Ok(found.map_err(unusable(size))?.map(|own| (own, size, Some(reserved))))
     }
 
-    /// Whether the file at `key` is a dataset that states a sample rate. It is not, if it cannot be read.
+    /// Whether the file at `key` is a dataset that states a sample rate. It is not, if it cannot be
+    /// read.
     pub async fn states_rate(&self, key: &str) -> bool {
         let Ok(Some(extent)) = self.extent_of_dataset(key).await else { return false };
         let find = self.finder(key, false);
@@ -108,7 +109,8 @@ impl Loader {
         matches!(self.scan(key, &extent, has_rate).await, Ok(Ok(true)))
     }
 
-    /// That of the file at `key`, if its name suggests a dataset, or says nothing and is all that there is.
+    /// That of the file at `key`, if its name suggests a dataset, or says nothing and is all that
+    /// there is.
     async fn extent_of_dataset(&self, key: &str) -> Result<Option<Extent>, LoadError> {
         let (address, name) = (Address::parse(key), self.name_of_file(key));
         let may_be_one = is_dataset(&name)
@@ -122,7 +124,8 @@ impl Loader {
         })
     }
 
-    /// Finds the array of the file at `key`, if that is a dataset, and is read by ranges if it `must_be_ranged`.
+    /// Finds the array of the file at `key`, if that is a dataset, and is read by ranges if it
+    /// `must_be_ranged`.
     fn finder(
         &self,
         key: &str,

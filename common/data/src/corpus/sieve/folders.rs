@@ -1,4 +1,5 @@
-//! Folders that are one file, as a Zarr store is. Only the end of a listing shows which keys lie in one.
+//! Folders that are one file, as a Zarr store is. Only the end of a listing shows which keys lie in
+//! one.
 
 use super::{Scope, Sieve};
 use crate::formats::{Holds, NOT_A_FOLDER};
@@ -36,7 +37,8 @@ impl Sieve {
         }
     }
 
-    /// The outermost ones. The objects within them are forgotten, unless they are named like images.
+    /// The outermost ones. The objects within them are forgotten, unless they are named like
+    /// images.
     fn take_folders(&mut self) -> Vec<String> {
         let marked = std::mem::take(&mut self.marked);
         if marked.is_empty() {

@@ -1,4 +1,5 @@
-//! Tables of text, which are recordings only where there is nothing else. Otherwise they are labels.
+//! Tables of text, which are recordings only where there is nothing else. Otherwise they are
+//! labels.
 
 use ocdl_settings::flag::INCLUDE;
 

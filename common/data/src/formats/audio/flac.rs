@@ -17,10 +17,11 @@ use crate::{FormatError, ImageError, Original};
 
 const MAX_CHANNELS: usize = 8;
 const MAX_RATE: u32 = (1 << 20) - 1;
-/// The encoder takes no rate above 96 kHz. Frames cannot state this one, and so refer to the header,
-/// which can then be given any.
+/// The encoder takes no rate above 96 kHz. Frames cannot state this one, and so refer to the
+/// header, which can then be given any.
 const STAND_IN_RATE: u32 = 65_537;
-/// Where the least and the largest block size lie in the header, where the rate does, and where it ends.
+/// Where the least and the largest block size lie in the header, where the rate does, and where it
+/// ends.
 const BLOCK_SIZES_AT: usize = 8;
 const RATE_AT: usize = 18;
 const INFO_END: usize = 42;
@@ -97,7 +98,8 @@ pub(super) fn file(
     let mut sink = ByteSink::new();
     stream.map_err(FormatError::new)?.write(&mut sink).map_err(FormatError::new)?;
     let mut file = sink.into_inner();
-    // The encoder counts the short last block as the least, which readers take for blocks that vary.
+    // The encoder counts the short last block as the least, which readers take for blocks that
+    // vary.
     file.copy_within(BLOCK_SIZES_AT + 2..BLOCK_SIZES_AT + 4, BLOCK_SIZES_AT);
     let [_, high, middle, low] = (rate << 4).to_be_bytes();
     let low = low | file[RATE_AT + 2] & 0x0F;

@@ -33,7 +33,12 @@ impl DatasetFormat for Audio {
 
     fn recognises(&self, head: &[u8]) -> bool {
         // A frame of layer III, with a bit rate and a sample rate that exist.
-        let is_frame = matches!(*head, [0xFF, kind, rates, ..] if kind & 0xE6 == 0xE2 && rates >> 4 != 15 && rates & 0x0C != 0x0C);
+        let is_frame = match *head {
+            [0xFF, kind, rates, ..] => {
+                kind & 0xE6 == 0xE2 && rates >> 4 != 15 && rates & 0x0C != 0x0C
+            }
+            _ => false,
+        };
         (is_frame
             || [FLAC, OGG, b"ID3\x02", b"ID3\x03", b"ID3\x04"]
                 .iter()

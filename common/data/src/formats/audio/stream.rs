@@ -1,4 +1,5 @@
-//! Decoding a stretch of compressed audio. A frame that is lost is an error, and never a shift in time.
+//! Decoding a stretch of compressed audio. A frame that is lost is an error, and never a shift in
+//! time.
 
 use std::io::{self, Read, Seek, SeekFrom};
 
@@ -74,7 +75,8 @@ impl Stream {
                 while let Some(packet) = demuxer.next_packet().map_err(refusal)? {
                     end = packet.pts.get().saturating_add_unsigned(packet.dur.get());
                 }
-                // Without an encoder's note of its delay, the length that an MP3 file states may be a guess.
+                // Without an encoder's note of its delay, the length that an MP3 file states may be
+                // a guess.
                 let counted = (end - start).max(0) as u64;
                 match stated.filter(|_| track.delay.is_some()) {
                     Some(stated) if counted < stated => {

@@ -1,4 +1,5 @@
-//! Blosc's first format: blocks that are shuffled, perhaps split by byte, and packed with another codec.
+//! Blosc's first format: blocks that are shuffled, perhaps split by byte, and packed with another
+//! codec.
 
 use super::shuffle::{unshuffle, unshuffle_bits};
 use super::{Packer, lz, lz4, zstandard};

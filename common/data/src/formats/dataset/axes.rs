@@ -19,7 +19,8 @@ const NAMES: [(u8, &str); 5] = [
     (TIME, "t time times timestamp timestamps validtime"),
 ];
 
-/// The letters of an array of this `shape` whose axes have these `names`, or none if they are unclear.
+/// The letters of an array of this `shape` whose axes have these `names`, or none if they are
+/// unclear.
 pub(super) fn letters_of(names: &[String], shape: &[u64]) -> Vec<u8> {
     let meaning = |name: &String| {
         let known = NAMES.iter().find(|(_, all)| all.split(' ').any(|own| own == plain(name)));
@@ -58,7 +59,8 @@ impl Dataset {
         (0..self.letters.len()).filter(is_stack).collect()
     }
 
-    /// The same values with their `n` as one first axis, if they have too many axes for these `axes`.
+    /// The same values with their `n` as one first axis, if they have too many axes for these
+    /// `axes`.
     pub(super) fn merged_for(self, axes: Axes) -> Self {
         let (stack, shape) = (self.stack_axes(), &self.form.shape);
         if stack.len() < 2 || shape.iter().filter(|&&len| len > 1).count() <= axes.len() {

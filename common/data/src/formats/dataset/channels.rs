@@ -47,7 +47,8 @@ fn listed(names: &[String]) -> String {
     quoted(&names[..names.len().min(NAMES_SHOWN)].join(",")) + more
 }
 
-/// The place among a file's `own` channels of each of a `model`, unless they are read as they stand.
+/// The place among a file's `own` channels of each of a `model`, unless they are read as they
+/// stand.
 pub(super) fn order_of(own: &[String], model: &[String]) -> Opened<Vec<usize>> {
     let is_astray = |(place, name): (usize, &String)| {
         !model[place].eq_ignore_ascii_case(name) && place_in(model, name).is_some()

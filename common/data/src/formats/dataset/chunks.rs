@@ -9,8 +9,8 @@ pub(crate) const MAX_CHUNK_BYTES: u64 = 1 << 30;
 /// One image lies in no more chunks than this.
 const MAX_CHUNKS: u64 = 1 << 22;
 
-/// The places of the chunks of this `shape` that a `block` meets, and its values until those are read,
-/// which are all the bytes of one `fill` value.
+/// The places of the chunks of this `shape` that a `block` meets, and its values until those are
+/// read, which are all the bytes of one `fill` value.
 pub(crate) fn begin_block(block: &Block, shape: &[u64], fill: &[u8]) -> Opened<(Block, Vec<u8>)> {
     let grid = block.in_grid(shape);
     if grid.values() > MAX_CHUNKS {

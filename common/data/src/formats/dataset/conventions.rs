@@ -1,5 +1,5 @@
-//! What the attributes and the neighbours of an array say of it, by the conventions of NetCDF, NWB and
-//! OME, and by the names that people give such things.
+//! What the attributes and the neighbours of an array say of it, by the conventions of NetCDF, NWB
+//! and OME, and by the names that people give such things.
 
 use ocdl_settings::Rate;
 use ocdl_settings::axes::{C, N, X, Y};
@@ -159,8 +159,8 @@ impl Around<'_> {
         })
     }
 
-    /// That of the array's attributes, or of a number beside it, or of its `pace`, or of the nearest
-    /// group that has one.
+    /// That of the array's attributes, or of a number beside it, or of its `pace`, or of the
+    /// nearest group that has one.
     fn rate(&self, siblings: &[String], pace: Option<Rate>) -> Option<Rate> {
         let of_sibling = |name: &String| match &*plain(name) {
             "startingtime" => self.sibling(name)?.attributes.rate(),
@@ -215,7 +215,9 @@ impl Dataset {
 
     /// Some of the values of a vector.
     pub(super) fn numbers(&mut self, places: std::ops::Range<u64>) -> Option<Vec<f64>> {
-        matches!(self.form.shape[..], [len] if places.end <= len && !places.is_empty() && places.end - places.start <= MAX_NUMBERS).then_some(())?;
+        let is_inside = matches!(self.form.shape[..], [len] if places.end <= len);
+        (is_inside && !places.is_empty() && places.end - places.start <= MAX_NUMBERS)
+            .then_some(())?;
         let bytes = self.reader.read(&Block(vec![places])).ok()?;
         Some(self.form.element.read(&bytes, |value| value))
     }

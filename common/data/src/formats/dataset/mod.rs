@@ -1,7 +1,7 @@
 //! Arrays that are read block by block, and about which their files may state more than a shape.
 //!
-//! A [`DatasetFormat`] only finds its array and reads blocks of it. Axes, stacks, pieces and the order of
-//! channels are then the same for all such formats.
+//! A [`DatasetFormat`] only finds its array and reads blocks of it. Axes, stacks, pieces and the
+//! order of channels are then the same for all such formats.
 
 mod attributes;
 mod axes;
@@ -63,8 +63,8 @@ pub(crate) enum Origin {
 }
 
 pub(crate) trait Reader: Send {
-    /// The values of a `block`, with the last axis varying fastest. For an array in Fortran's order,
-    /// the axes are reversed.
+    /// The values of a `block`, with the last axis varying fastest. For an array in Fortran's
+    /// order, the axes are reversed.
     fn read(&mut self, block: &Block) -> Opened<Vec<u8>>;
 
     /// The memory that it holds besides its file.

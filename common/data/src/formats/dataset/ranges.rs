@@ -43,8 +43,8 @@ pub(crate) fn read_each(
     Ok(())
 }
 
-/// A `block` of a `whole` array whose values have `size` bytes, and follow one another from `start` on.
-/// The file must be known to hold them.
+/// A `block` of a `whole` array whose values have `size` bytes, and follow one another from `start`
+/// on. The file must be known to hold them.
 pub(crate) fn read_block(
     file: &dyn Source,
     (start, size): (u64, usize),

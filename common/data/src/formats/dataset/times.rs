@@ -4,7 +4,8 @@ use ocdl_settings::Rate;
 
 use super::Dataset;
 
-/// Times are even if their first so many steps foretell the last, but for a clock's drift of this share.
+/// Times are even if their first so many steps foretell the last, but for a clock's drift of this
+/// share.
 const EVEN: (u64, f64) = (1024, 2e-5);
 /// The µ of an older encoding is read as the replacement character.
 const UNITS: [(f64, &str); 7] = [
@@ -17,7 +18,8 @@ const UNITS: [(f64, &str); 7] = [
     (86400.0, "day days"),
 ];
 
-/// The seconds in the last unit of time that a `text` names, as "time (ms)" or "days since 1970" do.
+/// The seconds in the last unit of time that a `text` names, as "time (ms)" or "days since 1970"
+/// do.
 pub(crate) fn seconds_in(text: &str) -> Option<f64> {
     let unit = |word: &str| {
         let is_it = |names: &str| names.split(' ').any(|name| name == word);
@@ -30,8 +32,8 @@ pub(crate) fn seconds_in(text: &str) -> Option<f64> {
     text.split_once(" since ").and_then(|(before, _)| units(before)).or_else(|| units(&text))
 }
 
-/// The rate of so many `steps` in so many `seconds`, which may be off by `doubt` seconds. Of all that fit,
-/// it is the one which has fewest digits, as a rate or as a period.
+/// The rate of so many `steps` in so many `seconds`, which may be off by `doubt` seconds. Of all
+/// that fit, it is the one which has fewest digits, as a rate or as a period.
 pub(crate) fn rate_of(steps: u64, seconds: f64, doubt: f64) -> Option<Rate> {
     let (rate, share) = (steps as f64 / seconds, (doubt / seconds).clamp(1e-9, 0.01));
     let rounded = |number: f64, digits| format!("{number:.digits$e}").parse().unwrap_or(number);

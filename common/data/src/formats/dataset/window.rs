@@ -144,8 +144,8 @@ impl Window {
         }
     }
 
-    /// The images of its slab, each by where it starts. One that is not read by ranges keeps its `file`,
-    /// and decodes only what is asked for.
+    /// The images of its slab, each by where it starts. One that is not read by ranges keeps its
+    /// `file`, and decodes only what is asked for.
     pub fn open(
         self,
         format: &dyn DatasetFormat,

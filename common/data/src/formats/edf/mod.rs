@@ -1,5 +1,5 @@
-//! EDF, EDF+ and BDF recordings, in physical units. A file is a header, and then records that each have a
-//! stretch of every signal. Kemp and Olivan (2003), *European data format 'plus'*.
+//! EDF, EDF+ and BDF recordings, in physical units. A file is a header, and then records that each
+//! have a stretch of every signal. Kemp and Olivan (2003), *European data format 'plus'*.
 
 mod header;
 mod write;
@@ -140,7 +140,8 @@ fn choose(header: &Header, wanted: Wanted<'_>) -> Opened<Vec<usize>> {
     }
 }
 
-/// Refuses a file whose first and last record lie further apart in time than those between them last.
+/// Refuses a file whose first and last record lie further apart in time than those between them
+/// last.
 fn check_continuous(header: &Header, file: &mut Box<dyn Source>, records: u64) -> Opened<()> {
     let annotations = header.signals.iter().find(|signal| signal.is_annotations());
     let Some(signal) = annotations.filter(|_| header.may_have_pauses && records > 1) else {

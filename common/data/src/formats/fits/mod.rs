@@ -1,5 +1,5 @@
-//! FITS images, in the primary unit or in an extension. Their rows are in the file's order, as astropy
-//! gives them.
+//! FITS images, in the primary unit or in an extension. Their rows are in the file's order, as
+//! astropy gives them.
 
 mod units;
 mod write;
@@ -99,7 +99,8 @@ impl DatasetFormat for Fits {
     }
 }
 
-/// The type that FITS lacks, if the offset only serves to store that in the one with the other sign.
+/// The type that FITS lacks, if the offset only serves to store that in the one with the other
+/// sign.
 fn shifted(Packing { element, factor, offset, .. }: Packing) -> Option<Element> {
     let half = f64::from(8 * element.size() as u32 - 1).exp2();
     match element.kind() {

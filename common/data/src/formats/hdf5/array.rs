@@ -44,7 +44,8 @@ pub(super) fn dataset(file: &File, own: &hdf5_reader::Dataset) -> Option<(Datase
             HdfMessage::FilterPipeline(stated) => pipeline.clone_from(&stated.filters),
             HdfMessage::ExternalFiles(_) => {
                 is_readable = Err(unsuitable(
-                    "its values lie in other files, and links to those are never followed; copy them in, as h5repack does",
+                    "its values lie in other files, and links to those are never followed; \
+                     copy them in, as h5repack does",
                 ));
             }
             _ => {}
@@ -78,10 +79,12 @@ pub(super) fn dataset(file: &File, own: &hdf5_reader::Dataset) -> Option<(Datase
     Some((Dataset { chunk, ..Dataset::new(element, own.shape().to_vec(), values) }, is_readable))
 }
 
-/// Refuses numbers that do not use their bytes as NumPy's do, such as bfloat16 or signed ones of 12 bits.
+/// Refuses numbers that do not use their bytes as NumPy's do, such as bfloat16 or signed ones of 12
+/// bits.
 fn check_type(own: &hdf5_reader::Dataset, element: Element) -> Opened<()> {
     let (stated, bits) = (own.raw_datatype().unwrap_or_default(), 8 * element.size() as u8);
-    // After eight bytes come the offset and the number of the bits, and then those of a float's exponent.
+    // After eight bytes come the offset and the number of the bits, and then those of a float's
+    // exponent.
     let is_usual = match (element.kind(), stated.get(8..).unwrap_or_default()) {
         (Kind::Bool, _) | (_, []) | (Kind::Unsigned, [0, 0, ..]) => true,
         (Kind::Signed, &[0, 0, own, ..]) => own == bits,

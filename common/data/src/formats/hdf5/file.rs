@@ -22,7 +22,8 @@ use crate::store::Source;
 
 /// An array of strings or references is read if it has no more bytes than this.
 const MAX_SHORT_BYTES: usize = 1 << 20;
-/// Headers and indexes lie all over a file. They are read in blocks of this size, of which so many are kept.
+/// Headers and indexes lie all over a file. They are read in blocks of this size, of which so many
+/// are kept.
 const HEADER_BLOCKS: (usize, usize) = (8 << 10, 512);
 
 #[derive(Clone)]
@@ -96,7 +97,8 @@ impl File {
         }
     }
 
-    /// The names of the axes of an `array` at `path`: its labels, or those of the scales that it refers to.
+    /// The names of the axes of an `array` at `path`: its labels, or those of the scales that it
+    /// refers to.
     fn dimensions(
         &self,
         path: &str,

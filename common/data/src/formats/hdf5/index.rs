@@ -1,8 +1,8 @@
 //! Looking up a few chunks in the index of an HDF5 dataset.
 //!
-//! The reader's own slices are not used. They read all of a B-tree, which is megabytes for each sample
-//! of a large file, fetch chunks one by one, and lay out a fixed index by the shape, which gives wrong
-//! values where an array has room to grow.
+//! The reader's own slices are not used. They read all of a B-tree, which is megabytes for each
+//! sample of a large file, fetch chunks one by one, and lay out a fixed index by the shape, which
+//! gives wrong values where an array has room to grow.
 
 use std::collections::HashSet;
 

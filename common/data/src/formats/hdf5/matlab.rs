@@ -1,5 +1,5 @@
-//! MATLAB's `-v7.3` files. Their arrays have their axes reversed, a struct is a group, and the elements
-//! of cells and of arrays of structs are references into one hidden group.
+//! MATLAB's `-v7.3` files. Their arrays have their axes reversed, a struct is a group, and the
+//! elements of cells and of arrays of structs are references into one hidden group.
 
 use std::collections::HashMap;
 

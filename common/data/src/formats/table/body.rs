@@ -33,7 +33,8 @@ pub(super) struct Body {
     pub kinds: Vec<Kind>,
     /// Some may be empty.
     pub rows: Vec<usize>,
-    /// That of each column, if there is a header, and what any further rows of it say, such as a unit.
+    /// That of each column, if there is a header, and what any further rows of it say, such as a
+    /// unit.
     pub names: Option<Vec<(String, String)>>,
     /// It may have one without names.
     pub has_header: bool,

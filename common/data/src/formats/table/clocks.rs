@@ -8,7 +8,8 @@ use crate::formats::dataset::seconds_in;
 use crate::formats::format::Opened;
 use crate::reading::unsuitable;
 
-/// A column with such a word in its name has times, if it never falls. It must not, under the first two.
+/// A column with such a word in its name has times, if it never falls. It must not, under the first
+/// two.
 const TIMES: [&str; 13] = [
     "time",
     "timestamp",
@@ -26,11 +27,12 @@ const TIMES: [&str; 13] = [
 ];
 /// One with such a name counts the rows.
 const COUNTERS: [&str; 4] = ["index", "counter", "idx", "unnamed"];
-/// Times without a unit are seconds if they have fractions and begin below this. Days since 1900, as
-/// spreadsheets count them, do not.
+/// Times without a unit are seconds if they have fractions and begin below this. Days since 1900,
+/// as spreadsheets count them, do not.
 const EARLY: f64 = 20_000.0;
 
-/// A column that may be the table's times, with the seconds that one of its units is, if that is known.
+/// A column that may be the table's times, with the seconds that one of its units is, if that is
+/// known.
 pub(super) struct Clock {
     column: usize,
     times: Vec<f64>,
@@ -97,8 +99,8 @@ impl Table<'_> {
         if found.is_empty() { Err(misfit(self.body, (failed, column), "times")) } else { Ok(found) }
     }
 
-    /// A column of numbers as times, if it is named so, or comes first among the `numeric` ones and rises
-    /// evenly.
+    /// A column of numbers as times, if it is named so, or comes first among the `numeric` ones and
+    /// rises evenly.
     pub fn numbered_times(&self, column: usize, numeric: &[usize]) -> Opened<Option<Clock>> {
         let (words, name, is_first) = (self.words(column), self.name(column), column == numeric[0]);
         let is_certain =

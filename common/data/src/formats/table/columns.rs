@@ -147,7 +147,8 @@ impl Table<'_> {
         }
     }
 
-    /// One that is empty throughout is a channel of gaps only for a model that is `wanted` to have it.
+    /// One that is empty throughout is a channel of gaps only for a model that is `wanted` to have
+    /// it.
     fn has_numbers(&self, column: usize, wanted: Wanted<'_>) -> bool {
         let mut cells = self.rows.iter().map(|&row| self.body.cell(row, column));
         match self.body.kinds[column] {

@@ -21,8 +21,8 @@ impl Body {
         spans && 2 * named >= self.kinds_in(row).count() && !is_rate_note
     }
 
-    /// Whether a `row` above the data is one of theirs with a fault. A header may have numbers too, such
-    /// as wavelengths beside "time", but then the row `before` it is no header.
+    /// Whether a `row` above the data is one of theirs with a fault. A header may have numbers too,
+    /// such as wavelengths beside "time", but then the row `before` it is no header.
     pub fn is_damaged(&self, row: usize, before: Option<usize>) -> bool {
         let (first, width) = (self.cells.text(row, 0).to_lowercase(), self.kinds.len());
         let is_number = |column| {
@@ -42,8 +42,8 @@ impl Body {
         fits && (has_data && width > 1 || first.starts_with('#'))
     }
 
-    /// Whether it has the numbers that pandas gives columns without names: beside the empty name of its
-    /// index, or from 0 on above its floats.
+    /// Whether it has the numbers that pandas gives columns without names: beside the empty name of
+    /// its index, or from 0 on above its floats.
     pub fn is_numbered_header(&self, row: usize, sample: &[usize]) -> bool {
         let columns = 0..self.cells.width(row);
         if self.cell(row, 0) == Cell::Empty {
@@ -62,7 +62,8 @@ impl Body {
                 || sample.iter().all(|&row| columns.clone().all(|column| is_float(row, column))))
     }
 
-    /// The names in the one of some `rows` that tells most columns apart, with what stands below them.
+    /// The names in the one of some `rows` that tells most columns apart, with what stands below
+    /// them.
     pub fn names_in(&self, rows: &[usize]) -> Option<Vec<(String, String)>> {
         let width = self.kinds.len();
         let rows: Vec<Vec<String>> = rows.iter().map(|&row| self.names_of(row)).collect();

@@ -1,7 +1,8 @@
 //! Tables of text, as spreadsheets and loggers save them. Time runs down the rows.
 //!
-//! A table is split into [`cells`], whose [`numbers`] have a decimal point or comma. Its [`body`] lies
-//! between any [`header`] and any footer, and its [`columns`] are channels, [`clocks`] or neither.
+//! A table is split into [`cells`], whose [`numbers`] have a decimal point or comma. Its [`body`]
+//! lies between any [`header`] and any footer, and its [`columns`] are channels, [`clocks`] or
+//! neither.
 
 mod body;
 mod cells;

@@ -4,7 +4,8 @@ use ocdl_settings::Rate;
 
 use crate::formats::dataset::rate_of;
 
-/// A step is a whole number of the usual ones if it is within so much of that, or longer than so many.
+/// A step is a whole number of the usual ones if it is within so much of that, or longer than so
+/// many.
 const NEAR: (f64, f64) = (0.3, 10.0);
 /// Times that are rounded make at least this share of the steps differ.
 const ROUNDED: f64 = 0.01;

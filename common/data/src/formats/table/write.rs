@@ -11,8 +11,8 @@ use crate::array::RawArray;
 use crate::image::Template;
 use crate::{FormatError, Original};
 
-/// What stands for the next value, and for one of a frame that the table has no row for. No table has
-/// such bytes of its own.
+/// What stands for the next value, and for one of a frame that the table has no row for. No table
+/// has such bytes of its own.
 const VALUE: u8 = 1;
 const LEFT_OUT: u8 = 2;
 

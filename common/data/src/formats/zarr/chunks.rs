@@ -1,4 +1,5 @@
-//! Putting a block of an array together from its chunks. One that was never written has the fill value.
+//! Putting a block of an array together from its chunks. One that was never written has the fill
+//! value.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -1,5 +1,5 @@
-//! Zarr stores of versions 2 and 3, and OME-Zarr's images. A store is a folder, and is read by way of the
-//! document that marks it.
+//! Zarr stores of versions 2 and 3, and OME-Zarr's images. A store is a folder, and is read by way
+//! of the document that marks it.
 //!
 //! The `zarrs` crate is not used, since its Blosc, which most stores of version 2 have, needs a C++
 //! compiler.
@@ -16,7 +16,8 @@ use super::format::{Description, Holds, Opened};
 use crate::reading::unsuitable;
 use crate::store::{Folder, Source};
 
-pub(crate) const NOT_A_FOLDER: &str = "a part of a Zarr store, which is read only as a whole folder or prefix; name that, or unpack it";
+pub(crate) const NOT_A_FOLDER: &str = "a part of a Zarr store, which is read only as a whole \
+    folder or prefix; name that, or unpack it";
 
 pub(super) struct Zarr;
 

@@ -41,7 +41,8 @@ fn unknown(name: &str) -> ImageError {
 }
 
 impl Stage {
-    /// That of a codec with this `name` and these `settings`, or none for one that needs no undoing.
+    /// That of a codec with this `name` and these `settings`, or none for one that needs no
+    /// undoing.
     fn of(name: &str, settings: &Value) -> Opened<Option<Self>> {
         let keeps_type = settings["astype"].is_null() || settings["astype"] == settings["dtype"];
         let element = settings["dtype"].as_str().and_then(|text| text.parse::<Element>().ok());

@@ -146,7 +146,8 @@ impl Tree for Store {
         let DataType::Real(element) = array.data_type else { return Ok(None) };
         let attributes = document.attributes.clone();
         let of_xarray = attributes.texts("_ARRAY_DIMENSIONS").to_vec();
-        // In version 2, xarray keeps the value of gaps as the fill value. Zero is also the usual default.
+        // In version 2, xarray keeps the value of gaps as the fill value. Zero is also the usual
+        // default.
         let is_packed = attributes.number("scale_factor").is_some();
         let is_gap = |&value: &f64| {
             is_sentinel(value, element) || !of_xarray.is_empty() && (value != 0.0 || is_packed)
