@@ -185,8 +185,13 @@ fn a_run_on_datasets_goes_on_and_codes_give_back_their_files() {
     let log =
         scratch.run("train b --out run --axes ncx --filters 2 --filter-size 8 --lambda-ratio 0.2 --samples 30").stderr;
     assert!(log.contains("at 12 samples") && !log.contains("skipped"), "{log}");
-    let model = Model::from_file(scratch.read("model.npz")).unwrap();
-    assert_eq!(model.settings.channel_names, ["C3", "C4"]);
+    let [model, named] =
+        ["model.npz", "named.npz"].map(|file| Model::from_file(scratch.read(file)).unwrap());
+    assert_eq!(model.settings.reading.rate, Some(100.5));
+    assert_eq!(named.settings.channel_names, ["C3"]);
+    scratch.run("train b --out new --axes ncx --filters 2 --filter-size 8 --samples 4");
+    let record = ocdl_settings::RunSettings::of_record(&scratch.read("new/run.json")).unwrap();
+    assert_eq!(record.model.channel_names, ["C3", "C4"]);
     for name in ["a.edf", "a.csv", "a.fits", "a.flac"] {
         scratch.run(&format!("decode unit.npy {name}.npz --out decoded-{name}"));
         let [own, decoded] = [name.into(), format!("decoded-{name}")]

@@ -119,6 +119,8 @@ impl Around<'_> {
             (None, &[a, b], count) if dataset.letters.is_empty() && a != b => {
                 [a, b].iter().position(|&len| len == count)
             }
+            // Those of a stack count only if its axes are then named to fit them.
+            (None, [_, _, _, ..], count) => shape.iter().position(|&len| len == count),
             _ => None,
         };
         let of_attributes = [self.own, self.of_group]
@@ -134,7 +136,7 @@ impl Around<'_> {
         else {
             return;
         };
-        if dataset.letters.is_empty() {
+        if dataset.letters.is_empty() && shape.len() == 2 {
             dataset.letters = if axis == 0 { vec![C, X] } else { vec![X, C] };
         }
         dataset.channels =
