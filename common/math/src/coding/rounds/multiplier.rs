@@ -6,14 +6,15 @@
 //! towards that between sweeps. This is the augmented Lagrangian method for `Dx + r = s`, with y/κ as
 //! its multiplier, and r′/κ tends to the dual optimum.
 
-use ndarray::{Array3, azip};
+use ndarray::Array3;
 
 use crate::coding::cost::Cost;
 use crate::coding::problem::Problem;
+use crate::values::flat_mut;
 
-/// The first κ is this times the problem's density to the power of ¾, within limits. Below the lower
-/// one, descent does better alone.
-const STIFFNESS: f32 = 3.2;
+/// The first κ is the larger of these times the problem's density to the powers of ½ and ¾, within
+/// limits. Below the lower one, descent does better alone.
+const STIFFNESS: (f32, f32) = (5.5, 3.2);
 const STIFFNESS_LIMITS: (f32, f32) = (2.8, 200.0);
 /// A stiff start finds the large coefficients early. Each round then keeps this share of κ, down to
 /// the lasting share of the first.
@@ -59,7 +60,7 @@ impl Residuals {
 
     /// Takes on a multiplier, if one would help with a problem of this `density`.
     pub fn stiffen(&mut self, density: f32) {
-        let stiffness = STIFFNESS * (density * density.sqrt()).sqrt();
+        let stiffness = density.sqrt() * STIFFNESS.0.max(STIFFNESS.1 * density.sqrt().sqrt());
         self.multiplier = (stiffness > STIFFNESS_LIMITS.0).then(|| {
             let stiffness = stiffness.min(STIFFNESS_LIMITS.1);
             let shifts = self.seen.iter().map(|plane| Array3::zeros(plane.dim())).collect();
@@ -111,10 +112,10 @@ impl Residuals {
     fn shift_by(&mut self, step: impl Fn(f32, f32) -> f32) {
         let shifts = self.multiplier.iter_mut().flat_map(|multiplier| &mut multiplier.shifts);
         for (residual, shift) in self.seen.iter_mut().zip(shifts) {
-            azip!((r in residual, y in shift) {
+            for (r, y) in flat_mut(residual).iter_mut().zip(flat_mut(shift)) {
                 let step = step(*r, *y);
                 (*r, *y) = (*r + step, *y + step);
-            });
+            }
         }
     }
 
