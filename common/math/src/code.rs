@@ -4,6 +4,8 @@ use ndarray::Array3;
 use rayon::prelude::*;
 
 use crate::Dictionary;
+use crate::simd::add_scaled;
+use crate::values::flat_mut;
 
 /// One non-zero of the coefficient maps.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,10 +64,16 @@ impl SparseCode {
     ///
     /// If a coefficient names a filter that `dictionary` does not have.
     pub fn synthesise(&self, dictionary: &Dictionary) -> Array3<f32> {
-        let shape = dictionary.shape();
-        let (rows, columns) = self.grid;
+        let mut signal = Array3::zeros((self.grid.0, self.grid.1, dictionary.shape().channels));
+        self.add_to(flat_mut(&mut signal), dictionary, 1.0);
+        signal
+    }
+
+    /// Adds that signal times `sign` to the `values` of another.
+    #[inline(always)]
+    pub(crate) fn add_to(&self, values: &mut [f32], dictionary: &Dictionary, sign: f32) {
+        let (shape, (rows, columns)) = (dictionary.shape(), self.grid);
         let line = columns * shape.channels;
-        let mut values = vec![0.0; rows * line];
         for c in &self.coefficients {
             let filter = dictionary.filter(c.filter as usize);
             for (p, taps) in filter.chunks_exact(shape.row()).enumerate() {
@@ -73,12 +81,11 @@ impl SparseCode {
                 let (mut start, mut rest) = (c.column as usize * shape.channels, taps);
                 while !rest.is_empty() {
                     let (now, wrapped) = rest.split_at(rest.len().min(line - start));
-                    target[start..].iter_mut().zip(now).for_each(|(s, d)| *s += c.value * d);
+                    add_scaled(&mut target[start..], sign * c.value, now);
                     (start, rest) = (0, wrapped);
                 }
             }
         }
-        Array3::from_shape_vec((rows, columns, shape.channels), values).expect("sized to fit")
     }
 }
 

@@ -169,6 +169,43 @@ pub(crate) fn largest_magnitude(values: &[f32]) -> f32 {
     )
 }
 
+/// An inner product in single precision, as far as both reach.
+#[inline(always)]
+pub(crate) fn quick_dot(a: &[f32], b: &[f32]) -> f32 {
+    quick_sum(a, b, |a, b| a * b)
+}
+
+/// The sum of a `term` for each pair, in an order that vectorises and is the same on every processor.
+#[inline(always)]
+pub(crate) fn quick_sum(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    let len = a.len().min(b.len());
+    let ((blocks, rest), (others, last)) =
+        (a[..len].as_chunks::<BLOCK>(), b[..len].as_chunks::<BLOCK>());
+    let mut sums = [0.0; BLOCK];
+    for (a, b) in blocks.iter().zip(others) {
+        for lane in 0..BLOCK {
+            sums[lane] += term(a[lane], b[lane]);
+        }
+    }
+    let rest: f32 = rest.iter().zip(last).map(|(&a, &b)| term(a, b)).sum();
+    // Adding them up here would make the compiler keep the sums in narrow vectors.
+    add_lanes(std::hint::black_box(&sums)) + rest
+}
+
+#[inline(always)]
+fn add_lanes(sums: &[f32; BLOCK]) -> f32 {
+    let eight: [f32; 8] =
+        std::array::from_fn(|k| (sums[k] + sums[k + 8]) + (sums[k + 16] + sums[k + 24]));
+    ((eight[0] + eight[4]) + (eight[2] + eight[6]))
+        + ((eight[1] + eight[5]) + (eight[3] + eight[7]))
+}
+
+/// Adds `values` times `factor` to `sums`, as far as both reach.
+#[inline(always)]
+pub(crate) fn add_scaled(sums: &mut [f32], factor: f32, values: &[f32]) {
+    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+}
+
 /// One instruction, where `f32::max` takes three to look for NaN.
 #[inline(always)]
 pub(crate) fn larger(a: f32, b: f32) -> f32 {

@@ -16,6 +16,8 @@ use crate::reading::{undecodable, unsuitable};
 
 /// An array that is this many times as long as it is wide looks more like a recording.
 const STRIP: usize = 10;
+/// So many pixels are looked through at a time.
+const STRETCH: usize = 1 << 14;
 /// Values lie below this size. Counts of 32 bits in their own units may reach the next.
 const LARGEST: f32 = 1e9;
 const LARGEST_COUNT: f32 = 4.3e9;
@@ -62,7 +64,13 @@ impl Raster {
 
     /// An image of computed `values`, in rows, columns and channels, of which white is 1.
     pub fn of_values(values: Array3<f32>) -> Self {
-        let (size, samples) = (values.dim(), Samples::F32(values.into_iter().collect()));
+        // An array that is a part of its allocation, or is out of order, cannot just hand that over.
+        let (size, is_in_order) = (values.dim(), values.is_standard_layout());
+        let values = if is_in_order { values } else { values.as_standard_layout().into_owned() };
+        let (len, (mut values, start)) = (values.len(), values.into_raw_vec_and_offset());
+        values.drain(..start.unwrap_or(0));
+        values.truncate(len);
+        let samples = Samples::F32(values);
         let are_bands = !matches!(size.2, 1 | 3);
         let decoded = Decoded { are_bands, ..Decoded::new(size, samples, Range::Float) };
         Self { decoded, black: 0.0, white: 1.0, scale_note: None }
@@ -171,7 +179,11 @@ impl Raster {
     /// The least and the largest of its values that are known, which are NaN if none is.
     pub fn extremes(&self) -> (f32, f32) {
         let widen = |(low, high): (f32, f32), &value: &f32| (low.min(value), high.max(value));
-        self.signal(self.channels()).fold((f32::NAN, f32::NAN), widen)
+        let (height, columns) = self.size();
+        let step = if height == 1 { STRETCH } else { columns.max(1) };
+        let part = |left| Region { top: 0, left, height, width: step.min(columns - left) };
+        let parts = (0..columns).step_by(step).map(|left| self.region(part(left), self.channels()));
+        parts.fold((f32::NAN, f32::NAN), |ends, values| values.fold(ends, widen))
     }
 
     /// The whole image, scaled to 0..1. Transparent pixels are NaN. With one channel it is grey: the
@@ -261,15 +273,21 @@ fn levels<T: Copy + Into<f32>>(
     range: f32,
 ) -> (f32, usize) {
     // Magnitudes sort as their bits do, and only a maximum of integers is vectorised.
-    let add = |(peak, lit): (u32, usize), &value: &T| {
-        let size = value.into().abs().max(0.0);
-        (peak.max(size.to_bits()), lit + usize::from(size > range / 8.0))
+    let add = |(peak, lit): (i32, u32), &value: &T| {
+        let (size, least) = (value.into().abs(), range / 8.0);
+        (
+            peak.max(if size > 0.0 { size.to_bits().cast_signed() } else { 0 }),
+            lit + u32::from(size > least),
+        )
     };
-    let (peak, lit) = match alpha_every {
+    let of_part = |part: &[T]| match alpha_every {
         Some(step) => {
-            samples.chunks_exact(step).flat_map(|pixel| &pixel[..step - 1]).fold((0, 0), add)
+            part.chunks_exact(step).flat_map(|pixel| &pixel[..step - 1]).fold((0, 0), add)
         }
-        None => samples.iter().fold((0, 0), add),
+        None => part.iter().fold((0, 0), add),
     };
-    (f32::from_bits(peak) / range, lit)
+    let parts = samples.chunks(STRETCH * alpha_every.unwrap_or(1)).map(of_part);
+    let (peak, lit) =
+        parts.fold((0, 0), |(peak, lit), own| (own.0.max(peak), lit + own.1 as usize));
+    (f32::from_bits(peak.cast_unsigned()) / range, lit)
 }

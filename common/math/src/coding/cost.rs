@@ -20,6 +20,7 @@ pub(crate) struct Cost {
 }
 
 impl Cost {
+    #[inline(always)]
     pub fn misfit_of(residual: &Array3<f32>) -> f64 {
         0.5 * dot(flat(residual), flat(residual))
     }

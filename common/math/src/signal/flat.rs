@@ -41,6 +41,21 @@ pub fn is_flat(image: ArrayView3<'_, f32>) -> bool {
     !image.axis_iter(Axis(2)).any(varies)
 }
 
+/// For each channel of a `signal`, whether it may have a flat stretch. Each covers five values from some
+/// multiple of four on, which are compared for all channels at once.
+pub(super) fn may_have_runs(signal: ArrayView3<'_, f32>) -> Vec<bool> {
+    let (channels, signal) = (signal.dim().2, signal.as_standard_layout());
+    let (values, step) = (signal.as_slice().expect("made standard"), FLAT_VALUES / 2 * channels);
+    let mut found = vec![0u32; channels];
+    for five in values.windows(step + channels).step_by(step) {
+        let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|k| &five[k * channels..][..channels]);
+        for (k, found) in found.iter_mut().enumerate().take(channels) {
+            *found |= u32::from((a[k] == b[k]) & (a[k] == c[k]) & (a[k] == d[k]) & (a[k] == e[k]));
+        }
+    }
+    found.into_iter().map(|found| found != 0).collect()
+}
+
 /// The flat stretches of `line`.
 pub(super) fn runs(line: ArrayView1<'_, f32>) -> Vec<Range<usize>> {
     let (mut runs, mut start) = (Vec::new(), 0);

@@ -5,7 +5,7 @@
 //! transformed here. Down each column of bins the divisor factors into two first-order recursions,
 //! which run along memory and need no transpose.
 //!
-//! An image of one row is a signal. It takes the two recursions along that row, and a margin that
+//! An image of one row is a signal. It takes the [two recursions](recursive) along that row, and a margin that
 //! grows with μ, since signals call for far stronger smoothing than pictures do.
 
 use std::cell::RefCell;
@@ -16,6 +16,7 @@ use num_complex::Complex32;
 use realfft::RealFftPlanner;
 
 use super::fill::fill_missing;
+use super::recursive;
 use crate::Region;
 
 /// How many pixels of context the highpass uses on each side.
@@ -67,12 +68,15 @@ pub(super) fn highpass_region(
 ) -> Split {
     let Region { top, left, height, width } = region;
     let signal = image.slice(s![top..top + height, left..left + width, ..]);
+    let is_smoothed = mu > 0.0 && !signal.is_empty();
+    if is_smoothed && image.dim().0 == 1 {
+        return recursive::split(image, left..left + width, mu.into(), margin);
+    }
     let mut low = Array3::zeros(signal.dim());
-    if mu > 0.0 && !signal.is_empty() {
-        for (channel, low) in image.axis_iter(Axis(2)).zip(low.axis_iter_mut(Axis(2))) {
-            let smooth = if channel.nrows() == 1 { lowpass_of_signal } else { lowpass };
-            smooth(fill_missing(channel).view(), region, (mu.into(), margin), low);
-        }
+    for (channel, low) in
+        image.axis_iter(Axis(2)).zip(low.axis_iter_mut(Axis(2))).filter(|_| is_smoothed)
+    {
+        lowpass(fill_missing(channel).view(), region, (mu.into(), margin), low);
     }
     Split { high: &signal - &low, low }
 }
@@ -126,29 +130,8 @@ fn lowpass(
     }
 }
 
-fn lowpass_of_signal(
-    image: ArrayView2<'_, f32>,
-    region: Region,
-    (mu, margin): (f64, usize),
-    mut low: ArrayViewMut2<'_, f32>,
-) {
-    let pole = pole(1.0, mu);
-    let columns = mirrored(region.left, region.width, image.ncols(), margin);
-    let mut line: Vec<f64> = columns.into_iter().map(|column| image[[0, column]].into()).collect();
-    for _direction in 0..2 {
-        let lap = line.iter().fold(0.0, |y, x| x + pole * y);
-        let mut y = lap / (1.0 - pole.powf(line.len() as f64));
-        for x in &mut line {
-            y = *x + pole * y;
-            *x = y;
-        }
-        line.reverse();
-    }
-    low.iter_mut().zip(&line[margin..]).for_each(|(v, value)| *v = (value * pole / mu) as f32);
-}
-
 /// The ρ for which `a + μ(2 − z − 1/z) = (μ/ρ)(1 − ρz)(1 − ρ/z)`, so that `ρ + 1/ρ = 2 + a/μ`.
-fn pole(a: f64, mu: f64) -> f64 {
+pub(super) fn pole(a: f64, mu: f64) -> f64 {
     let half = 1.0 + a / (2.0 * mu);
     (half + (half * half - 1.0).sqrt()).recip()
 }
@@ -184,10 +167,17 @@ fn advance(state: &mut [f32], row: &[f32], factors: &[f32]) {
 
 /// The indices of an interval and its margins, reflected at the edges of `0..extent`.
 fn mirrored(start: usize, len: usize, extent: usize, margin: usize) -> Vec<usize> {
-    (start as isize - margin as isize..(start + len + margin) as isize)
-        .map(|index| index.rem_euclid(2 * extent as isize) as usize)
-        .map(|index| index.min(2 * extent - 1 - index))
-        .collect()
+    let indices = start as isize - margin as isize..(start + len + margin) as isize;
+    indices.map(|index| reflected(index, extent)).collect()
+}
+
+#[inline(always)]
+pub(super) fn reflected(index: isize, extent: usize) -> usize {
+    if (0..extent as isize).contains(&index) {
+        return index as usize;
+    }
+    let index = index.rem_euclid(2 * extent as isize) as usize;
+    index.min(2 * extent - 1 - index)
 }
 
 #[cfg(test)]
@@ -229,6 +219,20 @@ mod tests {
             let split = highpass(image.view(), mu);
             for ((i, j), expected) in naive_lowpass(&image, mu.into()).indexed_iter() {
                 assert!((split.low[[i, j, 0]] as f64 - expected).abs() < 2e-6, "{size:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn each_channel_of_a_signal_is_smoothed_as_it_is_alone_whatever_the_others_lack() {
+        let mut signal = noise((1, 300, 37), 5) + 100.0;
+        signal.slice_mut(s![.., 40..60, 3]).fill(f32::NAN);
+        for (mu, region) in [(2.0, 0..300), (400.0, 30..200)] {
+            let region = Region { top: 0, left: region.start, height: 1, width: region.len() };
+            let all = highpass_region(signal.view(), region, mu, 50).low;
+            for c in 0..37 {
+                let alone = highpass_region(signal.slice(s![.., .., c..=c]), region, mu, 50).low;
+                assert_eq!(all.slice(s![.., .., c..=c]), alone);
             }
         }
     }

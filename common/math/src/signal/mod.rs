@@ -5,6 +5,7 @@ pub(crate) mod fill;
 pub(crate) mod flat;
 pub(crate) mod highpass;
 pub(crate) mod noise;
+mod recursive;
 pub(crate) mod split;
 pub(crate) mod survey;
 mod tone;

@@ -90,9 +90,12 @@ impl Splitter {
         let (margin, mu) =
             (highpass_margin(1, self.mu), if self.keeps_baseline { 0.0 } else { self.mu });
         let lines = image.index_axis(Axis(0), 0).reversed_axes();
-        let gaps = lines.outer_iter().enumerate().flat_map(|(channel, line)| {
-            flat::gaps(line, self.filter_width).into_iter().map(move |gap| s![0, gap, channel])
-        });
+        let may_have_gaps = flat::may_have_runs(image);
+        let gaps = lines.outer_iter().enumerate().filter(|(c, _)| may_have_gaps[*c]).flat_map(
+            |(channel, line)| {
+                flat::gaps(line, self.filter_width).into_iter().map(move |gap| s![0, gap, channel])
+            },
+        );
         let gaps: Vec<_> = gaps.collect();
         if gaps.is_empty() && self.hum.is_empty() {
             return highpass_region(image, region, mu, margin);

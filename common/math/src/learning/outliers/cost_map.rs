@@ -7,8 +7,9 @@
 
 use ndarray::ArrayView3;
 
-use crate::values::flat;
-use crate::{Coefficient, Shape, Solution};
+use crate::simd::add_scaled;
+use crate::values::pixel_energies;
+use crate::{Coder, Coefficient, Solution};
 
 const CELLS_IN_A_FILTER: usize = 4;
 /// Keeps sums of costs finite.
@@ -54,7 +55,8 @@ pub(crate) struct CostMap {
 }
 
 impl CostMap {
-    pub fn of(solution: &Solution, lambda: f32, shape: Shape) -> Self {
+    pub fn of(solution: &Solution, coder: &Coder<'_>) -> Self {
+        let (lambda, shape) = (coder.lambda(), coder.dictionary.shape());
         let (rows, columns) = solution.code.grid();
         let (down, across) = (Cells::new(rows, shape.height), Cells::new(columns, shape.width));
         let (own, local, activity) = Default::default();
@@ -64,35 +66,36 @@ impl CostMap {
         for c in solution.code.coefficients() {
             sizes[map.cell_of(c)] += c.value.abs() / lambda;
         }
-        let (line, unit) = (columns * shape.channels, lambda.recip());
-        let mut squares = vec![0.0; line];
-        for band in flat(&solution.residual).chunks(down.size * line) {
-            squares.fill(0.0);
-            for row in band.chunks_exact(line) {
-                squares.iter_mut().zip(row).for_each(|(sum, r)| *sum += (r * unit) * (r * unit));
-            }
-            let cells = squares.chunks(across.size * shape.channels);
-            map.own.extend(cells.map(|cell| 0.5 * cell.iter().sum::<f32>()));
-        }
-        map.own.iter_mut().zip(&sizes).for_each(|(own, x)| *own = (*own + x).min(LARGEST_COST));
+        map.own =
+            map.by_cell(&pixel_energies(solution.residual.view(), lambda, coder.simd()), columns);
+        map.own
+            .iter_mut()
+            .zip(&sizes)
+            .for_each(|(own, x)| *own = (0.5 * *own + x).min(LARGEST_COST));
         (map.local, map.activity) = (map.around(&map.own), map.around(&sizes));
         map
     }
 
     /// For each cell, the largest norm of `signal` in a window that holds it, in units of λ.
-    pub fn norms(&self, signal: ArrayView3<'_, f32>, lambda: f32) -> Vec<f32> {
-        let (mut energies, channels) = (vec![0.0; self.own.len()], signal.dim().2);
-        for (i, row) in signal.outer_iter().enumerate() {
-            let row = row.as_standard_layout();
-            let cells = row.as_slice().expect("made standard").chunks(self.across.size * channels);
-            for (sum, cell) in
-                energies[i / self.down.size * self.across.count..].iter_mut().zip(cells)
-            {
-                // A missing value gives zero.
-                *sum += cell.iter().map(|value| (value / lambda).powi(2).max(0.0)).sum::<f32>();
-            }
-        }
+    pub fn norms(&self, signal: ArrayView3<'_, f32>, coder: &Coder<'_>) -> Vec<f32> {
+        let energies =
+            self.by_cell(&pixel_energies(signal, coder.lambda(), coder.simd()), signal.dim().1);
         self.around(&energies).into_iter().map(f32::sqrt).collect()
+    }
+
+    /// The sums of the `values` of some rows of so many `columns`, which begin at the top left.
+    fn by_cell(&self, values: &[f32], columns: usize) -> Vec<f32> {
+        let (mut sums, mut line) =
+            (vec![0.0; self.down.count * self.across.count], vec![0.0; columns]);
+        let bands = values.chunks(self.down.size * columns);
+        for (band, sums) in bands.zip(sums.chunks_exact_mut(self.across.count)) {
+            line.fill(0.0);
+            band.chunks_exact(columns).for_each(|row| add_scaled(&mut line, 1.0, row));
+            sums.iter_mut()
+                .zip(line.chunks(self.across.size))
+                .for_each(|(sum, cell)| *sum = cell.iter().sum());
+        }
+        sums
     }
 
     /// The cell at the centre of a filter whose top left corner is at `row` and `column`.

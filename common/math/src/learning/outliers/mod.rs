@@ -98,12 +98,12 @@ impl Weighing {
         solution: &Solution,
     ) -> Option<(PlaceWeights, Costs)> {
         (self.outliers != Outliers::Keep).then_some(())?;
-        let mut map = CostMap::of(solution, coder.lambda(), coder.dictionary.shape());
+        let mut map = CostMap::of(solution, coder);
         // The limits of later steps follow from the costs as they are.
         let mut costs = Costs::of(map.active());
         let (median, mut own) = (costs.median(), costs.median());
         if self.outliers == Outliers::Spare {
-            let least = map.norms(signal, coder.lambda());
+            let least = map.norms(signal, coder);
             let fitted =
                 map.local.iter_mut().zip(least).filter(|(cost, least)| **cost < FITTED * least);
             fitted.for_each(|(cost, _)| *cost /= DISCOUNT);

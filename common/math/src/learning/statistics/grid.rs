@@ -104,12 +104,19 @@ impl Dft {
             AlongRows::Matrix(matrix) => multiply_each(matrix.view(), signal, self.shape.height),
             AlongRows::Fft(fft) => fft.forward(signal, self.shape.height),
         };
-        multiply_each(self.down_columns.view(), &rows, 1)
+        if self.shape.height == 1 {
+            rows
+        } else {
+            multiply_each(self.down_columns.view(), &rows, 1)
+        }
     }
 
     /// The inverse transform, cropped to the window.
     pub fn inverse(&self, spectrum: &[f32]) -> Vec<f32> {
-        let mut rows = multiply_each(self.down_columns.t(), spectrum, 1);
+        let mut rows = match self.shape.height {
+            1 => spectrum.to_vec(),
+            _ => multiply_each(self.down_columns.t(), spectrum, 1),
+        };
         let lanes = rows.len() / (2 * self.shape.height * self.shape.width);
         for (index, lanes) in rows.chunks_exact_mut(lanes).enumerate() {
             let weight = bin_weight(self.shape, index) as f32;

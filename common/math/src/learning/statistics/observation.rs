@@ -6,8 +6,9 @@ use super::cross;
 use crate::dictionary::dot;
 use crate::learning::outliers::PlaceWeights;
 use crate::learning::{Costs, Damping, StatisticsKind, Weighing};
-use crate::values::flat;
-use crate::{Coder, CodingError, Shape, Simd, Solution, SparseCode};
+use crate::simd::add_scaled;
+use crate::values::{flat, pixel_energies};
+use crate::{Coder, CodingError, Region, Shape, Simd, Solution, SparseCode};
 
 /// A filter-sized piece of a signal that the dictionary fitted badly.
 #[derive(Clone, Debug, PartialEq)]
@@ -62,15 +63,20 @@ impl Observation {
         let weights = weights.filter(|weights| costs.damped() > 0 || weights.overall < 1.0);
 
         let Solution { code, residual, functional, .. } = solution;
-        let complete =
-            signal.dim() == residual.dim() && !signal.fold(false, |any, v| any | v.is_nan());
-        let target = match complete {
-            true => signal.as_standard_layout().into_owned(),
-            false => code.synthesise(coder.dictionary) + &residual,
+        // It is made only where it differs from the signal, or is needed whole.
+        let target = |Region { top, left, height, width }| {
+            let part = s![top..top + height, left..left + width, ..];
+            let is_inside = top + height <= signal.dim().0 && left + width <= signal.dim().1;
+            match is_inside && !signal.slice(part).fold(false, |any, v| any | v.is_nan()) {
+                true => signal.slice(part).as_standard_layout().into_owned(),
+                false => (code.synthesise(coder.dictionary) + &residual).slice_move(part),
+            }
         };
         let correlate = |code: &_, signal: &_| cross::correlate(code, signal, shape, coder.simd());
         let sums = || match (weights.as_ref().map(|all| all.apply(&code)), kind) {
-            (None, StatisticsKind::Full) => (correlate(&code, &target), None),
+            (None, StatisticsKind::Full) => {
+                (correlate(&code, &target(Region::whole(code.grid()))), None)
+            }
             (None, StatisticsKind::Diagonal) => (correlate(&code, &residual), None),
             (Some([weighted, damped]), _) => {
                 let mut cross = correlate(&weighted, &residual);
@@ -81,8 +87,9 @@ impl Observation {
                 (cross, Some(damped))
             }
         };
-        let ((cross, damped_code), worst) =
-            rayon::join(sums, || worst_patch(&residual, &target, shape, weights.as_ref()));
+        let ((cross, damped_code), worst) = rayon::join(sums, || {
+            worst_patch(&residual, target, (shape, coder.simd()), weights.as_ref())
+        });
         Ok(Self { kind, code, damped_code, cross, worst, costs, damping, functional })
     }
 
@@ -94,12 +101,15 @@ impl Observation {
         shape: Shape,
         simd: Simd,
     ) -> Self {
+        let part = |Region { top, left, height, width }| {
+            residual.slice(s![top..top + height, left..left + width, ..]).to_owned()
+        };
         Self {
             kind: StatisticsKind::Diagonal,
             code,
             damped_code: Some(damped),
             cross: cross::correlate(&weighted, residual, shape, simd),
-            worst: worst_patch(residual, residual, shape, None),
+            worst: worst_patch(residual, part, (shape, simd), None),
             costs: Costs::default(),
             damping: Damping::default(),
             functional: dot(flat(residual), flat(residual)) / 2.0,
@@ -130,20 +140,20 @@ impl Observation {
 /// The worst of the disjoint filter-sized blocks that count in full.
 fn worst_patch(
     residual: &Array3<f32>,
-    target: &Array3<f32>,
-    shape: Shape,
+    target: impl FnOnce(Region) -> Array3<f32>,
+    (shape, simd): (Shape, Simd),
     weights: Option<&PlaceWeights>,
 ) -> Patch {
     let counts = |(row, column)| weights.is_none_or(|weights| weights.is_full_at(row, column));
-    let line = residual.dim().1 * shape.channels;
+    let (line, energies) = (residual.dim().1, pixel_energies(residual.view(), 1.0, simd));
     let (mut misfit, mut corner) = (0.0, (0, 0));
     let mut squares = vec![0.0; line];
-    for (i, band) in flat(residual).chunks_exact(shape.height * line).enumerate() {
+    for (i, band) in energies.chunks_exact(shape.height * line).enumerate() {
         squares.fill(0.0);
         for row in band.chunks_exact(line) {
-            squares.iter_mut().zip(row).for_each(|(sum, r)| *sum += r * r);
+            add_scaled(&mut squares, 1.0, row);
         }
-        for (j, block) in squares.chunks_exact(shape.row()).enumerate() {
+        for (j, block) in squares.chunks_exact(shape.width).enumerate() {
             let (energy, place) = (block.iter().sum(), (i * shape.height, j * shape.width));
             if energy > misfit && counts(place) {
                 (misfit, corner) = (energy, place);
@@ -153,7 +163,7 @@ fn worst_patch(
     if !counts(corner) {
         return Patch { misfit, values: vec![0.0; shape.taps()] };
     }
-    let block = s![corner.0..corner.0 + shape.height, corner.1..corner.1 + shape.width, ..];
+    let block = Region { top: corner.0, left: corner.1, height: shape.height, width: shape.width };
     let misfit = misfit * weights.map_or(1.0, |weights| weights.overall);
-    Patch { misfit, values: target.slice(block).iter().copied().collect() }
+    Patch { misfit, values: target(block).into_iter().collect() }
 }
