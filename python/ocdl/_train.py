@@ -34,6 +34,7 @@ def train(
     scales: Mapping[Size, int] | str | None = None,
     color: bool = False,
     channels: int | None = None,
+    rank: int | None = None,
     zero_mean: bool = False,
     nonnegative: bool = False,
     init: StrPath | ArrayLike | Model | None = None,
@@ -87,6 +88,8 @@ def train(
         patterns: Whether to learn one filter for each kind of event, for `Model.find`. `filters` is
             then an upper limit, and the run ends once they have settled.
         filter_size: A side, a pair of them, or for signals a length or a time such as `"40ms"`.
+        rank: The most that a filter has across its channels. At 1 it is one waveform with a weight
+            for each channel.
         rate: The values in a second, for signals whose files do not say.
         scales: The number of filters of each size, as in `{8: 32, 12: 32, (16, 16): 48}`.
         axes: A letter for each axis of an array: n for separate images, y, x, and c for channels.

@@ -236,6 +236,11 @@ pub enum Constraints {
 }
 
 impl Constraints {
+    /// Whether filters can also be kept to this `rank` across their channels.
+    pub fn admit_rank(self, rank: usize) -> bool {
+        rank == 1 || rank > 1 && self != Self::Nonnegative
+    }
+
     /// Moves `filter` to the nearest unit vector that satisfies the constraints.
     pub(crate) fn project(self, filter: &mut [f32], channels: usize) {
         if self == Self::Nonnegative && filter.iter().all(|&v| v <= 0.0) {

@@ -24,11 +24,13 @@ mod code;
 mod coding;
 mod cosine;
 mod dictionary;
+mod feasible;
 mod fft;
 mod learning;
 mod linear;
 mod patterns;
 mod quantile;
+mod rank;
 mod regions;
 mod restore;
 mod scales;
@@ -53,6 +55,7 @@ pub use self::learning::{
 pub use self::patterns::{
     Background, Event, Evidence, Finder, Habit, Habits, Origin, PatternTrainer, Patterns, Portrait,
 };
+pub use self::rank::Factor;
 pub use self::regions::{Region, sample_regions};
 pub use self::restore::Restorer;
 pub use self::scales::Scales;

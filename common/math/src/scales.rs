@@ -4,7 +4,6 @@
 //! is zero elsewhere. Only the projection knows of this, so coding and statistics are unchanged.
 
 use std::fmt;
-use std::iter::repeat_n;
 use std::str::FromStr;
 
 use ndarray::{ArrayViewMut3, s};
@@ -59,7 +58,7 @@ impl Scales {
     }
 
     /// The shape of the filters of each size, within a dictionary of `shape`.
-    fn parts(&self, shape: Shape) -> impl Iterator<Item = Shape> {
+    pub(crate) fn parts(&self, shape: Shape) -> impl Iterator<Item = Shape> {
         self.0.iter().map(move |&((height, width), count)| Shape {
             filters: count.into(),
             height: shape.height.min(height.into()),
@@ -94,50 +93,12 @@ impl fmt::Display for Scales {
     }
 }
 
-/// The set that learned filters lie in.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Feasible {
-    pub constraints: Constraints,
-    /// The size of each filter; empty if all are whole.
-    supports: Vec<Shape>,
-}
-
-impl Feasible {
-    pub fn new(constraints: Constraints) -> Self {
-        Self { constraints, supports: Vec::new() }
-    }
-
-    pub fn restrict_to(&mut self, scales: &Scales, shape: Shape) {
-        self.supports = scales.parts(shape).flat_map(|part| repeat_n(part, part.filters)).collect();
-    }
-
-    /// Whether filter `m` fills its place in a dictionary of `shape`.
-    pub fn is_whole(&self, m: usize, shape: Shape) -> bool {
-        self.supports.get(m).is_none_or(|part| part.taps() == shape.taps())
-    }
-
-    /// Moves the values of filter `m` to the nearest point of the set.
-    pub fn project_filter(&self, m: usize, filter: &mut [f32], shape: Shape) {
-        if self.is_whole(m, shape) {
-            return self.constraints.project(filter, shape.channels);
-        }
-        let mut own: Vec<f32> = support(filter, self.supports[m], shape).iter().copied().collect();
-        self.constraints.project(&mut own, shape.channels);
-        embed(&own, self.supports[m], filter, shape);
-    }
-
-    pub fn project(&self, dictionary: &mut Dictionary) {
-        let shape = dictionary.shape();
-        (0..shape.filters).for_each(|m| self.project_filter(m, dictionary.filter_mut(m), shape));
-    }
-}
-
-fn support(filter: &mut [f32], part: Shape, shape: Shape) -> ArrayViewMut3<'_, f32> {
+pub(crate) fn support(filter: &mut [f32], part: Shape, shape: Shape) -> ArrayViewMut3<'_, f32> {
     let whole = ArrayViewMut3::from_shape((shape.height, shape.width, shape.channels), filter);
     whole.expect("a filter of this shape").slice_move(s![..part.height, ..part.width, ..])
 }
 
-fn embed(values: &[f32], part: Shape, filter: &mut [f32], shape: Shape) {
+pub(crate) fn embed(values: &[f32], part: Shape, filter: &mut [f32], shape: Shape) {
     filter.fill(0.0);
     support(filter, part, shape).iter_mut().zip(values).for_each(|(tap, value)| *tap = *value);
 }
@@ -147,6 +108,7 @@ mod tests {
     use ndarray::Axis;
 
     use super::*;
+    use crate::feasible::Feasible;
 
     #[test]
     fn the_projection_crops_then_centres_then_normalises() {

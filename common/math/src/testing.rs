@@ -2,7 +2,7 @@
 
 use ndarray::{Array3, Axis};
 
-use crate::{Coefficient, Dictionary, SparseCode};
+use crate::{Coefficient, Dictionary, Shape, SparseCode};
 
 pub fn noise(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
     let mut rng = fastrand::Rng::with_seed(seed);
@@ -13,6 +13,15 @@ pub fn noise(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
 pub fn gaussian(size: (usize, usize, usize), seed: u64) -> Array3<f32> {
     let mut rng = fastrand::Rng::with_seed(seed);
     Array3::from_shape_simple_fn(size, || (0..12).map(|_| rng.f32()).sum::<f32>() - 6.0)
+}
+
+/// Unit-norm filters, each of which is the sum of so many products of noise.
+pub fn of_rank(shape: Shape, rank: usize, seed: u64) -> Dictionary {
+    let waveforms = noise((shape.filters, shape.height * shape.width, rank), seed);
+    let weights = noise((shape.filters, rank, shape.channels), !seed);
+    let pairs = waveforms.outer_iter().zip(weights.outer_iter());
+    let values = pairs.flat_map(|(waveforms, weights)| waveforms.dot(&weights)).collect();
+    Dictionary::new(shape, values).unwrap().normalised()
 }
 
 /// `count` coefficients of either sign, between 1 and 2 in size.

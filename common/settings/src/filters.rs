@@ -1,11 +1,12 @@
 //! The shape of a dictionary, and what its filters must satisfy.
 
-use ocdl_math::{Constraints, Scales, Shape};
+use ocdl_math::{Constraints, PatternTrainer, Scales, Shape, Trainer};
 use serde::{Deserialize, Serialize};
 
 use crate::check::{Result, SettingError, require, within};
 use crate::flag::{
-    AXES, CHANNELS, COLOR, FILTER_SIZE, FILTERS, INIT, PATTERNS, RATE, SCALES, ZERO_MEAN,
+    AXES, CHANNELS, COLOR, FILTER_SIZE, FILTERS, INIT, NONNEGATIVE, PATTERNS, RANK, RATE, SCALES,
+    ZERO_MEAN,
 };
 use crate::units::FilterSize;
 use crate::{Axes, Rate, TrainOptions};
@@ -54,6 +55,9 @@ pub struct Filters {
     pub signals: bool,
     /// What they must satisfy.
     pub constraint: Constraints,
+    /// The most that each has across its channels.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rank: Option<usize>,
     /// The checksum of the first dictionary, if one was given.
     pub init: Option<String>,
 }
@@ -117,6 +121,7 @@ impl Filters {
                 (_, true) => Constraints::Nonnegative,
                 _ => Constraints::None,
             },
+            rank: options.rank,
             init: init.map(|init| format!("crc32:{:08x}", init.checksum)),
         })
     }
@@ -149,8 +154,22 @@ impl Filters {
             PATTERNS,
             format_args!("needs a {FILTER_SIZE} of three values or more"),
         )?;
+        within(RANK, self.rank, 1..=Shape::MAX_CHANNELS)?;
+        let is_possible = self.rank.is_none_or(|rank| self.constraint.admit_rank(rank));
+        require(is_possible, RANK, format_args!("must be 1 with {NONNEGATIVE}"))?;
         let can_sum_to_zero = self.constraint != Constraints::ZeroMean || self.size != [1, 1];
         require(can_sum_to_zero, ZERO_MEAN, format_args!("needs a {FILTER_SIZE} above 1"))
+    }
+
+    /// A new or resumed `trainer` that keeps to their sizes and their rank, unless those do not fit it.
+    pub fn restrict(&self, trainer: Trainer) -> Option<Trainer> {
+        let scaled = self.scales.iter().try_fold(trainer, Trainer::with_scales)?;
+        self.rank.into_iter().try_fold(scaled, Trainer::with_rank)
+    }
+
+    /// The same for patterns.
+    pub fn restrict_patterns(&self, trainer: PatternTrainer) -> Option<PatternTrainer> {
+        self.rank.into_iter().try_fold(trainer, PatternTrainer::with_rank)
     }
 
     /// Refuses an initial dictionary of another shape.

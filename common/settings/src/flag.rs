@@ -63,7 +63,7 @@ flags! {
     HIGHPASS = "highpass", INCLUDE = "include", INIT = "init", ITERATIONS = "iterations",
     KEEP_EVERY = "keep_every", LAG = "lag", LAMBDA = "lambda", LAMBDA_RATIO = "lambda_ratio",
     MANIFEST = "manifest", MASK = "mask", MAX_BYTES = "max_bytes", MAX_PIXELS = "max_pixels", MU = "mu",
-    NONNEGATIVE = "nonnegative", OUT = "out", OUTLIERS = "outliers", PATTERNS = "patterns", PENALTY = "penalty", RATE = "rate", REGION = "region",
+    NONNEGATIVE = "nonnegative", OUT = "out", OUTLIERS = "outliers", PATTERNS = "patterns", PENALTY = "penalty", RANK = "rank", RATE = "rate", REGION = "region",
     REGIONS_PER_IMAGE = "regions_per_image", SAMPLES = "samples", SCALES = "scales",
     SIGMA = "sigma", SOLVER = "solver", STATISTICS = "statistics", STORE_TIMEOUT = "store_timeout", STRICT = "strict",
     TEST = "test", THREADS = "threads", TOLERANCE = "tolerance", WHITE_LEVEL = "white_level",

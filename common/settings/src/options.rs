@@ -92,6 +92,10 @@ pub struct TrainOptions {
     /// or the c of --axes, and otherwise 1]
     #[cfg_attr(feature = "cli", arg(long, value_name = "C", help_heading = "Dictionary"))]
     pub channels: Option<usize>,
+    /// Keep each filter to this rank across its channels; at 1 it is one waveform with a weight for
+    /// each channel, which suits sources that reach many sensors
+    #[cfg_attr(feature = "cli", arg(long, value_name = "R", help_heading = "Dictionary"))]
+    pub rank: Option<usize>,
     /// Keep each channel of each filter at a mean of zero
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Dictionary"))]
     pub zero_mean: bool,

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ocdl_math::{Coding, Dictionary, Effort, Method, Shape, Splitter, StatisticsKind, Trainer};
+use ocdl_math::{
+    Coding, Dictionary, Effort, Method, PatternTrainer, Shape, Splitter, StatisticsKind, Trainer,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -177,8 +179,13 @@ impl RunSettings {
     /// A trainer that starts from `initial`.
     pub fn trainer(&self, initial: Dictionary) -> Trainer {
         let trainer = Trainer::with(initial, self.filters.constraint, self.method);
-        let scaled = self.filters.scales.iter().try_fold(trainer, Trainer::with_scales);
-        scaled.expect("the settings have been checked")
+        self.filters.restrict(trainer).expect("the settings have been checked")
+    }
+
+    /// One for patterns.
+    pub fn pattern_trainer(&self) -> PatternTrainer {
+        let trainer = PatternTrainer::new(self.shape(), self.method.forget);
+        self.filters.restrict_patterns(trainer).expect("the settings have been checked")
     }
 
     /// The value of each as text, by the name of its option. One that is off may be left out.

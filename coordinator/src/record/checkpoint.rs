@@ -9,8 +9,8 @@
 //! into the [frozen structs](ocdl_math::stored) of its format.
 
 use ocdl_data::Fingerprint;
+use ocdl_math::Dictionary;
 use ocdl_math::stored::{Patterns4, State1, State2, State3};
-use ocdl_math::{Dictionary, Trainer};
 use ocdl_settings::{Location, RunSettings};
 use serde::{Deserialize, Serialize};
 
@@ -153,7 +153,8 @@ impl Checkpoint {
         let learning = match settings.filters.patterns {
             true => {
                 let state = postcard::from_bytes::<Patterns4>(state).ok()?;
-                Learning::Patterns(state.resume(settings.shape(), settings.method.forget)?.into())
+                let trainer = state.resume(settings.shape(), settings.method.forget)?;
+                Learning::Patterns(settings.filters.restrict_patterns(trainer)?.into())
             }
             false => decode_filters(format, state, settings)?,
         };
@@ -170,7 +171,7 @@ fn decode_filters(format: u32, state: &[u8], settings: &RunSettings) -> Option<L
         _ => postcard::from_bytes(state).ok()?,
     };
     let (trainer, settling) = state.resume(settings.method)?;
-    let trainer = settings.filters.scales.iter().try_fold(trainer, Trainer::with_scales)?;
+    let trainer = settings.filters.restrict(trainer)?;
     (trainer.dictionary().shape() == settings.shape())
         .then(|| Learning::Filters(trainer.into(), settling))
 }

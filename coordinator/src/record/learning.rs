@@ -33,9 +33,7 @@ impl Learning {
     /// Patterns take nothing from the `initial` dictionary.
     pub fn new(settings: &RunSettings, initial: Dictionary) -> Self {
         match settings.filters.patterns {
-            true => {
-                Self::Patterns(PatternTrainer::new(settings.shape(), settings.method.forget).into())
-            }
+            true => Self::Patterns(settings.pattern_trainer().into()),
             false => Self::Filters(settings.trainer(initial).into(), Settling::default()),
         }
     }

@@ -3,6 +3,7 @@
 //! The page has no scripts, and its policy forbids them. All text goes through [`Text`].
 
 mod chart;
+mod factors;
 mod outliers;
 mod patterns;
 mod pictures;
@@ -148,6 +149,14 @@ pub(crate) fn render(
         match &snapshot.patterns {
             Some((_, portraits)) => patterns::gallery(f, portraits)?,
             None => pictures::filters(f, snapshot)?,
+        }
+        let rank = snapshot.settings.filters.rank.filter(|_| shape.channels() > 1);
+        match (rank, &snapshot.patterns) {
+            (Some(rank), None) => factors::section(f, &snapshot.dictionary, rank, "Filter")?,
+            (Some(rank), Some((own, _))) if !own.is_empty() => {
+                factors::section(f, own.dictionary(), rank, "Pattern")?;
+            }
+            _ => {}
         }
         match glimpse {
             Some(Glimpse::Fit(fit)) => pictures::example(f, fit, snapshot)?,

@@ -15,8 +15,8 @@ use super::update::Updater;
 use super::update::momentum::Momentum;
 use super::update::renewal::Renewal;
 use super::{Method, Settling, Trainer};
+use crate::feasible::Feasible;
 pub use crate::patterns::stored::Patterns4;
-use crate::scales::Feasible;
 use crate::{Constraints, Dictionary, Shape};
 
 /// The state of format 1.

@@ -51,6 +51,13 @@ impl Trainer {
         Some(Self { updater: self.updater.with_scales(scales)?, ..self })
     }
 
+    /// Keeps each filter to this `rank` across its channels, unless that is zero, or is above one for
+    /// non-negative filters. Like scales, it is not stored.
+    pub fn with_rank(self, rank: usize) -> Option<Self> {
+        let fits = self.updater.feasible.constraints.admit_rank(rank);
+        fits.then(|| Self { updater: self.updater.with_rank(rank), ..self })
+    }
+
     /// The dictionaries with which to code the next batches, in order, and how to weigh each batch.
     pub fn upcoming(&self) -> impl Iterator<Item = (&Dictionary, Weighing)> {
         let outliers = self.method.outliers;

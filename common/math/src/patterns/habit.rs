@@ -53,7 +53,7 @@ pub struct Habit {
 impl Habit {
     /// That of a `kind`, beside the whitened `ground`.
     pub(super) fn of(kind: &Kind, ground: &[Window], lens: Lens) -> Self {
-        let (Lens { frame, background }, template, examples) =
+        let (Lens { frame, background, .. }, template, examples) =
             (lens, &lens.template(&kind.filter), kind.cores(lens));
         let sizes: Vec<f32> =
             examples.iter().map(|own| own.dot(template).max(f32::MIN_POSITIVE)).collect();

@@ -100,6 +100,7 @@ impl<'a> Patterns4<'a> {
         (kinds.len() <= limit.filters && is_sound(places)).then_some(())?;
         Some(PatternTrainer {
             limit,
+            feasible: Default::default(),
             forget,
             samples,
             patterns: patterns_of(

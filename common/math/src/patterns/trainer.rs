@@ -6,6 +6,7 @@ use super::evidence::{Evidence, Example, Room};
 use super::moves::{self, Chance, Kind, Lens};
 use super::window::Window;
 use super::{Background, Habit, Habits, Patterns};
+use crate::feasible::Feasible;
 use crate::learning::refit;
 use crate::quantile::{median, quantile};
 use crate::{Batch, Dictionary, Forgetting, Shape};
@@ -28,6 +29,7 @@ const NEW_ONE_IN: usize = 4;
 pub struct PatternTrainer {
     /// Its filters are the most patterns.
     pub(super) limit: Shape,
+    pub(super) feasible: Feasible,
     pub(super) forget: Forgetting,
     pub(super) samples: u64,
     /// The commonest first.
@@ -55,6 +57,7 @@ impl PatternTrainer {
         let (samples, kinds, peaks, ground, places, calm, late, settled_at) = Default::default();
         Self {
             limit,
+            feasible: Feasible::default(),
             forget,
             samples,
             kinds,
@@ -66,6 +69,12 @@ impl PatternTrainer {
             late,
             settled_at,
         }
+    }
+
+    /// Keeps each pattern to this `rank` across its channels, unless that is zero. It is not stored, so a
+    /// resumed trainer must be given it again.
+    pub fn with_rank(self, rank: usize) -> Option<Self> {
+        (rank > 0).then(|| Self { feasible: Feasible::of_rank(Some(rank)), ..self })
     }
 
     /// Those so far, with the commonest first.
@@ -123,7 +132,8 @@ impl PatternTrainer {
     fn update_filters(&mut self, batch: &Batch, decay: f64) {
         if !self.kinds.is_empty() {
             let past: Vec<f64> = self.kinds.iter().map(|kind| decay * kind.energy).collect();
-            let (filters, energies) = refit(batch, &past, self.patterns.dictionary());
+            let (filters, energies) =
+                refit(batch, &past, self.patterns.dictionary(), &self.feasible);
             for ((kind, filter), energy) in
                 self.kinds.iter_mut().zip(filters.filters()).zip(energies)
             {
@@ -179,7 +189,7 @@ impl PatternTrainer {
         let energies = events.iter().map(|example| example.window.middle(frame.size).energy());
         let energy = median(&mut energies.collect::<Vec<_>>()).unwrap_or(0.0);
         let ground: Vec<&Window> = self.ground.iter().map(|example| &example.window).collect();
-        Lens { frame, background: Background::of(&ground, frame, energy) }
+        Lens { frame, background: Background::of(&ground, frame, energy), rank: self.feasible.rank }
     }
 
     /// Says whether the number of patterns has changed, or one has taken the place of another.
@@ -197,6 +207,11 @@ impl PatternTrainer {
             kinds.into_par_iter().filter(|kind| !moves::is_known(kind, &self.patterns)).collect();
         let room = Room::new(lens.frame, kinds.len());
         kinds = moves::merge(kinds, room.examples, lens);
+        for kind in
+            kinds.iter_mut().filter(|own| self.feasible.rank.is_some() && own.filter.energy() > 0.0)
+        {
+            self.feasible.project_filter(0, kind.filter.values_mut(), self.limit);
+        }
         kinds.retain(|kind| lens.background.whiten(kind.filter.clone()).energy().is_normal());
         // Until the search rests, events that have not been found yet make the ground look loud.
         if kinds.len() == before && !has_dropped || self.late >= SEARCHING_STEPS {

@@ -165,7 +165,7 @@ fn fista_reaches_the_point_that_full_size_projected_gradient_reaches() {
         let found = fista::minimise(
             &sums,
             &dictionary,
-            &crate::scales::Feasible::default(),
+            &crate::feasible::Feasible::default(),
             budget,
             &mut Workspace::default(),
         );

@@ -11,9 +11,9 @@
 
 use crate::Dictionary;
 use crate::dictionary::dot;
+use crate::feasible::Feasible;
 use crate::learning::statistics::quadratic::Workspace;
 use crate::learning::statistics::sums::Sums;
-use crate::scales::Feasible;
 
 /// Filters whose codes have less than this share of the largest energy stay as they are.
 const UNUSED: f64 = 1e-9;

@@ -14,8 +14,8 @@ use rayon::prelude::*;
 
 use super::fista::{self, Budget};
 use crate::dictionary::dot;
+use crate::feasible::Feasible;
 use crate::learning::statistics::cross;
-use crate::scales::Feasible;
 use crate::simd::largest_magnitude;
 use crate::values::{flat, mean_of};
 use crate::{Constraints, Dictionary, Simd, SparseCode};

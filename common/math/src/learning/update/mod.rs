@@ -14,8 +14,8 @@ use self::renewal::Renewal;
 use super::statistics::quadratic::Workspace;
 use super::statistics::sums::Sums;
 use super::{Batch, Forgetting, StatisticsKind};
-use crate::scales::Feasible;
-use crate::{Constraints, Dictionary, Scales};
+use crate::feasible::Feasible;
+use crate::{Constraints, Dictionary, Scales, rank};
 
 /// Each update starts next to its answer, which the next batch will move anyway.
 const BUDGET: Budget = Budget { iterations: 12, movement: 3e-4 };
@@ -34,10 +34,15 @@ const RECENTRING_STEPS: u32 = 24;
 
 /// The filters that best fit a diagonal `batch`, which `start` has coded, and the energy of each one's codes.
 /// The `past` energy of each holds it where it is.
-pub(crate) fn refit(batch: &Batch, past: &[f64], start: &Dictionary) -> (Dictionary, Vec<f64>) {
-    let (mut sums, feasible) = (batch.sums.clone(), Feasible::new(Constraints::None));
+pub(crate) fn refit(
+    batch: &Batch,
+    past: &[f64],
+    start: &Dictionary,
+    feasible: &Feasible,
+) -> (Dictionary, Vec<f64>) {
+    let mut sums = batch.sums.clone();
     sums.anchor(past, start);
-    (fista::minimise(&sums, start, &feasible, BUDGET, &mut Workspace::default()), sums.energies())
+    (fista::minimise(&sums, start, feasible, BUDGET, &mut Workspace::default()), sums.energies())
 }
 
 /// Merges batches and updates the dictionary.
@@ -108,6 +113,20 @@ impl Updater {
             }
         }
         Some(self)
+    }
+
+    pub fn with_rank(mut self, rank: usize) -> Self {
+        self.feasible.rank = Some(rank);
+        let channels = self.minimiser.shape().channels;
+        for filters in self.upcoming.iter_mut().chain([&mut self.minimiser, &mut self.average]) {
+            // As with scales, stored filters stay as they are.
+            if self.samples == 0
+                && filters.filters().any(|own| rank::exact(own, channels, rank).is_none())
+            {
+                self.feasible.project(filters);
+            }
+        }
+        self
     }
 
     /// The dictionaries with which to code the next batches, in order.
@@ -202,8 +221,14 @@ impl Updater {
         let shape = self.minimiser.shape();
         let whole: Vec<usize> =
             eligible.iter().copied().filter(|&m| self.feasible.is_whole(m, shape)).collect();
-        let recentred = || may_recentre.then(|| renewal::recentre(&self.minimiser, &whole))?;
-        if let Some(mut renewal) = batch.worst().and_then(reseeded).or_else(recentred) {
+        let mut renewals = Vec::from_iter(batch.worst().and_then(reseeded));
+        if may_recentre && self.feasible.restricts_rank(shape) {
+            let others = whole.into_iter().filter(|&m| renewals.iter().all(|own| own.filter != m));
+            renewals.extend(renewal::centre_all(&self.minimiser, &others.collect::<Vec<_>>()));
+        } else if may_recentre && renewals.is_empty() {
+            renewals.extend(renewal::recentre(&self.minimiser, &whole));
+        }
+        for mut renewal in renewals {
             self.feasible.project_filter(renewal.filter, &mut renewal.values, shape);
             self.spared_until[renewal.filter] = self.samples + self.samples / 2 + GRACE;
             self.pending.push((renewal, self.upcoming.len()));

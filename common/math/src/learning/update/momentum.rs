@@ -17,7 +17,7 @@
 
 use super::fista::{difference, extrapolate};
 use crate::dictionary::dot;
-use crate::scales::Feasible;
+use crate::feasible::Feasible;
 use crate::{Dictionary, Shape};
 
 /// β is k / (k + `WARM_UP`) after k steps, until it reaches `LARGEST_FACTOR`.

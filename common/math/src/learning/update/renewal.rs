@@ -29,32 +29,54 @@ pub(crate) fn reseed(energies: &[f64], eligible: &[usize], worst: &Patch) -> Opt
 
 /// Shifts the most lopsided of the `eligible` filters by a pixel towards the middle.
 pub(crate) fn recentre(dictionary: &Dictionary, eligible: &[usize]) -> Option<Renewal> {
-    let shape = dictionary.shape();
-    let view = |m| {
-        ArrayView3::from_shape((shape.height, shape.width, shape.channels), dictionary.filter(m))
-    };
-    let leanings = eligible.iter().filter_map(|&m| {
-        let filter = view(m).ok()?;
-        Some((m, filter, [0, 1].map(|axis| leaning(filter, Axis(axis)))))
-    });
     let reach = |leaning: &[f32; 2]| leaning[0].abs().max(leaning[1].abs());
-    let (filter, old, leaning) = leanings
-        .filter(|l| reach(&l.2) > 0.0)
-        .max_by(|a, b| reach(&a.2).total_cmp(&reach(&b.2)))?;
+    let (filter, leaning) =
+        lopsided(dictionary, eligible).max_by(|a, b| reach(&a.1).total_cmp(&reach(&b.1)))?;
+    Some(shifted(dictionary, filter, leaning.map(|own| own.round().clamp(-1.0, 1.0))))
+}
 
-    let all_but_an_end = |leaning: f32| match leaning {
-        0.0 => Slice::from(..),
-        ..0.0 => Slice::from(..-1),
-        _ => Slice::from(1..),
-    };
+/// Shifts each lopsided one all the way. That suits filters of low rank, which have so few values to learn
+/// that they soon regrow what was cut off.
+pub(crate) fn centre_all(dictionary: &Dictionary, eligible: &[usize]) -> Vec<Renewal> {
+    lopsided(dictionary, eligible)
+        .map(|(filter, leaning)| shifted(dictionary, filter, leaning.map(f32::round)))
+        .collect()
+}
+
+fn view(dictionary: &Dictionary, filter: usize) -> ArrayView3<'_, f32> {
+    let shape = dictionary.shape();
+    let view = ArrayView3::from_shape(
+        (shape.height, shape.width, shape.channels),
+        dictionary.filter(filter),
+    );
+    view.expect("a filter of this shape")
+}
+
+/// Those that lean, and how far along each axis.
+fn lopsided(
+    dictionary: &Dictionary,
+    eligible: &[usize],
+) -> impl Iterator<Item = (usize, [f32; 2])> {
+    let leanings =
+        eligible.iter().map(|&m| (m, [0, 1].map(|axis| leaning(view(dictionary, m), Axis(axis)))));
+    leanings.filter(|(_, leaning)| *leaning != [0.0; 2])
+}
+
+/// Moves a `filter` back by so many `pixels` along each axis.
+fn shifted(dictionary: &Dictionary, filter: usize, pixels: [f32; 2]) -> Renewal {
     let part = |sign: f32| {
-        move |axis: ndarray::AxisDescription| {
-            all_but_an_end(sign * leaning.get(axis.axis.index()).unwrap_or(&0.0))
+        move |axis: ndarray::AxisDescription| match (sign
+            * pixels.get(axis.axis.index()).unwrap_or(&0.0))
+            as isize
+        {
+            back @ ..0 => Slice::from(..back),
+            on => Slice::from(on..),
         }
     };
+    let old = view(dictionary, filter);
     let mut new = Array3::zeros(old.dim());
     new.slice_each_axis_mut(part(-1.0)).assign(&old.slice_each_axis(part(1.0)));
-    Some(Renewal { filter, values: new.into_iter().collect() })
+    Renewal { filter, values: new.into_iter().collect() }
 }
 
 /// How far along `axis` a unit filter's energy lies from the middle. Zero unless that is too far,
@@ -90,5 +112,14 @@ mod tests {
         assert_eq!(moved([0.0, 0.0, 0.0, 0.6, 0.8]), Some(vec![0.0, 0.0, 0.6, 0.8, 0.0]));
         assert_eq!(moved([0.0, 0.0, 1.0, 0.0, 0.0]), None);
         assert_eq!(moved([0.0, 0.99, 0.1, 0.1, 0.1]), None);
+    }
+
+    #[test]
+    fn every_filter_at_an_edge_can_be_moved_to_the_middle_at_once() {
+        let unit = |place: usize| (0..7).map(move |own| f32::from(own == place));
+        let values = [0, 3, 6].into_iter().flat_map(unit).collect();
+        let dictionary = Dictionary::new(Shape::new(3, 1, 7, 1).unwrap(), values).unwrap();
+        let expected = [0, 2].map(|filter| Renewal { filter, values: unit(3).collect() });
+        assert_eq!(centre_all(&dictionary, &[0, 1, 2]), expected);
     }
 }

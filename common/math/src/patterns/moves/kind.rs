@@ -5,6 +5,7 @@ use crate::patterns::evidence::Example;
 use crate::patterns::shade::Shade;
 use crate::patterns::window::{Place, Window, minus, plus, shifts};
 use crate::quantile::median;
+use crate::rank;
 
 /// Examples that overlap by this share show the same event.
 const SAME_PLACE: f32 = 0.75;
@@ -70,7 +71,16 @@ impl Kind {
     }
 
     fn settle(&mut self, mean: Window, errors: Window, lens: Lens) {
-        let mean = lens.background.whiten(mean);
+        let (mut mean, mut errors) = (lens.background.whiten(mean), errors);
+        let (channels, pixels) = (mean.channels(), mean.size()[0] * mean.size()[1]);
+        if let Some(rank) = lens.rank.filter(|rank| rank * (channels + pixels) < channels * pixels)
+        {
+            // So few values are left to learn that they hold far less of the noise.
+            rank::truncate(mean.values_mut(), channels, rank);
+            errors = errors.map(|error| {
+                error * (rank * (channels + pixels)) as f32 / (channels * pixels) as f32
+            });
+        }
         let faded = fade(mean.clone(), errors, lens);
         let faded = if faded.middle(lens.frame.size).energy() > 0.0 { faded } else { mean };
         let shift = off_centre(&faded, lens);

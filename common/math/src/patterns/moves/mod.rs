@@ -34,6 +34,8 @@ pub(super) const ALIKE: f32 = 0.8;
 pub(super) struct Lens {
     pub frame: Frame,
     pub background: Background,
+    /// The most that a filter has across its channels.
+    pub rank: Option<usize>,
 }
 
 impl Lens {

@@ -7,7 +7,7 @@ const NOISE: f32 = 0.02;
 
 fn lens() -> Lens {
     let frame = Frame { size: [1, 48], channels: 1 };
-    Lens { frame, background: Background { colour: 0.0, variance: NOISE * NOISE } }
+    Lens { frame, background: Background { colour: 0.0, variance: NOISE * NOISE }, rank: None }
 }
 
 fn pair(seed: u64) -> Vec<Window> {
