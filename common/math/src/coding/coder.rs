@@ -7,11 +7,12 @@ use ndarray::{Array3, ArrayView3, s};
 
 use super::error::{MAX_ADMM_CHANNELS, MAX_ADMM_COEFFICIENTS, MAX_DENSE_COEFFICIENTS};
 use super::problem::{Problem, memory, offsets};
+use super::reduction::Reduction;
 use super::settings::DENSEST;
 use super::tiles::window::is_cramped;
 use super::{
     Boundary, CanSpare, Coding, CodingError, Penalty, Plans, Solution, Solver, Weights, admm,
-    blocks, descent,
+    blocks, descent, gram,
 };
 use crate::{Dictionary, Simd};
 
@@ -22,8 +23,8 @@ const MAX_CHOSEN_ADMM_COEFFICIENTS: usize = 1 << 25;
 #[derive(Clone, Copy, Debug)]
 pub struct Coder<'a> {
     pub(crate) dictionary: &'a Dictionary,
-    coding: Coding,
-    weights: Weights<'a>,
+    pub(super) coding: Coding,
+    pub(super) weights: Weights<'a>,
     mu_weights: Weights<'a>,
     stop: Option<&'a AtomicBool>,
     plans: Option<&'a Plans>,
@@ -89,12 +90,33 @@ impl<'a> Coder<'a> {
     pub fn largest_useful_lambda(&self, signal: ArrayView3<'_, f32>) -> Result<f32, CodingError> {
         let problem = self.pose(signal)?;
         let is_cramped = is_cramped(problem.grid(), problem.shape);
-        let score = if is_cramped { admm::largest_score } else { descent::largest_score };
-        problem.unless_stopped(score(&problem))
+        problem.unless_stopped(if is_cramped {
+            admm::largest_score(&problem)
+        } else {
+            largest_score(&problem)
+        })
     }
 
     /// Codes a signal of (rows, columns, channels), in which NaN marks missing values.
     pub fn solve(&self, signal: ArrayView3<'_, f32>) -> Result<Solution, CodingError> {
+        let shape = self.dictionary.shape();
+        let may_reduce = Reduction::is_possible(shape) && signal.dim().2 == shape.channels;
+        let reduction =
+            may_reduce.then(|| self.plans.unwrap_or(&Plans::default()).reduction(self.dictionary));
+        match reduction.flatten().and_then(|own| Some((own.project(signal)?, own))) {
+            Some((projection, reduction)) => reduction.solve(self, signal, &projection),
+            None => self.solve_as_it_is(signal),
+        }
+    }
+
+    pub(super) fn with_dictionary(self, dictionary: &'a Dictionary) -> Self {
+        Self { dictionary, ..self }
+    }
+
+    pub(super) fn solve_as_it_is(
+        &self,
+        signal: ArrayView3<'_, f32>,
+    ) -> Result<Solution, CodingError> {
         let problem = self.pose(signal)?;
         if self.coding.has_second_term() {
             return Ok(solve_together(&[problem])?.remove(0));
@@ -120,10 +142,7 @@ impl<'a> Coder<'a> {
             }
             true => problem.ask_for_admm().and_then(|()| problem.conclude(admm::solve(&problem))),
             false if is_cramped => Err(CodingError::Cramped),
-            false => {
-                problem.ask_for_descent()?;
-                problem.conclude(descent::solve(&problem, None))
-            }
+            false => descend(&problem),
         }
     }
 
@@ -156,6 +175,16 @@ impl<'a> Coder<'a> {
     }
 
     pub(super) fn pose(&self, signal: ArrayView3<'_, f32>) -> Result<Problem<'a>, CodingError> {
+        let mut problem = self.pose_with_offsets(signal)?;
+        let channels = 0..problem.shape.channels;
+        problem.offsets = channels.filter_map(|c| offsets::take(&mut problem, c)).collect();
+        Ok(problem)
+    }
+
+    pub(super) fn pose_with_offsets(
+        &self,
+        signal: ArrayView3<'_, f32>,
+    ) -> Result<Problem<'a>, CodingError> {
         let shape = self.dictionary.shape();
         let (rows, columns, channels) = signal.dim();
         if !(self.coding.lambda > 0.0 && self.coding.lambda.is_finite()) {
@@ -191,7 +220,7 @@ impl<'a> Coder<'a> {
             padded.mapv_inplace(|v| if v.is_nan() { 0.0 } else { v });
         }
         let Self { dictionary, weights, mu_weights, stop, plans, can_spare, .. } = *self;
-        let mut problem = Problem {
+        Ok(Problem {
             dictionary,
             shape,
             coding,
@@ -204,10 +233,26 @@ impl<'a> Coder<'a> {
             refused_bytes: OnceLock::new(),
             signal: padded,
             mask,
+            columns: grid.1,
+            wants_dual: false,
             offsets: Vec::new(),
-        };
-        problem.offsets = (0..channels).filter_map(|c| offsets::take(&mut problem, c)).collect();
-        Ok(problem)
+        })
+    }
+}
+
+/// Solves by the descent that is expected to be faster.
+pub(super) fn descend(problem: &Problem) -> Result<Solution, CodingError> {
+    problem.ask_for_descent()?;
+    let by_gram = gram::suits(problem).then(|| gram::solve(problem)).flatten();
+    problem.conclude(by_gram.unwrap_or_else(|| descent::solve(problem, None)))
+}
+
+/// The largest weighted correlation with the signal, as that descent will find it.
+pub(super) fn largest_score(problem: &Problem) -> f32 {
+    if gram::suits(problem) {
+        gram::largest_score(problem)
+    } else {
+        descent::largest_score(problem)
     }
 }
 

@@ -8,8 +8,9 @@
 //! and x may be held non-negative. A [`Penalty`] adds a second term.
 //! Wohlberg, *Efficient Algorithms for Convolutional Sparse Representations* (2016).
 //!
-//! A [`Coder`] poses a `problem`, and gives it to `descent`, `blocks` or `admm`. The two descents share
-//! their `rounds` and their `tiles`, and all three the rules for `stopping`.
+//! A [`Coder`] poses a `problem`, and gives it to `descent`, `gram`, `blocks` or `admm`. The three
+//! descents share their `rounds` and their `tiles`, and all four the rules for `stopping`.
+//! A long signal is given to them in `pieces`, and one of many channels after a `reduction`.
 
 mod admm;
 mod blocks;
@@ -17,8 +18,10 @@ mod coder;
 mod cost;
 mod descent;
 mod error;
+mod gram;
 mod matcher;
 mod problem;
+mod reduction;
 mod rounds;
 mod scan;
 mod settings;

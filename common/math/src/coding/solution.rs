@@ -24,6 +24,8 @@ pub struct Solution {
     /// say little. The solver then goes on until no correlation with the residual is much above its
     /// penalty. If it gave up on that, this is the largest excess, as a share of the penalty.
     pub violation: Option<f32>,
+    /// The point that proves the gap, if the problem wanted it.
+    pub(crate) dual: Option<Array3<f32>>,
 }
 
 impl Solution {

@@ -275,7 +275,15 @@ impl<'a> Admm<'a> {
         let code = SparseCode::sorted(self.problem.grid(), coefficients);
         let residual = self.problem.residual_of(&code);
         let functional = Cost::misfit_of(&residual) + f64::from(self.problem.coding.lambda) * l1;
-        Solution { code, residual, functional, gap: None, estimate: None, violation: None }
+        Solution {
+            code,
+            residual,
+            functional,
+            gap: None,
+            estimate: None,
+            violation: None,
+            dual: None,
+        }
     }
 
     fn lower_bound(&self) -> f64 {

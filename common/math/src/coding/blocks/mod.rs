@@ -209,6 +209,7 @@ impl<'a, T: Term> Descent<'a, T> {
             gap,
             estimate,
             violation,
+            dual: None,
         };
         codes.into_iter().zip(self.residuals.into_planes()).zip(&penalties).map(solution).collect()
     }

@@ -21,9 +21,10 @@ use super::cost::Cost;
 use super::problem::Problem;
 use super::rounds::multiplier::{Residuals, StepScale};
 use super::rounds::{self, Descend, Distance};
+use super::stopping::duality::Dual;
 use super::stopping::estimate::Estimate;
 use super::tiles::window::partition;
-use crate::SparseCode;
+use crate::{Region, SparseCode};
 
 const SWEEPS_PER_VISIT: usize = 2;
 /// Scans may overlook violations below this share of the last round's largest, and more of them
@@ -66,6 +67,7 @@ struct Descent<'a> {
     groups: Vec<Vec<Tile>>,
     /// Of one plane.
     residuals: Residuals,
+    dual: Dual,
     /// By what share of λ the best score of the last scan may exceed it.
     violation: f32,
     /// How many times smaller a repair is expected to make the gap.
@@ -141,14 +143,25 @@ impl<'a> Descent<'a> {
     fn new(problem: &'a Problem<'a>, guide: Option<&Array3<f32>>, may_round: bool) -> Self {
         let (layout, regions) = partition(problem.grid(), problem.shape);
         let kernels = Kernels::new(problem, layout, may_round);
-        let tile = |region| Tile::new(region, &kernels, guide);
+        let tile = |region: Region| {
+            let width = region.width.min(problem.columns.saturating_sub(region.left));
+            (width > 0).then(|| Tile::new(Region { width, ..region }, &kernels, guide))
+        };
         let groups = regions
             .into_par_iter()
-            .map(|group| group.into_par_iter().map(tile).collect())
+            .map(|group| group.into_par_iter().filter_map(tile).collect())
             .collect();
         let (residuals, tightening) =
             (Residuals::new(std::slice::from_ref(problem)), FIRST_TIGHTENING);
-        Self { problem, kernels, groups, residuals, violation: 0.0, tightening }
+        Self {
+            problem,
+            kernels,
+            groups,
+            residuals,
+            dual: Dual::for_problem(problem),
+            violation: 0.0,
+            tightening,
+        }
     }
 
     fn scan_with(&mut self, drift_share: f32, slack: f32, rounding: f32, peaks_only: bool) {
@@ -201,6 +214,6 @@ impl<'a> Descent<'a> {
     fn finish(self, Distance { gap, estimate, violation }: Distance) -> Solution {
         let (functional, code) = (self.cost().total(), self.codes().remove(0));
         let residual = self.residuals.into_planes().remove(0);
-        Solution { code, residual, functional, gap, estimate, violation }
+        Solution { code, residual, functional, gap, estimate, violation, dual: self.dual.values }
     }
 }

@@ -9,9 +9,7 @@ use super::Descent;
 use super::tile::Tile;
 use crate::coding::cost::Cost;
 use crate::coding::rounds::{Descend, SLACK};
-use crate::coding::stopping::duality::lower_bound;
-use crate::dictionary::dot;
-use crate::values::flat;
+use crate::coding::stopping::duality::Dual;
 
 /// From this round on every scan is safe, so that progress is always certified.
 const SAFE_FROM: usize = 40;
@@ -31,7 +29,8 @@ impl Descent<'_> {
         tolerance: f64,
     ) -> Option<f64> {
         let (functional, allowed) = (cost.total(), cost.allowed(tolerance));
-        let gap = functional - self.bound();
+        let gap =
+            functional - Dual::default().offer(self.problem, &self.residuals.seen[0], self.peak());
         if allowed < gap && gap <= self.tightening * allowed {
             let bound = self.repaired_bound(functional - allowed, tolerance as f32);
             self.tightening = (0.8 * gap / (functional - bound)).clamp(1.0, self.tightening);
@@ -42,13 +41,15 @@ impl Descent<'_> {
         }
     }
 
-    /// One that holds if the last scan missed nothing.
-    fn bound(&self) -> f64 {
-        let residual = flat(&self.residuals.seen[0]);
-        let (energy, overlap) =
-            rayon::join(|| dot(residual, residual), || dot(residual, flat(&self.problem.signal)));
-        let peak = f64::from(self.residuals.stiffness()) * (1.0 + f64::from(self.violation));
-        lower_bound(energy, overlap, peak)
+    /// The largest correlation of the residual as a multiple of λ, if the last scan missed nothing.
+    fn peak(&self) -> f64 {
+        f64::from(self.residuals.stiffness()) * (1.0 + f64::from(self.violation))
+    }
+
+    /// That of the residual, after a safe scan.
+    fn bound(&mut self) -> f64 {
+        let peak = self.peak();
+        self.dual.offer(self.problem, &self.residuals.seen[0], peak)
     }
 
     /// One that holds in any case. The last scan must have been of this residual.

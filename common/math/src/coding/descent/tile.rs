@@ -85,7 +85,12 @@ impl Tile {
         if let Some(guide) = &self.guide {
             let mut matches = Vec::new();
             let patches = Patches { window: guide, offsets: &offsets().collect::<Vec<_>>() };
-            kernels.scanner.scan_exactly(patches, Gains::None, &mut matches);
+            kernels.scanner.scan_exactly(
+                patches,
+                Gains::None,
+                &mut matches,
+                &mut scan::Buffers::default(),
+            );
             self.screen.weigh(offsets().zip(matches.iter().map(|best| best.score * best.score)));
         } else if let Weights::Coefficients(_) = kernels.problem.weights {
             let slots =
@@ -144,7 +149,7 @@ impl Tile {
         let rounding = if gains.is_none() && thresholds.rounding > 0.0 {
             scanner.scan(patches, thresholds.rounding, matches, buffers)
         } else {
-            scanner.scan_exactly(patches, gains.unwrap_or(Gains::None), matches);
+            scanner.scan_exactly(patches, gains.unwrap_or(Gains::None), matches, buffers);
             0.0
         };
         let (peak, lambda) = (self.screen.record(offsets, matches, rounding), thresholds.lambda);

@@ -6,7 +6,7 @@
 use super::{CanSpare, Problem};
 use crate::Shape;
 use crate::coding::settings::DENSEST;
-use crate::coding::{Coding, CodingError, Penalty, Solver, Weights};
+use crate::coding::{Coding, CodingError, Penalty, Solver, Weights, gram};
 
 /// For each value: the parts of the highpass, and what a solver holds.
 const VALUE_BYTES: usize = 16 + SOLVER_BYTES;
@@ -71,7 +71,9 @@ impl Problem<'_> {
         let has_gains = matches!(self.weights, Weights::Coefficients(_));
         // They are laid out like windows, which have margins.
         let gains = if has_gains { self.pixels() * maps_bytes(self.shape) * 3 / 2 } else { 0 };
-        self.ask_besides_solver(1, gains * self.shape.channels + self.free_bytes())
+        let table =
+            if gram::suits(self) { gram::table_len(self.shape) * size_of::<f32>() } else { 0 };
+        self.ask_besides_solver(1, gains * self.shape.channels + table + self.free_bytes())
     }
 
     /// Whether there is room for a round that adds a member at each pixel to a working set of so

@@ -4,12 +4,14 @@ pub(super) mod memory;
 pub(super) mod offsets;
 pub(super) mod weights;
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use ndarray::Array3;
 
+use super::scan::{Bank, Scanner};
 use super::solution::Offset;
+use super::tiles::window::WindowLayout;
 use super::{Coding, CodingError, Effort, Penalty, Plans, Solution, Weights};
 use crate::dictionary::dot;
 use crate::values::{flat, mean_of};
@@ -35,6 +37,10 @@ pub(crate) struct Problem<'a> {
     /// Zero where data is missing.
     pub signal: Array3<f32>,
     pub mask: Option<Array3<f32>>,
+    /// Coefficients lie in so many columns from the first. Only the descents for ℓ1 heed it.
+    pub columns: usize,
+    /// Whether a proof's dual point is wanted with the solution. That too is for those alone.
+    pub wants_dual: bool,
     /// What has been taken out of the signal.
     pub offsets: Vec<Offset>,
 }
@@ -90,6 +96,21 @@ impl Problem<'_> {
     /// Whether the map of `filter` has the gradient penalty, and no other penalty or constraint.
     pub fn is_only_smoothed(&self, filter: usize) -> bool {
         self.smoothing(filter) > 0.0 && !self.coding.nonnegative && self.weights.frees(filter)
+    }
+
+    /// One for its filters, each divided by any weight of its own. Scans with a weight for each
+    /// coefficient are exact, even if they `may_round`.
+    pub(super) fn scanner(&self, layout: WindowLayout, may_round: bool) -> Arc<Scanner> {
+        let Self { dictionary, weights, coding: Coding { simd, nonnegative, .. }, .. } = *self;
+        let mut values = dictionary.values().to_vec();
+        if let Weights::Filters(weights) = weights {
+            for (filter, &weight) in values.chunks_exact_mut(layout.shape.taps()).zip(weights) {
+                filter.iter_mut().for_each(|value| *value *= weights::gain(weight));
+            }
+        }
+        let may_round = may_round && !matches!(weights, Weights::Coefficients(_));
+        let bank = Bank { values, layout, simd, nonnegative, may_round };
+        self.plans.unwrap_or(&Plans::default()).scanner(bank)
     }
 
     pub fn residual_of(&self, code: &SparseCode) -> Array3<f32> {

@@ -37,6 +37,11 @@ pub(crate) trait Descend {
 
     fn sweep(&mut self, round: usize, slack: f32);
 
+    /// Whether it leaves the problem to another solver, so that its result means nothing.
+    fn has_yielded(&self) -> bool {
+        false
+    }
+
     /// An estimate that knows how slow this solver can be.
     fn estimate(&self, accuracy: f64) -> Estimate;
 
@@ -67,6 +72,9 @@ pub(crate) fn run(solver: &mut impl Descend, planes: &[Problem]) -> Distance {
     for round in planes[0].rounds().take(rounds) {
         solver.scan(round, 0.0);
         solver.sweep(round, 0.0);
+        if solver.has_yielded() {
+            break;
+        }
     }
     Distance::default()
 }
@@ -82,6 +90,9 @@ fn certified(solver: &mut impl Descend, planes: &[Problem], tolerance: f64) -> D
             break;
         }
         cost = finish_round(solver, round, slack);
+        if solver.has_yielded() {
+            return Distance::default();
+        }
     }
     let violation = polish(solver, planes, cost, tolerance);
     Distance { gap: Some(certificate.gap()), estimate: None, violation }
@@ -101,6 +112,9 @@ fn estimated(solver: &mut impl Descend, planes: &[Problem], accuracy: f64) -> Di
             solver.scan(round, slack);
         }
         let has_settled = estimate.settles(*cost.insert(finish_round(solver, round, slack)));
+        if solver.has_yielded() {
+            return Distance::default();
+        }
         // A stiff penalty can hold the code still for a few rounds, far from its optimum.
         if has_settled && estimate.has_stalled() && solver.residuals().has_multiplier() {
             solver.residuals().drop_multiplier();

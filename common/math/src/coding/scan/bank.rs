@@ -72,6 +72,11 @@ impl Bank {
         self.values.chunks_exact(self.layout.shape.taps())
     }
 
+    #[inline(always)]
+    pub fn filter(&self, index: usize) -> &[f32] {
+        &self.values[index * self.layout.shape.taps()..][..self.layout.shape.taps()]
+    }
+
     pub(super) fn largest_norm(&self) -> f32 {
         self.filters().map(|filter| dot(filter, filter)).fold(0.0, f64::max).sqrt() as f32
     }

@@ -2,6 +2,7 @@
 //!
 //! Filters lie across vector lanes and a few patches share each load of them, so the loop is bound
 //! by multiply-adds. Patches need not be neighbours, which lets the caller screen pixel by pixel.
+//! The [scan of low rank](super::projected) goes through patches and filters in the same way.
 
 use bytemuck::Zeroable;
 use pulp::WithSimd;
@@ -17,7 +18,7 @@ pub(super) struct Direct {
     /// single vector.
     blocks: Aligned,
     /// The number of filters, with those that fill the last block.
-    padded: usize,
+    pub padded: usize,
     channels: usize,
     /// The offset of each tap from the start of a patch.
     taps: Vec<u32>,
@@ -25,8 +26,20 @@ pub(super) struct Direct {
     magnitude: u32,
 }
 
+/// A way to correlate patches with filters that lie across lanes.
+pub(super) trait Correlate {
+    /// For the patches of `window` at these `starts`, and the block at the `first` vector of filters.
+    fn correlate<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(
+        &self,
+        simd: S,
+        first: usize,
+        window: &[f32],
+        starts: [u32; PATCHES],
+    ) -> [[S::f32s; VECTORS]; PATCHES];
+}
+
 /// How many vectors make a block of filters.
-const fn vectors_per_block(lanes: usize) -> usize {
+pub(super) const fn vectors_per_block(lanes: usize) -> usize {
     if lanes == 1 { 8 } else { 2 }
 }
 
@@ -56,19 +69,32 @@ impl Direct {
     }
 
     pub fn scan(&self, window: &[f32], gains: Gains, offsets: &[u32], matches: &mut [Match]) {
-        self.simd.wide(Scan { scanner: self, window, gains, offsets, matches });
+        self.scan_by(self, window, gains, offsets, matches);
+    }
+
+    /// The same with another `kernel`, for which the `window` and any guide are meant.
+    pub fn scan_by(
+        &self,
+        kernel: &impl Correlate,
+        window: &[f32],
+        gains: Gains,
+        offsets: &[u32],
+        matches: &mut [Match],
+    ) {
+        self.simd.wide(Scan { scanner: self, kernel, window, gains, offsets, matches });
     }
 }
 
-struct Scan<'a> {
+struct Scan<'a, K> {
     scanner: &'a Direct,
+    kernel: &'a K,
     window: &'a [f32],
     gains: Gains<'a>,
     offsets: &'a [u32],
     matches: &'a mut [Match],
 }
 
-impl WithSimd for Scan<'_> {
+impl<K: Correlate> WithSimd for Scan<'_, K> {
     type Output = ();
 
     #[inline(always)]
@@ -87,7 +113,7 @@ impl WithSimd for Scan<'_> {
     }
 }
 
-impl Scan<'_> {
+impl<K: Correlate> Scan<'_, K> {
     /// Scans with the block that starts at the `first` vector of filters.
     #[inline(always)]
     fn run<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(
@@ -95,12 +121,10 @@ impl Scan<'_> {
         simd: S,
         first: usize,
     ) {
-        let Self { scanner, window, gains, offsets, .. } = *self;
+        let Self { scanner, kernel, window, gains, offsets, .. } = *self;
         let counting: [u32; INDEX_BITS as usize + 1] = std::array::from_fn(|index| index as u32);
         let (counting, _) = S::as_simd_u32s(&counting);
         let magnitude = simd.splat_u32s(scanner.magnitude);
-        let block = &S::as_simd_f32s(&scanner.blocks).0[first * scanner.taps.len()..];
-        let block = &block.as_chunks::<VECTORS>().0[..scanner.taps.len()];
         let indices = &counting[first % counting.len()..][..VECTORS];
         let first_filter = (first * S::F32_LANES) as u32;
         for (offsets, matches) in offsets.chunks(PATCHES).zip(self.matches.chunks_mut(PATCHES)) {
@@ -109,11 +133,12 @@ impl Scan<'_> {
                 Ok(full) => starts = full,
                 Err(_) => starts[..offsets.len()].copy_from_slice(offsets),
             }
-            let mut sums = correlate(simd, scanner, block, window, starts);
+            let mut sums = kernel.correlate::<S, PATCHES, VECTORS>(simd, first, window, starts);
             match gains {
                 Gains::None => {}
                 Gains::Guide(guide) => {
-                    let guides = correlate(simd, scanner, block, guide, starts);
+                    let guides =
+                        kernel.correlate::<S, PATCHES, VECTORS>(simd, first, guide, starts);
                     for (sum, &g) in sums.as_flattened_mut().iter_mut().zip(guides.as_flattened()) {
                         *sum = simd.mul_f32s(*sum, simd.mul_f32s(g, g));
                     }
@@ -138,28 +163,32 @@ impl Scan<'_> {
     }
 }
 
-#[inline(always)]
-fn correlate<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(
-    simd: S,
-    scanner: &Direct,
-    block: &[[S::f32s; VECTORS]],
-    window: &[f32],
-    starts: [u32; PATCHES],
-) -> [[S::f32s; VECTORS]; PATCHES] {
-    // Slices of one length let a single bounds check per tap serve all patches.
-    let mut patches = [&window[..scanner.span]; PATCHES];
-    for (patch, start) in patches.iter_mut().zip(starts) {
-        *patch = &window[start as usize..][..scanner.span];
-    }
-    let mut sums = [[S::f32s::zeroed(); VECTORS]; PATCHES];
-    for (&tap, filters) in scanner.taps.iter().zip(block) {
-        for patch in 0..PATCHES {
-            let value = simd.splat_f32s(patches[patch][tap as usize]);
-            for vector in 0..VECTORS {
-                sums[patch][vector] =
-                    simd.mul_add_e_f32s(value, filters[vector], sums[patch][vector]);
+impl Correlate for Direct {
+    #[inline(always)]
+    fn correlate<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(
+        &self,
+        simd: S,
+        first: usize,
+        window: &[f32],
+        starts: [u32; PATCHES],
+    ) -> [[S::f32s; VECTORS]; PATCHES] {
+        let block = &S::as_simd_f32s(&self.blocks).0[first * self.taps.len()..];
+        let block = &block.as_chunks::<VECTORS>().0[..self.taps.len()];
+        // Slices of one length let a single bounds check per tap serve all patches.
+        let mut patches = [&window[..self.span]; PATCHES];
+        for (patch, start) in patches.iter_mut().zip(starts) {
+            *patch = &window[start as usize..][..self.span];
+        }
+        let mut sums = [[S::f32s::zeroed(); VECTORS]; PATCHES];
+        for (&tap, filters) in self.taps.iter().zip(block) {
+            for patch in 0..PATCHES {
+                let value = simd.splat_f32s(patches[patch][tap as usize]);
+                for vector in 0..VECTORS {
+                    sums[patch][vector] =
+                        simd.mul_add_e_f32s(value, filters[vector], sums[patch][vector]);
+                }
             }
         }
+        sums
     }
-    sums
 }

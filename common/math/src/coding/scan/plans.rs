@@ -1,9 +1,11 @@
 //! Dictionaries that are packed for scanning, kept from one solve to the next.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::{fmt, process};
 
 use super::{Bank, Scanner};
+use crate::Dictionary;
+use crate::coding::reduction::Reduction;
 
 /// Lets [coders](crate::Coder::with_plans) share what they prepare for a dictionary and a size of
 /// signal, which saves time and memory and changes no result.
@@ -21,6 +23,7 @@ struct Kept {
     /// Another's scanners may be half prepared, by threads that this process does not have.
     process: u32,
     scanners: Vec<Arc<Scanner>>,
+    reduction: Option<Arc<Reduction>>,
 }
 
 impl Default for Plans {
@@ -37,14 +40,31 @@ impl Plans {
         scanner
     }
 
-    fn find_or_add(&self, bank: Bank, process: u32) -> Arc<Scanner> {
+    /// That of a `dictionary`, if it has one.
+    pub(in crate::coding) fn reduction(&self, dictionary: &Dictionary) -> Option<Arc<Reduction>> {
+        let known = self.kept(process::id()).and_then(|kept| kept.reduction.clone());
+        known.filter(|own| own.original == *dictionary).or_else(|| {
+            let new = Arc::new(Reduction::of(dictionary)?);
+            self.kept(process::id())
+                .into_iter()
+                .for_each(|mut kept| kept.reduction = Some(new.clone()));
+            Some(new)
+        })
+    }
+
+    fn kept(&self, process: u32) -> Option<MutexGuard<'_, Kept>> {
         // A lock that was held during a fork stays so in the child, which therefore never waits.
         let kept =
             if process == self.home { self.kept.lock().ok() } else { self.kept.try_lock().ok() };
-        let Some(mut kept) = kept else { return Arc::new(Scanner::new(bank)) };
+        let mut kept = kept?;
         if kept.process != process {
-            *kept = Kept { process, scanners: Vec::new() };
+            *kept = Kept { process, ..Kept::default() };
         }
+        Some(kept)
+    }
+
+    fn find_or_add(&self, bank: Bank, process: u32) -> Arc<Scanner> {
+        let Some(mut kept) = self.kept(process) else { return Arc::new(Scanner::new(bank)) };
         if let Some(known) = kept.scanners.iter().find(|scanner| *scanner.bank() == bank) {
             return known.clone();
         }
@@ -68,7 +88,7 @@ mod tests {
     use super::*;
     use crate::coding::tiles::window::partition;
     use crate::testing::noise;
-    use crate::{Coder, Coding, Dictionary, Effort, Shape, Simd};
+    use crate::{Coder, Coding, Effort, Shape, Simd};
 
     #[test]
     fn shared_plans_change_no_code_and_do_not_pile_up() {

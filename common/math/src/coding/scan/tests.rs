@@ -2,7 +2,7 @@ use ndarray::Array3;
 
 use super::*;
 use crate::coding::tiles::window::partition;
-use crate::testing::{correlate, noise};
+use crate::testing::{correlate, noise, of_rank};
 use crate::{Dictionary, Region, Shape, Simd};
 
 /// Filters, height, width and channels, then the rows and columns of the signal.
@@ -122,6 +122,61 @@ fn each_scan_finds_the_best_filter_to_within_its_bound_whatever_its_buffers_hold
     }
 }
 
+#[test]
+fn the_scans_of_long_filters_and_of_low_rank_are_exact_with_any_gains() {
+    let mut buffers = Buffers::default();
+    for (seed, ([filters, height, width, channels], rank, grid)) in (0..).zip([
+        ([3, 1, 130, 1], 1, (1, 700)),
+        ([5, 1, 20, 7], 1, (1, 90)),
+        ([35, 1, 12, 50], 2, (1, 60)),
+        ([4, 5, 4, 21], 3, (17, 13)),
+    ]) {
+        let dictionary = of_rank(Shape::new(filters, height, width, channels).unwrap(), rank, seed);
+        let case = Case::new(dictionary, &noise((grid.0, grid.1, channels), seed));
+        let (patches, guide): (_, Vec<f32>) =
+            (case.patches(), case.window.iter().map(|v| v + 0.3).collect());
+        let each = noise((1, 48 * case.window.len(), 1), seed).abs().into_raw_vec_and_offset().0;
+        for is_long in
+            [false, true].into_iter().filter(|&is| if is { height == 1 } else { channels > 1 })
+        {
+            let mut scan = |bank: &Bank, gains, matches: &mut [Match]| {
+                let packed = (bank, &Direct::new(bank));
+                match is_long {
+                    true => Long::new(bank.layout).unwrap().scan(
+                        packed,
+                        patches,
+                        gains,
+                        matches,
+                        &mut buffers.long,
+                    ),
+                    false => Projected::new(bank, packed.1).unwrap().scan(
+                        packed,
+                        patches,
+                        gains,
+                        matches,
+                        &mut buffers.projected,
+                    ),
+                }
+                0.0
+            };
+            case.check(1e-5, Simd::class, |bank, matches| scan(bank, Gains::None, matches));
+            for gains in [Gains::Guide(&guide), Gains::Each(&each)] {
+                let (bank, mut found) =
+                    (case.bank(Simd::best(), false), vec![Match::default(); case.offsets.len()]);
+                let mut exact = found.clone();
+                scan(&bank, gains, &mut found);
+                Direct::new(&bank).scan(&case.window, gains, &case.offsets, &mut exact);
+                assert!(
+                    found
+                        .iter()
+                        .zip(exact)
+                        .all(|(a, b)| (a.score - b.score).abs() < 1e-4 * (1.0 + b.score))
+                );
+            }
+        }
+    }
+}
+
 /// A patch that is a multiple of a filter has the largest sum that their norms allow.
 #[test]
 fn sums_at_the_edges_of_16_bits_do_not_wrap() {
@@ -157,7 +212,7 @@ fn beside_a_hot_pixel_a_scan_is_exact() {
         let scanner = Scanner::new(case.bank(Simd::best(), false));
         let (mut found, mut exact) = (Vec::new(), Vec::new());
         let bound = scanner.scan(case.patches(), 0.02, &mut found, &mut Buffers::default());
-        scanner.scan_exactly(case.patches(), Gains::None, &mut exact);
+        scanner.scan_exactly(case.patches(), Gains::None, &mut exact, &mut Buffers::default());
         assert_eq!((bound == 0.0, found == exact), (is_exact, is_exact));
     }
 }

@@ -1,3 +1,4 @@
+mod gram;
 mod offsets;
 mod penalties;
 mod rules;

@@ -34,7 +34,6 @@ pub(crate) fn partition(grid: (usize, usize), shape: Shape) -> (WindowLayout, Ve
     let (rows, columns) = (cut(grid.0, shape.height, SIDE), cut(grid.1, shape.width, width));
     let [tallest, widest] =
         [&rows, &columns].map(|cuts| cuts.iter().flatten().map(Range::len).max().unwrap_or(0));
-    let stride = ((widest + shape.width - 1) * shape.channels).next_multiple_of(8);
     let region = |r: &Range<usize>, c: &Range<usize>| Region {
         top: r.start,
         left: c.start,
@@ -47,7 +46,7 @@ pub(crate) fn partition(grid: (usize, usize), shape: Shape) -> (WindowLayout, Ve
             groups.push(rows.iter().flat_map(|r| columns.iter().map(|c| region(r, c))).collect());
         }
     }
-    (WindowLayout { shape, stride, largest_tile: (tallest, widest) }, groups)
+    (WindowLayout::new(shape, (tallest, widest)), groups)
 }
 
 /// Whether a grid is so little larger than large filters that it has a great many tiny tiles, whose
@@ -77,6 +76,11 @@ fn cut(extent: usize, filter: usize, side: usize) -> Vec<Vec<Range<usize>>> {
 }
 
 impl WindowLayout {
+    pub fn new(shape: Shape, largest_tile: (usize, usize)) -> Self {
+        let stride = ((largest_tile.1 + shape.width - 1) * shape.channels).next_multiple_of(8);
+        Self { shape, stride, largest_tile }
+    }
+
     /// The number of values in the window of `tile`, with room for vectors that overrun its end.
     pub fn len(self, tile: Region) -> usize {
         self.len_for(tile.height)
@@ -88,6 +92,11 @@ impl WindowLayout {
 
     fn len_for(self, rows: usize) -> usize {
         (rows + self.shape.height - 1) * self.stride + BLOCK
+    }
+
+    /// Those of a window of `len` values.
+    pub fn rows_of(self, len: usize) -> usize {
+        (len - BLOCK) / self.stride
     }
 
     /// How many offsets, in whole blocks, cover the patches of a window of `len` values.

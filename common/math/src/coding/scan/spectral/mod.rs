@@ -10,6 +10,7 @@
 //! The patches of a tile lie within its window, so none wraps round.
 
 mod fft;
+mod window;
 
 use std::sync::OnceLock;
 
@@ -29,6 +30,8 @@ use crate::simd::{Aligned, Simd};
 const MOST_BYTES: usize = 16 << 20;
 /// What a point of a pass or of a product costs for each filter.
 const POINT_COST: usize = 4;
+/// A signal with so many channels has those in the lanes while its window is transformed.
+const MANY_CHANNELS: usize = 8;
 /// The error of a correlation, as a share of the norms of the filter and of the window: as it
 /// usually is, and at worst for each pass (after Percival, 2003).
 const USUAL_ERROR: f32 = f32::EPSILON;
@@ -190,7 +193,10 @@ impl WithSimd for Scan<'_> {
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(mut self, simd: S) {
-        self.transform_window(simd);
+        match self.own.down.len {
+            1 if self.own.layout.shape.channels >= MANY_CHANNELS => self.transform_channels(simd),
+            _ => self.transform_window(simd),
+        }
         let Self { own, bank, patches, matches, buffers } = self;
         let Spectral { down, across, layout, .. } = own;
         let (rows, channels) = (layout.largest_tile.0, layout.shape.channels);
@@ -239,50 +245,6 @@ impl WithSimd for Scan<'_> {
     }
 }
 
-impl Scan<'_> {
-    /// The lanes hold neighbouring values of a row at first, and then neighbouring frequencies down.
-    #[inline(always)]
-    fn transform_window<S: pulp::Simd>(&mut self, simd: S) {
-        let (own @ Spectral { down, across, layout, .. }, window) = (self.own, self.patches.window);
-        let (lanes, channels, stride) = (S::F32_LANES, layout.shape.channels, layout.stride);
-        let width = stride.min(across.len * channels);
-        let lines = self.buffers.lines.vectors::<Complex<S>>(2 * own.longest_line());
-        let (line, spare) = lines.split_at_mut(own.longest_line());
-        // Its transforms across, of which there is one for each frequency down and channel.
-        let count = down.len * channels;
-        let halfway =
-            self.buffers.halfway.vectors::<Complex<S>>(count.div_ceil(lanes) * across.len);
-        halfway.fill(Zeroable::zeroed());
-        let scalars: &mut [f32] = cast_slice_mut(halfway);
-        for left in (0..width).step_by(lanes) {
-            let used = lanes.min(width - left);
-            for (row, point) in line[..down.len].iter_mut().enumerate() {
-                let values = window.get(row * stride + left..row * stride + left + used);
-                *point = [simd.partial_load_f32s(values.unwrap_or_default()), Zeroable::zeroed()];
-            }
-            let spectra: &[f32] = cast_slice(down.apply(simd, line, spare));
-            for lane in 0..used {
-                let (column, channel) = ((left + lane) / channels, (left + lane) % channels);
-                for (row, parts) in spectra.chunks_exact(2 * lanes).enumerate() {
-                    let index = channel * down.len + row;
-                    let at = (index / lanes * across.len + column) * 2 * lanes + index % lanes;
-                    (scalars[at], scalars[at + lanes]) = (parts[lane], parts[lanes + lane]);
-                }
-            }
-        }
-        self.buffers.window.resize(own.bins(), Complex32::ZERO);
-        for (group, points) in halfway.chunks_exact_mut(across.len).enumerate() {
-            let spectra: &[f32] = cast_slice(across.apply(simd, points, spare));
-            let columns = self.buffers.window.chunks_exact_mut(count);
-            for (bins, parts) in columns.zip(spectra.chunks_exact(2 * lanes)) {
-                for (bin, lane) in bins[group * lanes..].iter_mut().zip(0..lanes) {
-                    *bin = Complex32::new(parts[lane], -parts[lanes + lane]);
-                }
-            }
-        }
-    }
-}
-
 /// The products of two spectra, summed over the channels.
 #[inline(always)]
 fn multiply<S: pulp::Simd>(
@@ -292,6 +254,15 @@ fn multiply<S: pulp::Simd>(
     products: &mut [Complex<S>],
 ) {
     let len = products.len();
+    if let [product] = products {
+        // In memory, each sum would wait for the store of the last.
+        let mut sum = Zeroable::zeroed();
+        for (&filter, bin) in filters.iter().zip(window) {
+            sum = plus(simd, sum, times(simd, filter, bin.re, bin.im));
+        }
+        *product = sum;
+        return;
+    }
     for (channel, at) in (0..filters.len() / len).map(|channel| (channel, channel * len)) {
         let (filters, window) = (&filters[at..][..len], &window[at..][..len]);
         for bin in 0..len {
