@@ -60,20 +60,31 @@ fn check(text: &str) -> Result<(), ImageError> {
 impl RawArray {
     /// Its `.npy` file, byte for byte as NumPy writes it. Runs know their arrays by those bytes.
     pub fn to_file(&self) -> Vec<u8> {
-        let Form { element, is_fortran, shape, .. } = &self.form;
-        let lens: Vec<String> = shape.iter().map(u64::to_string).collect();
-        let (order, slowest) =
-            if *is_fortran { ("True", lens.last()) } else { ("False", lens.first()) };
-        let shape = lens.join(", ") + if lens.len() == 1 { "," } else { "" };
-        let dtype = element.to_string().replace('<', if element.size() == 1 { "|" } else { "<" });
-        let text =
-            format!("{{'descr': '{dtype}', 'fortran_order': {order}, 'shape': ({shape}), }}");
-        // It leaves room for the slowest axis to grow, and aligns the values.
-        let room = slowest.map_or(0, |len| 21 - len.len());
-        let len = (text.len() + room + 12).next_multiple_of(64) - 10;
-        let text = format!("{text:0$}\n", len - 1);
-        [MAGIC, &[1, 0], &(len as u16).to_le_bytes(), text.as_bytes(), &self.data].concat()
+        [&header_of(&self.form)[..], &self.data].concat()
     }
+
+    /// The same, in the memory of its values if nothing else has those.
+    pub(crate) fn into_file(self) -> Vec<u8> {
+        let (header, mut file) = (header_of(&self.form), Vec::from(self.data));
+        file.reserve_exact(header.len());
+        file.splice(..0, header);
+        file
+    }
+}
+
+/// What comes before the values in the file of an array.
+pub(super) fn header_of(Form { element, is_fortran, shape, .. }: &Form) -> Vec<u8> {
+    let lens: Vec<String> = shape.iter().map(u64::to_string).collect();
+    let (order, slowest) =
+        if *is_fortran { ("True", lens.last()) } else { ("False", lens.first()) };
+    let shape = lens.join(", ") + if lens.len() == 1 { "," } else { "" };
+    let dtype = element.to_string().replace('<', if element.size() == 1 { "|" } else { "<" });
+    let text = format!("{{'descr': '{dtype}', 'fortran_order': {order}, 'shape': ({shape}), }}");
+    // It leaves room for the slowest axis to grow, and aligns the values.
+    let room = slowest.map_or(0, |len| 21 - len.len());
+    let len = (text.len() + room + 12).next_multiple_of(64) - 10;
+    let text = format!("{text:0$}\n", len - 1);
+    [MAGIC, &[1, 0], &(len as u16).to_le_bytes(), text.as_bytes()].concat()
 }
 
 /// The `.npy` file of an array, in C order.

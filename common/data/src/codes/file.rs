@@ -8,7 +8,7 @@ use zip::ZipArchive;
 
 use super::{CodedImage, shown, source};
 use crate::FormatError;
-use crate::array::npz::{self, Archive};
+use crate::array::npz::{self, Archive, Member};
 use crate::array::{RawArray, npy};
 
 /// An open boundary adds less than one filter to the grid. Only a filter of one row may be longer
@@ -59,7 +59,7 @@ impl CodedImage {
         npz::encode(named, |name| PACKED.iter().any(|packed| name.ends_with(packed)))
     }
 
-    fn arrays(&self) -> impl Iterator<Item = (&'static str, Vec<u8>)> {
+    fn arrays(&self) -> impl Iterator<Item = (&'static str, Member<'_>)> {
         let (indices, values, shape, lowpass) = self.to_arrays();
         let [bits, white, axes, rate, storage, kept] =
             source::arrays(&self.original, self.lowpass.dim());
@@ -68,7 +68,6 @@ impl CodedImage {
             ("indices", Some(npy::encode(&indices))),
             ("values", Some(npy::encode(&values))),
             ("shape", Some(npy::encode(&shape))),
-            ("lowpass", Some(npy::encode(&lowpass))),
             ("bits", bits),
             ("white", white),
             ("dictionary", self.dictionary.map(|sum| npy::encode(&arr0(i64::from(sum))))),
@@ -79,7 +78,8 @@ impl CodedImage {
             ("storage", storage),
             ("kept", kept),
         ];
-        arrays.into_iter().filter_map(|(name, bytes)| Some((name, bytes?)))
+        let small = arrays.into_iter().filter_map(|(name, bytes)| Some((name, bytes?.into())));
+        small.chain([("lowpass", lowpass.into())])
     }
 
     /// Reads a file made for a dictionary of `filters` filters, by ocdl or by `numpy.savez`. It has the

@@ -123,7 +123,7 @@ impl Format for Container {
     }
 
     fn sink(&self, axis: Option<usize>) -> Box<dyn Sink> {
-        Arrays::sink(axis, Original::to_array, |array, _| Ok(array.to_file()))
+        Arrays::sink(axis, Original::to_array, |array, _| Ok(array.into_file()))
     }
 
     #[cfg(test)]
