@@ -18,10 +18,27 @@ const MAX_VALUE: f32 = 1e9;
 pub struct Image {
     pub(crate) raster: Raster,
     pub(crate) original: Original,
-    /// What messages call it.
-    name: Option<String>,
+    pub(crate) name: Name,
     /// Why it cannot be coded. A file would have been refused for that when it was read.
     pub(crate) fault: Option<&'static str>,
+}
+
+/// What a message about an image begins with.
+#[derive(Default)]
+pub(crate) struct Name(String);
+
+impl Name {
+    pub fn of(name: impl Display) -> Self {
+        Self(format!("{}: ", Printable(name)))
+    }
+
+    pub fn prefix(&self) -> &str {
+        &self.0
+    }
+
+    pub fn warn(&self, message: impl Display) {
+        tracing::warn!("{}{message}", self.0);
+    }
 }
 
 /// The images of one file or array.
@@ -42,7 +59,7 @@ impl Stack {
 
 impl Image {
     pub(crate) fn of((raster, original): (Raster, Original)) -> Self {
-        Self { raster, original, name: None, fault: None }
+        Self { raster, original, name: Name::default(), fault: None }
     }
 
     /// One of which no result is made, so that it does not matter how it was stored.
@@ -57,7 +74,7 @@ impl Image {
     }
 
     pub(crate) fn named(self, name: impl Display) -> Self {
-        Self { name: Some(Printable(name).to_string()), ..self }
+        Self { name: Name::of(name), ..self }
     }
 
     /// Its rows, columns and channels, in which white is 1.
@@ -96,12 +113,7 @@ impl Image {
     }
 
     pub(crate) fn warn(&self, message: impl Display) {
-        tracing::warn!("{}{message}", self.prefix());
-    }
-
-    /// What a message about it begins with.
-    pub(crate) fn prefix(&self) -> String {
-        self.name.as_ref().map_or_else(String::new, |name| format!("{name}: "))
+        self.name.warn(message);
     }
 
     fn of_floats(values: Array3<f32>, axes: Option<Axes>) -> Self {

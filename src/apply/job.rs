@@ -13,6 +13,7 @@ use super::names::Naming;
 use super::work::{Input, Work};
 use crate::corpus::Fault;
 use crate::find::{Columns, Contents, Seeker, Table};
+use crate::model::Appetite;
 use crate::progress::Monitor;
 use crate::{Error, Result};
 
@@ -28,7 +29,7 @@ pub(super) struct Job {
     /// What finds events, and the columns of their tables, if those are the results.
     pub tables: Option<(Seeker, Columns)>,
     pub masks: Masks,
-    pub pixel_bytes: u64,
+    pub appetite: Appetite,
     pub out: Store,
     /// The key and the bytes of the claim on `out`.
     pub claim: (&'static str, Bytes),
@@ -92,7 +93,8 @@ impl Job {
             Pool::current().run(move || (job.work.of_codes(&codes, format), reservation)).await
         } else {
             let mask = self.masks.of(key, self.work.search.layout.may_have_stacks()).await?;
-            let (images, reservation) = self.loader.fetch_images(address, self.pixel_bytes).await?;
+            let (images, reservation) =
+                self.loader.fetch_images(address, |size| self.appetite.bytes(size)).await?;
             let input = Input {
                 images,
                 name: key.into(),

@@ -105,7 +105,7 @@ async fn read(
         (search.layout.axes, search.reading.white_level) = (axes, Some(f32::MAX));
         (search.reading.rate, search.reading.plain) = (None, true);
         search.layout.channel_names.clear();
-        let (images, _) = loader(&search).fetch_images(address, 0).await?;
+        let (images, _) = loader(&search).fetch_images(address, |_| 0).await?;
         let masks = (0..images.len())
             .map(|index| Ok(images.decode(index)?.0.into_mask(images.lossy_file().is_some())));
         masks.collect::<Result<Mask, _>>().map_err(|error| LoadError::Image { error, bytes: 0 })

@@ -68,7 +68,7 @@ impl Engine {
     pub fn read_stack(&self, model: &Model, data: &Data, watch: impl Watch) -> Result<Stack> {
         let search = self.search_in(data, Some((&model.settings, model.dictionary().shape())))?;
         self.run(watch, async |_| {
-            Stack::of(&single::read_images(&data.location, &search, 0).await?)
+            Stack::of(&single::read_images(&data.location, &search, |_| 0).await?)
         })
     }
 
@@ -89,7 +89,7 @@ impl Engine {
             self.search_in(data, Some((&model.settings, model.dictionary().shape())))?;
         search.whole_files = true;
         let work = Work { model: model.clone(), operation: operation.clone(), search };
-        work.bytes_per_pixel()?;
+        work.appetite()?;
         let (source, out) = (&data.location, &output.location);
         self.run(watch, async |monitor| {
             let is_folder = out.local_path().is_some_and(|path| path.is_dir());

@@ -95,7 +95,7 @@ pub(super) async fn write(
             _ => None,
         },
         masks: Masks::open(work.operation.mask(), &work.search).await?,
-        pixel_bytes: work.bytes_per_pixel()?,
+        appetite: work.appetite()?,
         present: Manifest::of_files(&out).await?,
         data: corpus.store,
         inputs: corpus.manifest,

@@ -44,7 +44,8 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
         let codes = read_file(source, &work.search, MAX_CODES_BYTES).await?;
         Pool::current().run(move || work.of_codes(&codes, format)).await
     } else {
-        let images = read_images(source, &work.search, work.bytes_per_pixel()?).await?;
+        let appetite = work.appetite()?;
+        let images = read_images(source, &work.search, |size| appetite.bytes(size)).await?;
         // A file of codes knows no axis but the first for its images.
         let are_apart =
             work.search.layout.has_stacks() || images.axis().is_some_and(|axis| axis > 0);
@@ -66,9 +67,9 @@ async fn convert(work: Work, source: &Location, format: Format) -> Result<Vec<u8
 pub(super) async fn read_images(
     file: &Location,
     search: &Search,
-    pixel_bytes: u64,
+    working: impl Fn((u64, u64)) -> u64,
 ) -> Result<Images> {
-    match search.loader(&search.open(file)?).fetch_images("", pixel_bytes).await {
+    match search.loader(&search.open(file)?).fetch_images("", working).await {
         Ok((images, _)) => Ok(images),
         Err(LoadError::Store(error)) => Err(error.into()),
         Err(error) => Err(Error::from(error).about(file)),

@@ -1,11 +1,11 @@
 //! Making the result of one file.
 
 use ocdl_data::{CodedImage, FormatError, Images, OutputFormat, Printable, Search, Writer};
-use ocdl_math::Finder;
 use ocdl_settings::flag::{AXES, MASK, OUT};
 
 use super::masks::Mask;
 use super::operation::{Format, Operation};
+use crate::model::Appetite;
 use crate::model::sigma::{self, Room};
 use crate::progress::figure;
 use crate::{CodingOptions, Error, Image, Model, Result};
@@ -58,18 +58,18 @@ impl Input {
 }
 
 impl Work {
-    /// About how much memory it takes for each pixel. This checks its options too.
-    pub fn bytes_per_pixel(&self) -> Result<u64> {
+    /// This checks its options too.
+    pub fn appetite(&self) -> Result<Appetite> {
         let Self { model, operation, .. } = self;
         if let Operation::Find = operation {
-            return Ok(Finder::bytes_per_pixel(model.patterns()?.dictionary().shape()));
+            return model.patterns().map(|_| model.appetite_to_find());
         }
         let options =
             if let Operation::Encode(options) = operation { *options } else { Default::default() };
         if let Operation::Denoise(sigma) = *operation {
             sigma::check_range(sigma)?;
         }
-        Ok(model.bytes_per_pixel(model.coding(&options)?))
+        model.appetite(&options)
     }
 
     /// The same work, with one set of settings for all the images of `input`.
@@ -145,6 +145,7 @@ impl Work {
                 }
             };
             is_unchanged = format.is_lossy() && restored.values() == image.values();
+            drop(image);
             Ok(writer.push(&restored.original, &restored.raster)?)
         })?;
         if let Some(file) = images.lossy_file().filter(|_| is_unchanged) {

@@ -2,10 +2,12 @@
 
 use std::pin::pin;
 
-use futures::StreamExt;
+use futures::{StreamExt, stream};
+use ocdl_data::Search;
 use serde::Serialize;
 
-use super::{Fault, Skipped, Skips, each_image, find, resolve_ratio};
+use super::scorer::Scorer;
+use super::{Fault, Skipped, Skips, find, resolve_ratio, side_by_side};
 use crate::{CodingOptions, Data, Engine, Error, ErrorKind, Model, Result, Score, Watch};
 
 /// How well a dictionary codes a corpus.
@@ -56,17 +58,27 @@ impl Engine {
         model.coding(options)?;
         let search = self.search_in(data, Some((&model.settings, model.dictionary().shape())))?;
         self.run(watch, async |monitor| {
-            let corpus = find(data, &search, monitor).await?;
-            let model = &model.suited_to_corpus(&corpus, &search, options.needs_lambda()).await?;
-            let options = resolve_ratio(*options, model, &corpus, &search).await?;
-            let coding = model.coding(&options)?;
+            // A long recording is scored as a whole, but a survey takes only some of its pieces.
+            let is_surveyed =
+                model.needs_survey(options.needs_lambda()) || options.lambda_ratio.is_some();
+            let whole = Search { whole_signals: true, ..search.clone() };
+            let mut corpus =
+                find(data, if is_surveyed { &search } else { &whole }, monitor).await?;
+            let model = model.suited_to_corpus(&corpus, &search, options.needs_lambda()).await?;
+            let options = resolve_ratio(*options, &model, &corpus, &search).await?;
+            if is_surveyed && model.dictionary().shape().height() == 1 {
+                corpus = find(data, &whole, monitor).await?;
+            }
+            let (coding, appetite) = (model.coding(&options)?, model.appetite(&options)?);
             let skips = Skips::of_listing(&corpus, &search, |_| true)?;
             let mut evaluation = Evaluation { lambda: coding.lambda, skips, ..Default::default() };
 
-            let (source, own) = ((&corpus, corpus.loader(&search)), model.clone());
-            let score = move |image| own.score(&image, &options);
-            let mut results =
-                pin!(each_image(source, model.bytes_per_pixel(coding), monitor, score));
+            let (manifest, loader) = (&corpus.manifest, corpus.loader(&search));
+            let scorer = Scorer { model, options, appetite, loader, images: manifest.len() };
+            let jobs = (0..manifest.len())
+                .map(|index| scorer.clone().score(manifest.address(index).into()));
+            let scores = side_by_side(jobs, 0..manifest.len(), monitor);
+            let mut results = pin!(stream::iter(manifest.keys()).zip(scores));
             while let Some((key, result)) = results.next().await {
                 match result {
                     Ok(score) => {

@@ -118,7 +118,7 @@ impl Engine {
                     let corpus = found.map_err(Error::from)?;
                     let source = (&corpus, corpus.loader(&search));
                     let mut results =
-                        pin!(each_image(source, 0, monitor, |image| Ok(measure(&image.raster))));
+                        pin!(each_image(source, monitor, |image| Ok(measure(&image.raster))));
                     while let Some((key, result)) = results.next().await {
                         let finding = match result {
                             Ok(finding) => finding,

@@ -2,6 +2,8 @@
 
 pub(crate) mod evaluate;
 pub(crate) mod inspect;
+pub(crate) mod recording;
+mod scorer;
 mod skips;
 
 use std::ops::Range;
@@ -71,7 +73,7 @@ pub(crate) async fn resolve_ratio(
     };
     let mut largest = 0.0f32;
     for address in corpus.manifest.spread().collect::<Vec<_>>() {
-        match with_image(&loader, address, 0, largest_of.clone()).await {
+        match with_image(&loader, address, |_| 0, largest_of.clone()).await {
             Ok(lambda) => largest = largest.max(lambda),
             Err(Fault::Own(_)) => {}
             Err(Fault::Fatal(error)) => return Err(error),
@@ -80,15 +82,15 @@ pub(crate) async fn resolve_ratio(
     Ok(options.with_ratio_of((largest > 0.0).then_some(largest)))
 }
 
-/// Applies `work` to the image at `address` on the pool, once there is room for it and for
-/// `pixel_bytes` more for each pixel.
+/// Applies `work` to the image at `address` on the pool, once there is room for it and for the
+/// `working` memory that its size takes.
 async fn with_image<T: Send + 'static>(
     loader: &Loader,
     address: &str,
-    pixel_bytes: u64,
+    working: impl FnOnce((u64, u64)) -> u64,
     work: impl FnOnce(Image) -> Result<T> + Send + 'static,
 ) -> Result<T, Fault> {
-    let fetched = loader.fetch(address, |(rows, columns)| rows * columns * pixel_bytes).await?;
+    let fetched = loader.fetch(address, working).await?;
     let name = name_of(address).to_owned();
     let decode_and_work =
         move || fetched.decode(|raster| work(Image::of_raster(raster).named(name)));
@@ -133,14 +135,13 @@ pub(crate) fn so_many_side_by_side<T: Send + 'static>(
 /// Applies `work` to each image of `corpus`, and yields the results in order with their keys.
 fn each_image<'a, T: Send + 'static>(
     (corpus, loader): (&'a Corpus, Loader),
-    pixel_bytes: u64,
     monitor: &Monitor,
     work: impl Fn(Image) -> Result<T> + Clone + Send + 'static,
 ) -> impl Stream<Item = (&'a str, Result<T, Fault>)> {
     let jobs = (0..corpus.manifest.len()).map(move |index| {
         let (loader, work) = (loader.clone(), work.clone());
         let address = corpus.manifest.address(index).to_owned();
-        async move { with_image(&loader, &address, pixel_bytes, work).await }
+        async move { with_image(&loader, &address, |_| 0, work).await }
     });
     stream::iter(corpus.manifest.keys()).zip(side_by_side(jobs, 0..corpus.manifest.len(), monitor))
 }

@@ -1,15 +1,13 @@
 //! The events of one input: of each image of a file, or of a long signal piece by piece.
 
-use std::sync::Arc;
-
 use futures::{FutureExt, StreamExt};
-use ndarray::{Array1, Axis, concatenate};
 use ocdl_data::{Loader, Note, Raster, name_of};
-use ocdl_math::{Event, Finder, Region};
+use ocdl_math::Event;
 use ocdl_pool::Pool;
 use ocdl_settings::Rate;
 
 use super::seams::{Seams, Stretch};
+use crate::corpus::recording::{self, Piece};
 use crate::corpus::{Fault, so_many_side_by_side};
 use crate::progress::Monitor;
 use crate::{Error, ErrorKind, Image, Model, Result};
@@ -31,9 +29,6 @@ pub(crate) struct Seeker {
     pub inputs: usize,
 }
 
-/// A piece of a signal, and its first frame.
-type Piece = (usize, Arc<Raster>);
-
 impl Seeker {
     /// Gives the events at `address` to `sink`. A `monitor` follows the pieces of a long signal.
     pub async fn find<S: Sink>(
@@ -49,8 +44,10 @@ impl Seeker {
     }
 
     async fn find_in_whole<S: Sink>(&self, address: &str, mut sink: S) -> Result<S, Fault> {
-        let (images, reservation) =
-            self.loader.fetch_images(address, self.bytes_per_pixel()).await?;
+        let (images, reservation) = self
+            .loader
+            .fetch_images(address, |size| self.model.appetite_to_find().bytes(size))
+            .await?;
         let (own, name) = (self.clone(), name_of(address).to_owned());
         let find = move || {
             let (_reservation, digits) = (reservation, (images.len() - 1).to_string().len());
@@ -77,7 +74,9 @@ impl Seeker {
     ) -> Result<S, Fault> {
         let count = pieces.len();
         // Each is read once, for itself and for its two neighbours.
-        let mut loads = pieces.map(|piece| self.clone().load(piece).boxed().shared());
+        let shape = self.model.dictionary().shape();
+        let mut loads =
+            pieces.map(|piece| recording::load(self.loader.clone(), shape, piece).boxed().shared());
         let mut around = [None, None, loads.next()];
         let jobs = (0..count).map(move |_| {
             around.rotate_left(1);
@@ -100,15 +99,6 @@ impl Seeker {
         sink.push(key, rate, &seams.finish()).map_err(fault).map(|()| sink)
     }
 
-    async fn load(self, (first, address): (usize, String)) -> Result<Piece, Fault> {
-        let fetched = self.loader.fetch(&address, |_| 0).await?;
-        let raster = Pool::current().run(move || fetched.decode(Arc::new)).await?;
-        raster
-            .check_fits(self.model.dictionary().shape())
-            .map_err(|error| Fault::Own(error.into()))?;
-        Ok((first, raster))
-    }
-
     /// The stretch of the piece at `index` among some neighbours, and its rate.
     async fn find_in_piece(
         self,
@@ -118,23 +108,13 @@ impl Seeker {
         let (first, own) = pieces[index].clone();
         let (columns, channels) =
             (first..first + own.size().1, self.model.dictionary().shape().channels());
-        let reservation = self.loader.reserve(columns.len() as u64 * self.bytes_per_pixel()).await;
+        let reservation = self
+            .loader
+            .reserve(self.model.appetite_to_find().bytes((1, columns.len() as u64)))
+            .await;
         let find = move || {
             let (_reservation, needed) = (reservation, self.model.needed_for(columns.clone())?);
-            let part = |(first, raster): &Piece| {
-                let end = first + raster.size().1;
-                let [left, right] =
-                    [needed.start, needed.end].map(|at| at.clamp(*first, end) - first);
-                // Each has had its own offset taken off.
-                let shift = Array1::from_shape_fn(channels, |c| raster.offset(c) - own.offset(c));
-                raster.region(Region { top: 0, left, height: 1, width: right - left }, channels)
-                    + shift
-            };
-            let parts: Vec<_> = pieces.iter().map(part).collect();
-            let views: Vec<_> = parts.iter().map(|part| part.view()).collect();
-            let values =
-                concatenate(Axis(1), &views).expect("they have one row and the same channels");
-            let (raster, first) = (Raster::of_values(values), needed.start.max(pieces[0].0));
+            let (first, raster) = recording::join(&pieces, needed, channels, &own);
             Ok((self.model.find_in(&raster, first, columns)?, self.rate_of(&own)))
         };
         Pool::current().run(find).await.map_err(fault)
@@ -143,10 +123,6 @@ impl Seeker {
     fn rate_of(&self, raster: &Raster) -> Option<f64> {
         let is_even = raster.notes().all(|note| note != Note::UnevenTimes);
         raster.sample_rate().map(Rate::hertz).or(self.rate).filter(|_| is_even)
-    }
-
-    fn bytes_per_pixel(&self) -> u64 {
-        Finder::bytes_per_pixel(self.model.dictionary().shape())
     }
 }
 

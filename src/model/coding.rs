@@ -1,21 +1,14 @@
 //! Sparse coding of one image.
 
 use std::borrow::Cow;
-use std::time::Instant;
 
 use ndarray::{Array3, ArrayView3, Axis};
 use ocdl_data::CodedImage;
-use ocdl_math::{Coder, Coding, Effort, Penalty, Solution, Split, Weights};
-use ocdl_settings::flag::{ACCURACY, HIGHPASS, LAMBDA, LAMBDA_RATIO, TOLERANCE};
-use serde::Serialize;
+use ocdl_math::{Coder, Coding, Penalty, Region, Split, Weights};
+use ocdl_settings::flag::LAMBDA;
 
+use super::verdict::{Shortfall, Unit};
 use crate::{Codes, CodingOptions, Error, Image, Model, Result};
-
-/// For the image and the result, which are held beside the coder's memory.
-const COPIES_PER_PIXEL: u64 = 16;
-/// Data that suit a λ have few values that are so many times as large.
-const DWARFING: f32 = 30.0;
-const PERFECT_PSNR: f64 = 200.0;
 
 /// Weights on both terms of a penalty. The default has none.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,22 +35,6 @@ impl<'a> PenaltyWeights<'a> {
     }
 }
 
-/// How well one image was coded.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Score {
-    /// The value of the objective.
-    pub functional: f64,
-    /// The number of non-zero coefficients.
-    pub nonzeros: usize,
-    /// That of the reconstruction, in dB. A perfect one scores 200, since JSON has no infinity.
-    pub psnr: f64,
-    /// A proven bound on the functional's relative distance from the optimum, if one was asked for.
-    pub gap: Option<f64>,
-    /// The time in the solver.
-    pub seconds: f64,
-}
-
 impl Model {
     /// The codes of `image`. A grey dictionary codes each channel on its own.
     pub fn encode(&self, image: &Image, options: &CodingOptions) -> Result<Codes> {
@@ -74,26 +51,51 @@ impl Model {
         if let Cow::Owned(model) = self.suited_to(image, options.needs_lambda()) {
             return model.encode_weighted(image, options, weights);
         }
+        let (coder, channels) =
+            (Coder::new(&self.dictionary, self.coding(options)?), self.channels_to_code(image));
+        let of_planes =
+            weights.for_planes(channels.div_ceil(self.dictionary.shape().channels()))?;
+        let each = of_planes.iter().map(|&own| coder.with_weights(own).pieces(image.raster.size()));
+        let pieces = each.min_by_key(Vec::len).unwrap_or_default();
+        self.admit(image, &pieces, channels)?;
+        let codes = match pieces.len() {
+            2.. => self.encode_pieces(image, &pieces, options, &of_planes)?,
+            _ => self.encode_whole(image, options, of_planes, weights.mu)?,
+        };
+        if codes.nonzeros() == 0 {
+            let advice = format!("lower {LAMBDA}, unless the image is flat");
+            tracing::warn!(name: "zero_codes", "{}every coefficient is zero; {advice}", image.name.prefix());
+        }
+        Ok(codes)
+    }
+
+    /// With these `weights` for each plane, and those on the second term.
+    fn encode_whole(
+        &self,
+        image: &Image,
+        options: &CodingOptions,
+        weights: Vec<Weights<'_>>,
+        mu_weights: Weights<'_>,
+    ) -> Result<Codes> {
         let (shape, mut coding) = (self.dictionary.shape(), self.coding(options)?);
-        let values = self.values_of(image, self.channels_to_code(image))?;
-        let (original, has_gaps) =
-            (image.original.without(values.view()), values.iter().any(|v| v.is_nan()));
-        let missing = has_gaps.then(|| values.mapv(f32::is_nan));
+        let values = image.raster.signal(self.channels_to_code(image));
+        let original = image.original.without(values.dim().2, || values.clone());
+        let missing = values.iter().any(|v| v.is_nan()).then(|| values.mapv(f32::is_nan));
         let Split { low, high } = self.split(values);
-        self.check_unit(image, options, &high);
+        Unit::of(self, &high).check(self, &image.name, options);
         let planes = high.axis_chunks_iter(Axis(2), shape.channels());
-        let planes: Vec<_> = planes.clone().zip(weights.for_planes(planes.len())?).collect();
+        let planes: Vec<_> = planes.zip(weights).collect();
         if options.lambda_ratio.is_some() {
             let largest = self.largest_of(&planes, coding);
             coding = self.coding(&options.with_ratio_of(largest))?;
         }
-        let coder = self.equip(Coder::new(&self.dictionary, coding)).with_mu_weights(weights.mu);
+        let coder = self.equip(Coder::new(&self.dictionary, coding)).with_mu_weights(mu_weights);
         let (mut codes, mut functional, mut gap) = (Vec::new(), 0.0, None);
         // Planes that need not be coded together hold their residuals one at a time.
         let together = if coding.penalty == Penalty::Joint { planes.len() } else { 1 };
         for planes in planes.chunks(together) {
             let solutions = coder.solve_planes(planes)?;
-            warn_if_short(image, coding.effort, &solutions[0]);
+            Shortfall::from(&solutions[0]).warn(&image.name, coding.effort);
             for solution in solutions {
                 functional += solution.functional;
                 gap = solution.gap.map(|own| own.max(gap.unwrap_or(0.0)));
@@ -109,12 +111,7 @@ impl Model {
             channel_scales: self.settings.channel_scales.clone(),
             dictionary: Some(CodedImage::checksum(&self.dictionary)),
         };
-        let codes = Codes { functional: Some(functional), gap, stored };
-        if codes.nonzeros() == 0 {
-            let advice = format!("lower {LAMBDA}, unless the image is flat");
-            tracing::warn!(name: "zero_codes", "{}every coefficient is zero; {advice}", image.prefix());
-        }
-        Ok(codes)
+        Ok(Codes { functional: Some(functional), gap, stored })
     }
 
     /// The smallest λ that gives `image` zero codes, unless all do.
@@ -123,13 +120,14 @@ impl Model {
         image: &Image,
         options: &CodingOptions,
     ) -> Result<Option<f32>> {
-        let high = self.split(self.values_of(image, self.channels_to_code(image))?).high;
-        let planes = high.axis_chunks_iter(Axis(2), self.dictionary.shape().channels());
-        let planes: Vec<_> = planes.map(|plane| (plane, Weights::Uniform)).collect();
-        Ok(self.largest_of(&planes, self.coding(options)?))
+        let (coding, channels) = (self.coding(options)?, self.channels_to_code(image));
+        let pieces = Coder::new(&self.dictionary, coding).pieces(image.raster.size());
+        self.admit(image, &pieces, channels)?;
+        let weights = vec![Weights::Uniform; channels / self.dictionary.shape().channels()];
+        Ok(self.largest_in(&image.raster, &pieces, coding, &weights))
     }
 
-    fn largest_of(
+    pub(super) fn largest_of(
         &self,
         planes: &[(ArrayView3<'_, f32>, Weights<'_>)],
         coding: Coding,
@@ -139,52 +137,22 @@ impl Model {
         planes.iter().filter_map(of_plane).filter(|&lambda| lambda > 0.0).reduce(f32::max)
     }
 
-    /// Scores `image` as training would see it: in grey, if the dictionary is.
-    pub(crate) fn score(&self, image: &Image, options: &CodingOptions) -> Result<Score> {
-        let high = self.split(self.values_of(image, self.dictionary.shape().channels())?).high;
-        self.check_unit(image, options, &high);
-        let (coding, started) = (self.coding(options)?, Instant::now());
-        let solution = self.equip(Coder::new(&self.dictionary, coding)).solve(high.view())?;
-        warn_if_short(image, coding.effort, &solution);
-        let Solution { code, mut residual, functional, gap, .. } = solution;
-        let seconds = started.elapsed().as_secs_f64();
-        self.settings.channel_scales.iter().for_each(|scales| scales.restore(&mut residual));
-        let known = high.iter().filter(|value| !value.is_nan()).count().max(1);
-        let error = residual.iter().map(|&r| f64::from(r).powi(2)).sum::<f64>() / known as f64;
-        let psnr = if error > 0.0 { -10.0 * error.log10() } else { PERFECT_PSNR };
-        Ok(Score { functional, nonzeros: code.coefficients().len(), psnr, gap, seconds })
-    }
-
     /// A dictionary in colour sees a grey image in colour.
     fn channels_to_code(&self, image: &Image) -> usize {
         self.channels_of(image).max(self.dictionary.shape().channels())
     }
 
-    /// Checks `image`, and gives so many of its `channels`. With one it is seen in grey.
-    fn values_of(&self, image: &Image, channels: usize) -> Result<Array3<f32>> {
+    /// Checks `image`, which is to be coded in these `pieces` with so many `channels`.
+    pub(super) fn admit(&self, image: &Image, pieces: &[Region], channels: usize) -> Result<()> {
         image.admit(self.dictionary.shape(), self.settings.assumes_white())?;
-        Self::ask_to_split(image, channels)?;
-        Ok(image.raster.signal(channels))
+        Self::ask_to_split(pieces, channels)
     }
 
     /// Splits `values` by the highpass, and balances the high part.
-    fn split(&self, values: Array3<f32>) -> Split {
+    pub(super) fn split(&self, values: Array3<f32>) -> Split {
         let mut split = self.settings.splitter(self.dictionary.shape()).split(values.view());
         self.settings.balance(&mut split.high);
         split
-    }
-
-    /// Warns if the model's λ is next to nothing beside the `high` part of `image`. Where it is that of
-    /// photographs, the image has a note on its scale instead.
-    fn check_unit(&self, image: &Image, options: &CodingOptions, high: &Array3<f32>) {
-        let lambda = self.settings.coding.lambda;
-        let dwarfing = || high.iter().filter(|value| value.abs() > DWARFING * lambda).count();
-        if options.needs_lambda() && !self.settings.assumes_white() && 2 * dwarfing() > high.len() {
-            image.warn(format_args!(
-                "the values dwarf the model's {LAMBDA} of {lambda}, as if they had another unit than its \
-                 own data; convert them, or pass {LAMBDA_RATIO} 0.05"
-            ));
-        }
     }
 
     /// Refuses settings with which nothing could be encoded.
@@ -197,30 +165,5 @@ impl Model {
         let coding = options.resolve(self.with_simd(self.settings.coding))?;
         self.settings.check(self.dictionary.shape())?;
         Ok(coding)
-    }
-
-    /// About how much memory working on an image takes for each of its pixels.
-    pub(crate) fn bytes_per_pixel(&self, coding: Coding) -> u64 {
-        coding.bytes_per_pixel(self.dictionary.shape()) + COPIES_PER_PIXEL
-    }
-}
-
-/// Warns unless `solution` is as good as `effort` asked.
-fn warn_if_short(image: &Image, effort: Effort, solution: &Solution) {
-    if solution.violation.is_some() {
-        image.warn(format_args!(
-            "the code may be inexact, since nearly all of the data is something that no filter fits, \
-             such as an offset; take that out first, as {HIGHPASS} does"
-        ));
-    }
-    match (effort, solution.gap, solution.estimate) {
-        (Effort::Gap(asked), Some(gap), _) if gap > asked => {
-            image.warn(format_args!("the duality gap stalled at {gap:.1e}, above {TOLERANCE}"));
-        }
-        (Effort::Gap(asked) | Effort::Accuracy(asked), _, Some(error)) if error > asked => {
-            let flag = if let Effort::Gap(_) = effort { TOLERANCE } else { ACCURACY };
-            image.warn(format_args!("the solver gave up at an estimated error of {error:.1e}, above {flag}; the code may be further off still"));
-        }
-        _ => {}
     }
 }

@@ -7,8 +7,12 @@ mod files;
 mod find;
 mod memory;
 mod noise;
+mod overlap;
 mod restore;
+mod score;
 pub(crate) mod sigma;
+mod stitch;
+mod verdict;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -19,8 +23,11 @@ use ocdl_math::{Coder, Coding, Dictionary, Patterns, Plans, Simd};
 use ocdl_settings::{Initial, Layout, Location, ModelSettings};
 
 pub use self::codes::Codes;
-pub use self::coding::{PenaltyWeights, Score};
+pub use self::coding::PenaltyWeights;
 pub(crate) use self::files::{open_output, read_file};
+pub(crate) use self::memory::Appetite;
+pub use self::score::Score;
+pub(crate) use self::score::Scoring;
 use crate::{Image, ReadOptions, Result, Stack};
 
 /// A dictionary, and the settings with which it is used. Copies share the dictionary.

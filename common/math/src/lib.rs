@@ -44,7 +44,7 @@ mod values;
 pub use self::code::{Coefficient, SparseCode};
 pub use self::coding::{
     Boundary, CanSpare, Coder, Coding, CodingError, Effort, Penalty, Plans, Solution, Solver,
-    Weights,
+    Stitched, Stitcher, Weights,
 };
 pub use self::dictionary::{Constraints, Dictionary, DictionaryError, Shape};
 pub use self::learning::{

@@ -64,7 +64,8 @@ pub(super) async fn expand(
     // Vectors beside pictures are their embeddings or labels, and must not outnumber them as pieces.
     let names = sieve.manifest.keys().chain(stacks.iter().map(|stack| name_of(&stack.key)));
     let is_of_pictures = has_pictures(names) && search.layout.axes.is_none();
-    let in_pieces = !(search.whole_files || search.reading.plain || is_of_pictures);
+    let in_pieces =
+        !(search.whole_files || search.whole_signals || search.reading.plain || is_of_pictures);
     let measure = |stack: Holder| async move {
         let share = progress.share();
         let attempt = || find_stack(store, loader, &stack.key, (search, in_pieces), &share);

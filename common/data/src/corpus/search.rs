@@ -21,6 +21,8 @@ pub struct Search {
     /// Whether a long recording and a TIFF of several pages keep one key, rather than have one for
     /// each piece or page. A layout that names `n` divides stacks anyway.
     pub whole_files: bool,
+    /// Whether a long signal is listed as one image, and not as its pieces.
+    pub whole_signals: bool,
     /// How long to bear with a store that fails.
     pub patience: Patience,
     /// A folder in which processes share what they find in archives, so that each is walked once.

@@ -21,8 +21,8 @@ pub struct Images {
     guesses: usize,
     axis: Option<usize>,
     lossy_file: Option<Bytes>,
-    /// The memory that the caller needs for each pixel of the image in hand.
-    pixel_bytes: u64,
+    /// The memory that the caller needs for each image while it is in hand, if any.
+    working: Vec<u64>,
 }
 
 impl Images {
@@ -48,24 +48,26 @@ impl Images {
             )));
         }
         let images = (0..count).map(image).collect::<Result<_, _>>()?;
-        Ok(Self { images, companions, guesses, axis, lossy_file: None, pixel_bytes: 0 })
+        Ok(Self { images, companions, guesses, axis, lossy_file: None, working: Vec::new() })
     }
 
-    /// The same images, each of which is decoded only if so many bytes for each pixel can be had too.
+    /// The same images, each of which is decoded only if the `working` memory for its size can be had too.
     #[must_use]
-    pub(crate) fn needing(self, pixel_bytes: u64) -> Self {
-        Self { pixel_bytes, ..self }
+    pub(crate) fn needing(self, working: impl Fn((u64, u64)) -> u64) -> Self {
+        let sizes = self.images.iter().map(|image| (image.header.height, image.header.width));
+        Self { working: sizes.map(working).collect(), ..self }
     }
 
     /// About how many bytes it takes to make a result of them.
     pub(crate) fn memory(&self) -> u64 {
-        let working =
-            self.images.iter().map(|image| image.header.memory + self.working(image)).max();
+        let in_hand =
+            |index: usize| self.images[index].header.memory.saturating_add(self.working(index));
+        let working = (0..self.len()).map(in_hand).max();
         working.unwrap_or(0).saturating_add(self.gathered())
     }
 
-    fn working(&self, image: &ImageFile) -> u64 {
-        (image.header.height * image.header.width).saturating_mul(self.pixel_bytes)
+    fn working(&self, index: usize) -> u64 {
+        self.working.get(index).copied().unwrap_or(0)
     }
 
     fn gathered(&self) -> u64 {
@@ -92,7 +94,7 @@ impl Images {
     /// Decodes the image at `index`. One that has further frames is refused, since those would be lost.
     pub fn decode(&self, index: usize) -> Result<(Raster, Original), ImageError> {
         let (image, gathered) = (&self.images[index], if index == 0 { self.gathered() } else { 0 });
-        image.decode_exactly(least_of(self.working(image)).saturating_add(gathered))
+        image.decode_exactly(least_of(self.working(index)).saturating_add(gathered))
     }
 
     /// The masks and thumbnails of a TIFF that its result must have, although they are no images.
@@ -113,8 +115,8 @@ impl Images {
 
 impl From<ImageFile> for Images {
     fn from(image: ImageFile) -> Self {
-        let (companions, guesses, axis, lossy_file, pixel_bytes) = Default::default();
-        Self { images: vec![image], companions, guesses, axis, lossy_file, pixel_bytes }
+        let (companions, guesses, axis, lossy_file, working) = Default::default();
+        Self { images: vec![image], companions, guesses, axis, lossy_file, working }
     }
 }
 

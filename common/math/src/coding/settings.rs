@@ -154,6 +154,12 @@ impl Coding {
         }
     }
 
+    /// Whether a long signal can be coded [in pieces](crate::Stitcher), as it cannot by ADMM or with a
+    /// second term.
+    pub fn allows_pieces(&self) -> bool {
+        self.solver != Solver::Admm && !self.has_second_term()
+    }
+
     pub(super) fn has_second_term(&self) -> bool {
         self.penalty != Penalty::L1 && self.mu != 0.0
     }

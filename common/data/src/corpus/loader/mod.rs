@@ -118,12 +118,12 @@ impl Loader {
         Ok(Fetched { file, bytes, working, reserved })
     }
 
-    /// Fetches all the images that `key` stands for, to make one result of them. Working on one takes
-    /// `pixel_bytes` for each of its pixels.
+    /// Fetches all the images that `key` stands for, to make one result of them. `working` is
+    /// as for [`Loader::fetch`].
     pub async fn fetch_images(
         &self,
         key: &str,
-        pixel_bytes: u64,
+        working: impl Fn((u64, u64)) -> u64,
     ) -> Result<(Images, Reservation), LoadError> {
         let Content { zip, cut } =
             Content::parse(Address::parse(key).content).map_err(unusable(0))?;
@@ -134,7 +134,7 @@ impl Loader {
         } else {
             self.persist(key, || self.open_all(key, zip)).await?
         };
-        let images = images.needing(pixel_bytes);
+        let images = images.needing(working);
         let for_pixels = self.pixels.reserve(images.memory()).await;
         Ok((images, Reservation { _permits: (for_file, for_pixels) }))
     }

@@ -64,6 +64,11 @@ impl Original {
         black + (value + self.offset(channel)) * self.range()
     }
 
+    /// Whether it has more bands than so many `channels`.
+    pub fn has_bands_beyond(&self, channels: usize) -> bool {
+        !self.places_beyond(channels).is_empty()
+    }
+
     /// The bands that it has beyond so many `channels`, as values.
     pub fn bands_beyond(&self, channels: usize) -> Array3<f32> {
         let (storage, places) = (&self.storage, self.places_beyond(channels));
@@ -87,14 +92,14 @@ impl Original {
         Self { samples: Some(samples.into()), ..self.clone() }
     }
 
-    /// What is left once the `values` that are known have been taken out.
+    /// What is left once the known `values` of so many `channels` have been taken out. Those are asked for
+    /// only if anything is.
     #[must_use]
-    pub fn without(&self, values: ArrayView3<'_, f32>) -> Self {
-        let values = self.fitted(values);
-        let places = self.places(values.dim().2);
+    pub fn without(&self, channels: usize, values: impl FnOnce() -> Array3<f32>) -> Self {
+        let places = self.places(if self.stays_grey(channels) { 1 } else { channels });
         let is_all = places.len() == self.storage.samples && self.storage.no_data.is_none();
         let samples = self.samples.as_ref().filter(|_| !is_all).map(|_| {
-            self.for_each_pixel(values.view(), |pixel, values| {
+            self.for_each_pixel(self.fitted(values().view()).view(), |pixel, values| {
                 let known = places.iter().zip(values).filter(|(_, value)| !value.is_nan());
                 known.for_each(|(&place, _)| self.storage.number.set(pixel, place, 0.0));
             })
@@ -223,9 +228,13 @@ impl Original {
             && self.samples.as_ref().is_none_or(|samples| samples.len() == len)
     }
 
-    /// A grey image stays grey, although it was worked on in colour.
+    /// A grey image does, although it was worked on in colour.
+    fn stays_grey(&self, channels: usize) -> bool {
+        channels == 3 && self.storage.bands().count() == 1
+    }
+
     fn fitted<'a>(&self, values: ArrayView3<'a, f32>) -> CowArray<'a, f32, Ix3> {
-        if values.dim().2 != 3 || self.storage.bands().count() != 1 {
+        if !self.stays_grey(values.dim().2) {
             return values.into();
         }
         let luma = values.map_axis(Axis(2), |rgb| match rgb[0] == rgb[1] && rgb[1] == rgb[2] {
