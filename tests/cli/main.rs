@@ -16,6 +16,7 @@ mod opening;
 mod outages;
 mod outliers;
 mod patterns;
+mod rank;
 mod report;
 mod results;
 mod resume;
