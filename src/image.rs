@@ -83,8 +83,8 @@ impl Image {
         self.raster.signal(channels) + Array1::from_shape_fn(channels, |c| self.original.offset(c))
     }
 
-    /// The array that its `.npy` file holds, as float32. It has the axes, the units and any alpha of
-    /// its source, but an unsigned picture of up to 16 bits lies on 0..1.
+    /// The array that its `.npy` file holds, as float32. It has the axes, the units and any alpha
+    /// of its source, but an unsigned picture of up to 16 bits lies on 0..1.
     pub fn to_array(&self) -> ArrayD<f32> {
         self.original.to_floats(self.raster.signal(self.raster.channels()).view())
     }
@@ -94,7 +94,8 @@ impl Image {
         self.original.axes()
     }
 
-    /// The bytes of a file with this `extension`, such as `png` or `npy`, unless that cannot hold it.
+    /// The bytes of a file with this `extension`, such as `png` or `npy`, unless that cannot hold
+    /// it.
     pub fn to_file(&self, extension: &str) -> Result<Vec<u8>> {
         let format = OutputFormat::of(extension)?;
         format.check(&self.original, &self.raster)?;

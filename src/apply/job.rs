@@ -118,7 +118,8 @@ impl Job {
         };
         written.map_err(|error| {
             match error {
-                // The folder has taken the claim, so this is about the name: a file may be in its way.
+                // The folder has taken the claim, so this is about the name: a file may be in its
+                // way.
                 StoreError::Setup(..) if self.out.root().local_path().is_some() => {
                     Fault::Own(error.into())
                 }

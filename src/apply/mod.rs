@@ -64,7 +64,8 @@ pub struct Applied {
 }
 
 impl Engine {
-    /// Decodes the images of the one file or Zarr store that `data` is, as the run of `model` would have.
+    /// Decodes the images of the one file or Zarr store that `data` is, as the run of `model` would
+    /// have.
     pub fn read_stack(&self, model: &Model, data: &Data, watch: impl Watch) -> Result<Stack> {
         let search = self.search_in(data, Some((&model.settings, model.dictionary().shape())))?;
         self.run(watch, async |_| {
@@ -74,9 +75,9 @@ impl Engine {
 
     /// Applies `model` to one file, or to each of a folder, prefix, archive or stack.
     ///
-    /// Each result appears whole or not at all. For a corpus the same call goes on where it stopped,
-    /// makes the results of changed inputs again, and gives no two inputs one result. Unusable inputs
-    /// are skipped, and it fails in the end if they are over a tenth.
+    /// Each result appears whole or not at all. For a corpus the same call goes on where it
+    /// stopped, makes the results of changed inputs again, and gives no two inputs one result.
+    /// Unusable inputs are skipped, and it fails in the end if they are over a tenth.
     pub fn apply(
         &self,
         model: &Model,

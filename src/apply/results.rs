@@ -149,8 +149,8 @@ async fn find_inputs(
 }
 
 impl Call<'_> {
-    /// Makes those results of `inputs` again that a `listing` shows and that are outdated. Returns the
-    /// inputs that have none.
+    /// Makes those results of `inputs` again that a `listing` shows and that are outdated. Returns
+    /// the inputs that have none.
     async fn renew(&mut self, inputs: &[usize], listing: &Manifest) -> Result<Vec<usize>> {
         let job = self.job.clone();
         let due = job.find_due(inputs, listing, &mut self.stamps, &mut self.versions).await?;

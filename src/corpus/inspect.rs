@@ -96,7 +96,8 @@ pub struct Inspection {
 }
 
 impl Engine {
-    /// Decodes each image of `data`, and tells `visit` of it in order. An error from that ends the call.
+    /// Decodes each image of `data`, and tells `visit` of it in order. An error from that ends the
+    /// call.
     pub fn inspect<E: From<Error> + Send>(
         &self,
         data: &Data,

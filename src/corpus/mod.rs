@@ -51,8 +51,8 @@ pub(crate) async fn find(
     Corpus::search(&data.location, search).await
 }
 
-/// The same `options`, with any ratio turned into one λ for the whole corpus. That is found from up to
-/// 32 evenly spread images.
+/// The same `options`, with any ratio turned into one λ for the whole corpus. That is found from up
+/// to 32 evenly spread images.
 pub(crate) async fn resolve_ratio(
     options: CodingOptions,
     model: &Model,

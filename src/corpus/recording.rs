@@ -25,8 +25,8 @@ pub(crate) async fn load(
     Ok((first, raster))
 }
 
-/// As much of the `needed` frames as some neighbouring `pieces` have, in so many `channels`, and the first of those. Each has had its
-/// own offset taken off, and all get that of a `model` piece.
+/// As much of the `needed` frames as some neighbouring `pieces` have, in so many `channels`, and
+/// the first of those. Each has had its own offset taken off, and all get that of a `model` piece.
 pub(crate) fn join(
     pieces: &[Piece],
     needed: Range<usize>,

@@ -1,4 +1,5 @@
-//! The score of one image of a corpus. A long recording is read a few pieces at a time, and scored as a whole.
+//! The score of one image of a corpus. A long recording is read a few pieces at a time, and scored
+//! as a whole.
 
 use std::ops::Range;
 

@@ -1,4 +1,5 @@
-//! The memory for an image, and refusing one before the process would run out. The coder asks for its own.
+//! The memory for an image, and refusing one before the process would run out. The coder asks for
+//! its own.
 
 use ocdl_math::{CodingError, Finder, Region, Shape};
 use ocdl_pool::Pool;
@@ -63,7 +64,8 @@ impl Model {
     }
 }
 
-/// The pixels of those `pieces` that are worked on by so many `threads`, and of one that waits for its neighbour.
+/// The pixels of those `pieces` that are worked on by so many `threads`, and of one that waits for
+/// its neighbour.
 fn at_once(pieces: &[Region], threads: usize) -> usize {
     let sizes = pieces.iter().map(|piece| piece.height * piece.width);
     let most = sizes.clone().max().unwrap_or(0) * (threads + 1);

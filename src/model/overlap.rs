@@ -9,7 +9,8 @@ use crate::{Model, Result};
 
 /// A piece sees so many filters beyond each end, and so many values at least.
 const MARGIN: (usize, usize) = (12, 8192);
-/// The noise of a recording is estimated from so many stretches, which together are as long as two pieces.
+/// The noise of a recording is estimated from so many stretches, which together are as long as two
+/// pieces.
 const EXCERPTS: usize = 32;
 
 /// The pieces of an image. A picture or a short signal has one.
@@ -45,8 +46,8 @@ impl Overlap {
         concatenate(Axis(1), &parts).expect("they have one row").as_standard_layout().into_owned()
     }
 
-    /// Joins the pieces whose cut lies in a long gap of `raster`, or of its `mask`, since they would not see its
-    /// far side. Only the channels that `have_values` count.
+    /// Joins the pieces whose cut lies in a long gap of `raster`, or of its `mask`, since they
+    /// would not see its far side. Only the channels that `have_values` count.
     pub fn bridge_gaps(
         &mut self,
         raster: &Raster,
@@ -66,7 +67,8 @@ impl Overlap {
         });
     }
 
-    /// All of a `raster` in so many `channels`, once `restore` has changed the values of each region.
+    /// All of a `raster` in so many `channels`, once `restore` has changed the values of each
+    /// region.
     pub fn restored(
         &self,
         raster: &Raster,

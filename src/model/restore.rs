@@ -12,8 +12,8 @@ use super::sigma::{self, Room};
 use crate::{Error, Image, Model, Result};
 
 impl Model {
-    /// Removes noise. Without `sigma` it is estimated, with its dependence on brightness, its colour and
-    /// what the channels share of it, and it is an error if no estimate can be trusted.
+    /// Removes noise. Without `sigma` it is estimated, with its dependence on brightness, its
+    /// colour and what the channels share of it, and it is an error if no estimate can be trusted.
     ///
     /// `sigma` says instead that it is white and even, with this standard deviation where white is 1. A
     /// level that the values cannot hold is an error.
@@ -115,8 +115,8 @@ impl Model {
         Ok(filled)
     }
 
-    /// The channels of a `region` of `image`, and then any further bands that its file has. An image that has
-    /// those is one region.
+    /// The channels of a `region` of `image`, and then any further bands that its file has. An
+    /// image that has those is one region.
     fn bands(&self, image: &Image, region: Region) -> Array3<f32> {
         let channels = image.raster.region(region, self.channels_of(image));
         match image.original.bands_beyond(channels.dim().2) {
@@ -125,8 +125,8 @@ impl Model {
         }
     }
 
-    /// Those of its `bands` that are restored together. They may each have their own scale and noise, so they
-    /// are restored apart unless they share the filters' channels.
+    /// Those of its `bands` that are restored together. They may each have their own scale and
+    /// noise, so they are restored apart unless they share the filters' channels.
     fn parts(&self, image: &Image, bands: usize) -> impl Iterator<Item = Range<usize>> {
         let are_apart = image.raster.has_bands() && self.dictionary.shape().channels() == 1;
         let together = if are_apart { 1 } else { self.channels_of(image) };

@@ -10,7 +10,8 @@ use rayon::prelude::*;
 use super::verdict::{Shortfall, Unit};
 use crate::{Codes, CodingOptions, Image, Model, Result};
 
-/// The work so far on one recording. It has a plane for each channel, if a grey dictionary codes several.
+/// The work so far on one recording. It has a plane for each channel, if a grey dictionary codes
+/// several.
 pub(crate) struct Stitching {
     planes: Vec<Stitcher>,
     pub(super) unit: Unit,
@@ -124,8 +125,8 @@ impl Model {
         Ok(Codes { functional: Some(functional), gap, stored })
     }
 
-    /// The smallest λ that gives zero codes in all `pieces` of a `raster`, unless any does. Each plane has its
-    /// own `weights`.
+    /// The smallest λ that gives zero codes in all `pieces` of a `raster`, unless any does. Each
+    /// plane has its own `weights`.
     pub(super) fn largest_in(
         &self,
         raster: &Raster,

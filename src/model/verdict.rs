@@ -32,8 +32,8 @@ impl Unit {
         self.dwarfing += high.fold(0, |count, value| count + usize::from(value.abs() > limit));
     }
 
-    /// Warns if that λ is next to nothing. Where it is that of photographs, the image has a note on its
-    /// scale instead.
+    /// Warns if that λ is next to nothing. Where it is that of photographs, the image has a note on
+    /// its scale instead.
     pub fn check(self, model: &Model, name: &Name, options: &CodingOptions) {
         let lambda = model.settings.coding.lambda;
         if options.needs_lambda()

@@ -15,9 +15,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A [`Coder`] codes signals, and a [`Trainer`] learns from them. A [`Finder`] and a [`PatternTrainer`] do
-//! the same with one coefficient for each event.
-//! Work is spread over the current rayon pool, and no result depends on its size.
+//! A [`Coder`] codes signals, and a [`Trainer`] learns from them. A [`Finder`] and a
+//! [`PatternTrainer`] do the same with one coefficient for each event. Work is spread over the
+//! current rayon pool, and no result depends on its size.
 
 mod buckets;
 mod code;

@@ -4,9 +4,9 @@
 //! d[p, c] = Σᵣ waveformᵣ[p] · weightsᵣ[c]
 //! ```
 //!
-//! A source reaches many sensors with one waveform, and so has rank 1 (Dupré la Tour, Moreau, Jas and
-//! Gramfort 2018). A dictionary stores such filters in full, and their factors are found again where
-//! they save time.
+//! A source reaches many sensors with one waveform, and so has rank 1 (Dupré la Tour, Moreau, Jas
+//! and Gramfort 2018). A dictionary stores such filters in full, and their factors are found again
+//! where they save time.
 
 use ndarray::Array2;
 
@@ -32,8 +32,8 @@ pub struct Factor {
 }
 
 impl Dictionary {
-    /// The singular vectors of each filter, up to this `rank` and with the strongest first. The largest
-    /// weight of each is positive.
+    /// The singular vectors of each filter, up to this `rank` and with the strongest first. The
+    /// largest weight of each is positive.
     pub fn factors(&self, rank: usize) -> impl Iterator<Item = Vec<Factor>> {
         let channels = self.shape().channels;
         self.filters().map(move |filter| singular(&nearest(filter, channels, rank)))
@@ -69,8 +69,8 @@ fn pivoted(filter: &[f32], channels: usize, most: usize) -> (Vec<Factor>, bool) 
     (factors, true)
 }
 
-/// By orthogonal iteration (Golub and Van Loan, section 8.2), which takes a few steps from a filter that
-/// nearly has this `rank`.
+/// By orthogonal iteration (Golub and Van Loan, section 8.2), which takes a few steps from a filter
+/// that nearly has this `rank`.
 fn nearest(filter: &[f32], channels: usize, rank: usize) -> Vec<Factor> {
     // No multiply-add is fused here, so every instruction set gives the same bits.
     Simd::best().vectorize(
@@ -133,7 +133,8 @@ fn outside(mut weights: Vec<f32>, others: &[Factor]) -> Vec<f32> {
 }
 
 impl Factor {
-    /// What a `filter` has along some `weights`, apart from the `others`, unless no direction is left.
+    /// What a `filter` has along some `weights`, apart from the `others`, unless no direction is
+    /// left.
     #[inline(always)]
     fn along(weights: Vec<f32>, others: &[Self], filter: &[f32]) -> Option<Self> {
         let mut weights = outside(weights, others);

@@ -1,7 +1,8 @@
 //! Dictionaries whose filters have several sizes.
 //!
-//! All filters are stored at the largest size. A smaller one lies at the top left, as in SPORCO, and
-//! is zero elsewhere. Only the projection knows of this, so coding and statistics are unchanged.
+//! All filters are stored at the largest size. A smaller one lies at the top left, as in SPORCO,
+//! and is zero elsewhere. Only the projection knows of this, so coding and statistics are
+//! unchanged.
 
 use std::fmt;
 use std::str::FromStr;

@@ -55,8 +55,8 @@ impl Simd {
 
     /// Sets of one class give bit-identical results.
     ///
-    /// A set chooses the kernels of coordinate descent alone. FFTs and matrix products always use the
-    /// best that the processor has, so the class of `portable` depends on the processor too.
+    /// A set chooses the kernels of coordinate descent alone. FFTs and matrix products always use
+    /// the best that the processor has, so the class of `portable` depends on the processor too.
     pub fn class(self) -> &'static str {
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
         if self.name == "portable" {
@@ -175,7 +175,8 @@ pub(crate) fn quick_dot(a: &[f32], b: &[f32]) -> f32 {
     quick_sum(a, b, |a, b| a * b)
 }
 
-/// The sum of a `term` for each pair, in an order that vectorises and is the same on every processor.
+/// The sum of a `term` for each pair, in an order that vectorises and is the same on every
+/// processor.
 #[inline(always)]
 pub(crate) fn quick_sum(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     let len = a.len().min(b.len());

@@ -96,7 +96,8 @@ pub fn poisson(rates: &Array3<f32>, seed: u64) -> Array3<f32> {
     })
 }
 
-/// Discs of many brightnesses on a ramp, from 0.05 to about 1, and a little different in each channel.
+/// Discs of many brightnesses on a ramp, from 0.05 to about 1, and a little different in each
+/// channel.
 pub fn discs(side: usize, channels: usize) -> Array3<f32> {
     Array3::from_shape_fn((side, side, channels), |(i, j, c)| {
         let is_inside = (i as f32 % 48.0 - 24.0).hypot(j as f32 % 48.0 - 24.0) < 19.0;

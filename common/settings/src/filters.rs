@@ -161,7 +161,8 @@ impl Filters {
         require(can_sum_to_zero, ZERO_MEAN, format_args!("needs a {FILTER_SIZE} above 1"))
     }
 
-    /// A new or resumed `trainer` that keeps to their sizes and their rank, unless those do not fit it.
+    /// A new or resumed `trainer` that keeps to their sizes and their rank, unless those do not fit
+    /// it.
     pub fn restrict(&self, trainer: Trainer) -> Option<Trainer> {
         let scaled = self.scales.iter().try_fold(trainer, Trainer::with_scales)?;
         self.rank.into_iter().try_fold(scaled, Trainer::with_rank)

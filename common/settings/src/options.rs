@@ -19,8 +19,8 @@ use crate::{CodingOptions, Expected, Initial, Location};
 
 /// Beyond this, sample indices would no longer be exact in double precision.
 const MAX_SAMPLES: u64 = 1 << 50;
-/// The fewest samples of a run of the default length, and of one that ends once it has settled. With
-/// few samples a step, that may never.
+/// The fewest samples of a run of the default length, and of one that ends once it has settled.
+/// With few samples a step, that may never.
 const MIN_SAMPLES: u64 = 400;
 const MIN_SAMPLES_TO_SETTLE: u64 = 1_000_000;
 
@@ -69,8 +69,8 @@ pub struct TrainOptions {
     /// Skip missing files at once, even many together, which otherwise count as an outage
     #[cfg_attr(feature = "cli", arg(long))]
     pub allow_missing: bool,
-    /// Learn one filter for each kind of event, for `ocdl find`; the run ends once they have settled,
-    /// unless it is given a length
+    /// Learn one filter for each kind of event, for `ocdl find`; the run ends once they have
+    /// settled, unless it is given a length
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Dictionary"))]
     pub patterns: bool,
     /// Number of filters; with --patterns it is an upper limit, and 128 unless given [default: 32]
@@ -117,8 +117,8 @@ pub struct TrainOptions {
     /// Keep coefficients free of negative values
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
     pub nonnegative_codes: bool,
-    /// Strength of the smoothing whose result is subtracted first; 0 is off; except for photographs,
-    /// it is the square of the filters' size unless given [default: 5]
+    /// Strength of the smoothing whose result is subtracted first; 0 is off; except for
+    /// photographs, it is the square of the filters' size unless given [default: 5]
     #[cfg_attr(feature = "cli", arg(long, value_name = "MU", help_heading = "Learning"))]
     pub highpass: Option<f32>,
     /// What to do with places that cost far more to code than the rest: count them less unless a
@@ -127,8 +127,8 @@ pub struct TrainOptions {
     #[cfg_attr(feature = "cli", arg(long, value_parser = choices::outliers()))]
     #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
     pub outliers: Option<Outliers>,
-    /// Take no default from the data, but those of photographs, and leave hum, gaps and the channels'
-    /// units as they are
+    /// Take no default from the data, but those of photographs, and leave hum, gaps and the
+    /// channels' units as they are
     #[cfg_attr(feature = "cli", arg(long, help_heading = "Learning"))]
     pub plain: bool,
     /// Bring every channel to one scale, and not only those whose units plainly differ
@@ -168,8 +168,8 @@ pub struct TrainOptions {
     #[cfg_attr(feature = "cli", arg(long, value_parser = choices::solver()))]
     #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
     pub solver: Option<Solver>,
-    /// What lies beyond a region's edge: its other side, or missing data; for signals it is open unless
-    /// given [default: circular]
+    /// What lies beyond a region's edge: its other side, or missing data; for signals it is open
+    /// unless given [default: circular]
     #[cfg_attr(feature = "cli", arg(long, value_parser = choices::boundary()))]
     #[cfg_attr(feature = "cli", arg(help_heading = "Learning"))]
     pub boundary: Option<Boundary>,

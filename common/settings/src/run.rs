@@ -19,8 +19,8 @@ use crate::{
 
 const MAX_LAG: usize = 64;
 
-/// Everything that the dictionary depends on, but for the number of samples. Each is stored under the
-/// name of its option, and one that is added needs a `serde(default)` that turns it off.
+/// Everything that the dictionary depends on, but for the number of samples. Each is stored under
+/// the name of its option, and one that is added needs a `serde(default)` that turns it off.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RunSettings {
     /// The data.
@@ -49,9 +49,10 @@ impl TrainOptions {
     /// The checked settings for data of this `nature`. An option that is left out is that of the
     /// initial model, or suits the data, or has its default.
     ///
-    /// A `stored` run supplies only what is ocdl's to choose: the schedule, the statistics, the rule
-    /// for outliers, and whatever it took from its data. Any other [difference](RunSettings::difference_from)
-    /// stands, since the caller would otherwise get what was not asked for.
+    /// A `stored` run supplies only what is ocdl's to choose: the schedule, the statistics, the
+    /// rule for outliers, and whatever it took from its data. Any other
+    /// [difference](RunSettings::difference_from) stands, since the caller would otherwise get what
+    /// was not asked for.
     pub fn resolve(
         &self,
         source: Source,
@@ -147,7 +148,8 @@ impl RunSettings {
         require(method.lag == 0 || !method.is_wide(), LAG, "is for narrow steps")
     }
 
-    /// That of the dictionary. Like [`RunSettings::trainer`], it panics unless they pass their check.
+    /// That of the dictionary. Like [`RunSettings::trainer`], it panics unless they pass their
+    /// check.
     pub fn shape(&self) -> Shape {
         self.filters.shape().expect("the settings have been checked")
     }

@@ -87,8 +87,8 @@ impl Learning {
         }
     }
 
-    /// Takes a `step` on all that has been `gathered`, and leaves that empty for the next. Earlier steps have
-    /// seen some of the corpus's images: `seen` has their number and that of all.
+    /// Takes a `step` on all that has been `gathered`, and leaves that empty for the next. Earlier
+    /// steps have seen some of the corpus's images: `seen` has their number and that of all.
     pub fn learn(&mut self, step: &Step, gathered: &mut Gathered, seen: (u64, u64)) {
         match self {
             Self::Filters(trainer, settling) => {

@@ -82,8 +82,8 @@ impl CodedImage {
         small.chain([("lowpass", lowpass.into())])
     }
 
-    /// Reads a file made for a dictionary of `filters` filters, by ocdl or by `numpy.savez`. It has the
-    /// codes of one image at least.
+    /// Reads a file made for a dictionary of `filters` filters, by ocdl or by `numpy.savez`. It has
+    /// the codes of one image at least.
     pub fn decode_all(bytes: &[u8], filters: usize) -> Result<Vec<Self>, FormatError> {
         let archive = ZipArchive::new(Cursor::new(bytes));
         let mut archive = Archive(

@@ -61,7 +61,8 @@ pub(super) async fn expand(
     sieve.census.passed_over += by_products.len() as u64;
     progress.begin(stacks.len());
     let loader = &search.loader(store);
-    // Vectors beside pictures are their embeddings or labels, and must not outnumber them as pieces.
+    // Vectors beside pictures are their embeddings or labels, and must not outnumber them as
+    // pieces.
     let names = sieve.manifest.keys().chain(stacks.iter().map(|stack| name_of(&stack.key)));
     let is_of_pictures = has_pictures(names) && search.layout.axes.is_none();
     let in_pieces =
@@ -72,7 +73,8 @@ pub(super) async fn expand(
         let name = name_of(&stack.key);
         let is_array = Holds::of(name) == Some(Holds::Array) && !is_dataset(name);
         let found = match is_array && stack.scope.is_listed && !search.layout.may_have_stacks() {
-            // It is one image unless it proves long, so what is wrong with it shows when it is read.
+            // It is one image unless it proves long, so what is wrong with it shows when it is
+            // read.
             true => match attempt().await {
                 Err(LoadError::Store(error)) if error.is_about_the_object() => {
                     Ok(Some(Found::One(None)))

@@ -64,7 +64,8 @@ impl Raster {
 
     /// An image of computed `values`, in rows, columns and channels, of which white is 1.
     pub fn of_values(values: Array3<f32>) -> Self {
-        // An array that is a part of its allocation, or is out of order, cannot just hand that over.
+        // An array that is a part of its allocation, or is out of order, cannot just hand that
+        // over.
         let (size, is_in_order) = (values.dim(), values.is_standard_layout());
         let values = if is_in_order { values } else { values.as_standard_layout().into_owned() };
         let (len, (mut values, start)) = (values.len(), values.into_raw_vec_and_offset());
@@ -87,8 +88,8 @@ impl Raster {
         self.decoded.size.2 - usize::from(self.has_alpha())
     }
 
-    /// The same, as filters of so many `channels` see it. To those that have none for it, a last band
-    /// that the file labels as alpha is alpha.
+    /// The same, as filters of so many `channels` see it. To those that have none for it, a last
+    /// band that the file labels as alpha is alpha.
     pub fn channels_for(&self, channels: usize) -> usize {
         self.decoded.size.2 - usize::from(self.has_alpha_for(channels))
     }
@@ -186,8 +187,8 @@ impl Raster {
         parts.fold((f32::NAN, f32::NAN), |ends, values| values.fold(ends, widen))
     }
 
-    /// The whole image, scaled to 0..1. Transparent pixels are NaN. With one channel it is grey: the
-    /// luma of three channels, or the mean of any other number.
+    /// The whole image, scaled to 0..1. Transparent pixels are NaN. With one channel it is grey:
+    /// the luma of three channels, or the mean of any other number.
     ///
     /// # Panics
     ///

@@ -70,8 +70,8 @@ impl<'a> Coder<'a> {
         Self { plans: Some(plans), ..self }
     }
 
-    /// The same coder, which fails with [`CodingError::OutOfMemory`] where it would take memory that
-    /// `can_spare` denies it. That changes no code.
+    /// The same coder, which fails with [`CodingError::OutOfMemory`] where it would take memory
+    /// that `can_spare` denies it. That changes no code.
     #[must_use]
     pub fn asking(self, can_spare: CanSpare) -> Self {
         Self { can_spare, ..self }
@@ -103,7 +103,10 @@ impl<'a> Coder<'a> {
         let may_reduce = Reduction::is_possible(shape) && signal.dim().2 == shape.channels;
         let reduction =
             may_reduce.then(|| self.plans.unwrap_or(&Plans::default()).reduction(self.dictionary));
-        match reduction.flatten().and_then(|own| Some((own.project(signal)?, own))) {
+        match reduction
+            .flatten()
+            .and_then(|own| Some((own.project(signal, self.coding.simd)?, own)))
+        {
             Some((projection, reduction)) => reduction.solve(self, signal, &projection),
             None => self.solve_as_it_is(signal),
         }
@@ -147,8 +150,8 @@ impl<'a> Coder<'a> {
     }
 
     /// Codes several `planes`, such as the colours of an image, each with its own weights on the ℓ1
-    /// penalty in place of the coder's. A joint penalty ties them together, and each functional then
-    /// has an equal share of it. Under any other they are coded one by one.
+    /// penalty in place of the coder's. A joint penalty ties them together, and each functional
+    /// then has an equal share of it. Under any other they are coded one by one.
     pub fn solve_planes(
         &self,
         planes: &[(ArrayView3<'_, f32>, Weights<'a>)],

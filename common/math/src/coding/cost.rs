@@ -6,7 +6,8 @@ use crate::dictionary::dot;
 use crate::values::flat;
 
 /// A tolerance is a share of the functional, but of no more than so many times the penalty. Beyond
-/// that the functional is mostly what no code can fit, such as a drift, and would excuse a poor code.
+/// that the functional is mostly what no code can fit, such as a drift, and would excuse a poor
+/// code.
 const PENALTIES: f64 = 4.0;
 /// Single precision hides a smaller share of the functional.
 const FINEST: f64 = 1e-6;

@@ -1,25 +1,27 @@
 //! Coding with fewer channels, where the filters have a low rank.
 //!
-//! Their weights then span few directions among many channels. With Q an orthonormal basis of those, the
-//! signal `Qᵀs` and the dictionary `QᵀD` have the same code as s and D. What lies outside Q stays in the
-//! residual, and is never touched by the solver.
+//! Their weights then span few directions among many channels. With Q an orthonormal basis of
+//! those, the signal `Qᵀs` and the dictionary `QᵀD` have the same code as s and D. What lies
+//! outside Q stays in the residual, and is never touched by the solver.
 
-use ndarray::{Array2, Array3, ArrayView2, ArrayView3, s};
+use ndarray::{Array3, ArrayView3, s};
 
+use super::scan::projector::Projector;
 use super::{Coder, CodingError, Solution};
 use crate::coding::cost::Cost;
 use crate::rank;
-use crate::simd::{add_scaled, quick_dot};
+use crate::simd::{Aligned, add_scaled, quick_dot};
 use crate::values::flat_mut;
-use crate::{Dictionary, Shape};
+use crate::{Dictionary, Shape, Simd};
 
 /// It pays once it leaves one channel in so many.
 const LEAST_SAVING: usize = 3;
+const PIXELS_AT_ONCE: usize = 240;
 
 pub(super) struct Reduction {
     pub original: Dictionary,
-    /// Q, with a row for each channel.
-    basis: Array2<f32>,
+    /// Q, column by column.
+    basis: Vec<f32>,
     reduced: Dictionary,
 }
 
@@ -50,20 +52,29 @@ impl Reduction {
         }
         Some(Self {
             original: dictionary.clone(),
-            basis: Array2::from_shape_fn((channels, basis.len()), |(c, k)| basis[k].weights[c]),
+            basis: basis.into_iter().flat_map(|own| own.weights).collect(),
             reduced: Dictionary::new(shape, values).ok()?,
         })
     }
 
     /// `Qᵀs`, unless a pixel of the `signal` lacks some of its channels, or has a value that is infinite.
-    pub fn project(&self, signal: ArrayView3<'_, f32>) -> Option<Array3<f32>> {
+    pub fn project(&self, signal: ArrayView3<'_, f32>, simd: Simd) -> Option<Array3<f32>> {
         let ((rows, columns, channels), signal) = (signal.dim(), signal.as_standard_layout());
-        let pixels = ArrayView2::from_shape((rows * columns, channels), signal.as_slice()?).ok()?;
-        let projection = pixels.dot(&self.basis);
-        let mut pairs = pixels.outer_iter().zip(projection.column(0));
-        let is_whole =
-            pairs.all(|(pixel, own)| own.is_finite() || pixel.iter().all(|value| value.is_nan()));
-        is_whole.then(|| projection.into_shape_clone((rows, columns, self.basis.ncols())).ok())?
+        let (projector, kept) = (
+            Projector::new(vec![self.basis.clone()], channels, simd),
+            self.reduced.shape().channels,
+        );
+        let (mut projection, mut buffer) =
+            (Vec::with_capacity(rows * columns * kept), Aligned::default());
+        for part in signal.as_slice()?.chunks(PIXELS_AT_ONCE * channels) {
+            let sums =
+                projector.project(part, part.len(), &mut buffer).chunks_exact(projector.lanes());
+            for (pixel, sums) in part.chunks_exact(channels).zip(sums) {
+                (sums[0].is_finite() || pixel.iter().all(|value| value.is_nan())).then_some(())?;
+                projection.extend_from_slice(&sums[..kept]);
+            }
+        }
+        Array3::from_shape_vec((rows, columns, kept), projection).ok()
     }
 
     /// What `coder` gives for a `signal` that has this `projection`.

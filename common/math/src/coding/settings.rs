@@ -80,7 +80,8 @@ impl Default for Effort {
 }
 
 impl Effort {
-    /// The rule that does what this one promises, on so many `places`. Free coefficients leave no gap.
+    /// The rule that does what this one promises, on so many `places`. Free coefficients leave no
+    /// gap.
     pub(super) fn for_problem(self, places: usize, has_free: bool) -> Self {
         match (self, places < FEW_PLACES, has_free) {
             (Self::Gap(error) | Self::Accuracy(error), true, true) => {
@@ -154,8 +155,8 @@ impl Coding {
         }
     }
 
-    /// Whether a long signal can be coded [in pieces](crate::Stitcher), as it cannot by ADMM or with a
-    /// second term.
+    /// Whether a long signal can be coded [in pieces](crate::Stitcher), as it cannot by ADMM or
+    /// with a second term.
     pub fn allows_pieces(&self) -> bool {
         self.solver != Solver::Admm && !self.has_second_term()
     }

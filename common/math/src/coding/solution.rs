@@ -15,10 +15,11 @@ pub struct Solution {
     pub residual: Array3<f32>,
     /// The value of the functional.
     pub functional: f64,
-    /// A bound on the functional's relative distance from the optimum, under [`Effort::Gap`](crate::Effort::Gap).
+    /// A bound on the functional's relative distance from the optimum, under
+    /// [`Effort::Gap`](crate::Effort::Gap).
     pub gap: Option<f64>,
-    /// An estimate of that distance, under [`Effort::Accuracy`](crate::Effort::Accuracy). Like the gap, it is above what was
-    /// asked for if the solver gave up.
+    /// An estimate of that distance, under [`Effort::Accuracy`](crate::Effort::Accuracy). Like the
+    /// gap, it is above what was asked for if the solver gave up.
     pub estimate: Option<f64>,
     /// Where nearly all of the signal is something that no code fits, such as an offset, those two
     /// say little. The solver then goes on until no correlation with the residual is much above its

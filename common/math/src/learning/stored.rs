@@ -1,8 +1,8 @@
 //! The state of learning, as each checkpoint format has it.
 //!
 //! These structs are encoded by position, so **none of them may change**. They are made of plain
-//! numbers and of each other alone, which leaves the live types free. A new format gets a new state,
-//! and a conversion from the one before.
+//! numbers and of each other alone, which leaves the live types free. A new format gets a new
+//! state, and a conversion from the one before.
 
 use std::borrow::Cow;
 

@@ -45,14 +45,14 @@ impl Trainer {
             && momentum.as_ref().is_none_or(|momentum| momentum.fits(shape) && method.lag == 0)
     }
 
-    /// Keeps each filter to its size in `scales`, unless they do not [fit](Scales::fit). They are not
-    /// stored, so a resumed trainer must be given them again.
+    /// Keeps each filter to its size in `scales`, unless they do not [fit](Scales::fit). They are
+    /// not stored, so a resumed trainer must be given them again.
     pub fn with_scales(self, scales: &Scales) -> Option<Self> {
         Some(Self { updater: self.updater.with_scales(scales)?, ..self })
     }
 
-    /// Keeps each filter to this `rank` across its channels, unless that is zero, or is above one for
-    /// non-negative filters. Like scales, it is not stored.
+    /// Keeps each filter to this `rank` across its channels, unless that is zero, or is above one
+    /// for non-negative filters. Like scales, it is not stored.
     pub fn with_rank(self, rank: usize) -> Option<Self> {
         let fits = self.updater.feasible.constraints.admit_rank(rank);
         fits.then(|| Self { updater: self.updater.with_rank(rank), ..self })
@@ -84,8 +84,8 @@ impl Trainer {
         energies.iter().map(|energy| (energy / total).max(0.0)).collect()
     }
 
-    /// The dictionary within its constraints that best fits `samples` with the codes that they have,
-    /// after at most so many `iterations` from its own. It gives up soon after `stop` is set.
+    /// The dictionary within its constraints that best fits `samples` with the codes that they
+    /// have, after at most so many `iterations` from its own. It gives up soon after `stop` is set.
     pub fn fit(
         &self,
         samples: &[Coded],

@@ -7,8 +7,8 @@ use super::moves::{Kind, Lens};
 use super::window::Window;
 use crate::quantile::quantile;
 
-/// An event stands so many standard deviations above the noise, as its pattern sees that. Normal noise does so
-/// once in a billion places.
+/// An event stands so many standard deviations above the noise, as its pattern sees that. Normal
+/// noise does so once in a billion places.
 const ABOVE_NOISE: f32 = 6.0;
 /// It has this share of the typical size, or is within so many standard deviations of it.
 const OF_THE_TYPICAL: f32 = 0.5;
@@ -16,12 +16,13 @@ const SPREADS: f32 = 3.0;
 /// The weight of the prior on sizes that hardly vary, and the spread at which that is halved.
 const PRIOR: f32 = 0.3;
 const LOOSE: f32 = 0.3;
-/// Noise does not raise the least size beyond this share of the typical one. Where events are dense, the
-/// ground holds many that have not been found yet.
+/// Noise does not raise the least size beyond this share of the typical one. Where events are
+/// dense, the ground holds many that have not been found yet.
 const BELOW_THE_TYPICAL: f32 = 0.8;
 /// The distance between the quartiles of a normal variable.
 const QUARTILES: f32 = 1.35;
-/// The share of the examples, by their energy, that a pattern fits at least as well as its misfit says.
+/// The share of the examples, by their energy, that a pattern fits at least as well as its misfit
+/// says.
 const WELL_FITTED: f32 = 0.5;
 
 /// All that [`Patterns`](super::Patterns) have besides their filters.
@@ -92,8 +93,8 @@ impl Habit {
         }
     }
 
-    /// What an event of this `size` is worth, if this share of its energy is `known`. Too small a one is
-    /// worth nothing.
+    /// What an event of this `size` is worth, if this share of its energy is `known`. Too small a
+    /// one is worth nothing.
     pub(super) fn gain(&self, size: f32, known: f32) -> f32 {
         if size < self.least || size * known.sqrt() < self.significant {
             return 0.0;

@@ -1,6 +1,7 @@
 //! The state of learning patterns, as a checkpoint has it.
 //!
-//! Like [the others](crate::stored), these structs are encoded by position, and **none of them may change**.
+//! Like [the others](crate::stored), these structs are encoded by position, and **none of them may
+//! change**.
 
 use std::borrow::Cow;
 

@@ -24,7 +24,8 @@ const CLEAR: f64 = 0.5;
 /// One in so many peaks that are kept is new, whatever its rank.
 const NEW_ONE_IN: usize = 4;
 
-/// Learns [`Patterns`]: [observe](super::Finder::observe) some signals, take a step on them, and repeat.
+/// Learns [`Patterns`]: [observe](super::Finder::observe) some signals, take a step on them, and
+/// repeat.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PatternTrainer {
     /// Its filters are the most patterns.
@@ -47,8 +48,8 @@ pub struct PatternTrainer {
 }
 
 impl PatternTrainer {
-    /// It does not settle before it has seen the corpus, or so many images. Among those, a pattern that one in a
-    /// thousand has is all but sure to show three times.
+    /// It does not settle before it has seen the corpus, or so many images. Among those, a pattern
+    /// that one in a thousand has is all but sure to show three times.
     pub const ENOUGH_IMAGES: u64 = 12_000;
     /// It then settles within so many steps.
     pub const LAST_STEPS: u64 = (SEARCHING_STEPS + CLOSING_STEPS) as u64;
@@ -71,8 +72,8 @@ impl PatternTrainer {
         }
     }
 
-    /// Keeps each pattern to this `rank` across its channels, unless that is zero. It is not stored, so a
-    /// resumed trainer must be given it again.
+    /// Keeps each pattern to this `rank` across its channels, unless that is zero. It is not
+    /// stored, so a resumed trainer must be given it again.
     pub fn with_rank(self, rank: usize) -> Option<Self> {
         (rank > 0).then(|| Self { feasible: Feasible::of_rank(Some(rank)), ..self })
     }
@@ -96,8 +97,9 @@ impl PatternTrainer {
         self.late > 0 && self.calm >= CALM_STEPS || self.late >= SEARCHING_STEPS + CLOSING_STEPS
     }
 
-    /// Takes a step on the diagonal `batch` and the `evidence` that its patterns have given. It brings the
-    /// samples to `end`, from a corpus of so many `images`, of which earlier steps have `seen` some.
+    /// Takes a step on the diagonal `batch` and the `evidence` that its patterns have given. It
+    /// brings the samples to `end`, from a corpus of so many `images`, of which earlier steps have
+    /// `seen` some.
     pub fn step(
         &mut self,
         batch: &Batch,
@@ -143,8 +145,8 @@ impl PatternTrainer {
         }
     }
 
-    /// New windows come first, and take the place of old ones from the same images. Of the old counts,
-    /// this share is `kept`.
+    /// New windows come first, and take the place of old ones from the same images. Of the old
+    /// counts, this share is `kept`.
     fn take_in(
         &mut self,
         Evidence { sources, places, events, peaks, ground }: Evidence,
@@ -232,8 +234,8 @@ impl PatternTrainer {
     }
 }
 
-/// Keeps the `most` of some `peaks` in their order: the first few, which are new, and the lowest ranks of
-/// the others. So a loud peak outlasts any number of faint ones.
+/// Keeps the `most` of some `peaks` in their order: the first few, which are new, and the lowest
+/// ranks of the others. So a loud peak outlasts any number of faint ones.
 fn thin(peaks: &mut Vec<Example>, most: usize) {
     if peaks.len() > most {
         let mut others = peaks.split_off(most / NEW_ONE_IN);

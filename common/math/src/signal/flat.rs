@@ -41,8 +41,8 @@ pub fn is_flat(image: ArrayView3<'_, f32>) -> bool {
     !image.axis_iter(Axis(2)).any(varies)
 }
 
-/// For each channel of a `signal`, whether it may have a flat stretch. Each covers five values from some
-/// multiple of four on, which are compared for all channels at once.
+/// For each channel of a `signal`, whether it may have a flat stretch. Each covers five values from
+/// some multiple of four on, which are compared for all channels at once.
 pub(super) fn may_have_runs(signal: ArrayView3<'_, f32>) -> Vec<bool> {
     let (channels, signal) = (signal.dim().2, signal.as_standard_layout());
     let (values, step) = (signal.as_slice().expect("made standard"), FLAT_VALUES / 2 * channels);
@@ -68,8 +68,8 @@ pub(super) fn runs(line: ArrayView1<'_, f32>) -> Vec<Range<usize>> {
     runs
 }
 
-/// Those of them that lie far from all of the `reach` values on either side, as zeros do in a recording
-/// with an offset. The others may be its ground, or its limit.
+/// Those of them that lie far from all of the `reach` values on either side, as zeros do in a
+/// recording with an offset. The others may be its ground, or its limit.
 pub(super) fn gaps(line: ArrayView1<'_, f32>, reach: usize) -> Vec<Range<usize>> {
     let is_gap = |run: &Range<usize>| {
         let is_far = |side: Range<usize>| {

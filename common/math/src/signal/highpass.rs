@@ -5,8 +5,8 @@
 //! transformed here. Down each column of bins the divisor factors into two first-order recursions,
 //! which run along memory and need no transpose.
 //!
-//! An image of one row is a signal. It takes the [two recursions](recursive) along that row, and a margin that
-//! grows with μ, since signals call for far stronger smoothing than pictures do.
+//! An image of one row is a signal. It takes the [two recursions](recursive) along that row, and a
+//! margin that grows with μ, since signals call for far stronger smoothing than pictures do.
 
 use std::cell::RefCell;
 use std::f64::consts::TAU;

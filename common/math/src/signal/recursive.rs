@@ -75,7 +75,8 @@ struct Line<'a> {
 }
 
 impl Line<'_> {
-    /// The lowpass and the highpass part, as an error if they hold NaN. The `state` has a value for each channel.
+    /// The lowpass and the highpass part, as an error if they hold NaN. The `state` has a value for
+    /// each channel.
     #[inline(always)]
     fn split(&self, state: &mut [f64]) -> Result<[Vec<f32>; 2], [Vec<f32>; 2]> {
         let (&Self { pole, gain, .. }, channels) = (self, state.len());

@@ -110,7 +110,8 @@ impl Splitter {
             margin,
         );
         if !self.hum.is_empty() {
-            // The highpass would bend the tones at the ends and the gaps, so it sees the rest again.
+            // The highpass would bend the tones at the ends and the gaps, so it sees the rest
+            // again.
             let tones = self.tones(image, split.high);
             split = highpass_region((known - &tones).view(), whole, mu, margin);
             split.low += &tones;

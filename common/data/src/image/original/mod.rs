@@ -21,8 +21,8 @@ use crate::array::Element;
 /// What a result keeps of its input: the type and the units of the samples, those that were not
 /// worked on or did not change, and the file's metadata.
 ///
-/// The *values* that its methods take are upright rows, columns and channels in which white is 1, as a
-/// [`Raster`](crate::Raster) gives them.
+/// The *values* that its methods take are upright rows, columns and channels in which white is 1,
+/// as a [`Raster`](crate::Raster) gives them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Original {
     /// The rows and columns, as they are stored.
@@ -92,8 +92,8 @@ impl Original {
         Self { samples: Some(samples.into()), ..self.clone() }
     }
 
-    /// What is left once the known `values` of so many `channels` have been taken out. Those are asked for
-    /// only if anything is.
+    /// What is left once the known `values` of so many `channels` have been taken out. Those are
+    /// asked for only if anything is.
     #[must_use]
     pub fn without(&self, channels: usize, values: impl FnOnce() -> Array3<f32>) -> Self {
         let places = self.places(if self.stays_grey(channels) { 1 } else { channels });
@@ -107,8 +107,8 @@ impl Original {
         Self { size: self.size, samples: samples.map(Into::into), storage: self.storage.clone() }
     }
 
-    /// Its samples, with `values` in their places. A sample that already stands for its value stays as
-    /// it is, with any digits that the value lacks, and so does one whose value is missing. The
+    /// Its samples, with `values` in their places. A sample that already stands for its value stays
+    /// as it is, with any digits that the value lacks, and so does one whose value is missing. The
     /// channels are in the order of its file.
     pub(crate) fn samples_with(&self, values: ArrayView3<'_, f32>) -> Vec<u8> {
         let values = self.fitted(values);
@@ -159,8 +159,9 @@ impl Original {
         samples
     }
 
-    /// The same image, for a format that knows no orientation, inks or other ways of storing colours.
-    /// Those of its samples that then stand for other values are replaced by [`Self::samples_with`].
+    /// The same image, for a format that knows no orientation, inks or other ways of storing
+    /// colours. Those of its samples that then stand for other values are replaced by
+    /// [`Self::samples_with`].
     pub(crate) fn plain(&self) -> Self {
         let Storage { number, samples: step, alpha, colours, .. } = self.storage;
         let (turns, mut storage) = (self.turns(), self.storage.clone());
@@ -185,8 +186,8 @@ impl Original {
         Self { size: turns.size(self.size), samples, storage }
     }
 
-    /// A plain image in another type, in which the samples are multiplied by `gain`, and `opaque` is
-    /// full alpha. Where they are floats, those for no data become NaN.
+    /// A plain image in another type, in which the samples are multiplied by `gain`, and `opaque`
+    /// is full alpha. Where they are floats, those for no data become NaN.
     pub(crate) fn converted(&self, element: Element, gain: f64, opaque: f64) -> Self {
         let (old, number) = (&self.storage, Number::Plain(element));
         let [black, white] = [old.black, old.white].map(|end| (f64::from(end) * gain) as f32);

@@ -7,9 +7,9 @@
 //! ```
 //!
 //! In each frequency bin `x = z + Dᴴe` with `e = (ρI + DDᴴ)⁻¹(s − Dz)`: Sherman–Morrison for grey,
-//! and its rank-C form for C channels. The residual of `x` is `ρe`, which also serves as the dual point.
-//! Missing values of `s` are replaced by the previous `Dx`, which makes this a proximal ADMM for the
-//! masked problem.
+//! and its rank-C form for C channels. The residual of `x` is `ρe`, which also serves as the dual
+//! point. Missing values of `s` are replaced by the previous `Dx`, which makes this a proximal ADMM
+//! for the masked problem.
 
 use ndarray::Array3;
 use num_complex::{Complex32, Complex64};

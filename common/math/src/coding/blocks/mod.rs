@@ -1,8 +1,8 @@
 //! Working-set descent for any [`Term`], a block at a time.
 //!
-//! It has the rounds, the tiles, the multiplier and the stopping rules of the ℓ1 descent. But a term
-//! may depend on a coefficient's neighbours or on other planes, so the maps are kept whole, and each
-//! scan is exact and looks at every coefficient.
+//! It has the rounds, the tiles, the multiplier and the stopping rules of the ℓ1 descent. But a
+//! term may depend on a coefficient's neighbours or on other planes, so the maps are kept whole,
+//! and each scan is exact and looks at every coefficient.
 
 mod maps;
 mod penalty;
@@ -37,7 +37,8 @@ const RELAXATION: f32 = 1.5;
 /// A second term does part of a multiplier's job, so one is as stiff as for a sparser problem.
 const DENSITY_SHARE: f32 = 0.25;
 
-/// Codes planes that have one dictionary, one grid and one coding. Only a joint penalty has several.
+/// Codes planes that have one dictionary, one grid and one coding. Only a joint penalty has
+/// several.
 pub(super) fn solve(planes: &[Problem]) -> Vec<Solution> {
     match planes[0].coding.penalty {
         Penalty::L1 => unreachable!("it has no second term"),

@@ -290,7 +290,8 @@ impl Tile {
     }
 }
 
-/// The `items` that pass `keep`, gathered in `buffer` without a branch, which could not be predicted.
+/// The `items` that pass `keep`, gathered in `buffer` without a branch, which could not be
+/// predicted.
 #[inline(always)]
 fn compact<T: Copy + Default>(
     buffer: &mut Vec<T>,

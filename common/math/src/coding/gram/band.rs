@@ -4,8 +4,8 @@
 //! minimise over Δ   ½ΔᵀGΔ − cᵀΔ + λ‖x + Δ‖₁      where G = DᵀWD and c = Dᵀr
 //! ```
 //!
-//! Neighbouring shifts of a long filter are nearly collinear. Coordinate descent copes with that if it
-//! goes in random order, and is carried on by momentum from sweep to sweep.
+//! Neighbouring shifts of a long filter are nearly collinear. Coordinate descent copes with that if
+//! it goes in random order, and is carried on by momentum from sweep to sweep.
 
 use super::Entry;
 use super::gaps::Gaps;
@@ -15,8 +15,8 @@ use crate::simd::{add_scaled, larger, quick_dot, smaller};
 
 const MOST_SWEEPS: usize = 30;
 const MOMENTUM: f32 = 0.85;
-/// This share of a filter's energy is added to its curvature, which outweighs the errors of the table. It
-/// only holds a step back, and so moves no optimum.
+/// This share of a filter's energy is added to its curvature, which outweighs the errors of the
+/// table. It only holds a step back, and so moves no optimum.
 const DAMPING: f32 = 1e-5;
 
 /// G, which is zero between members that do not overlap.
@@ -93,8 +93,8 @@ impl Band {
         }
     }
 
-    /// Moves the values of its `block`, which have these `correlations`, until no correction exceeds the
-    /// share `tolerance` of λ. The functional only falls.
+    /// Moves the values of its `block`, which have these `correlations`, until no correction
+    /// exceeds the share `tolerance` of λ. The functional only falls.
     pub fn descend(
         &self,
         block: &mut [Entry],

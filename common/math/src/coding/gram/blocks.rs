@@ -1,15 +1,16 @@
 //! Cutting the working set into blocks, whose matrices stay small however dense the code is.
 //!
-//! Members that overlap converge slowly in different blocks. So cuts lie at wide gaps between members,
-//! and at other ones in each round.
+//! Members that overlap converge slowly in different blocks. So cuts lie at wide gaps between
+//! members, and at other ones in each round.
 
 use super::Entry;
 
 /// The most members of a block.
 const MOST: usize = 1536;
 
-/// Cuts sorted `entries` on a grid of so many `columns` into groups of blocks. The filters, which have this
-/// `width`, of two blocks in a group do not overlap, and those of one block do not reach round the grid.
+/// Cuts sorted `entries` on a grid of so many `columns` into groups of blocks. The filters, which
+/// have this `width`, of two blocks in a group do not overlap, and those of one block do not reach
+/// round the grid.
 pub(super) fn groups(
     mut entries: Vec<Entry>,
     columns: usize,

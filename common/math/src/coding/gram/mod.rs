@@ -1,9 +1,9 @@
 //! Descent on the Gram matrix of the working set, for filters of one row with many taps.
 //!
 //! A step of the other [descent](super::descent) goes through all taps of a filter twice. Here it
-//! changes only the correlations of those members that its filter overlaps, by a row of `DᵀWD`. That
-//! is cheap enough to solve for the working set almost exactly in each round, so that few rounds are
-//! needed, and only they touch the residual.
+//! changes only the correlations of those members that its filter overlaps, by a row of `DᵀWD`.
+//! That is cheap enough to solve for the working set almost exactly in each round, so that few
+//! rounds are needed, and only they touch the residual.
 
 mod band;
 mod blocks;
@@ -66,8 +66,8 @@ pub(super) fn table_len(shape: Shape) -> usize {
     shape.filters * shape.filters * (2 * shape.width - 1)
 }
 
-/// Unless so much is missing, or the first rounds show so dense a code, that the other descent is faster
-/// after all. The few rounds of learning are always taken.
+/// Unless so much is missing, or the first rounds show so dense a code, that the other descent is
+/// faster after all. The few rounds of learning are always taken.
 pub(super) fn solve(problem: &Problem) -> Option<Solution> {
     let may_yield = problem.coding.effort != Effort::Learning;
     solve_within(problem, may_yield.then(|| problem.shape.taps() / TAPS_FOR_A_NEIGHBOUR))
@@ -103,6 +103,8 @@ struct Gram<'a> {
     dual: Dual,
     /// The best score of the last scan, and a bound on its error, as multiples of λ.
     peak: (f32, f32),
+    /// The largest such bound so far.
+    worst_error: f32,
     most_neighbours: Option<usize>,
     has_yielded: bool,
 }
@@ -131,7 +133,12 @@ impl Descend for Gram<'_> {
 
     fn scan(&mut self, round: usize, slack: f32) {
         let sought = if round == 0 { 1.0 } else { slack.max(self.violation().min(1.0)) };
-        self.scan_within(ROUNDING * sought, round);
+        // A proof makes no headway once violations are below the bound on a scan's error.
+        let is_proof = matches!(self.problem.coding.effort, Effort::Gap(_));
+        self.scan_within(
+            if is_proof && sought < self.worst_error { 0.0 } else { ROUNDING * sought },
+            round,
+        );
     }
 
     fn scan_safely(&mut self, slack: f32) -> f32 {
@@ -194,6 +201,7 @@ impl<'a> Gram<'a> {
             residuals: Residuals::new(std::slice::from_ref(problem)),
             dual: Dual::for_problem(problem),
             peak: (0.0, 0.0),
+            worst_error: 0.0,
             most_neighbours,
             has_yielded: false,
         }
@@ -211,6 +219,7 @@ impl<'a> Gram<'a> {
         if problem.has_room_to_grow(entries.len(), 1) {
             let (peak, error) = scores.update(problem, scanner, &residuals.seen[0], share * lambda);
             self.peak = (peak / lambda, error / lambda);
+            self.worst_error = self.worst_error.max(self.peak.1);
             entries.extend(scores.newcomers(problem, entries, round));
             entries.sort_by_key(|entry| (entry.column, entry.filter));
         }

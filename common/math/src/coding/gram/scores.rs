@@ -13,8 +13,8 @@ use crate::values::flat;
 /// A window has room for so many filters, and has at least so many columns.
 const FILTERS_IN_A_WINDOW: usize = 4;
 const SHORTEST_WINDOW: usize = 128;
-/// In the length of a filter, a round admits so many for each member that is there. It may always admit
-/// one for so many columns, within these bounds.
+/// In the length of a filter, a round admits so many for each member that is there. It may always
+/// admit one for so many columns, within these bounds.
 const GROWTH: usize = 2;
 const SPACING: usize = 32;
 const ADMITTED: (usize, usize) = (8, 128);
@@ -67,8 +67,8 @@ impl Scores {
         }
     }
 
-    /// Scans the tiles of `residual` that need it, for a usual error within `tolerance`. Gives the best
-    /// score, and a bound on its error.
+    /// Scans the tiles of `residual` that need it, for a usual error within `tolerance`. Gives the
+    /// best score, and a bound on its error.
     pub fn update(
         &mut self,
         problem: &Problem,
@@ -103,8 +103,8 @@ impl Scores {
         tiles.map(scan).reduce(|| (0.0, 0.0), |a, b| (a.0.max(b.0), a.1.max(b.1)))
     }
 
-    /// The highest peaks above λ that are not among the sorted `members`. In the first rounds they are
-    /// spread out, since a smooth filter has a great many around each event.
+    /// The highest peaks above λ that are not among the sorted `members`. In the first rounds they
+    /// are spread out, since a smooth filter has a great many around each event.
     pub fn newcomers(&self, problem: &Problem, members: &[Entry], round: usize) -> Vec<Entry> {
         let (width, lambda, matches) = (problem.shape.width, problem.coding.lambda, &self.matches);
         let fewest = (width / SPACING).clamp(ADMITTED.0, ADMITTED.1);

@@ -1,8 +1,8 @@
 //! Coding a long signal piece by piece, in memory that does not grow with its length.
 //!
-//! Each piece is coded alone, with open ends. The coefficients around each [`seam`] are then solved for
-//! again, while those further away stay as they are. The result is one code for the whole signal, whose
-//! functional is exact and whose gap is proven.
+//! Each piece is coded alone, with open ends. The coefficients around each [`seam`] are then solved
+//! for again, while those further away stay as they are. The result is one code for the whole
+//! signal, whose functional is exact and whose gap is proven.
 
 mod seam;
 mod tally;
@@ -27,7 +27,8 @@ const GAP_SHARE: f64 = 0.7;
 const ACCURACY_SHARE: f64 = 0.9;
 
 impl Shape {
-    /// The pieces in which an image of `(rows, columns)` is worked on. Only a long signal has several.
+    /// The pieces in which an image of `(rows, columns)` is worked on. Only a long signal has
+    /// several.
     pub fn pieces(self, (rows, columns): (usize, usize)) -> Vec<Region> {
         let len = (VALUES / self.channels).max(FILTERS * self.width);
         let count = if rows == 1 { (columns / len).max(1) } else { 1 };
@@ -38,8 +39,9 @@ impl Shape {
 }
 
 impl Coder<'_> {
-    /// [Those](Shape::pieces) of an image of this `size`, for a [`Stitcher`]. It stays whole unless the settings
-    /// [allow pieces](crate::Coding::allows_pieces), and with weights of zero or one for each coefficient.
+    /// [Those](Shape::pieces) of an image of this `size`, for a [`Stitcher`]. It stays whole unless
+    /// the settings [allow pieces](crate::Coding::allows_pieces), and with weights of zero or one
+    /// for each coefficient.
     pub fn pieces(&self, size: (usize, usize)) -> Vec<Region> {
         let Self { coding, weights, .. } = self;
         let is_whole = !coding.allows_pieces()
@@ -49,7 +51,8 @@ impl Coder<'_> {
     }
 }
 
-/// Makes one code of the [pieces](Coder::pieces) of a signal that has several. All calls take one coder.
+/// Makes one code of the [pieces](Coder::pieces) of a signal that has several. All calls take one
+/// coder.
 pub struct Stitcher {
     len: usize,
     /// The first piece, while a circular signal has yet to be closed.
@@ -89,8 +92,8 @@ impl Stitcher {
         Self { len, first: None, last: None, tally: Tally::default() }
     }
 
-    /// Codes the next `signals` side by side, and gives the coefficients that are final now. Those come in no
-    /// order, and do not depend on how many pieces a call is given.
+    /// Codes the next `signals` side by side, and gives the coefficients that are final now. Those
+    /// come in no order, and do not depend on how many pieces a call is given.
     ///
     /// # Panics
     ///

@@ -1,8 +1,8 @@
 //! Solving again for the stretch in which two pieces meet.
 //!
-//! A proof needs one dual point for the whole signal. Those of the pieces are right but for their ends, and
-//! that of the seam is right in its middle. They are joined halfway, where they nearly agree. What
-//! correlates too much across those joints is coded away, and a scan has the last word.
+//! A proof needs one dual point for the whole signal. Those of the pieces are right but for their
+//! ends, and that of the seam is right in its middle. They are joined halfway, where they nearly
+//! agree. What correlates too much across those joints is coded away, and a scan has the last word.
 
 use ndarray::{Array3, ArrayView3, Axis, azip, concatenate, s};
 
@@ -12,12 +12,12 @@ use crate::coding::coder::{descend, largest_score};
 use crate::coding::problem::Problem;
 use crate::{Boundary, Coder, CodingError, Coefficient, Effort, SparseCode};
 
-/// The joints are mended to a gap of this share of the square of the tolerance. So little is left to code
-/// there that this bounds the largest violation, at a small share of the tolerance itself.
+/// The joints are mended to a gap of this share of the square of the tolerance. So little is left
+/// to code there that this bounds the largest violation, at a small share of the tolerance itself.
 const MENDING: f64 = 0.1;
 
-/// The coefficients whose filters lie within the seam of a `left` and a `right` piece, in a signal of this
-/// length, and what its values add to the whole.
+/// The coefficients whose filters lie within the seam of a `left` and a `right` piece, in a signal
+/// of this length, and what its values add to the whole.
 pub(super) fn join(
     coder: &Coder<'_>,
     left: &Piece,
@@ -73,8 +73,8 @@ fn inside<'a>(coder: &Coder<'a>, signal: ArrayView3<'_, f32>) -> Result<Problem<
     Ok(problem)
 }
 
-/// Makes the `dual` point of a `signal` nearly feasible, but changes nothing that a filter from outside could
-/// see. Gives its largest correlation, as a multiple of λ.
+/// Makes the `dual` point of a `signal` nearly feasible, but changes nothing that a filter from
+/// outside could see. Gives its largest correlation, as a multiple of λ.
 fn mend(
     coder: &Coder<'_>,
     dual: &mut Array3<f32>,

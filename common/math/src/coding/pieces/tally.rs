@@ -20,8 +20,8 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    /// That of a stretch with these `coefficients`, this `signal` and `residual` and any `dual` point, which
-    /// all come from one `solution`.
+    /// That of a stretch with these `coefficients`, this `signal` and `residual` and any `dual`
+    /// point, which all come from one `solution`.
     pub fn of(
         coder: &Coder<'_>,
         coefficients: &[Coefficient],

@@ -2,7 +2,8 @@ use super::*;
 use crate::testing::{convolve, dense, noise, of_rank, planted_code};
 use crate::{Coding, Dictionary, SparseCode};
 
-/// Smooth filters, whose shifts can stand in for each other, on a signal with events at every place.
+/// Smooth filters, whose shifts can stand in for each other, on a signal with events at every
+/// place.
 fn cases() -> impl Iterator<Item = (Dictionary, Array3<f32>)> {
     let shapes =
         [(3, 16, 1), (2, 1, 2), (2, 12, 48)].map(|(m, len, c)| Shape::new(m, 1, len, c).unwrap());

@@ -1,7 +1,8 @@
 //! The memory that coding takes.
 //!
-//! How dense a code is shows only while it is solved. So a caller sets aside enough for a dense one,
-//! and a solver asks before each thing that it adds, so that it refuses only what would not fit.
+//! How dense a code is shows only while it is solved. So a caller sets aside enough for a dense
+//! one, and a solver asks before each thing that it adds, so that it refuses only what would not
+//! fit.
 
 use super::{CanSpare, Problem};
 use crate::Shape;

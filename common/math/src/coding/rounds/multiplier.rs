@@ -1,10 +1,10 @@
 //! The method of multipliers, which speeds descent up where codes are dense.
 //!
 //! Among codes that fit equally well, descent moves towards the sparsest at a pace proportional to
-//! λ. So it is given κλ instead, and the signal s + y. Both problems have the same solution once
-//! `y = (1 − 1/κ) r′`, where `r′ = s + y − Dx` is the residual that descent sees, and y is moved
-//! towards that between sweeps. This is the augmented Lagrangian method for `Dx + r = s`, with y/κ as
-//! its multiplier, and r′/κ tends to the dual optimum.
+//! λ. So it is given κλ instead, and the signal s + y. Both problems have the same solution once `y
+//! = (1 − 1/κ) r′`, where `r′ = s + y − Dx` is the residual that descent sees, and y is moved
+//! towards that between sweeps. This is the augmented Lagrangian method for `Dx + r = s`, with y/κ
+//! as its multiplier, and r′/κ tends to the dual optimum.
 
 use ndarray::Array3;
 
@@ -83,8 +83,8 @@ impl Residuals {
         self.shift_by(|r, y| DAMPING * (share * r - y));
     }
 
-    /// Takes the `functional` after a round, and lowers κ in a way that keeps the dual point. If the
-    /// functional keeps rising, κ reaches one, where descent alone is sure to converge.
+    /// Takes the `functional` after a round, and lowers κ in a way that keeps the dual point. If
+    /// the functional keeps rising, κ reaches one, where descent alone is sure to converge.
     pub fn review_multiplier(&mut self, functional: f64) {
         let Some(Multiplier { stiffness, lasting, last, .. }) = &mut self.multiplier else {
             return;

@@ -28,7 +28,8 @@ pub(super) struct Direct {
 
 /// A way to correlate patches with filters that lie across lanes.
 pub(super) trait Correlate {
-    /// For the patches of `window` at these `starts`, and the block at the `first` vector of filters.
+    /// For the patches of `window` at these `starts`, and the block at the `first` vector of
+    /// filters.
     fn correlate<S: pulp::Simd, const PATCHES: usize, const VECTORS: usize>(
         &self,
         simd: S,

@@ -1,9 +1,10 @@
 //! Scans: the filter that correlates best with each of a list of patches.
 //!
 //! A scan only finds candidates, whose values the sweeps then compute exactly. So where a little
-//! rounding does no harm, a [scan in 8 bits](bytes) or [by FFT](spectral) stands in for the
-//! exact ones, which are [direct], for [long] filters, or [projected] for those of low rank. The choice follows from the shapes and the values, and never from the
-//! processor, so that all processors of a class give the same bytes.
+//! rounding does no harm, a [scan in 8 bits](bytes) or [by FFT](spectral) stands in for the exact
+//! ones, which are [direct], for [long] filters, or [projected] for those of low rank. The choice
+//! follows from the shapes and the values, and never from the processor, so that all processors of
+//! a class give the same bytes.
 
 mod bank;
 mod bytes;
@@ -12,6 +13,7 @@ mod long;
 mod overlaps;
 pub(super) mod plans;
 mod projected;
+pub(super) mod projector;
 mod spectral;
 #[cfg(test)]
 mod tests;
@@ -33,7 +35,8 @@ use super::tiles::window::WindowLayout;
 pub(super) struct Buffers {
     bytes: bytes::Buffers,
     spectral: spectral::Buffers,
-    long: long::Buffers,
+    rough: long::Buffers<f32>,
+    long: long::Buffers<f64>,
     projected: projected::Buffers,
 }
 
@@ -52,7 +55,9 @@ pub(super) struct Scanner {
     direct: Direct,
     bytes: Option<Bytes>,
     spectral: Option<Spectral>,
-    long: Option<Long>,
+    /// It takes the place of the other scan by FFT where it is cheaper.
+    rough: Option<Long<f32>>,
+    long: Option<Long<f64>>,
     projected: Option<Projected>,
     overlaps: Overlaps,
 }
@@ -60,7 +65,7 @@ pub(super) struct Scanner {
 /// One of the exact scans.
 enum Exact<'a> {
     Direct,
-    Long(&'a Long),
+    Long(&'a Long<f64>),
     Projected(&'a Projected),
 }
 
@@ -72,6 +77,7 @@ impl Scanner {
         let mut own = Self {
             bytes: bank.may_round.then(|| Bytes::new(&bank, largest_norm)).flatten(),
             spectral: None,
+            rough: None,
             long: Long::new(bank.layout),
             projected: Projected::new(&bank, &direct),
             overlaps: Overlaps::new(shape),
@@ -81,8 +87,12 @@ impl Scanner {
         };
         let exactly = own.cheapest_exact(rows * columns).0;
         let to_beat = own.cost_in_bytes(rows * columns).map_or(exactly, |cost| cost.min(exactly));
+        let to_beat = if own.bank.may_round { to_beat } else { 0 };
         own.spectral = Some(Spectral::new(&own.bank, largest_norm))
-            .filter(|spectral| own.bank.may_round && spectral.fits() && spectral.cost() < to_beat);
+            .filter(|spectral| spectral.fits() && spectral.cost() < to_beat);
+        let to_beat = own.spectral.as_ref().map_or(to_beat, Spectral::cost);
+        own.rough = Long::new(own.bank.layout).filter(|rough| rough.cost() < to_beat);
+        own.spectral.take_if(|_| own.rough.is_some());
         own
     }
 
@@ -141,7 +151,7 @@ impl Scanner {
             Exact::Direct => self.direct.scan(patches.window, gains, patches.offsets, matches),
             Exact::Long(own) => own.scan(packed, patches, gains, matches, &mut buffers.long),
             Exact::Projected(own) => {
-                own.scan(packed, patches, gains, matches, &mut buffers.projected)
+                own.scan(&self.direct, patches, gains, matches, &mut buffers.projected)
             }
         }
     }
@@ -159,6 +169,10 @@ impl Scanner {
         let in_bytes = self.cost_in_bytes(patches.offsets.len()).filter(|&cost| cost < exactly);
         let (bytes, found) = (in_bytes.and(self.bytes.as_ref()), cleared(matches, patches));
         let mut by_fft = |to_beat, matches: &mut [Match]| {
+            if let Some(rough) = self.rough.as_ref().filter(|rough| rough.cost() < to_beat) {
+                let (packed, limits) = ((&self.bank, &self.direct), (self.largest_norm, tolerance));
+                return rough.scan_within(packed, patches, limits, matches, &mut buffers.rough);
+            }
             let spectral = self.spectral.as_ref().filter(|spectral| spectral.cost() < to_beat)?;
             spectral.scan(&self.bank, patches, tolerance, matches, &mut buffers.spectral)
         };

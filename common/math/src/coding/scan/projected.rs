@@ -5,14 +5,14 @@
 //! not their product.
 
 use bytemuck::Zeroable;
-use pulp::WithSimd;
 
 use super::bank::FILTERS_AT_ONCE;
-use super::direct::{Correlate, Direct, vectors_per_block};
+use super::direct::{Correlate, Direct};
+use super::projector::Projector;
 use super::{Bank, Gains, Match, Patches};
 use crate::coding::tiles::window::WindowLayout;
+use crate::rank;
 use crate::simd::Aligned;
-use crate::{Shape, rank};
 
 /// What a tap of a waveform costs, which needs a load for each multiply-add.
 const TAP_COST: usize = 2;
@@ -29,8 +29,7 @@ pub(super) struct Projected {
     rank: usize,
     /// The lanes of a component.
     padded: usize,
-    /// The filters, by factor, as filters of one pixel.
-    weights: Vec<Direct>,
+    projector: Projector,
     /// By pixel and component.
     waveforms: Aligned,
     /// The distance of each of those from the start of a patch in a projection, in components.
@@ -59,12 +58,10 @@ impl Projected {
                 lane.zip(&factor.waveform).for_each(|(tap, value)| *tap = *value);
             }
         }
-        let of_pixels = WindowLayout { shape: Shape { height: 1, width: 1, ..shape }, ..layout };
-        let pack = |values| Direct::new(&Bank { values, layout: of_pixels, ..*bank });
         let (row, line) = (shape.width * rank, layout.stride / channels * rank);
         let taps = (0..pixels * rank).map(|tap| (tap / row * line + tap % row) as u32).collect();
-        let weights = weights.into_iter().map(pack).collect();
-        Some(Self { layout, rank, padded, weights, waveforms, taps })
+        let projector = Projector::new(weights, channels, bank.simd);
+        Some(Self { layout, rank, padded, projector, waveforms, taps })
     }
 
     /// That of a scan of so many `patches`.
@@ -75,18 +72,25 @@ impl Projected {
 
     pub fn scan(
         &self,
-        (bank, direct): (&Bank, &Direct),
+        direct: &Direct,
         Patches { window, offsets }: Patches,
         gains: Gains,
         matches: &mut [Match],
         Buffers([for_window, for_guide]): &mut Buffers,
     ) {
-        let window = bank.simd.wide(Project { own: self, window, buffer: for_window });
-        let gains = match gains {
-            Gains::Guide(window) => {
-                Gains::Guide(bank.simd.wide(Project { own: self, window, buffer: for_guide }))
-            }
-            _ => gains,
+        let project = |window: &[f32], buffer| {
+            let stride = self.layout.stride;
+            self.projector.project(
+                &window[..self.layout.rows_of(window.len()) * stride],
+                stride,
+                buffer,
+            )
+        };
+        let window = project(window, for_window);
+        let gains = if let Gains::Guide(guide) = gains {
+            Gains::Guide(project(guide, for_guide))
+        } else {
+            gains
         };
         direct.scan_by(self, window, gains, offsets, matches);
     }
@@ -127,62 +131,5 @@ impl Correlate for Projected {
             }
         }
         sums
-    }
-}
-
-/// Gives the projection of a `window`, by pixel and component.
-struct Project<'a, 'b> {
-    own: &'a Projected,
-    window: &'a [f32],
-    buffer: &'b mut Aligned,
-}
-
-impl<'b> WithSimd for Project<'_, 'b> {
-    type Output = &'b [f32];
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, simd: S) -> &'b [f32] {
-        let Self { own, window, buffer } = self;
-        let (step, stride) = (own.padded / S::F32_LANES, own.layout.stride);
-        let line = own.columns() * own.rank * step;
-        let projection = buffer.vectors::<S::f32s>(own.layout.rows_of(window.len()) * line);
-        for (row, sums) in window.chunks(stride).zip(projection.chunks_exact_mut(line)) {
-            for first in (0..step).step_by(vectors_per_block(S::F32_LANES)) {
-                match (S::F32_LANES, step - first) {
-                    (1, _) => {
-                        project::<S, 4, { vectors_per_block(1) }>(simd, own, first, row, sums)
-                    }
-                    (_, 1) => project::<S, 8, 1>(simd, own, first, row, sums),
-                    (8, _) => {
-                        project::<S, 6, { vectors_per_block(8) }>(simd, own, first, row, sums)
-                    }
-                    _ => project::<S, 8, { vectors_per_block(16) }>(simd, own, first, row, sums),
-                }
-            }
-        }
-        bytemuck::cast_slice(projection)
-    }
-}
-
-/// Does that for one `row`, and the block at the `first` vector of filters.
-#[inline(always)]
-fn project<S: pulp::Simd, const PIXELS: usize, const VECTORS: usize>(
-    simd: S,
-    own: &Projected,
-    first: usize,
-    row: &[f32],
-    projection: &mut [S::f32s],
-) {
-    let (step, columns) = (own.padded / S::F32_LANES, own.columns());
-    for left in (0..columns).step_by(PIXELS) {
-        let pixels: [usize; PIXELS] = std::array::from_fn(|pixel| (left + pixel).min(columns - 1));
-        let starts = pixels.map(|pixel| (pixel * own.layout.shape.channels) as u32);
-        for (r, weights) in own.weights.iter().enumerate() {
-            let sums = weights.correlate::<S, PIXELS, VECTORS>(simd, first, row, starts);
-            for (pixel, sums) in pixels.into_iter().zip(sums) {
-                projection[(pixel * own.rank + r) * step + first..][..VECTORS]
-                    .copy_from_slice(&sums);
-            }
-        }
     }
 }

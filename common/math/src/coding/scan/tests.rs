@@ -118,6 +118,21 @@ fn each_scan_finds_the_best_filter_to_within_its_bound_whatever_its_buffers_hold
             let spectral = Spectral::new(bank, bank.largest_norm());
             spectral.scan(bank, case.patches(), f32::MAX, matches, &mut buffers.spectral).unwrap()
         });
+        if case.layout.largest_tile.0 * case.layout.shape.height == 1 {
+            case.check(2e-5, Simd::class, |bank, matches| {
+                let (rough, packed) =
+                    (Long::<f32>::new(bank.layout).unwrap(), (bank, &Direct::new(bank)));
+                rough
+                    .scan_within(
+                        packed,
+                        case.patches(),
+                        (bank.largest_norm(), f32::MAX),
+                        matches,
+                        &mut buffers.rough,
+                    )
+                    .unwrap()
+            });
+        }
         case.check_bytes(0.12, &mut buffers.bytes);
     }
 }
@@ -142,7 +157,7 @@ fn the_scans_of_long_filters_and_of_low_rank_are_exact_with_any_gains() {
             let mut scan = |bank: &Bank, gains, matches: &mut [Match]| {
                 let packed = (bank, &Direct::new(bank));
                 match is_long {
-                    true => Long::new(bank.layout).unwrap().scan(
+                    true => Long::<f64>::new(bank.layout).unwrap().scan(
                         packed,
                         patches,
                         gains,
@@ -150,7 +165,7 @@ fn the_scans_of_long_filters_and_of_low_rank_are_exact_with_any_gains() {
                         &mut buffers.long,
                     ),
                     false => Projected::new(bank, packed.1).unwrap().scan(
-                        packed,
+                        packed.1,
                         patches,
                         gains,
                         matches,
@@ -231,7 +246,7 @@ fn the_fft_is_for_large_filters_on_every_processor_alike() {
                 (Dictionary::random(shape, 0).values().to_vec(), partition(grid, shape).0);
             let scanner =
                 Scanner::new(Bank { values, layout, simd, nonnegative: false, may_round: true });
-            assert_eq!(scanner.spectral.is_some(), by_fft, "{shape}");
+            assert_eq!(scanner.spectral.is_some() || scanner.rough.is_some(), by_fft, "{shape}");
         }
     }
 }

@@ -98,8 +98,8 @@ fn many_channels_are_reduced_to_those_of_the_weights_unless_some_of_a_pixel_are_
             + noise((rows, 30, 40), 0) * 0.2;
         signal.slice_mut(ndarray::s![0, 7..9, ..]).fill(f32::NAN);
         let reduction = reduction::Reduction::of(&dictionary).unwrap();
-        assert_eq!(reduction.project(signal.view()).unwrap().dim().2, 6);
-        assert!(reduction.project(with_holes(&signal).view()).is_none());
+        assert_eq!(reduction.project(signal.view(), Simd::best()).unwrap().dim().2, 6);
+        assert!(reduction.project(with_holes(&signal).view(), Simd::best()).is_none());
         for boundary in [Boundary::Circular, Boundary::Open] {
             let coder = Coder::new(
                 &dictionary,

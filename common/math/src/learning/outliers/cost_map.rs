@@ -1,9 +1,9 @@
 //! The local cost `½r² + λ|x|` of a coded signal, by which outliers are found.
 //!
 //! Each |x| counts at its filter's centre. The cost is summed over every window of a filter's size,
-//! and a place takes the largest sum of the windows that hold it. Places are cells of a quarter of a
-//! filter a side, so this takes the same short time for filters of any size. Costs are in units of λ²,
-//! and so do not depend on the unit of the data.
+//! and a place takes the largest sum of the windows that hold it. Places are cells of a quarter of
+//! a filter a side, so this takes the same short time for filters of any size. Costs are in units
+//! of λ², and so do not depend on the unit of the data.
 
 use ndarray::ArrayView3;
 

@@ -11,10 +11,11 @@
 //! median would be the noise floor, and every event of a sparse signal an outlier.
 //!
 //! A signal whose own median is beyond the limit is probably junk throughout, and has so many
-//! non-zeros that they would still add up. All its weights get the further factor (limit / median)².
+//! non-zeros that they would still add up. All its weights get the further factor (limit /
+//! median)².
 //!
-//! No code costs less than about λ‖s‖, and only one filter that fits comes close to that. Under `spare`,
-//! a place that does is a loud event and no junk, and its cost is discounted.
+//! No code costs less than about λ‖s‖, and only one filter that fits comes close to that. Under
+//! `spare`, a place that does is a loud event and no junk, and its cost is discounted.
 
 mod cost_map;
 pub(super) mod costs;
@@ -26,16 +27,18 @@ use self::cost_map::CostMap;
 use super::Costs;
 use crate::{Coder, Coefficient, Solution, SparseCode};
 
-/// The limit, in medians. Dropping is final, and so waits longer, but at six it would miss bar codes.
+/// The limit, in medians. Dropping is final, and so waits longer, but at six it would miss bar
+/// codes.
 const MEDIANS_TO_DAMP: f32 = 4.0;
 const MEDIANS_TO_DROP: f32 = 5.0;
-/// A filter fits where the cost is under this many times the least that any could have. Such a cost is
-/// divided by the next number, which still keeps one filter's codes from dwarfing all others.
+/// A filter fits where the cost is under this many times the least that any could have. Such a cost
+/// is divided by the next number, which still keeps one filter's codes from dwarfing all others.
 const FITTED: f32 = 1.6;
 const DISCOUNT: f32 = 8.0;
 /// Smaller weights would add nothing but slow, subnormal numbers.
 const LEAST_WEIGHT: f32 = 1e-6;
-/// About the median cost of data that suits its λ. Whole signals are held to it until there is a limit.
+/// About the median cost of data that suits its λ. Whole signals are held to it until there is a
+/// limit.
 const USUAL_COST: f32 = 10.0;
 
 /// What learning does with places that cost far more than is usual.

@@ -7,7 +7,8 @@ use crate::buckets::Buckets;
 use crate::values::flat;
 use crate::{Shape, Simd, SparseCode};
 
-/// Rows are summed in pieces of this many values, and so many pieces at once, which fit the registers.
+/// Rows are summed in pieces of this many values, and so many pieces at once, which fit the
+/// registers.
 const PIECE: usize = 8;
 const PIECES: usize = 8;
 /// Less work than this is not worth another thread.
@@ -20,7 +21,8 @@ pub(crate) fn correlate(
     shape: Shape,
     simd: Simd,
 ) -> Vec<f32> {
-    // With the signal extended periodically, no piece meets an edge. Of one row, only the end is copied.
+    // With the signal extended periodically, no piece meets an edge. Of one row, only the end is
+    // copied.
     let (rows, columns) = code.grid();
     let (line, padded) = (columns * shape.channels, shape.row().next_multiple_of(PIECE));
     let (stride, copied) = (line + padded, if rows == 1 { line.saturating_sub(padded) } else { 0 });

@@ -45,8 +45,8 @@ pub struct Observation {
 }
 
 impl Observation {
-    /// Codes `signal`. Missing values are filled in with the reconstruction, which gives a loss that
-    /// majorises the masked one and is still a plain convolution.
+    /// Codes `signal`. Missing values are filled in with the reconstruction, which gives a loss
+    /// that majorises the masked one and is still a plain convolution.
     ///
     /// Each coefficient x has a weight w. The gradient at the coder's dictionary is that of wx, and
     /// A is that of √w x.
@@ -93,8 +93,8 @@ impl Observation {
         Ok(Self { kind, code, damped_code, cross, worst, costs, damping, functional })
     }
 
-    /// That of some events, for diagonal statistics. Their code is given as it is, times the roots of its
-    /// weights, and times its weights.
+    /// That of some events, for diagonal statistics. Their code is given as it is, times the roots
+    /// of its weights, and times its weights.
     pub(crate) fn of_events(
         [code, damped, weighted]: [SparseCode; 3],
         residual: &Array3<f32>,

@@ -75,7 +75,8 @@ pub(crate) fn fit(
     Ok(Fit { misfit: misfit(samples, &fit.dictionary), ..fit })
 }
 
-/// Filters of zero mean cannot fit the mean of a whole channel, which would only drown their progress.
+/// Filters of zero mean cannot fit the mean of a whole channel, which would only drown their
+/// progress.
 fn centred(signal: &ArrayView3<'_, f32>) -> Array3<f32> {
     let mut centred = signal.to_owned();
     for (index, mut channel) in centred.axis_iter_mut(Axis(2)).enumerate() {

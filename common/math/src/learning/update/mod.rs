@@ -21,7 +21,8 @@ use crate::{Constraints, Dictionary, Scales, rank};
 const BUDGET: Budget = Budget { iterations: 12, movement: 3e-4 };
 /// The samples for which a new filter is left alone, besides half of those that came before it.
 const GRACE: u64 = 8;
-/// The share of a renewed filter's past energy that holds it in place until it has codes of its own.
+/// The share of a renewed filter's past energy that holds it in place until it has codes of its
+/// own.
 const ANCHOR: f64 = 0.5;
 /// The forgetting exponent of the running mean of dictionaries.
 const AVERAGING: i32 = 6;
@@ -32,8 +33,8 @@ const HELD: f64 = 0.7;
 /// up for the edge that a shift drops.
 const RECENTRING_STEPS: u32 = 24;
 
-/// The filters that best fit a diagonal `batch`, which `start` has coded, and the energy of each one's codes.
-/// The `past` energy of each holds it where it is.
+/// The filters that best fit a diagonal `batch`, which `start` has coded, and the energy of each
+/// one's codes. The `past` energy of each holds it where it is.
 pub(crate) fn refit(
     batch: &Batch,
     past: &[f64],

@@ -1,19 +1,19 @@
 //! Acceleration for runs that take few steps, each on many samples.
 //!
-//! One step from the coding dictionary y to the minimiser z of the sums is a preconditioned gradient
-//! step on the functional, and a short one, since it holds the codes still. Nesterov's momentum
-//! lengthens it:
+//! One step from the coding dictionary y to the minimiser z of the sums is a preconditioned
+//! gradient step on the functional, and a short one, since it holds the codes still. Nesterov's
+//! momentum lengthens it:
 //!
 //! ```text
 //! d ← y + ω (z − y)          y ← d + β (d − d_last)
 //! ```
 //!
-//! A diagonal Â overlooks that filters whose codes overlap push the same way, and then z overshoots,
-//! as it does in colour. So each filter has a stride ω, which shrinks while its steps keep
-//! reversing, and grows back to one when they stop.
+//! A diagonal Â overlooks that filters whose codes overlap push the same way, and then z
+//! overshoots, as it does in colour. So each filter has a stride ω, which shrinks while its steps
+//! keep reversing, and grows back to one when they stop.
 //!
-//! A filter with few codes beside its taps can be bent to fit them, and then z is far away and mostly
-//! noise, which momentum would amplify. So ω is also divided by 1 + ‖z − y‖² / 0.3².
+//! A filter with few codes beside its taps can be bent to fit them, and then z is far away and
+//! mostly noise, which momentum would amplify. So ω is also divided by 1 + ‖z − y‖² / 0.3².
 
 use super::fista::{difference, extrapolate};
 use crate::dictionary::dot;
@@ -79,7 +79,8 @@ impl Momentum {
         reached
     }
 
-    /// The dictionary with which to code, once a batch of `samples` has led from `last` to `reached`.
+    /// The dictionary with which to code, once a batch of `samples` has led from `last` to
+    /// `reached`.
     pub(crate) fn look_ahead(
         &mut self,
         last: &Dictionary,

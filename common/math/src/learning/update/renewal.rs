@@ -35,8 +35,8 @@ pub(crate) fn recentre(dictionary: &Dictionary, eligible: &[usize]) -> Option<Re
     Some(shifted(dictionary, filter, leaning.map(|own| own.round().clamp(-1.0, 1.0))))
 }
 
-/// Shifts each lopsided one all the way. That suits filters of low rank, which have so few values to learn
-/// that they soon regrow what was cut off.
+/// Shifts each lopsided one all the way. That suits filters of low rank, which have so few values
+/// to learn that they soon regrow what was cut off.
 pub(crate) fn centre_all(dictionary: &Dictionary, eligible: &[usize]) -> Vec<Renewal> {
     lopsided(dictionary, eligible)
         .map(|(filter, leaning)| shifted(dictionary, filter, leaning.map(f32::round)))

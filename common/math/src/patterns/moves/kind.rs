@@ -18,7 +18,8 @@ const AT_THE_EDGE: f32 = 0.3;
 pub(in crate::patterns) struct Kind {
     /// It has unit norm.
     pub filter: Window,
-    /// What is left of the sum of its events' squared factors, with which the past holds it in place.
+    /// What is left of the sum of its events' squared factors, with which the past holds it in
+    /// place.
     pub energy: f64,
     /// About how many events it has in the images that have been seen.
     pub count: f64,
@@ -59,8 +60,8 @@ impl Kind {
         kind
     }
 
-    /// Fades and centres a filter that the sums have moved. What lies beyond its edges comes from the
-    /// examples.
+    /// Fades and centres a filter that the sums have moved. What lies beyond its edges comes from
+    /// the examples.
     pub fn refresh(&mut self, lens: Lens) {
         let (Mean { mut values, errors, energy }, frame) = (self.mean(lens), lens.frame);
         let (core, corner) = (values.middle(frame.size), frame.margin().map(|own| own as isize));
@@ -151,7 +152,8 @@ fn fade(mut mean: Window, errors: Window, lens: Lens) -> Window {
     mean
 }
 
-/// The shift that brings the energy of a `mean` to the middle of the filter, as far as its edges lose little.
+/// The shift that brings the energy of a `mean` to the middle of the filter, as far as its edges
+/// lose little.
 fn off_centre(mean: &Window, lens: Lens) -> Place {
     let (frame, energies) = (lens.frame, mean.energies());
     let away = |at: usize, axis: usize| {

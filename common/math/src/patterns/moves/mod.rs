@@ -1,4 +1,5 @@
-//! The moves between two steps, which change the number of patterns. Each is decided on examples alone.
+//! The moves between two steps, which change the number of patterns. Each is decided on examples
+//! alone.
 //!
 //! - `birth`: unexplained peaks that are more alike than chance would make them.
 //! - `split` and `merge`: the examples do or do not fall into two groups, with a `dip` between them.

@@ -125,17 +125,27 @@ impl Spectral {
         matches: &mut [Match],
         buffers: &mut Buffers,
     ) -> Option<f32> {
-        let norms = self.norm * dot(patches.window, patches.window).sqrt() as f32;
         let passes = self.down.passes() + self.across.passes() + self.layout.shape.channels;
-        (USUAL_ERROR * norms <= tolerance).then(|| {
-            self.simd.wide(Scan { own: self, bank, patches, matches, buffers });
-            ERROR_OF_A_PASS * passes as f32 * norms
-        })
+        let error = error_within(tolerance, self.norm, patches.window, passes)?;
+        self.simd.wide(Scan { own: self, bank, patches, matches, buffers });
+        Some(error)
     }
 
     fn longest_line(&self) -> usize {
         self.down.len.max(self.across.len)
     }
+}
+
+/// A bound on the error of so many `passes` for a `window` and filters of at most this `norm`,
+/// unless the usual error would be beyond `tolerance`.
+pub(super) fn error_within(
+    tolerance: f32,
+    norm: f32,
+    window: &[f32],
+    passes: usize,
+) -> Option<f32> {
+    let norms = norm * dot(window, window).sqrt() as f32;
+    (USUAL_ERROR * norms <= tolerance).then_some(ERROR_OF_A_PASS * passes as f32 * norms)
 }
 
 /// Makes the `spectra` of one block of `filters`.

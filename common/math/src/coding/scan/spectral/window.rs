@@ -7,7 +7,8 @@ use super::fft::Complex;
 use super::{Scan, Spectral};
 
 impl Scan<'_> {
-    /// The lanes hold neighbouring values of a row at first, and then neighbouring frequencies down.
+    /// The lanes hold neighbouring values of a row at first, and then neighbouring frequencies
+    /// down.
     #[inline(always)]
     pub(super) fn transform_window<S: pulp::Simd>(&mut self, simd: S) {
         let (own @ Spectral { down, across, layout, .. }, window) = (self.own, self.patches.window);
