@@ -11,7 +11,7 @@
 use ndarray::Array2;
 
 use crate::linear::eigen;
-use crate::simd::{add_scaled, quick_dot};
+use crate::simd::{add_scaled, largest_magnitude, quick_dot};
 use crate::{Dictionary, Simd};
 
 /// Coding looks for no higher rank.
@@ -42,9 +42,12 @@ impl Dictionary {
 
 /// Moves a `filter` to the nearest one of at most this `rank`.
 pub(crate) fn truncate(filter: &mut [f32], channels: usize, rank: usize) {
-    let factors = nearest(filter, channels, rank);
+    // The iteration takes fourth powers, which values in the data's own unit would not survive.
+    let Some(unit) = Some(largest_magnitude(filter)).filter(|own| own.is_normal()) else { return };
+    let factors =
+        nearest(&filter.iter().map(|value| value / unit).collect::<Vec<_>>(), channels, rank);
     filter.fill(0.0);
-    factors.iter().for_each(|factor| factor.add_to(filter, 1.0));
+    factors.iter().for_each(|factor| factor.add_to(filter, unit));
 }
 
 /// The fewest factors that make up a `filter`, unless it takes more than the `most`.
@@ -148,9 +151,9 @@ impl Factor {
     }
 
     #[inline(always)]
-    fn add_to(&self, filter: &mut [f32], sign: f32) {
+    fn add_to(&self, filter: &mut [f32], scale: f32) {
         let pixels = filter.chunks_exact_mut(self.weights.len()).zip(&self.waveform);
-        pixels.for_each(|(pixel, value)| add_scaled(pixel, sign * value, &self.weights));
+        pixels.for_each(|(pixel, value)| add_scaled(pixel, scale * value, &self.weights));
     }
 }
 
@@ -184,6 +187,18 @@ mod tests {
                 assert!(energies(&cut, channels)[rank..].iter().all(|&own| own < 1e-12));
             }
         }
+    }
+
+    #[test]
+    fn truncation_does_not_depend_on_the_unit() {
+        let filter = Dictionary::random(Shape::new(1, 1, 9, 6).unwrap(), 0);
+        let [usual, small, large] = [0, -50, 40].map(|power| {
+            let mut own: Vec<f32> =
+                filter.values().iter().map(|value| value * 2f32.powi(power)).collect();
+            truncate(&mut own, 6, 2);
+            own.into_iter().map(|value| value / 2f32.powi(power)).collect::<Vec<_>>()
+        });
+        assert!(usual == small && usual == large && quick_dot(&usual, &usual) > 0.3);
     }
 
     #[test]
