@@ -115,8 +115,11 @@ impl Scores {
             let near = &near[..near.partition_point(|own| own.column < end)];
             let is_peak = |column: usize| {
                 let Match { score, filter } = matches[column];
+                // Each stretch has a peak of its own, or a slope would be climbed one stretch a round.
                 let is_above = |other: usize| {
-                    matches.get(other).is_none_or(|own| own.score <= score || own.filter != filter)
+                    !(start..end).contains(&other)
+                        || matches[other].score <= score
+                        || matches[other].filter != filter
                 };
                 is_above(column.wrapping_sub(1))
                     && is_above(column + 1)

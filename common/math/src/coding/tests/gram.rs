@@ -70,6 +70,18 @@ fn it_reaches_the_optimum_of_a_dense_oracle_with_either_sign_or_one() {
 }
 
 #[test]
+fn a_slow_wave_under_short_filters_needs_few_rounds() {
+    let dictionary = of_rank(Shape::new(1, 1, 2, 3).unwrap(), 1, 0);
+    let signal = Array3::from_shape_fn((1, 4000, 3), |(_, j, c)| {
+        (j as f32 / 700.0).sin() * 9.0 * dictionary.values()[c]
+    });
+    let [best, quick] = [Effort::Gap(1e-4), Effort::Iterations(6)].map(|effort| {
+        solve(Coder::new(&dictionary, Coding { effort, ..Coding::new(0.15) }), &signal)
+    });
+    assert!(best.gap.unwrap() <= 1e-4 && quick.functional < 1.01 * best.functional);
+}
+
+#[test]
 fn a_dense_code_of_many_blocks_is_that_of_the_other_descent_on_any_threads_and_sets() {
     let dictionary = Dictionary::patterns(Shape::new(3, 1, 600, 1).unwrap(), 0);
     let signal =
