@@ -95,7 +95,7 @@ impl Details {
                 }
             });
             let blocks = channels::blocks(&high, &values, shape);
-            let is_void = flat.map_axis(Axis(2), |pixel| pixel.iter().all(|&is_flat| is_flat));
+            let is_void = flat.fold_axis(Axis(2), true, |all, is_flat| all & is_flat);
             (Excerpt { high, is_void }, blocks)
         };
         let (excerpts, blocks) = values.into_par_iter().map(split).unzip();

@@ -114,7 +114,7 @@ impl Survey {
         let side = self.shape.height.max(self.shape.width);
         let places = FEWEST_PLACES.div_ceil(self.excerpts.len().max(1));
         let ratio = |values: &Array3<f32>| {
-            let grey = values.sum_axis(Axis(2));
+            let grey = values.fold_axis(Axis(2), 0.0, |sum, value| sum + value);
             let [low, _, high] = range(grey.view())?;
             let small = means(grey.mapv(|value| value.clamp(low, high) - low).view(), side);
             let ratio = contrast(&means(small.view(), 3), places)? / contrast(&small, places)?;
