@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::{Array1, Array3, s};
+use ndarray::{Array3, s};
 use ocdl_data::{Loader, Raster};
 use ocdl_math::{Region, Shape};
 use ocdl_pool::Pool;
@@ -45,7 +45,7 @@ pub(crate) fn join(
                 Region { top: 0, left: left - first, height: 1, width: right - left },
                 channels,
             );
-            let shift = Array1::from_shape_fn(channels, |c| raster.offset(c) - model.offset(c));
+            let shift = raster.offsets(channels) - model.offsets(channels);
             let own = if shift.iter().all(|&own| own == 0.0) { own } else { own + shift };
             values.slice_mut(s![.., left - start..right - start, ..]).assign(&own);
         }

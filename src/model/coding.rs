@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array3, ArrayView3, Axis};
+use ndarray::{Array3, Axis};
 use ocdl_data::CodedImage;
 use ocdl_math::{Coder, Coding, Penalty, Region, Split, Weights};
 use ocdl_settings::flag::LAMBDA;
@@ -84,9 +84,14 @@ impl Model {
         let Split { low, high } = self.split(values);
         Unit::of(self, &high).check(self, &image.name, options);
         let planes = high.axis_chunks_iter(Axis(2), shape.channels());
-        let planes: Vec<_> = planes.zip(weights).collect();
+        let planes: Vec<_> = planes.zip(weights.iter().copied()).collect();
         if options.lambda_ratio.is_some() {
-            let largest = self.largest_of(&planes, coding);
+            let largest = self.largest_in(
+                &image.raster,
+                &[Region::whole(image.raster.size())],
+                coding,
+                &weights,
+            );
             coding = self.coding(&options.with_ratio_of(largest))?;
         }
         let coder = self.equip(Coder::new(&self.dictionary, coding)).with_mu_weights(mu_weights);
@@ -125,16 +130,6 @@ impl Model {
         self.admit(image, &pieces, channels)?;
         let weights = vec![Weights::Uniform; channels / self.dictionary.shape().channels()];
         Ok(self.largest_in(&image.raster, &pieces, coding, &weights))
-    }
-
-    pub(super) fn largest_of(
-        &self,
-        planes: &[(ArrayView3<'_, f32>, Weights<'_>)],
-        coding: Coding,
-    ) -> Option<f32> {
-        let coder = Coder::new(&self.dictionary, coding);
-        let of_plane = |&(plane, own)| coder.with_weights(own).largest_useful_lambda(plane).ok();
-        planes.iter().filter_map(of_plane).filter(|&lambda| lambda > 0.0).reduce(f32::max)
     }
 
     /// A dictionary in colour sees a grey image in colour.

@@ -1,8 +1,8 @@
 //! Restoring a long recording in pieces that overlap, and fading from each to the next.
 
-use ndarray::{Array3, ArrayView2, Axis, azip, concatenate, s};
+use ndarray::{Array3, ArrayView1, ArrayView2, Axis, azip, concatenate, s};
 use ocdl_data::Raster;
-use ocdl_math::Region;
+use ocdl_math::{Region, is_flat};
 use rayon::prelude::*;
 
 use crate::{Model, Result};
@@ -12,6 +12,8 @@ const MARGIN: (usize, usize) = (12, 8192);
 /// The noise of a recording is estimated from so many stretches, which together are as long as two
 /// pieces.
 const EXCERPTS: usize = 32;
+/// Further ones are added until each channel varies in so many.
+const OF_A_CHANNEL: usize = 4;
 
 /// The pieces of an image. A picture or a short signal has one.
 pub(super) struct Overlap {
@@ -35,12 +37,34 @@ impl Overlap {
         self.pieces.len() == 1
     }
 
-    /// Stretches from all over a `raster` in so many `channels`, with a missing value after each.
+    /// Stretches from all over a `raster` in so many `channels`, with a missing value after each. They show
+    /// each channel where it varies, and any dropout of some channels, since both decide how all of it is treated.
     pub fn excerpts(&self, raster: &Raster, channels: usize) -> Array3<f32> {
-        let mut regions = raster.varying_regions(2 * self.pieces[0].width / EXCERPTS, EXCERPTS, 0);
-        regions.sort_by_key(|region| region.left);
-        let all: Vec<_> =
-            regions.into_iter().map(|region| raster.region(region, channels)).collect();
+        let (side, len) = (2 * self.pieces[0].width / EXCERPTS, raster.size().1);
+        let spread =
+            raster.varying_regions(side, EXCERPTS, 0).into_iter().map(|region| (region, true));
+        let others = (0..len).step_by(side).filter(|_| channels > 1);
+        let others = others.map(|left| {
+            (Region { top: 0, left: left.min(len - side), height: 1, width: side }, false)
+        });
+        let (mut all, mut shown, mut has_dropout) = (Vec::new(), vec![0; channels], false);
+        for (region, is_taken) in spread.chain(others) {
+            let values = raster.region(region, channels);
+            let is_partial = |pixel: ArrayView1<'_, f32>| {
+                pixel.iter().any(|own| own.is_nan() != pixel[0].is_nan())
+            };
+            let is_dropout = !has_dropout
+                && values.fold(false, |any, own| any | own.is_nan())
+                && values.rows().into_iter().any(is_partial);
+            let varies =
+                |&c: &usize| shown[c] < OF_A_CHANNEL && !is_flat(values.slice(s![.., .., c..=c]));
+            let new: Vec<usize> = (0..channels).filter(varies).collect();
+            if is_taken || is_dropout || !new.is_empty() {
+                new.into_iter().for_each(|c| shown[c] += 1);
+                has_dropout |= is_dropout;
+                all.push(values);
+            }
+        }
         let gap = Array3::from_elem((1, 1, channels), f32::NAN);
         let parts: Vec<_> = all.iter().flat_map(|own| [own.view(), gap.view()]).collect();
         concatenate(Axis(1), &parts).expect("they have one row").as_standard_layout().into_owned()

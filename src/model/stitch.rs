@@ -3,7 +3,7 @@
 use ndarray::{Array3, Axis, s};
 use ocdl_data::{CodedImage, Raster};
 use ocdl_math::{
-    Boundary, Coder, Coding, Coefficient, Region, SparseCode, Split, Stitched, Stitcher, Weights,
+    Coder, Coding, Coefficient, Region, SparseCode, Split, Stitched, Stitcher, Weights,
 };
 use rayon::prelude::*;
 
@@ -131,17 +131,26 @@ impl Model {
         &self,
         raster: &Raster,
         pieces: &[Region],
-        mut coding: Coding,
+        coding: Coding,
         weights: &[Weights<'_>],
     ) -> Option<f32> {
-        let channels = self.dictionary.shape().channels();
-        if pieces.len() > 1 {
-            coding.boundary = Boundary::Open;
-        }
+        let (shape, len) = (self.dictionary.shape(), raster.size().1);
         let of_piece = |&piece: &Region| {
-            let high = self.split_piece(raster, piece, weights.len() * channels).high;
-            let planes = high.axis_chunks_iter(Axis(2), channels).zip(weights.iter().copied());
-            self.largest_of(&planes.collect::<Vec<_>>(), coding)
+            let width = (piece.width + shape.width() - 1).min(len - piece.left);
+            let high = self
+                .split_piece(raster, Region { width, ..piece }, weights.len() * shape.channels())
+                .high;
+            let planes =
+                high.axis_chunks_iter(Axis(2), shape.channels()).zip(weights.iter().copied());
+            let largest = if pieces.len() > 1 {
+                Coder::largest_lambda_inside
+            } else {
+                Coder::largest_useful_lambda
+            };
+            let coder = self.equip(Coder::new(&self.dictionary, coding));
+            let each =
+                planes.filter_map(|(plane, own)| largest(&coder.with_weights(own), plane).ok());
+            each.filter(|&lambda| lambda > 0.0).reduce(f32::max)
         };
         pieces.iter().filter_map(of_piece).reduce(f32::max)
     }

@@ -68,6 +68,34 @@ def test_denoising_is_as_good_at_the_seams_as_in_one_piece(recording):
         assert near(error, seam).std() < 1.15 * near(alone, 8000).std()
 
 
+def test_a_dropout_and_a_channel_that_wakes_late_leave_no_noise_behind(recording):
+    folder, clean, _ = recording
+    rng = np.random.default_rng(1)
+    noise = rng.normal(0, 0.04, clean.shape) + rng.normal(0, 0.03, (FRAMES, 1))
+    noisy = (clean + noise).astype("f4")
+    noisy[:-1500, 1] = 5
+    for start in range(5000, 5000 + 4 * 2048, 2048):
+        holed = noisy.copy()
+        holed[start : start + 300, 0] = np.nan
+        error = result(folder, "denoise", holed) - clean
+        assert error[start : start + 300, 2:].std() < 0.8 * noise.std()
+    assert error[-1400:, 1].std() < 0.8 * noise.std()
+
+
+def test_a_grey_model_sees_no_steps_between_pieces_with_their_own_offsets(tmp_path):
+    rng, frames = np.random.default_rng(0), 1 << 18
+    drift = np.linspace(0, 800, frames)[:, None] * [0, 1]
+    np.save(tmp_path / "near.npy", (drift + rng.normal(0, 1, drift.shape)).astype("f4"))
+    np.save(tmp_path / "far.npy", np.load(tmp_path / "near.npy").astype("f8") + 1e8)
+    np.save(tmp_path / "d.npy", rng.normal(0, 0.35, (1, 8, 2)).astype("f4"))
+    flags = ("--axes", "xc", "--lambda", 1, "--highpass", 64, "--json")
+    near, far = (
+        json.loads(ocdl("eval", tmp_path / "d.npy", tmp_path / name, *flags))["functional"]
+        for name in ("near.npy", "far.npy")
+    )
+    assert far == pytest.approx(near, rel=1e-3)
+
+
 def test_gaps_across_seams_are_filled_however_long_and_the_rest_is_kept(recording):
     folder, clean, noisy = recording
     holed = noisy.copy()

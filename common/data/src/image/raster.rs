@@ -5,7 +5,7 @@
 
 use std::iter::repeat_n;
 
-use ndarray::{Array2, Array3, ArrayView1, ArrayView3, Axis, s};
+use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView3, Axis, arr1, s};
 use ocdl_math::{Region, Shape};
 use ocdl_settings::flag::{AXES, CHANNELS, COLOR, FILTER_SIZE};
 use ocdl_settings::{Axes, Rate, Reading};
@@ -131,6 +131,16 @@ impl Raster {
     /// What its values lack in a `channel`, since single precision could not hold them with it.
     pub fn offset(&self, channel: usize) -> f32 {
         self.decoded.offsets.get(channel).map_or(0.0, |offset| offset / (self.white - self.black))
+    }
+
+    /// That of each of so many `channels`, as [`Raster::signal`] gives them.
+    pub fn offsets(&self, channels: usize) -> Array1<f32> {
+        let own = Array1::from_shape_fn(self.channels_for(channels), |c| self.offset(c));
+        match (own.len(), channels) {
+            (3, 1) => arr1(&[own.dot(&arr1(&GREY))]),
+            (count, _) if count == channels => own,
+            _ => Array1::from_elem(channels, own.mean().unwrap_or(0.0)),
+        }
     }
 
     /// Those notes, and any on its use with filters of `shape`, and with a λ that `assumes_white`.

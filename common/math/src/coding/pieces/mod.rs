@@ -9,11 +9,11 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
-use ndarray::{Array3, s};
+use ndarray::{Array3, ArrayView3, s};
 use rayon::prelude::*;
 
 use self::tally::Tally;
-use super::coder::descend;
+use super::coder::{descend, largest_score};
 use super::{Boundary, Coder, CodingError, Effort, Solution, Weights};
 use crate::{Coefficient, Region, Shape};
 
@@ -39,6 +39,13 @@ impl Shape {
 }
 
 impl Coder<'_> {
+    /// The [largest useful λ](Coder::largest_useful_lambda) of those filters that lie wholly inside a `piece`
+    /// of a signal, to which its ends mean nothing.
+    pub fn largest_lambda_inside(&self, piece: ArrayView3<'_, f32>) -> Result<f32, CodingError> {
+        let problem = seam::inside(self, piece)?;
+        problem.unless_stopped(largest_score(&problem))
+    }
+
     /// [Those](Shape::pieces) of an image of this `size`, for a [`Stitcher`]. It stays whole unless
     /// the settings [allow pieces](crate::Coding::allows_pieces), and with weights of zero or one
     /// for each coefficient.

@@ -8,7 +8,7 @@ use ndarray::{Array3, ArrayView3, Axis, azip, concatenate, s};
 
 use super::tally::Tally;
 use super::{Piece, REACH, columns_of, on_grid};
-use crate::coding::coder::{descend, largest_score};
+use crate::coding::coder::descend;
 use crate::coding::problem::Problem;
 use crate::{Boundary, Coder, CodingError, Coefficient, Effort, SparseCode};
 
@@ -65,7 +65,10 @@ pub(super) fn join(
 }
 
 /// The problem of those filters that lie wholly inside a `signal`.
-fn inside<'a>(coder: &Coder<'a>, signal: ArrayView3<'_, f32>) -> Result<Problem<'a>, CodingError> {
+pub(super) fn inside<'a>(
+    coder: &Coder<'a>,
+    signal: ArrayView3<'_, f32>,
+) -> Result<Problem<'a>, CodingError> {
     let mut closed = *coder;
     closed.coding.boundary = Boundary::Circular;
     let mut problem = closed.pose_with_offsets(signal)?;
@@ -87,6 +90,5 @@ fn mend(
     let mut known = dual.slice(inner).to_owned();
     azip!((value in &mut known, own in signal.slice(inner)) if own.is_nan() { *value = f32::NAN });
     dual.slice_mut(inner).assign(&descend(&inside(&mender, known.view())?)?.residual);
-    let problem = inside(coder, dual.view())?;
-    problem.unless_stopped(largest_score(&problem) / coder.coding.lambda)
+    Ok(coder.largest_lambda_inside(dual.view())? / coder.coding.lambda)
 }

@@ -69,6 +69,14 @@ fn it_does_not_depend_on_how_many_pieces_come_at_once() {
 }
 
 #[test]
+fn the_ends_of_a_piece_do_not_show_an_offset_to_filters_without_a_mean() {
+    let dictionary = Dictionary::new(Shape::new(1, 1, 2, 1).unwrap(), vec![1.0, -1.0]).unwrap();
+    let ramp = Array3::from_shape_fn((1, 100, 1), |(_, j, _)| 50.0 + j as f32);
+    let coder = Coder::new(&dictionary, Coding { boundary: Boundary::Open, ..Coding::new(0.1) });
+    assert!((coder.largest_lambda_inside(ramp.view()).unwrap() - 1.0).abs() < 1e-3);
+}
+
+#[test]
 fn only_a_long_signal_is_cut_and_its_pieces_cover_it() {
     let shape = Shape::new(2, 1, 64, 1).unwrap();
     assert_eq!(shape.pieces((1, 1_000_000)), [Region::whole((1, 1_000_000))]);
