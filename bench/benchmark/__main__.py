@@ -17,6 +17,7 @@ from . import (
     growth,
     junk,
     learning,
+    lengths,
     pace,
     paper,
     patterns,
@@ -26,6 +27,7 @@ from . import (
     restoration,
     scale,
     scaling,
+    sensors,
     shim,
 )
 from .cache import CACHE, WORK, processor
@@ -36,6 +38,10 @@ EXPERIMENTS = {
     "accuracy": accuracy.run,
     "race": race.run,
     "pace": pace.run,
+    "sensors": sensors.pace,
+    "alphacsc": sensors.race,
+    "filters": lengths.filters,
+    "recordings": lengths.recordings,
     "quality": learning.quality,
     "colour": learning.colour,
     "junk": junk.run,
@@ -67,7 +73,7 @@ def main() -> None:
     parser.add_argument("train", type=Path, help="folder of 50 or more 256x256 8-bit images")
     parser.add_argument("test", type=Path, help="folder of a few more")
     parser.add_argument("--colour", type=Path, help="folder of RGB images, for the colour cases")
-    parser.add_argument("--baseline", type=Path, help="binary to compare `pace` and `scaling` with")
+    parser.add_argument("--baseline", type=Path, help="an earlier binary to compare with")
     parser.add_argument("--tasks", type=Path, help="folder of labelled tasks, for `patterns`")
     parser.add_argument("--noise", type=Path, help="folder of noisy/ and clean/, for `denoising`")
     parser.add_argument("--seed", type=int, default=3, help="that of the simulated tasks")

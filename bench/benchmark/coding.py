@@ -8,6 +8,7 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +21,9 @@ ACCURACY = 1e-3
 REPEATS = 5
 IMAGES = 10
 RULES = (("--accuracy", ACCURACY), ("--tolerance", ACCURACY))
+# The first rule again without AVX-512, where the processor has that.
+HAS_AVX512 = "avx512f" in Path("/proc/cpuinfo").read_text()
+NARROW = [(*RULES[0], "--simd", "avx2")] if HAS_AVX512 else []
 CASES = (
     ("8x8x32", 0.1),
     ("8x8x32", 0.01),
@@ -101,7 +105,7 @@ def measure(case: Case) -> list[float]:
     if (result := case.admm(goal, rho, 1000)) is None:
         raise RuntimeError("the ADMM did not converge")
     iterations, pace = result
-    ours = [case.time(goal, *rule) for rule in RULES]
+    ours = [case.time(goal, *rule) for rule in (*RULES, *NARROW)]
     return [iterations * case.sporco_pace(rho), iterations * pace, *ours]
 
 
@@ -130,7 +134,8 @@ def beside_peers(study: Study) -> None:
         label = f"{name.replace('x', '×')}, λ = {penalty}"
         rows.append([label, f"{np.median(sporco):.1f} s", f"{np.median(admm):.2f} s", *cells])
         print(*rows[-1], sep=" | ", flush=True)
-    study.table("coding", ["case", "SPORCO", "plain ADMM", "`--accuracy`", "with proof"], rows)
+    header = ["case", "SPORCO", "plain ADMM", "`--accuracy`", "with proof", "`--accuracy`, AVX2"]
+    study.table("coding", header[: len(rows[0])], rows)
 
 
 def large(study: Study) -> None:

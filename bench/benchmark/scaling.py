@@ -1,6 +1,7 @@
 """Strong scaling: the time of one run against the number of cores, most of them simulated."""
 
 import itertools
+import math
 import shutil
 import statistics
 from dataclasses import replace
@@ -14,6 +15,7 @@ LARGE, SMALL = 256, 32
 # Workers, and the threads of each.
 CLUSTERS = ((8, 1), (16, 1), (64, 1), (8, 8), (32, 8))
 PLOTTED = ((8, 1), (16, 1), (64, 1), (32, 8))
+LARGE_CLUSTERS, HOUR = ((32, 8), (256, 1)), 3600
 CHECKED_SAMPLES = 480
 CONTAINERS, CONTAINER_SHARE = 8, 0.125
 
@@ -76,6 +78,18 @@ def measure(name: str, job: Job) -> tuple[Costs, dict[tuple[int, int], float]]:
     return costs, {(1, 1): alone.seconds} | simulated
 
 
+def long_job(study: Study, job: Job, costs: Costs, seconds: float) -> None:
+    """One that takes a core an hour, at the pace at which a real one took so many `seconds`."""
+    samples = math.ceil(HOUR * job.samples / seconds)
+    rows: list[list[object]] = [["1 × 1", samples, f"{HOUR} s", "1×"]]
+    for size in LARGE_CLUSTERS:
+        stretch = seconds / job.samples / statistics.mean(costs.samples)
+        alike = replace(costs, samples=[own * stretch for own in costs.samples])
+        taken = workers.simulated(replace(job, samples=samples), alike, *size).seconds
+        rows.append([f"{size[0]} × {size[1]}", samples, f"{taken:.1f} s", f"{HOUR / taken:.0f}×"])
+    study.table("hour", ["workers × threads", "samples", "time", "speed-up"], rows)
+
+
 def run(study: Study) -> None:
     """The speed-ups of each column are against its own single core."""
     jobs = {f"{filters} filters": Job(study.train, filters, SAMPLES) for filters in (LARGE, SMALL)}
@@ -88,6 +102,7 @@ def run(study: Study) -> None:
         costs, times = measure(name, job)
         if name == first:
             check(study, job, costs)
+            long_job(study, job, costs, times[1, 1])
         columns[name] = {size: f"{t:.1f} s ({times[1, 1] / t:.1f}×)" for size, t in times.items()}
         curves[name] = [(size[0] * size[1], times[size]) for size in ((1, 1), *PLOTTED)]
     rows = [
