@@ -55,7 +55,8 @@ def matches(filters: Array, sources: Array) -> Array:
 
 def learned(run: Path) -> Array:
     """A run's filters by index, frame and channel."""
-    return np.moveaxis(np.load(run / "dictionary.npy")[0], -1, 0)
+    filters: Array = np.moveaxis(np.load(run / "dictionary.npy")[0], -1, 0)
+    return filters
 
 
 def in_full(factors: Array) -> Array:
@@ -156,11 +157,12 @@ def race(study: Study) -> None:
         start = init_dictionary(trials, FILTERS, LENGTH, D_init="chunk", random_state=seed)
         return data, sources, start
 
+    trial = problem(100)
+
     def merit(setting: tuple[str, float]) -> tuple[float, float]:
         seconds, match = max(by_alphacsc(*trial, setting), key=lambda point: point[1])
         return min(match, GOALS[-1]), -seconds
 
-    trial = problem(100)
     best = max(SETTINGS, key=merit)
     courses: dict[str, list[Course]] = {}
     for seed in range(1, SEEDS + 1):
