@@ -12,30 +12,27 @@ pub(crate) fn flat_mut(array: &mut Array3<f32>) -> &mut [f32] {
     array.as_slice_mut().expect("arrays made here are in standard layout")
 }
 
-/// The energy of each pixel in units of `unit`, row by row. A missing value adds nothing.
-pub(crate) fn pixel_energies(signal: ArrayView3<'_, f32>, unit: f32, simd: Simd) -> Vec<f32> {
-    let (channels, signal, scale) = (signal.dim().2, signal.as_standard_layout(), unit.recip());
-    let values = signal.as_slice().expect("made standard");
-    let mut energies = vec![0.0; values.len() / channels];
+/// The squares of a `signal` in units of `unit`, and zero where it is missing. Many channels are
+/// added up into one.
+pub(crate) fn squares(signal: ArrayView3<'_, f32>, unit: f32, simd: Simd) -> Array3<f32> {
+    let ((rows, columns, channels), signal) = (signal.dim(), signal.as_standard_layout());
+    let (values, scale) = (signal.as_slice().expect("made standard"), unit.recip());
+    let mut all = Array3::zeros((rows, columns, if channels < BLOCK { channels } else { 1 }));
     simd.vectorize(
         #[inline(always)]
         || {
             let square = |value: f32| larger((value * scale) * (value * scale), 0.0);
-            let pixels = energies.iter_mut().zip(values.chunks_exact(channels));
-            match channels {
-                1 => energies.iter_mut().zip(values).for_each(|(sum, &own)| *sum = square(own)),
-                ..BLOCK => {
-                    pixels.for_each(|(sum, pixel)| *sum = pixel.iter().copied().map(square).sum())
-                }
-                _ => {
-                    for (sum, pixel) in pixels {
-                        *sum = quick_sum(pixel, pixel, |own, _| square(own));
-                    }
+            let all = flat_mut(&mut all).iter_mut();
+            if channels < BLOCK {
+                all.zip(values).for_each(|(own, &value)| *own = square(value));
+            } else {
+                for (sum, pixel) in all.zip(values.chunks_exact(channels)) {
+                    *sum = quick_sum(pixel, pixel, |own, _| square(own));
                 }
             }
         },
     );
-    energies
+    all
 }
 
 /// The mean of one `channel`.

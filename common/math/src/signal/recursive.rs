@@ -6,7 +6,7 @@
 //! 1 / ((1 − ρz)(1 − ρ/z)) = (1 / (1 − ρz) + 1 / (1 − ρ/z) − 1) / (1 − ρ²)
 //! ```
 //!
-//! Both go round the signal with its mirrored margins, and keep their state in double precision.
+//! Both go round the signal with its mirrored margins, in double precision.
 
 use std::ops::Range;
 
@@ -82,23 +82,29 @@ impl Line<'_> {
         let (&Self { pole, gain, .. }, channels) = (self, state.len());
         let part = self.columns.start * channels..self.columns.end * channels;
         let (known, values) = (&self.known[part.clone()], &self.values[part]);
-        let (mut low, mut high) = (known.to_vec(), values.to_vec());
+        let (mut low, mut high) = (vec![0.0; known.len()], vec![0.0; known.len()]);
 
+        // Until the way back, the two parts hold the first recursion and the error of its rounding.
         self.enter(state, false);
-        for pixel in low.chunks_exact_mut(channels) {
-            for (sum, value) in state.iter_mut().zip(pixel) {
+        let pixels = low.chunks_exact_mut(channels).zip(high.chunks_exact_mut(channels));
+        for ((low, high), known) in pixels.zip(known.chunks_exact(channels)) {
+            for (((sum, low), high), &value) in state.iter_mut().zip(low).zip(high).zip(known) {
                 let earlier = pole * *sum;
-                (*sum, *value) = (f64::from(*value) + earlier, (gain * earlier) as f32);
+                *sum = f64::from(value) + earlier;
+                *low = (gain * earlier) as f32;
+                *high = (gain * earlier - f64::from(*low)) as f32;
             }
         }
         let has_nan = state.iter().any(|sum| sum.is_nan());
         self.enter(state, true);
         let pixels = low.chunks_exact_mut(channels).zip(high.chunks_exact_mut(channels));
-        for ((low, high), known) in pixels.zip(known.chunks_exact(channels)).rev() {
-            for (((sum, low), high), &value) in state.iter_mut().zip(low).zip(high).zip(known) {
-                *sum = f64::from(value) + pole * *sum;
-                *low = (f64::from(*low) + gain * *sum) as f32;
-                *high -= *low;
+        let given = known.chunks_exact(channels).zip(values.chunks_exact(channels));
+        for ((low, high), (known, values)) in pixels.zip(given).rev() {
+            let parts = state.iter_mut().zip(low).zip(high);
+            for (((sum, low), high), (&known, value)) in parts.zip(known.iter().zip(values)) {
+                *sum = f64::from(known) + pole * *sum;
+                *low = (f64::from(*low) + f64::from(*high) + gain * *sum) as f32;
+                *high = value - *low;
             }
         }
         if has_nan || state.iter().any(|sum| sum.is_nan()) {

@@ -5,10 +5,10 @@
 //! a filter a side, so this takes the same short time for filters of any size. Costs are in units
 //! of λ², and so do not depend on the unit of the data.
 
-use ndarray::ArrayView3;
+use ndarray::{Array3, ArrayView3};
 
 use crate::simd::add_scaled;
-use crate::values::pixel_energies;
+use crate::values::{flat, squares};
 use crate::{Coder, Coefficient, Solution};
 
 const CELLS_IN_A_FILTER: usize = 4;
@@ -66,8 +66,7 @@ impl CostMap {
         for c in solution.code.coefficients() {
             sizes[map.cell_of(c)] += c.value.abs() / lambda;
         }
-        map.own =
-            map.by_cell(&pixel_energies(solution.residual.view(), lambda, coder.simd()), columns);
+        map.own = map.by_cell(&squares(solution.residual.view(), lambda, coder.simd()));
         map.own
             .iter_mut()
             .zip(&sizes)
@@ -78,22 +77,21 @@ impl CostMap {
 
     /// For each cell, the largest norm of `signal` in a window that holds it, in units of λ.
     pub fn norms(&self, signal: ArrayView3<'_, f32>, coder: &Coder<'_>) -> Vec<f32> {
-        let energies =
-            self.by_cell(&pixel_energies(signal, coder.lambda(), coder.simd()), signal.dim().1);
+        let energies = self.by_cell(&squares(signal, coder.lambda(), coder.simd()));
         self.around(&energies).into_iter().map(f32::sqrt).collect()
     }
 
-    /// The sums of the `values` of some rows of so many `columns`, which begin at the top left.
-    fn by_cell(&self, values: &[f32], columns: usize) -> Vec<f32> {
-        let (mut sums, mut line) =
-            (vec![0.0; self.down.count * self.across.count], vec![0.0; columns]);
-        let bands = values.chunks(self.down.size * columns);
+    /// The sums of some `values`, which begin at the top left.
+    fn by_cell(&self, values: &Array3<f32>) -> Vec<f32> {
+        let (_, columns, channels) = values.dim();
+        let mut sums = vec![0.0; self.down.count * self.across.count];
+        let mut line = vec![0.0; columns * channels];
+        let bands = flat(values).chunks(self.down.size * line.len());
         for (band, sums) in bands.zip(sums.chunks_exact_mut(self.across.count)) {
             line.fill(0.0);
-            band.chunks_exact(columns).for_each(|row| add_scaled(&mut line, 1.0, row));
-            sums.iter_mut()
-                .zip(line.chunks(self.across.size))
-                .for_each(|(sum, cell)| *sum = cell.iter().sum());
+            band.chunks_exact(line.len()).for_each(|row| add_scaled(&mut line, 1.0, row));
+            let cells = line.chunks(self.across.size * channels);
+            sums.iter_mut().zip(cells).for_each(|(sum, cell)| *sum = cell.iter().sum());
         }
         sums
     }

@@ -7,7 +7,7 @@ use crate::dictionary::dot;
 use crate::learning::outliers::PlaceWeights;
 use crate::learning::{Costs, Damping, StatisticsKind, Weighing};
 use crate::simd::add_scaled;
-use crate::values::{flat, pixel_energies};
+use crate::values::{flat, squares};
 use crate::{Coder, CodingError, Region, Shape, Simd, Solution, SparseCode};
 
 /// A filter-sized piece of a signal that the dictionary fitted badly.
@@ -145,15 +145,16 @@ fn worst_patch(
     weights: Option<&PlaceWeights>,
 ) -> Patch {
     let counts = |(row, column)| weights.is_none_or(|weights| weights.is_full_at(row, column));
-    let (line, energies) = (residual.dim().1, pixel_energies(residual.view(), 1.0, simd));
+    let energies = squares(residual.view(), 1.0, simd);
+    let (line, block) = (energies.dim().1 * energies.dim().2, shape.width * energies.dim().2);
     let (mut misfit, mut corner) = (0.0, (0, 0));
-    let mut squares = vec![0.0; line];
-    for (i, band) in energies.chunks_exact(shape.height * line).enumerate() {
-        squares.fill(0.0);
+    let mut sums = vec![0.0; line];
+    for (i, band) in flat(&energies).chunks_exact(shape.height * line).enumerate() {
+        sums.fill(0.0);
         for row in band.chunks_exact(line) {
-            add_scaled(&mut squares, 1.0, row);
+            add_scaled(&mut sums, 1.0, row);
         }
-        for (j, block) in squares.chunks_exact(shape.width).enumerate() {
+        for (j, block) in sums.chunks_exact(block).enumerate() {
             let (energy, place) = (block.iter().sum(), (i * shape.height, j * shape.width));
             if energy > misfit && counts(place) {
                 (misfit, corner) = (energy, place);
