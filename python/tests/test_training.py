@@ -95,6 +95,14 @@ def test_signals_and_scales(crops):
     assert learned.shape == (1, 16, 5) and not learned[:, 8:, :2].any() and learned[:, 8:, 2:].all()
 
 
+@pytest.mark.parametrize("rank", [1, 2])
+def test_filters_have_their_rank_across_the_channels(crops, rank):
+    sensors = crops.reshape(2, 6, -1)
+    model = ocdl.train(sensors, axes="ncx", filters=3, filter_size=8, rank=rank, samples=12)
+    strengths = np.linalg.svd(np.moveaxis(model.dictionary[0], -1, 0), compute_uv=False)
+    assert (strengths > 1e-5).sum(axis=1).tolist() == [rank] * 3
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

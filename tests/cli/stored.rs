@@ -180,6 +180,20 @@ fn a_run_of_patterns_goes_on_and_its_saved_model_finds_the_same_events() {
 }
 
 #[test]
+fn a_run_of_low_rank_goes_on_at_that_rank() {
+    let (scratch, _s3) = stored("4-rank");
+    let call = "train b --out run --axes xc --filters 2 --filter-size 8 --samples 30";
+    scratch.refuses(call, 2, &["--rank was 1"]);
+    let log = scratch.run(&format!("{call} --rank 1")).stderr;
+    assert!(log.contains("at 12 samples"), "{log}");
+    let model = Model::from_file(scratch.read("run/dictionary.npy")).unwrap();
+    for factors in model.dictionary().factors(1) {
+        let energy: f32 = factors[0].waveform.iter().map(|value| value * value).sum();
+        assert!((energy - 1.0).abs() < 1e-5, "{energy}");
+    }
+}
+
+#[test]
 fn a_run_on_datasets_goes_on_and_codes_give_back_their_files() {
     let (scratch, _s3) = stored("4-datasets");
     let log =
