@@ -42,12 +42,14 @@ const SURPRISE: f32 = 2.0;
 const SWEEP_TOLERANCE: f32 = 0.25;
 /// How many times smaller a repair is expected to make the gap, until one has been tried.
 const FIRST_TIGHTENING: f64 = 6.0;
+/// A multiplier that is barely stiff stays if the first scan finds so many peaks in a filter's area.
+const CROWDED: f32 = 0.75;
 
 pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution {
     let mut descent = Descent::new(problem, guide, guide.is_none());
     // A multiplier's first rounds are poor, so it is no use for a fixed few.
     if problem.coding.effort.runs_to_an_accuracy() && guide.is_none() {
-        descent.residuals.stiffen(problem.density());
+        descent.residuals.stiffen(problem.density(), problem.shape.height > 1);
     }
     let distance = rounds::run(&mut descent, std::slice::from_ref(problem));
     descent.finish(distance)
@@ -98,6 +100,10 @@ impl Descend for Descent<'_> {
         let slack = slack.max(OVERLOOKED[way] * self.violation.min(2.0));
         let rounding = if round == 0 { FIRST_ROUNDING } else { ROUNDING * slack };
         self.scan_with(drift_share, slack, rounding, round == 0);
+        if round == 0 && self.residuals.is_barely_stiff() && self.crowding() < CROWDED {
+            self.residuals.drop_multiplier();
+            self.scan_with(drift_share, slack, rounding, true);
+        }
     }
 
     fn scan_safely(&mut self, slack: f32) -> f32 {
@@ -162,6 +168,13 @@ impl<'a> Descent<'a> {
             violation: 0.0,
             tightening,
         }
+    }
+
+    /// The members of the working set in the area of a filter, on average.
+    fn crowding(&self) -> f32 {
+        let entries: usize = self.groups.iter().flatten().map(Tile::entries).sum();
+        let Problem { shape, .. } = self.problem;
+        (entries * shape.height * shape.width) as f32 / self.problem.pixels() as f32
     }
 
     fn scan_with(&mut self, drift_share: f32, slack: f32, rounding: f32, peaks_only: bool) {

@@ -16,6 +16,8 @@ use crate::values::flat_mut;
 /// limits. Below the lower one, descent does better alone.
 const STIFFNESS: (f32, f32) = (5.5, 3.2);
 const STIFFNESS_LIMITS: (f32, f32) = (2.8, 200.0);
+/// Below this κ, a multiplier pays only in pictures whose non-zeros overlap.
+const BARELY_STIFF: f32 = 5.0;
 /// A stiff start finds the large coefficients early. Each round then keeps this share of κ, down to
 /// the lasting share of the first.
 const EASING: f32 = 0.87;
@@ -58,10 +60,12 @@ impl Residuals {
         Self { seen: planes.iter().map(|plane| plane.signal.clone()).collect(), multiplier: None }
     }
 
-    /// Takes on a multiplier, if one would help with a problem of this `density`.
-    pub fn stiffen(&mut self, density: f32) {
+    /// Takes on a multiplier, if one would help with a problem of this `density`. If it `is_eager`,
+    /// it also takes one that is barely stiff.
+    pub fn stiffen(&mut self, density: f32, is_eager: bool) {
         let stiffness = density.sqrt() * STIFFNESS.0.max(STIFFNESS.1 * density.sqrt().sqrt());
-        self.multiplier = (stiffness > STIFFNESS_LIMITS.0).then(|| {
+        let least = if is_eager { STIFFNESS_LIMITS.0 } else { BARELY_STIFF };
+        self.multiplier = (stiffness > least).then(|| {
             let stiffness = stiffness.min(STIFFNESS_LIMITS.1);
             let shifts = self.seen.iter().map(|plane| Array3::zeros(plane.dim())).collect();
             Multiplier { stiffness, lasting: LASTING * stiffness, shifts, last: (0, f64::MAX) }
@@ -70,6 +74,10 @@ impl Residuals {
 
     pub fn has_multiplier(&self) -> bool {
         self.multiplier.is_some()
+    }
+
+    pub fn is_barely_stiff(&self) -> bool {
+        self.has_multiplier() && self.stiffness() < BARELY_STIFF
     }
 
     /// κ, which is one without a multiplier.
