@@ -174,7 +174,7 @@ impl<'a, T: Term> Descent<'a, T> {
         if coding.effort.runs_to_an_accuracy() {
             let rests = planes.iter().zip(&own.residuals.seen);
             let density = rests.map(|(plane, rest)| plane.density_of(rest)).fold(0.0, f32::max);
-            own.residuals.stiffen(DENSITY_SHARE * density, false);
+            own.residuals.stiffen(DENSITY_SHARE * density, *shape, false);
         }
         own
     }

@@ -42,14 +42,14 @@ const SURPRISE: f32 = 2.0;
 const SWEEP_TOLERANCE: f32 = 0.25;
 /// How many times smaller a repair is expected to make the gap, until one has been tried.
 const FIRST_TIGHTENING: f64 = 6.0;
-/// A multiplier that is barely stiff stays if the first scan finds so many peaks in a filter's area.
+/// A multiplier that is on trial stays if the first scan finds so many peaks in a filter's area.
 const CROWDED: f32 = 0.75;
 
 pub(super) fn solve(problem: &Problem, guide: Option<&Array3<f32>>) -> Solution {
     let mut descent = Descent::new(problem, guide, guide.is_none());
     // A multiplier's first rounds are poor, so it is no use for a fixed few.
     if problem.coding.effort.runs_to_an_accuracy() && guide.is_none() {
-        descent.residuals.stiffen(problem.density(), problem.shape.height > 1);
+        descent.residuals.stiffen(problem.density(), problem.shape, problem.shape.height > 1);
     }
     let distance = rounds::run(&mut descent, std::slice::from_ref(problem));
     descent.finish(distance)
@@ -100,7 +100,7 @@ impl Descend for Descent<'_> {
         let slack = slack.max(OVERLOOKED[way] * self.violation.min(2.0));
         let rounding = if round == 0 { FIRST_ROUNDING } else { ROUNDING * slack };
         self.scan_with(drift_share, slack, rounding, round == 0);
-        if round == 0 && self.residuals.is_barely_stiff() && self.crowding() < CROWDED {
+        if round == 0 && self.residuals.is_on_trial() && self.crowding() < CROWDED {
             self.residuals.drop_multiplier();
             self.scan_with(drift_share, slack, rounding, true);
         }

@@ -8,16 +8,18 @@
 
 use ndarray::Array3;
 
+use crate::Shape;
 use crate::coding::cost::Cost;
 use crate::coding::problem::Problem;
 use crate::values::flat_mut;
 
-/// The first κ is the larger of these times the problem's density to the powers of ½ and ¾, within
-/// limits. Below the lower one, descent does better alone.
-const STIFFNESS: (f32, f32) = (5.5, 3.2);
+/// The first κ is this times the problem's density to the power of ¾, within limits. Below the lower
+/// one, descent usually does better alone.
+const STIFFNESS: f32 = 3.2;
 const STIFFNESS_LIMITS: (f32, f32) = (2.8, 200.0);
-/// Below this κ, a multiplier pays only in pictures whose non-zeros overlap.
-const BARELY_STIFF: f32 = 5.0;
+/// The non-zeros of filters with so many pixels overlap sooner, and their κ is at least this times the
+/// root of the density.
+const LARGE_FILTERS: (usize, f32) = (64, 5.5);
 /// A stiff start finds the large coefficients early. Each round then keeps this share of κ, down to
 /// the lasting share of the first.
 const EASING: f32 = 0.87;
@@ -48,6 +50,8 @@ struct Multiplier {
     /// κ, which is above one.
     stiffness: f32,
     lasting: f32,
+    /// Whether it helps only where non-zeros overlap.
+    is_on_trial: bool,
     /// y, by plane.
     shifts: Vec<Array3<f32>>,
     /// The rounds so far, and the functional after the last.
@@ -60,15 +64,19 @@ impl Residuals {
         Self { seen: planes.iter().map(|plane| plane.signal.clone()).collect(), multiplier: None }
     }
 
-    /// Takes on a multiplier, if one would help with a problem of this `density`. If it `is_eager`,
-    /// it also takes one that is barely stiff.
-    pub fn stiffen(&mut self, density: f32, is_eager: bool) {
-        let stiffness = density.sqrt() * STIFFNESS.0.max(STIFFNESS.1 * density.sqrt().sqrt());
-        let least = if is_eager { STIFFNESS_LIMITS.0 } else { BARELY_STIFF };
-        self.multiplier = (stiffness > least).then(|| {
-            let stiffness = stiffness.min(STIFFNESS_LIMITS.1);
-            let shifts = self.seen.iter().map(|plane| Array3::zeros(plane.dim())).collect();
-            Multiplier { stiffness, lasting: LASTING * stiffness, shifts, last: (0, f64::MAX) }
+    /// Takes on a multiplier, if one would help filters of this `shape` at this `density`. If it
+    /// `may_try`, it also takes one that helps only where non-zeros overlap.
+    pub fn stiffen(&mut self, density: f32, shape: Shape, may_try: bool) {
+        let usual = STIFFNESS * (density * density.sqrt()).sqrt();
+        let is_large = shape.height * shape.width >= LARGE_FILTERS.0;
+        let stiffness = if is_large { usual.max(LARGE_FILTERS.1 * density.sqrt()) } else { usual };
+        let (least, most) = STIFFNESS_LIMITS;
+        self.multiplier = (usual > least || may_try && stiffness > least).then(|| Multiplier {
+            stiffness: stiffness.min(most),
+            lasting: LASTING * stiffness.min(most),
+            is_on_trial: usual <= least,
+            shifts: self.seen.iter().map(|plane| Array3::zeros(plane.dim())).collect(),
+            last: (0, f64::MAX),
         });
     }
 
@@ -76,8 +84,8 @@ impl Residuals {
         self.multiplier.is_some()
     }
 
-    pub fn is_barely_stiff(&self) -> bool {
-        self.has_multiplier() && self.stiffness() < BARELY_STIFF
+    pub fn is_on_trial(&self) -> bool {
+        self.multiplier.as_ref().is_some_and(|multiplier| multiplier.is_on_trial)
     }
 
     /// κ, which is one without a multiplier.
