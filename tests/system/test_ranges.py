@@ -34,6 +34,9 @@ def counter(seaweedfs):
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self):
+            # A large buffer would take, and count, a random few megabytes of each download that is
+            # dropped after its first bytes.
+            self.request.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 16)
             with socket.create_connection(S3) as store:
                 threading.Thread(
                     target=pass_on, args=(self.request, store, []), daemon=True
